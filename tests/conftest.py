@@ -27,7 +27,8 @@ def pytest_configure(config):
 @pytest.fixture(scope="session", autouse=True)
 def quick_compiling():
     """Optimising code takes longer than most tests run for. FISHJAX_TEST_OPTIMISED=1 does it anyway."""
-    from fishjax.inference import compiling, nuts
+    from fishjax.inference.sampling import nuts
+    from fishjax.runtime import compiling
 
     usual = compiling.compile_program
 

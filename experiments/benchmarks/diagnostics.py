@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 
 import fishjax as fj
-from fishjax.inference import compiling
+from fishjax.runtime import compiling
 
 FITS = 100
 

@@ -12,14 +12,14 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int
 
+from fishjax.contract.coordinates import Vector
+from fishjax.contract.model import Params
+from fishjax.contract.posed_model import Problem
 from fishjax.errors import InputError
-from fishjax.inference.compiling import compiled
-from fishjax.inference.coordinates import SearchCoordinates
-from fishjax.inference.laplace import LaplaceCoordinates, search_space
-from fishjax.inference.model import Params
-from fishjax.inference.newton import Vector
-from fishjax.inference.problem import Problem
-from fishjax.inference.verdict import judge
+from fishjax.inference.optimise.laplace import LaplaceCoordinates, search_space
+from fishjax.inference.optimise.search_coordinates import SearchCoordinates
+from fishjax.inference.optimise.verdict import judge
+from fishjax.runtime.compiling import compiled
 
 _ON_BOUND = 1e-9
 

@@ -14,7 +14,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from fishjax.errors import InputError
-from fishjax.io.table import Source, read_table
+from fishjax.io.sheets.table import Source, read_table
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
+from fishjax.contract.results import Fit, Result
 from fishjax.errors import InputError
-from fishjax.inference.mle import fit
-from fishjax.inference.results import Fit, Result
-from fishjax.io.tags import Tags
+from fishjax.inference.optimise.mle import fit
+from fishjax.io.tags.recaptures import Tags
 from fishjax.models.growth import Growth
 from fishjax.models.growth.classical import Classical
 from fishjax.models.growth.francis import MOST_GROUPS, Francis, usual_reference_lengths

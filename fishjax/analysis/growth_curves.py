@@ -9,11 +9,11 @@ import pandas as pd
 from jaxtyping import Array
 from numpy.typing import ArrayLike
 
+from fishjax.contract.results import COLUMNS, LEVELS, Fit, Posterior, Result
 from fishjax.errors import InputError, require_known
-from fishjax.inference.compiling import compiled
-from fishjax.inference.optimum import interval
-from fishjax.inference.results import COLUMNS, LEVELS, Fit, Posterior, Result
+from fishjax.inference.optimise.optimum import interval
 from fishjax.models.growth import Growth, equations
+from fishjax.runtime.compiling import compiled
 
 # In units of 1 / K. By the last, the curve is at Linf to rounding.
 _STEPS = np.append(0.0, np.geomspace(1e-6, 50, 200))

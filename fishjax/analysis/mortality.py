@@ -7,9 +7,9 @@ import numpyro.distributions as dist
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
+from fishjax.contract.results import Result
+from fishjax.contract.tables import summary_table
 from fishjax.errors import InputError
-from fishjax.inference.results import Result
-from fishjax.inference.tables import summary_table
 from fishjax.models.mortality import Mortality
 
 

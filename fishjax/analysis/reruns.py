@@ -5,13 +5,13 @@ from __future__ import annotations
 import math
 from typing import Any
 
+from fishjax.contract.model import Model
+from fishjax.contract.posed_model import Problem, pose
+from fishjax.contract.results import Posterior, Result
 from fishjax.errors import InputError
 from fishjax.inference.grid import grid
-from fishjax.inference.mle import fit
-from fishjax.inference.model import Model
-from fishjax.inference.nuts import sample
-from fishjax.inference.problem import Problem, pose
-from fishjax.inference.results import Posterior, Result
+from fishjax.inference.optimise.mle import fit
+from fishjax.inference.sampling.nuts import sample
 
 NOT_CONVERGED = "The posterior did not converge, so these figures are not to be trusted either."
 _USUAL_DRAWS = 1000  # which `sample` lengthens by itself where they are too few

@@ -14,7 +14,7 @@ from pydantic import ValidationError
 
 from fishjax.cli.spec import Analysis
 from fishjax.errors import InputError, require_known
-from fishjax.io.delimited import decode
+from fishjax.io.sheets.delimited import decode
 
 FAMILIES = ("growth", "mortality", "production", "age")
 MAX_BYTES = 5_000_000

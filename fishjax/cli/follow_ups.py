@@ -16,7 +16,7 @@ from fishjax.report.section import Section
 if TYPE_CHECKING:
     from fishjax.analysis.projection import Projection
     from fishjax.cli.job import Job
-    from fishjax.inference.results import Result
+    from fishjax.contract.results import Result
 
 _OF_THE_REPORT = {"percentile", "risk", "limit"}
 _OF_A_SWEEP = ("priors", "fixed", "data")

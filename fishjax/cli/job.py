@@ -23,8 +23,8 @@ from fishjax.report.document import Report
 from fishjax.report.section import Section
 
 if TYPE_CHECKING:
-    from fishjax.inference.model import Model
-    from fishjax.inference.results import Batch, Result
+    from fishjax.contract.model import Model
+    from fishjax.contract.results import Batch, Result
 
 
 @dataclass
@@ -161,7 +161,7 @@ class Job:
         return [fits[group] for group in models]
 
     def _priors_field(self, model: Model) -> records.Record:
-        from fishjax.inference.problem import default_priors, pose
+        from fishjax.contract.posed_model import default_priors, pose
 
         is_posterior = self.analysis.method != "mle"
         defaults = default_priors(pose(model.for_posterior(), **self._settings)) if is_posterior else {}
@@ -191,7 +191,7 @@ class Job:
 
 
 def _varied(settings: Mapping[str, Any], sweep: Sweep) -> dict[str, Any]:
-    from fishjax.inference.problem import overridden  # it imports JAX
+    from fishjax.contract.posed_model import overridden  # it imports JAX
 
     priors = {
         name: build_prior(written) if isinstance(written, str) else [build_prior(each) for each in written]

@@ -59,8 +59,8 @@ def _start_cache() -> None:
     choice = os.environ.get("FISHJAX_CACHE")
     jax_has_its_own = not choice and "JAX_COMPILATION_CACHE_DIR" in os.environ
     if choice != "off" and not jax_has_its_own:
-        from fishjax.cache import use_cache
-        from fishjax.programs import keep_programs
+        from fishjax.runtime.cache_folder import use_cache
+        from fishjax.runtime.program_store import keep_programs
 
         keep_programs(use_cache(choice))
 
@@ -68,7 +68,7 @@ def _start_cache() -> None:
 def _default_device(kind: str) -> contextlib.AbstractContextManager[None]:
     import jax
 
-    from fishjax.inference.batch.execution import devices_of
+    from fishjax.runtime.execution import devices_of
 
     return jax.default_device(devices_of(kind)[0])
 

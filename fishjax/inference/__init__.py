@@ -1,3 +1,4 @@
-"""The engine: maximum likelihood, posteriors and batches for any model. It imports no model."""
+"""The engine: maximum likelihood, posteriors and batches for any model.
 
-from fishjax.inference import priors as priors
+`batch` stands on `sampling`, `grid` and `optimise`. They may import `contract` and `runtime`, and no model.
+"""

@@ -13,13 +13,13 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Array, Float
 
+from fishjax.contract.model import Model, Params
+from fishjax.contract.posed_model import Problem, default_priors, parameters_of, pose, require_determined
+from fishjax.contract.results import LEVELS, Posterior
+from fishjax.contract.tables import sample_size, series_tables, with_notes
 from fishjax.errors import InputError
-from fishjax.inference.compiling import compiled
-from fishjax.inference.model import Model, Params
 from fishjax.inference.posterior_coordinates import PosteriorCoordinates
-from fishjax.inference.problem import Problem, default_priors, parameters_of, pose, require_determined
-from fishjax.inference.results import LEVELS, Posterior
-from fishjax.inference.tables import sample_size, series_tables, with_notes
+from fishjax.runtime.compiling import compiled
 
 _SERIES_DRAWS = 4096
 _TILE = 64

@@ -7,10 +7,9 @@ import math
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Scalar
 
-from fishjax.inference.coordinates import Coordinates, unit_of
-from fishjax.inference.model import Parameter, Params
-from fishjax.inference.newton import Vector
-from fishjax.inference.problem import Problem
+from fishjax.contract.coordinates import Coordinates, Vector, unit_of
+from fishjax.contract.model import Parameter, Params
+from fishjax.contract.posed_model import Problem
 
 
 class PosteriorCoordinates(Coordinates):

@@ -7,9 +7,9 @@ import pandas as pd
 from jaxtyping import Float
 from scipy.special import stdtrit
 
-from fishjax.inference.model import Model
-from fishjax.inference.results import Fit
-from fishjax.inference.tables import summary_table
+from fishjax.contract.model import Model
+from fishjax.contract.results import Fit
+from fishjax.contract.tables import summary_table
 
 
 def direct_fit(

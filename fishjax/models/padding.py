@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from fishjax.inference.model import padded_length
+from fishjax.contract.model import padded_length
 
 
 def pad(values: Any, fill: Any = None, *, least: int = 0) -> Any:

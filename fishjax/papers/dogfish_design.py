@@ -14,8 +14,8 @@ import numpy as np
 import pandas as pd
 
 import fishjax as fj
-from fishjax.inference.compiling import compiled, unoptimised
-from fishjax.inference.options import checked_seed
+from fishjax.options import checked_seed
+from fishjax.runtime.compiling import compiled, unoptimised
 
 YEARS, AGES, BINS = np.arange(1960, 2007), np.arange(1, 41), np.arange(30, 110, 5)
 DOMESTIC = {"gillnet": 0.35, "longline": 0.45, "trawl": 0.2}  # Shares of the landings,

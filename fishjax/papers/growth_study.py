@@ -11,13 +11,13 @@ from jaxtyping import PRNGKeyArray, Scalar
 from scipy.special import stdtrit
 
 import fishjax as fj
-from fishjax.inference.compiling import compiled
-from fishjax.inference.model import Params
-from fishjax.io.tags import Tags
+from fishjax.contract.model import Params
+from fishjax.io.tags.recaptures import Tags
 from fishjax.models.growth import Growth
 from fishjax.models.growth.classical import GullandHolt
 from fishjax.models.growth.guesses import SDS
 from fishjax.models.growth.increments import TERMS
+from fishjax.runtime.compiling import compiled
 
 TRUE_MODEL = "kirkwood-somers-error"
 TRUTH = {"Linf": 64.5, "K": 0.27, "sd_Linf": 2.196, "sd_K": 0.0, "sd_e": 2.233}

@@ -18,7 +18,7 @@ from fishjax.report.summaries import interval_text
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from fishjax.io.stock import Stock
+    from fishjax.io.stock.reader import Stock
 
 YEARS = (1946, 2001)
 K_LIMITS = (3e5, 1e7)  # ASSUMED: the paper gives its log-uniform prior no ends.

@@ -10,9 +10,9 @@ from fishjax.analysis.diagnostics import Diagnostics
 from fishjax.analysis.growth import GrowthComparison
 from fishjax.analysis.influence import Influence
 from fishjax.analysis.projection import Projection
+from fishjax.contract.model import Model
+from fishjax.contract.results import Result
 from fishjax.errors import InputError
-from fishjax.inference.model import Model
-from fishjax.inference.results import Result
 from fishjax.models.age import AgeStructured
 from fishjax.models.growth import Growth
 from fishjax.models.mortality import Mortality

@@ -13,7 +13,7 @@ import pandas as pd
 import fishjax as fj
 
 if TYPE_CHECKING:
-    from fishjax.inference.results import Batch, Result
+    from fishjax.contract.results import Batch, Result
 
 SCHEMA = 1
 STATISTICS = ["value", "se", "lower", "upper"]

@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-    from fishjax.inference.results import Result
+    from fishjax.contract.results import Result
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -12,7 +12,7 @@ from fishjax.report.section import Section
 from fishjax.report.tables import format_number
 
 if TYPE_CHECKING:
-    from fishjax.inference.results import Batch, Result
+    from fishjax.contract.results import Batch, Result
 
 _METHODS = {"mle": "maximum likelihood", "grid": "posterior on a grid", "nuts": "posterior by NUTS"}
 _FEW_RUNS, _FEW_QUANTITIES = 25, 7

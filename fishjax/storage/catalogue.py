@@ -17,9 +17,9 @@ Fields = dict[str, Any]
 
 # Places rather than classes, so that saving one model does not import the others.
 CLASSES = {
-    "fit": "inference.results:Fit",
-    "posterior": "inference.results:Posterior",
-    "batch": "inference.results:Batch",
+    "fit": "contract.results:Fit",
+    "posterior": "contract.results:Posterior",
+    "batch": "contract.results:Batch",
     "production": "models.production.model:Production",
     "state-space-production": "models.production.state_space:StateSpaceProduction",
     "production.data": "models.production.data:StockData",
@@ -40,7 +40,7 @@ CLASSES = {
     "age.occasions": "models.age.availability:Occasions",
     "age.source": "models.age.availability:Source",
     "mortality": "models.mortality.model:Mortality",
-    "prior.inverse-gamma-variance": "inference.priors:_RootInverseGamma",
+    "prior.inverse-gamma-variance": "contract.priors:_RootInverseGamma",
     "prior.demographic": "models.demography.distribution:Demographic",
 }
 

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from numpyro.distributions import Distribution
 
-from fishjax.storage.absent import AbsentModel, AbsentPrior
 from fishjax.storage.catalogue import CLASSES, UPGRADES, Fields, class_of, field_names
+from fishjax.storage.stand_ins import AbsentModel, AbsentPrior
 
 _COLLECTIONS: dict[str, Callable[[list[Any]], Any]] = {
     "tuple": tuple,

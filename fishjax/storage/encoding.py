@@ -12,11 +12,11 @@ import pandas as pd
 import xarray as xr
 from numpyro.distributions import Distribution
 
+from fishjax.contract.model import Model
+from fishjax.contract.priors import describe
 from fishjax.errors import InputError
-from fishjax.inference.model import Model
-from fishjax.inference.priors import describe
-from fishjax.storage.absent import AbsentPrior, numbers_in
 from fishjax.storage.catalogue import field_names, kind_of
+from fishjax.storage.stand_ins import AbsentPrior, numbers_in
 
 Place = tuple[str, ...]
 Node = Any

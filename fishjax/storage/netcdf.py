@@ -12,15 +12,15 @@ import numpy as np
 import xarray as xr
 
 import fishjax
+from fishjax.contract.model import Model
+from fishjax.contract.results import Batch, Result
 from fishjax.errors import InputError
-from fishjax.inference.model import Model
-from fishjax.inference.results import Batch, Result
 from fishjax.io.atomic import replacing
 from fishjax.io.limits import MAX_RESULT_BYTES, require_within
-from fishjax.storage.absent import is_same_model
 from fishjax.storage.catalogue import FORMAT
 from fishjax.storage.decoding import decode
 from fishjax.storage.encoding import Encoder
+from fishjax.storage.stand_ins import is_same_model
 
 
 def save(result: Result | Batch, path: str | os.PathLike[str]) -> None:

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 
 from fishjax.cli import main
 from fishjax.cli.job import Job
-from fishjax.inference.compiling import compiled, unoptimised
+from fishjax.runtime.compiling import compiled, unoptimised
 
 CASES = Path(__file__).parents[2] / "experiments" / "reference_cases"
 

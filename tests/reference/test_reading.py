@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from fishjax import InputError, read_stock, read_tags
-from fishjax.io.stock import read_stocks
+from fishjax.io.stock.reader import read_stocks
 
 
 @pytest.mark.parametrize("name", ["rig", "trout", "bonito", "donacina", "blackisland", "sparre_venema"])

@@ -15,11 +15,11 @@ from fishjax.analysis.diagnostics.observed import observations_of
 from fishjax.analysis.diagnostics.refits import Refits, refit_optimum, refit_posterior
 from fishjax.analysis.diagnostics.retrospective import Plan, mase
 from fishjax.analysis.reruns import free_parameters, has_likelihood, require_result
+from fishjax.contract.assessment import Assessment
+from fishjax.contract.model import Observations
+from fishjax.contract.results import Posterior, Result
 from fishjax.errors import InputError
-from fishjax.inference.model import Observations
-from fishjax.inference.options import checked_count, checked_seed
-from fishjax.inference.results import Posterior, Result
-from fishjax.models.assessment import Assessment
+from fishjax.options import checked_count, checked_seed
 
 _HIGH_PARETO_K = 0.7
 

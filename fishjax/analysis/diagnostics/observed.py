@@ -8,10 +8,10 @@ from typing import Any
 import jax
 import numpy as np
 
-from fishjax.inference.compiling import compiled
+from fishjax.contract.model import Model, Observations, Params
+from fishjax.contract.results import Posterior, Result
 from fishjax.inference.draws import in_tiles
-from fishjax.inference.model import Model, Observations, Params
-from fishjax.inference.results import Posterior, Result
+from fishjax.runtime.compiling import compiled
 
 _MOST_DRAWS, _MOST_VALUES = 4000, 10_000_000
 

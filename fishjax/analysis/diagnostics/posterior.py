@@ -16,11 +16,11 @@ from fishjax.analysis.diagnostics import significance
 from fishjax.analysis.diagnostics.observed import draws_of
 from fishjax.analysis.diagnostics.residuals import random_effects
 from fishjax.analysis.reruns import problem_of
-from fishjax.inference.compiling import compiled
+from fishjax.contract.model import Model, Observations, Params
+from fishjax.contract.posed_model import parameters_of
+from fishjax.contract.results import LEVELS, Posterior
 from fishjax.inference.draws import in_tiles
-from fishjax.inference.model import Model, Observations, Params
-from fishjax.inference.problem import parameters_of
-from fishjax.inference.results import LEVELS, Posterior
+from fishjax.runtime.compiling import compiled
 
 _PRIOR_DRAWS, _BINS = 100_000, 20
 _DISCREPANCIES = {

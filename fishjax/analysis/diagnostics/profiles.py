@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from fishjax.analysis.diagnostics.refits import Refit, Refits, Spring
+from fishjax.contract.results import Result
 from fishjax.errors import require_known
-from fishjax.inference.results import Result
-from fishjax.inference.verdict import Status
+from fishjax.inference.optimise.verdict import Status
 
 _STEPS = np.linspace(-3, 3, 13)  # in standard errors
 _WIDEST_LOG_SE = 0.75

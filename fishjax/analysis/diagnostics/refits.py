@@ -20,18 +20,18 @@ from jaxtyping import Array, PRNGKeyArray, Scalar
 from fishjax.analysis.curvature import locate, without_modes
 from fishjax.analysis.diagnostics.observed import draws_of, observations_of
 from fishjax.analysis.reruns import estimates_of, priors_on_quantities, problem_of, rerun, settings_of
-from fishjax.inference.batch.execution import execute
-from fishjax.inference.batch.runs import PerRun
-from fishjax.inference.batch.tiles import Columns, Job
-from fishjax.inference.compiling import compiled
-from fishjax.inference.laplace import search_space
-from fishjax.inference.model import Model, Params
-from fishjax.inference.optimum import LARGE, Search, find_optimum
-from fishjax.inference.problem import Problem, QuantityPrior
-from fishjax.inference.results import Result
-from fishjax.inference.sweep import tile_for
-from fishjax.inference.verdict import Status
-from fishjax.models.assessment import Assessment
+from fishjax.contract.assessment import Assessment
+from fishjax.contract.model import Model, Params
+from fishjax.contract.posed_model import Problem, QuantityPrior
+from fishjax.contract.results import Result
+from fishjax.inference.batch.sweep import tile_for
+from fishjax.inference.optimise.laplace import search_space
+from fishjax.inference.optimise.optimum import LARGE, Search, find_optimum
+from fishjax.inference.optimise.verdict import Status
+from fishjax.runtime.compiling import compiled
+from fishjax.runtime.execution import execute
+from fishjax.runtime.per_run import PerRun
+from fishjax.runtime.tiles import Columns, Job
 
 TRACKED = ("biomass", "harvest_rate", "SSB", "F")
 """The series whose retrospective patterns are measured, where a model has them."""

@@ -15,10 +15,10 @@ from scipy.linalg import qr, solve_triangular
 
 from fishjax.analysis.diagnostics.observed import draws_of
 from fishjax.analysis.reruns import estimates_of, free_parameters, has_likelihood
-from fishjax.inference.compiling import compiled
-from fishjax.inference.model import Model, Observations, Params
-from fishjax.inference.problem import parameters_of
-from fishjax.inference.results import Fit, Result
+from fishjax.contract.model import Model, Observations, Params
+from fishjax.contract.posed_model import parameters_of
+from fishjax.contract.results import Fit, Result
+from fishjax.runtime.compiling import compiled
 
 Directions = Float[np.ndarray, "observation direction"]
 _LINEARISATIONS = 101

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from fishjax.analysis.diagnostics.refits import TRACKED, Cut, Refit
-from fishjax.inference.results import Result
+from fishjax.contract.results import Result
 
 
 @dataclass(frozen=True)

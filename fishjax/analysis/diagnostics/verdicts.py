@@ -9,8 +9,8 @@ import pandas as pd
 
 from fishjax.analysis.diagnostics.significance import TESTS
 from fishjax.analysis.reruns import free_parameters, has_likelihood
-from fishjax.inference.results import Posterior, Result
-from fishjax.models.assessment import Assessment
+from fishjax.contract.assessment import Assessment
+from fishjax.contract.results import Posterior, Result
 
 RHO_LIMITS = (-0.15, 0.20)  # for long-lived stocks (Hurtado-Ferro et al. 2015)
 SIGNIFICANCE = 0.05

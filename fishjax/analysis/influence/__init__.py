@@ -23,10 +23,10 @@ from fishjax.analysis.reruns import (
     problem_of,
     require_result,
 )
+from fishjax.contract.posed_model import Problem
+from fishjax.contract.priors import name_and_arguments
+from fishjax.contract.results import Posterior, Result
 from fishjax.errors import InputError
-from fishjax.inference.priors import name_and_arguments
-from fishjax.inference.problem import Problem
-from fishjax.inference.results import Posterior, Result
 
 _SHOWN = 10
 

@@ -15,10 +15,10 @@ import numpyro.distributions as dist
 import pandas as pd
 from jaxtyping import Array, ArrayLike, Float
 
-from fishjax.inference.model import Model
-from fishjax.inference.priors import name_and_arguments
-from fishjax.inference.problem import Problem
-from fishjax.models.assessment import Input
+from fishjax.contract.assessment import Input
+from fishjax.contract.model import Model
+from fishjax.contract.posed_model import Problem
+from fishjax.contract.priors import name_and_arguments
 
 
 class Numbers(NamedTuple):

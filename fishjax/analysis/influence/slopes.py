@@ -13,13 +13,13 @@ from fishjax.analysis.curvature import Normal, drawn_params, on_bounds
 from fishjax.analysis.influence.inputs import Dials, Numbers
 from fishjax.analysis.influence.targets import Target
 from fishjax.analysis.projection.futures import process_key
-from fishjax.inference.compiling import compiled
-from fishjax.inference.laplace import search_space
-from fishjax.inference.model import Params
-from fishjax.inference.newton import Vector
+from fishjax.contract.coordinates import Vector
+from fishjax.contract.model import Params
+from fishjax.contract.posed_model import Problem
+from fishjax.contract.results import Posterior
+from fishjax.inference.optimise.laplace import search_space
 from fishjax.inference.posterior_coordinates import PosteriorCoordinates
-from fishjax.inference.problem import Problem
-from fishjax.inference.results import Posterior
+from fishjax.runtime.compiling import compiled
 
 BATCHES = 20
 _MOST_DRAWS = 20_000

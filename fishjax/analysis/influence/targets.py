@@ -11,10 +11,10 @@ import pandas as pd
 from jaxtyping import ArrayLike, PRNGKeyArray, Scalar
 
 from fishjax.analysis.projection.scenarios import Scenario, follow
+from fishjax.contract.model import Params
+from fishjax.contract.posed_model import Problem
+from fishjax.contract.results import Result
 from fishjax.errors import InputError, require_known
-from fishjax.inference.model import Params
-from fishjax.inference.problem import Problem
-from fishjax.inference.results import Result
 
 ENTRY = re.compile(r"(\w+)\[(.+)\]")
 

@@ -8,10 +8,10 @@ from fishjax.analysis.projection.advice import Projection
 from fishjax.analysis.projection.futures import Futures
 from fishjax.analysis.projection.scenarios import Horizon, amounts, read_rule, read_scenarios
 from fishjax.analysis.reruns import inherited_problems, require_result
+from fishjax.contract.assessment import Assessment
+from fishjax.contract.results import Result
 from fishjax.errors import InputError
-from fishjax.inference.options import checked_count, checked_seed
-from fishjax.inference.results import Result
-from fishjax.models.assessment import Assessment
+from fishjax.options import checked_count, checked_seed
 
 _MOST_VALUES = 50_000_000  # of one series, over all scenarios, draws and years
 

@@ -16,14 +16,14 @@ from jaxtyping import Array, Float
 from fishjax.analysis.projection.futures import Futures, Paths, quantile_weights
 from fishjax.analysis.projection.scenarios import ICES_RULE, SERIES, Horizon, Scenario
 from fishjax.analysis.reruns import rerun, settings_of
+from fishjax.contract.model import Model
+from fishjax.contract.posed_model import overridden
+from fishjax.contract.results import COLUMNS, LEVELS, Result
 from fishjax.errors import InputError, require_known
-from fishjax.inference.batch.runs import select
-from fishjax.inference.compiling import compiled
-from fishjax.inference.design import Design
+from fishjax.inference.batch.sweep_arguments import Design
 from fishjax.inference.draws import statistics
-from fishjax.inference.model import Model
-from fishjax.inference.problem import overridden
-from fishjax.inference.results import COLUMNS, LEVELS, Result
+from fishjax.runtime.compiling import compiled
+from fishjax.runtime.per_run import select
 
 ADVICE_PERCENTILE = 35
 _HALVINGS = 20

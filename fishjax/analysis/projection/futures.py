@@ -13,11 +13,11 @@ from scipy.special import betainc
 from fishjax.analysis.curvature import Normal
 from fishjax.analysis.projection.scenarios import Scenario, follow
 from fishjax.analysis.reruns import estimates_of, problem_of
-from fishjax.inference.compiling import compiled
+from fishjax.contract.assessment import Assessment, Population
+from fishjax.contract.model import Params
+from fishjax.contract.results import Posterior, Result
 from fishjax.inference.draws import in_tiles
-from fishjax.inference.model import Params
-from fishjax.inference.results import Posterior, Result
-from fishjax.models.assessment import Assessment, Population
+from fishjax.runtime.compiling import compiled
 
 Paths = dict[str, Float[np.ndarray, "draw year"]]
 _NOTABLE_SHARE = 0.01

@@ -11,8 +11,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray, Scalar
 
+from fishjax.contract.assessment import Population
 from fishjax.errors import InputError, require_known
-from fishjax.models.assessment import Population
 
 _BEFORE_THE_START = 2**31  # a position that no year has
 ICES_RULE = {"target": 1.0, "trigger": 0.5, "limit": 0.3}

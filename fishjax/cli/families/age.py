@@ -9,15 +9,15 @@ from pydantic import Field
 
 import fishjax as fj
 from fishjax.cli.spec import Analysis, DataFile, Table
-from fishjax.io.age import read_age
-from fishjax.io.age_data import AgeData
-from fishjax.io.age_plan import Plan
-from fishjax.io.age_settings import AgeSettings
+from fishjax.io.age.data import AgeData
+from fishjax.io.age.plan import Plan
+from fishjax.io.age.reader import read_age
+from fishjax.io.age.settings import AgeSettings
 from fishjax.report.summaries import interval_text
 
 if TYPE_CHECKING:
     from fishjax.cli.job import Job
-    from fishjax.inference.results import Result
+    from fishjax.contract.results import Result
 
 
 class Data(Table):

@@ -13,16 +13,16 @@ from pydantic import Field, field_validator, model_validator
 
 from fishjax.cli.spec import Analysis, DataFile, Table
 from fishjax.errors import InputError, require_known
-from fishjax.io.age_lengths import COLUMNS as AGE_COLUMNS
-from fishjax.io.age_lengths import AgeLengths, read_age_lengths
-from fishjax.io.tags import Tags, read_tags
+from fishjax.io.tags.aged_fish import COLUMNS as AGE_COLUMNS
+from fishjax.io.tags.aged_fish import AgeLengths, read_age_lengths
+from fishjax.io.tags.recaptures import Tags, read_tags
 from fishjax.report.section import Section
 from fishjax.report.summaries import interval_text
 
 if TYPE_CHECKING:
     from fishjax.analysis.growth import GrowthComparison
     from fishjax.cli.job import Job
-    from fishjax.inference.results import Result
+    from fishjax.contract.results import Result
 
 _CLASSICAL = ("gulland-holt", "munro")
 _LIKELIHOODS = ("fabens", "kirkwood-somers", "kirkwood-somers-error", "sainsbury", "sainsbury-error")

@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 import fishjax as fj
 from fishjax.cli.spec import Analysis, DataFile, Table
 from fishjax.errors import InputError
-from fishjax.io.returns import Returns, read_returns
+from fishjax.io.tags.returns import Returns, read_returns
 from fishjax.report.summaries import interval_text
 
 if TYPE_CHECKING:

@@ -11,13 +11,13 @@ from pydantic import Field, field_validator, model_validator
 import fishjax as fj
 from fishjax.cli.spec import Analysis, DataFile, Table
 from fishjax.errors import InputError
-from fishjax.io.stock import Stock, read_stock, read_stocks
+from fishjax.io.stock.reader import Stock, read_stock, read_stocks
 from fishjax.report.summaries import interval_text
 
 if TYPE_CHECKING:
     from fishjax.cli.job import Job
-    from fishjax.inference.model import Model
-    from fishjax.inference.results import Result
+    from fishjax.contract.model import Model
+    from fishjax.contract.results import Result
 
 _SERIES = ("biomass", "depletion", "B_Bmsy", "harvest_rate", "F_Fmsy")
 

@@ -1,1 +1,4 @@
-"""Running one kernel over many runs: in tiles, on all cores, devices or workers, and resumably."""
+"""Many runs of one model: sweeps, the bootstrap and profile intervals.
+
+It may import the methods beside it, `contract` and `runtime`.
+"""

@@ -10,12 +10,12 @@ import numpy as np
 from jaxtyping import PRNGKeyArray
 from numpyro.distributions import Distribution
 
-from fishjax.inference.batch.runs import is_per_run, select
-from fishjax.inference.batch.tiles import Columns, Job
+from fishjax.contract.batch_run import Run, run_columns, summary_columns
 from fishjax.inference.grid.cells import Cells, lay_grids
 from fishjax.inference.grid.quadrature import KNOTS, Quadrature, Summary, grid_problem, prepare, summarise
 from fishjax.inference.grid.single import compiled_grids
-from fishjax.inference.kernels import Run, run_columns, summary_columns
+from fishjax.runtime.per_run import is_per_run, select
+from fishjax.runtime.tiles import Columns, Job
 
 _PILOTS = 16
 _LARGEST_TABLE = 50_000_000

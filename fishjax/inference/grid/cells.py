@@ -17,10 +17,10 @@ import numpy as np
 from jaxtyping import Array, Float, Scalar
 from numpyro.distributions import Distribution
 
+from fishjax.contract.posed_model import Problem, parameters_of
 from fishjax.errors import InputError
-from fishjax.inference.options import MAX_GRID_CELLS, checked_count
 from fishjax.inference.posterior_coordinates import PosteriorCoordinates
-from fishjax.inference.problem import Problem, parameters_of
+from fishjax.options import MAX_GRID_CELLS, checked_count
 
 _USUAL_POINTS = {1: 512, 2: 128, 3: 64, 4: 32}
 _PASSES = 6

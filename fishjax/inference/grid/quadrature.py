@@ -17,9 +17,9 @@ from jaxtyping import Array, Bool, Float, Scalar
 from numpyro.distributions import Distribution
 from scipy.special import ndtr
 
-from fishjax.inference.compiling import compiled
+from fishjax.contract.results import LEVELS
 from fishjax.inference.grid.cells import Cells
-from fishjax.inference.results import LEVELS
+from fishjax.runtime.compiling import compiled
 
 KNOTS = 96
 MAX_ERROR = 0.01

@@ -11,15 +11,15 @@ import numpy as np
 from jaxtyping import Array, Float
 from numpyro.distributions import Distribution
 
-from fishjax.inference.compiling import compiled
+from fishjax.contract.model import Model
+from fishjax.contract.posed_model import Bounds, Problem
+from fishjax.contract.results import Posterior
+from fishjax.contract.tables import summary_table
 from fishjax.inference.draws import pose_posterior, posterior, values_at
 from fishjax.inference.grid.cells import Cells, checked_points, lay_grids
 from fishjax.inference.grid.quadrature import grid_problem, prepare, summarise
-from fishjax.inference.model import Model
 from fishjax.inference.posterior_coordinates import PosteriorCoordinates
-from fishjax.inference.problem import Bounds, Problem
-from fishjax.inference.results import Posterior
-from fishjax.inference.tables import summary_table
+from fishjax.runtime.compiling import compiled
 
 _DRAWS = 16_384
 compiled_grids = compiled(lay_grids)
@@ -55,6 +55,7 @@ def grid(
         problem,
         settings,
         method="grid",
+        options={"points": points},
         draws={name: x[None] for name, x in values.items()},
         summary=summary_table(list(fine.quantities), found.statistics),
         problems=[problem_found] if problem_found else [],

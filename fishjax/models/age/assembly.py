@@ -8,13 +8,13 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from fishjax.inference.compiling import compiled
-from fishjax.io.age_data import AgeData, IndexRows, Samples
-from fishjax.io.age_plan import Plan
+from fishjax.io.age.data import AgeData, IndexRows, Samples
+from fishjax.io.age.plan import Plan
 from fishjax.models.age.availability import Occasions, Source
 from fishjax.models.age.compositions import Compositions
 from fishjax.models.age.indices import USUAL_SD, Indices
 from fishjax.models.age.layout import Layout
+from fishjax.runtime.compiling import compiled
 
 _holding = compiled(Compositions.holding)
 

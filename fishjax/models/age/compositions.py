@@ -11,7 +11,7 @@ import jax.numpy as jnp
 from jax.scipy.special import gammaln
 from jaxtyping import Array, Bool, Float, PRNGKeyArray
 
-from fishjax.inference.model import Observations
+from fishjax.contract.model import Observations
 from fishjax.models.age.availability import Availability, Occasions
 from fishjax.models.age.fishing import TINY
 from fishjax.models.age.selectivity import Selection

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from jaxtyping import Float
 
-from fishjax.io.age_biology import MIDDLE
-from fishjax.io.age_plan import Plan
+from fishjax.io.age.biology import MIDDLE
+from fishjax.io.age.plan import Plan
 from fishjax.models.age.selectivity import Curve
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from jax.scipy.stats import norm
 from jaxtyping import Array, Bool, Float, PRNGKeyArray, Scalar
 
-from fishjax.inference.model import Observations, Params
+from fishjax.contract.model import Observations, Params
 from fishjax.models.age.ageing import total
 from fishjax.models.age.availability import Availability, Occasions
 from fishjax.models.age.fishing import TINY

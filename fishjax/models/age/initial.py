@@ -2,7 +2,7 @@
 
 import jax.numpy as jnp
 
-from fishjax.inference.model import Params
+from fishjax.contract.model import Params
 from fishjax.models.age.ageing import AtAge, per_recruit
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from fishjax.io.age_plan import Plan
+from fishjax.io.age.plan import Plan
 from fishjax.models.age.selectivity import Curve
 
 

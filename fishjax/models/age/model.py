@@ -13,10 +13,11 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float, Int, PRNGKeyArray, Scalar
 
-from fishjax.inference.model import Model, Observations, Parameter, Params
-from fishjax.io.age_data import AgeData
-from fishjax.io.age_plan import Plan
-from fishjax.io.age_settings import AgeSettings
+from fishjax.contract.assessment import Assessment, Input, StatusNames
+from fishjax.contract.model import Model, Observations, Parameter, Params
+from fishjax.io.age.data import AgeData
+from fishjax.io.age.plan import Plan
+from fishjax.io.age.settings import AgeSettings
 from fishjax.models.age import assembly, guesses, notes, parameters, quantities
 from fishjax.models.age.compositions import Compositions
 from fishjax.models.age.indices import Indices
@@ -25,10 +26,9 @@ from fishjax.models.age.population import AgePopulation
 from fishjax.models.age.recruitment import deviates_log_density
 from fishjax.models.age.schedules import Schedules
 from fishjax.models.age.stock import Stock
-from fishjax.models.assessment import Assessment, Input, StatusNames
 
 if TYPE_CHECKING:
-    from fishjax.inference.results import Result
+    from fishjax.contract.results import Result
 
 _CATCH_SD = 0.01  # Of the log catch, in the penalty on catch that cannot be taken.
 _WORST_SHORTFALL = 0.05

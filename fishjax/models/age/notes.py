@@ -11,7 +11,7 @@ from fishjax.models.age.parameters import STEEPNESS_BOUNDS
 from fishjax.models.age.reference_points import MAX_F
 
 if TYPE_CHECKING:
-    from fishjax.inference.results import Result
+    from fishjax.contract.results import Result
     from fishjax.models.age.model import AgeStructured
 
 _NOTABLE_SHORTFALL = 1e-6  # Any shortfall at all means that the cap on exploitation shapes the fit.

@@ -9,7 +9,7 @@ import numpy as np
 import numpyro.distributions as dist
 from jaxtyping import Array, ArrayLike, Float
 
-from fishjax.inference.model import Parameter, Params
+from fishjax.contract.model import Parameter, Params
 from fishjax.models.age.ageing import per_recruit
 from fishjax.models.age.indices import USUAL_SD
 from fishjax.models.age.selectivity import Curve

@@ -9,10 +9,10 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Bool, PRNGKeyArray, Scalar
 
+from fishjax.contract.assessment import Population
 from fishjax.models.age.ageing import AtAge
 from fishjax.models.age.recruitment import lognormal_multiplier
 from fishjax.models.age.reference_points import MAX_F, Equilibrium
-from fishjax.models.assessment import Population
 
 
 class AgePopulation(Population):

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Scalar
 
-from fishjax.io.age_data import BOTH
+from fishjax.io.age.data import BOTH
 from fishjax.models.age.fishing import TINY
 from fishjax.models.age.reference_points import Equilibrium
 

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax.scipy.stats import norm
 from jaxtyping import Array, ArrayLike, Float, Scalar
 
-from fishjax.inference.model import Params
+from fishjax.contract.model import Params
 
 
 class BevertonHolt(eqx.Module):

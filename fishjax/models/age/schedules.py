@@ -7,7 +7,7 @@ import jax
 import numpy as np
 from jaxtyping import Array, Float
 
-from fishjax.io.age_biology import MIDDLE, START, LifeHistory
+from fishjax.io.age.biology import MIDDLE, START, LifeHistory
 
 
 class Lengths(eqx.Module):

@@ -11,8 +11,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from fishjax.inference.model import Params
-from fishjax.io.age_settings import SHAPE_PARAMETERS
+from fishjax.contract.model import Params
+from fishjax.io.age.settings import SHAPE_PARAMETERS
 from fishjax.models.age.schedules import Schedules
 
 

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from fishjax.inference.model import Params
+from fishjax.contract.model import Params
 from fishjax.models.age.ageing import per_recruit, total
 from fishjax.models.age.availability import Availability
 from fishjax.models.age.compositions import Proportions

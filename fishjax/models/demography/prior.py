@@ -15,12 +15,12 @@ from scipy.special import ndtri, softmax
 from scipy.stats.qmc import Sobol
 
 from fishjax.errors import InputError
-from fishjax.inference.options import checked_count, checked_seed
 from fishjax.io.datasets import dataset
 from fishjax.io.limits import MAX_AGES
 from fishjax.models.demography.distribution import Demographic
 from fishjax.models.demography.life_history import Studies
 from fishjax.models.demography.rates import euler_lotka
+from fishjax.options import checked_count, checked_seed
 
 _DRAWS = 32_768
 _FEWEST_KEPT = 1_000

@@ -9,8 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float
 
+from fishjax.contract.model import Parameter, Params
 from fishjax.errors import InputError
-from fishjax.inference.model import Parameter, Params
 from fishjax.models.growth import verdicts
 from fishjax.models.growth.data import Recaptures
 from fishjax.models.growth.equations import Moments, increment_moments

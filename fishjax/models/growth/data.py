@@ -11,8 +11,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int, Scalar
 
-from fishjax.io.age_lengths import AgeLengths
-from fishjax.io.tags import Tags
+from fishjax.io.tags.aged_fish import AgeLengths
+from fishjax.io.tags.recaptures import Tags
 from fishjax.models.padding import pad
 
 SHARED_ROOM = 160

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, PRNGKeyArray, Scalar
 
-from fishjax.inference.model import Parameter, Params
+from fishjax.contract.model import Parameter, Params
 from fishjax.models.growth.data import Recaptures
 from fishjax.models.growth.equations import Moments, increment_moments, normal_log_density
 

@@ -13,9 +13,9 @@ import numpy as np
 import numpyro.distributions as dist
 from jaxtyping import Array, Float, Int, PRNGKeyArray, Scalar
 
+from fishjax.contract.model import Parameter, Params
 from fishjax.errors import InputError, require_known
-from fishjax.inference.model import Parameter, Params
-from fishjax.io.tags import Tags
+from fishjax.io.tags.recaptures import Tags
 from fishjax.models.growth import guesses
 from fishjax.models.growth.data import SHARED_ROOM, Recaptures
 from fishjax.models.growth.equations import Moments, francis_increment, seasonal_years

@@ -6,7 +6,7 @@ These run in JAX inside a batch, and in NumPy on the host, where they cost no co
 import numpy as np
 from jaxtyping import Array, Float
 
-from fishjax.inference.model import Params
+from fishjax.contract.model import Params
 from fishjax.models.growth.data import Recaptures
 
 Starts = Float[Array, "*start"]

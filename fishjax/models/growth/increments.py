@@ -8,7 +8,7 @@ import numpy as np
 import numpyro.distributions as dist
 from jaxtyping import Array, Float, Scalar
 
-from fishjax.inference.model import Parameter, Params
+from fishjax.contract.model import Parameter, Params
 from fishjax.models.growth import summation
 from fishjax.models.growth.data import Recaptures
 from fishjax.models.growth.equations import Moments, increment_moments, normal_log_density

@@ -5,10 +5,10 @@ import jax.numpy as jnp
 import numpyro.distributions as dist
 from jaxtyping import Scalar
 
-from fishjax.inference.compiling import compiled
-from fishjax.inference.model import Parameter, Params
+from fishjax.contract.model import Parameter, Params
 from fishjax.models.growth.data import AgedFish
 from fishjax.models.growth.equations import length_at_age, years_to_reach
+from fishjax.runtime.compiling import compiled
 
 NAMES = ("t0", "sd_age")
 

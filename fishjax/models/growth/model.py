@@ -12,15 +12,14 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, PRNGKeyArray, Scalar
 
+from fishjax.contract.assessment import Input
+from fishjax.contract.model import Model, Observations, Parameter, Params
+from fishjax.contract.results import Fit, Result
+from fishjax.contract.tables import with_notes
 from fishjax.errors import InputError, require_known
-from fishjax.inference.compiling import compiled
-from fishjax.inference.model import Model, Observations, Parameter, Params
-from fishjax.inference.results import Fit, Result
-from fishjax.inference.tables import with_notes
-from fishjax.io.age_lengths import AgeLengths, read_age_lengths
-from fishjax.io.table import Source
-from fishjax.io.tags import Tags
-from fishjax.models.assessment import Input
+from fishjax.io.sheets.table import Source
+from fishjax.io.tags.aged_fish import AgeLengths, read_age_lengths
+from fishjax.io.tags.recaptures import Tags
 from fishjax.models.direct import direct_fit, no_fit
 from fishjax.models.growth import kirkwood, notes, verdicts
 from fishjax.models.growth.classical import Classical, GullandHolt, Munro
@@ -30,6 +29,7 @@ from fishjax.models.growth.form import Form
 from fishjax.models.growth.francis import Francis
 from fishjax.models.growth.increments import TERMS, Increments
 from fishjax.models.growth.search import fit_nested
+from fishjax.runtime.compiling import compiled
 
 _CLASSICAL = {"gulland-holt": GullandHolt, "munro": Munro}
 SEVEN = (*_CLASSICAL, *TERMS)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fishjax.inference.results import Fit, Result
+from fishjax.contract.results import Fit, Result
 from fishjax.io.wording import named_rows
 from fishjax.models.growth import verdicts
 

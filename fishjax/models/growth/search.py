@@ -10,10 +10,10 @@ import jax
 import numpy as np
 from jaxtyping import Array, Bool, Float, Scalar
 
-from fishjax.inference.mle import fit
-from fishjax.inference.model import Model, Parameter, Params
-from fishjax.inference.results import Fit
-from fishjax.inference.tables import with_notes
+from fishjax.contract.model import Model, Parameter, Params
+from fishjax.contract.results import Fit
+from fishjax.contract.tables import with_notes
+from fishjax.inference.optimise.mle import fit
 from fishjax.models.direct import no_fit
 from fishjax.models.growth import kirkwood, verdicts
 from fishjax.models.growth.guesses import SDS, first_start, spread_starts

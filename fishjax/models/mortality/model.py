@@ -14,13 +14,13 @@ from jax.scipy.special import gammaln, xlogy
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray, Scalar
 from scipy.special import chdtrc
 
+from fishjax.contract.assessment import Input
+from fishjax.contract.model import Model, Observations, Parameter, Params
+from fishjax.contract.results import Fit, Result
+from fishjax.contract.tables import with_notes
 from fishjax.errors import InputError, require_known
-from fishjax.inference.model import Model, Observations, Parameter, Params
-from fishjax.inference.results import Fit, Result
-from fishjax.inference.tables import with_notes
-from fishjax.io.returns import Returns
+from fishjax.io.tags.returns import Returns
 from fishjax.io.wording import named_rows
-from fishjax.models.assessment import Input
 from fishjax.models.direct import direct_fit, no_fit
 from fishjax.models.mortality import regressions
 from fishjax.models.padding import pad

@@ -13,10 +13,10 @@ import numpy as np
 import numpyro.distributions as dist
 from jaxtyping import Array, ArrayLike, Float, Scalar
 
+from fishjax.contract.assessment import Assessment, Input
+from fishjax.contract.model import Model, Parameter, Params, padded_length
 from fishjax.errors import InputError, require_known
-from fishjax.inference.model import Model, Parameter, Params, padded_length
-from fishjax.io.stock import Stock
-from fishjax.models.assessment import Assessment, Input
+from fishjax.io.stock.reader import Stock
 from fishjax.models.production import dynamics
 from fishjax.models.production.data import StockData
 from fishjax.models.production.population import BiomassPool

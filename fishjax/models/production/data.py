@@ -11,11 +11,11 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
+from fishjax.contract.model import padded_length
 from fishjax.errors import InputError
-from fishjax.inference.model import padded_length
 
 if TYPE_CHECKING:
-    from fishjax.io.stock import Stock
+    from fishjax.io.stock.reader import Stock
 
 FEWEST_POINTS = 3
 

@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Array, Float, Scalar
 
 from fishjax.errors import InputError, require_known
-from fishjax.io.stock import Stock
+from fishjax.io.stock.reader import Stock
 
 
 def _is_number(value: Any) -> bool:

@@ -13,14 +13,14 @@ import numpy as np
 from jax.scipy.stats import norm
 from jaxtyping import Array, Float, PRNGKeyArray, Scalar
 
+from fishjax.contract.model import Observations, Params
 from fishjax.errors import InputError, require_known
-from fishjax.inference.model import Observations, Params
-from fishjax.io.stock import Stock
+from fishjax.io.stock.reader import Stock
 from fishjax.models.production import dynamics, kernel
 from fishjax.models.production.base import HIGHEST_R, SurplusProduction
 
 if TYPE_CHECKING:
-    from fishjax.inference.results import Result
+    from fishjax.contract.results import Result
 
 
 class Production(SurplusProduction):

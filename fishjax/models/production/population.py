@@ -8,7 +8,7 @@ from typing import Self
 import jax.numpy as jnp
 from jaxtyping import PRNGKeyArray, Scalar
 
-from fishjax.models.assessment import Population
+from fishjax.contract.assessment import Population
 from fishjax.models.production import process
 from fishjax.models.production.dynamics import NEARLY_GONE, surplus
 

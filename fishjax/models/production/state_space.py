@@ -13,15 +13,15 @@ import numpy as np
 import numpyro.distributions as dist
 from jaxtyping import Array, Float, PRNGKeyArray, Scalar
 
-from fishjax.inference.model import Observations, Parameter, Params
-from fishjax.io.stock import Stock
-from fishjax.models.assessment import Input
+from fishjax.contract.assessment import Input
+from fishjax.contract.model import Observations, Parameter, Params
+from fishjax.io.stock.reader import Stock
 from fishjax.models.production import error_options, process
 from fishjax.models.production.base import SurplusProduction
 from fishjax.models.production.population import BiomassPool
 
 if TYPE_CHECKING:
-    from fishjax.inference.results import Result
+    from fishjax.contract.results import Result
 
 CATCH_ONLY = "Catch only: with no index, these estimates are driven by the priors and not by data."
 _LEAST_SD = 1e-3  # of an estimate. The states are singular at 0.

@@ -9,7 +9,7 @@ from jaxtyping import Array, Float
 from matplotlib.axes import Axes
 from numpyro.distributions import Distribution
 
-from fishjax.inference.results import Posterior, Result
+from fishjax.contract.results import Posterior, Result
 from fishjax.report.plots.style import BLUE, GREY, ORANGE
 
 _BINS = 40

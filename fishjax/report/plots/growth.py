@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from fishjax.analysis.growth import GrowthComparison
 from fishjax.analysis.growth_curves import length_at_age
-from fishjax.inference.results import Result
+from fishjax.contract.results import Result
 from fishjax.report.plots.style import BLUE, COLOURS, GREY, RED, band, literal, panels
 
 Figures = dict[str, Callable[[], Figure]]

@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from fishjax.analysis.equilibrium import Equilibrium
-from fishjax.inference.results import Result
+from fishjax.contract.results import Result
 from fishjax.report.plots.style import BLACK, COLOURS, literal, panels
 
 _NAMED_IN_LEGEND = 14

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator
 from numpyro.distributions import Distribution
 
-from fishjax.inference.results import Posterior, Result
+from fishjax.contract.results import Posterior, Result
 from fishjax.report.plots.distributions import draw_distribution_function, draw_prior, draw_prior_and_estimate
 from fishjax.report.plots.style import BLACK, BLUE, GREY, RED, band, literal, panels
 

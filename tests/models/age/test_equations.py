@@ -10,9 +10,9 @@ from scipy import optimize, stats
 from scipy.special import gammaln
 
 import fishjax as fj
-from fishjax.inference.compiling import compiled
-from fishjax.inference.problem import parameters_of
+from fishjax.contract.posed_model import parameters_of
 from fishjax.models.age import quantities
+from fishjax.runtime.compiling import compiled
 
 AGES = np.arange(1, 9)
 SELECTIVITY = {"net": {"male": ["shift", "log_vR", "height"]}, "line": {"shape": "logistic", "by": "length"}}

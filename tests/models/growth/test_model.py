@@ -10,7 +10,7 @@ import pytest
 from scipy import optimize, stats
 
 import fishjax as fj
-from fishjax.io.tags import Tags
+from fishjax.io.tags.recaptures import Tags
 from fishjax.models.growth.increments import TERMS
 from fishjax.models.growth.verdicts import flags
 from fishjax.papers.growth_study import simulated_tags

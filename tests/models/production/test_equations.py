@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import integrate, optimize, stats
 
 import fishjax as fj
-from fishjax.inference.design import Design
+from fishjax.inference.batch.sweep_arguments import Design
 from fishjax.models.production import dynamics
 
 CATCH = np.array([30, 55, 80, 0, 95, 110, 70, 60, 45, 50.0])

@@ -8,8 +8,8 @@ from scipy import stats
 
 import fishjax as fj
 from fishjax.cli import main
-from fishjax.inference.compiling import compiled
-from fishjax.inference.problem import parameters_of, pose
+from fishjax.contract.posed_model import parameters_of, pose
+from fishjax.runtime.compiling import compiled
 
 YEARS = np.arange(2001, 2014)
 CATCH = np.interp(YEARS, [2001, 2008, 2013], [20, 90, 40])

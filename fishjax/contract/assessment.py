@@ -1,0 +1,120 @@
+"""What diagnostics, influence and projections need of a model, beyond the engine's contract."""
+
+from __future__ import annotations
+
+import abc
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple, Self
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import ArrayLike, PRNGKeyArray, Scalar
+
+from fishjax.contract.model import Model, Params
+
+_NEWTON_STEPS = 8
+
+
+@dataclass(frozen=True)
+class Input:
+    """An array of a model whose entries `influence` ranks. Any model may list them in `named_inputs()`.
+
+    Attributes:
+        name: What the numbers are: `"catch"`, `"index"`, `"M"`.
+        where: Picks the array from the model, as for `equinox.tree_at`.
+        source: The fleet or survey of each entry. Like `year` and `used`, it broadcasts against the array.
+        logged: The array holds the logs of the numbers.
+        together: Rank the array as one input, with all its entries scaled alike.
+    """
+
+    name: str
+    where: Callable[[Any], Any]
+    source: Any = ""
+    year: Any = None
+    used: Any = True
+    logged: bool = False
+    together: bool = False
+
+
+class Population(eqx.Module):
+    """A stock at the start of a year, at one set of parameters. F is on the model's own scale, as Fmsy is."""
+
+    unfished: Scalar
+    Bmsy: Scalar
+    Fmsy: Scalar
+
+    highest_F: ClassVar[float] = 3.0
+
+    @property
+    @abc.abstractmethod
+    def biomass(self) -> Scalar:
+        """What `unfished` and `Bmsy` measure."""
+
+    @abc.abstractmethod
+    def catch_at(self, F: Scalar) -> Scalar:
+        """This year's catch at a rate of fishing."""
+
+    @abc.abstractmethod
+    def next_year(self, F: Scalar, key: PRNGKeyArray) -> Self:
+        """The stock after a year of fishing, with process error drawn from `key`."""
+
+    def with_unseen_errors(self, key: PRNGKeyArray) -> Self:
+        """With a draw of any past process errors that the assessment did not estimate."""
+        return self
+
+    def rate_for(self, catch: Scalar) -> Scalar:
+        """The F that takes a catch, or `highest_F`. Catch is concave in F, so Newton's method rises to it."""
+
+        def improve(_: int, F: Scalar) -> Scalar:
+            taken, slope = jax.jvp(self.catch_at, (F,), (jnp.ones(()),))
+            return jnp.clip(F + (catch - taken) / (slope + 1e-300), 0.0, self.highest_F)
+
+        return jax.lax.fori_loop(0, _NEWTON_STEPS, improve, jnp.zeros(()))
+
+
+class StatusNames(NamedTuple):
+    """What a model calls its measures of status. The last two are series as well as quantities."""
+
+    unfished: str = "K"
+    Bmsy: str = "Bmsy"
+    biomass: str = "biomass"
+    B_Bmsy: str = "B_Bmsy"
+
+
+class Assessment(Model):
+    """A model of a fished stock through the years.
+
+    Its series include `harvest_rate` and `F_Fmsy` for each catch year, and `biomass` for one year more.
+    Its variations include `"drop"`. Its `observations` go on predicting the values that are left out.
+
+    Any model may also offer:
+
+    - `innovations(params)`: its standardised process errors, one for each random effect;
+    - `leave_one_out(params)`: by source, the log density of each observation given all the others,
+      where integrating out a nuisance parameter has tied them together.
+    """
+
+    status_names: ClassVar[StatusNames] = StatusNames()
+
+    @property
+    @abc.abstractmethod
+    def index_sources(self) -> tuple[str, ...]:
+        """The `sources` that are indices of abundance, with errors on the log scale."""
+
+    @abc.abstractmethod
+    def until(self, year: ArrayLike) -> Self:
+        """This model as it stood at the end of a year, in the same shapes. No later value has any effect."""
+
+    @abc.abstractmethod
+    def observed_until(self, year: ArrayLike) -> Self:
+        """This model with all its catches, but with no observation after a year."""
+
+    @abc.abstractmethod
+    def named_inputs(self) -> list[Input]:
+        """On the host: the catches, the index values and the constants."""
+
+    @abc.abstractmethod
+    def population(self, params: Params) -> Population:
+        """The stock at the start of the year after the last catch."""

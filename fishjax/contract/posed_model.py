@@ -1,0 +1,252 @@
+"""A model together with the caller's priors, fixed values, bounds and start."""
+
+from __future__ import annotations
+
+import dataclasses
+import re
+from collections import OrderedDict
+from collections.abc import Callable, Collection, Mapping
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Scalar
+from numpyro.distributions import Distribution
+from numpyro.distributions.constraints import is_dependent
+
+from fishjax.contract.model import Model, Parameter, Params
+from fishjax.errors import InputError, require_known
+from fishjax.runtime.compiling import compiled
+from fishjax.runtime.per_run import PerRun, is_per_run
+
+Bounds = Mapping[str, tuple[float, float]]
+
+
+class QuantityPrior(eqx.Module):
+    """A prior on a scalar quantity, or on the entry of a series at `position`."""
+
+    name: str = eqx.field(static=True)
+    prior: Distribution
+    position: ArrayLike | None = None
+
+    def log_prob(self, model: Model, params: Params) -> Scalar:
+        if self.position is None:
+            value = params[self.name] if self.name in params else model.derived(params)[self.name]
+        else:
+            value = model.series(params)[self.name][self.position]
+        return jnp.where(self.prior.support(value), self.prior.log_prob(value), -jnp.inf)
+
+
+class Problem(eqx.Module):
+    """Everything that one run depends on, as a pytree, so that none of it is compiled in."""
+
+    model: Model
+    priors: dict[str, Distribution]
+    quantity_priors: tuple[QuantityPrior, ...]
+    fixed: Params
+    bounds: dict[str, tuple[Array, Array]]
+    start: Params
+    inverse_hessian: Array | None = None
+    """Of a similar problem, at a start that is near this one's optimum. It guides the first steps."""
+
+    def free(self, *, default_priors: bool = False) -> dict[str, Parameter]:
+        """The parameters to estimate, each with the start, prior and bounds that apply to it."""
+        free = {}
+        for name, parameter in self.model.parameters().items():
+            if name in self.fixed:
+                continue
+            prior = self.priors.get(name, parameter.prior if default_priors else None)
+            lower, upper = self.bounds_of(name, parameter)
+            if prior is not None:
+                lower = jnp.maximum(lower, getattr(prior.support, "lower_bound", -jnp.inf))
+                upper = jnp.minimum(upper, getattr(prior.support, "upper_bound", jnp.inf))
+            if parameter.support != "real":
+                lower = jnp.maximum(lower, 0.0)
+            start = jnp.asarray(parameter.start, float)
+            free[name] = dataclasses.replace(parameter, start=start, prior=prior, bounds=(lower, upper))
+        return free
+
+    def bounds_of(self, name: str, parameter: Parameter) -> tuple[ArrayLike, ArrayLike]:
+        """The caller's replace the model's. But 0 lifts no floor, and what the model holds stays held."""
+        if name not in self.bounds:
+            return parameter.bounds
+        (least, most), (lower, upper) = parameter.bounds, self.bounds[name]
+        if parameter.support != "real":
+            lower = jnp.where(lower > 0, lower, jnp.minimum(least, upper))
+        return jnp.where(least == most, least, lower), jnp.where(least == most, most, upper)
+
+    def log_prior(self, free: Mapping[str, Parameter], params: Params) -> Scalar:
+        terms = [p.prior.log_prob(params[name]).sum() for name, p in free.items() if p.prior is not None]
+        terms += [prior.log_prob(self.model, params) for prior in self.quantity_priors]
+        return sum(terms, jnp.zeros(()))
+
+    def noncentring(self) -> Callable[[Params], tuple[Params, Scalar]] | None:
+        """The model's own, unless the caller has constrained a random effect."""
+        effects = {name for name, parameter in self.model.parameters().items() if parameter.random}
+        return None if effects & {*self.fixed, *self.bounds, *self.priors} else self.model.noncentring()
+
+    def in_order(self, params: Params) -> OrderedDict[str, Array]:
+        """Parameters in the model's order, which a plain dict would lose on leaving `jit`."""
+        return OrderedDict((name, params[name]) for name in self.model.parameters())
+
+    def quantities(self, params: Params) -> OrderedDict[str, Scalar]:
+        """What a summary lists: the scalar parameters, then the derived quantities."""
+        scalars = {name: value for name, value in self.in_order(params).items() if jnp.ndim(value) == 0}
+        named = scalars | self.model.derived(params)
+        return OrderedDict((name, jnp.asarray(value, float)) for name, value in named.items())
+
+
+def overridden(
+    settings: Mapping[str, Mapping[str, Any]], **changes: Mapping[str, Any] | None
+) -> dict[str, Any]:
+    """Priors, fixed values and bounds, with some changed. A name is either fixed or has the other two."""
+    new = {kind: dict(changes.get(kind) or {}) for kind in ("priors", "fixed", "bounds")}
+    dropped = {"priors": new["fixed"], "bounds": new["fixed"], "fixed": new["priors"] | new["bounds"]}
+    return {
+        kind: {name: value for name, value in settings[kind].items() if name not in dropped[kind]} | new[kind]
+        for kind in new
+    }
+
+
+@compiled
+def parameters_of(model: Model) -> OrderedDict[str, Parameter]:
+    """The model's parameters, with concrete starts and default priors."""
+    return OrderedDict(model.parameters())
+
+
+def pose(
+    model: Model,
+    *,
+    priors: Mapping[str, Distribution] | None = None,
+    fixed: Mapping[str, Any] | None = None,
+    bounds: Bounds | None = None,
+    start: Mapping[str, Any] | None = None,
+) -> Problem:
+    """Check the caller's settings against the model, on the host."""
+    if not isinstance(model, Model):
+        raise InputError(f"Expected a model such as fj.Production(stock), not a {type(model).__name__}.")
+    parameters = parameters_of(model)
+    priors, fixed, bounds, start = (
+        _spread(each or {}, parameters, model.absent_parameters()) for each in (priors, fixed, bounds, start)
+    )
+    fixed = {name: _checked_value(name, value, parameters) for name, value in (fixed or {}).items()}
+    start = {name: _checked_value(name, value, parameters) for name, value in (start or {}).items()}
+    bounds = {name: _checked_bounds(name, pair, parameters) for name, pair in (bounds or {}).items()}
+    priors = {name: _checked_prior(name, prior, parameters) for name, prior in (priors or {}).items()}
+    for name in fixed.keys() & (priors.keys() | bounds.keys()):
+        raise InputError(f"{name} is fixed, and also has a prior or bounds. Give one or the other.")
+    for name in priors.keys() & parameters.keys():
+        _require_overlap(name, priors[name], bounds.get(name, parameters[name].bounds), parameters[name])
+    on_quantities = [_locate(name, prior, model) for name, prior in priors.items() if name not in parameters]
+    on_parameters = {name: prior for name, prior in priors.items() if name in parameters}
+    return Problem(model, on_parameters, tuple(on_quantities), dict(fixed), dict(bounds), dict(start))
+
+
+def default_priors(problem: Problem) -> dict[str, Distribution]:
+    """The default priors of the free parameters that the caller gave none. A posterior needs them all."""
+    defaults = {}
+    for name, parameter in parameters_of(problem.model).items():
+        if name in problem.fixed or name in problem.priors:
+            continue
+        if parameter.prior is not None:
+            defaults[name] = parameter.prior
+        elif not parameter.random:
+            raise InputError(f"{name} has no default prior. Give it one in `priors`, or fix it.")
+    return defaults
+
+
+def _spread(settings: Mapping[str, Any], names: Collection[str], absent: Collection[str]) -> dict[str, Any]:
+    """A setting for `q` serves each of `q[trawl]`, `q[acoustic]` ... that has none of its own."""
+    return {
+        each: settings.get(each, setting)
+        for name, setting in settings.items()
+        if name not in absent
+        for each in [member for member in names if member.startswith(f"{name}[")] or [name]
+    }
+
+
+def _checked_value(name: str, value: Any, parameters: Mapping[str, Parameter]) -> Any:
+    require_known(name, parameters, "parameter")
+    parameter, per_run = parameters[name], isinstance(value, PerRun)
+    shape = np.shape(parameter.start)
+    try:
+        values = np.asarray(value.values if per_run else value, float)
+        values = values if per_run else np.broadcast_to(values, shape)
+    except (TypeError, ValueError):
+        expected = f"{shape[0]} numbers" if shape else "one number (fj.sweep takes several)"
+        raise InputError(f"{name} takes {expected}, not {value!r}.") from None
+    allowed = {"real": np.isfinite(values), "positive": values > 0, "sd": values >= 0}[parameter.support]
+    if (wrong := ~(allowed & np.isfinite(values))).any():
+        kind = {"real": "finite", "positive": "above 0", "sd": "0 or more"}[parameter.support]
+        raise InputError(f"{name} must be {kind}, not {values[wrong].flat[0]:g}.")
+    return PerRun(values) if per_run else values
+
+
+def _checked_bounds(name: str, pair: Any, parameters: Mapping[str, Parameter]) -> Any:
+    require_known(name, parameters, "parameter")
+    try:
+        lower, upper = (np.asarray(end, float) for end in pair)
+    except (TypeError, ValueError):
+        raise InputError(f"The bounds of {name} must be a pair (lower, upper), not {pair!r}.") from None
+    if not np.all(lower <= upper) or (parameters[name].support == "positive" and np.any(upper <= 0)):
+        raise InputError(f"The bounds of {name}, {lower} to {upper}, hold no possible value.")
+    return lower, upper
+
+
+def _checked_prior(name: str, prior: Any, parameters: Mapping[str, Parameter]) -> Distribution:
+    if not isinstance(prior, Distribution):
+        raise InputError(f"The prior of {name} must be a NumPyro distribution, not {prior!r}.")
+    shape = np.shape(parameters[name].start) if name in parameters else ()
+    if prior.shape() not in ((), shape):
+        raise InputError(f"The prior of {name} is a batch of shape {prior.shape()}. Use fj.sweep for that.")
+    for argument, constraint in prior.arg_constraints.items():
+        value = vars(prior).get(argument)
+        if (
+            eqx.is_array_like(value)
+            and not is_dependent(constraint)
+            and not np.all(constraint(np.asarray(value)))
+        ):
+            raise InputError(f"The prior of {name} has an impossible {argument}: {value}.")
+    # As arrays, hyperparameters are arguments of the compiled program and not constants in it.
+    return jax.tree.map(lambda x: np.asarray(x, float) if isinstance(x, int | float) else x, prior)
+
+
+def _require_overlap(name: str, prior: Distribution, bounds: Any, parameter: Parameter) -> None:
+    if any(map(is_per_run, jax.tree.leaves(prior))):
+        return  # in a batch, a run with no possible value fails by itself
+    lower = np.maximum(getattr(prior.support, "lower_bound", -np.inf), bounds[0])
+    upper = np.minimum(getattr(prior.support, "upper_bound", np.inf), bounds[1])
+    if np.any(lower > upper) or (parameter.support == "positive" and np.any(upper <= 0)):
+        raise InputError(f"The prior of {name} gives no possible value within its bounds any weight.")
+
+
+@compiled
+def _at_start(model: Model) -> tuple[dict[str, Scalar], dict[str, Array]]:
+    params = {name: jnp.asarray(p.start, float) for name, p in model.parameters().items()}
+    return model.derived(params), model.conditional_variance(params)
+
+
+def require_determined(name: str, model: Model) -> None:
+    """Refuse to constrain a quantity that the parameters do not wholly determine."""
+    if name in _at_start(model)[1]:
+        raise InputError(
+            f"This model solves for {name} in closed form, so it can take no prior and has no profile. "
+            "Use a model in which it is a parameter, such as the state-space one."
+        )
+
+
+def _locate(name: str, prior: Distribution, model: Model) -> QuantityPrior:
+    """Place a prior on a derived quantity, or on an entry of a series such as `depletion[1990]`."""
+    require_determined(name, model)
+    derived, axes = _at_start(model)[0], model.axes()
+    entry = re.fullmatch(r"(\w+)\[(.+)\]", name)
+    if name not in derived and entry and len(axes.get(entry[1], ())) == 1:
+        ((axis, labels),) = axes[entry[1]].items()
+        labels = [str(label) for label in labels]
+        if entry[2] not in labels:
+            raise InputError(f"The prior on {name} needs a {axis} from {labels[0]} to {labels[-1]}.")
+        return QuantityPrior(entry[1], prior, np.asarray(labels.index(entry[2])))
+    require_known(name, [*parameters_of(model), *derived], "quantity for a prior")
+    return QuantityPrior(name, prior)

@@ -1,0 +1,78 @@
+"""Profile-likelihood intervals, for parameters and derived quantities alike."""
+
+from dataclasses import replace
+
+import jax.numpy as jnp
+import numpy as np
+import numpyro.distributions as dist
+from scipy.special import ndtri
+
+from fishjax.contract.batch_run import Run
+from fishjax.contract.posed_model import QuantityPrior, pose, require_determined
+from fishjax.contract.results import Fit
+from fishjax.errors import InputError, require_known
+from fishjax.inference.batch.sweep import tile_for
+from fishjax.inference.optimise.mle_batch import MleKernel
+from fishjax.inference.optimise.optimum import Search
+from fishjax.options import checked_seed
+from fishjax.runtime.execution import execute
+from fishjax.runtime.per_run import split_batch
+from fishjax.runtime.tiles import Job
+
+_STEPS = 1.5 * np.sinh(np.linspace(0, 4, 33)[1:])  # in standard errors, out to 40
+_STIFFNESS = 4.0
+
+
+def profile_interval(result: Fit, quantity: str, *, level: float = 0.95) -> tuple[float, float]:
+    """The values of a quantity that a likelihood-ratio test at this level would not reject.
+
+    A stiff penalty pulls the quantity towards each of 64 targets. Wherever such a fit settles,
+    it is a point of the exact profile. An end that the profile never reaches is NaN.
+    With priors, the profile is of the posterior density.
+    """
+    if not isinstance(result, Fit) or not result.converged:
+        raise InputError("A profile interval needs a maximum-likelihood fit that converged.")
+    if not 0 < level < 1:
+        raise InputError(f"level must lie between 0 and 1, not {level!r}.")
+    summary = result.summary()
+    require_known(quantity, summary.index[summary["se"] > 0], "quantity with a standard error")
+    require_determined(quantity, result.model)
+    value, se, lower, upper = summary.loc[quantity]
+    logged = lower > 0 and not np.isclose(upper - value, value - lower, rtol=1e-9, atol=0)
+    scaled, unscaled = (np.log, np.exp) if logged else (np.asarray, np.asarray)
+    se = se / value if logged else se
+
+    targets = scaled(value) + se * np.concatenate([[0.0], -_STEPS, _STEPS])
+    pulls = (dist.LogNormal if logged else dist.Normal)(jnp.asarray(targets), se / _STIFFNESS)
+    problem = pose(
+        result.model, priors=result.priors, fixed=result.fixed, bounds=result.bounds, start=result.params
+    )
+    pulled = replace(
+        problem, quantity_priors=(*problem.quantity_priors, QuantityPrior(quantity, split_batch(pulls)))
+    )
+    job = Job(
+        MleKernel(Search(starts=1)),
+        Run(pulled),
+        np.arange(len(targets)),
+        checked_seed(0),
+        tile_for(problem, 1),
+    )
+    runs = execute(job, "profile")
+
+    reached = runs[f"value:{quantity}"]
+    objective = runs["objective"] + np.asarray(pulls.log_prob(reached))
+    # A fit in which another parameter runs away is still a point of the profile.
+    usable = ~runs["retry"] & np.isfinite(objective)
+    distance = np.sqrt(2 * np.maximum(objective - objective[usable].min(initial=np.inf), 0))
+    offset, wanted = scaled(reached) - scaled(value), ndtri(0.5 + level / 2)
+    ends = [sign * _crossing(sign * offset[usable], distance[usable], wanted) for sign in (-1, 1)]
+    return float(unscaled(scaled(value) + ends[0])), float(unscaled(scaled(value) + ends[1]))
+
+
+def _crossing(offset: np.ndarray, distance: np.ndarray, wanted: float) -> float:
+    """Where the root of the deviance first reaches `wanted`. It is nearly a straight line."""
+    order = np.argsort(offset)[np.sum(offset <= 0) :]
+    offset, distance = np.append(0.0, offset[order]), np.append(0.0, distance[order])
+    beyond = np.argmax(distance >= wanted)
+    around = slice(beyond - 1, beyond + 1)
+    return float(np.interp(wanted, distance[around], offset[around])) if beyond else np.nan

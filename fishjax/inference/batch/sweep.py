@@ -1,0 +1,247 @@
+"""Many runs of one model: over priors, fixed values and data, or over simulated data sets."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, Unpack
+
+import jax
+import numpy as np
+import pandas as pd
+from jaxtyping import Scalar
+from numpyro.distributions import Distribution
+
+from fishjax.contract.batch_run import Run
+from fishjax.contract.model import Model, Params
+from fishjax.contract.posed_model import Bounds, Problem, overridden, parameters_of, pose
+from fishjax.contract.results import COLUMNS, Batch, Fit
+from fishjax.errors import InputError, require_known
+from fishjax.inference.batch.sweep_arguments import Design
+from fishjax.inference.draws import pose_posterior
+from fishjax.inference.grid.batch import GridKernel, reweighting
+from fishjax.inference.grid.cells import checked_points
+from fishjax.inference.optimise.mle import fit
+from fishjax.inference.optimise.mle_batch import MleKernel
+from fishjax.inference.optimise.optimum import LARGE, Search, inverse_hessian_at_start
+from fishjax.inference.sampling.nuts import sample_each
+from fishjax.options import MAX_RUNS, checked_count, checked_seed
+from fishjax.runtime.compiling import compiled, unoptimised
+from fishjax.runtime.execution import Execution, execute
+from fishjax.runtime.per_run import select, stack
+from fishjax.runtime.tiles import Columns, Job
+from fishjax.runtime.tree_shapes import Outline
+
+_METHOD_OPTIONS = {
+    "mle": ("starts",),
+    "grid": ("points",),
+    "nuts": ("chains", "draws", "warmup", "target_accept", "subdivide", "keep_draws"),
+}
+_WARM = Search(starts=1, use_floors=False)
+
+
+def sweep(
+    model: Model | Sequence[Model],
+    *,
+    priors: Mapping[str, Distribution | Sequence[Distribution]] | None = None,
+    fixed: Mapping[str, Any] | None = None,
+    bounds: Bounds | None = None,
+    data: Mapping[str, Sequence[Any]] | None = None,
+    method: str = "mle",
+    seed: int = 0,
+    **options: Any,
+) -> Batch:
+    """Rerun a model over a batch of priors, fixed values or data, as one compiled program.
+
+    Whatever varies has one entry for each run, and run i takes entry i of everything.
+    A run that fails is marked in the table, and never stops the others.
+
+    Args:
+        model: A model, or a list with one for each run. Models of one shape share a program.
+        priors: Each a distribution, a distribution with a batch shape, or a list of one family.
+        fixed: Each a value, or a value for each run.
+        bounds: `(lower, upper)` by parameter, for all runs.
+        data: The model's variations, such as `{"catch_scale": [1, 1.2], "drop": [None, "trawl"]}`.
+        method: `"mle"`, `"grid"` or `"nuts"`.
+        seed: With its position in the batch, this gives each run's random numbers.
+        options: `starts` as in `fit`; `points` as in `grid`; `chains`, `draws`, `warmup`, `target_accept`
+            and `subdivide` as in `sample`, and `keep_draws`. Also where to run: `device`, `cores`,
+            `tile`, `client` (Dask), `checkpoint` (a folder to resume from) and `progress`.
+    """
+    require_known(method, _METHOD_OPTIONS, "method")
+    for name in options:
+        require_known(
+            name, [*_METHOD_OPTIONS[method], *Execution.__annotations__], f"option of a {method} sweep"
+        )
+    own = {name: options.pop(name) for name in _METHOD_OPTIONS[method] if name in options}
+    design = Design(model, priors or {}, fixed or {}, data or {})
+    poser = pose if method == "mle" else pose_posterior
+
+    parts = []
+    for number, (positions, models) in enumerate(_by_structure(design.models, design.count)):
+        problem = poser(models[0], priors=design.priors, fixed=design.fixed, bounds=bounds)
+        run = Run(problem, design.variations)
+        if len(design.models) > 1:
+            _require_same_entries(problem, models)
+            each = [one if method == "mle" else one.for_posterior() for one in models]
+            run = select(run, positions)
+            run = replace(run, base=replace(run.base, model=stack(each)))
+        job = Job(MleKernel(Search()), run, positions, checked_seed(seed), tile=1)
+        parts.append((positions, _by_method(method, job, problem, own, f"group-{number + 1}", options)))
+    return as_batch(method, parts, design.inputs)
+
+
+def bootstrap(
+    model: Model | Fit,
+    *,
+    n: int,
+    seed: int = 0,
+    params: Mapping[str, Any] | None = None,
+    priors: Mapping[str, Distribution] | None = None,
+    fixed: Mapping[str, Any] | None = None,
+    bounds: Bounds | None = None,
+    starts: int | None = None,
+    **options: Unpack[Execution],
+) -> Batch:
+    """The parametric bootstrap: simulate `n` data sets from the fitted model, and refit each.
+
+    Each refit starts at the values that made its data. One that stalls is done again from all of the
+    model's starts. `.summary()` gives percentile intervals over the refits that converged.
+
+    Args:
+        model: A model, which is fitted first, or a `Fit`, whose priors, fixed values and bounds carry over.
+            Any that are given here override those by name, and the model is then fitted again.
+        n: How many data sets.
+        seed: With its position in the batch, this gives each data set.
+        params: Simulate at these values and not at the estimates.
+        priors: As in `fit`.
+        fixed: As in `fit`.
+        bounds: As in `fit`.
+        starts: Search every refit from this many starts, where the likelihood has several optima.
+        options: Where to run, as in `sweep`.
+    """
+    positions = np.arange(checked_count(n, "n", most=MAX_RUNS))
+    fitted = None
+    settings: dict[str, Any] = {"priors": priors, "fixed": fixed, "bounds": bounds}
+    if isinstance(model, Fit):
+        fitted = None if any(settings.values()) else model  # other settings have another optimum
+        settings = overridden({kind: getattr(model, kind) for kind in settings}, **settings)
+        model = model.model
+    problem = pose(model, **settings, start=params)
+    truth: dict[str, Any] = problem.fixed | problem.start
+    if truth.keys() != parameters_of(model).keys():
+        fitted = fitted or fit(model, **settings)
+        if not fitted.converged:
+            raise InputError(f"There is no optimum to simulate from. {' '.join(fitted.problems)}")
+        truth = dict(fitted.params) | truth
+    if params and _log_likelihood(model, truth) == -np.inf:
+        raise InputError(
+            "Nothing can be simulated at these params: they are impossible, as a collapsed stock is."
+        )
+
+    run = Run(replace(problem, start=truth), simulate_at=truth)
+    thorough = mle_job(Job(MleKernel(Search()), run, positions, checked_seed(seed), tile=1), problem, starts)
+    if starts is None:
+        if sum(np.size(value) for name, value in truth.items() if name not in problem.fixed) > LARGE:
+            guide = _typical_inverse_hessian(run, checked_seed(seed))
+            run = replace(run, base=replace(run.base, inverse_hessian=guide))
+        quick = replace(thorough, kernel=MleKernel(_WARM), arguments=run, tile=tile_for(problem, starts=1))
+        columns = _with_retries(quick, thorough, "bootstrap", options)
+    else:
+        columns = execute(thorough, "bootstrap", **options)
+    return as_batch("mle", [(positions, columns)], pd.DataFrame(index=pd.RangeIndex(n, name="run")))
+
+
+@compiled
+@unoptimised
+def _log_likelihood(model: Model, params: Params) -> Scalar:
+    return model.log_likelihood(params)
+
+
+@compiled
+@unoptimised
+def _typical_inverse_hessian(run: Run, seed: np.ndarray) -> Any:
+    """That of one simulated data set, which spares every refit a Hessian of its own to start from."""
+    key = jax.random.key(seed)
+    return inverse_hessian_at_start(run.problem(key), key, _WARM)
+
+
+def mle_job(job: Job, problem: Problem, starts: int | None) -> Job:
+    starts = None if starts is None else checked_count(starts, "starts", most=10_000)
+    return replace(job, kernel=MleKernel(Search(starts)), tile=tile_for(problem, starts or 128))
+
+
+def tile_for(problem: Problem, starts: int) -> int:
+    """As many fits as take a few milliseconds, as a power of two."""
+    data = max((np.size(leaf) for leaf in jax.tree.leaves(problem.model)), default=1)
+    free = sum(
+        np.size(p.start) for name, p in parameters_of(problem.model).items() if name not in problem.fixed
+    )
+    work = data * (1 + free) ** 2 * starts
+    return int(2 ** np.clip(np.floor(np.log2(2**17 / work)), 0, 9))
+
+
+def _by_method(
+    method: str, job: Job, problem: Problem, own: dict[str, Any], label: str, options: Any
+) -> Columns:
+    if method == "mle":
+        return execute(mle_job(job, problem, own.get("starts")), label, **options)
+    if method == "nuts":
+        return sample_each(job, label, options, **own)
+    points = checked_points(problem, own.get("points"))
+    separate = replace(job, kernel=GridKernel(points))
+    shared = reweighting(separate, points)
+    return _with_retries(shared, separate, label, options) if shared else execute(separate, label, **options)
+
+
+def _with_retries(quick: Job, thorough: Job, label: str, options: Any) -> Columns:
+    """Run the quick job, then the thorough one on the runs that it could not settle."""
+    columns = execute(quick, label, **options)
+    if len(unsettled := np.flatnonzero(columns["retry"])):
+        for name, values in execute(thorough.part(unsettled), f"{label}-retries", **options).items():
+            columns[name][unsettled] = values
+    return columns
+
+
+def _by_structure(models: Sequence[Model], count: int) -> list[tuple[np.ndarray, list[Model]]]:
+    if len(models) == 1:
+        return [(np.arange(count), list(models))]
+    groups = defaultdict(list)
+    for position, model in enumerate(models):
+        groups[Outline.of(model)[0]].append(position)
+    return [(np.array(positions), [models[i] for i in positions]) for positions in groups.values()]
+
+
+def _require_same_entries(problem: Problem, models: Sequence[Model]) -> None:
+    for prior in problem.quantity_priors:
+        if prior.position is not None:
+            ((axis, first),) = models[0].axes()[prior.name].items()
+            upto = int(np.asarray(prior.position)) + 1
+            if any(list(model.axes()[prior.name][axis][:upto]) != list(first[:upto]) for model in models):
+                raise InputError(f"A prior on one {axis} of {prior.name} needs models that begin alike.")
+
+
+def as_batch(method: str, parts: Sequence[tuple[np.ndarray, Columns]], inputs: pd.DataFrame) -> Batch:
+    """Join the columns of several jobs. What a run's model lacks is NaN."""
+
+    def table(kind: str) -> pd.DataFrame:
+        frames = [
+            pd.DataFrame(
+                {name.removeprefix(kind): x for name, x in columns.items() if name.startswith(kind)}, at
+            )
+            for at, columns in parts
+        ]
+        return (frames[0] if len(frames) == 1 else pd.concat(frames).sort_index()).set_axis(inputs.index)
+
+    value, se, lower, upper = (table(f"{statistic}:") for statistic in COLUMNS)
+    problems = np.empty(len(inputs), object)
+    draws: dict[str, np.ndarray] = {}
+    for positions, columns in parts:
+        problems[positions] = columns["problem"]
+        for name, x in columns.items():
+            if name.startswith("draws:"):
+                draws.setdefault(name[6:], np.full((len(inputs), *x.shape[1:]), np.nan))[positions] = x
+    verdicts = pd.DataFrame({"converged": problems == "", "problem": problems}, inputs.index)
+    whole = pd.concat([value, table("run:"), verdicts], axis=1)
+    return Batch(method=method, table=whole, se=se, lower=lower, upper=upper, inputs=inputs, draws=draws)

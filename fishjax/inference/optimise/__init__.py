@@ -1,0 +1,4 @@
+"""Maximum likelihood: the searches, the Laplace approximation, and the verdict on an optimum.
+
+It may import `contract` and `runtime`.
+"""

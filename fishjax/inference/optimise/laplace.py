@@ -1,0 +1,256 @@
+"""The Laplace approximation: random effects u integrated out, for any model (Skaug & Fournier 2006).
+
+    -log L(x) = f(u, x) + log det H(u, x) / 2 - n log(2 pi) / 2,    at the u that minimises f
+
+f is minus the log of the joint density, and H is its Hessian in u. The gradient in x is exact, by implicit
+differentiation. The Hessian in x is its central difference, which compiles several times faster than
+a fourth derivative would.
+"""
+
+from __future__ import annotations
+
+import copy
+from dataclasses import replace
+from typing import Any, NamedTuple, Self
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.flatten_util import ravel_pytree
+from jaxtyping import Array, ArrayLike, Bool, Float, PRNGKeyArray, Scalar
+
+from fishjax.contract.coordinates import Vector
+from fishjax.contract.model import Parameter, Params
+from fishjax.contract.posed_model import Problem
+from fishjax.errors import InputError
+from fishjax.inference.optimise.banded import Factor, Stacked
+from fishjax.inference.optimise.newton import Point
+from fishjax.inference.optimise.search_coordinates import Outputs, SearchCoordinates
+
+_DIFFERENCE = 1e-5
+_MOST_STEPS = 100
+# Twice the fall in f that a last Newton step may bring. The error that it leaves is about its square.
+_SETTLED, _SETTLED_NEARBY = 1e-12, 1e-6
+_NOT_A_CHAIN = (
+    "The model says that its random effects form a chain, but its likelihood or a prior ties distant ones "
+    "together. Set `chain = False`."
+)
+
+
+def search_space(problem: Problem, *, use_floors: bool = True) -> SearchCoordinates:
+    """The coordinates that maximum likelihood moves in: all but the random effects."""
+    free = problem.free()
+    if any(parameter.random for parameter in free.values()):
+        return LaplaceCoordinates(problem, free, use_floors=use_floors)
+    return SearchCoordinates(problem, use_floors=use_floors)
+
+
+class _Joint(eqx.Module):
+    """f of the random effects, stacked as the blocks of its Hessian. Positive ones are logged."""
+
+    problem: Problem
+    free: dict[str, Parameter]
+    params: Params
+
+    @property
+    def names(self) -> list[str]:
+        return sorted(name for name, parameter in self.free.items() if parameter.random)
+
+    def stack(self, params: Params) -> Stacked:
+        parts = [
+            params[name] if self.free[name].support == "real" else jnp.log(params[name])
+            for name in self.names
+        ]
+        return jnp.stack(parts, axis=1) if self.problem.model.chain else ravel_pytree(parts)[0][None]
+
+    def unstack(self, u: Stacked) -> tuple[Params, Scalar]:
+        """All the parameters, and the log Jacobian."""
+        flat, params, log_jacobian = u.T.ravel(), dict(self.params), jnp.zeros(())
+        for name in self.names:
+            part, flat = jnp.split(flat, [params[name].size])
+            if self.free[name].support != "real":
+                part, log_jacobian = jnp.exp(part), log_jacobian + part.sum()
+            params[name] = part.reshape(params[name].shape)
+        return params, log_jacobian
+
+    @eqx.filter_jit
+    def __call__(self, u: Stacked) -> Scalar:
+        params, log_jacobian = self.unstack(u)
+        return (
+            -self.problem.model.log_likelihood(params)
+            - self.problem.log_prior(self.free, params)
+            - log_jacobian
+        )
+
+    def gradient(self, u: Stacked) -> Stacked:
+        return jax.grad(self.__call__)(u)
+
+    @eqx.filter_jit
+    def expand(self, u: Stacked) -> tuple[Scalar, Stacked, Factor]:
+        """The value, the gradient and the factored Hessian."""
+        (value, gradient), slope = jax.linearize(jax.value_and_grad(self.__call__), u)
+        return value, gradient, Factor.of(lambda v: slope(v)[1], u.shape)
+
+    def marginal(self, u: Stacked) -> tuple[Scalar, Factor]:
+        value, _, factor = self.expand(u)
+        return value + (factor.log_determinant - u.size * np.log(2 * np.pi)) / 2, factor
+
+    def mode(self, start: Stacked, tolerance: ArrayLike) -> Stacked:
+        """By Newton's method with backtracking. NaN where it finds none."""
+
+        def iterate(state: _Search) -> _Search:
+            value, gradient, factor = self.expand(state.best + state.step)
+            step = -factor.solve(gradient)
+            gain = -jnp.sum(gradient * step)
+            # Close to the mode a full step is safe, and rounding would hide what it gains.
+            better = jnp.isfinite(value + gain) & ((value <= state.value) | (state.gain < _SETTLED_NEARBY))
+            moved = _Search(state.best + state.step, value, step, gain, state.steps + 1)
+            stayed = state._replace(
+                step=state.step / 3, steps=jnp.where(state.steps, state.steps + 1, _MOST_STEPS)
+            )
+            return jax.tree.map(lambda a, b: jnp.where(better, a, b), moved, stayed)
+
+        unknown = jnp.asarray(jnp.inf)
+        first = _Search(start, unknown, jnp.zeros_like(start), unknown, jnp.zeros((), int))
+        last = jax.lax.while_loop(
+            lambda state: (state.gain > tolerance) & (state.steps < _MOST_STEPS), iterate, first
+        )
+        return jnp.where(last.gain > tolerance, jnp.nan, last.best + last.step)
+
+
+class _Search(NamedTuple):
+    best: Stacked
+    value: Scalar
+    step: Stacked
+    gain: Scalar
+    steps: Array
+
+
+class Effects(NamedTuple):
+    """The random effects at a point of the search."""
+
+    mode: Stacked
+    slopes: Float[Array, "n block size"]
+    factor: Factor
+
+
+class LaplaceCoordinates(SearchCoordinates):
+    """The fixed effects. `objective` is the marginal one, and `to_params` adds the random effects' modes."""
+
+    integrates = True
+
+    def __init__(self, problem: Problem, free: dict[str, Parameter], *, use_floors: bool) -> None:
+        effects = {
+            name: jnp.asarray(problem.start.get(name, p.start)) for name, p in free.items() if p.random
+        }
+        for name in effects.keys() & problem.bounds.keys():
+            raise InputError(f"{name} is a random effect, which the Laplace approximation cannot bound.")
+        if problem.model.chain and (
+            len({u.shape for u in effects.values()}) > 1 or any(u.ndim != 1 for u in effects.values())
+        ):
+            raise InputError("The random effects of a chain must be vectors of one length.")
+        super().__init__(replace(problem, fixed=problem.fixed | effects), use_floors=use_floors)
+        self._template = _Joint(problem, free, self.default)
+        self._noncentring = problem.noncentring()
+        self._anchor: Point | None = None
+
+    def _joint(self, x: Vector) -> _Joint:
+        return replace(self._template, params=super().to_params(x))
+
+    def _start(self, joint: _Joint) -> Stacked:
+        if self._noncentring is None:
+            return joint.stack(joint.params)
+        zeros = {name: jnp.zeros_like(joint.params[name]) for name in joint.names}
+        return joint.stack(self._noncentring(joint.params | zeros)[0])
+
+    def _solved(self, x: Vector) -> tuple[_Joint, Stacked, Factor]:
+        """The mode, with exact first and second derivatives with respect to x and to the data."""
+        joint = self._joint(x)
+        still = jax.tree.map(lambda leaf: jax.lax.stop_gradient(leaf) if eqx.is_array(leaf) else leaf, joint)
+        u = still.mode(jax.lax.stop_gradient(self._start(still)), _SETTLED)
+        factor = still.expand(u)[2]
+        # Each Newton step from the mode moves nothing, but makes one more order of derivatives right.
+        return joint, jax.lax.fori_loop(0, 2, lambda _, u: u - factor.solve(joint.gradient(u)), u), factor
+
+    def objective(self, x: Vector) -> Scalar:
+        joint, u, factor = self._solved(x)
+        return jnp.where(factor.definite, joint.marginal(u)[0], jnp.inf)
+
+    def to_params(self, x: Vector) -> Params:
+        if self._anchor is None:
+            joint, u, _ = self._solved(x)
+            return joint.unstack(u)[0]
+        mode, slopes, _ = self._anchor.effects
+        return self._joint(x).unstack(mode + jnp.sum(slopes * (x - self._anchor.x)[:, None, None], axis=0))[0]
+
+    def draw(self, x: Vector, key: PRNGKeyArray) -> Params:
+        """With the random effects drawn from their normal approximation, given x."""
+        joint, u, _ = self._solved(x)
+        factor = joint.expand(u)[2]  # again, so that the spread too has derivatives
+        return joint.unstack(u + factor.correlate(jax.random.normal(key, u.shape)))[0]
+
+    def _with_gradient(
+        self, x: Vector, start: Stacked, tolerance: Scalar
+    ) -> tuple[Scalar, Vector, Stacked, Factor]:
+        u = self._joint(x).mode(start, tolerance)
+        marginal = jax.value_and_grad(lambda x, u: self._joint(x).marginal(u), (0, 1), has_aux=True)
+        (value, factor), (direct, through_mode) = marginal(x, u)
+        pull = factor.solve(through_mode)
+        implicit = jax.grad(lambda x: jax.jvp(self._joint(x).__call__, (u,), (pull,))[1])(x)
+        return jnp.where(factor.definite, value, jnp.inf), direct - implicit, u, factor
+
+    def evaluate(self, x: Vector) -> Point:
+        def shifted(start: Stacked, shift: Any) -> tuple[Stacked, Any]:
+            central = jnp.all(shift == 0)
+            found = self._with_gradient(x + shift, start, jnp.where(central, _SETTLED, _SETTLED_NEARBY))
+            return jnp.where(central, found[2], start), found
+
+        def slopes(each: Array) -> Array:
+            return (each[1 : len(x) + 1] - each[len(x) + 1 :]) / (2 * _DIFFERENCE)
+
+        shifts = _DIFFERENCE * np.concatenate([np.zeros((1, len(x))), np.eye(len(x)), -np.eye(len(x))])
+        _, (values, gradients, modes, factors) = jax.lax.scan(shifted, self._start(self._joint(x)), shifts)
+        hessian = slopes(gradients)
+        effects = Effects(modes[0], slopes(modes), jax.tree.map(lambda each: each[0], factors))
+        return Point(x, values[0], gradients[0], (hessian + hessian.T) / 2, effects)
+
+    def blank_effects(self) -> Effects:
+        u = self._template.stack(self.default)
+        blocks = jnp.zeros((*u.shape, u.shape[1]))
+        return Effects(
+            u,
+            jnp.zeros((len(self.labels), *u.shape)),
+            Factor(blocks, blocks, jnp.zeros(()), jnp.asarray(False)),
+        )
+
+    def near(self, point: Point) -> Self:
+        space = copy.copy(self)
+        space._anchor = point
+        return space
+
+    def checks(self, point: Point) -> dict[str, Bool[Array, ""]]:
+        if not self.problem.model.chain:
+            return {}
+        mode, _, factor = point.effects
+        probe = np.cos(np.arange(mode.size) ** 2.0).reshape(mode.shape)
+        product = jax.jvp(self._joint(point.x).gradient, (mode,), (probe,))[1]
+        return {_NOT_A_CHAIN: jnp.max(jnp.abs(factor.solve(product) - probe)) > 1e-4}
+
+    def effects_covariance(self, point: Point, function: Outputs, *, diagonal: bool) -> Array:
+        joint, (mode, _, factor) = self._joint(point.x), point.effects
+        values, pull_back = jax.vjp(
+            lambda u: ravel_pytree(list(function(joint.unstack(u)[0]).values()))[0], mode
+        )
+
+        def of_output(position: Array) -> tuple[Stacked, Stacked]:
+            (slope,) = pull_back(1.0 * (jnp.arange(len(values)) == position))
+            return slope, factor.solve(slope)
+
+        positions = jnp.arange(len(values))
+        if not len(values):
+            return values
+        if diagonal:
+            return jax.lax.map(lambda position: jnp.sum(jnp.multiply(*of_output(position))), positions)
+        slopes, solved = jax.lax.map(of_output, positions)
+        return jnp.sum(slopes[:, None] * solved, axis=(2, 3))

@@ -1,0 +1,109 @@
+"""Damped Newton minimisation in a box, wholly inside `jit`."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float, Int, Scalar
+
+from fishjax.contract.coordinates import Vector
+from fishjax.inference.optimise.linalg import solve_absolute
+from fishjax.inference.optimise.quasi_newton import bfgs
+
+Objective = Callable[[Vector], Scalar]
+
+_FORWARD_MODE = 3  # up to this many parameters, two forward passes beat forward over reverse
+_LONGEST_STEP = 2.0
+_SETTLED = 1e-10  # twice the fall in the objective that one more step would bring
+
+
+class Point(NamedTuple):
+    """A position with the objective's exact derivatives there."""
+
+    x: Vector
+    value: Scalar
+    gradient: Vector
+    hessian: Float[Array, "n n"]
+    effects: Any = None
+    """What the Laplace approximation found there."""
+
+
+class _State(NamedTuple):
+    best: Point
+    trial: Vector
+    damping: Scalar
+    steps: Int[Array, ""]
+    done: Bool[Array, ""]
+
+
+def evaluate(objective: Objective, x: Vector) -> Point:
+    """The value, gradient and Hessian in one pass."""
+
+    def with_gradient(x: Vector) -> tuple[Vector, tuple[Scalar, Vector]]:
+        if len(x) <= _FORWARD_MODE:
+            gradient, value = jax.jacfwd(lambda x: (objective(x),) * 2, has_aux=True)(x)
+        else:
+            value, gradient = jax.value_and_grad(objective)(x)
+        return gradient, (value, gradient)
+
+    hessian, (value, gradient) = jax.jacfwd(with_gradient, has_aux=True)(x)
+    return Point(x, value, gradient, hessian)
+
+
+def held_by_bounds(point: Point, lower: Vector, upper: Vector) -> Bool[Array, " n"]:
+    """Which coordinates sit on a bound that the gradient presses them against."""
+    return ((point.x <= lower) & (point.gradient >= 0)) | ((point.x >= upper) & (point.gradient <= 0))
+
+
+def reduced(point: Point, held: Bool[Array, " n"]) -> tuple[Vector, Float[Array, "n n"]]:
+    """The gradient and Hessian with the held coordinates taken out."""
+    hessian = jnp.where(held | held[:, None], jnp.eye(len(held)), point.hessian)
+    return jnp.where(held, 0.0, point.gradient), hessian
+
+
+def newton(
+    at: Callable[[Vector], Point],
+    start: Vector,
+    lower: Vector,
+    upper: Vector,
+    max_steps: int,
+    effects: Any,
+    shortcut: Objective | None = None,
+) -> Point:
+    """The best point found. Whether it is an optimum is for the caller to judge. `effects` is a blank one.
+
+    Where Hessians are dear, give the objective as a `shortcut`: BFGS then carries on from each of them.
+    """
+    n = len(start)
+
+    def iterate(state: _State) -> _State:
+        trial = at(state.trial)
+        finite = jnp.isfinite(trial.value + trial.gradient.sum() + trial.hessian.sum())
+        rounding = 1e-14 * (1 + jnp.abs(trial.value))
+        better = finite & (trial.value <= state.best.value + rounding)
+        best = jax.tree.map(lambda new, old: jnp.where(better, new, old), trial, state.best)
+
+        # After a failure, damp by the curvature along the failed step, which about halves it.
+        failed = state.trial - state.best.x
+        curvature = jnp.abs(jnp.sum(state.best.gradient * failed)) / (jnp.sum(failed**2) + 1e-300)
+        damping = jnp.where(better, state.damping / 4, 3 * state.damping + curvature)
+
+        held = held_by_bounds(best, lower, upper)
+        gradient, hessian = reduced(best, held)
+        step, _ = solve_absolute(hessian + damping * jnp.eye(n), -gradient)
+        gain, length = -jnp.sum(gradient * step), jnp.max(jnp.abs(step), initial=0.0)
+        settled = (gain < _SETTLED) & ((length < 1e-5) | (gain < 1e-14 * (1 + jnp.abs(best.value))))
+        step *= jnp.minimum(1.0, _LONGEST_STEP / (length + 1e-300))
+        done = settled | ~jnp.isfinite(best.value) | (state.steps + 1 >= max_steps)
+        x = jnp.clip(best.x + step, lower, upper)
+        if shortcut is not None:
+            inverse = solve_absolute(hessian, jnp.eye(n))[0] * ~(held | held[:, None] | done | ~better)
+            further = bfgs(shortcut, lower, upper, best.x, best.value, best.gradient, inverse)
+            x = jnp.where(jnp.any(further != best.x), further, x)
+        return _State(best, x, damping, state.steps + 1, done)
+
+    start = jnp.clip(start, lower, upper)
+    unknown = Point(start, jnp.asarray(jnp.inf), jnp.zeros(n), jnp.eye(n), effects)
+    first = _State(unknown, start, jnp.zeros(()), jnp.zeros((), int), jnp.asarray(False))
+    return jax.lax.while_loop(lambda state: ~state.done, iterate, first).best

@@ -1,0 +1,194 @@
+"""The compiled core of maximum likelihood: search from several starts, judge, and take standard errors."""
+
+from __future__ import annotations
+
+from collections import OrderedDict
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.flatten_util import ravel_pytree
+from jaxtyping import Array, Bool, Float, PRNGKeyArray, Scalar
+
+from fishjax.contract.coordinates import Vector
+from fishjax.contract.model import Params
+from fishjax.contract.posed_model import Problem
+from fishjax.inference.optimise.laplace import search_space
+from fishjax.inference.optimise.lbfgs import lbfgs
+from fishjax.inference.optimise.linalg import solve_absolute
+from fishjax.inference.optimise.newton import Objective, Point, newton
+from fishjax.inference.optimise.quasi_newton import bfgs
+from fishjax.inference.optimise.search_coordinates import SearchCoordinates
+from fishjax.inference.optimise.verdict import Verdict, judge, zero_sds
+
+LARGE = 12  # parameters beyond which L-BFGS goes first
+_MOST_HESSIANS = 30  # of such a model, with BFGS between them
+_MOST_STEPS = 200
+_Z95 = 1.959963984540054
+
+
+@dataclass(frozen=True)
+class Search:
+    """How hard to look. Each distinct value compiles its own program."""
+
+    starts: int | None = None
+    use_floors: bool = True
+
+
+class Estimates(eqx.Module):
+    """A run's scalar quantities with their standard errors."""
+
+    names: tuple[str, ...] = eqx.field(static=True)
+    positive: tuple[bool, ...] = eqx.field(static=True)
+    value: Float[Array, "*run quantity"]
+    se: Float[Array, "*run quantity"]
+    nll: Float[Array, "*run"]
+    objective: Float[Array, "*run"]
+    """What was minimised: `nll`, less the log of any priors."""
+    n_parameters: Float[Array, "*run"]
+    n: Float[Array, "*run"] | None
+    verdict: Verdict
+
+
+class Optimum(NamedTuple):
+    """The best point of a search, with what follows from its Hessian. It lives inside one trace."""
+
+    space: SearchCoordinates
+    point: Point
+    params: Params
+    covariance: Float[Array, "n n"]
+    held: Bool[Array, " n"]
+    verdict: Verdict
+
+    def slopes(self, function: Callable[[Params], Mapping[str, Array]]) -> tuple[Any, Any]:
+        """A function's values, and its Jacobians with respect to the coordinates."""
+        twice = lambda x: (OrderedDict(function(self.space.to_params(x))),) * 2  # noqa: E731
+        jacobians, values = jax.jacfwd(twice, has_aux=True)(self.point.x)
+        return values, jacobians
+
+    def se(self, jacobian: Float[Array, "*shape n"], conditional_variance: Any) -> Float[Array, "*shape"]:
+        """By the delta method. What does not depend on any estimate has none."""
+        spread = jnp.sum(jacobian[..., None] * self.covariance, axis=-2)
+        variance = jnp.sum(spread * jacobian, axis=-1) + conditional_variance
+        return jnp.sqrt(jnp.where(variance > 0, variance, jnp.nan))
+
+    def series(self) -> OrderedDict[str, tuple[Array, Array]]:
+        """Each of the model's series, with its standard errors."""
+        model = self.space.problem.model
+        values, slopes = self.slopes(model.series)
+        conditional = model.conditional_variance(self.params)
+        flat, restore = ravel_pytree(values)
+        of_effects = restore(
+            jnp.zeros_like(flat) + self.space.effects_covariance(self.point, model.series, diagonal=True)
+        )
+        return OrderedDict(
+            (name, (value, self.se(slopes[name], conditional.get(f"{name}[]", 0.0) + of_effects[name])))
+            for name, value in values.items()
+        )
+
+    def estimates(self) -> tuple[Estimates, Float[Array, "quantity n"]]:
+        """The scalar quantities, and their Jacobian."""
+        space, model = self.space, self.space.problem.model
+        values, slopes = self.slopes(space.problem.quantities)
+        conditional = model.conditional_variance(self.params)
+        jacobian = jnp.stack(list(slopes.values()))
+        of_effects = space.effects_covariance(self.point, space.problem.quantities, diagonal=True)
+        se = self.se(jacobian, jnp.stack([conditional.get(name, 0.0) for name in values]) + of_effects)
+        logged = model.positive | {name for name, p in model.parameters().items() if p.support != "real"}
+        estimates = Estimates(
+            names=tuple(values),
+            positive=tuple(name in logged or name.partition("[")[0] in logged for name in values),
+            value=jnp.stack(list(values.values())),
+            se=se,
+            nll=self.point.value + space.problem.log_prior(space.free, self.params),
+            objective=self.point.value,
+            n_parameters=jnp.sum(space.lower < space.upper) + model.n_concentrated(),
+            n=None if (n := model.n_observations()) is None else jnp.asarray(n),
+            verdict=self.verdict,
+        )
+        return estimates, jacobian
+
+
+def find_optimum(problem: Problem, key: PRNGKeyArray, search: Search) -> Optimum:
+    return optimum_at(problem, best_point(problem, key, search), search)
+
+
+def best_point(problem: Problem, key: PRNGKeyArray, search: Search) -> Point:
+    space = search_space(problem, use_floors=search.use_floors)
+    large = len(space.labels) > LARGE
+    starts = space.starts(key, search.starts, usual=4 if large else 8)
+
+    shortcut = space.objective if large and not space.integrates else None
+    max_steps = _MOST_HESSIANS if shortcut else _MOST_STEPS
+
+    def polish(start: Vector, shortcut: Objective | None = shortcut) -> Point:
+        return newton(space.evaluate, start, *space.box, max_steps, space.blank_effects(), shortcut)
+
+    if shortcut and problem.inverse_hessian is not None:
+        unknown = jnp.asarray(jnp.inf), jnp.zeros_like(starts[0])
+        return polish(bfgs(shortcut, *space.box, starts[0], *unknown, problem.inverse_hessian), None)
+    if shortcut:
+        ends, values = _from_each(lambda start: lbfgs(space.objective, start, *space.box), starts)
+        return polish(ends[_best(ends, values, space, space.to_params)])
+    points = _from_each(polish, starts)
+    best = _best(points, points.value, space, lambda point: space.near(point).to_params(point.x))
+    return jax.tree.map(lambda each: each[best], points)
+
+
+def inverse_hessian_at_start(problem: Problem, key: PRNGKeyArray, search: Search) -> Array | None:
+    """For `Problem.inverse_hessian`; None where Newton's method needs no such help."""
+    space = search_space(problem, use_floors=search.use_floors)
+    if len(space.labels) <= LARGE or space.integrates:
+        return None
+    hessian = space.evaluate(space.starts(key, 1, usual=1)[0]).hessian
+    return solve_absolute(hessian, jnp.eye(len(hessian)))[0]
+
+
+def optimum_at(problem: Problem, point: Point, search: Search) -> Optimum:
+    space = search_space(problem, use_floors=search.use_floors)
+    point = point._replace(x=jnp.where(zero_sds(point, space), 0.0, point.x))
+    space = space.near(point)
+    params = space.to_params(point.x)
+    verdict, covariance, held = judge(point, space, space.checks(point) | problem.model.checks(params))
+    return Optimum(space, point, params, covariance, held, verdict)
+
+
+def estimate(problem: Problem, key: PRNGKeyArray, search: Search) -> Estimates:
+    """One run of a batch."""
+    return find_optimum(problem, key, search).estimates()[0]
+
+
+def _from_each(descend: Callable[[Vector], Any], starts: Float[Array, "start n"]) -> Any:
+    if len(starts) == 1:
+        return jax.tree.map(lambda result: result[None], descend(starts[0]))
+    # On a core, starts side by side would all wait for the slowest.
+    return jax.lax.map(descend, starts) if jax.default_backend() == "cpu" else jax.vmap(descend)(starts)
+
+
+def _best(
+    ends: Any, values: Float[Array, " start"], space: SearchCoordinates, params_at: Callable[[Any], Params]
+) -> Any:
+    """The lowest end among those that pass the model's checks, if any does."""
+    if len(values) == 1:
+        return 0
+
+    def fails(end: Any) -> Scalar:
+        return jnp.stack([*space.problem.model.checks(params_at(end)).values(), False]).any()
+
+    sound = jnp.where(jax.vmap(fails)(ends), jnp.inf, values)
+    return jnp.argmin(jnp.where(jnp.isfinite(sound).any(), sound, values))
+
+
+def interval(value: Any, se: Any, positive: Any) -> tuple[np.ndarray, np.ndarray]:
+    """On the host: the 95% Wald interval, on the log scale for what is positive."""
+    with np.errstate(all="ignore"):
+        factor = np.exp(_Z95 * se / value)
+        logged = np.asarray(positive) & (value > 0)
+        return (
+            np.where(logged, value / factor, value - _Z95 * se),
+            np.where(logged, value * factor, value + _Z95 * se),
+        )

@@ -1,0 +1,187 @@
+"""One Markov chain: its coordinates, its start, its warmup and its draws."""
+
+from __future__ import annotations
+
+from collections import OrderedDict
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax.scipy.special import erfinv
+from jaxtyping import Array, Float, PRNGKeyArray, Scalar
+from numpyro.infer import hmc_util
+
+from fishjax.contract.coordinates import Vector
+from fishjax.contract.posed_model import Problem
+from fishjax.inference.posterior_coordinates import PosteriorCoordinates
+from fishjax.inference.sampling.trajectory import DEEPEST, Count, Outcome, Phase, transition
+
+_STATS = "diverging", "energy", "lp", "n_steps", "acceptance_rate", "step_size"
+_DENSE = 300  # the most coordinates for which warmup learns a whole covariance
+_EARLY, _EARLY_DEPTH = 0.2, 5  # trajectories stay short for this share of warmup, while the scales are wrong
+_JITTER = 0.15  # of the step size, so that no trajectory keeps missing its U-turn by a whole period
+
+Density = Callable[[Vector], tuple[Scalar, Vector]]
+
+
+class Chain(NamedTuple):
+    values: Mapping[str, Any]
+    stats: Mapping[str, Any]
+    gradients: Any
+
+
+class _Coordinates(PosteriorCoordinates):
+    """With the model's own change of variables for its random effects."""
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        self.noncentring = problem.noncentring() or (lambda params: (params, jnp.zeros(())))
+
+    def density_and_values(self, z: Vector) -> tuple[Scalar, Vector]:
+        """A NaN stays one, so that it counts as a divergence and not as the edge of the support."""
+        params, log_jacobian = self.to_params(z)
+        params, of_effects = self.noncentring(params)
+        density = self.problem.model.log_likelihood(params) + self.problem.log_prior(self.free, params)
+        return jnp.where(of_effects == -jnp.inf, of_effects, density + log_jacobian + of_effects), self.join(
+            params
+        )
+
+    def reported(self, values: Vector) -> OrderedDict[str, Array]:
+        params = self.split(values) | self.problem.fixed
+        return self.problem.in_order(params) | self.problem.quantities(params)
+
+
+class _State(NamedTuple):
+    z: Vector
+    log_density: Scalar
+    values: Vector
+    gradient: Vector
+    """With respect to the whitened position w, where z = root w."""
+    root: Float[Array, "n n"] | Vector
+    log_step: Scalar
+    gradients: Count
+
+
+class Plan(NamedTuple):
+    """What is compiled into a chain."""
+
+    warmup: int
+    draws: int
+    target_accept: float
+    subdivide: bool
+    """Take `trajectory`'s transitions in place of NumPyro's."""
+    give_up: bool
+    """Stop at the first divergence after warmup, as the draws will not be used."""
+
+
+class _Move(NamedTuple):
+    end: Phase
+    energy: Scalar
+    diverged: Array
+    gradients: Count
+    acceptance: Scalar
+
+
+def _numpyro_move(density: Density, start: Phase, size: Scalar, limit: Count, key: PRNGKeyArray) -> _Move:
+    _, leapfrog = hmc_util.velocity_verlet(lambda w: -density(w)[0], hmc_util.euclidean_kinetic_energy)
+    state = hmc_util.IntegratorState(start.position, start.momentum, -start.log_density, -start.gradient)
+    mass, kinetic = jnp.ones_like(start.position), hmc_util.euclidean_kinetic_energy
+    tree = hmc_util.build_tree(leapfrog, kinetic, state, mass, size, key, max_tree_depth=(limit, DEEPEST))
+    w, steps = tree.z_proposal, tree.num_proposals
+    end = Phase(w, start.momentum, -tree.z_proposal_pe, -tree.z_proposal_grad, density(w)[1])
+    return _Move(end, tree.z_proposal_energy, tree.diverging, steps, tree.sum_accept_probs / steps)
+
+
+def _subdividing_move(density: Density, start: Phase, size: Scalar, limit: Count, key: PRNGKeyArray) -> _Move:
+    def with_gradient(w: Vector) -> tuple[Scalar, Vector, Vector]:
+        (log_density, values), gradient = jax.value_and_grad(density, has_aux=True)(w)
+        return log_density, gradient, values
+
+    tree = transition(with_gradient, start, size, jax.random.uniform(key, (DEEPEST, 3)), limit)
+    end, tally = tree.chosen, tree.tally
+    return _Move(
+        end, end.energy, tree.outcome == Outcome.DIVERGED, tally.gradients, tally.acceptance / tally.steps
+    )
+
+
+def run_chain(problem: Problem, key: PRNGKeyArray, plan: Plan, thin: Count) -> Chain:
+    """Keep one draw in `thin`. A thinned chain also warms up for twice as long."""
+    space, warmup = _Coordinates(problem), plan.warmup * jnp.minimum(thin, 2)
+    density, n = jax.jit(space.density_and_values), len(space.labels)
+    for_start, for_chain = jax.random.split(key)
+
+    def advance(carry: tuple[Count, _State, Array, Array]) -> tuple[Count, _State, Array, Array]:
+        i, state, kept, stats = carry
+        progress, (for_chances, for_move) = i / warmup, jax.random.split(jax.random.fold_in(for_chain, i))
+        chances = jax.random.uniform(for_chances, (n + 1,), minval=-1 + 1e-15)
+        start = Phase(
+            jnp.zeros(n), 2**0.5 * erfinv(chances[1:]), state.log_density, state.gradient, state.values
+        )
+        size = jnp.exp(state.log_step) * (1 + _JITTER * chances[0])
+        limit = jnp.where(progress < _EARLY, _EARLY_DEPTH, DEEPEST)
+        move = (_subdividing_move if plan.subdivide else _numpyro_move)(
+            lambda w: density(state.z + _times(state.root, w)), start, size, limit, for_move
+        )
+        w, _, log_density, gradient, values = move.end
+        z, gradients = state.z + _times(state.root, w), state.gradients + move.gradients
+        moved = _State(z, log_density, values, gradient, state.root, state.log_step, gradients)
+        lesson = w, gradient - start.gradient, move.acceptance - plan.target_accept, 1 - progress
+        moved = jax.lax.cond(progress < 1, _adapt, lambda state, *_: state, moved, *lesson)
+
+        # A divergence counts even in a draw that thinning drops.
+        row, turn = jnp.divmod(jnp.maximum(i - warmup, 0), thin)
+        diverged = move.diverged | ((turn > 0) & (stats[row][0] > 0))
+        record = jnp.array([diverged, move.energy, log_density, move.gradients, move.acceptance, size])
+        kept, stats = (
+            jax.lax.dynamic_update_index_in_dim(*each, row, 0) for each in [(kept, values), (stats, record)]
+        )
+        return jnp.where(plan.give_up & diverged & (i >= warmup), length, i + 1), moved, kept, stats
+
+    # The first gradient may be wrong, as warmup need not be exact. That saves compiling it twice.
+    root, zero, length = (
+        jnp.eye(n) if n <= _DENSE else jnp.ones(n),
+        jnp.zeros((), int),
+        warmup + plan.draws * thin,
+    )
+    first = _State(*_start(space, density, for_start), jnp.zeros(n), root, jnp.log(0.05), zero)
+    empty = jnp.zeros((plan.draws, n)), jnp.zeros((plan.draws, len(_STATS)))
+    _, last, kept, stats = jax.lax.while_loop(lambda carry: carry[0] < length, advance, (zero, first, *empty))
+    named = dict(zip(_STATS, stats.T, strict=True))
+    named |= {"diverging": named["diverging"] > 0, "n_steps": named["n_steps"].astype(int)}
+    return Chain(jax.lax.map(space.reported, kept), named, last.gradients)
+
+
+def _times(root: Array, w: Vector) -> Vector:
+    return root @ w if root.ndim == 2 else root * w
+
+
+def _adapt(state: _State, move: Vector, change: Vector, surplus: Scalar, remaining: Scalar) -> _State:
+    """Learn from one transition's move, the change of gradient along it, and its acceptance over the target.
+
+    The mass matrix is best where whitened moves and gradients have the same covariance (Seyboldt, Carlson &
+    Carpenter's Fisher divergence). So stretch along the move and shrink along the change. A normal posterior
+    gives this no noise, so it needs far fewer draws than a sample covariance does.
+    """
+    root, gradient, rate = state.root, state.gradient, 0.05 + 0.7 * remaining
+    if root.ndim == 1:
+        factor = 1 + rate / 5 * (move**2 - change**2) / (move**2 + change**2 + 1e-300)
+        root, gradient = root * factor, gradient * factor
+    else:
+        rate /= jnp.sum(move**2 + change**2) + 1e-300
+        root += rate * (jnp.outer(root @ move, move) - jnp.outer(root @ change, change))
+        gradient += rate * (jnp.sum(gradient * move) * move - jnp.sum(gradient * change) * change)
+    log_step = state.log_step + (0.03 + remaining**2) * surplus
+    return state._replace(root=root, gradient=gradient, log_step=jnp.clip(log_step, -30.0, 3.0))
+
+
+def _start(space: _Coordinates, density: Density, key: PRNGKeyArray) -> tuple[Vector, Scalar, Vector]:
+    """The most probable of the model's starts, each jittered so that chains set out apart."""
+    for_starts, for_jitter = jax.random.split(key)
+    starts = space.starts(for_starts, None, usual=8)
+    jitter = jax.random.uniform(for_jitter, starts.shape, minval=-0.5, maxval=0.5)
+    candidates = jnp.concatenate([starts + jitter, starts[:1]])
+    densities, values = jax.lax.map(density, candidates)
+    densities = jnp.where(jnp.isnan(densities), -jnp.inf, densities)
+    best = jnp.argmax(jnp.append(densities[:-1], -1e300))  # the plain start only as a last resort
+    return candidates[best], densities[best], values[best]

@@ -1,0 +1,207 @@
+"""Posterior draws by the No-U-Turn sampler."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import jax
+import numpy as np
+from jaxtyping import Array, PRNGKeyArray
+from numpyro.distributions import Distribution
+
+from fishjax.contract.batch_run import Run, run_columns, summary_columns
+from fishjax.contract.model import Model
+from fishjax.contract.posed_model import Bounds, Problem
+from fishjax.contract.results import Posterior
+from fishjax.contract.tables import summary_table
+from fishjax.errors import InputError
+from fishjax.inference.draws import pose_posterior, posterior, statistics
+from fishjax.inference.sampling.chain import Chain, Plan, run_chain
+from fishjax.inference.sampling.mixing import has_mixed, mixing_problems, r_hat_and_ess
+from fishjax.options import MAX_STORED_DRAWS, checked_count, checked_seed
+from fishjax.runtime.execution import execute
+from fishjax.runtime.per_run import PerRun
+from fishjax.runtime.tiles import Columns, Job
+
+_DRAWS = 1000
+_RERUNS = 3
+_WANTED_ESS = 1200  # at which R-hat seldom exceeds its limit by chance
+_MOST_LENGTHENING = 10  # of one rerun
+_MOST_GRADIENTS = 3e6  # that a rerun may be expected to take
+_NO_START = "The posterior density is zero at every start. Check the fixed values, bounds and priors."
+
+
+@dataclass(frozen=True)
+class Sampler:
+    """The settings of NUTS. As a kernel, each of its runs is one chain."""
+
+    chains: int = 4
+    draws: int | None = None
+    warmup: int = 500
+    target_accept: float = 0.8
+    subdivide: bool | None = None
+
+    def __post_init__(self) -> None:
+        checked_count(self.chains, "chains", most=1000)
+        checked_count(self.kept, "draws", least=10, most=1_000_000)
+        checked_count(self.warmup, "warmup", least=20, most=1_000_000)
+        if not 0 < self.target_accept < 1:
+            raise InputError(f"target_accept must lie between 0 and 1, not {self.target_accept!r}.")
+        if not isinstance(self.subdivide, bool | None):
+            raise InputError(f"subdivide must be True, False or None, not {self.subdivide!r}.")
+
+    @property
+    def kept(self) -> int:
+        return _DRAWS if self.draws is None else self.draws
+
+    def run(self, arguments: tuple[Problem, Array], key: PRNGKeyArray) -> Chain:
+        problem, thin = arguments
+        plan = Plan(self.warmup, self.kept, self.target_accept, bool(self.subdivide), self.subdivide is None)
+        return run_chain(problem, key, plan, thin)
+
+    def tabulate(self, chains: Chain) -> Columns:
+        groups = {"value": chains.values, "stat": chains.stats, "gradients": {"": chains.gradients}}
+        return {
+            f"{kind}:{name}": np.asarray(x) for kind, group in groups.items() for name, x in group.items()
+        }
+
+    def judge(self, chains: Chain) -> Columns:
+        """One row: diagnostics over all that varies, the problem, and how many times longer to run."""
+        draws = np.concatenate([x.reshape(*x.shape[:2], -1) for x in chains.values.values()], axis=-1)
+        varying = np.isfinite(draws).all(axis=(0, 1)) & (draws != draws[0, 0]).any(axis=(0, 1))
+        divergences, started = chains.stats["diverging"].sum(), np.isfinite(chains.stats["lp"]).all()
+        r_hat = ess = np.nan
+        if judged := started and varying.any() and not (divergences and self.subdivide is None):
+            r_hats, sizes = r_hat_and_ess(draws[..., varying])
+            r_hat, ess = r_hats.max(), sizes.min()
+        longer = 1
+        if judged and self.draws is None and not has_mixed(r_hat, ess):
+            wanted = np.clip(_WANTED_ESS / np.fmax(ess, 1), 3, _MOST_LENGTHENING)
+            longer = int(min(wanted, _MOST_GRADIENTS / chains.gradients.sum()))
+        problems = mixing_problems(r_hat, ess, divergences) if started else [_NO_START]
+        figures = {"r_hat": [r_hat], "ess": [ess], "divergences": [divergences]}
+        return run_columns(figures, [" ".join(problems)]) | {"longer": np.array([longer])}
+
+    def until_sound(
+        self, count: int, attempt: Callable[[Sampler, np.ndarray, np.ndarray], Columns]
+    ) -> Columns:
+        """Rerun for longer what has not mixed, and with subdivided steps what diverged.
+
+        `attempt` takes a sampler, the positions of some runs and how much to thin each.
+        """
+        columns: Columns = {}
+        thin, pending = np.ones(count, int), np.arange(count)
+        for sampler in [self, replace(self, subdivide=True)] if self.subdivide is None else [self]:
+            for rerun in range(1 + _RERUNS):
+                if not len(pending):
+                    break
+                thin[pending] *= columns["longer"][pending] if rerun else 1
+                how = {
+                    "run:thin": thin[pending],
+                    "run:subdivided": np.full(len(pending), bool(sampler.subdivide)),
+                }
+                for name, values in (attempt(sampler, pending, thin[pending]) | how).items():
+                    columns.setdefault(name, np.array(values))[pending] = values
+                pending = pending[columns["longer"][pending] > 1]
+            pending = np.flatnonzero(columns["run:divergences"])
+        return columns
+
+
+@dataclass(frozen=True)
+class NutsKernel:
+    """Each run is a whole posterior. Its draws are summarised at once, and dropped unless asked for."""
+
+    sampler: Sampler
+    keep_draws: bool
+
+    def run(self, arguments: tuple[Run, Array], key: PRNGKeyArray) -> Chain:
+        run, thin = arguments
+        problem, keys = run.problem(key), jax.random.split(key, self.sampler.chains)
+        return jax.lax.map(lambda one: self.sampler.run((problem, thin), one), keys)
+
+    def tabulate(self, runs: Chain) -> Columns:
+        each = (jax.tree.map(lambda x, i=i: x[i], runs) for i in range(len(runs.gradients)))
+        verdicts = [self.sampler.judge(chains) for chains in each]
+        scalars = {name: np.asarray(x) for name, x in runs.values.items() if x.ndim == 3}
+        joined = np.stack([x.reshape(len(x), -1).T for x in scalars.values()], axis=-1)
+        return (
+            summary_columns(list(scalars), statistics(joined))
+            | {name: np.concatenate([row[name] for row in verdicts]) for name in verdicts[0]}
+            | {f"draws:{name}": x for name, x in scalars.items() if self.keep_draws}
+        )
+
+
+def sample_each(job: Job, label: str, options: Any, *, keep_draws: bool = False, **settings: Any) -> Columns:
+    """The posterior of each of a job's runs."""
+    sampler = Sampler(**settings)
+    if keep_draws and 20 * len(job.positions) * sampler.chains * sampler.kept > MAX_STORED_DRAWS:
+        raise InputError("That is too many draws to keep. Take fewer runs or draws, or drop keep_draws.")
+
+    labels = (f"{label}-rerun-{number}" if number else label for number in itertools.count())
+
+    def attempt(sampler: Sampler, runs: np.ndarray, thin: np.ndarray) -> Columns:
+        part, kernel = job.part(runs), NutsKernel(sampler, bool(keep_draws))
+        return execute(
+            replace(part, kernel=kernel, arguments=(part.arguments, PerRun(thin))), next(labels), **options
+        )
+
+    return sampler.until_sound(len(job.positions), attempt)
+
+
+def sample(
+    model: Model,
+    *,
+    priors: Mapping[str, Distribution] | None = None,
+    fixed: Mapping[str, Any] | None = None,
+    bounds: Bounds | None = None,
+    seed: int = 0,
+    chains: int = Sampler.chains,
+    draws: int | None = Sampler.draws,
+    warmup: int = Sampler.warmup,
+    target_accept: float = Sampler.target_accept,
+    subdivide: bool | None = None,
+) -> Posterior:
+    """Sample the posterior by NumPyro's NUTS, one chain on each core.
+
+    The result has converged where R-hat is under 1.01, the effective sample size is at least 400
+    and no transition diverged.
+
+    Args:
+        model: The model, holding its data.
+        priors: By parameter or derived quantity. Other parameters get the model's default priors.
+        fixed: Parameters to hold at given values.
+        bounds: `(lower, upper)` by parameter, which truncate its prior.
+        seed: Of the random numbers.
+        chains: How many chains.
+        draws: Kept from each chain. By default 1,000, and chains that have not mixed are run again
+            for longer, and thinned to that number.
+        warmup: Discarded from each chain, while its step size and mass matrix adapt.
+        target_accept: Nearer 1 takes smaller, safer steps.
+        subdivide: Whether a step that would not conserve energy is retaken as smaller ones. By default
+            NumPyro's fixed steps go first, and a run in which they diverge is done again with these.
+    """
+    settings: dict[str, Any] = {"priors": priors, "fixed": fixed, "bounds": bounds}
+    problem, latest = pose_posterior(model, **settings), {}
+
+    def attempt(sampler: Sampler, _: np.ndarray, thin: np.ndarray) -> Columns:
+        job = Job(sampler, (problem, np.asarray(thin[0])), np.arange(chains), checked_seed(seed), tile=1)
+        latest.update(execute(job, "chains", tile=1))
+        return sampler.judge(Chain(_group(latest, "value:"), _group(latest, "stat:"), latest["gradients:"]))
+
+    sampler = Sampler(chains, draws, warmup, target_accept, subdivide)
+    verdict = sampler.until_sound(1, attempt)
+    values, stats, figures = _group(latest, "value:"), _group(latest, "stat:"), _group(verdict, "run:")
+    names = [name for name, x in values.items() if x.ndim == 2]
+    summary = summary_table(names, statistics(np.stack([values[name].ravel() for name in names], axis=-1)))
+    return posterior(
+        problem, settings, method="nuts", draws=values, summary=summary, sample_stats=stats,
+        problems=list(filter(None, verdict["problem"])), options=asdict(sampler),
+        diagnostics={name: x.item() for name, x in figures.items()},
+    )  # fmt: skip
+
+
+def _group(columns: Columns, kind: str) -> Columns:
+    return {name.removeprefix(kind): x for name, x in columns.items() if name.startswith(kind)}

@@ -1,0 +1,111 @@
+"""The checked tables of an age-structured assessment, as arrays."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from jaxtyping import Bool, Float, Int, Shaped
+
+from fishjax.io.frozen_arrays import Record
+
+BOTH = "both"
+"""The sex of a row that holds for all fish, and the only sex of a one-sex stock."""
+BIOLOGY_NAMES = (
+    "M", "steepness", "sigma_R", "Linf", "K", "t0", "cv_young", "cv_old", "sd_young", "sd_old", "old_age",
+    "lw_a", "lw_b", "pups_intercept", "pups_slope",
+)  # fmt: skip
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Catch(Record):
+    """Removals by year and fleet: tonnes or thousands of fish where the table states its units."""
+
+    years: Int[np.ndarray, " year"]
+    fleets: tuple[str, ...]
+    amount: Float[np.ndarray, "year fleet"]
+    in_numbers: Bool[np.ndarray, " fleet"]
+    units_stated: bool
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class IndexRows(Record):
+    """Indices of abundance, with each survey's rows together. `cv` is NaN where it is not given."""
+
+    year: Int[np.ndarray, " row"]
+    survey: Shaped[np.ndarray, " row"]
+    vessel: Shaped[np.ndarray, " row"]
+    value: Float[np.ndarray, " row"]
+    cv: Float[np.ndarray, " row"]
+    timing: Float[np.ndarray, " row"]
+    in_numbers: Bool[np.ndarray, " row"]
+
+    @property
+    def surveys(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(self.survey.tolist()))
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Samples(Record):
+    """Age or length compositions, with each fleet's samples together.
+
+    A sample sums to 1 over both sexes. One that is not `sexed` lies wholly under the first sex.
+    """
+
+    year: Int[np.ndarray, " sample"]
+    fleet: Shaped[np.ndarray, " sample"]
+    sexed: Bool[np.ndarray, " sample"]
+    size: Float[np.ndarray, " sample"]
+    bins: Float[np.ndarray, " bin"]
+    proportions: Float[np.ndarray, "sample sex bin"]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class AgeLengthKey(Record):
+    """The distribution of length at age. `bins` are lower edges."""
+
+    bins: Float[np.ndarray, " bin"]
+    probability: Float[np.ndarray, "sex age bin"]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class AgeData(Record):
+    """What `read_age` returns. In `at_age` and `biology`, NaN marks a value that was not given."""
+
+    ages: Int[np.ndarray, " age"]
+    sexes: tuple[str, ...]
+    catch: Catch
+    index: IndexRows
+    at_age: Mapping[str, Float[np.ndarray, "sex age"]]
+    biology: Mapping[str, Float[np.ndarray, " sex"]]
+    age_comps: Samples | None
+    length_comps: Samples | None
+    age_length_key: AgeLengthKey | None
+    ageing_error: Float[np.ndarray, "true_age read_age"] | None
+    selectivity: Mapping[str, Float[np.ndarray, "sex age"]]
+    selectivity_of: Mapping[str, str]
+
+    @property
+    def gear_names(self) -> tuple[str, ...]:
+        """Every fleet and survey, once."""
+        return tuple(dict.fromkeys(self.catch.fleets + self.index.surveys))
+
+    def __repr__(self) -> str:
+        years, samples = self.catch.years, (self.age_comps, self.length_comps)
+        aged, measured = (0 if each is None else len(each.year) for each in samples)
+        heading = (
+            f"AgeData: {years[0]}-{years[-1]}, ages {self.ages[0]}-{self.ages[-1]}+, "
+            f"sexes: {', '.join(self.sexes)}; fleets: {', '.join(self.catch.fleets)}; "
+            f"surveys: {', '.join(self.index.surveys)}; {aged} age and {measured} length samples"
+        )
+        return "\n".join([heading, *(f"- {note}" for note in self.notes)])
+
+
+def biology_problem(name: str, value: float) -> str | None:
+    """Why a value is impossible, as the rest of a sentence about it."""
+    if name == "steepness" and not 0.2 < value < 1:
+        return "must lie above 0.2 and below 1. For constant recruitment, use 0.999."
+    if name not in ("t0", "pups_intercept", "pups_slope") and not value > 0:
+        return "must be above 0. Correct it."
+    return None

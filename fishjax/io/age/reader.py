@@ -1,0 +1,250 @@
+"""The long tables of an age-structured assessment."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Unpack
+
+import numpy as np
+import pandas as pd
+
+from fishjax.errors import InputError
+from fishjax.io.age import samples
+from fishjax.io.age.data import BIOLOGY_NAMES, AgeData, Catch, IndexRows, biology_problem
+from fishjax.io.age.frame import Frame, known_words, new_names
+from fishjax.io.frozen_arrays import read_only
+from fishjax.io.limits import MAX_SURVEYS, require_within
+from fishjax.io.sheets import headers
+from fishjax.io.sheets.table import FileOptions, Source, Table, read_table, require_mapped
+from fishjax.io.wording import listed, quoted
+
+_AT_AGE = ("M", "length", "cv_length", "weight", "maturity", "pupping_fraction", "pups", "selectivity")
+_COMPOSITION = ("year", "fleet", "sex", "bin", "value", "sample_size")
+COLUMNS = {
+    "catch": ("year", "fleet", "catch", "unit"),
+    "index": ("year", "survey", "value", "cv", "timing", "unit", "vessel"),
+    "at_age": ("age", "sex", *_AT_AGE),
+    "biology": ("parameter", "sex", "value"),
+    "age_comps": _COMPOSITION,
+    "length_comps": _COMPOSITION,
+    "age_length_key": ("sex", "age", "bin", "value"),
+    "ageing_error": ("true_age", "read_age", "value"),
+    "selectivity": ("fleet", "sex", "age", "value"),
+    "fleets": ("fleet", "selectivity_of"),
+}
+_TONNES = {"t": 1.0, "tonnes": 1.0, "kg": 1e-3, "kt": 1e3}
+_THOUSANDS = {"fish": 1e-3, "thousand_fish": 1.0, "million_fish": 1e3}
+_KILOGRAMS = {"kg": 1.0, "g": 1e-3, "t": 1e3}
+
+
+def read_age(
+    folder: str | os.PathLike[str] | None = None,
+    *,
+    catch: Source | None = None,
+    index: Source | None = None,
+    at_age: Source | None = None,
+    biology: Source | None = None,
+    age_comps: Source | None = None,
+    length_comps: Source | None = None,
+    age_length_key: Source | None = None,
+    ageing_error: Source | None = None,
+    selectivity: Source | None = None,
+    fleets: Source | None = None,
+    **options: Unpack[FileOptions],
+) -> AgeData:
+    """Read the tables of a stock, and check that they agree. Each is a path or a DataFrame.
+
+    `catch`, `index` and `at_age` are required. The page on the age model lists every column.
+
+    Args:
+        folder: Holds any table that is not given by name, as `catch.csv`, `index.csv` and so on.
+        options: `columns`, `sheet`, `decimal` and `encoding`, for all the tables.
+    """
+    sources = (catch, index, at_age, biology, age_comps, length_comps, age_length_key, ageing_error)
+    tables = _read_tables(folder, dict(zip(COLUMNS, (*sources, selectivity, fleets), strict=True)), options)
+    removals = _catch(tables["catch"])
+    frame = Frame.of(removals, tables["at_age"], tables.get("biology"))
+    indices = _index(tables["index"], frame)
+    frame = replace(frame, names=tuple(dict.fromkeys(removals.fleets + indices.surveys)))
+    schedules = _at_age(tables["at_age"], frame)
+    shared = dict.fromkeys(frame.names, schedules.pop("selectivity")) if "selectivity" in schedules else {}
+    key = samples.read_age_length_key(table, frame) if (table := tables.get("age_length_key")) else None
+    return AgeData(
+        ages=frame.ages,
+        sexes=frame.sexes,
+        catch=removals,
+        index=indices,
+        at_age=schedules,
+        biology=_biology(table, frame) if (table := tables.get("biology")) else {},
+        age_comps=samples.read_age_comps(table, frame) if (table := tables.get("age_comps")) else None,
+        length_comps=samples.read_length_comps(table, frame, key)
+        if (table := tables.get("length_comps"))
+        else None,
+        age_length_key=key,
+        ageing_error=samples.read_ageing_error(table, frame)
+        if (table := tables.get("ageing_error"))
+        else None,
+        selectivity=shared | (_selectivity(table, frame) if (table := tables.get("selectivity")) else {}),
+        selectivity_of=_lenders(table, frame) if (table := tables.get("fleets")) else {},
+        notes=tuple(note for table in tables.values() for note in table.notes),
+    )
+
+
+def _read_tables(
+    folder: str | os.PathLike[str] | None, sources: Mapping[str, Source | None], options: FileOptions
+) -> dict[str, Table]:
+    if folder is not None and not (
+        isinstance(folder, str | os.PathLike) and Path(folder).expanduser().is_dir()
+    ):
+        raise InputError(
+            "The first argument must be a folder. Give single tables by name: catch=, index=, at_age=."
+        )
+    tables = {}
+    for name, source in sources.items():
+        if (
+            source is None
+            and folder is not None
+            and (path := Path(folder).expanduser() / f"{name}.csv").exists()
+        ):
+            source = path
+        if source is not None:
+            tables[name] = read_table(source, expect=COLUMNS[name], label=name, **options)
+        elif name in ("catch", "index", "at_age"):
+            where = "" if folder is None else f", and {folder} has no {name}.csv"
+            raise InputError(f"The {name} table is required{where}.")
+    require_mapped(list(tables.values()), {column for columns in COLUMNS.values() for column in columns})
+    return tables
+
+
+def _catch(table: Table) -> Catch:
+    year, amount = table.years(), table.numbers("catch", at_least=0)
+    fleet = new_names(table, "fleet", "fishery")
+    table.require_unique(year=year, fleet=fleet)
+    if not amount.any():
+        raise InputError(f"{table.name} has no catch above 0, so nothing sets the size of the stock.")
+    position, fleets = pd.factorize(fleet)
+    require_within(len(fleets), MAX_SURVEYS, "fleets", table.name)
+    factors, in_header = _TONNES | _THOUSANDS, headers.unit_of(table.header("catch"), _TONNES)
+    unit = _words(table, "unit", list(factors), in_header or "t")
+    counted = np.isin(unit, list(_THOUSANDS))
+    in_numbers = counted[np.unique(position, return_index=True)[1]]
+    problem = "mixes weight and numbers in one fleet. Split it into two fleets that share a selectivity."
+    table.refuse(counted != in_numbers[position], problem, "unit")
+    years = np.arange(year.min(), year.max() + 1)
+    if len(absent := np.setdiff1d(years, year)):
+        table.note(f"{table.name} has no row for {listed(absent)}. That is read as no catch.")
+    by_year = np.zeros((len(years), len(fleets)))
+    by_year[year - years[0], position] = amount * [factors[each] for each in unit]
+    stated = table.has("unit") or in_header is not None
+    return Catch(
+        years=years, fleets=tuple(fleets), amount=by_year, in_numbers=in_numbers, units_stated=stated
+    )
+
+
+def _words(table: Table, column: str, known: list[str], default: str) -> np.ndarray:
+    if not table.has(column):
+        return np.full(len(table), default, object)
+    words = np.array(["_".join(word.casefold().split()) for word in table.text(column)], object)
+    return known_words(table, column, words, known, column)
+
+
+def _index(table: Table, frame: Frame) -> IndexRows:
+    column = "index" if table.has("index") and not table.has("value") else "value"
+    blank = np.isnan(table.numbers(column, missing=True))
+    table.warn(blank, "an index with no value was left out.")
+    table = table.select(~blank)
+    if not len(table):
+        raise InputError(f"{table.name} has no index value.")
+    survey = new_names(table, next(filter(table.has, ["survey", "fleet"]), None), "survey", frame.names)
+    year, position = frame.year(table), pd.factorize(survey)[0]
+    table.require_unique(year=year, survey=survey)
+    require_within(position.max() + 1, MAX_SURVEYS, "surveys", table.name)
+    first = np.unique(position, return_index=True)[1][position]
+    cv = table.numbers("cv", missing=True, above=0) if table.has("cv") else np.full(len(table), np.nan)
+    problem = "does not match the survey's first row. Give a survey a cv in every year or in none."
+    table.refuse(np.isnan(cv) != np.isnan(cv[first]), problem, "cv")
+    table.warn(cv > 2, "a cv above 2 gives its value almost no weight. Is it a percentage?")
+    in_numbers = _words(table, "unit", ["biomass", "numbers"], "biomass") == "numbers"
+    table.refuse(in_numbers != in_numbers[first], "differs within a survey. Split the survey in two.", "unit")
+    vessel = table.text("vessel", missing=True) if table.has("vessel") else np.full(len(table), "", object)
+    problem = "does not match the survey's first row. Name a survey's vessel in every year or in none."
+    table.refuse((vessel == "") != (vessel[first] == ""), problem, "vessel")
+    alone = ~pd.DataFrame({"survey": survey, "vessel": vessel}).duplicated(keep=False).to_numpy()
+    table.warn(alone, "the only value of a survey and vessel shows no trend. Is its name misspelt?")
+    timing = table.numbers("timing", at_least=0, at_most=1) if table.has("timing") else np.zeros(len(table))
+    if not table.has("timing"):
+        table.note(f"{table.name} has no 'timing', so each index is of the start of the year.")
+    value, order = table.numbers(column, above=0), np.lexsort([year, position])
+    columns = {"year": year, "survey": survey, "vessel": vessel, "value": value, "cv": cv, "timing": timing}
+    return IndexRows(
+        notes=(), in_numbers=in_numbers[order], **{name: each[order] for name, each in columns.items()}
+    )
+
+
+def _at_age(table: Table, frame: Frame) -> dict[str, np.ndarray]:
+    schedules = {}
+    for name in filter(table.has, _AT_AGE):
+        above = 0 if name in ("M", "length", "cv_length") else None
+        at_most = 1 if name in ("maturity", "pupping_fraction", "selectivity") else None
+        values = table.numbers(name, missing=True, above=above, at_least=0, at_most=at_most)
+        if np.isnan(values).all():
+            continue
+        if name == "weight":
+            values = values * _KILOGRAMS[headers.unit_of(table.header(name), _KILOGRAMS) or "kg"]
+        schedules[name] = read_only(frame.by_sex(table, values, frame.ages.shape, frame.age(table)))
+    if "selectivity" in schedules:
+        _require_whole_curve(table, frame, schedules["selectivity"], "selectivity")
+    if unused := [header for header in table.headers if header not in map(table.find, COLUMNS["at_age"])]:
+        table.note(f"{table.name}: the model does not use the columns {listed(map(quoted, unused))}.")
+    return schedules
+
+
+def _biology(table: Table, frame: Frame) -> dict[str, np.ndarray]:
+    spelling = {headers.key(name): name for name in BIOLOGY_NAMES} | dict.fromkeys(
+        ["plusage", "maxage"], "plus_age"
+    )
+    written, value = table.text("parameter"), table.numbers("value")
+    name = np.array([spelling.get(headers.key(each), "") for each in written], object)
+    if np.any(name == ""):
+        unused = listed(map(quoted, dict.fromkeys(written[name == ""])))
+        table.note(f"{table.name}: the model does not use {unused}.")
+    problem = f"is the plus group, but the at_age table ends at {frame.ages[-1]}. Correct one of them."
+    table.refuse((name == "plus_age") & (value != frame.ages[-1]), problem, "value")
+    for row in np.flatnonzero(name != ""):
+        if fault := biology_problem(name[row], value[row]):
+            table.refuse(np.arange(len(table)) == row, f"{name[row]} {fault}")
+    return {
+        each: read_only(frame.by_sex(table, np.where(name == each, value, np.nan), ()))
+        for each in BIOLOGY_NAMES
+        if each in name
+    }
+
+
+def _selectivity(table: Table, frame: Frame) -> dict[str, np.ndarray]:
+    fleet, value, curves = frame.name(table), table.numbers("value", at_least=0, at_most=1), {}
+    for name in dict.fromkeys(fleet):
+        curve = frame.by_sex(
+            table, np.where(fleet == name, value, np.nan), frame.ages.shape, frame.age(table)
+        )
+        _require_whole_curve(table, frame, curve, f"selectivity of {quoted(name)}")
+        curves[name] = read_only(curve)
+    return curves
+
+
+def _require_whole_curve(table: Table, frame: Frame, curve: np.ndarray, what: str) -> None:
+    for sex, age in np.argwhere(np.isnan(curve))[:1]:
+        raise InputError(f"{table.name} has no {what} for sex {frame.sexes[sex]}, age {frame.ages[age]}.")
+    if not curve.any():
+        raise InputError(f"{table.name}: the {what} is 0 at every age.")
+
+
+def _lenders(table: Table, frame: Frame) -> dict[str, str]:
+    fleet, lender = frame.name(table), table.text("selectivity_of", missing=True)
+    table.require_unique(fleet=fleet)
+    lender = known_words(
+        table, "selectivity_of", np.where(lender == "", fleet, lender), frame.names, "fleet or survey"
+    )
+    return dict(zip(fleet, lender, strict=True))

@@ -1,0 +1,139 @@
+"""Age and length compositions, and the tables that link them to true ages."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Float, Int
+
+from fishjax.errors import InputError
+from fishjax.io.age.data import BOTH, AgeLengthKey, Samples
+from fishjax.io.age.frame import Frame
+from fishjax.io.limits import MAX_CELLS, require_within
+from fishjax.io.sheets.table import Table
+
+MAX_BINS = 500
+MAX_SAMPLE_SIZE = 100_000
+Bins = Float[np.ndarray, " bin"]
+
+
+def read_age_comps(table: Table, frame: Frame) -> Samples | None:
+    """The bins run from the youngest age in the table to the oldest, which is a plus group."""
+    age = frame.ages[frame.age(table, _bin_column(table, "age"))]
+    return _samples(table, frame, age, np.arange(age.min(), age.max() + 1))
+
+
+def read_length_comps(table: Table, frame: Frame, key: AgeLengthKey | None) -> Samples | None:
+    column = _bin_column(table, "length")
+    length = table.numbers(column, at_least=0).round(9)
+    bins = _regular_bins(table, column, length) if key is None else key.bins
+    table.refuse(~np.isin(length, bins), "is not a bin of the age-length key. Correct one of them.", column)
+    bins = bins[(length.min() <= bins) & (bins <= length.max())]
+    for fleet in dict.fromkeys(fleets := table.text("fleet")):
+        positions = np.unique(np.searchsorted(bins, length[fleets == fleet]))
+        if len(positions) > 2 and np.diff(positions).min() > 1:
+            problem = "has wider length bins than the other data. Put all lengths in the same bins."
+            table.refuse(fleets == fleet, problem, "fleet")
+    return _samples(table, frame, length, bins)
+
+
+def read_age_length_key(table: Table, frame: Frame) -> AgeLengthKey:
+    length = table.numbers(_bin_column(table, "length"), at_least=0).round(9)
+    bins, position = np.unique(length, return_inverse=True)
+    _require_bins(table, bins)
+    age, value = frame.age(table), table.numbers("value", at_least=0, at_most=1)
+    key = np.nan_to_num(frame.by_sex(table, value, (len(frame.ages), len(bins)), age, position))
+    sex = frame.sex(table)
+    for label, of_sex in zip(frame.sexes, key, strict=True):
+        rows = np.where(np.isin(sex, [label, BOTH]), age, -1)
+        _require_distributions(table, of_sex, rows, [f"sex {label}, age {each}" for each in frame.ages])
+    return AgeLengthKey(bins=bins, probability=key / key.sum(axis=-1, keepdims=True))
+
+
+def read_ageing_error(table: Table, frame: Frame) -> Float[np.ndarray, "true_age read_age"]:
+    true, read = frame.age(table, "true_age"), frame.age(table, "read_age")
+    table.require_unique(true_age=frame.ages[true], read_age=frame.ages[read])
+    matrix = np.zeros((len(frame.ages),) * 2)
+    matrix[true, read] = table.numbers("value", at_least=0, at_most=1)
+    if np.allclose(matrix.sum(axis=0), 1) and not np.allclose(matrix.sum(axis=1), 1):
+        table.note(
+            f"{table.name} sums to 1 for each read age, not each true age. It is applied as it stands."
+        )
+    else:
+        _require_distributions(table, matrix, true, [f"true age {age}" for age in frame.ages])
+    return matrix
+
+
+def _bin_column(table: Table, kind: str) -> str:
+    return kind if table.has(kind) and not table.has("bin") else "bin"
+
+
+def _require_bins(table: Table, bins: Bins) -> None:
+    require_within(len(bins), MAX_BINS, "bins", table.name)
+    if len(bins) < 2:
+        raise InputError(f"{table.name} has one bin, and needs at least two.")
+
+
+def _require_distributions(
+    table: Table, matrix: np.ndarray, age: Int[np.ndarray, " row"], labels: list[str]
+) -> None:
+    totals = matrix.sum(axis=1)
+    for position in np.flatnonzero(abs(totals - 1) > 0.02)[:1]:
+        problem = f"the values for {labels[position]} sum to {totals[position]:.4g}, and must sum to 1."
+        table.refuse(age == position, problem)
+        raise InputError(f"{table.name} has no rows for {labels[position]}.")
+
+
+def _regular_bins(table: Table, column: str, length: np.ndarray) -> Bins:
+    """Bins that every sample lists may be uneven. Otherwise they are even, and the unlisted are empty."""
+    bins, rows_per_bin = np.unique(length, return_counts=True)
+    _require_bins(table, bins)
+    if np.all(rows_per_bin == rows_per_bin[0]) and rows_per_bin[0] == _count_series(table):
+        return bins
+    width = pd.Series(np.diff(bins).round(9)).mode().min()
+    origin = bins[rows_per_bin.argmax()]
+    steps = (length - origin) / width
+    problem = (
+        f"is off the other bins, which are {width:g} wide. Correct it, or list every bin in every sample."
+    )
+    table.refuse(abs(steps - steps.round()) > 1e-6, problem, column)
+    require_within(int(np.ptp(steps)), MAX_BINS, "bins", table.name)
+    return (origin + width * np.arange(steps.min().round(), steps.max().round() + 1)).round(9)
+
+
+def _count_series(table: Table) -> int:
+    keys = [table.text(name, missing=True) for name in ("year", "fleet", "sex") if table.has(name)]
+    return len(set(zip(*keys, strict=True)))
+
+
+def _samples(table: Table, frame: Frame, bin_of_row: np.ndarray, bins: Bins) -> Samples | None:
+    _require_bins(table, bins)
+    year, fleet, sex = frame.year(table), frame.name(table), frame.sex(table)
+    table.require_unique(year=year, fleet=fleet, sex=sex, bin=bin_of_row)
+    value = np.nan_to_num(table.numbers("value", missing=True, at_least=0))
+    size = table.numbers("sample_size", at_least=0, at_most=MAX_SAMPLE_SIZE)
+    position = np.array([frame.names.index(name) for name in fleet])
+    _, first, sample = np.unique(position * 10_000 + year, return_index=True, return_inverse=True)
+    require_within(len(first) * len(bins), MAX_CELLS, "cells of composition", table.name)
+    problem = (
+        "differs within a fleet and year. Give the size of the whole sample, of both sexes, on each row."
+    )
+    table.refuse(size != size[first][sample], problem, "sample_size")
+    problem = "mixes sexed and unsexed fish in one fleet and year. Keep one kind."
+    table.refuse((sex == BOTH) != (sex == BOTH)[first][sample], problem, "sex")
+
+    counts = np.zeros((len(first), len(frame.sexes), len(bins)))
+    counts[sample, (sex == "M").astype(int), np.searchsorted(bins, bin_of_row)] = value
+    total = counts.sum(axis=(1, 2))
+    kept = (total > 0) & (size[first] > 0)
+    table.warn(~kept[sample], "a sample with no fish, or of size 0, was left out.")
+    if not kept.any():
+        return None
+    return Samples(
+        year=year[first][kept],
+        fleet=fleet[first][kept],
+        sexed=(sex[first][kept] != BOTH) | (len(frame.sexes) == 1),
+        size=size[first][kept],
+        bins=bins.astype(float),
+        proportions=counts[kept] / total[kept, None, None],
+    )

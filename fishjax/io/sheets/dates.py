@@ -1,0 +1,143 @@
+"""Dates in the usual spellings. The order of day and month is settled from whole columns."""
+
+import re
+from collections.abc import Callable
+from datetime import date, timedelta
+
+import numpy as np
+import pandas as pd
+
+from fishjax.errors import InputError
+from fishjax.io.sheets.headers import key
+from fishjax.io.sheets.numerals import MISSING_CODES, is_missing, rough_value
+from fishjax.io.wording import option, quoted
+
+ORDERS = ("dmy", "mdy", "ymd")
+_ORDER_OPTION = option("date_order='dmy', 'mdy' or 'ymd'", "--date-order dmy")
+_EXCEL_EPOCH = date(1899, 12, 30)
+_TIME_OF_DAY = re.compile(r"[T ,]+\d{1,2}:\d\d.*$")
+_NO_DATE = np.datetime64("NaT", "D")
+# How each month begins in English, French, German, Spanish, Portuguese, Italian, Dutch and Scandinavian.
+_MONTHS = [
+    "jan ene gen", "feb fev", "mar mrz maa mrt", "apr avr abr", "may mai mag mei maj", "jun juin giu",
+    "jul juil lug", "aug aou ago", "sep set", "oct okt out ott", "nov", "dec dez dic des",
+]  # fmt: skip
+_FILLERS = {"st", "nd", "rd", "th", "of", "de", "年", "月", "日"}
+_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*", re.IGNORECASE)
+
+
+def _from_number(value: float) -> date | None:
+    """19900325, Excel's count of days, or a decimal year."""
+    if 1800_01_01 <= value <= 2200_12_31:
+        return _from_parts(*(f"{value:.0f}"[part] for part in (slice(4), slice(4, 6), slice(6, 8))))
+    if 3_000 <= value < 80_000:
+        return _EXCEL_EPOCH + timedelta(days=int(value))
+    if 1800 <= value < 2200 and value % 1:
+        return date(int(value), 1, 1) + timedelta(days=round(value % 1 * 365.25))
+    return None
+
+
+def _from_parts(year: str, month: str, day: str) -> date | None:
+    if len(year) not in (2, 4) or len(month) > 2 or len(day) > 2:
+        return None
+    number = int(year)
+    if len(year) == 2:  # the latest such year that is not in the future
+        number = date.today().year - (date.today().year - number) % 100
+    try:
+        return date(number, int(month), int(day)) if 1800 <= number <= 2200 else None
+    except ValueError:
+        return None
+
+
+def _month(word: str) -> str | None:
+    starts = enumerate(_MONTHS, 1)
+    return next((str(number) for number, names in starts if key(word).startswith(tuple(names.split()))), None)
+
+
+def _readings(cell: str | float) -> dict[str, date | None]:
+    """What a cell means under each order."""
+    value = rough_value(cell)
+    if value is not None or not isinstance(cell, str):
+        return dict.fromkeys(ORDERS, _from_number(value) if value else None)
+    text = _WEEKDAY.sub("", _TIME_OF_DAY.sub("", cell[:100]))
+    parts = [part for part in re.findall(r"\d+|[^\W\d_]+", text) if part.lower() not in _FILLERS]
+    numbers = [part for part in parts if part.isdecimal()]
+    if len(parts) != 3 or len(numbers) < 2:
+        return dict.fromkeys(ORDERS)
+    if len(numbers) == 2:
+        month = _month(next(part for part in parts if not part.isdecimal()))
+        day_first = _from_parts(numbers[1], month, numbers[0]) if month else None
+        year_first = _from_parts(numbers[0], month, numbers[1]) if month else None
+        if max(map(len, numbers)) == 4:
+            return dict.fromkeys(ORDERS, day_first or year_first)
+        return {"dmy": day_first, "mdy": day_first, "ymd": year_first}
+    if len(parts[0]) == 4:
+        return dict.fromkeys(ORDERS, _from_parts(*parts))
+    return {order: _from_parts(*(parts[order.index(part)] for part in "ymd")) for order in ORDERS}
+
+
+def parse_dates(name: str, cells: pd.DataFrame, order: str | None) -> np.ndarray:
+    """Columns of dates, the earliest column first, as `datetime64[D]` with NaT for what is missing."""
+    if order not in (None, *ORDERS):
+        raise InputError(f"{quoted(order)} is not an order of dates. Use {_ORDER_OPTION}.")
+    codes, distinct = pd.factorize(cells.to_numpy().ravel())
+    codes = codes.reshape(cells.shape)
+    readings = [_readings(cell) for cell in distinct]
+    given = np.array(
+        [not is_missing(cell) and rough_value(cell) not in MISSING_CODES for cell in distinct], bool
+    )[codes]
+    dates = {
+        each: np.array([reading[each] or _NO_DATE for reading in readings], "datetime64[D]")[codes]
+        for each in ([order] if order else ORDERS)
+    }
+
+    def first(where: np.ndarray) -> str:
+        row, column = np.argwhere(where)[0]
+        cell, header = cells.iat[row, column], cells.columns[column]
+        return f"{name}, row {cells.index[row]}: {quoted(cell)} in {quoted(header)}"
+
+    return _choose(dates, given, first)
+
+
+def _choose(
+    dates: dict[str, np.ndarray], given: np.ndarray, first: Callable[[np.ndarray], str]
+) -> np.ndarray:
+    """The one reading that fits every cell. `first` names the first cell of a mask."""
+    failed = {order: given & np.isnat(values) for order, values in dates.items()}
+    fitting = [order for order in dates if not failed[order].any()]
+    if not fitting:
+        best = min(failed, key=lambda order: failed[order].sum())
+        raise InputError(f"{first(failed[best])} is not a date in the order {best}. Write it as 1990-03-25.")
+    # Nearly any 25/03/19 could begin with its year, but the columns would then be out of sequence.
+    if (
+        len(fitting) > 1
+        and "ymd" in fitting
+        and _out_of_sequence(dates["ymd"]) > _out_of_sequence(dates[fitting[0]])
+    ):
+        fitting.remove("ymd")
+    chosen = dates[fitting[0]]
+    for other in fitting[1:]:
+        if (differ := given & (dates[other] != chosen)).any():
+            raise InputError(
+                f"{first(differ)} could be {chosen[differ][0]} or {dates[other][differ][0]}, and no other "
+                f"date settles it. Give the order of day, month and year: {_ORDER_OPTION}."
+            )
+    if len(dates) > 1 and (converted := _half_converted(dates, chosen, given)).any():
+        raise InputError(
+            f"{first(converted)} may have its day and month swapped: a spreadsheet seems to have converted "
+            f"only the dates whose day is 12 or less. Correct them, or accept them with {_ORDER_OPTION}."
+        )
+    return chosen
+
+
+def _out_of_sequence(dates: np.ndarray) -> int:
+    return int((dates[:, 1:] < dates[:, :-1]).sum())
+
+
+def _half_converted(dates: dict[str, np.ndarray], chosen: np.ndarray, given: np.ndarray) -> np.ndarray:
+    """The true dates, if they are just those that a spreadsheet set to the other order would convert."""
+    late = (chosen - chosen.astype("datetime64[M]")) >= np.timedelta64(12, "D")
+    as_text = given & (np.isnat(dates["dmy"]) | np.isnat(dates["mdy"]))
+    converted = given & (dates["dmy"] == dates["ymd"]) & (dates["mdy"] == dates["ymd"])
+    suspect = as_text.any() and not (converted & late).any() and (as_text | converted)[given].all()
+    return converted & suspect

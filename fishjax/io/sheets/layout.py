@@ -1,0 +1,262 @@
+"""Finds the table in a sheet, among titles, empty rows, row names, totals and footnotes."""
+
+import re
+import unicodedata
+from collections import Counter
+from dataclasses import dataclass, field
+from datetime import date
+from decimal import Decimal
+from itertools import chain, islice, takewhile
+from math import isclose
+from numbers import Real
+
+import pandas as pd
+
+from fishjax.errors import InputError
+from fishjax.io.sheets.headers import UNITS, is_among, key, vocabulary, words
+from fishjax.io.sheets.numerals import is_missing, rough_value
+from fishjax.io.sheets.statistic_rows import are_statistics, may_name_statistic, names_statistic
+from fishjax.io.wording import named_rows, quoted
+
+Cell = str | float
+Rows = dict[int, list[Cell]]
+
+_ROW_NAMES = re.compile(r"|X|X\.1|\.\.\.1|Unnamed: 0|(?i:row\.?names?)")
+_COMMENT = re.compile(r"#( |$|[^\d/]{3})")
+_REMARK = re.compile(r"\*+ |(sources?|notes?|fuente|fonte|quelle|kilde) ?:", re.IGNORECASE)
+_SUMMARY = re.compile(
+    r"((grand|sub) ?)?(totals?|total[et]|totaal|totaux|sum|summe|suma|soma|gesamt|i alt|mean|average"
+    r"|итого|всего|合计|合計)\b",
+    re.IGNORECASE,
+)
+# Invisible marks go; no-break spaces and full-width characters become their ASCII twins.
+_PLAIN = {
+    **dict.fromkeys([0x200B, 0x200E, 0x200F, 0xFEFF], ""),
+    **dict.fromkeys([0xA0, 0x2009, 0x202F, 0x3000], " "),
+    **{code + 0xFEE0: chr(code) for code in range(0x21, 0x7F)},
+}
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """Cells as they were saved.
+
+    Attributes:
+        name: What messages call it.
+        rows: Each row by the number that the user sees.
+        header: The column names, where the format keeps them apart from the rows.
+        delimiter: The separator, for text.
+    """
+
+    name: str
+    rows: Rows
+    header: list[Cell] | None = None
+    delimiter: str | None = None
+    notes: list[str] = field(default_factory=list)
+
+
+def clean(value: object) -> Cell:
+    """A cell as trimmed text, or as a float where it was stored as a number. Empty is `""`."""
+    if isinstance(value, str):
+        return (value if value.isascii() else unicodedata.normalize("NFC", value.translate(_PLAIN))).strip()
+    if value is None or value is pd.NA or value is pd.NaT:
+        return ""
+    if isinstance(value, (float, Real, Decimal)) and not isinstance(value, bool):
+        number = float(str(value)) if isinstance(value, int) else float(value)  # a huge int becomes inf
+        return number if number == number else ""
+    return value.isoformat()[:10] if isinstance(value, date) else str(value)
+
+
+def as_text(cell: Cell) -> str:
+    """A cell as a label, so that a stored 1.0 and a typed 1 are the same."""
+    return cell if isinstance(cell, str) else f"{cell:.15g}"
+
+
+def find_header(rows: Rows, known: frozenset[str]) -> tuple[int, int]:
+    """The number of the row that looks most like the header, and how many known names it holds."""
+    top = dict(islice(((number, row) for number, row in rows.items() if _filled(row)), 200))
+    half_width = max(len(_filled(row)) for row in top.values()) / 2
+    counts = {number: sum(is_among(cell, known) for cell in set(row)) for number, row in top.items()}
+
+    best = max(top, key=lambda number: (counts[number], len(_filled(top[number])) > half_width))
+    return best, counts[best]
+
+
+def find_table(sheet: Sheet, known: frozenset[str]) -> tuple[pd.DataFrame, list[str]]:
+    """The cells under their headers, indexed by row number, and notes on what was left out."""
+    rows = {number: row for number, row in sheet.rows.items() if not all(map(is_missing, row))}
+    header, notes = sheet.header, list(sheet.notes)
+    if header is None and rows:
+        start, _ = find_header(rows, known)
+        header = rows[start]
+        _require_no_data(sheet.name, {number: row for number, row in rows.items() if number < start}, header)
+        rows = {number: row for number, row in rows.items() if number > start and row != header}
+    names = _with_units([as_text(cell) for cell in header or []], rows)
+    if left_out := _not_data(rows, len(_filled(header or []))):
+        notes.append(f"{sheet.name}: left out {named_rows(sorted(left_out))}, as totals or remarks.")
+        rows = {number: row for number, row in rows.items() if number not in left_out}
+    if not rows:
+        raise InputError(f"{sheet.name} has no data. It needs a row of column names, then a row per record.")
+    return _named_columns(sheet.name, _aligned(sheet, names, rows), notes), notes
+
+
+def _filled(row: list[Cell]) -> list[Cell]:
+    return [cell for cell in row if cell != ""]
+
+
+def _is_word(cell: Cell) -> bool:
+    return isinstance(cell, str) and not is_missing(cell) and rough_value(cell) is None
+
+
+def _require_no_data(name: str, titles: Rows, header: list[Cell]) -> None:
+    """What stands above the header is skipped, so it must not be another table."""
+    width = max(2, len(_filled(header)) - 1)
+    data = [
+        number for number, row in titles.items() if sum(not _is_word(cell) for cell in _filled(row)) >= width
+    ]
+    if len(data) > 1:
+        raise InputError(
+            f"{name}, row {data[0]}: there are data above the column names. "
+            "Keep one table, with its names on top."
+        )
+
+
+def _is_units(row: list[Cell], below: list[list[Cell]]) -> bool:
+    """Whether a row under the header holds only words, with units among them, above columns of numbers."""
+    if not all(_is_word(cell) or is_missing(cell) for cell in row):
+        return False
+    over_numbers = [
+        str(cell)
+        for cell, *under in zip(row, *below, strict=False)
+        if _is_word(cell) and any(rough_value(each) is not None for each in under)
+    ]
+    return any(
+        cell.startswith(("(", "[")) or set(words(cell)) & {*UNITS, "unit", "units"} for cell in over_numbers
+    )
+
+
+def _with_units(names: list[str], rows: Rows) -> list[str]:
+    """Move a row of units under the header, if there is one, out of `rows` and into the names."""
+    top = list(islice(rows.values(), 5))
+    if not top or not _is_units(top[0], top[1:]):
+        return names
+    units = [str(cell).strip("()[]") for cell in rows.pop(next(iter(rows)))] + [""] * len(names)
+    return [
+        name if is_missing(unit) else f"{name} ({unit})" for name, unit in zip(names, units, strict=False)
+    ]
+
+
+def _not_data(rows: Rows, width: int) -> set[int]:
+    """The numbers of comment lines, and of the totals, statistics and footnotes at the foot of the table."""
+    found = {number for number, row in rows.items() if _is_comment(row)}
+    uses = Counter(chain.from_iterable(rows.values()))
+    foot = list(takewhile(lambda number: _may_end_table(rows[number], uses, width), reversed(rows)))[::-1]
+    # A doubtful label such as "N" starts the foot only if its numbers bear it out.
+    while foot and not _starts_foot(foot[0], rows, uses, width):
+        foot.pop(0)
+    last = next(islice(reversed(rows), len(foot), None), None)
+    return found | {*foot} | ({last} if last is not None and _is_sum(last, rows) else set())
+
+
+def _may_end_table(row: list[Cell], uses: Counter[Cell], width: int) -> bool:
+    label = _label(row)
+    doubtful = may_name_statistic(label) and uses[label] == row.count(label)
+    return doubtful or _is_summary(row, uses) or (width > 1 and _is_footnote(row))
+
+
+def _starts_foot(first: int, rows: Rows, uses: Counter[Cell], width: int) -> bool:
+    if _is_summary(rows[first], uses) or (width > 1 and _is_footnote(rows[first])):
+        return True
+    above = [rows[number] for number in takewhile(lambda number: number != first, rows)]
+    values = ((column, rough_value(cell)) for column, cell in enumerate(rows[first]))
+    return are_statistics([(value, _numbers(above, column)) for column, value in values if value is not None])
+
+
+def _numbers(rows: list[list[Cell]], column: int) -> list[float]:
+    return [value for row in rows if column < len(row) and (value := rough_value(row[column])) is not None]
+
+
+def _label(row: list[Cell]) -> str:
+    return str(next(filter(_is_word, row), ""))
+
+
+def _is_comment(row: list[Cell]) -> bool:
+    return bool(_COMMENT.match(str(row[0]))) and all(map(_is_word, _filled(row)))
+
+
+def _is_summary(row: list[Cell], uses: Counter[Cell]) -> bool:
+    """A label such as "Total" that other rows use too is the name of a fleet or a stock."""
+    label = _label(row)
+    leads = label in _filled(row)[:2]
+    named = _SUMMARY.match(label) or names_statistic(label) if leads else _SUMMARY.fullmatch(label)
+    return bool(named) and uses[label] == row.count(label)
+
+
+def _is_footnote(row: list[Cell]) -> bool:
+    opening, alone = str(row[0]), len(_filled(row)) == 1
+    return _is_word(row[0]) and (bool(_REMARK.match(opening)) or (alone and not opening[0].isdigit()))
+
+
+def _is_sum(last: int, rows: Rows) -> bool:
+    """Whether a row without a label holds the sums of the rows above it."""
+    above = [row for number, row in rows.items() if number < last]
+    totals = {column: total for column, cell in enumerate(rows[last]) if (total := rough_value(cell))}
+    if len(above) < 4 or len(totals) + ("" in rows[last]) < 2 or any(map(_is_word, rows[last])):
+        return False
+    return all(
+        isclose(total, sum(rough_value(row[column]) or 0 for row in above if column < len(row)), rel_tol=1e-4)
+        for column, total in totals.items()
+    )
+
+
+def _aligned(sheet: Sheet, names: list[str], rows: Rows) -> pd.DataFrame:
+    """Put each cell under its header, and refuse a row that does not fit."""
+    if all(len(row) == len(names) + 1 for row in rows.values()):  # R writes no header over its row names
+        firsts = [row[0] for row in rows.values()]
+        if _counts_rows(firsts) or (all(map(_is_word, firsts)) and any(row[-1] for row in rows.values())):
+            names = ["", *names]
+    width = len(names)
+    for number, row in rows.items():
+        if len(row) != width and (_filled(row[width:]) or sheet.delimiter == " "):
+            raise InputError(
+                f"{sheet.name}, row {number}: there are {len(row)} cells under {width} column names. "
+                "Give every column a name, write NA for what is missing, "
+                "and put quotes round a value that holds the separator."
+            )
+    padded = [row if len(row) == width else (row + [""] * width)[:width] for row in rows.values()]
+    return pd.DataFrame(padded, index=list(rows), columns=names, dtype=object)
+
+
+def _counts_rows(cells: list[Cell]) -> bool:
+    first = rough_value(cells[0])
+    return first in (0, 1) and all(
+        rough_value(cell) == count for count, cell in enumerate(cells, int(first or 0))
+    )
+
+
+def _named_columns(name: str, cells: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+    """Leave out row names and columns without a name, and refuse a name that is used twice."""
+    columns: dict[str, pd.Series] = {}
+    for position, (header, column) in enumerate(cells.items()):
+        if position == 0 and _are_row_names(header, column):
+            if _are_years(column) and not any(is_among(other, vocabulary(["year"])) for other in cells):
+                columns["year"] = column
+        elif not header:
+            if (column != "").any():
+                notes.append(f"{name}: left out column {position + 1}, which has no name.")
+        elif any(
+            other.casefold() == header.casefold() and not column.equals(columns[other]) for other in columns
+        ):
+            raise InputError(f"{name} has two columns named {quoted(header)}. Rename or remove one.")
+        else:
+            columns[header] = column
+    return pd.DataFrame(columns, index=cells.index, dtype=object)
+
+
+def _are_row_names(header: str, column: pd.Series) -> bool:
+    """As R and pandas write them. pandas calls its own "index", which must not pass for abundance."""
+    return bool(_ROW_NAMES.fullmatch(header)) or (key(header) == "index" and _counts_rows(list(column)))
+
+
+def _are_years(column: pd.Series) -> bool:
+    return all(re.fullmatch(r"(1[89]|20)\d\d", as_text(cell)) for cell in column)

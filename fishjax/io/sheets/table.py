@@ -1,0 +1,278 @@
+"""The one reader for every table. Its getters refuse a bad value with the file, the row and the way out."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TypeAlias, TypedDict, Unpack
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Bool, Float, Int, Shaped
+
+from fishjax.errors import InputError, require_known
+from fishjax.io.limits import MAX_YEARS
+from fishjax.io.sheets import headers
+from fishjax.io.sheets.dates import parse_dates
+from fishjax.io.sheets.formats import read_file, read_frame
+from fishjax.io.sheets.labels import FLAGS, SEXES, unify
+from fishjax.io.sheets.layout import as_text, find_table
+from fishjax.io.sheets.numerals import MISSING_CODES, DecimalMarks, is_missing, lost_thousands, parse
+from fishjax.io.wording import column_option, listed, named_rows, quoted
+
+
+class FileOptions(TypedDict, total=False):
+    """Options that every reader takes. None is needed unless a message asks for it.
+
+    Attributes:
+        columns: The header of each column that has an unusual one, such as `{"catch": "Tonnes"}`.
+        sheet: The sheet of a workbook.
+        decimal: `"."` or `","`, for columns such as 9.868 that could be read either way.
+        date_order: `"dmy"`, `"mdy"` or `"ymd"`.
+        encoding: The code page of a text file, such as `"cp1250"`.
+    """
+
+    columns: Mapping[str, str] | None
+    sheet: str | None
+    decimal: str | None
+    date_order: str | None
+    encoding: str | None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Table:
+    """Cells under their headers. A getter takes a standard name, such as `"catch"`, or a header.
+
+    Attributes:
+        name: What messages call the table.
+        cells: Text or floats, indexed by the row numbers that the user sees.
+        notes: Warnings, and what was left out. Getters add to them.
+        columns: The headers that the user gave for standard names.
+    """
+
+    name: str
+    cells: pd.DataFrame
+    notes: list[str]
+    columns: Mapping[str, str]
+    _marks: DecimalMarks
+    _date_order: str | None
+
+    def __len__(self) -> int:
+        return len(self.cells)
+
+    @property
+    def headers(self) -> list[str]:
+        return list(self.cells.columns)
+
+    @property
+    def rows(self) -> Int[np.ndarray, " row"]:
+        return self.cells.index.to_numpy(int)
+
+    # Finding columns
+
+    def find(self, name: str) -> str | None:
+        """The header of the column that holds `name`, if there is one."""
+        if name in self.columns and (mapped := self._only(name, self.matching(self.columns[name]))):
+            return mapped
+        if name in self.cells:
+            return name
+        taken = {header for wanted in self.columns.values() for header in self.matching(wanted)}
+        free = [header for header in self.headers if header not in taken]
+        return self._only(name, headers.spelled_as(name, free) or headers.synonyms_of(name, free))
+
+    def has(self, name: str) -> bool:
+        return self.find(name) is not None
+
+    def header(self, name: str) -> str:
+        """As `find`, for a column that must be there."""
+        if found := self.find(name):
+            return found
+        raise InputError(
+            f"{self.name} has no column {quoted(name)}. Its columns are {listed(map(quoted, self.headers))}. "
+            f"Rename one, or say which it is with {column_option(name)}."
+        )
+
+    def matching(self, header: str) -> list[str]:
+        """The headers that a user may mean by this one."""
+        return [header] if header in self.cells else headers.spelled_as(header, self.headers)
+
+    def _only(self, name: str, candidates: list[str]) -> str | None:
+        if len(candidates) > 1:
+            raise InputError(
+                f"{self.name}: any of {listed(map(quoted, candidates))} could be {quoted(name)}. "
+                f"Choose one with {column_option(name, candidates[0])}."
+            )
+        return candidates[0] if candidates else None
+
+    # Getters
+
+    def numbers(
+        self,
+        name: str,
+        *,
+        missing: bool = False,
+        above: float | None = None,
+        at_least: float | None = None,
+        at_most: float | None = None,
+    ) -> Float[np.ndarray, " row"]:
+        """Finite numbers within bounds. With `missing`, an empty cell, NA, a dash or -999 is NaN."""
+        header = self.header(name)
+        mark, note = self._marks.of(header)
+        if note:
+            self.note(note)
+        codes, cells = pd.factorize(self.cells[header].to_numpy())
+        values = np.array([parse(cell, mark) for cell in cells], float)
+        unread = [np.isnan(value) and not is_missing(cell) for value, cell in zip(values, cells, strict=True)]
+        self.refuse(np.array(unread, bool)[codes], "is not a number. Correct it, or empty the cell.", name)
+        values = values[codes]
+        coded = np.isin(values, MISSING_CODES)
+        values[coded] = np.nan
+        if not missing:
+            self.refuse(np.isnan(values), "is a missing value. Fill it in, or remove the row.", name)
+        self.warn(coded, f"-999 or -9999 in {quoted(header)} was read as missing.")
+        if above is not None:
+            self.refuse(values <= above, f"must be above {above:g}. Correct it.", name)
+        if at_least is not None:
+            self.refuse(values < at_least, f"must be at least {at_least:g}. Correct it.", name)
+        if at_most is not None:
+            self.refuse(values > at_most, f"must be at most {at_most:g}. Correct it.", name)
+        remark = "is far below its whole numbers. Was a thousands separator taken for a decimal mark?"
+        self.warn(lost_thousands(values), f"{quoted(header)} {remark}")
+        return values
+
+    def integers(
+        self, name: str, *, at_least: float | None = None, at_most: float | None = None
+    ) -> Int[np.ndarray, " row"]:
+        """Whole numbers within bounds."""
+        values = self.numbers(name, at_least=at_least, at_most=at_most)
+        self.refuse((values % 1 != 0) | (abs(values) > 2**53), "must be a whole number. Correct it.", name)
+        return values.astype(int)
+
+    def years(self, name: str = "year") -> Int[np.ndarray, " row"]:
+        """Years, which lie near enough together for an array over them to be small."""
+        years = self.integers(name)
+        self.refuse((years < 0) | (years > 9999), "is not a year. Correct it.", name)
+        if len(years) and np.ptp(years) >= MAX_YEARS:
+            distance = abs(years - np.median(years))
+            problem = f"makes the data span more than {MAX_YEARS:,} years, which is the limit. Correct it."
+            self.refuse(distance == distance.max(), problem, name)
+        return years
+
+    def text(self, name: str, *, missing: bool = False) -> Shaped[np.ndarray, " row"]:
+        """Labels. With `missing`, an empty cell, NA or a dash is `""`; without it, NA is a name."""
+        codes, cells = pd.factorize(self.cells[self.header(name)].to_numpy())
+        if missing:
+            return np.array(["" if is_missing(cell) else as_text(cell) for cell in cells], object)[codes]
+        labels, merged = unify(np.array([as_text(cell) for cell in cells], object)[codes])
+        self.refuse(labels == "", "is a missing value. Fill it in on every row.", name)
+        for remark in merged:
+            self.note(f"{self.name}: {remark}")
+        return labels
+
+    def sex(self, name: str = "sex") -> Shaped[np.ndarray, " row"]:
+        """`"F"`, `"M"`, or `""` for unknown. Any other label, such as `"both"`, stays as it is."""
+        labels = self.text(name, missing=True)
+        if set(labels) - {""} == {"0", "1"}:  # no convention says which is which
+            return labels
+        if {"1", "2"} & set(labels):
+            self.note(f"{self.name}: sex 1 was read as male and 2 as female. If not, write M and F.")
+        return np.array([SEXES.get(label.casefold(), label) for label in labels], object)
+
+    def flags(self, name: str) -> Bool[np.ndarray, " row"]:
+        """True or false, also written as yes or no and as 1 or 0."""
+        flags = [FLAGS.get(label.casefold()) for label in self.text(name, missing=True)]
+        self.refuse(np.array([flag is None for flag in flags]), "must be true or false. Correct it.", name)
+        return np.array(flags, bool)
+
+    def dates(self, *names: str) -> Shaped[np.ndarray, "column row"]:
+        """Columns of dates, earliest first, which share one order of day and month. NaT is missing."""
+        return parse_dates(self.name, self.cells[[self.header(name) for name in names]], self._date_order).T
+
+    # Refusals and warnings
+
+    def refuse(self, bad: Bool[np.ndarray, " row"], problem: str, column: str | None = None) -> None:
+        """Refuse the first bad row, if any. With `column`, `problem` continues a sentence about its cell."""
+        rows = self.rows[np.asarray(bad, bool)]
+        if not len(rows):
+            return
+        if column is not None:
+            cell = self.cells.at[rows[0], self.header(column)]
+            shown = "the empty cell" if cell == "" else quoted(cell)
+            problem = f"{shown} in {quoted(self.header(column))} {problem}"
+        others = f" See also {named_rows(rows[1:])}." if len(rows) > 1 else ""
+        raise InputError(f"{self.name}, row {rows[0]}: {problem}{others}")
+
+    def require_unique(self, hint: str = "", /, **keys: np.ndarray) -> None:
+        """Refuse a row that repeats the keys of an earlier one. `hint` ends the message."""
+        frame = pd.DataFrame(keys)
+        if (repeated := frame.duplicated().to_numpy()).any():
+            first = {name: values[repeated][0] for name, values in keys.items()}
+            earlier = self.rows[np.all([keys[name] == value for name, value in first.items()], axis=0)][0]
+            what = ", ".join(f"{name} {quoted(value)}" for name, value in first.items())
+            self.refuse(
+                repeated, f"{what} is repeated from row {earlier}. Correct it, or merge the rows.{hint}"
+            )
+
+    def note(self, sentence: str) -> None:
+        if sentence not in self.notes:
+            self.notes.append(sentence)
+
+    def warn(self, odd: Bool[np.ndarray, " row"], remark: str) -> None:
+        """Note some rows, if there are any."""
+        if odd.any():
+            self.note(f"{self.name}, {named_rows(self.rows[odd])}: {remark}")
+
+    # Parts
+
+    def select(self, mask: Bool[np.ndarray, " row"]) -> Table:
+        """Some of the rows. Their notes go on joining this table's."""
+        return replace(self, cells=self.cells[np.asarray(mask, bool)])
+
+    def split(self, name: str) -> dict[str, Table]:
+        """A table for each value of a column, without that column, and with notes of its own."""
+        parts = self.cells.drop(columns=self.header(name)).groupby(self.text(name), sort=False)
+        return {label: replace(self, cells=cells, notes=list(self.notes)) for label, cells in parts}
+
+
+Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame | Table
+
+
+def read_table(
+    source: Source, *, expect: Iterable[str] = (), label: str = "", **options: Unpack[FileOptions]
+) -> Table:
+    """Read CSV, TSV, xlsx, Parquet or a DataFrame.
+
+    Args:
+        source: A path or a DataFrame. A table is returned as it is.
+        expect: Column names, beyond the usual ones, that help to find the header row.
+        label: What messages call a DataFrame, such as `"catch"`.
+        options: See `FileOptions`.
+    """
+    for name in options:
+        require_known(name, FileOptions.__annotations__, "option")
+    if isinstance(source, Table):
+        return source
+    columns = dict(options.get("columns") or {})
+    known = headers.vocabulary([*headers.NAMES, *expect, *columns.values()])
+    if isinstance(source, pd.DataFrame):
+        sheet = read_frame(f"The {label} DataFrame" if label else "The DataFrame", source)
+    elif isinstance(source, str | os.PathLike):
+        path = Path(source).expanduser()
+        sheet = read_file(path, known, sheet=options.get("sheet"), encoding=options.get("encoding"))
+    else:
+        raise InputError(f"A table must be a path or a pandas DataFrame, not {type(source).__name__}.")
+    cells, notes = find_table(sheet, known)
+    marks = DecimalMarks(sheet.name, cells, sheet.delimiter, options.get("decimal"))
+    return Table(sheet.name, cells, notes, columns, marks, options.get("date_order"))
+
+
+def require_mapped(tables: list[Table], names: Iterable[str]) -> None:
+    """Refuse a `columns` option that would have no effect: an unknown name, or a header in no table."""
+    for name, wanted in tables[0].columns.items():
+        require_known(name, names, "name in the columns option:")
+        parts = [wanted] if any(table.matching(wanted) for table in tables) else wanted.split(",")
+        for header in parts if name == "index" else [wanted]:
+            if not any(table.matching(header.strip()) for table in tables):
+                require_known(header, [each for table in tables for each in table.headers], "column")

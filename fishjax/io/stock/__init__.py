@@ -1,0 +1,1 @@
+"""Catches and abundance indices, for production models. It may import `io.sheets`."""

@@ -1,0 +1,79 @@
+"""Tells the header of an abundance index from those of the statistics that stand beside it."""
+
+import re
+
+from fishjax.io.sheets import headers
+
+INDEX_WORDS = frozenset(["index", "indice", "cpue", "lpue", "survey"])
+
+# A column with one of these words describes an index or the fishery, and is no index itself.
+_ANYWHERE = {
+    *("cv", "se", "sd", "var", "variance", "stderr", "error", "lower", "upper", "lo", "hi", "lwr", "upr"),
+    *("lcl", "ucl", "ci", "effort", "hauls", "tows", "stations", "samples", "discards", "tac", "quota"),
+    *("timing", "month", "id", "unit", "units", "note", "notes", "comment", "comments"),
+    *("stdev", "stddev", "sterr", "stderror", "err", "deviation", "logse", "selog", "logsd", "sdlog"),
+    *("lci", "uci", "confidence", "quantile", "percentile", "nobs"),
+}
+# These may begin a survey's name, as in "High Seas".
+_LAST = {"low", "high", "sem", "dev", "sst", "temp", "temperature", "salinity"}
+# These may be part of a survey's name or unit, as in "kg/min".
+_ALONE = {
+    *("min", "max", "minimum", "maximum", "std", "sigma", "rse", "sets", "trips", "hooks", "vessels"),
+    *("depth", "nao", "amo", "pdo", "enso", "samplesize"),
+}
+# These are doubtful only after another index's name: LL is also a longline, and N the north.
+_AFTER_A_NAME = {
+    *("n", "ll", "ul", "lb", "ub", "l", "u", "cl", "inf", "sup", "log", "ln", "mean", "median", "avg"),
+    *("fit", "fitted", "pred", "predicted", "hat", "resid", "residual", "residuals", "smooth", "smoothed"),
+    *("scaled", "rel", "relative", "norm", "normalised", "normalized", "raw", "nominal", "stand"),
+    *("standardised", "standardized", "count", "sample", "weight", "limit", "bound", "%"),
+    *_ANYWHERE,
+    *_LAST,
+    *_ALONE,
+}
+_LIMIT = re.compile(
+    r"\b(l|u|lo|hi|low|high|lower|upper|[lu]?c[il]) ?(80|90|95|99)\b"  # L95
+    r"|\b(80|90|95|99)[lu]?c[il]\b|\d %|\b[xqp](2 5|97 5|025|975)\b|^(2|97) 5$"  # 95CI, 2.5%, and R's X2.5.
+)
+
+
+def says_index(header: str) -> bool:
+    if headers.synonyms_of("index", [header]):
+        return True
+    return any(word.rstrip("0123456789") in INDEX_WORDS for word in headers.words(header))
+
+
+def says_otherwise(header: str) -> bool:
+    """Whether a header plainly names a statistic, a limit or a covariate."""
+    words = headers.words(header if headers.words(header)[-1:] == ["cv"] else header.split("(")[0])
+    if "per" in words:
+        return False
+    named = _ANYWHERE.intersection(words) or _LAST.intersection(words[-1:]) or "".join(words) in _ALONE
+    return bool(named or _LIMIT.search(" ".join(words)))
+
+
+def is_doubtful(header: str, others: list[str]) -> bool:
+    """Whether a header may be a logarithm, or a statistic of one of the other indices."""
+    words = _name(header)
+    if {"log", "log10"} & set(words) or ("ln" in words and says_index(header)):
+        return True
+    return any(_adds_a_statistic(words, _name(other)) for other in others)
+
+
+def _name(header: str) -> list[str]:
+    """The words without the unit. Other brackets, as in "CPUE (north)", are part of the name."""
+
+    def unless_unit(bracket: re.Match[str]) -> str:
+        is_unit = "/" in bracket[0] or set(headers.words(bracket[0])) & (headers.UNITS - {"%"})
+        return " " if is_unit else bracket[0]
+
+    return headers.words(headers.BRACKETS.sub(unless_unit, header))
+
+
+def _adds_a_statistic(words: list[str], name: list[str]) -> bool:
+    if name and set(name) < set(words):
+        extra = [word for word in words if word not in name]
+        return bool(_AFTER_A_NAME.intersection(extra) or _LIMIT.search(" ".join(extra)))
+    whole, stem = "".join(words), "".join(name)  # run together, as in "trawlse"
+    rests = {whole.removeprefix(stem), whole.removesuffix(stem)} - {whole}
+    return len(stem) > 2 and any(len(rest) > 1 and rest in _AFTER_A_NAME for rest in rests)

@@ -1,0 +1,88 @@
+"""Checks one survey's values and CVs, and leaves out those that will not be fitted."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from fishjax.errors import InputError
+from fishjax.io.sheets import headers
+from fishjax.io.sheets.table import Table
+from fishjax.io.stock.surveys import Survey
+from fishjax.io.wording import drop_option, listed, option, quoted
+
+# Catchability and the error's sd use up two points, and leave nothing to say about the stock.
+MIN_INDEX_POINTS = 3
+
+
+def usable_points(name: str, survey: Survey, catch_years: np.ndarray, *, drop_zeros: bool) -> Survey:
+    """The survey, cut down to the rows that will be fitted."""
+    table, called = survey.table, quoted(name)
+    table = table.select(~np.isnan(table.numbers(survey.index, missing=True)))
+    if table.has("used"):
+        table = _without(table, ~table.flags("used"), f"{called}, marked as not used")
+    values = table.numbers(survey.index)
+    table.refuse(values < 0, "is a negative index. Correct it, or empty the cell.", survey.index)
+    if not drop_zeros:
+        way_out = f"Empty the cell, or leave zeros out with {option('drop_zeros=True', '--drop-zeros')}."
+        table.refuse(values == 0, f"is a zero index, which has no logarithm. {way_out}", survey.index)
+    table = _without(table, values == 0, f"{called}, where it is zero")
+
+    years, (first, last) = table.years(), catch_years[[0, -1]]
+    table.require_unique(survey=np.full(len(table), name), year=years)
+    window = option(f"years=({first}, {last})", f"--years {first}:{last}")
+    problem = f"is outside the catch years, {first}-{last}. Add the catches, or leave it out with {window}."
+    table.refuse((years < first) | (years > last), problem, "year")
+    table.refuse(
+        np.full(len(table), len(table) < MIN_INDEX_POINTS),
+        f"{called} has too few points: {len(table)}, where an index needs {MIN_INDEX_POINTS}. "
+        f"Leave it out with {drop_option(name)}.",
+    )
+    if not len(table):
+        table.note(f"{table.name}: left out {called}, which has no values to fit.")
+    return replace(survey, table=table)
+
+
+def _without(table: Table, unwanted: np.ndarray, what: str) -> Table:
+    if unwanted.any():
+        table.note(f"{table.name}: left out {what}: {listed(table.years()[unwanted], most=50)}.")
+    return table.select(~unwanted)
+
+
+def cvs(name: str, survey: Survey, errors: Survey | None, fill: float | None) -> np.ndarray:
+    """A CV for each of the survey's rows, from its own table or from the table of errors."""
+    years, cv = survey.table.years(), np.full(len(survey.table), np.nan)
+    if errors and survey.cv:
+        raise InputError(
+            f"{survey.table.name} and {errors.table.name} both give CVs for {quoted(name)}. Keep one."
+        )
+    if errors:
+        table = errors.table.select(np.isin(errors.table.years(), years))
+        table.require_unique(year=table.years())
+        cv = pd.Series(_read_cv(table, errors.index), table.years()).reindex(years).to_numpy()
+    elif survey.cv:
+        cv = _read_cv(survey.table, survey.cv)
+    lacking = np.isnan(cv)
+    if fill is not None:
+        survey.table.warn(lacking, f"{quoted(name)} was given the CV {fill:g}.")
+        return np.where(lacking, fill, cv)
+    way_out = f"Fill it in, or give a value for the gaps with {option('fill_cv=0.2', '--fill-cv 0.2')}."
+    survey.table.refuse(
+        lacking & ~lacking.all(), f"{quoted(name)} has no CV here, but has in other years. {way_out}"
+    )
+    return cv
+
+
+def _read_cv(table: Table, header: str) -> np.ndarray:
+    cv = table.numbers(header, missing=True)
+    table.refuse(cv <= 0, "is a CV, so it must be above 0. Correct it, or empty the cell.", header)
+    headed_percent = {"%", "percent", "pct"} & set(headers.words(header))
+    if headed_percent and not any("%" in str(cell) for cell in table.cells[header]):
+        if (cv > 1).any():
+            return cv / 100
+        # A spreadsheet that shows 25% stores 0.25.
+        table.note(f"{table.name}: {quoted(header)} is never above 1, so it was read as fractions.")
+    table.warn(
+        cv > 5, f"{quoted(header)} is above 5. A CV is a fraction: 0.2, not 20 and not the index's own units."
+    )
+    return cv

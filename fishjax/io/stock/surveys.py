@@ -1,0 +1,141 @@
+"""Finds the abundance indices in a long or wide table."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fishjax.errors import InputError
+from fishjax.io.limits import MAX_SURVEYS, require_within
+from fishjax.io.sheets import headers
+from fishjax.io.sheets.numerals import is_missing, rough_value
+from fishjax.io.sheets.table import Table
+from fishjax.io.stock.index_names import INDEX_WORDS, is_doubtful, says_index, says_otherwise
+from fishjax.io.wording import column_option, drop_option, listed, quoted
+
+_OTHER_COLUMNS = ("year", "catch", "used", "effort", "cv")
+
+
+@dataclass(frozen=True)
+class Survey:
+    """Where one survey stands: its rows, and the headers of its values and CVs."""
+
+    table: Table
+    index: str
+    cv: str | None
+
+
+def find_surveys(table: Table, *, beside_catch: bool, drop: tuple[str, ...]) -> dict[str, Survey]:
+    """The surveys by name. Beside the catch, a column must say that it is an index to be read as one."""
+    if label := survey_column(table):
+        value = table.header("value" if table.has("value") and not table.has("index") else "index")
+        return _long(table, label, value, table.find("cv"))
+    columns = _index_columns(table, beside_catch, drop)
+    require_within(len(columns), MAX_SURVEYS, "surveys", table.name)
+    lone = len(columns) == 1
+    if not lone and columns and "cv" in map(headers.key, table.headers):
+        raise InputError(
+            f"{table.name} has one 'cv' column for the indices {listed(map(quoted, columns))}. "
+            f"Name it after its index, as in {quoted(columns[0] + '_cv')}."
+        )
+    unnamed = lone and headers.is_among(columns[0], headers.vocabulary(["index", "value"]))
+    if not unnamed and (kept := [header for header in columns if header not in drop]):
+        table.note(f"{table.name}: columns read as indices: {listed(map(quoted, kept), MAX_SURVEYS)}.")
+    return {
+        "index" if unnamed else header: Survey(
+            table, header, _cv_of(table, header) or (table.find("cv") if lone else None)
+        )
+        for header in columns
+    }
+
+
+def find_errors(table: Table, surveys: list[str]) -> dict[str, Survey]:
+    """The columns of a separate table of CVs, as JABBA keeps them, by the survey that each belongs to."""
+    if label := survey_column(table):
+        found = _long(table, label, table.header(next(filter(table.has, ["se", "value"]), "cv")), None)
+    else:
+        found = {
+            header: Survey(table, header, None) for header in table.headers if header != table.header("year")
+        }
+    if len(found) == len(surveys) == 1:
+        return {surveys[0]: next(iter(found.values()))}
+    by_key = {headers.key(name): survey for name, survey in found.items()}
+    matched = {name: found.get(name) or by_key.get(headers.key(name)) for name in surveys}
+    if lacking := [name for name, survey in matched.items() if survey is None]:
+        raise InputError(
+            f"{table.name} has nothing for {listed(map(quoted, lacking))}, "
+            f"only for {listed(map(quoted, found))}. "
+            "Use the same names as in the index table; a column may be empty."
+        )
+    return {name: survey for name, survey in matched.items() if survey}
+
+
+def survey_column(table: Table) -> str | None:
+    """The header of the column that names each row's survey, if the table is long."""
+    if "survey" not in table.columns and len(headers.spelled_as("survey", table.headers)) > 1:
+        return None
+    header = table.find("survey")
+    if header is None and table.has("fleet") and not table.has("catch"):
+        header = table.find("fleet")
+    if header is None or "survey" in table.columns:
+        return header
+    # A column of measurements that is headed "survey" is itself an index.
+    values = [rough_value(cell) for cell in table.cells[header] if not is_missing(cell)]
+    has_values = table.has("index") or table.has("value")
+    return header if None in values or (has_values and len(set(values)) <= len(values) / 2) else None
+
+
+def _long(table: Table, label: str, value: str, cv: str | None) -> dict[str, Survey]:
+    table = table.select(np.array([not is_missing(cell) for cell in table.cells[value]], bool))
+    names = table.text(label)
+    require_within(len(set(names)), MAX_SURVEYS, "surveys", table.name)
+    return {name: Survey(table.select(names == name), value, cv) for name in dict.fromkeys(names)}
+
+
+def _index_columns(table: Table, beside_catch: bool, drop: tuple[str, ...]) -> list[str]:
+    if wanted := table.columns.get("index"):
+        parts = [wanted] if table.matching(wanted) else [part.strip() for part in wanted.split(",")]
+        return [header for part in parts for header in table.matching(part)]
+    others = {table.find(name) for name in _OTHER_COLUMNS if name != "cv"}
+    candidates = [header for header in table.headers if header not in others and _may_be_index(table, header)]
+    named = [header for header in candidates if says_index(header) or _cv_of(table, header) or header in drop]
+    plain = any(headers.is_among(header, headers.vocabulary(["index"])) for header in named)
+    if not beside_catch and not plain:
+        return _without_statistics(table, candidates, drop)
+    unsure = [header for header in candidates if header not in named]
+    if unsure and not plain:
+        raise InputError(
+            f"{table.name}: cannot tell whether {listed(map(quoted, unsure))} holds an abundance index. "
+            f"Name the indices with {column_option('index', ','.join(candidates[:4]))}, "
+            f"or leave a column out with {drop_option(unsure[0])}."
+        )
+    return _without_statistics(table, named, drop)
+
+
+def _without_statistics(table: Table, columns: list[str], drop: tuple[str, ...]) -> list[str]:
+    """Ask about a column such as `cpue_n`, which would count a survey twice. One with a CV is an index."""
+    require_within(len(columns), MAX_SURVEYS, "surveys", table.name)
+    kept = [header for header in columns if header not in drop]
+    doubtful = [header for header in columns if is_doubtful(header, kept) and not _cv_of(table, header)]
+    sure = [header for header in columns if header not in doubtful]
+    if asked := [header for header in doubtful if header not in drop]:
+        raise InputError(
+            f"{table.name}: cannot tell whether {listed(map(quoted, asked))} holds an abundance index, or a "
+            "limit, logarithm or other statistic of one. "
+            f"Name the indices with {column_option('index', ','.join(sure) or 'HEADER')}, "
+            f"or leave a column out with {drop_option(asked[0])}."
+        )
+    return sure
+
+
+def _may_be_index(table: Table, header: str) -> bool:
+    if headers.is_among(header, headers.vocabulary([*_OTHER_COLUMNS, "n"])) or says_otherwise(header):
+        return False
+    return says_index(header) or any(rough_value(cell) is not None for cell in table.cells[header])
+
+
+def _cv_of(table: Table, index: str) -> str | None:
+    """The header of an index's own CV column: `trawl_cv` or `cv_trawl`, and `cv2` for `index2`."""
+    whole = headers.key(index.split("(")[0]), headers.key(index)
+    short = [name.removeprefix(word) for name in whole for word in INDEX_WORDS]
+    spellings = {spelling for name in {*whole, *short} - {""} for spelling in (f"{name}cv", f"cv{name}")}
+    return next((header for header in table.headers if headers.is_among(header, frozenset(spellings))), None)

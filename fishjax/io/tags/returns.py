@@ -1,0 +1,105 @@
+"""Counts of tags returned from several release experiments."""
+
+from dataclasses import dataclass, field
+from typing import Unpack
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Float, Int
+
+from fishjax.io.frozen_arrays import Record
+from fishjax.io.sheets.numerals import rough_value
+from fishjax.io.sheets.table import FileOptions, Source, Table, read_table, require_mapped
+from fishjax.io.tags.recaptures import years_at_liberty
+from fishjax.io.wording import column_option, listed, quoted
+
+_MEASURES = ("released", "recaptures", "years_at_liberty", "effort")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Returns(Record):
+    """One entry per experiment and period of recapture.
+
+    Attributes:
+        experiments: The experiments' names.
+        experiment: Each entry's position in `experiments`.
+        released: How many fish its experiment released.
+        effort: The effort or catch in its period, if given.
+        rows: Its row in the file.
+    """
+
+    experiments: tuple[str, ...]
+    experiment: Int[np.ndarray, " row"]
+    released: Float[np.ndarray, " row"]
+    recaptures: Float[np.ndarray, " row"]
+    years_at_liberty: Float[np.ndarray, " row"]
+    effort: Float[np.ndarray, " row"] | None = None
+    rows: Int[np.ndarray, " row"] = field(default_factory=lambda: np.empty(0, int))
+
+    def __len__(self) -> int:
+        return len(self.experiment)
+
+    def __repr__(self) -> str:
+        heading = f"Returns: {self.recaptures.sum():,.0f} tags from {len(self.experiments)} experiments"
+        return "\n".join([heading, *(f"- {note}" for note in self.notes)])
+
+    def to_frame(self) -> pd.DataFrame:
+        """The table, as `read_returns` takes it."""
+        measures = {name: getattr(self, name) for name in _MEASURES if getattr(self, name) is not None}
+        return pd.DataFrame({"experiment": np.array(self.experiments)[self.experiment], **measures})
+
+
+def read_returns(source: Source, **options: Unpack[FileOptions]) -> Returns:
+    """Read `experiment`, `released`, `recaptures`, `years_at_liberty` and, optionally, `effort`.
+
+    Args:
+        source: A path or a DataFrame.
+        options: `columns`, `sheet`, `decimal`, `date_order` and `encoding`.
+    """
+    table = read_table(source, label="tag return", **options)
+    require_mapped([table], ["experiment", *_MEASURES])
+    names = table.text("experiment")
+    released = table.integers("released", at_least=1).astype(float)
+    recaptures = table.integers("recaptures", at_least=0).astype(float)
+    years = years_at_liberty(table)
+    effort = table.numbers("effort", above=0) if table.has("effort") else None
+    _note_unread(table)
+
+    table.require_unique(experiment=names, years_at_liberty=years)
+    by_experiment = pd.DataFrame({"released": released, "recaptures": recaptures}).groupby(names)
+    table.refuse(
+        released != by_experiment["released"].transform("first"),
+        "differs from the experiment's first row. Give the number first released on each of its rows.",
+        "released",
+    )
+    table.refuse(
+        by_experiment["recaptures"].cumsum() > released,
+        "takes the recaptures above the releases. Give each period's own count, not a running total.",
+        "recaptures",
+    )
+    experiment, experiments = pd.factorize(names)
+    return Returns(
+        experiments=tuple(experiments),
+        experiment=experiment,
+        released=released,
+        recaptures=recaptures,
+        years_at_liberty=years,
+        effort=effort,
+        rows=table.rows,
+        notes=tuple(table.notes),
+    )
+
+
+def _note_unread(table: Table) -> None:
+    """Name the columns that played no part: without effort, the model takes it to be constant."""
+    read = set(map(table.find, ("experiment", *_MEASURES)))
+    if not (unread := [header for header in table.headers if header not in read]):
+        return
+    note = f"{table.name}: columns not used: {listed(map(quoted, unread))}."
+    numeric = [name for name in unread if any(rough_value(cell) is not None for cell in table.cells[name])]
+    if numeric and not table.has("effort"):
+        header = numeric[0] if len(numeric) == 1 else "HEADER"
+        note += (
+            f" If one is the effort or catch in each period, say so with {column_option('effort', header)}."
+        )
+    table.note(note)

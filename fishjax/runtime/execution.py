@@ -1,0 +1,136 @@
+"""Where the chunks of a batch run: threads on this machine, or the workers of a Dask cluster."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import Any, TypedDict, Unpack
+
+import jax
+import numpy as np
+
+from fishjax.errors import InputError, require_known
+from fishjax.options import checked_count
+from fishjax.runtime.checkpoint import Checkpoint
+from fishjax.runtime.tiles import Columns, Job, run_tiles
+
+_TILES_IN_CHUNK = 16
+_GPU_WIDENING = 128  # a GPU wants thousands of runs side by side, where a core wants its cache
+
+
+class Execution(TypedDict, total=False):
+    """Options of every batch. None of them changes a result beyond rounding and Monte Carlo error."""
+
+    device: str | None
+    """`"cpu"` or `"gpu"`; by default JAX's choice. All devices of that kind share the batch."""
+    cores: int | None
+    """Threads on this machine; by default one for each core."""
+    tile: int | None
+    """Runs in one call on each device; by default chosen from the device and the size of the data."""
+    client: Any
+    """A Dask client, whose workers then do the runs."""
+    checkpoint: str | os.PathLike[str] | None
+    """A folder for finished runs. The same call again resumes from it."""
+    progress: bool
+    """Show a progress bar on standard error."""
+
+
+def execute(job: Job, label: str, **options: Unpack[Execution]) -> Columns:
+    """Every run's columns, in order. `label` tells apart the jobs that one call makes."""
+    for name in options:
+        require_known(name, Execution.__annotations__, "option")
+    device, client, tile = options.get("device"), options.get("client"), options.get("tile")
+    devices: list[Any] = [None] if client else devices_of(device)
+    on_gpu = device == "gpu" if client else devices[0].platform != "cpu"
+    tile = checked_count(tile or job.tile * (_GPU_WIDENING if on_gpu else 1), "tile", most=2**20)
+
+    count, width = len(job.positions), tile * len(devices)
+    chunk = width * int(np.clip(count // (16 * width), 1, _TILES_IN_CHUNK))
+    folder = options.get("checkpoint")
+    checkpoint = Checkpoint(Path(folder) / label, job, chunk) if folder else None
+    chunk = checkpoint.chunk if checkpoint else chunk
+
+    results: Columns = {}
+    with _progress(label, count, options.get("progress", False)) as advance:
+
+        def keep(first: int, columns: Columns) -> None:
+            for name, values in columns.items():
+                if name not in results:
+                    results[name] = np.empty((count, *values.shape[1:]), values.dtype)
+                results[name][first : first + chunk] = values
+            advance(min(chunk, count - first))
+
+        waiting = {}
+        for first in range(0, count, chunk):
+            if checkpoint and (columns := checkpoint.read(first)):
+                keep(first, columns)
+            else:
+                waiting[first] = job.part(np.arange(first, min(first + chunk, count)))
+        threads = 1 if len(devices) > 1 or on_gpu else options.get("cores") or _cores()
+        finishing = (
+            _on_cluster(client, waiting, tile, device) if client else _here(threads, waiting, tile, device)
+        )
+        with closing(finishing):
+            for first, columns in finishing:
+                if checkpoint:
+                    checkpoint.write(first, columns)
+                keep(first, columns)
+    return results
+
+
+def _run_chunk(job: Job, tile: int, device: str | None) -> Columns:
+    return run_tiles(job, tile, devices_of(device))
+
+
+def _here(threads: int, chunks: Mapping[int, Job], tile: int, device: str | None) -> Any:
+    # XLA releases the GIL, so plain threads fill the cores.
+    pool = ThreadPoolExecutor(checked_count(threads, "cores", most=4096))
+    try:
+        running = {pool.submit(_run_chunk, job, tile, device): first for first, job in chunks.items()}
+        for future in as_completed(running):
+            yield running.pop(future), future.result()
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _on_cluster(client: Any, chunks: Mapping[int, Job], tile: int, device: str | None) -> Any:
+    import distributed
+
+    running = {
+        client.submit(_run_chunk, job, tile, device, pure=False): first for first, job in chunks.items()
+    }
+    try:
+        for future in distributed.as_completed(list(running), loop=client.loop):
+            yield running.pop(future), future.result()
+            future.release()
+    finally:
+        client.cancel(list(running))
+
+
+def devices_of(kind: str | None) -> list[Any]:
+    if kind is not None:
+        require_known(kind, ("cpu", "gpu"), "device")
+    try:
+        return jax.local_devices(backend=kind)
+    except RuntimeError:
+        raise InputError(f"JAX finds no {kind}. For an NVIDIA GPU, install fishjax's `cuda` extra.") from None
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@contextmanager
+def _progress(label: str, total: int, shown: bool) -> Iterator[Any]:
+    if not shown:
+        yield lambda runs: None
+        return
+    from rich.console import Console
+    from rich.progress import MofNCompleteColumn, Progress
+
+    with Progress(*Progress.get_default_columns(), MofNCompleteColumn(), console=Console(stderr=True)) as bar:
+        task = bar.add_task(label, total=total)
+        yield lambda runs: bar.advance(task, runs)

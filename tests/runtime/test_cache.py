@@ -1,0 +1,93 @@
+"""Each run is a new process, as a user's is. The program is tiny, and says when it is traced."""
+
+import os
+import subprocess
+import sys
+
+import equinox as eqx
+import numpy as np
+import pytest
+
+from fishjax.contract.model import Parameter
+from fishjax.runtime import program_store
+from fishjax.runtime.cache_folder import use_cache
+from fishjax.runtime.compiling import compiled
+
+RUN = """
+import sys, fishjax as fj, jax, numpy as np
+from fishjax.runtime.compiling import compiled
+from fishjax.runtime.program_store import keep_programs
+
+@compiled
+def root(matrix):
+    print("traced")
+    return jax.numpy.linalg.cholesky(matrix), "label"
+
+jax.monitoring.register_event_listener(lambda event, **_: event.endswith("cache_hits") and print("hit"))
+keep_programs(fj.use_cache(sys.argv[1]))
+factor, label = root(4 * np.eye(2))
+print(label, np.asarray(factor)[0, 0], jax.jit(lambda x: x + 1)(np.ones(())))
+"""
+
+
+def test_a_second_run_neither_traces_nor_compiles_and_a_corrupt_cache_heals(tmp_path):
+    def run():
+        done = subprocess.run(
+            [sys.executable, "-c", RUN, tmp_path], capture_output=True, text=True, check=True
+        )
+        assert "Warning" not in done.stderr
+        return done.stdout.split()
+
+    cold, warm = ["traced", "label", "2.0", "2.0"], ["hit", "label", "2.0", "2.0"]
+    assert run() == cold
+    (folder,) = tmp_path.iterdir()
+    assert os.name == "nt" or folder.stat().st_mode & 0o077 == 0
+    for entry in folder.iterdir():
+        content = bytearray(entry.read_bytes())
+        content[len(content) // 2] ^= 0xFF
+        entry.write_bytes(content)
+    assert run() == cold
+    assert run() == warm
+
+
+def test_a_folder_that_is_not_private_or_cannot_be_made_is_not_used(tmp_path):
+    import jax
+
+    from fishjax import __version__
+
+    (tmp_path / "file").touch()
+    shared = tmp_path / f"fishjax-{__version__}-jax-{jax.__version__}"
+    shared.mkdir()
+    shared.chmod(0o777)
+    for directory in [tmp_path / "file"] + [tmp_path] * (os.name != "nt"):
+        with pytest.warns(UserWarning, match="will not be kept"):
+            assert use_cache(directory) is None
+
+
+@compiled
+def describe(parameter, power):
+    return Parameter(parameter.start**power * (2 if parameter.support == "sd" else 1), parameter.support)
+
+
+class UsersOwn(eqx.Module):
+    start: np.ndarray
+    support = "real"
+
+
+def test_each_shape_and_option_has_its_own_program_and_a_users_class_has_none(tmp_path):
+    cases = [
+        (Parameter(np.array(3.0)), 2, 9),
+        (Parameter(np.array(4.0)), 2, 16),  # The same program as the first.
+        (Parameter(np.array(3.0)), 3, 27),
+        (Parameter(np.array(3.0), "sd"), 2, 18),
+        (Parameter(np.array([3.0, 3.0])), 2, 9),
+        (UsersOwn(np.array(5.0)), 2, 25),
+    ]
+    try:
+        for _ in ("written", "read"):
+            program_store.keep_programs(tmp_path)
+            for parameter, power, expected in cases:
+                assert np.all(np.asarray(describe(parameter, power).start) == expected)
+    finally:
+        program_store.keep_programs(None)
+    assert len(list(tmp_path.iterdir())) == 4
