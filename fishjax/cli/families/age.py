@@ -10,8 +10,8 @@ from pydantic import Field
 import fishjax as fj
 from fishjax.cli.spec import Analysis, DataFile, Table
 from fishjax.io.age.data import AgeData
-from fishjax.io.age.plan import Plan
 from fishjax.io.age.reader import read_age
+from fishjax.io.age.resolved_settings import ResolvedSettings
 from fishjax.io.age.settings import AgeSettings
 from fishjax.report.summaries import interval_text
 
@@ -45,7 +45,7 @@ class Spec(Analysis):
 
     def load(self) -> AgeData:
         data = read_age(**self.data.model_dump(), **self.read.options())
-        Plan(data, self.model)  # Refuses settings that do not suit the tables.
+        ResolvedSettings(data, self.model)  # Refuses settings that do not suit the tables.
         return data
 
     def run(self, data: AgeData, job: Job, /) -> None:
@@ -59,7 +59,10 @@ class Spec(Analysis):
         """A constant such as M becomes a parameter wherever the file gives it a prior, bounds or a value."""
         swept = [table for sweep in self.sweep for table in (sweep.priors, sweep.fixed)]
         named = set(chain(self.priors, self.fixed, self.bounds, self.start, *swept))
-        return [*self.model.estimate, *named.intersection(Plan(data, self.model).optional_parameters)]
+        return [
+            *self.model.estimate,
+            *named.intersection(ResolvedSettings(data, self.model).optional_parameters),
+        ]
 
 
 def _status(result: Result, spawners: str, last_year: int) -> list[str]:

@@ -14,7 +14,7 @@ import pandas as pd
 from fishjax.errors import InputError
 from fishjax.io.age import samples
 from fishjax.io.age.data import BIOLOGY_NAMES, AgeData, Catch, IndexRows, biology_problem
-from fishjax.io.age.frame import Frame, known_words, new_names
+from fishjax.io.age.dimensions import Dimensions, known_words, new_names
 from fishjax.io.frozen_arrays import read_only
 from fishjax.io.limits import MAX_SURVEYS, require_within
 from fishjax.io.sheets import headers
@@ -66,29 +66,29 @@ def read_age(
     sources = (catch, index, at_age, biology, age_comps, length_comps, age_length_key, ageing_error)
     tables = _read_tables(folder, dict(zip(COLUMNS, (*sources, selectivity, fleets), strict=True)), options)
     removals = _catch(tables["catch"])
-    frame = Frame.of(removals, tables["at_age"], tables.get("biology"))
-    indices = _index(tables["index"], frame)
-    frame = replace(frame, names=tuple(dict.fromkeys(removals.fleets + indices.surveys)))
-    schedules = _at_age(tables["at_age"], frame)
-    shared = dict.fromkeys(frame.names, schedules.pop("selectivity")) if "selectivity" in schedules else {}
-    key = samples.read_age_length_key(table, frame) if (table := tables.get("age_length_key")) else None
+    dims = Dimensions.of(removals, tables["at_age"], tables.get("biology"))
+    indices = _index(tables["index"], dims)
+    dims = replace(dims, names=tuple(dict.fromkeys(removals.fleets + indices.surveys)))
+    schedules = _at_age(tables["at_age"], dims)
+    shared = dict.fromkeys(dims.names, schedules.pop("selectivity")) if "selectivity" in schedules else {}
+    key = samples.read_age_length_key(table, dims) if (table := tables.get("age_length_key")) else None
     return AgeData(
-        ages=frame.ages,
-        sexes=frame.sexes,
+        ages=dims.ages,
+        sexes=dims.sexes,
         catch=removals,
         index=indices,
         at_age=schedules,
-        biology=_biology(table, frame) if (table := tables.get("biology")) else {},
-        age_comps=samples.read_age_comps(table, frame) if (table := tables.get("age_comps")) else None,
-        length_comps=samples.read_length_comps(table, frame, key)
+        biology=_biology(table, dims) if (table := tables.get("biology")) else {},
+        age_comps=samples.read_age_comps(table, dims) if (table := tables.get("age_comps")) else None,
+        length_comps=samples.read_length_comps(table, dims, key)
         if (table := tables.get("length_comps"))
         else None,
         age_length_key=key,
-        ageing_error=samples.read_ageing_error(table, frame)
+        ageing_error=samples.read_ageing_error(table, dims)
         if (table := tables.get("ageing_error"))
         else None,
-        selectivity=shared | (_selectivity(table, frame) if (table := tables.get("selectivity")) else {}),
-        selectivity_of=_lenders(table, frame) if (table := tables.get("fleets")) else {},
+        selectivity=shared | (_selectivity(table, dims) if (table := tables.get("selectivity")) else {}),
+        selectivity_of=_lenders(table, dims) if (table := tables.get("fleets")) else {},
         notes=tuple(note for table in tables.values() for note in table.notes),
     )
 
@@ -151,15 +151,15 @@ def _words(table: Table, column: str, known: list[str], default: str) -> np.ndar
     return known_words(table, column, words, known, column)
 
 
-def _index(table: Table, frame: Frame) -> IndexRows:
+def _index(table: Table, dims: Dimensions) -> IndexRows:
     column = "index" if table.has("index") and not table.has("value") else "value"
     blank = np.isnan(table.numbers(column, missing=True))
     table.warn(blank, "an index with no value was left out.")
     table = table.select(~blank)
     if not len(table):
         raise InputError(f"{table.name} has no index value.")
-    survey = new_names(table, next(filter(table.has, ["survey", "fleet"]), None), "survey", frame.names)
-    year, position = frame.year(table), pd.factorize(survey)[0]
+    survey = new_names(table, next(filter(table.has, ["survey", "fleet"]), None), "survey", dims.names)
+    year, position = dims.year(table), pd.factorize(survey)[0]
     table.require_unique(year=year, survey=survey)
     require_within(position.max() + 1, MAX_SURVEYS, "surveys", table.name)
     first = np.unique(position, return_index=True)[1][position]
@@ -184,7 +184,7 @@ def _index(table: Table, frame: Frame) -> IndexRows:
     )
 
 
-def _at_age(table: Table, frame: Frame) -> dict[str, np.ndarray]:
+def _at_age(table: Table, dims: Dimensions) -> dict[str, np.ndarray]:
     schedules = {}
     for name in filter(table.has, _AT_AGE):
         above = 0 if name in ("M", "length", "cv_length") else None
@@ -194,15 +194,15 @@ def _at_age(table: Table, frame: Frame) -> dict[str, np.ndarray]:
             continue
         if name == "weight":
             values = values * _KILOGRAMS[headers.unit_of(table.header(name), _KILOGRAMS) or "kg"]
-        schedules[name] = read_only(frame.by_sex(table, values, frame.ages.shape, frame.age(table)))
+        schedules[name] = read_only(dims.by_sex(table, values, dims.ages.shape, dims.age(table)))
     if "selectivity" in schedules:
-        _require_whole_curve(table, frame, schedules["selectivity"], "selectivity")
+        _require_whole_curve(table, dims, schedules["selectivity"], "selectivity")
     if unused := [header for header in table.headers if header not in map(table.find, COLUMNS["at_age"])]:
         table.note(f"{table.name}: the model does not use the columns {listed(map(quoted, unused))}.")
     return schedules
 
 
-def _biology(table: Table, frame: Frame) -> dict[str, np.ndarray]:
+def _biology(table: Table, dims: Dimensions) -> dict[str, np.ndarray]:
     spelling = {headers.key(name): name for name in BIOLOGY_NAMES} | dict.fromkeys(
         ["plusage", "maxage"], "plus_age"
     )
@@ -211,40 +211,38 @@ def _biology(table: Table, frame: Frame) -> dict[str, np.ndarray]:
     if np.any(name == ""):
         unused = listed(map(quoted, dict.fromkeys(written[name == ""])))
         table.note(f"{table.name}: the model does not use {unused}.")
-    problem = f"is the plus group, but the at_age table ends at {frame.ages[-1]}. Correct one of them."
-    table.refuse((name == "plus_age") & (value != frame.ages[-1]), problem, "value")
+    problem = f"is the plus group, but the at_age table ends at {dims.ages[-1]}. Correct one of them."
+    table.refuse((name == "plus_age") & (value != dims.ages[-1]), problem, "value")
     for row in np.flatnonzero(name != ""):
         if fault := biology_problem(name[row], value[row]):
             table.refuse(np.arange(len(table)) == row, f"{name[row]} {fault}")
     return {
-        each: read_only(frame.by_sex(table, np.where(name == each, value, np.nan), ()))
+        each: read_only(dims.by_sex(table, np.where(name == each, value, np.nan), ()))
         for each in BIOLOGY_NAMES
         if each in name
     }
 
 
-def _selectivity(table: Table, frame: Frame) -> dict[str, np.ndarray]:
-    fleet, value, curves = frame.name(table), table.numbers("value", at_least=0, at_most=1), {}
+def _selectivity(table: Table, dims: Dimensions) -> dict[str, np.ndarray]:
+    fleet, value, curves = dims.name(table), table.numbers("value", at_least=0, at_most=1), {}
     for name in dict.fromkeys(fleet):
-        curve = frame.by_sex(
-            table, np.where(fleet == name, value, np.nan), frame.ages.shape, frame.age(table)
-        )
-        _require_whole_curve(table, frame, curve, f"selectivity of {quoted(name)}")
+        curve = dims.by_sex(table, np.where(fleet == name, value, np.nan), dims.ages.shape, dims.age(table))
+        _require_whole_curve(table, dims, curve, f"selectivity of {quoted(name)}")
         curves[name] = read_only(curve)
     return curves
 
 
-def _require_whole_curve(table: Table, frame: Frame, curve: np.ndarray, what: str) -> None:
+def _require_whole_curve(table: Table, dims: Dimensions, curve: np.ndarray, what: str) -> None:
     for sex, age in np.argwhere(np.isnan(curve))[:1]:
-        raise InputError(f"{table.name} has no {what} for sex {frame.sexes[sex]}, age {frame.ages[age]}.")
+        raise InputError(f"{table.name} has no {what} for sex {dims.sexes[sex]}, age {dims.ages[age]}.")
     if not curve.any():
         raise InputError(f"{table.name}: the {what} is 0 at every age.")
 
 
-def _lenders(table: Table, frame: Frame) -> dict[str, str]:
-    fleet, lender = frame.name(table), table.text("selectivity_of", missing=True)
+def _lenders(table: Table, dims: Dimensions) -> dict[str, str]:
+    fleet, lender = dims.name(table), table.text("selectivity_of", missing=True)
     table.require_unique(fleet=fleet)
     lender = known_words(
-        table, "selectivity_of", np.where(lender == "", fleet, lender), frame.names, "fleet or survey"
+        table, "selectivity_of", np.where(lender == "", fleet, lender), dims.names, "fleet or survey"
     )
     return dict(zip(fleet, lender, strict=True))

@@ -8,7 +8,7 @@ from jaxtyping import Float, Int
 
 from fishjax.errors import InputError
 from fishjax.io.age.data import BOTH, AgeLengthKey, Samples
-from fishjax.io.age.frame import Frame
+from fishjax.io.age.dimensions import Dimensions
 from fishjax.io.limits import MAX_CELLS, require_within
 from fishjax.io.sheets.table import Table
 
@@ -17,13 +17,13 @@ MAX_SAMPLE_SIZE = 100_000
 Bins = Float[np.ndarray, " bin"]
 
 
-def read_age_comps(table: Table, frame: Frame) -> Samples | None:
+def read_age_comps(table: Table, dims: Dimensions) -> Samples | None:
     """The bins run from the youngest age in the table to the oldest, which is a plus group."""
-    age = frame.ages[frame.age(table, _bin_column(table, "age"))]
-    return _samples(table, frame, age, np.arange(age.min(), age.max() + 1))
+    age = dims.ages[dims.age(table, _bin_column(table, "age"))]
+    return _samples(table, dims, age, np.arange(age.min(), age.max() + 1))
 
 
-def read_length_comps(table: Table, frame: Frame, key: AgeLengthKey | None) -> Samples | None:
+def read_length_comps(table: Table, dims: Dimensions, key: AgeLengthKey | None) -> Samples | None:
     column = _bin_column(table, "length")
     length = table.numbers(column, at_least=0).round(9)
     bins = _regular_bins(table, column, length) if key is None else key.bins
@@ -34,33 +34,33 @@ def read_length_comps(table: Table, frame: Frame, key: AgeLengthKey | None) -> S
         if len(positions) > 2 and np.diff(positions).min() > 1:
             problem = "has wider length bins than the other data. Put all lengths in the same bins."
             table.refuse(fleets == fleet, problem, "fleet")
-    return _samples(table, frame, length, bins)
+    return _samples(table, dims, length, bins)
 
 
-def read_age_length_key(table: Table, frame: Frame) -> AgeLengthKey:
+def read_age_length_key(table: Table, dims: Dimensions) -> AgeLengthKey:
     length = table.numbers(_bin_column(table, "length"), at_least=0).round(9)
     bins, position = np.unique(length, return_inverse=True)
     _require_bins(table, bins)
-    age, value = frame.age(table), table.numbers("value", at_least=0, at_most=1)
-    key = np.nan_to_num(frame.by_sex(table, value, (len(frame.ages), len(bins)), age, position))
-    sex = frame.sex(table)
-    for label, of_sex in zip(frame.sexes, key, strict=True):
+    age, value = dims.age(table), table.numbers("value", at_least=0, at_most=1)
+    key = np.nan_to_num(dims.by_sex(table, value, (len(dims.ages), len(bins)), age, position))
+    sex = dims.sex(table)
+    for label, of_sex in zip(dims.sexes, key, strict=True):
         rows = np.where(np.isin(sex, [label, BOTH]), age, -1)
-        _require_distributions(table, of_sex, rows, [f"sex {label}, age {each}" for each in frame.ages])
+        _require_distributions(table, of_sex, rows, [f"sex {label}, age {each}" for each in dims.ages])
     return AgeLengthKey(bins=bins, probability=key / key.sum(axis=-1, keepdims=True))
 
 
-def read_ageing_error(table: Table, frame: Frame) -> Float[np.ndarray, "true_age read_age"]:
-    true, read = frame.age(table, "true_age"), frame.age(table, "read_age")
-    table.require_unique(true_age=frame.ages[true], read_age=frame.ages[read])
-    matrix = np.zeros((len(frame.ages),) * 2)
+def read_ageing_error(table: Table, dims: Dimensions) -> Float[np.ndarray, "true_age read_age"]:
+    true, read = dims.age(table, "true_age"), dims.age(table, "read_age")
+    table.require_unique(true_age=dims.ages[true], read_age=dims.ages[read])
+    matrix = np.zeros((len(dims.ages),) * 2)
     matrix[true, read] = table.numbers("value", at_least=0, at_most=1)
     if np.allclose(matrix.sum(axis=0), 1) and not np.allclose(matrix.sum(axis=1), 1):
         table.note(
             f"{table.name} sums to 1 for each read age, not each true age. It is applied as it stands."
         )
     else:
-        _require_distributions(table, matrix, true, [f"true age {age}" for age in frame.ages])
+        _require_distributions(table, matrix, true, [f"true age {age}" for age in dims.ages])
     return matrix
 
 
@@ -106,13 +106,13 @@ def _count_series(table: Table) -> int:
     return len(set(zip(*keys, strict=True)))
 
 
-def _samples(table: Table, frame: Frame, bin_of_row: np.ndarray, bins: Bins) -> Samples | None:
+def _samples(table: Table, dims: Dimensions, bin_of_row: np.ndarray, bins: Bins) -> Samples | None:
     _require_bins(table, bins)
-    year, fleet, sex = frame.year(table), frame.name(table), frame.sex(table)
+    year, fleet, sex = dims.year(table), dims.name(table), dims.sex(table)
     table.require_unique(year=year, fleet=fleet, sex=sex, bin=bin_of_row)
     value = np.nan_to_num(table.numbers("value", missing=True, at_least=0))
     size = table.numbers("sample_size", at_least=0, at_most=MAX_SAMPLE_SIZE)
-    position = np.array([frame.names.index(name) for name in fleet])
+    position = np.array([dims.names.index(name) for name in fleet])
     _, first, sample = np.unique(position * 10_000 + year, return_index=True, return_inverse=True)
     require_within(len(first) * len(bins), MAX_CELLS, "cells of composition", table.name)
     problem = (
@@ -122,7 +122,7 @@ def _samples(table: Table, frame: Frame, bin_of_row: np.ndarray, bins: Bins) -> 
     problem = "mixes sexed and unsexed fish in one fleet and year. Keep one kind."
     table.refuse((sex == BOTH) != (sex == BOTH)[first][sample], problem, "sex")
 
-    counts = np.zeros((len(first), len(frame.sexes), len(bins)))
+    counts = np.zeros((len(first), len(dims.sexes), len(bins)))
     counts[sample, (sex == "M").astype(int), np.searchsorted(bins, bin_of_row)] = value
     total = counts.sum(axis=(1, 2))
     kept = (total > 0) & (size[first] > 0)
@@ -132,7 +132,7 @@ def _samples(table: Table, frame: Frame, bin_of_row: np.ndarray, bins: Bins) -> 
     return Samples(
         year=year[first][kept],
         fleet=fleet[first][kept],
-        sexed=(sex[first][kept] != BOTH) | (len(frame.sexes) == 1),
+        sexed=(sex[first][kept] != BOTH) | (len(dims.sexes) == 1),
         size=size[first][kept],
         bins=bins.astype(float),
         proportions=counts[kept] / total[kept, None, None],

@@ -1,4 +1,14 @@
-"""The age- and sex-structured model of Campana et al. (2007, Appendix 1), a file for each process."""
+"""The age- and sex-structured model of Campana et al. (2007, Appendix 1).
+
+Imports run down this list:
+
+- `model`: the class that the engine sees.
+- `outputs/`: what a result reports.
+- `parameters`, `forward_run`: what is estimated, and the way from it to predictions.
+- `arrays`, `from_tables`, `starting_values`, `compiled_options`: what a model holds, and how it is built.
+- `observations/`: a file for each kind of data, with its prediction and its likelihood.
+- `processes/`: a file for each biological or fishing process.
+"""
 
 from fishjax.models.age.model import AgeStructured
 

@@ -11,21 +11,23 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Bool, Float, Int, PRNGKeyArray, Scalar
+from jaxtyping import Array, ArrayLike, Bool, PRNGKeyArray, Scalar
 
-from fishjax.contract.assessment import Assessment, Input, StatusNames
+from fishjax.contract.assessment import Input, StatusNames
 from fishjax.contract.model import Model, Observations, Parameter, Params
 from fishjax.io.age.data import AgeData
-from fishjax.io.age.plan import Plan
+from fishjax.io.age.resolved_settings import ResolvedSettings
 from fishjax.io.age.settings import AgeSettings
-from fishjax.models.age import assembly, guesses, notes, parameters, quantities
-from fishjax.models.age.compositions import Compositions
-from fishjax.models.age.indices import Indices
-from fishjax.models.age.layout import Layout
-from fishjax.models.age.population import AgePopulation
-from fishjax.models.age.recruitment import deviates_log_density
-from fishjax.models.age.schedules import Schedules
-from fishjax.models.age.stock import Stock
+from fishjax.models.age import from_tables, parameters, starting_values
+from fishjax.models.age.arrays import AgeArrays
+from fishjax.models.age.compiled_options import Layout
+from fishjax.models.age.forward_run import Stock
+from fishjax.models.age.observations.compositions import Compositions
+from fishjax.models.age.observations.indices import Indices
+from fishjax.models.age.outputs import notes, quantities
+from fishjax.models.age.outputs.population import AgePopulation
+from fishjax.models.age.processes.recruitment import deviates_log_density
+from fishjax.models.age.processes.schedules import Schedules
 
 if TYPE_CHECKING:
     from fishjax.contract.results import Result
@@ -35,7 +37,7 @@ _WORST_SHORTFALL = 0.05
 _FEW_CELLS = 5_000  # Years x sexes x ages, up to which a search takes less time than optimising its code.
 
 
-class AgeStructured(Assessment):
+class AgeStructured(AgeArrays):
     """The age- and sex-structured model of Campana et al. (2007), with the options of real assessments.
 
     Args:
@@ -54,35 +56,23 @@ class AgeStructured(Assessment):
         estimate: Constants to make parameters: `"M"`, `"steepness"`, a survey's q or its sigma.
     """
 
-    catch: Float[Array, "year fleet"]
-    n_years: Int[Array, ""]
-    """How many of the years count; fewer after `until`."""
-    inputs: dict[str, Scalar]
-    schedules: Schedules
-    tabled_selectivity: Float[Array, "curve sex age"]
-    indices: Indices
-    compositions: dict[str, Compositions]
-    recruits_per_catch: Float[Array, " fleet"]
-    quantiles: Float[Array, "curve year 5"]
-    """Of the fish sampled up to each year. The last year's set the starts and default priors."""
-    integrates_q: Bool[Array, ""]
-    layout: Layout = eqx.field(static=True)
-
     status_names: ClassVar[StatusNames] = StatusNames("SSB0", "SSBmsy", "SSB", "SSB_SSBmsy")
 
     def __init__(self, data: AgeData, **settings: Any) -> None:
-        plan = Plan(data, AgeSettings.parse(settings))
-        self.layout = layout = Layout.of(plan)
+        resolved = ResolvedSettings(data, AgeSettings.parse(settings))
+        self.layout = layout = Layout.of(resolved)
         arrays = {
             "catch": data.catch.amount,
             "n_years": len(layout.years),
-            "inputs": plan.inputs,
-            "schedules": Schedules.of(plan.life, with_lengths=plan.selects_by_length),
-            "tabled_selectivity": assembly.tabled_selectivity(data, layout),
-            "indices": assembly.indices(plan, layout),
-            "compositions": {kind: assembly.compositions(kind, plan, layout) for kind in plan.samples},
-            "recruits_per_catch": guesses.recruits_per_catch(plan),
-            "quantiles": np.array([guesses.quantiles(plan, curve) for curve in layout.curves]),
+            "inputs": resolved.inputs,
+            "schedules": Schedules.of(resolved.life, with_lengths=resolved.selects_by_length),
+            "tabled_selectivity": from_tables.tabled_selectivity(data, layout),
+            "indices": from_tables.indices(resolved, layout),
+            "compositions": {
+                kind: from_tables.compositions(kind, resolved, layout) for kind in resolved.samples
+            },
+            "recruits_per_catch": starting_values.recruits_per_catch(resolved),
+            "quantiles": np.array([starting_values.quantiles(resolved, curve) for curve in layout.curves]),
             "integrates_q": False,
         }
         for name, value in jax.device_put(jax.tree.map(np.asarray, arrays)).items():

@@ -2,26 +2,22 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import jax.numpy as jnp
 import numpy as np
 import numpyro.distributions as dist
 from jaxtyping import Array, ArrayLike, Float
 
 from fishjax.contract.model import Parameter, Params
-from fishjax.models.age.ageing import per_recruit
-from fishjax.models.age.indices import USUAL_SD
-from fishjax.models.age.selectivity import Curve
-
-if TYPE_CHECKING:
-    from fishjax.models.age.model import AgeStructured
+from fishjax.models.age.arrays import AgeArrays
+from fishjax.models.age.observations.indices import USUAL_SD
+from fishjax.models.age.processes.ageing import per_recruit
+from fishjax.models.age.processes.selectivity import Curve
 
 STEEPNESS_BOUNDS = (0.205, 0.995)
 _USUAL_STEEPNESS = 0.5
 
 
-def declare(model: AgeStructured) -> dict[str, Parameter]:
+def declare(model: AgeArrays) -> dict[str, Parameter]:
     parameters = _productivity(model) | _initial(model.layout.initial, model.inputs["M"])
     if "M" in model.layout.estimated:
         parameters["M"] = _positive(model.inputs["M"], log_sd=0.3, reach=20)
@@ -30,7 +26,7 @@ def declare(model: AgeStructured) -> dict[str, Parameter]:
     return parameters | _surveys(model) | _deviates(model)
 
 
-def other_starts(model: AgeStructured) -> Params:
+def other_starts(model: AgeArrays) -> Params:
     """A smaller and a larger stock: too small a start cannot take the catch, and too large a one is flat."""
     name = "R0" if model.layout.productivity == "steepness" else "Rasy"
     return {name: jnp.array([0.4, 3.0]) * _productivity(model)[name].start}
@@ -46,13 +42,13 @@ def _scale(start: ArrayLike) -> Parameter:
     return Parameter(start, "positive", prior, limits=(start / 1e3, start * 1e3))
 
 
-def _R0(model: AgeStructured) -> Array:
+def _R0(model: AgeArrays) -> Array:
     """A mature stock of four times the largest catch and half of all the catch can nearly always yield it."""
     in_recruits = model.catch @ model.recruits_per_catch
     return 4 * in_recruits.max() + 0.5 * in_recruits.sum()
 
 
-def _productivity(model: AgeStructured) -> dict[str, Parameter]:
+def _productivity(model: AgeArrays) -> dict[str, Parameter]:
     R0 = _R0(model)
     h, (low, high) = model.inputs.get("steepness", _USUAL_STEEPNESS), STEEPNESS_BOUNDS
     if model.layout.productivity == "steepness":
@@ -104,7 +100,7 @@ def _selectivity(curve: Curve, quantiles: Float[Array, " 5"]) -> dict[str, Param
     return own | {curve.parameter(role, male=True): male[role] for role in male if role in curve.male}
 
 
-def _surveys(model: AgeStructured) -> dict[str, Parameter]:
+def _surveys(model: AgeArrays) -> dict[str, Parameter]:
     indices, estimated = model.indices, model.layout.estimated
     parameters = {
         name: _positive(USUAL_SD, log_sd=1.0, reach=300) for name in indices.sd_names if name in estimated
@@ -112,7 +108,7 @@ def _surveys(model: AgeStructured) -> dict[str, Parameter]:
     return parameters | {name: _q(model, name) for name in indices.q_names if name in estimated}
 
 
-def _q(model: AgeStructured, name: str) -> Parameter:
+def _q(model: AgeArrays, name: str) -> Parameter:
     indices = model.indices
     rows = indices.in_group[indices.q_names.index(name)]
     unfished = _R0(model) * per_recruit(model.schedules.M)
@@ -123,7 +119,7 @@ def _q(model: AgeStructured, name: str) -> Parameter:
     return _positive(jnp.where(used.any(), level / stock, 1.0), log_sd=5.0, reach=1e6)
 
 
-def _deviates(model: AgeStructured) -> dict[str, Parameter]:
+def _deviates(model: AgeArrays) -> dict[str, Parameter]:
     layout = model.layout
     if not layout.deviate_years:
         return {}

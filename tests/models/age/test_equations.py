@@ -11,7 +11,7 @@ from scipy.special import gammaln
 
 import fishjax as fj
 from fishjax.contract.posed_model import parameters_of
-from fishjax.models.age import quantities
+from fishjax.models.age.outputs import quantities
 from fishjax.runtime.compiling import compiled
 
 AGES = np.arange(1, 9)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -10,18 +10,16 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from fishjax.contract.model import Params
-from fishjax.models.age.ageing import per_recruit, total
-from fishjax.models.age.availability import Availability
-from fishjax.models.age.compositions import Proportions
-from fishjax.models.age.dynamics import Dynamics, History
-from fishjax.models.age.fishing import FISHING
-from fishjax.models.age.indices import IndexFit
-from fishjax.models.age.initial import INITIAL
-from fishjax.models.age.recruitment import PRODUCTIVITY, yearly_multipliers
-from fishjax.models.age.selectivity import Selection, select
-
-if TYPE_CHECKING:
-    from fishjax.models.age.model import AgeStructured
+from fishjax.models.age.arrays import AgeArrays
+from fishjax.models.age.observations.availability import Availability
+from fishjax.models.age.observations.compositions import Proportions
+from fishjax.models.age.observations.indices import IndexFit
+from fishjax.models.age.processes.ageing import per_recruit, total
+from fishjax.models.age.processes.dynamics import Dynamics, History
+from fishjax.models.age.processes.fishing import FISHING
+from fishjax.models.age.processes.initial import INITIAL
+from fishjax.models.age.processes.recruitment import PRODUCTIVITY, yearly_multipliers
+from fishjax.models.age.processes.selectivity import Selection, select
 
 
 class Stock(NamedTuple):
@@ -36,7 +34,7 @@ class Stock(NamedTuple):
     compositions: dict[str, Proportions]
 
     @staticmethod
-    def of(model: AgeStructured, params: Params) -> Stock:
+    def of(model: AgeArrays, params: Params) -> Stock:
         layout, values = model.layout, model.inputs | params
         selection = select(layout.curves, model.tabled_selectivity, values, model.schedules)
         dynamics = _dynamics(model, values, selection)
@@ -61,7 +59,7 @@ class Stock(NamedTuple):
         return jnp.where(self.catch > 0, removed / jnp.where(self.catch > 0, self.catch, 1.0), 1.0)
 
 
-def _dynamics(model: AgeStructured, values: Params, selection: Selection) -> Dynamics:
+def _dynamics(model: AgeArrays, values: Params, selection: Selection) -> Dynamics:
     layout, fecundity, M = model.layout, model.schedules.fecundity, model.schedules.M
     if "M" in layout.estimated:  # The parameter is the mean over sexes and ages, whose pattern is kept.
         M = M * values["M"] / M.mean()

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from fishjax.io.age.plan import Plan
-from fishjax.models.age.selectivity import Curve
+from fishjax.io.age.resolved_settings import ResolvedSettings
+from fishjax.models.age.processes.selectivity import Curve
 
 
 @dataclass(frozen=True)
@@ -39,11 +39,13 @@ class Layout:
     units_stated: bool
 
     @staticmethod
-    def of(plan: Plan) -> Layout:
-        data, settings = plan.data, plan.settings
-        curves = sorted(Curve(c.shape, c.by, name, tuple(sorted(c.male))) for name, c in plan.curves.items())
+    def of(resolved: ResolvedSettings) -> Layout:
+        data, settings = resolved.data, resolved.settings
+        curves = sorted(
+            Curve(c.shape, c.by, name, tuple(sorted(c.male))) for name, c in resolved.curves.items()
+        )
         curve_of = {
-            name: [curve.name for curve in curves].index(owner) for name, owner in plan.owners.items()
+            name: [curve.name for curve in curves].index(owner) for name, owner in resolved.owners.items()
         }
         by_fleet = [
             (curve_of[f], bool(n)) for f, n in zip(data.catch.fleets, data.catch.in_numbers, strict=True)
@@ -55,14 +57,14 @@ class Layout:
             sexes=data.sexes,
             fleets=data.catch.fleets,
             spawners=settings.spawners,
-            productivity=plan.productivity,
-            lag=plan.lag,
-            deviate_years=plan.deviate_years,
-            random_deviates=plan.random_deviates,
+            productivity=resolved.productivity,
+            lag=resolved.lag,
+            deviate_years=resolved.deviate_years,
+            random_deviates=resolved.random_deviates,
             initial=settings.initial,
             fishing=settings.fishing,
             surveys_follow_fishing=settings.survey_mortality == "total",
-            estimated=plan.estimated,
+            estimated=resolved.estimated,
             curves=tuple(curves),
             curve_of=tuple(curve_of.items()),
             gears=gears,

@@ -10,8 +10,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
-from fishjax.models.age.dynamics import History
-from fishjax.models.age.fishing import Fishery
+from fishjax.models.age.processes.dynamics import History
+from fishjax.models.age.processes.fishing import Fishery
 
 ByYear = Float[Array, "year sex age"]
 

@@ -2,27 +2,23 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
+from fishjax.contract.results import Result
 from fishjax.io.wording import listed
+from fishjax.models.age.arrays import AgeArrays
+from fishjax.models.age.outputs.reference_points import MAX_F
 from fishjax.models.age.parameters import STEEPNESS_BOUNDS
-from fishjax.models.age.reference_points import MAX_F
-
-if TYPE_CHECKING:
-    from fishjax.contract.results import Result
-    from fishjax.models.age.model import AgeStructured
 
 _NOTABLE_SHORTFALL = 1e-6  # Any shortfall at all means that the cap on exploitation shapes the fit.
 
 
-def remarks(model: AgeStructured, result: Result) -> list[str]:
+def remarks(model: AgeArrays, result: Result) -> list[str]:
     notes = (_catch_left, _productivity, _unsampled_curves, _misplaced_priors, _reference_points)
     return [sentence for note in notes for sentence in note(model, result)]
 
 
-def _catch_left(model: AgeStructured, result: Result) -> list[str]:
+def _catch_left(model: AgeArrays, result: Result) -> list[str]:
     given = np.asarray(model.catch)[: int(model.n_years)]
     left = given - result.series("catch_removed")["value"].to_numpy().reshape(given.shape)
     sentences = []
@@ -43,7 +39,7 @@ def _part_of(part: float, whole: float) -> str:
     return f"{part:.4g} of {whole:.4g}, {100 * part / whole:.3g}%"
 
 
-def _productivity(model: AgeStructured, result: Result) -> list[str]:
+def _productivity(model: AgeArrays, result: Result) -> list[str]:
     name = model.layout.productivity
     lower, upper = getattr(result, "bounds", {}).get(name, STEEPNESS_BOUNDS)
     if name not in result.params or name in result.fixed or lower == upper:
@@ -61,7 +57,7 @@ def _productivity(model: AgeStructured, result: Result) -> list[str]:
     ]
 
 
-def _unsampled_curves(model: AgeStructured, result: Result) -> list[str]:
+def _unsampled_curves(model: AgeArrays, result: Result) -> list[str]:
     sampled = {source.curve for each in model.compositions.values() for source in each.at.sources}
     settled = {*result.fixed, *result.priors} - {*result.default_priors}
     return [
@@ -71,7 +67,7 @@ def _unsampled_curves(model: AgeStructured, result: Result) -> list[str]:
     ]
 
 
-def _misplaced_priors(model: AgeStructured, result: Result) -> list[str]:
+def _misplaced_priors(model: AgeArrays, result: Result) -> list[str]:
     idle = {*model.indices.q_names, *model.inputs} - {*result.params}
     return [
         f"{name} has a prior but is no parameter, so it cannot follow it. Add it to 'estimate'."
@@ -80,7 +76,7 @@ def _misplaced_priors(model: AgeStructured, result: Result) -> list[str]:
     ]
 
 
-def _reference_points(model: AgeStructured, result: Result) -> list[str]:
+def _reference_points(model: AgeArrays, result: Result) -> list[str]:
     value, sentences = result.summary()["value"], []
     if not result.converged:
         return []

@@ -49,8 +49,8 @@ def new_names(table: Table, column: str | None, default: str, known: Sequence[st
 
 
 @dataclass(frozen=True)
-class Frame:
-    """Each method reads one column of a table, and refuses a row that lies outside the frame."""
+class Dimensions:
+    """Each method reads one column of a table, and refuses a row that lies outside them."""
 
     years: Int[np.ndarray, " year"]
     ages: Int[np.ndarray, " age"]
@@ -58,7 +58,7 @@ class Frame:
     names: tuple[str, ...]
 
     @staticmethod
-    def of(catch: Catch, at_age: Table, biology: Table | None) -> Frame:
+    def of(catch: Catch, at_age: Table, biology: Table | None) -> Dimensions:
         """The ages are those of `at_age`. There are two sexes if either table names one."""
         age = at_age.integers("age", at_least=0, at_most=MAX_AGES)
         first = age.min()
@@ -68,7 +68,7 @@ class Frame:
         if age.max() == first:
             raise InputError(f"{at_age.name} has one age, and the model needs at least two.")
         sexed = any(np.any(sex_of(table) != BOTH) for table in (at_age, biology) if table is not None)
-        return Frame(
+        return Dimensions(
             catch.years, np.arange(first, age.max() + 1), ("F", "M") if sexed else (BOTH,), catch.fleets
         )
 

@@ -13,7 +13,7 @@ from fishjax.io.age.data import AgeData, Samples
 from fishjax.io.age.settings import AgeSettings, CurveSettings
 
 
-class Plan:
+class ResolvedSettings:
     """What a model of these data with these settings consists of.
 
     Attributes:

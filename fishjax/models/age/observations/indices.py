@@ -13,10 +13,10 @@ from jax.scipy.stats import norm
 from jaxtyping import Array, Bool, Float, PRNGKeyArray, Scalar
 
 from fishjax.contract.model import Observations, Params
-from fishjax.models.age.ageing import total
-from fishjax.models.age.availability import Availability, Occasions
-from fishjax.models.age.fishing import TINY
-from fishjax.models.age.selectivity import Selection
+from fishjax.models.age.observations.availability import Availability, Occasions
+from fishjax.models.age.processes.ageing import total
+from fishjax.models.age.processes.fishing import TINY
+from fishjax.models.age.processes.selectivity import Selection
 
 USUAL_SD = 0.3
 

@@ -10,9 +10,9 @@ import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Bool, PRNGKeyArray, Scalar
 
 from fishjax.contract.assessment import Population
-from fishjax.models.age.ageing import AtAge
-from fishjax.models.age.recruitment import lognormal_multiplier
-from fishjax.models.age.reference_points import MAX_F, Equilibrium
+from fishjax.models.age.outputs.reference_points import MAX_F, Equilibrium
+from fishjax.models.age.processes.ageing import AtAge
+from fishjax.models.age.processes.recruitment import lognormal_multiplier
 
 
 class AgePopulation(Population):

@@ -14,7 +14,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from fishjax.models.age.ageing import AtAge
+from fishjax.models.age.processes.ageing import AtAge
 
 ByGear = Float[Array, " gear"]
 TINY = 1e-100

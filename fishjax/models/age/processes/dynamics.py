@@ -9,9 +9,9 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 
-from fishjax.models.age.ageing import AtAge, add_recruits, grow_older, total
-from fishjax.models.age.fishing import ByGear, Fishery
-from fishjax.models.age.recruitment import BevertonHolt
+from fishjax.models.age.processes.ageing import AtAge, add_recruits, grow_older, total
+from fishjax.models.age.processes.fishing import ByGear, Fishery
+from fishjax.models.age.processes.recruitment import BevertonHolt
 
 
 class History(eqx.Module):

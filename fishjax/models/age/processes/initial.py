@@ -3,7 +3,7 @@
 import jax.numpy as jnp
 
 from fishjax.contract.model import Params
-from fishjax.models.age.ageing import AtAge, per_recruit
+from fishjax.models.age.processes.ageing import AtAge, per_recruit
 
 
 def equilibrium(values: Params, M: AtAge) -> AtAge:

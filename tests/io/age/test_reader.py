@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import fishjax as fj
-from fishjax.io.age.plan import Plan
+from fishjax.io.age.resolved_settings import ResolvedSettings
 from fishjax.io.age.settings import AgeSettings
 
 
@@ -34,8 +34,8 @@ def with_cell(table, row, column, value):
     return tables(**{table: frame})
 
 
-def plan(given=None, **settings):
-    return Plan(fj.read_age(**given or tables()), AgeSettings.parse(settings))
+def resolved(given=None, **settings):
+    return ResolvedSettings(fj.read_age(**given or tables()), AgeSettings.parse(settings))
 
 
 def test_a_folder_reads_as_its_tables_do(tmp_path):
@@ -97,7 +97,7 @@ def test_tables_that_disagree_on_sexes_or_bins_are_refused():
         fj.read_age(**tables(age_length_key=key.assign(value=0.2)))
     in_mm = tables()["length_comps"].assign(bin=lambda frame: frame["bin"] * 10)
     with pytest.raises(fj.InputError, match="in one unit"):
-        plan(tables(length_comps=in_mm))
+        resolved(tables(length_comps=in_mm))
 
 
 @pytest.mark.parametrize(
@@ -123,11 +123,11 @@ def test_tables_that_disagree_on_sexes_or_bins_are_refused():
 )
 def test_bad_settings_are_refused_with_the_way_out(settings, message):
     with pytest.raises(fj.InputError, match=message):
-        plan(**settings)
+        resolved(**settings)
 
 
 def test_weight_and_pups_are_averaged_over_length_at_age():
-    life = plan(spawners="pups", biology={"pups_intercept": 1, "pups_slope": 0.1}).life
+    life = resolved(spawners="pups", biology={"pups_intercept": 1, "pups_slope": 0.1}).life
     length = 60 * (1 - np.exp(-0.3 * np.array([2, 3, 4])))
     assert_allclose(life.weight(0.0)[1], 1e-5 * length**3 * (1 + 3 * 0.1**2))
     assert_allclose(life.fecundity, [np.array([0, 0.5, 1]) * (1 + 0.1 * length), [0, 0, 0]])

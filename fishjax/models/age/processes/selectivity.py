@@ -13,7 +13,7 @@ from jaxtyping import Array, Float
 
 from fishjax.contract.model import Params
 from fishjax.io.age.settings import SHAPE_PARAMETERS
-from fishjax.models.age.schedules import Schedules
+from fishjax.models.age.processes.schedules import Schedules
 
 
 def double_gaussian(x: Array, s_full: Array, log_vL: Array, log_vR: Array) -> Array:

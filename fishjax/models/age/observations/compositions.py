@@ -12,9 +12,9 @@ from jax.scipy.special import gammaln
 from jaxtyping import Array, Bool, Float, PRNGKeyArray
 
 from fishjax.contract.model import Observations
-from fishjax.models.age.availability import Availability, Occasions
-from fishjax.models.age.fishing import TINY
-from fishjax.models.age.selectivity import Selection
+from fishjax.models.age.observations.availability import Availability, Occasions
+from fishjax.models.age.processes.fishing import TINY
+from fishjax.models.age.processes.selectivity import Selection
 
 Proportions = Float[Array, "sample sex bin"]
 BySample = Float[Array, " sample"]

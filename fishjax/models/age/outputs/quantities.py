@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -11,12 +11,10 @@ import numpy as np
 from jaxtyping import Array, Scalar
 
 from fishjax.io.age.data import BOTH
-from fishjax.models.age.fishing import TINY
-from fishjax.models.age.reference_points import Equilibrium
-
-if TYPE_CHECKING:
-    from fishjax.models.age.model import AgeStructured
-    from fishjax.models.age.stock import Stock
+from fishjax.models.age.arrays import AgeArrays
+from fishjax.models.age.forward_run import Stock
+from fishjax.models.age.outputs.reference_points import Equilibrium
+from fishjax.models.age.processes.fishing import TINY
 
 POSITIVE = frozenset([
     "SSB0", "SSB", "depletion", "F", "SSB_SSBmsy", "F_Fmsy", "R0", "alpha", "Rasy", "N1", "MSY", "Fmsy",
@@ -28,7 +26,7 @@ _F_AXIS = np.append(0.0, np.geomspace(0.002, 2.0, 40)).round(4)
 _DEPLETION_AXIS = np.linspace(0, 1.2, 49).round(3)
 
 
-def equilibrium(model: AgeStructured, stock: Stock) -> Equilibrium:
+def equilibrium(model: AgeArrays, stock: Stock) -> Equilibrium:
     """The equilibrium under the mix of gears of the five years that end with the last catch."""
     year = jnp.arange(len(model.catch))
     last = jnp.max(year * jnp.any(model.catch > 0, axis=1))
@@ -37,7 +35,7 @@ def equilibrium(model: AgeStructured, stock: Stock) -> Equilibrium:
     return Equilibrium.like(stock.dynamics, recent, weight)
 
 
-def derived(model: AgeStructured, stock: Stock) -> dict[str, Scalar]:
+def derived(model: AgeArrays, stock: Stock) -> dict[str, Scalar]:
     dynamics, history, curve = stock.dynamics, stock.history, stock.dynamics.recruitment
     SSB = dynamics.spawners(history.all_numbers)[model.n_years]
     F = _apical_F(stock, history.rates[model.n_years - 1])
@@ -60,7 +58,7 @@ def derived(model: AgeStructured, stock: Stock) -> dict[str, Scalar]:
     }
 
 
-def series(model: AgeStructured, stock: Stock) -> dict[str, Array]:
+def series(model: AgeArrays, stock: Stock) -> dict[str, Array]:
     layout, dynamics, rates = model.layout, stock.dynamics, stock.history.rates
     numbers, curve, steady = stock.history.all_numbers, dynamics.recruitment, equilibrium(model, stock)
     SSB, biomass = dynamics.spawners(numbers), jnp.sum(numbers * model.schedules.weight, axis=(1, 2))
@@ -92,7 +90,7 @@ def series(model: AgeStructured, stock: Stock) -> dict[str, Array]:
     return found | ({"deviates": stock.values["deviates"]} if layout.deviate_years else {})
 
 
-def axes(model: AgeStructured) -> dict[str, dict[str, Sequence[Any]]]:
+def axes(model: AgeArrays) -> dict[str, dict[str, Sequence[Any]]]:
     layout = model.layout
     years = {"year": layout.years[: int(model.n_years)]}
     and_next = {"year": range(layout.years.start, years["year"].stop + 1)}

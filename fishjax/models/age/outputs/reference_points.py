@@ -13,9 +13,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Scalar
 
-from fishjax.models.age.ageing import AtAge, per_recruit
-from fishjax.models.age.dynamics import Dynamics
-from fishjax.models.age.fishing import ByGear
+from fishjax.models.age.processes.ageing import AtAge, per_recruit
+from fishjax.models.age.processes.dynamics import Dynamics
+from fishjax.models.age.processes.fishing import ByGear
 
 MAX_F = 2.99
 """The end of the search: just short of the 95% exploitation at which Pope's equation is capped."""

@@ -9,38 +9,38 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from fishjax.io.age.data import AgeData, IndexRows, Samples
-from fishjax.io.age.plan import Plan
-from fishjax.models.age.availability import Occasions, Source
-from fishjax.models.age.compositions import Compositions
-from fishjax.models.age.indices import USUAL_SD, Indices
-from fishjax.models.age.layout import Layout
+from fishjax.io.age.resolved_settings import ResolvedSettings
+from fishjax.models.age.compiled_options import Layout
+from fishjax.models.age.observations.availability import Occasions, Source
+from fishjax.models.age.observations.compositions import Compositions
+from fishjax.models.age.observations.indices import USUAL_SD, Indices
 from fishjax.runtime.compiling import compiled
 
 _holding = compiled(Compositions.holding)
 
 
-def indices(plan: Plan, layout: Layout) -> Indices:
-    rows = plan.data.index
+def indices(resolved: ResolvedSettings, layout: Layout) -> Indices:
+    rows = resolved.data.index
     at = _occasions(layout, rows.survey, rows.year, rows.timing)
     return Indices(
         at=at,
         log_value=_with_gaps(at.used, np.log(rows.value), 0.0),
         sd=_with_gaps(at.used, np.nan_to_num(rows.cv, nan=USUAL_SD), USUAL_SD),
-        in_group=_with_gaps(at.used, plan.q_of_row[:, None] == np.array(plan.q_names), False).T,
+        in_group=_with_gaps(at.used, resolved.q_of_row[:, None] == np.array(resolved.q_names), False).T,
         in_numbers=tuple(bool(rows.in_numbers[rows.survey == name][0]) for name in rows.surveys),
         sd_names=tuple(f"sigma_{name}" for name in rows.surveys),
-        q_names=plan.q_names,
+        q_names=resolved.q_names,
     )
 
 
-def compositions(kind: str, plan: Plan, layout: Layout) -> Compositions:
-    samples = plan.samples[kind]
-    at = _occasions(layout, samples.fleet, samples.year, _survey_timing(samples, plan.data.index), kind)
-    classes, key = _classes(kind, plan)
+def compositions(kind: str, resolved: ResolvedSettings, layout: Layout) -> Compositions:
+    samples = resolved.samples[kind]
+    at = _occasions(layout, samples.fleet, samples.year, _survey_timing(samples, resolved.data.index), kind)
+    classes, key = _classes(kind, resolved)
     pooling = np.eye(len(samples.bins))[
         np.searchsorted(samples.bins[1:], classes + 1e-9)
     ]  # Tails join the ends.
-    by_class = kind == "lengths" and plan.selects_by_length
+    by_class = kind == "lengths" and resolved.selects_by_length
     unfinished = Compositions(
         at=at,
         observed=_with_gaps(at.used, samples.proportions, 1 / samples.proportions[0].size),
@@ -50,7 +50,7 @@ def compositions(kind: str, plan: Plan, layout: Layout) -> Compositions:
         pooling=pooling if by_class else None,
         sexed=None if samples.sexed.all() else _with_gaps(at.used, samples.sexed, True),
         constant=jnp.asarray(np.zeros(len(at.used))),
-        likelihood=plan.settings.compositions,
+        likelihood=resolved.settings.compositions,
         largest_size=max(round(samples.size.max()), 1),
     )
     return _holding(unfinished, unfinished.observed)
@@ -61,11 +61,13 @@ def tabled_selectivity(data: AgeData, layout: Layout) -> Float[np.ndarray, "curv
     return np.reshape(tables, (len(tables), len(data.sexes), len(data.ages)))
 
 
-def _classes(kind: str, plan: Plan) -> tuple[Float[np.ndarray, " class"], Float[np.ndarray, "sex age class"]]:
+def _classes(
+    kind: str, resolved: ResolvedSettings
+) -> tuple[Float[np.ndarray, " class"], Float[np.ndarray, "sex age class"]]:
     """The ages or lengths that a fish may be recorded as, and the chance of each."""
-    data = plan.data
+    data = resolved.data
     if kind == "lengths":
-        return plan.life.length_key.bins, plan.life.length_key.probability
+        return resolved.life.length_key.bins, resolved.life.length_key.probability
     read = np.eye(len(data.ages)) if data.ageing_error is None else data.ageing_error
     return data.ages, np.broadcast_to(read, (len(data.sexes), *read.shape))
 

@@ -1,0 +1,1 @@
+"""What is reported of a stock: quantities, reference points, notes, and the start of a projection."""
