@@ -1,6 +1,7 @@
 """Checks on the counts and seeds that callers pass, made before any memory is taken."""
 
-from numbers import Integral
+from numbers import Real
+from typing import Any
 
 import numpy as np
 
@@ -11,8 +12,13 @@ MAX_GRID_CELLS = 4_000_000
 MAX_STORED_DRAWS = 500_000_000
 
 
-def checked_count(count: object, name: str, *, least: int = 1, most: int) -> int:
-    if isinstance(count, bool) or not isinstance(count, Integral) or not least <= int(count) <= most:
+def is_whole(number: Any) -> bool:
+    """R passes whole numbers as floats."""
+    return isinstance(number, Real) and not isinstance(number, bool) and number % 1 == 0
+
+
+def checked_count(count: Any, name: str, *, least: int = 1, most: int) -> int:
+    if not (is_whole(count) and least <= count <= most):
         raise InputError(f"{name} must be a whole number from {least:,} to {most:,}, not {count!r}.")
     return int(count)
 

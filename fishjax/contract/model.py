@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import abc
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
 import equinox as eqx
@@ -109,6 +109,13 @@ class Model(eqx.Module):
     def n_observations(self) -> ArrayLike | None:
         """The sample size, for AICc."""
         return None
+
+    def degrees_of_freedom(self, estimated: Collection[str]) -> ArrayLike:
+        """Those that are left to estimate the error variance, when these parameters are estimated.
+
+        Where they are finite, intervals use Student's t as a regression's do. That needs `n_observations`.
+        """
+        return jnp.inf
 
     def observations(self, params: Params) -> dict[str, Observations]:
         """Predictions and residuals for each source."""

@@ -105,11 +105,13 @@ class Fit(Result):
         nll: The negative log-likelihood, with constants and without priors.
         n_parameters: The count that AIC uses.
         covariance: Of the quantities in `summary`, from the exact Hessian.
+        degrees_of_freedom: Of the Student's t behind the intervals; infinite where they are normal.
     """
 
     nll: float
     n_parameters: int
     covariance: pd.DataFrame
+    degrees_of_freedom: float = np.inf
 
     @property
     def aic(self) -> float:
@@ -164,7 +166,8 @@ class Batch:
     """Many runs. Each table has a row per run.
 
     Attributes:
-        table: A column per quantity, the method's diagnostics, `converged`, and `problem`: why not.
+        table: A column per quantity, the method's diagnostics, `converged`, and `problem`: why not,
+            or what is notable in a run that did converge, such as an estimate on its bound.
         se: Standard errors or posterior sds, a column per quantity.
         lower: The lower ends of the 95% intervals.
         upper: Their upper ends.

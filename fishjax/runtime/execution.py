@@ -59,7 +59,8 @@ def execute(job: Job, label: str, **options: Unpack[Execution]) -> Columns:
         def keep(first: int, columns: Columns) -> None:
             for name, values in columns.items():
                 if name not in results:
-                    results[name] = np.empty((count, *values.shape[1:]), values.dtype)
+                    blank = "" if values.dtype == object else 0  # older checkpoints lack some remarks
+                    results[name] = np.full((count, *values.shape[1:]), blank, values.dtype)
                 results[name][first : first + chunk] = values
             advance(min(chunk, count - first))
 

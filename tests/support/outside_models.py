@@ -41,6 +41,11 @@ class Line(fj.Model):
         return {"y_scale": lambda factor: Line(self.x, self.y * factor)}
 
 
+class StudentLine(Line):
+    def degrees_of_freedom(self, estimated):
+        return len(self.y) - len({"a", "b"} & {*estimated}) if "sd" in estimated else np.inf
+
+
 def line(n=20, seed=1):
     x = np.linspace(-1, 3, n)
     return Line(jnp.asarray(x), jnp.asarray(1 + 0.5 * x + np.random.default_rng(seed).normal(0, 0.4, n)))

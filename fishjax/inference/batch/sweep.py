@@ -235,13 +235,14 @@ def as_batch(method: str, parts: Sequence[tuple[np.ndarray, Columns]], inputs: p
         return (frames[0] if len(frames) == 1 else pd.concat(frames).sort_index()).set_axis(inputs.index)
 
     value, se, lower, upper = (table(f"{statistic}:") for statistic in COLUMNS)
-    problems = np.empty(len(inputs), object)
+    problems, converged = np.empty(len(inputs), object), np.empty(len(inputs), bool)
     draws: dict[str, np.ndarray] = {}
     for positions, columns in parts:
-        problems[positions] = columns["problem"]
+        converged[positions] = sound = columns["problem"] == ""
+        problems[positions] = np.where(sound, columns.get("note", ""), columns["problem"])
         for name, x in columns.items():
             if name.startswith("draws:"):
                 draws.setdefault(name[6:], np.full((len(inputs), *x.shape[1:]), np.nan))[positions] = x
-    verdicts = pd.DataFrame({"converged": problems == "", "problem": problems}, inputs.index)
+    verdicts = pd.DataFrame({"converged": converged, "problem": problems}, inputs.index)
     whole = pd.concat([value, table("run:"), verdicts], axis=1)
     return Batch(method=method, table=whole, se=se, lower=lower, upper=upper, inputs=inputs, draws=draws)

@@ -15,7 +15,15 @@ from fishjax.contract.posed_model import Bounds, Problem, pose
 from fishjax.contract.results import Fit
 from fishjax.contract.tables import sample_size, series_tables, summary_table, with_notes
 from fishjax.inference.optimise.newton import Point
-from fishjax.inference.optimise.optimum import Optimum, Search, best_point, find_optimum, interval, optimum_at
+from fishjax.inference.optimise.optimum import (
+    Optimum,
+    Search,
+    best_point,
+    find_optimum,
+    interval,
+    optimum_at,
+    reach,
+)
 from fishjax.options import checked_count, checked_seed
 from fishjax.runtime.compiling import compiled, unoptimised
 
@@ -55,12 +63,12 @@ def fit(
     found = jax.device_get(program(problem, checked_seed(seed), search))
     estimates = found["estimates"]
     (problem_found,) = estimates.verdict.sentences()
-    columns = [estimates.value, estimates.se, *interval(estimates.value, estimates.se, estimates.positive)]
+    spans = reach(estimates.n, estimates.degrees_of_freedom)
     series = {
-        name: [value, se, *interval(value, se, name in model.positive)]
+        name: [value, se, *interval(value, se, name in model.positive, spans)]
         for name, (value, se) in found["series"].items()
     }
-    remarks = [problem_found] if problem_found else _on_bounds(found)
+    remarks = [problem_found] if problem_found else estimates.verdict.remarks()[0]
     result = Fit(
         model=model,
         method="mle",
@@ -75,7 +83,8 @@ def fit(
         nll=float(estimates.nll),
         n_parameters=int(estimates.n_parameters),
         covariance=_covariance(found),
-        _summary=summary_table(estimates.names, columns),
+        degrees_of_freedom=float(estimates.degrees_of_freedom),
+        _summary=summary_table(estimates.names, estimates.statistics()),
         _series=series_tables(model, series),
     )
     return with_notes(result)
@@ -95,8 +104,6 @@ def _report(problem: Problem, optimum: Optimum) -> dict[str, Any]:
         "covariance": jacobian @ optimum.covariance @ jacobian.T + of_effects,
         "series": optimum.series(),
         "params": problem.in_order(optimum.params),
-        "free": space.join(optimum.params),
-        "on_bound": optimum.held & (space.lower < space.upper),
     }
 
 
@@ -126,12 +133,3 @@ def _covariance(found: Mapping[str, Any]) -> pd.DataFrame:
     estimates, covariance = found["estimates"], np.array(found["covariance"])
     np.fill_diagonal(covariance, np.where(np.isnan(estimates.se), covariance.diagonal(), estimates.se**2))
     return pd.DataFrame(covariance, list(estimates.names), list(estimates.names))
-
-
-def _on_bounds(found: Mapping[str, Any]) -> list[str]:
-    labels = found["estimates"].verdict.labels
-    return [
-        f"{label} is on its boundary, at {value:.4g}. The standard errors hold it there."
-        for label, value, on_bound in zip(labels, found["free"], found["on_bound"], strict=True)
-        if on_bound
-    ]

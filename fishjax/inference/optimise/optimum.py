@@ -13,6 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.flatten_util import ravel_pytree
 from jaxtyping import Array, Bool, Float, PRNGKeyArray, Scalar
+from scipy.special import stdtrit
 
 from fishjax.contract.coordinates import Vector
 from fishjax.contract.model import Params
@@ -51,7 +52,13 @@ class Estimates(eqx.Module):
     """What was minimised: `nll`, less the log of any priors."""
     n_parameters: Float[Array, "*run"]
     n: Float[Array, "*run"] | None
+    degrees_of_freedom: Float[Array, "*run"]
     verdict: Verdict
+
+    def statistics(self) -> list[Any]:
+        """On the host: the values, standard errors and ends of the 95% intervals."""
+        spans = reach(self.n, self.degrees_of_freedom)[..., None]
+        return [self.value, self.se, *interval(self.value, self.se, self.positive, spans)]
 
 
 class Optimum(NamedTuple):
@@ -108,6 +115,7 @@ class Optimum(NamedTuple):
             objective=self.point.value,
             n_parameters=jnp.sum(space.lower < space.upper) + model.n_concentrated(),
             n=None if (n := model.n_observations()) is None else jnp.asarray(n),
+            degrees_of_freedom=jnp.asarray(model.degrees_of_freedom(tuple(space.free)), float),
             verdict=self.verdict,
         )
         return estimates, jacobian
@@ -153,7 +161,9 @@ def optimum_at(problem: Problem, point: Point, search: Search) -> Optimum:
     point = point._replace(x=jnp.where(zero_sds(point, space), 0.0, point.x))
     space = space.near(point)
     params = space.to_params(point.x)
-    verdict, covariance, held = judge(point, space, space.checks(point) | problem.model.checks(params))
+    verdict, covariance, held = judge(
+        point, space, params, space.checks(point) | problem.model.checks(params)
+    )
     return Optimum(space, point, params, covariance, held, verdict)
 
 
@@ -183,12 +193,27 @@ def _best(
     return jnp.argmin(jnp.where(jnp.isfinite(sound).any(), sound, values))
 
 
-def interval(value: Any, se: Any, positive: Any) -> tuple[np.ndarray, np.ndarray]:
+def reach(n: Any, degrees_of_freedom: Any) -> np.ndarray:
+    """On the host: how many standard errors a 95% interval spans each way.
+
+    Maximum likelihood divides a sum of squares by n and not by its degrees of freedom. This undoes that,
+    so a linear model gets the exact intervals of least squares.
+    """
+    distinct, which = np.unique(degrees_of_freedom, return_inverse=True)
+    student = stdtrit(distinct, 0.975)[which].reshape(np.shape(degrees_of_freedom))
+    with np.errstate(all="ignore"):
+        return np.where(
+            np.isinf(degrees_of_freedom),
+            _Z95,
+            student * np.sqrt((0 if n is None else n) / degrees_of_freedom),
+        )
+
+
+def interval(value: Any, se: Any, positive: Any, reach: Any = _Z95) -> tuple[np.ndarray, np.ndarray]:
     """On the host: the 95% Wald interval, on the log scale for what is positive."""
     with np.errstate(all="ignore"):
-        factor = np.exp(_Z95 * se / value)
-        logged = np.asarray(positive) & (value > 0)
-        return (
-            np.where(logged, value / factor, value - _Z95 * se),
-            np.where(logged, value * factor, value + _Z95 * se),
+        margin = reach * se
+        logged, factor = np.asarray(positive) & (value > 0), np.exp(margin / value)
+        return np.where(logged, value / factor, value - margin), np.where(
+            logged, value * factor, value + margin
         )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from enum import IntEnum
 
 import equinox as eqx
@@ -9,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
+from fishjax.contract.model import Params
 from fishjax.inference.optimise.linalg import solve_absolute
 from fishjax.inference.optimise.newton import Point, held_by_bounds, reduced
 from fishjax.inference.optimise.search_coordinates import SearchCoordinates
@@ -39,6 +41,7 @@ _SENTENCES = {
     "Fix it, give it a prior, or simplify the model.",
     Status.UNSETTLED: "The search stopped with {0} still moving. Try more starts, bounds or a prior.",
 }
+_ON_BOUND = "{0} is on its boundary, at {1:.4g}. The standard errors hold it there."
 
 
 class Verdict(eqx.Module):
@@ -46,6 +49,8 @@ class Verdict(eqx.Module):
 
     status: Int[Array, "*run"]
     culprit: Int[Array, "*run"]
+    on_bound: Float[Array, "*run n"]
+    """The value of each parameter that a bound holds, and NaN for the others."""
     labels: tuple[str, ...] = eqx.field(static=True)
     checks: tuple[str, ...] = eqx.field(static=True)
 
@@ -53,6 +58,14 @@ class Verdict(eqx.Module):
         """On the host: why each run did not converge, or an empty string."""
         cases, which = np.unique(np.ravel(self.culprit * len(Status) + self.status), return_inverse=True)
         return np.array([self._sentence(*divmod(int(case), len(Status))) for case in cases], object)[which]
+
+    def remarks(self) -> dict[int, list[str]]:
+        """On the host: for each run that converged with some parameters on a bound, a sentence on each."""
+        values, remarks = np.atleast_2d(self.on_bound), defaultdict(list)
+        notable = ~np.isnan(values) & (np.reshape(self.status, (-1, 1)) == Status.CONVERGED)
+        for run, position in np.argwhere(notable).tolist():
+            remarks[run].append(_ON_BOUND.format(self.labels[position], values[run, position]))
+        return remarks
 
     def _sentence(self, culprit: int, status: int) -> str:
         if status == Status.FAILED_CHECK:
@@ -65,7 +78,7 @@ def zero_sds(point: Point, space: SearchCoordinates) -> Bool[Array, " n"]:
 
 
 def judge(
-    point: Point, space: SearchCoordinates, checks: dict[str, Bool[Array, ""]]
+    point: Point, space: SearchCoordinates, params: Params, checks: dict[str, Bool[Array, ""]]
 ) -> tuple[Verdict, Float[Array, "n n"], Bool[Array, " n"]]:
     """The verdict, the covariance of the coordinates, and which of them are held on a bound or at 0."""
     held = held_by_bounds(point, *space.box)
@@ -95,4 +108,5 @@ def judge(
 
     held |= zero_sds(point, space)
     covariance = jnp.where(held | held[:, None], 0.0, jnp.where(definite, inverse, jnp.nan))
-    return Verdict(status, culprit, space.labels, tuple(checks)), covariance, held
+    on_bound = jnp.where(held & (space.lower < space.upper), space.join(params), jnp.nan)
+    return Verdict(status, culprit, on_bound, space.labels, tuple(checks)), covariance, held

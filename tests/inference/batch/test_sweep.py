@@ -75,3 +75,9 @@ def test_a_bootstrap_with_new_settings_keeps_the_others_and_simulates_from_their
     boot = fj.bootstrap(fj.fit(model, fixed={"sd": 0.4}), n=2000, fixed={"b": 1.5})
     assert (boot.table["sd"] == 0.4).all() and (boot.table["b"] == 1.5).all()
     assert boot.table["a"].mean() == pytest.approx(float(np.mean(model.y - 1.5 * model.x)), abs=0.01)
+
+
+def test_a_run_on_its_bound_converges_and_says_so():
+    table = fj.sweep(line(), bounds={"b": (-1, 0.8)}, data={"y_scale": [1, 3]}).table
+    assert table["converged"].all()
+    assert table["problem"][0] == "" and table["problem"][1].startswith("b is on its boundary, at 0.8.")

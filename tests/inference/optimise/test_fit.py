@@ -3,7 +3,7 @@ import jax.numpy as jnp
 import numpy as np
 import numpyro.distributions as dist
 import pytest
-from outside_models import Surface, conjugate, design, line
+from outside_models import StudentLine, Surface, conjugate, design, line
 from scipy import stats
 
 import fishjax as fj
@@ -28,6 +28,15 @@ def test_a_model_from_outside_matches_least_squares(fit):
     assert fit.covariance.loc["a", "b"] == pytest.approx(covariance[0, 1], rel=1e-4)
     assert fit.nll == pytest.approx(-stats.norm.logpdf(y, X @ beta, sd).sum(), abs=1e-9)
     assert (fit.aic, fit.aicc) == pytest.approx((2 * fit.nll + 6, 2 * fit.nll + 6 + 24 / 16))
+
+
+def test_few_degrees_of_freedom_give_the_intervals_of_least_squares():
+    few = line(5)
+    regression, model = stats.linregress(few.x, few.y), StudentLine(few.x, few.y)
+    ends = stats.t.interval(0.95, 3, regression.slope, regression.stderr)
+    assert tuple(fj.fit(model).summary().loc["b", ["lower", "upper"]]) == pytest.approx(ends, rel=1e-4)
+    runs = fj.sweep([model])
+    assert (runs.lower["b"][0], runs.upper["b"][0]) == pytest.approx(ends, rel=1e-4)
 
 
 def test_profile_interval_of_a_derived_quantity_matches_its_closed_form(fit):
