@@ -1,10 +1,5 @@
 from .analysis.diagnostics import diagnose as diagnose
-from .analysis.equilibrium import equilibrium_schaefer as equilibrium_schaefer
-from .analysis.growth import compare_growth as compare_growth
-from .analysis.growth_curves import age_at_length as age_at_length
-from .analysis.growth_curves import length_at_age as length_at_age
 from .analysis.influence import influence as influence
-from .analysis.mortality import natural_mortality as natural_mortality
 from .analysis.projection import project as project
 from .contract import priors as priors
 from .contract.model import Model as Model
@@ -31,7 +26,12 @@ from .models.demography import demographic_prior as demographic_prior
 from .models.demography import euler_lotka as euler_lotka
 from .models.demography import leslie as leslie
 from .models.growth import Growth as Growth
+from .models.growth.comparison import compare_growth as compare_growth
+from .models.growth.curves import age_at_length as age_at_length
+from .models.growth.curves import length_at_age as length_at_age
 from .models.mortality import Mortality as Mortality
+from .models.mortality.equilibrium import equilibrium_schaefer as equilibrium_schaefer
+from .models.mortality.natural import natural_mortality as natural_mortality
 from .models.production import Production as Production
 from .models.production import StateSpaceProduction as StateSpaceProduction
 from .report.figures import figures as figures

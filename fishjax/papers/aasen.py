@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 import fishjax as fj
-from fishjax.analysis.equilibrium import Equilibrium, equilibrium_schaefer
 from fishjax.contract.results import Fit
 from fishjax.io.tags.returns import Returns
 from fishjax.models.mortality import regressions
+from fishjax.models.mortality.equilibrium import Equilibrium, equilibrium_schaefer
 from fishjax.report.plots import mortality as plots
 from fishjax.report.section import Section
 

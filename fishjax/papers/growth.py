@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 import fishjax as fj
-from fishjax.analysis.growth import expected_Linf
+from fishjax.models.growth.comparison import expected_Linf
 from fishjax.models.growth.equations import years_to_reach
-from fishjax.models.growth.increments import TERMS
+from fishjax.models.growth.methods.increments import TERMS
 from fishjax.models.growth.model import SEVEN
 from fishjax.papers import growth_study
 from fishjax.report.plots import growth as plots

@@ -14,9 +14,9 @@ import fishjax as fj
 from fishjax.contract.model import Params
 from fishjax.io.tags.recaptures import Tags
 from fishjax.models.growth import Growth
-from fishjax.models.growth.classical import GullandHolt
-from fishjax.models.growth.guesses import SDS
-from fishjax.models.growth.increments import TERMS
+from fishjax.models.growth.methods.classical import GullandHolt
+from fishjax.models.growth.methods.increments import TERMS
+from fishjax.models.growth.methods.starting_values import SDS
 from fishjax.runtime.compiling import compiled
 
 TRUE_MODEL = "kirkwood-somers-error"

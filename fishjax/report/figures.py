@@ -7,7 +7,6 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from fishjax.analysis.diagnostics import Diagnostics
-from fishjax.analysis.growth import GrowthComparison
 from fishjax.analysis.influence import Influence
 from fishjax.analysis.projection import Projection
 from fishjax.contract.model import Model
@@ -15,6 +14,7 @@ from fishjax.contract.results import Result
 from fishjax.errors import InputError
 from fishjax.models.age import AgeStructured
 from fishjax.models.growth import Growth
+from fishjax.models.growth.comparison import GrowthComparison
 from fishjax.models.mortality import Mortality
 from fishjax.models.production.base import SurplusProduction
 from fishjax.report.plots.growth import comparison_figures

@@ -20,9 +20,9 @@ from fishjax.report.section import Section
 from fishjax.report.summaries import interval_text
 
 if TYPE_CHECKING:
-    from fishjax.analysis.growth import GrowthComparison
     from fishjax.cli.job import Job
     from fishjax.contract.results import Result
+    from fishjax.models.growth.comparison import GrowthComparison
 
 _CLASSICAL = ("gulland-holt", "munro")
 _LIKELIHOODS = ("fabens", "kirkwood-somers", "kirkwood-somers-error", "sainsbury", "sainsbury-error")
@@ -131,7 +131,7 @@ class Spec(Analysis):
         )
 
     def run(self, data: Fish, job: Job, /) -> None:
-        from fishjax.analysis.growth import compare_growth
+        from fishjax.models.growth.comparison import compare_growth
 
         every = _LIKELIHOODS if self._needs_likelihood else _CLASSICAL + _LIKELIHOODS
         study = compare_growth(
@@ -151,7 +151,7 @@ class Spec(Analysis):
             self._add(study.joint, None, study, job)
 
     def _notes(self, tags: Tags, study: GrowthComparison) -> list[str]:
-        from fishjax.analysis.growth import UNSCREENED
+        from fishjax.models.growth.comparison import UNSCREENED
 
         notes = [note for note in study.notes if note not in tags.notes]
         if brief := int((tags.years_at_liberty < self.model.min_liberty).sum()):
@@ -185,8 +185,8 @@ class Spec(Analysis):
         return Section(title="Growth", text=headline, tables=tables, figures=figures)
 
     def _add(self, result: Any, group: str | None, study: GrowthComparison, job: Job) -> None:
-        from fishjax.analysis.growth import statistics
-        from fishjax.analysis.growth_curves import age_at_length
+        from fishjax.models.growth.comparison import statistics
+        from fishjax.models.growth.curves import age_at_length
         from fishjax.models.growth.verdicts import flags
 
         name, figures = result.model.name, statistics(result)
@@ -216,7 +216,7 @@ def _shortened(table: pd.DataFrame) -> pd.DataFrame:
 
 def _headline(fits: Mapping[str, Result], table: pd.DataFrame) -> list[str]:
     """The estimates of the model with the lowest AIC, or of the only one; or why there are none."""
-    from fishjax.analysis.growth import why_no_Linf
+    from fishjax.models.growth.comparison import why_no_Linf
 
     if doubt := why_no_Linf(fits):
         return [doubt]

@@ -49,7 +49,7 @@ class Spec(Analysis):
         return read_returns(self.data.returns, **self.read.options())
 
     def run(self, data: Returns, job: Job, /) -> None:
-        from fishjax.analysis.mortality import natural_mortality
+        from fishjax.models.mortality.natural import natural_mortality
 
         model = fj.Mortality(data, self.model.method, standard=self.model.standard)
         result = job.estimate(model)

@@ -3,23 +3,20 @@
 from __future__ import annotations
 
 import itertools
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from fishjax.contract.results import Fit, Result
 from fishjax.io.wording import named_rows
 from fishjax.models.growth import verdicts
-
-if TYPE_CHECKING:
-    from fishjax.models.growth.model import Growth
+from fishjax.models.growth.likelihood import GrowthLikelihood
 
 _SAME_TIMES = 0.05  # as a coefficient of variation
 _TRADE_OFF = -0.97  # as a correlation
 _FAR_BEYOND = 3.0  # as a multiple of the longest fish
 
 
-def why_undefined(model: Growth) -> str | None:
+def why_undefined(model: GrowthLikelihood) -> str | None:
     """Why the model cannot be fitted to its data at all, if so."""
     _, _, years = model.tags.unpadded()
     least = max(3, len(model.form.names))
@@ -36,14 +33,14 @@ def why_undefined(model: Growth) -> str | None:
     return None
 
 
-def remarks(model: Growth, result: Result) -> list[str]:
+def remarks(model: GrowthLikelihood, result: Result) -> list[str]:
     """Warnings that do not fail a result."""
     if reason := why_undefined(model):
         return [reason]
     return [*_confounded(model, result), *(_doubtful_Linf(model, result) if result.converged else ())]
 
 
-def _confounded(model: Growth, result: Result) -> list[str]:
+def _confounded(model: GrowthLikelihood, result: Result) -> list[str]:
     _, _, years = model.tags.unpadded()
     free = [
         name for name in ("sd_Linf", "sd_K", "sd_e", "s", "nu") if name in result.params.keys() - result.fixed
@@ -60,7 +57,7 @@ def _confounded(model: Growth, result: Result) -> list[str]:
     ]
 
 
-def _doubtful_Linf(model: Growth, result: Result) -> list[str]:
+def _doubtful_Linf(model: GrowthLikelihood, result: Result) -> list[str]:
     length, increment, _ = model.tags.unpadded()
     longest = np.max(length + np.maximum(increment, 0))
     summary, found = result.summary(), []

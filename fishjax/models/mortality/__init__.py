@@ -1,4 +1,4 @@
-"""Total mortality from the decline in tag returns."""
+"""After Aasen (1964): total mortality from tag returns, natural mortality, and the equilibrium catch."""
 
 from fishjax.models.mortality.model import Mortality
 

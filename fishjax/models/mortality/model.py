@@ -21,7 +21,7 @@ from fishjax.contract.tables import with_notes
 from fishjax.errors import InputError, require_known
 from fishjax.io.tags.returns import Returns
 from fishjax.io.wording import named_rows
-from fishjax.models.direct import direct_fit, no_fit
+from fishjax.models.closed_form import direct_fit, no_fit
 from fishjax.models.mortality import regressions
 from fishjax.models.padding import pad
 

@@ -9,9 +9,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from fishjax.analysis.growth import GrowthComparison
-from fishjax.analysis.growth_curves import length_at_age
 from fishjax.contract.results import Result
+from fishjax.models.growth.comparison import GrowthComparison
+from fishjax.models.growth.curves import length_at_age
 from fishjax.report.plots.style import BLUE, COLOURS, GREY, RED, band, literal, panels
 
 Figures = dict[str, Callable[[], Figure]]

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from fishjax.analysis.equilibrium import Equilibrium
 from fishjax.contract.results import Result
+from fishjax.models.mortality.equilibrium import Equilibrium
 from fishjax.report.plots.style import BLACK, COLOURS, literal, panels
 
 _NAMED_IN_LEGEND = 14

@@ -6,7 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import integrate, stats
 
-from fishjax.models.growth import equations, summation
+from fishjax.models.growth import equations
+from fishjax.models.growth.methods import one_pass_sum
 
 LENGTH, YEARS = np.array([20.0, 45.0, 64.0, 80.0]), np.array([0.01, 0.7, 3.0, 12.0])
 GROWTH = np.array([0.5, 4.0, 0.0, -9.0])
@@ -25,7 +26,7 @@ def plain(x, data):
 
 
 def summed(x, data):
-    return summation.total(term, x, data)
+    return one_pass_sum.total(term, x, data)
 
 
 log_likelihood = jax.jit(summed)
@@ -117,7 +118,7 @@ def test_one_pass_derivatives_equal_the_plain_ones():
 
 def test_one_pass_derivatives_follow_the_data_too():
     def total(x, column):
-        return summation.total(lambda values, data: values[0] ** 2 * data[0] ** 3, x, [column])
+        return one_pass_sum.total(lambda values, data: values[0] ** 2 * data[0] ** 3, x, [column])
 
     x = jnp.array([2.0])
     np.testing.assert_allclose(jax.jit(jax.grad(total, 1))(x, YEARS), 12 * YEARS**2)

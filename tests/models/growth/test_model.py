@@ -11,7 +11,7 @@ from scipy import optimize, stats
 
 import fishjax as fj
 from fishjax.io.tags.recaptures import Tags
-from fishjax.models.growth.increments import TERMS
+from fishjax.models.growth.methods.increments import TERMS
 from fishjax.models.growth.verdicts import flags
 from fishjax.papers.growth_study import simulated_tags
 

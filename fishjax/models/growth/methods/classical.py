@@ -14,7 +14,7 @@ from fishjax.errors import InputError
 from fishjax.models.growth import verdicts
 from fishjax.models.growth.data import Recaptures
 from fishjax.models.growth.equations import Moments, increment_moments
-from fishjax.models.growth.form import Form
+from fishjax.models.growth.methods.base import Form
 
 Column = Float[np.ndarray, " fish"]
 

@@ -16,10 +16,10 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray, Scalar
 from fishjax.contract.model import Parameter, Params
 from fishjax.errors import InputError, require_known
 from fishjax.io.tags.recaptures import Tags
-from fishjax.models.growth import guesses
 from fishjax.models.growth.data import SHARED_ROOM, Recaptures
 from fishjax.models.growth.equations import Moments, francis_increment, seasonal_years
-from fishjax.models.growth.form import Form
+from fishjax.models.growth.methods import starting_values
+from fishjax.models.growth.methods.base import Form
 from fishjax.models.padding import pad
 
 _TERMS = {"nu": ("nu",), "m": ("m",), "p": ("p",), "season": ("u", "w")}
@@ -89,8 +89,8 @@ class Francis(Form):
         return (*(rate + suffix for rate in ("ga", "gb") for suffix in self.suffixes), "s", *self.extras)
 
     def parameters(self, tags: Recaptures) -> dict[str, Parameter]:
-        Linf, K = guesses.first_curve(tags)
-        scatter, longest = guesses.scatter(tags, Linf, K), tags.longest
+        Linf, K = starting_values.first_curve(tags)
+        scatter, longest = starting_values.scatter(tags, Linf, K), tags.longest
         growth = tags.rms(tags.increment) + scatter
         ga, gb = (Linf - self.reference_lengths) * -jnp.expm1(-K)
         rate_prior, rate_scale = dist.Normal(0.0, longest), growth / tags.rms(tags.years)

@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 import fishjax as fj
-from fishjax.models.direct import no_fit
+from fishjax.models.closed_form import no_fit
 from fishjax.models.growth.verdicts import SPIKE
 from fishjax.papers.growth_study import simulated_tags
 from fishjax.report.plots import growth as plots

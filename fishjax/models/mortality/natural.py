@@ -10,7 +10,7 @@ from scipy.special import ndtr, ndtri
 from fishjax.contract.results import Result
 from fishjax.contract.tables import summary_table
 from fishjax.errors import InputError
-from fishjax.models.mortality import Mortality
+from fishjax.models.mortality.model import Mortality
 
 
 @dataclass(frozen=True)

@@ -9,11 +9,11 @@ import numpyro.distributions as dist
 from jaxtyping import Array, Float, Scalar
 
 from fishjax.contract.model import Parameter, Params
-from fishjax.models.growth import summation
 from fishjax.models.growth.data import Recaptures
 from fishjax.models.growth.equations import Moments, increment_moments, normal_log_density
-from fishjax.models.growth.form import Form
-from fishjax.models.growth.guesses import SDS, first_start, spread_starts
+from fishjax.models.growth.methods import one_pass_sum
+from fishjax.models.growth.methods.base import Form
+from fishjax.models.growth.methods.starting_values import SDS, first_start, spread_starts
 
 TERMS = {
     "fabens": ("sd_e",),
@@ -72,7 +72,7 @@ class Increments(Form):
             return jnp.where(used, normal_log_density(increment - mean, variance), 0.0)
 
         values = jnp.array([params[name] for name in self.names], float)
-        return summation.total(term, values, [tags.length, tags.years, tags.increment, tags.used])
+        return one_pass_sum.total(term, values, [tags.length, tags.years, tags.increment, tags.used])
 
 
 def search_limits(tags: Recaptures) -> dict[str, tuple[Scalar, Scalar]]:

@@ -14,12 +14,11 @@ from fishjax.contract.results import Fit, Result
 from fishjax.errors import InputError
 from fishjax.inference.optimise.mle import fit
 from fishjax.io.tags.recaptures import Tags
-from fishjax.models.growth import Growth
-from fishjax.models.growth.classical import Classical
-from fishjax.models.growth.francis import MOST_GROUPS, Francis, usual_reference_lengths
-from fishjax.models.growth.guesses import SDS
-from fishjax.models.growth.increments import Increments
-from fishjax.models.growth.model import SEVEN, at_liberty_for
+from fishjax.models.growth.methods.classical import Classical
+from fishjax.models.growth.methods.francis import MOST_GROUPS, Francis, usual_reference_lengths
+from fishjax.models.growth.methods.increments import Increments
+from fishjax.models.growth.methods.starting_values import SDS
+from fishjax.models.growth.model import SEVEN, Growth, at_liberty_for
 from fishjax.models.growth.verdicts import flags
 
 _SHOWN = ("Linf", "K", *SDS, "t0")

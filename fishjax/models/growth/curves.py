@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike
 from fishjax.contract.results import COLUMNS, LEVELS, Fit, Posterior, Result
 from fishjax.errors import InputError, require_known
 from fishjax.inference.optimise.optimum import interval
-from fishjax.models.growth import Growth, equations
+from fishjax.models.growth import equations
+from fishjax.models.growth.model import Growth
 from fishjax.runtime.compiling import compiled
 
 # In units of 1 / K. By the last, the curve is at Linf to rounding.

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import lru_cache
-from typing import TYPE_CHECKING
 
 import jax
 import numpy as np
@@ -14,13 +13,11 @@ from fishjax.contract.model import Model, Parameter, Params
 from fishjax.contract.results import Fit
 from fishjax.contract.tables import with_notes
 from fishjax.inference.optimise.mle import fit
-from fishjax.models.direct import no_fit
+from fishjax.models.closed_form import no_fit
 from fishjax.models.growth import kirkwood, verdicts
-from fishjax.models.growth.guesses import SDS, first_start, spread_starts
-from fishjax.models.growth.increments import TERMS, Increments, search_limits
-
-if TYPE_CHECKING:
-    from fishjax.models.growth.model import Growth
+from fishjax.models.growth.likelihood import GrowthLikelihood
+from fishjax.models.growth.methods.increments import TERMS, Increments, search_limits
+from fishjax.models.growth.methods.starting_values import SDS, first_start, spread_starts
 
 # Where the data cannot choose, the first wins, and model error is 0.
 _SUBMODELS = {
@@ -41,7 +38,7 @@ class Nested(Model):
     so that the search follows a straight valley to its end.
     """
 
-    full: Growth
+    full: GrowthLikelihood
     searched: dict[str, Parameter]
     rows: dict[str, Float[Array, " start"]]
 
@@ -67,7 +64,7 @@ class Nested(Model):
 class _Family:
     """The five likelihoods on one set of data. Each is searched once, after its submodels."""
 
-    def __init__(self, model: Growth) -> None:
+    def __init__(self, model: GrowthLikelihood) -> None:
         tags = jax.device_get(model.tags).with_shared_room()
         self._full = model.with_form(Increments("sainsbury-error")).with_tags(tags)
         self._found: dict[str, Fit] = {}
@@ -114,7 +111,7 @@ class _Family:
         return Nested(self._full, searched, rows)
 
 
-def fit_nested(model: Growth) -> Fit:
+def fit_nested(model: GrowthLikelihood) -> Fit:
     """The fit of one of the five, in its own terms."""
     return with_notes(_as_fit_of(model, _latest(_Family(model)).search(model.name)))
 
@@ -133,7 +130,7 @@ def _judged(found: Fit, submodels: list[Fit]) -> Fit:
     return next((each for each in submodels if each.converged and each.nll < found.nll + _TIE), found)
 
 
-def _as_fit_of(model: Growth, found: Fit) -> Fit:
+def _as_fit_of(model: GrowthLikelihood, found: Fit) -> Fit:
     names, n = list(model.parameter_names), int(model.n_observations())
     reported = names + (["t0"] if model.birth_length is not None else [])
     if _is_spike(found):
