@@ -16,7 +16,7 @@ from fishjax.models.age import AgeStructured
 from fishjax.models.growth import Growth
 from fishjax.models.growth.comparison import GrowthComparison
 from fishjax.models.mortality import Mortality
-from fishjax.models.production.base import SurplusProduction
+from fishjax.models.production.surplus_production import SurplusProduction
 from fishjax.report.plots.growth import comparison_figures
 
 _MODULES = {

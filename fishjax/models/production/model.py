@@ -16,8 +16,8 @@ from jaxtyping import Array, Float, PRNGKeyArray, Scalar
 from fishjax.contract.model import Observations, Params
 from fishjax.errors import InputError, require_known
 from fishjax.io.stock.reader import Stock
-from fishjax.models.production import dynamics, kernel
-from fishjax.models.production.base import HIGHEST_R, SurplusProduction
+from fishjax.models.production import dynamics, index_likelihood
+from fishjax.models.production.surplus_production import HIGHEST_R, SurplusProduction
 
 if TYPE_CHECKING:
     from fishjax.contract.results import Result
@@ -65,9 +65,13 @@ class Production(SurplusProduction):
 
     def log_likelihood(self, params: Params) -> Scalar:
         P = self.depletion(params)
-        fit = kernel.fit_indices(self.data.log_index - self._log_surveyed(P), self._weight())
+        fit = index_likelihood.fit_indices(self.data.log_index - self._log_surveyed(P), self._weight())
         marginal = self.likelihood == "marginal"
-        density = (kernel.marginal_log_likelihood if marginal else kernel.concentrated_log_likelihood)(fit)
+        density = (
+            index_likelihood.marginal_log_likelihood
+            if marginal
+            else index_likelihood.concentrated_log_likelihood
+        )(fit)
         return jnp.where(P[-1] > 0, density, -jnp.inf)
 
     def _log_surveyed(self, P: Float[Array, " year+1"]) -> Float[Array, " year"]:
@@ -80,10 +84,10 @@ class Production(SurplusProduction):
         mean = jnp.sum(variance * observed, axis=1) / jnp.maximum(observed.sum(axis=1), 1)
         return observed * mean[:, None] / variance
 
-    def _indices(self, params: Params) -> tuple[kernel.IndexFit, Float[Array, "survey year"]]:
+    def _indices(self, params: Params) -> tuple[index_likelihood.IndexFit, Float[Array, "survey year"]]:
         """Each survey's statistics, against B / K, and its predicted log index."""
         log_P = self._log_surveyed(self.depletion(params))
-        fit = kernel.fit_indices(self.data.log_index - log_P, self._weight())
+        fit = index_likelihood.fit_indices(self.data.log_index - log_P, self._weight())
         return fit, fit.log_q[:, None] + log_P
 
     def _nuisance(self, params: Params) -> dict[str, tuple[Scalar, Scalar]]:
@@ -136,7 +140,7 @@ class Production(SurplusProduction):
 
     def leave_one_out(self, params: Params) -> dict[str, Float[Array, " year"]]:
         log_ratio = self.data.log_index - self._log_surveyed(self.depletion(params))
-        densities = kernel.left_out_log_density(log_ratio, self._weight())
+        densities = index_likelihood.left_out_log_density(log_ratio, self._weight())
         return dict(zip(self.data.surveys, densities, strict=True))
 
     def simulate(self, key: PRNGKeyArray, params: Params) -> Self:

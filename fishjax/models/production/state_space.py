@@ -17,8 +17,8 @@ from fishjax.contract.assessment import Input
 from fishjax.contract.model import Observations, Parameter, Params
 from fishjax.io.stock.reader import Stock
 from fishjax.models.production import error_options, process
-from fishjax.models.production.base import SurplusProduction
 from fishjax.models.production.population import BiomassPool
+from fishjax.models.production.surplus_production import SurplusProduction
 
 if TYPE_CHECKING:
     from fishjax.contract.results import Result

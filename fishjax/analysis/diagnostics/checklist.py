@@ -1,0 +1,175 @@
+"""`diagnose`: every check that applies to a result, gathered with its verdict."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from html import escape
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fishjax.analysis.diagnostics import posterior, profiles, residuals, significance, verdicts
+from fishjax.analysis.diagnostics.observed import observations_of
+from fishjax.analysis.diagnostics.refits import Refits, refit_optimum, refit_posterior
+from fishjax.analysis.diagnostics.retrospective import Plan, mase
+from fishjax.analysis.reruns import free_parameters, has_likelihood, require_result
+from fishjax.contract.assessment import Assessment
+from fishjax.contract.model import Observations
+from fishjax.contract.results import Posterior, Result
+from fishjax.errors import InputError
+from fishjax.options import checked_count, checked_seed
+
+_HIGH_PARETO_K = 0.7
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Diagnostics:
+    """A result's diagnostics. What does not apply to it is empty.
+
+    Attributes:
+        result: The fit or posterior.
+        verdicts: The checklist: each `verdict` is pass, fail or not applicable, beside its `figure`.
+        notes: What was left out, and why.
+        mohn_rho: By series: the mean of (peel - full) / full in each peel's last catch year.
+        retrospective: Those series by peel and year. Peel 0 is the result itself.
+        mase: By index: the hindcasts' mean absolute log error over that of the last observed value.
+        hindcast: Each value that was predicted.
+        residuals: A row per observation, one step ahead where the model has random effects. A posterior
+            adds its 95% predictive interval, and PSIS-LOO's `elpd` and `pareto_k`.
+        residual_tests: By source, the p-values for runs, bias, autocorrelation and normality.
+        left_out: The quantities with each index left out in turn.
+        jitter: For a fit: where each scattered start ended, and its `excess` over the fit's objective.
+        profiles: For a fit: the negative log-likelihood along each profile, in total and by source.
+        learning: For a posterior: each prior beside its posterior, and the `bits` that the data taught.
+        predictive: For a posterior: by source, its intervals' `coverage`, and predictive p-values.
+        loo: For a posterior: PSIS-LOO's `elpd`, `se`, `p_loo` and largest `pareto_k`.
+    """
+
+    result: Result
+    verdicts: pd.DataFrame
+    notes: tuple[str, ...] = ()
+    mohn_rho: Mapping[str, float] = field(default_factory=dict)
+    retrospective: pd.DataFrame = field(default_factory=pd.DataFrame)
+    mase: Mapping[str, float] = field(default_factory=dict)
+    hindcast: pd.DataFrame = field(default_factory=pd.DataFrame)
+    residuals: pd.DataFrame = field(default_factory=pd.DataFrame)
+    residual_tests: pd.DataFrame = field(default_factory=pd.DataFrame)
+    left_out: pd.DataFrame = field(default_factory=pd.DataFrame)
+    jitter: pd.DataFrame = field(default_factory=pd.DataFrame)
+    profiles: pd.DataFrame = field(default_factory=pd.DataFrame)
+    learning: pd.DataFrame = field(default_factory=pd.DataFrame)
+    predictive: pd.DataFrame = field(default_factory=pd.DataFrame)
+    loo: Mapping[str, float] = field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        lines = [f"{verdict:<15}{check}: {figure}" for check, verdict, figure in self.verdicts.itertuples()]
+        return "\n".join([*lines, *(f"- {note}" for note in self.notes)])
+
+    def _repr_html_(self) -> str:
+        notes = "".join(f"<li>{escape(note)}</li>" for note in self.notes)
+        return f"{self.verdicts.to_html()}<ul>{notes}</ul>"
+
+
+def diagnose(
+    result: Result, *, peels: int = 5, profile: str | Sequence[str] | None = None, seed: int = 0
+) -> Diagnostics:
+    """Run every diagnostic that applies to a fit or posterior, and give a verdict on each.
+
+    A fit's refits are one batch. A posterior's peels are posteriors too, each as costly as the first.
+
+    Args:
+        result: From `fit`, `grid` or `sample`. Its priors, fixed values and bounds carry over.
+        peels: How many years to take off, one by one, for retrospectives and hindcasts.
+        profile: The quantities of a fit to profile. By default, the first two parameters.
+        seed: Of the scattered starts, the p-values and any sampling.
+    """
+    require_result(result, "fj.diagnose")
+    peels, seeded = checked_count(peels, "peels", least=0, most=100), checked_seed(seed)
+    is_posterior = isinstance(result, Posterior)
+    if is_posterior and profile is not None:
+        raise InputError("Profiles are of a fit. Pass the result of fj.fit.")
+    if not (result.converged or (is_posterior and np.isfinite(result.summary()["se"]).any())):
+        return _without_an_answer(result)
+
+    observations = observations_of(result)
+    table = residuals.residual_table(observations)
+    plan = Plan.of(result, table, peels) if isinstance(result.model, Assessment) else None
+    cuts = plan.cuts if plan else []
+    if is_posterior:
+        refits = refit_posterior(result, cuts, seeded)
+    elif not (has_likelihood(result) and free_parameters(result)):
+        refits = Refits({})  # a closed form, or nothing to estimate: there is no search to repeat
+        plan = None
+    else:
+        refits = refit_optimum(result, cuts, profiles.pulls(result, profile), seeded)
+
+    notes = plan.notes(refits.cut) if plan else []
+    found = _of_cuts(plan, refits) if plan else {}
+    found |= {"profiles": profiles.profiles(refits.pulled), "jitter": profiles.jitter(refits)}
+    found |= _of_residuals(result, table, seed, notes)
+    if isinstance(result, Posterior):
+        found |= _of_draws(result, found["residuals"], observations, seeded, notes)
+    settled = [refits.cut[cut].converged for cut in plan.peels.values()] if plan else []
+    lines = [
+        verdicts.converged(result),
+        verdicts.finite_errors(result),
+        verdicts.clean_residuals(found["residual_tests"]),
+        verdicts.no_retrospective_pattern(found.get("mohn_rho", {}), settled),
+        verdicts.hindcast_skill(found.get("mase", {}), list(found["hindcast"]["source"]) if plan else []),
+        verdicts.realistic_curve(result),
+        verdicts.narrow_intervals(result),
+        verdicts.independent_of_starts(result, found["jitter"]),
+    ]
+    return Diagnostics(result=result, verdicts=verdicts.table(lines), notes=tuple(notes), **found)
+
+
+def _without_an_answer(result: Result) -> Diagnostics:
+    lines = [verdicts.converged(result), *[(None, "no estimates to check")] * (len(verdicts.CHECKS) - 1)]
+    rho = dict.fromkeys(["biomass", "harvest_rate"] if isinstance(result.model, Assessment) else [], np.nan)
+    return Diagnostics(result=result, verdicts=verdicts.table(lines), mohn_rho=rho)
+
+
+def _of_cuts(plan: Plan, refits: Refits) -> dict[str, Any]:
+    hindcast = plan.hindcast(refits.cut)
+    return {
+        "mohn_rho": plan.mohn_rho(refits.cut),
+        "retrospective": plan.retrospective(refits.cut),
+        "hindcast": hindcast,
+        "mase": mase(hindcast),
+        "left_out": plan.without_each_index(refits.cut),
+    }
+
+
+def _of_residuals(result: Result, table: pd.DataFrame, seed: int, notes: list[str]) -> dict[str, Any]:
+    has_states = len(table) and residuals.random_effects(result)
+    if has_states and hasattr(result.model, "innovations"):
+        ahead, fitted = residuals.one_step_ahead(result, table)
+        table = table.assign(residual=ahead)
+    else:
+        fitted = residuals.fitted_directions(result, table)
+        if has_states:
+            notes.append("The model has no innovations(params), so its residuals are not one step ahead.")
+    return {"residuals": table, "residual_tests": significance.residual_tests(table, fitted, seed)}
+
+
+def _of_draws(
+    result: Posterior,
+    table: pd.DataFrame,
+    observations: Mapping[str, Observations],
+    seed: np.ndarray,
+    notes: list[str],
+) -> dict[str, Any]:
+    found: dict[str, Any] = {"learning": posterior.learning(result, seed)}
+    if table.empty:
+        return found
+    table = table.join(posterior.predictive_intervals(result, table, observations, seed))
+    found["predictive"] = posterior.predictive_checks(table, observations, int(seed))
+    if loo := posterior.leave_one_out(result, table, observations):
+        found["loo"], table = loo[0], table.join(loo[1])
+        if high := np.sum(table["pareto_k"] > _HIGH_PARETO_K):
+            notes.append(f"PSIS-LOO is unreliable at {high} of the observations: Pareto k is over 0.7.")
+    else:
+        notes.append("There is no PSIS-LOO, because the likelihood is not a sum over observations.")
+    return found | {"residuals": table}

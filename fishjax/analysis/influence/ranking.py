@@ -1,0 +1,176 @@
+"""`influence`: a figure of a result or projection, and its inputs ranked by their pull on it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from html import escape
+
+import numpy as np
+import pandas as pd
+
+from fishjax.analysis.curvature import Normal
+from fishjax.analysis.influence import slopes, targets
+from fishjax.analysis.influence.inputs import Catalogue
+from fishjax.analysis.projection import Projection, project
+from fishjax.analysis.projection.advice import ADVICE_PERCENTILE, level_of
+from fishjax.analysis.projection.futures import quantile_weights
+from fishjax.analysis.projection.scenarios import Scenario
+from fishjax.analysis.reruns import (
+    estimates_of,
+    has_likelihood,
+    inherited_problems,
+    priors_on_quantities,
+    problem_of,
+    require_result,
+)
+from fishjax.contract.posed_model import Problem
+from fishjax.contract.priors import name_and_arguments
+from fishjax.contract.results import Posterior, Result
+from fishjax.errors import InputError
+
+_SHOWN = 10
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Influence:
+    """The derivatives of one figure.
+
+    Attributes:
+        quantity: Its name.
+        value: The figure itself: an estimate, a posterior median or a percentile of a projection.
+        table: A row per input, the most influential first: `input`, `source`, `year`, its `value`,
+            the `derivative` by it, and the `elasticity`: the % change in the figure for a 1% rise
+            in the input. For a posterior, `mc_error` is the elasticity's Monte Carlo standard error.
+        problems: What to know before using the table.
+    """
+
+    quantity: str
+    value: float
+    table: pd.DataFrame
+    problems: tuple[str, ...]
+
+    def _heading(self) -> str:
+        return f"What moves {self.quantity} = {self.value:.4g}, of {len(self.table):,} inputs"
+
+    def __repr__(self) -> str:
+        table = self.table.head(_SHOWN).to_string(float_format="{:.4g}".format, index=False)
+        return "\n".join([self._heading(), table, *(f"- {problem}" for problem in self.problems)])
+
+    def _repr_html_(self) -> str:
+        table = self.table.head(_SHOWN).to_html(float_format="{:.4g}".format, index=False)
+        problems = "".join(f"<li>{escape(problem)}</li>" for problem in self.problems)
+        return f"<p><b>{escape(self._heading())}</b></p>{table}<ul>{problems}</ul>"
+
+
+@dataclass(frozen=True)
+class _Figure:
+    """A target, and the `level` of its quantile. For a projected fit that is `weights` on `normal` draws."""
+
+    target: targets.Target
+    value: float
+    problems: tuple[str, ...] = ()
+    level: float = 0.5
+    seed: int = 0
+    normal: Normal | None = None
+    weights: np.ndarray | None = None
+
+
+def influence(
+    result: Result | Projection,
+    quantity: str,
+    *,
+    scenario: str | None = None,
+    percentile: float = ADVICE_PERCENTILE,
+) -> Influence:
+    """The derivative of a figure by every catch, index value, constant, fixed value and hyperparameter.
+
+    Nothing is refitted: an optimum is differentiated implicitly, and a posterior by covariances.
+
+    Args:
+        result: A fit, a posterior, or a projection of either.
+        quantity: A row of the summary; an entry of a series, as `"biomass[1990]"`; or `"advice"`.
+            Of a projection: `"advice"`, or the median of a projected series, as `"B_Bmsy[2030]"`.
+        scenario: Which of a projection's scenarios, where it has several.
+        percentile: That of `"advice"`.
+    """
+    if quantity == "advice" and isinstance(result, Result):
+        result = project(result, rule="ices", years=1)
+    if isinstance(result, Projection):
+        figure, result = _projected(result, quantity, scenario, percentile), result.result
+    else:
+        require_result(result, "fj.influence")
+        if scenario is not None:
+            raise InputError("Only a projection has scenarios. Pass the result of fj.project.")
+        problems = tuple(inherited_problems(result, "Influence"))
+        figure = _Figure(*targets.estimated(result, quantity), problems=problems)
+    if not np.isfinite(figure.value):
+        raise InputError(f"{quantity} has no value in this result, so it has no derivatives.")
+    return Influence(
+        quantity=quantity, value=float(figure.value), table=_ranked(result, figure), problems=figure.problems
+    )
+
+
+def _ranked(result: Result, figure: _Figure) -> pd.DataFrame:
+    if not has_likelihood(result):
+        raise InputError(f"{result.model.name} maximises no likelihood, so there is none to differentiate.")
+    problem, seed = problem_of(result), np.asarray(figure.seed)
+    catalogue = Catalogue(problem, priors_on_quantities(result))
+    if isinstance(result, Posterior):
+        _require_smooth_priors(problem)
+        found = slopes.over_draws(result, problem, catalogue.dials, figure.target, figure.level, seed)
+    else:
+        normal = figure.normal or Normal.about(problem, estimates_of(result))
+        found = slopes.at_optimum(problem, catalogue.dials, figure.target, normal, figure.weights, seed)
+
+    table, derivatives = catalogue.table(found)
+    relative = table["value"] / (figure.value or np.nan)
+    table["derivative"] = derivatives.mean(axis=1)
+    table["elasticity"] = table["derivative"] * relative
+    if isinstance(result, Posterior):
+        table["mc_error"] = derivatives.std(axis=1, ddof=1) / np.sqrt(slopes.BATCHES) * relative.abs()
+    return table.sort_values("elasticity", key=abs, ascending=False, kind="stable", ignore_index=True)
+
+
+def _projected(projection: Projection, quantity: str, label: str | None, percentile: float) -> _Figure:
+    name, position, scenario = _chosen(projection, quantity, label)
+    level = level_of(percentile) if quantity == "advice" else 0.5
+    futures = projection._futures
+    paths = futures.under(scenario)
+    values = paths[name][:, position]
+    weights = quantile_weights(len(values), level)[np.argsort(np.argsort(values))]
+    problems = list(projection.problems)
+    if 0.01 < (closed := np.mean(np.any(paths["B_Bmsy"][:, : position + 1] < scenario.limit, axis=1))) < 0.99:
+        problems.append(
+            f"The rule closes the fishery in {closed:.0%} of the draws. The derivatives leave out the jump "
+            "in catch as a draw crosses that limit."
+        )
+    target = targets.Projected(name, np.asarray(position), scenario)
+    return _Figure(
+        target, values @ weights, tuple(problems), level, int(futures.seed), futures.normal, weights
+    )
+
+
+def _chosen(projection: Projection, quantity: str, label: str | None) -> tuple[str, int, Scenario]:
+    """The series, the position in it, and the scenario."""
+    if quantity == "advice":
+        if label is not None:
+            raise InputError("Advice follows the projection's rule, so it takes no scenario.")
+        return "catch", len(projection._horizon.interim), projection._rule
+    if not (entry := targets.ENTRY.fullmatch(str(quantity))):
+        raise InputError(f"Ask a projection for 'advice', or for a year: 'B_Bmsy[{projection.advice_year}]'.")
+    if label is None and len(projection.scenarios) > 1:
+        raise InputError(f"Say which scenario: {', '.join(projection.scenarios)}.")
+    label = label or projection.scenarios[0]
+    years = projection.draws(entry[1], label).columns
+    return entry[1], targets.position_of(entry, years), projection._scenarios[label]
+
+
+def _require_smooth_priors(problem: Problem) -> None:
+    """Draws cannot follow an edge that cuts across the parameters."""
+    for each in problem.quantity_priors:
+        family, arguments = name_and_arguments(each.prior)
+        if arguments.keys() & {"low", "high"}:
+            raise InputError(
+                f"The {family} prior on {each.name} has hard ends, whose pull on a posterior cannot be "
+                "differentiated. Use a smooth prior there, such as a lognormal or a beta."
+            )

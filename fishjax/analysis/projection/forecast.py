@@ -1,0 +1,67 @@
+"""`project`: from a result and the caller's scenarios to a projection."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+from fishjax.analysis.projection.advice import Projection
+from fishjax.analysis.projection.futures import Futures
+from fishjax.analysis.projection.scenarios import Horizon, amounts, read_rule, read_scenarios
+from fishjax.analysis.reruns import inherited_problems, require_result
+from fishjax.contract.assessment import Assessment
+from fishjax.contract.results import Result
+from fishjax.errors import InputError
+from fishjax.options import checked_count, checked_seed
+
+_MOST_VALUES = 50_000_000  # of one series, over all scenarios, draws and years
+
+
+def project(
+    result: Result,
+    *,
+    catch: float | Sequence[float] | None = None,
+    F: float | Sequence[float] | None = None,
+    F_Fmsy: float | Sequence[float] | None = None,
+    rule: str | Mapping[str, float] | None = None,
+    interim: float | Sequence[float] | None = None,
+    years: int = 20,
+    draws: int = 4000,
+    seed: int = 0,
+) -> Projection:
+    """Carry an assessed stock forward, with its parameter and process uncertainty.
+
+    Each number in `catch`, `F` and `F_Fmsy` is a scenario, and so is `rule`. With none of them,
+    the scenarios are no catch, Fmsy and the ICES rule.
+
+    Args:
+        result: A fit or posterior of a production or age model.
+        catch: Constant catches. A stock that cannot yield one yields what it can.
+        F: Constant rates of fishing, on the scale of the model's `Fmsy`.
+        F_Fmsy: Constant multiples of each draw's own Fmsy.
+        rule: `"ices"`, or a hockey stick `{"target": 1, "trigger": 0.5, "limit": 0.3}`:
+            F = target x Fmsy x min(1, B / (trigger x Bmsy)), and 0 below limit x Bmsy.
+        interim: Catches that every scenario takes first, a year each.
+        years: How many years follow those.
+        draws: From the posterior, at most; or from a fit's normal approximation.
+        seed: Of the random numbers.
+    """
+    require_result(result, "fj.project")
+    if not isinstance(result.model, Assessment):
+        raise InputError(f"A {type(result.model).__name__} model has no stock to project.")
+    problems = inherited_problems(result, "A projection")
+    horizon = Horizon(amounts(interim, "interim"), checked_count(years, "years", most=5000))
+    scenarios = read_scenarios(horizon, catch=catch, F=F, F_Fmsy=F_Fmsy, rule=rule)
+    scenarios = scenarios or read_scenarios(horizon, catch=0, F=None, F_Fmsy=1, rule="ices")
+    draws = checked_count(draws, "draws", least=10, most=100_000)
+    if len(scenarios) * draws * (len(horizon.interim) + years) > _MOST_VALUES:
+        raise InputError("That is too much to keep. Take fewer scenarios, years or draws.")
+
+    futures = Futures.of(result, draws, checked_seed(seed))
+    return Projection(
+        result=result,
+        problems=(*problems, *futures.problems()),
+        _futures=futures,
+        _horizon=horizon,
+        _scenarios=scenarios,
+        _rule=horizon.scenario(**read_rule("ices" if rule is None else rule)),
+    )
