@@ -161,9 +161,7 @@ def optimum_at(problem: Problem, point: Point, search: Search) -> Optimum:
     point = point._replace(x=jnp.where(zero_sds(point, space), 0.0, point.x))
     space = space.near(point)
     params = space.to_params(point.x)
-    verdict, covariance, held = judge(
-        point, space, params, space.checks(point) | problem.model.checks(params)
-    )
+    verdict, covariance, held = judge(point, space, space.checks(point) | problem.model.checks(params))
     return Optimum(space, point, params, covariance, held, verdict)
 
 

@@ -10,7 +10,6 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
-from fishjax.contract.model import Params
 from fishjax.inference.optimise.linalg import solve_absolute
 from fishjax.inference.optimise.newton import Point, held_by_bounds, reduced
 from fishjax.inference.optimise.search_coordinates import SearchCoordinates
@@ -78,7 +77,7 @@ def zero_sds(point: Point, space: SearchCoordinates) -> Bool[Array, " n"]:
 
 
 def judge(
-    point: Point, space: SearchCoordinates, params: Params, checks: dict[str, Bool[Array, ""]]
+    point: Point, space: SearchCoordinates, checks: dict[str, Bool[Array, ""]]
 ) -> tuple[Verdict, Float[Array, "n n"], Bool[Array, " n"]]:
     """The verdict, the covariance of the coordinates, and which of them are held on a bound or at 0."""
     held = held_by_bounds(point, *space.box)
@@ -108,5 +107,7 @@ def judge(
 
     held |= zero_sds(point, space)
     covariance = jnp.where(held | held[:, None], 0.0, jnp.where(definite, inverse, jnp.nan))
-    on_bound = jnp.where(held & (space.lower < space.upper), space.join(params), jnp.nan)
+    lower, upper = (space.join({name: p.bounds[end] for name, p in space.free.items()}) for end in (0, 1))
+    bound = jnp.where(jnp.where(space.is_sd, jnp.abs(point.x), point.x) >= space.upper, upper, lower)
+    on_bound = jnp.where(held & (space.lower < space.upper), bound, jnp.nan)
     return Verdict(status, culprit, on_bound, space.labels, tuple(checks)), covariance, held
