@@ -1,4 +1,4 @@
-"""Analysis files: TOML text to a validated `Analysis`, and back."""
+"""Analysis files: TOML text to a family's validated `Spec`, and back."""
 
 from __future__ import annotations
 
@@ -6,17 +6,16 @@ import os
 import re
 import tomllib
 from collections.abc import Mapping
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
 
-from fishjax.cli.spec import Analysis
+from fishjax.cli.families.base import FamilySpec
 from fishjax.errors import InputError, require_known
+from fishjax.families import FAMILIES, imported
 from fishjax.io.sheets.delimited import decode
 
-FAMILIES = ("growth", "mortality", "production", "age")
 MAX_BYTES = 5_000_000
 
 _QUOTED_FILE = re.compile(r'"[^"\n]*\.(?:csv|tsv|txt|xlsx|parquet)"', re.IGNORECASE)
@@ -25,7 +24,7 @@ _TOML_ESCAPE = re.compile(r"\\\\|\\u[0-9a-fA-F]{4}")
 
 def read_analysis(
     path: Path, *, data_folder: Path | None = None, overrides: Mapping[str, Any] = {}
-) -> Analysis:
+) -> FamilySpec:
     """The analysis in a file. Its paths start from `data_folder`, or else from the file's own folder."""
     try:
         return validate(_parse(_read_text(path)) | dict(overrides), folder=data_folder or path.parent)
@@ -33,12 +32,12 @@ def read_analysis(
         raise InputError(f"{path}: {error}") from None
 
 
-def validate(settings: Mapping[str, Any], *, folder: Path = Path()) -> Analysis:
+def validate(settings: Mapping[str, Any], *, folder: Path = Path()) -> FamilySpec:
     """Check settings, from a file or from flags, against their family's `Spec`."""
     if "family" not in settings:
         raise InputError(f'Name the kind of model at the top: family = "...", one of {", ".join(FAMILIES)}.')
     require_known(settings["family"], FAMILIES, "family")
-    spec: type[Analysis] = import_module(f"fishjax.cli.families.{settings['family']}").Spec
+    spec: type[FamilySpec] = imported(FAMILIES[settings["family"]].spec)
     try:
         return spec.model_validate(settings, context={"folder": folder})
     except ValidationError as error:
@@ -46,7 +45,7 @@ def validate(settings: Mapping[str, Any], *, folder: Path = Path()) -> Analysis:
         raise InputError("\n".join(dict.fromkeys(sentences))) from None
 
 
-def resolved_text(analysis: Analysis, folder: Path) -> str:
+def resolved_text(analysis: FamilySpec, folder: Path) -> str:
     """The analysis with its defaults written out, for a file in `folder` that reruns it."""
     import tomli_w
 

@@ -1,4 +1,4 @@
-"""The commands. Each shortcut only turns its flags into the settings of an analysis file.
+"""The commands.
 
 Heavy modules are imported inside the commands, so that `--help` answers at once.
 """
@@ -7,7 +7,7 @@ import atexit
 import gc
 import io
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -16,9 +16,10 @@ from typer import Argument, Option
 
 from fishjax import __version__
 from fishjax.cli import flags
-from fishjax.cli.flags import By, Diagnose, Seed, Settings
+from fishjax.cli.flags import Diagnose, Seed, Settings
 from fishjax.cli.machine import Machine
 from fishjax.errors import InputError
+from fishjax.families import FAMILIES, imported
 
 REFUSED = 2
 
@@ -52,13 +53,6 @@ def _collect_garbage_less() -> None:
     atexit.register(gc.freeze)
 
 
-def _shortcut(settings: Settings, output: Any, machine: Machine) -> int:
-    from fishjax.cli.analysis_file import validate
-    from fishjax.cli.execution import execute
-
-    return execute(validate(_given(settings)), output, machine)
-
-
 def _given(settings: Settings) -> Settings:
     return {
         key: _given(value) if isinstance(value, dict) else value
@@ -78,81 +72,21 @@ def fishjax(version: Annotated[bool, Option("--version", help="Print the version
         raise typer.Exit
 
 
-@app.command()
-@flags.with_groups(
-    options=flags.growth_options, read=flags.reading, output=flags.output, machine=flags.machine
-)
-def growth(
-    file: Annotated[
-        Path, Argument(metavar="FILE", help="Release and recapture lengths, and times or dates.")
-    ],
-    *,
-    options: Settings,
-    ages: Annotated[Path | None, Option(metavar="FILE", help="Ages and lengths, for a joint fit.")] = None,
-    by: By = None,
-    diagnose: Diagnose = False,
-    seed: Seed = 0,
-    read: Settings,
-    output: Any,
-    machine: Machine,
-) -> int:
-    """Fit growth curves to tag recaptures."""
-    settings = {"family": "growth", "data": {"tags": file, "ages": ages}, "model": options}
-    return _shortcut(settings | {"by": by, "diagnose": diagnose, "seed": seed, "read": read}, output, machine)
+def _add_shortcut(family: str, shortcut: Callable[..., Settings]) -> None:
+    @app.command(family, help=shortcut.__doc__)
+    @flags.with_groups(settings=shortcut, output=flags.output, machine=flags.machine)
+    def command(settings: Settings, *, seed: Seed = 0, output: Any, machine: Machine) -> None:
+        from fishjax.cli.analysis_file import validate
+        from fishjax.cli.execution import execute
+
+        raise typer.Exit(
+            execute(validate(_given(settings | {"family": family, "seed": seed})), output, machine)
+        )
 
 
-@app.command()
-@flags.with_groups(
-    options=flags.mortality_options, read=flags.reading, output=flags.output, machine=flags.machine
-)
-def mortality(
-    file: Annotated[Path, Argument(metavar="FILE", help="Recaptures by experiment and year at liberty.")],
-    *,
-    options: Settings,
-    seed: Seed = 0,
-    read: Settings,
-    output: Any,
-    machine: Machine,
-) -> int:
-    """Estimate total mortality from tag returns."""
-    settings = {"family": "mortality", "data": {"returns": file}, "model": options}
-    return _shortcut(settings | {"seed": seed, "read": read}, output, machine)
-
-
-@app.command()
-@flags.with_groups(selection=flags.selection, read=flags.reading, output=flags.output, machine=flags.machine)
-def production(
-    file: Annotated[Path, Argument(metavar="FILE", help="Catch by year, with or without indices.")],
-    index_file: Annotated[Path | None, Argument(metavar="INDEX_FILE", help="Indices, wide or long.")] = None,
-    se_file: Annotated[
-        Path | None, Argument(metavar="SE_FILE", help="Their standard errors, as for JABBA.")
-    ] = None,
-    *,
-    shape: Annotated[str, Option(metavar="schaefer|fox|pella", help="The production curve.")] = "schaefer",
-    initial_depletion: Annotated[str, Option(metavar="X|free", help="B/K in the first year.")] = "1",
-    method: Annotated[str, Option(metavar="mle|grid|nuts", help="An optimum, or a posterior.")] = "mle",
-    prior: Annotated[
-        list[str] | None,
-        Option(metavar="NAME=PRIOR", help='Such as "r=lognormal(0.2, 0.5)". May be repeated.'),
-    ] = None,
-    process_error: Annotated[bool, Option("--process-error", help="Fit the state-space model.")] = False,
-    by: By = None,
-    diagnose: Diagnose = False,
-    seed: Seed = 0,
-    selection: Settings,
-    read: Settings,
-    output: Any,
-    machine: Machine,
-) -> int:
-    """Assess a stock with a surplus-production model."""
-    settings = {
-        "family": "production",
-        "method": method,
-        "data": {"catch": file, "index": index_file, "se": se_file} | selection,
-        "model": {"shape": shape, "initial_depletion": initial_depletion, "process_error": process_error},
-        "priors": flags.pairs(prior, "--prior", "r=lognormal(0.2, 0.5)"),
-    }
-    return _shortcut(settings | {"by": by, "diagnose": diagnose, "seed": seed, "read": read}, output, machine)
+for _name, _family in FAMILIES.items():
+    if _family.shortcut:
+        _add_shortcut(_name, imported(_family.shortcut))
 
 
 @app.command()
@@ -167,13 +101,14 @@ def run(
     seed: Annotated[int | None, Option(metavar="N", help="Replaces the file's seed.")] = None,
     output: Any,
     machine: Machine,
-) -> int:
+) -> None:
     """Run an analysis file: any model, with sweeps and advice."""
     from fishjax.cli.analysis_file import read_analysis
     from fishjax.cli.execution import execute
 
     overrides = _given({"seed": seed, "diagnose": diagnose or None})
-    return execute(read_analysis(file, data_folder=data, overrides=overrides), output, machine, source=file)
+    analysis = read_analysis(file, data_folder=data, overrides=overrides)
+    raise typer.Exit(execute(analysis, output, machine, source=file))
 
 
 @app.command()
@@ -187,19 +122,19 @@ def reproduce(
     seed: Seed = 0,
     output: Any,
     machine: Machine,
-) -> int:
+) -> None:
     """Rerun published analyses beside their published figures.
 
     Without --out or --json, the report goes to the folder 'reproduced'.
     """
     from fishjax.cli import execution
 
-    return execution.reproduce(paper, seed, output, machine)
+    raise typer.Exit(execution.reproduce(paper, seed, output, machine))
 
 
 @app.command()
 def new(
-    family: Annotated[str, Argument(metavar="FAMILY", help="growth, mortality, production or age.")],
+    family: Annotated[str, Argument(metavar="FAMILY", help=f"One of {', '.join(FAMILIES)}.")],
     folder: Annotated[Path, Argument(metavar="DIR", help="Where to write it.")],
 ) -> None:
     """Write a small working example to edit."""

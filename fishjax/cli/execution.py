@@ -11,9 +11,9 @@ from importlib import import_module
 from pathlib import Path
 
 from fishjax.cli.analysis_file import resolved_text
+from fishjax.cli.families.base import FamilySpec
 from fishjax.cli.job import Job
 from fishjax.cli.machine import Machine
-from fishjax.cli.spec import Analysis
 from fishjax.errors import require_known
 from fishjax.io.wording import listed
 from fishjax.report import folder, records, terminal
@@ -31,17 +31,22 @@ class Output:
     json: bool = False
 
 
-def execute(analysis: Analysis, output: Output, machine: Machine, *, source: Path | None = None) -> int:
+def execute(analysis: FamilySpec, output: Output, machine: Machine, *, source: Path | None = None) -> int:
     """Run an analysis, which came from the file `source` or from flags."""
     files = analysis.files()
     title = analysis.title or f"{analysis.family.capitalize()} analysis of {(source or files[0]).name}"
     data = analysis.load()
-    report = Report(title=title, seed=analysis.seed, notes=_notes(data))
+    report = Report(title=title, seed=analysis.seed, notes=_notes(data) + analysis.notes())
     for path in [source, *files] if source else files:
         report.add_input(path)
-    job = Job(analysis, report, machine, draws_figures=output.folder is not None)
+
+    def run() -> None:
+        job = Job(analysis, report, machine)
+        analysis.run(data, job)
+        job.refuse_unused_settings()
+
     resolved = resolved_text(analysis, output.folder) if output.folder else None
-    return _produce(report, lambda: job.run(data), output, machine, resolved)
+    return _produce(report, run, output, machine, resolved)
 
 
 def reproduce(paper: str | None, seed: int, output: Output, machine: Machine) -> int:
@@ -51,6 +56,8 @@ def reproduce(paper: str | None, seed: int, output: Output, machine: Machine) ->
     if output == Output():  # The figures are half of a reproduction.
         output = Output(Path("reproduced"))
     report = Report(title=f"Reruns beside the published figures: {paper or 'four papers'}", seed=seed)
+    if seed and paper == "aasen":
+        report.notes.append("Nothing in Aasen's analysis is drawn at random, so the seed changes nothing.")
 
     def rerun() -> None:
         for name in [paper] if paper else PAPERS:
@@ -68,10 +75,11 @@ def _produce(
 ) -> int:
     if output.folder:
         folder.prepare(output.folder, report.inputs)
+        report.draws_figures = True
     with machine.running(output.folder):
         with contextlib.redirect_stdout(sys.stderr):  # Standard output is for results alone.
             fill()
-        report.notes = list(dict.fromkeys(report.notes))
+        report.notes = list(dict.fromkeys(report.notes + machine.notes()))
         try:
             _print(report, output)
         finally:  # Even where printing fails, as it does into a closed pipe.

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from importlib import import_module
 from itertools import chain
 from typing import TYPE_CHECKING, Any
 
@@ -29,22 +28,16 @@ if TYPE_CHECKING:
 
 @dataclass
 class Job:
-    """What a family's `run` works with.
-
-    Attributes:
-        draws_figures: Whether a report will be written. If not, leave Matplotlib unimported.
-    """
+    """What a family's `run` works with."""
 
     analysis: Analysis
     report: Report
     machine: Machine
-    draws_figures: bool = False
     _known: dict[str, None] = field(default_factory=dict, init=False)
 
-    def run(self, data: Any) -> None:
-        """Run the analysis on the data that it loaded."""
-        self.analysis.run(data, self)
-        if self._known:  # `only_known` must not swallow a misspelt name.
+    def refuse_unused_settings(self) -> None:
+        """After the last fit: `only_known` must not swallow a misspelt name."""
+        if self._known:
             for name in chain(*self._settings.values(), self.analysis.start):
                 require_known(name, self._known, "quantity")
 
@@ -77,7 +70,6 @@ class Job:
         tables: Mapping[str, pd.DataFrame] = {},
         series: Sequence[str] = (),
         fields: Mapping[str, Any] = {},
-        plots: str | None = None,
     ) -> None:
         """Report a result, and run the sweeps, bootstrap, diagnostics and advice that were asked for.
 
@@ -86,57 +78,47 @@ class Job:
             text: Paragraphs to open its section.
             series: The names of the series to write as tables.
             fields: More fields for its JSON record.
-            plots: The module of `fishjax.report.plots` whose `figures` draws it.
         """
         name = name or result.model.name
         title = _title(name, group)
         record = records.result_record(result, name, group) | dict(fields)
         section = summaries.result_section(result, record, title)
-        draws = plots is not None and self.draws_figures
         self.report.fits.append(record)
-        self.add_section(
-            replace(
-                section,
-                text=[*text, *section.text],
-                tables={**section.tables, **tables},
-                details={each: result.series(each) for each in series},
-                figures=import_module(f"fishjax.report.plots.{plots}").figures(result) if draws else {},
-            )
+        details = {each: result.series(each) for each in series}
+        section = replace(
+            section, text=[*text, *section.text], tables={**section.tables, **tables}, details=details
         )
+        self.report.add_section(section, result)
         self.report.results.append((title, result))
         if summaries.has_likelihood(result):
             self._follow_up(result, record, title)
         elif self.analysis.has_follow_ups:
             self.report.notes.append(f"{title} has no likelihood, so it was not rerun or diagnosed.")
 
-    def add_groups(self, models: Mapping[str, Model | InputError], *, name: str, **shown: Any) -> None:
+    def add_groups(
+        self, models: Mapping[str, Model | InputError], *, name: str, series: Sequence[str]
+    ) -> None:
         """Fit a model to each group, in one batch. A refused group keeps its place, with the reason.
 
         Args:
-            shown: For `add`, where follow-ups need each group's whole result and so rule out a batch.
+            series: For `add`, where follow-ups need each group's whole result and so rule out a batch.
         """
         analysis, first = self.analysis, len(self.report.fits)
         if analysis.has_follow_ups or analysis.start:
             for group, model in models.items():
                 if isinstance(model, InputError):
-                    self.add_failure(name, str(model), group=group)
+                    self.report.fits.append(records.failure_record(name, group, str(model)))
+                    self.report.add_section(
+                        Section(title=_title(name, group), warnings=[f"Not fitted. {model}"])
+                    )
                 else:
-                    self.add(self.estimate(model), name=name, group=group, **shown)
+                    self.add(self.estimate(model), name=name, group=group, series=series)
         else:
             self.report.fits += self._run_together(models, name)
         fits = [fit for fit in self.report.fits[first:] if "sweep" not in fit]
-        self.add_section(
-            summaries.groups_section(fits, str(analysis.by), analysis.key_quantities), first=True
+        self.report.sections.insert(
+            0, summaries.groups_section(fits, str(analysis.by), analysis.key_quantities)
         )
-
-    def add_failure(self, name: str, reason: str, *, group: str | None = None) -> None:
-        """Report a fit that could not be made."""
-        self.report.fits.append(records.failure_record(name, group, reason))
-        self.add_section(Section(title=_title(name, group), warnings=[f"Not fitted. {reason}"]))
-
-    def add_section(self, section: Section, *, first: bool = False) -> None:
-        """Add a section to the end of the report, or to its start."""
-        self.report.sections.insert(0 if first else len(self.report.sections), section)
 
     @cached_property
     def _settings(self) -> dict[str, Any]:
@@ -168,7 +150,8 @@ class Job:
         return records.priors_field(self._settings["priors"] | defaults, defaults)
 
     def _follow_up(self, result: Result, record: records.Record, title: str) -> None:
-        assess(self, result, record, title, [_varied(self._settings, each) for each in self.analysis.sweep])
+        sweeps = [_varied(self._settings, each) for each in self.analysis.sweep]
+        assess(self.analysis, self.report, result, record, title, sweeps)
         for number, varied in enumerate(self.analysis.sweep, start=1):
             self._add_sweep(self.sweep(result.model, varied), number, record, f"{title}: sweep {number}")
         if self.analysis.bootstrap and not result.converged:
@@ -181,13 +164,13 @@ class Job:
         for position, (run, inputs) in enumerate(zip(runs, batch.inputs.to_dict("records"), strict=True)):
             self.report.fits.append(run | {"sweep": number, "run": position + 1, "inputs": inputs})
         self.report.results.append((title, batch))
-        self.add_section(summaries.sweep_section(batch, title, self.analysis.key_quantities))
+        self.report.add_section(summaries.sweep_section(batch, title, self.analysis.key_quantities))
 
     def _add_bootstrap(self, fit: Any, n: int, record: records.Record, title: str) -> None:
         batch = fj.bootstrap(fit, n=n, seed=self.analysis.seed, **self.machine.batch_options())
-        record["bootstrap"] = records.bootstrap_record(batch)
+        record["bootstrap"] = records.bootstrap_record(batch) | {"problems": summaries.batch_problems(batch)}
         self.report.results.append((title, batch))
-        self.add_section(summaries.bootstrap_section(batch, title))
+        self.report.add_section(summaries.bootstrap_section(batch, title))
 
 
 def _varied(settings: Mapping[str, Any], sweep: Sweep) -> dict[str, Any]:

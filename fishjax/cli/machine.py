@@ -26,6 +26,7 @@ class Machine:
     _client: Any = field(default=None, init=False)
     _unfinished: Path | None = field(default=None, init=False)
     _checkpoints: list[Path] = field(default_factory=list, init=False)
+    _ran_a_batch: bool = field(default=False, init=False)
 
     @contextlib.contextmanager
     def running(self, out: Path | None) -> Iterator[None]:
@@ -48,11 +49,18 @@ class Machine:
 
     def batch_options(self) -> dict[str, Any]:
         """For the next call of `sweep` or `bootstrap`."""
+        self._ran_a_batch = True
         options = {"device": self.device, "client": self._client, "progress": sys.stderr.isatty()}
         if self._unfinished:
             self._checkpoints.append(self._unfinished / f"batch-{len(self._checkpoints) + 1}")
             options["checkpoint"] = self._checkpoints[-1]
         return options
+
+    def notes(self) -> list[str]:
+        """After the last fit."""
+        if self.scheduler and not self._ran_a_batch:
+            return ["--scheduler was not used: it runs only sweeps, bootstraps and batches of stocks."]
+        return []
 
 
 def _start_cache() -> None:

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import abc
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import (
     AfterValidator,
@@ -20,10 +19,7 @@ from pydantic import (
 from fishjax.cli.expressions import MAX_VALUES, parse_prior, parse_values
 from fishjax.errors import InputError, require_known
 
-if TYPE_CHECKING:
-    from fishjax.cli.job import Job
-
-STOCK_FAMILIES = ("production", "age")
+_TOP_KEYS = ("family", "title", "method", "seed", "by", "diagnose", "influence")
 
 
 class Table(BaseModel):
@@ -36,15 +32,7 @@ class Table(BaseModel):
     def _refuse_unknown_keys(cls, given: Any) -> Any:
         known = [field.alias or name for name, field in cls.model_fields.items()]
         for key in given if isinstance(given, dict) else ():
-            if key not in known and key in (
-                "family",
-                "title",
-                "method",
-                "seed",
-                "by",
-                "diagnose",
-                "influence",
-            ):
+            if key not in known and key in _TOP_KEYS:
                 raise InputError(f"{key!r} belongs at the top of the file, above the first [table].")
             require_known(key, known, "key")
         return given
@@ -168,11 +156,13 @@ class Advice(Table):
     limit: float = Field(0.3, gt=0)
 
 
-class Analysis(Table, abc.ABC):
-    """The keys that every family shares. A family adds `data` and `model`, and the two steps."""
+class Analysis(Table):
+    """The keys that every family shares."""
 
     can_group: ClassVar[bool] = False
     """Whether `load` and `run` honour `by`."""
+    has_stock: ClassVar[bool] = False
+    """Whether the models are assessments, which can be projected."""
     key_quantities: ClassVar[tuple[str, ...]] = ()
     """The columns of a table that compares runs or groups; by default the model's first few quantities."""
 
@@ -195,14 +185,6 @@ class Analysis(Table, abc.ABC):
     bootstrap: Bootstrap | None = None
     advice: Advice | None = None
 
-    @abc.abstractmethod
-    def load(self) -> Any:
-        """Read and check the data, without JAX, so that a refusal is quick."""
-
-    @abc.abstractmethod
-    def run(self, data: Any, job: Job, /) -> None:
-        """Fit what `load` returned, and add the results to the job."""
-
     @property
     def has_follow_ups(self) -> bool:
         """Whether anything is to be done with each result."""
@@ -217,11 +199,21 @@ class Analysis(Table, abc.ABC):
         """Every data file that the analysis names."""
         return list(dict.fromkeys(_paths(self.model_dump())))
 
+    def notes(self) -> list[str]:
+        """On settings that are accepted, but do less than they seem to."""
+        notes = []
+        if self.seed and not (self.method == "nuts" or self.bootstrap or self.diagnose or self.advice):
+            use = "changes nothing" if self.method == "grid" else "at most scatters the starts of a search"
+            notes.append(f"Nothing in this analysis is drawn at random, so the seed {use}.")
+        if self.start and (self.sweep or self.bootstrap):
+            notes.append("[start] is for the first fit alone. Sweeps and bootstraps find their own starts.")
+        return notes
+
     @model_validator(mode="after")
     def _refuse_what_would_be_ignored(self) -> Self:
         if self.by is not None and not self.can_group:
             raise InputError(f"The {self.family} family cannot be fitted by group: remove 'by'.")
-        if self.advice and self.family not in STOCK_FAMILIES:
+        if self.advice and not self.has_stock:
             raise InputError(f"The {self.family} family has no stock to project: remove [advice].")
         needs = {"mle": "mle", "grid": "grid", "nuts": "nuts", "start": "mle", "bootstrap": "mle"}
         for key, method in needs.items():

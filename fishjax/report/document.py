@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import hashlib
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+import fishjax as fj
 from fishjax.report.records import Record
 from fishjax.report.section import Section
 
@@ -16,6 +17,7 @@ class Report:
     """What the terminal, the JSON output and the `--out` folder are all drawn from.
 
     Attributes:
+        draws_figures: Whether it will be written. If not, Matplotlib stays unimported.
         inputs: The SHA-256 hash of each file that was read.
         headlines: The main findings, in plain words.
         notes: Remarks on the data.
@@ -25,6 +27,7 @@ class Report:
 
     title: str
     seed: int
+    draws_figures: bool = False
     inputs: dict[Path, str] = field(default_factory=dict)
     headlines: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
@@ -36,6 +39,12 @@ class Report:
         """Record a file as it is now, before a long fit gives anyone time to edit it."""
         with path.open("rb") as file:
             self.inputs[path] = hashlib.file_digest(file, "sha256").hexdigest()
+
+    def add_section(self, section: Section, drawn: object = None) -> None:
+        """Add a section, with the figures of the result that it is about."""
+        if self.draws_figures and drawn is not None:
+            section = replace(section, figures=fj.figures(drawn))
+        self.sections.append(section)
 
     @property
     def converged(self) -> bool:

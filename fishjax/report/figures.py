@@ -1,7 +1,6 @@
 """The plots that suit a result of any kind."""
 
 from collections.abc import Callable
-from importlib import import_module
 from typing import Any
 
 from matplotlib.figure import Figure
@@ -12,21 +11,13 @@ from fishjax.analysis.projection import Projection
 from fishjax.contract.model import Model
 from fishjax.contract.results import Result
 from fishjax.errors import InputError
-from fishjax.models.age import AgeStructured
-from fishjax.models.growth import Growth
-from fishjax.models.growth.comparison import GrowthComparison
-from fishjax.models.mortality import Mortality
-from fishjax.models.production.surplus_production import SurplusProduction
-from fishjax.report.plots.growth import comparison_figures
+from fishjax.families import FAMILIES, imported, place_of
 
-_MODULES = {
-    SurplusProduction: "production",
-    AgeStructured: "age",
-    Growth: "growth",
-    Mortality: "mortality",
-    Diagnostics: "diagnostics",
-    Influence: "influence",
-    Projection: "advice",
+_PLOTS = {
+    place_of(Diagnostics): "report.plots.diagnostics:figures",
+    place_of(Influence): "report.plots.influence:figures",
+    place_of(Projection): "report.plots.advice:figures",
+    **{drawn: plots for family in FAMILIES.values() for drawn, plots in family.figures.items()},
 }
 
 
@@ -35,12 +26,10 @@ def figures(result: Any) -> dict[str, Callable[[], Figure]]:
 
     Call one to draw it. It returns a Matplotlib figure, which a notebook shows and `savefig` writes.
     """
-    if isinstance(result, GrowthComparison):
-        return dict(comparison_figures(result))
     if isinstance(result, Model):
         raise InputError("fj.figures draws a result. Fit the model first.")
-    subject = result.model if isinstance(result, Result) else result
-    for kind, module in _MODULES.items():
-        if isinstance(subject, kind):
-            return dict(import_module(f"fishjax.report.plots.{module}").figures(result))
-    raise InputError(f"fj.figures takes a result of one of fishjax's models, not a {type(subject).__name__}.")
+    subject = type(result.model if isinstance(result, Result) else result)
+    for place in map(place_of, subject.__mro__):
+        if place in _PLOTS:
+            return dict(imported(_PLOTS[place])(result))
+    raise InputError(f"fj.figures takes a result of one of fishjax's models, not a {subject.__name__}.")

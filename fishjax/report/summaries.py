@@ -55,7 +55,7 @@ def sweep_section(batch: Batch, title: str, quantities: Sequence[str]) -> Sectio
     else:
         converged = batch.table.loc[batch.table["converged"], batch.se.columns]
         tables = {"Range over the runs": converged.agg(["min", "median", "max"]).T.rename_axis("quantity")}
-    return Section(title=title, warnings=_failures(batch), tables=tables, details={"Every run": runs})
+    return Section(title=title, warnings=batch_problems(batch), tables=tables, details={"Every run": runs})
 
 
 def bootstrap_section(batch: Batch, title: str) -> Section:
@@ -63,7 +63,7 @@ def bootstrap_section(batch: Batch, title: str) -> Section:
     caption = "Median, sd and central 95% of the refits"
     return Section(
         title=title,
-        warnings=_failures(batch),
+        warnings=batch_problems(batch),
         text=[f"{len(batch):,} data sets were simulated at the estimates, and each was refitted."],
         tables={caption: batch.summary()} if batch.table["converged"].any() else {},
         details={"Every refit": batch.table},
@@ -109,9 +109,12 @@ def _facts(result: Result, record: Record) -> str:
     return "; ".join(facts) + "."
 
 
-def _failures(batch: Batch) -> list[str]:
-    reasons = batch.table.loc[~batch.table["converged"], "problem"].value_counts()
-    if reasons.empty:
-        return []
-    total = f"{reasons.sum():,} of {len(batch):,} runs did not converge."
-    return [total, *(f"{count:,} of them: {reason}" for reason, count in reasons.head(3).items())]
+def batch_problems(batch: Batch) -> list[str]:
+    """How many runs failed, and how many converged with a remark, each with its commonest reasons."""
+    table, sentences = batch.table, []
+    for runs, outcome in ((~table["converged"], "did not converge"), (table["converged"], "have a remark")):
+        reasons = table.loc[runs & (table["problem"] != ""), "problem"].value_counts()
+        if not reasons.empty:
+            sentences.append(f"{reasons.sum():,} of {len(batch):,} runs {outcome}.")
+            sentences += [f"{count:,} of them: {reason}" for reason, count in reasons.head(3).items()]
+    return sentences

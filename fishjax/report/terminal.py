@@ -29,12 +29,8 @@ def remark(text: str) -> None:
 
 def print_report(report: Report) -> None:
     """Print the sections, the notes on the data, and last the verdict, where the eye lands."""
-    print_sections(
-        [
-            *report.sections,
-            *([Section(title="Notes on the data and fits", text=report.notes)] if report.notes else []),
-        ]
-    )
+    notes = [Section(title="Notes on the data and fits", text=report.notes)] if report.notes else []
+    print_sections(report.sections + notes)
     if report.fits:
         _console().print(
             Text(report.status, style="bold" if report.converged else "bold yellow"), soft_wrap=True

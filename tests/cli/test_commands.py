@@ -12,7 +12,8 @@ import pytest
 
 import fishjax as fj
 from fishjax.cli import main
-from fishjax.cli.analysis_file import FAMILIES, read_analysis, validate
+from fishjax.cli.analysis_file import read_analysis, validate
+from fishjax.families import FAMILIES
 from fishjax.report import folder
 from fishjax.report.section import Section
 

@@ -1,1 +1,1 @@
-"""One module for each family of models. Each holds a `Spec`: its `Analysis`, which imports no JAX."""
+"""A module for each family, whose `Spec` reads its data and reports its results. None imports JAX."""

@@ -8,7 +8,9 @@ from typing import TYPE_CHECKING, ClassVar
 from pydantic import Field
 
 import fishjax as fj
-from fishjax.cli.spec import Analysis, DataFile, Table
+from fishjax.cli.families.base import FamilySpec
+from fishjax.cli.job import Job
+from fishjax.cli.spec import DataFile, Table
 from fishjax.io.age.data import AgeData
 from fishjax.io.age.reader import read_age
 from fishjax.io.age.resolved_settings import ResolvedSettings
@@ -16,7 +18,6 @@ from fishjax.io.age.settings import AgeSettings
 from fishjax.report.summaries import interval_text
 
 if TYPE_CHECKING:
-    from fishjax.cli.job import Job
     from fishjax.contract.results import Result
 
 
@@ -35,9 +36,10 @@ class Data(Table):
     fleets: DataFile | None = None
 
 
-class Spec(Analysis):
+class Spec(FamilySpec):
     """`family = "age"`. `[model]` holds the settings of `fj.AgeStructured`."""
 
+    has_stock: ClassVar[bool] = True
     key_quantities: ClassVar[tuple[str, ...]] = ("SSB0", "depletion", "MSY", "SSB_SSBmsy", "F_Fmsy")
 
     data: Data
@@ -52,7 +54,7 @@ class Spec(Analysis):
         settings = self.model.model_dump() | {"estimate": self._to_estimate(data)}
         result = job.estimate(fj.AgeStructured(data, **settings))
         status = _status(result, self.model.spawners, int(data.catch.years[-1])) if result.converged else []
-        job.add(result, text=status, series=result.series_names, plots="age")
+        job.add(result, text=status, series=result.series_names)
         job.report.headlines += status
 
     def _to_estimate(self, data: AgeData) -> list[str]:

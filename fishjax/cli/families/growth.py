@@ -11,7 +11,10 @@ from zipfile import is_zipfile
 import pandas as pd
 from pydantic import Field, field_validator, model_validator
 
-from fishjax.cli.spec import Analysis, DataFile, Table
+import fishjax as fj
+from fishjax.cli.families.base import FamilySpec
+from fishjax.cli.job import Job
+from fishjax.cli.spec import DataFile, Table
 from fishjax.errors import InputError, require_known
 from fishjax.io.tags.aged_fish import COLUMNS as AGE_COLUMNS
 from fishjax.io.tags.aged_fish import AgeLengths, read_age_lengths
@@ -20,7 +23,6 @@ from fishjax.report.section import Section
 from fishjax.report.summaries import interval_text
 
 if TYPE_CHECKING:
-    from fishjax.cli.job import Job
     from fishjax.contract.results import Result
     from fishjax.models.growth.comparison import GrowthComparison
 
@@ -71,7 +73,7 @@ class Fish:
         return self.tags.notes + (self.ages.notes if self.ages else ())
 
 
-class Spec(Analysis):
+class Spec(FamilySpec):
     """`family = "growth"`."""
 
     can_group: ClassVar[bool] = True
@@ -94,16 +96,8 @@ class Spec(Analysis):
 
     @property
     def _needs_likelihood(self) -> bool:
-        settings = (
-            self.priors,
-            self.fixed,
-            self.bounds,
-            self.start,
-            self.sweep,
-            self.bootstrap,
-            self.data.ages,
-        )
-        return self.method != "mle" or any(settings)
+        settings = (self.priors, self.fixed, self.bounds, self.start, self.sweep, self.bootstrap)
+        return self.method != "mle" or any(settings) or self.data.ages is not None
 
     def load(self) -> Fish:
         for_tags, for_ages = self._reading_options()
@@ -131,19 +125,18 @@ class Spec(Analysis):
         )
 
     def run(self, data: Fish, job: Job, /) -> None:
-        from fishjax.models.growth.comparison import compare_growth
-
         every = _LIKELIHOODS if self._needs_likelihood else _CLASSICAL + _LIKELIHOODS
-        study = compare_growth(
+        is_plain = not (self._needs_likelihood or self.method_options() or self.seed)
+        study = fj.compare_growth(
             data.tags,
             every if self.model.name == "all" else [self.model.name],
             by=self.by,
             ages=data.ages,
-            estimate=partial(job.estimate, only_known=self.model.name == "all"),
+            estimate=fj.fit if is_plain else partial(job.estimate, only_known=self.model.name == "all"),
             **self.model.model_dump(exclude={"name", "age_at", "max_length"}),
         )
         job.report.notes += self._notes(data.tags, study)
-        job.add_section(self._overview(study, job))
+        job.report.add_section(self._overview(study, job), study)
         for group in study.groups or [None]:
             for result in (study.fits if group is None else study.groups[group]).values():
                 self._add(result, group, study, job)
@@ -154,6 +147,8 @@ class Spec(Analysis):
         from fishjax.models.growth.comparison import UNSCREENED
 
         notes = [note for note in study.notes if note not in tags.notes]
+        if self.model.name == "all" and self._needs_likelihood:
+            notes.append(f"{' and '.join(_CLASSICAL)} were left out: these settings need a likelihood.")
         if brief := int((tags.years_at_liberty < self.model.min_liberty).sum()):
             notes.append(f"{brief} fish at liberty for under {self.model.min_liberty:g} years were left out.")
         # "None" would read as a clean bill for fish that were never screened.
@@ -177,16 +172,10 @@ class Spec(Analysis):
 
         headline = _headline(study.fits, study.table())
         job.report.headlines += headline
-        figures = {}
-        if job.draws_figures:
-            from fishjax.report.plots.growth import comparison_figures
-
-            figures = comparison_figures(study)
-        return Section(title="Growth", text=headline, tables=tables, figures=figures)
+        return Section(title="Growth", text=headline, tables=tables)
 
     def _add(self, result: Any, group: str | None, study: GrowthComparison, job: Job) -> None:
         from fishjax.models.growth.comparison import statistics
-        from fishjax.models.growth.curves import age_at_length
         from fishjax.models.growth.verdicts import flags
 
         name, figures = result.model.name, statistics(result)
@@ -198,13 +187,15 @@ class Spec(Analysis):
             fields["group_test"] = tests.astype(object).loc[test].to_dict()
         if result is not study.joint:
             fields["aic_weight"] = study.table(group).at[name, "weight"]
+        if self.model.max_length:
+            fields["expected_Linf"] = study.expected_Linf(self.model.max_length)
         tables = {}
         if self.model.age_at and result.converged and result is not study.joint:
-            fields["age_at_length"] = tables["Age at length"] = age_at_length(result, self.model.age_at)
+            fields["age_at_length"] = tables["Age at length"] = fj.age_at_length(result, self.model.age_at)
 
         text = [f"Growth differs by {self.by}; the other parameters are shared."] * (result is study.joint)
         text += ["; ".join(f"{key} {value:.4g}" for key, value in figures.items()) + "."] * bool(figures)
-        job.add(result, group=group, text=text, tables=tables, fields=fields, plots="growth")
+        job.add(result, group=group, text=text, tables=tables, fields=fields)
 
 
 def _shortened(table: pd.DataFrame) -> pd.DataFrame:

@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
 import fishjax as fj
-from fishjax.cli.spec import Analysis, DataFile, Table
+from fishjax.cli.families.base import FamilySpec
+from fishjax.cli.job import Job
+from fishjax.cli.spec import DataFile, Table
 from fishjax.errors import InputError
 from fishjax.io.tags.returns import Returns, read_returns
 from fishjax.report.summaries import interval_text
-
-if TYPE_CHECKING:
-    from fishjax.cli.job import Job
 
 
 class Data(Table):
@@ -37,7 +36,7 @@ class Options(Table):
         return self
 
 
-class Spec(Analysis):
+class Spec(FamilySpec):
     """`family = "mortality"`."""
 
     key_quantities: ClassVar[tuple[str, ...]] = ("Z",)
@@ -49,18 +48,18 @@ class Spec(Analysis):
         return read_returns(self.data.returns, **self.read.options())
 
     def run(self, data: Returns, job: Job, /) -> None:
-        from fishjax.models.mortality.natural import natural_mortality
-
         model = fj.Mortality(data, self.model.method, standard=self.model.standard)
         result = job.estimate(model)
         if not result.converged:
             job.add(result)
+            job.report.notes += ["There is no Z from which to subtract F."] * (self.model.F is not None)
             return
         text = [f"Total mortality Z is {interval_text(result.summary().loc['Z'])} a year."]
         fields: dict[str, Any] = {}
         if self.model.F is not None:
             try:
-                M = natural_mortality(result, F=self.model.F, F_se=self.model.F_se or 0.0).summary().loc["M"]
+                natural = fj.natural_mortality(result, F=self.model.F, F_se=self.model.F_se or 0.0)
+                M = natural.summary().loc["M"]
                 text.append(f"With F = {self.model.F:g}, natural mortality M is {interval_text(M)} a year.")
                 fields["natural_mortality"] = M.to_dict()
             except InputError as refusal:  # Z still stands
@@ -80,4 +79,4 @@ class Spec(Analysis):
             )
         if data.effort is None:
             text.append("There is no effort column, so effort is taken to be the same in every period.")
-        job.add(result, text=text, fields=fields, plots="mortality")
+        job.add(result, text=text, fields=fields)

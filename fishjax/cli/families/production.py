@@ -9,13 +9,14 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 import fishjax as fj
-from fishjax.cli.spec import Analysis, DataFile, Table
+from fishjax.cli.families.base import FamilySpec
+from fishjax.cli.job import Job
+from fishjax.cli.spec import DataFile, Table
 from fishjax.errors import InputError
 from fishjax.io.stock.reader import Stock, read_stock, read_stocks
 from fishjax.report.summaries import interval_text
 
 if TYPE_CHECKING:
-    from fishjax.cli.job import Job
     from fishjax.contract.model import Model
     from fishjax.contract.results import Result
 
@@ -36,7 +37,9 @@ class Data(Table):
     @field_validator("years", mode="before")
     @classmethod
     def _as_window(cls, given: Any) -> str:
-        window = ":".join(map(str, given)) if isinstance(given, list) else str(given)
+        window = (
+            ":".join(str(end).removesuffix(".0") for end in given) if isinstance(given, list) else str(given)
+        )
         if not re.fullmatch(r"\d{0,9}:\d{0,9}", window):
             raise InputError(f"Write the years as FIRST:LAST, such as '1946:2001' or '1946:', not {given!r}.")
         return window
@@ -85,10 +88,11 @@ class Options(Table):
         return model(stock, **self.model_dump(exclude={"process_error"}, exclude_none=True))
 
 
-class Spec(Analysis):
+class Spec(FamilySpec):
     """`family = "production"`."""
 
     can_group: ClassVar[bool] = True
+    has_stock: ClassVar[bool] = True
     key_quantities: ClassVar[tuple[str, ...]] = ("r", "K", "MSY", "depletion", "B_Bmsy", "F_Fmsy")
 
     data: Data
@@ -115,13 +119,13 @@ class Spec(Analysis):
                 models[name] = self.model.build(stock) if isinstance(stock, Stock) else stock
             except InputError as refusal:
                 models[name] = refusal
-        job.add_groups(models, name=self.model.shape, series=_SERIES, plots="production")
+        job.add_groups(models, name=self.model.shape, series=_SERIES)
 
     def _assess(self, stock: Stock, job: Job) -> None:
         result = job.estimate(self.model.build(stock))
         status = _status(result, int(stock.years[-1])) if result.converged else []
         job.report.headlines += status
-        job.add(result, text=status, series=_SERIES, plots="production")
+        job.add(result, text=status, series=_SERIES)
 
 
 def _status(result: Result, last_year: int) -> list[str]:
