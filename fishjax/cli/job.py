@@ -47,6 +47,8 @@ class Job:
         if only_known and any(settings.values()):
             known = _quantities(model)
             self._known |= dict.fromkeys(known)
+            if lacking := [name for name in dict.fromkeys(chain(*settings.values())) if name not in known]:
+                self.report.notes.append(f"{model.name} has no {' or '.join(lacking)} to set.")
             settings = {key: {n: v for n, v in each.items() if n in known} for key, each in settings.items()}
         options: dict[str, Any] = settings | self.analysis.method_options()
         if self.analysis.method == "grid":

@@ -9,16 +9,15 @@ from scipy.special import stdtrit
 
 from fishjax.contract.model import Model
 from fishjax.contract.results import Fit
-from fishjax.contract.tables import summary_table
+from fishjax.contract.tables import sample_size, summary_table
 
 
 def direct_fit(
     model: Model,
     values: Mapping[str, float],
-    *,
-    n: int,
     covariance: Float[np.ndarray, "quantity quantity"] | None = None,
     degrees_of_freedom: float = np.nan,
+    *,
     failure: str | None = None,
     remarks: Sequence[str] = (),
 ) -> Fit:
@@ -35,15 +34,16 @@ def direct_fit(
         params={name: np.asarray(each, float) for name, each in values.items()},
         priors={},
         fixed={},
-        n=n,
+        n=sample_size(model.n_observations()),
         nll=np.nan,
         n_parameters=len(names),
+        degrees_of_freedom=degrees_of_freedom if degrees_of_freedom > 0 else np.inf,
         covariance=pd.DataFrame(covariance, names, names),
         _summary=summary_table(names, [value, se, value - margin, value + margin]),
         _series={},
     )
 
 
-def no_fit(model: Model, names: Sequence[str], reason: str, *, n: int) -> Fit:
+def no_fit(model: Model, names: Sequence[str], reason: str) -> Fit:
     """A fit without estimates, which says why."""
-    return direct_fit(model, dict.fromkeys(names, np.nan), n=n, failure=reason)
+    return direct_fit(model, dict.fromkeys(names, np.nan), failure=reason)

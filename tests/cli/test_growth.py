@@ -120,3 +120,13 @@ def test_reading_options_reach_the_aged_fish(tmp_path, tags, ages, sheet):
     fish = validate(settings, folder=tmp_path).load()
     assert fish.tags.years_at_liberty.tolist() == [1, 2]
     assert (fish.ages.age[-1], fish.ages.length[-1]) == (4, 60.125)
+
+
+def test_settings_that_a_classical_method_cannot_use_are_named(tmp_path, capsys):
+    TABLE.to_csv(tmp_path / "simulated.csv", index=False)
+    file = 'family = "growth"\nseed = 4\ndata.tags = "simulated.csv"\nmle.starts = 3\n'
+    (tmp_path / "a.toml").write_text(file + 'model = {name = "munro", max_length = 76}')
+    assert main(["run", tmp_path / "a.toml", "--json"]) == 0
+    output = json.loads(capsys.readouterr().out)
+    assert "the seed" in output["notes"][0] and "do not apply to munro" in output["notes"][1]
+    assert output["fits"][0]["expected_Linf"][0]["Linf"] == pytest.approx(76 / 0.95)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -39,8 +40,15 @@ class Studies:
             raise InputError(f"Give one number, or one for each study, but there are {listed}.")
         columns = dict(zip(columns, np.broadcast_arrays(*columns.values()), strict=True))
         for together in (("Linf", "K", "t0"), ("pups_intercept", "pups_slope")):
-            if np.isnan(sum(columns[name] for name in together)).all():
-                raise InputError(f"At least one study must give all of {', '.join(together)}.")
+            lacking, names = np.isnan([columns[name] for name in together]), ", ".join(together)
+            if lacking.any(axis=0).all():
+                raise InputError(f"At least one study must give all of {names}.")
+            # A single number is shared by every study, and so is used by those that are complete.
+            own = ~lacking[[name in counts for name in together]]
+            for study in np.flatnonzero(lacking.any(axis=0) & own.any(axis=0)):
+                warnings.warn(
+                    f"Study {study + 1} gives only some of {names}, so they are not used.", stacklevel=3
+                )
         return cls(**columns)
 
     def daughters(self, max_age: int, length_log_sd: float | None) -> Float[np.ndarray, "study age"]:

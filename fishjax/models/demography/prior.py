@@ -70,6 +70,7 @@ def demographic_prior(
         length_log_sd: The sd of log length at age. By default, the spread between the studies' curves.
         seed: Of the draws.
     """
+    seed = int(checked_seed(seed))
     figures = _completed(
         Linf=Linf, K=K, t0=t0, L50=L50, pups_intercept=pups_intercept, pups_slope=pups_slope, cycle=cycle,
         max_age=max_age, M=M,
@@ -83,7 +84,7 @@ def demographic_prior(
     if not daughters.any():
         raise InputError("No female ever has a pup. Check that L50 is below Linf, and the litter line.")
     # Sobol' points leave far less noise in the density than random ones, and so no false modes.
-    levels = Sobol(1 + len(daughters), seed=int(checked_seed(seed))).random(_DRAWS).clip(1e-12)
+    levels = Sobol(1 + len(daughters), seed=seed).random(_DRAWS).clip(1e-12)
     mortality = _mortality_at(levels[:, 0], figures["M"], M_log_sd, seed)
     weights = softmax(_STUDY_WEIGHT_LOG_SD * ndtri(levels[:, 1:]), axis=1)
     r = np.asarray(_rates(weights @ daughters, mortality))

@@ -13,13 +13,15 @@ from scipy.special import chdtrc
 from fishjax.contract.results import Fit, Result
 from fishjax.errors import InputError
 from fishjax.inference.optimise.mle import fit
+from fishjax.io.tags.aged_fish import read_age_lengths
 from fishjax.io.tags.recaptures import Tags
 from fishjax.models.growth.methods.classical import Classical
 from fishjax.models.growth.methods.francis import MOST_GROUPS, Francis, usual_reference_lengths
 from fishjax.models.growth.methods.increments import Increments
 from fishjax.models.growth.methods.starting_values import SDS
-from fishjax.models.growth.model import SEVEN, Growth, at_liberty_for
+from fishjax.models.growth.model import CLASSICAL, SEVEN, Growth, at_liberty_for
 from fishjax.models.growth.verdicts import flags
+from fishjax.models.labels import known_label
 
 _SHOWN = ("Linf", "K", *SDS, "t0")
 _JUDGED = ("nll", "aic", "delta_aic", "weight", "converged", "flags")
@@ -61,7 +63,7 @@ class GrowthComparison:
 
         There are no weights where a model whose Linf runs away beats all those that converged.
         """
-        fits = self.fits if group is None else self.groups[group]
+        fits = self.fits if group is None else self.groups[known_label(group, self.groups, "group")]
         rows = {name: _row(each) for name, each in fits.items()}
         table = pd.DataFrame(list(rows.values()), pd.Index(rows, name="model"))
         gap = table["aic"] - (np.nan if why_no_Linf(fits) else table["aic"].min())
@@ -123,9 +125,15 @@ def compare_growth(
         options: `birth_length`, `ages`, `terms` and `reference_lengths`, as `Growth` takes them.
     """
     models = [models] if isinstance(models, str) else list(models)
+    if not models:
+        raise InputError("Name at least one growth model to fit.")
     if by and options.get("ages") is not None:
         raise InputError("Aged fish cannot be shared between groups. Fit each group with its own aged fish.")
     tags, removed = _screened(at_liberty_for(tags, min_liberty), by, outliers)
+    notes = list(tags.notes)
+    if options.get("ages") is not None:
+        options["ages"] = read_age_lengths(options["ages"], tags)
+        notes += options["ages"].notes
     francis = {name: options.pop(name, None) for name in ("terms", "reference_lengths")}
     if "francis" not in models:
         options |= francis  # for `Growth` to refuse
@@ -134,19 +142,26 @@ def compare_growth(
 
     def fitted(fish: Tags, name: str, by: str | None = None) -> Result:
         model = Growth(fish, name, by=by, **options, **(francis if name == "francis" else {}))
-        return fit(model) if isinstance(model.form, Classical) else estimate(model)
+        return fit(model) if name in CLASSICAL else estimate(model)
 
     members = tags.groups(by) if by else {}
     fits = {name: fitted(tags, name) for name in models}
     groups = {label: {name: fitted(fish, name) for name in models} for label, fish in members.items()}
+    is_joint = "francis" in models and 1 < len(members) <= MOST_GROUPS
+    if len(members) == 1:
+        notes.append(f"All the fish have the same {by}, so there are no groups to compare.")
+    elif members and "francis" in models and not is_joint:
+        notes.append(f"There is no joint fit of francis, which takes at most {MOST_GROUPS} groups.")
+    if estimate is not fit and (plain := [name for name in models if name in CLASSICAL]):
+        notes.append(
+            f"The method and its settings need a likelihood, so do not apply to {' or '.join(plain)}."
+        )
     return GrowthComparison(
-        tags=tags,
+        tags=replace(tags, notes=tuple(dict.fromkeys(notes))),
         outliers=removed,
         fits=fits,
         groups=groups,
-        joint=fitted(tags, "francis", by)
-        if "francis" in models and 1 < len(members) <= MOST_GROUPS
-        else None,
+        joint=fitted(tags, "francis", by) if is_joint else None,
         _apart={
             name: {label: _nesting(fits[name], each[name], estimate) for label, each in groups.items()}
             for name in models

@@ -1,7 +1,7 @@
 """Length at age and age at length, with their uncertainty, from any growth result."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import jax
 import numpy as np
@@ -10,14 +10,43 @@ from jaxtyping import Array
 from numpy.typing import ArrayLike
 
 from fishjax.contract.results import COLUMNS, LEVELS, Fit, Posterior, Result
-from fishjax.errors import InputError, require_known
-from fishjax.inference.optimise.optimum import interval
+from fishjax.errors import InputError
+from fishjax.inference.optimise.optimum import interval, reach
 from fishjax.models.growth import equations
+from fishjax.models.growth.methods.classical import Classical
 from fishjax.models.growth.model import Growth
+from fishjax.models.labels import known_label
 from fishjax.runtime.compiling import compiled
 
 # In units of 1 / K. By the last, the curve is at Linf to rounding.
 _STEPS = np.append(0.0, np.geomspace(1e-6, 50, 200))
+
+
+class _Curve(NamedTuple):
+    """A fit's Linf, K and any t0, with how many standard errors its intervals span each way."""
+
+    values: np.ndarray
+    covariance: np.ndarray
+    spans: np.ndarray
+
+    @classmethod
+    def of(cls, fit: Any, names: list[str]) -> Self:
+        # A regression's variance has the right divisor already, so it needs Student's t alone.
+        spans = (
+            reach(fit.n - 2, fit.n - 2)
+            if isinstance(fit.model.form, Classical)
+            else reach(fit.n, fit.degrees_of_freedom)
+        )
+        return cls(
+            fit.summary()["value"][names].to_numpy(), fit.covariance.loc[names, names].to_numpy(), spans
+        )
+
+    def delta_method(self, function: Callable[..., Array], at: np.ndarray) -> list[np.ndarray]:
+        """The columns of a summary."""
+        value, jacobian = jax.device_get(_linearised(function, at, self.values))
+        variance = np.sum(jacobian @ self.covariance * jacobian, axis=1)
+        se = np.sqrt(variance.clip(0))  # at birth it is 0, give or take rounding
+        return [value, se, *interval(value, se, False, self.spans)]
 
 
 def length_at_age(result: Result, ages: ArrayLike, *, group: str | None = None) -> pd.DataFrame:
@@ -50,19 +79,17 @@ def age_at_length(result: Result, lengths: ArrayLike, *, group: str | None = Non
     table = _propagate(_age, at, result, names)
     if isinstance(result, Fit):
         # Age is far from linear in Linf near the asymptote, whereas length is linear in it.
-        curve, covariance = _estimates(result, names)
+        curve = _Curve.of(result, names)
         for row in table.dropna().index:
-            table.loc[row, ["lower", "upper"]] = _ages_in_band(
-                at[row], table["value"][row], curve, covariance
-            )
+            table.loc[row, ["lower", "upper"]] = _ages_in_band(at[row], table["value"][row], curve)
     return table.set_axis(pd.Index(at, name="length"))
 
 
-def _ages_in_band(length: float, age: float, curve: np.ndarray, covariance: np.ndarray) -> list[float]:
+def _ages_in_band(length: float, age: float, curve: _Curve) -> list[float]:
     """The youngest and oldest ages at which the curve's band covers a length that it reaches at `age`."""
 
-    def band(ages: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
-        return interval(*_delta_method(equations.length_at_age, np.ravel(ages), curve, covariance), False)
+    def band(ages: ArrayLike) -> list[np.ndarray]:
+        return curve.delta_method(equations.length_at_age, np.ravel(ages))[2:]
 
     def crossing(ages: np.ndarray, covered: int) -> float:
         if covered == len(ages) - 1:
@@ -76,7 +103,7 @@ def _ages_in_band(length: float, age: float, curve: np.ndarray, covariance: np.n
             inside, outside = (middle, outside) if lower[0] <= length <= upper[0] else (inside, middle)
         return inside
 
-    steps = _STEPS / curve[1]
+    steps = _STEPS / curve.values[1]
     # The band may narrow to a point at birth and widen before it, so stop at the first age that is too young.
     younger, older = np.sort(np.append(age - steps[:-1], min(age, 0.0)))[::-1], age + steps
     too_young = np.flatnonzero(band(younger)[1] < length).min(initial=len(younger))
@@ -98,7 +125,7 @@ def _curve_names(result: Result, group: str | None) -> list[str]:
         )
     labels = [suffix[1:] for suffix in model.form.suffixes if suffix]
     if labels or group is not None:
-        require_known(group, labels, "group")
+        group = known_label(group, labels, "group")
     names = (name if group is None else f"{name}_{group}" for name in ("Linf", "K", "t0"))
     return [name for name in names if name in result.summary().index]
 
@@ -121,22 +148,9 @@ def _propagate(
         columns = [median, draws.std(axis=1), lower, upper]
     else:
         assert isinstance(result, Fit)
-        value, se = _delta_method(function, at, *_estimates(result, names))
-        columns = [value, se, *interval(value, se, False)]
+        columns = _Curve.of(result, names).delta_method(function, at)
     table = pd.DataFrame(dict(zip(COLUMNS, columns, strict=True)))
     return table.where(np.isfinite(table["value"]), axis=0)
-
-
-def _estimates(result: Fit, names: list[str]) -> tuple[np.ndarray, np.ndarray]:
-    return result.summary()["value"][names].to_numpy(), result.covariance.loc[names, names].to_numpy()
-
-
-def _delta_method(
-    function: Callable[..., Array], at: np.ndarray, curve: np.ndarray, covariance: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    value, jacobian = jax.device_get(_linearised(function, at, curve))
-    variance = np.sum(jacobian @ covariance * jacobian, axis=1)
-    return value, np.sqrt(variance.clip(0))  # at birth it is 0, give or take rounding
 
 
 @compiled

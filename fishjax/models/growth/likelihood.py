@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 from typing import Any, Self
 
@@ -19,6 +19,8 @@ from fishjax.models.growth.data import AgedFish, Recaptures
 from fishjax.models.growth.equations import normal_log_density, years_to_reach
 from fishjax.models.growth.methods.base import Form
 
+_OF_SCATTER = ("sd", "cv", "s", "nu")
+
 
 class GrowthLikelihood(Model):
     """All of `Growth` that is traced. Its searches and remarks, which run on the host, build on this."""
@@ -27,6 +29,8 @@ class GrowthLikelihood(Model):
     tags: Recaptures
     aged: AgedFish | None
     birth_length: Scalar | None
+    data_notes: tuple[str, ...] = eqx.field(static=True, default=(), kw_only=True)
+    """What was noticed in data that the model read or grouped itself, which its caller never sees."""
 
     @property
     def name(self) -> str:
@@ -85,6 +89,13 @@ class GrowthLikelihood(Model):
 
     def n_observations(self) -> Any:
         return self.tags.used.sum() + (0 if self.aged is None else self.aged.used.sum())
+
+    def degrees_of_freedom(self, estimated: Collection[str]) -> Any:
+        """As in nonlinear regression: the fish, less the parameters of their mean growth."""
+        kinds = [name.partition("_")[0] for name in estimated]
+        if set(kinds).isdisjoint(_OF_SCATTER):
+            return jnp.inf
+        return self.n_observations() - sum(kind not in (*_OF_SCATTER, "p") for kind in kinds)
 
     def observations(self, params: Params) -> dict[str, Observations]:
         tags = self.tags

@@ -25,8 +25,8 @@ from fishjax.models.growth.methods.increments import TERMS, Increments
 from fishjax.models.growth.nested_search import fit_nested
 from fishjax.runtime.compiling import compiled
 
-_CLASSICAL = {"gulland-holt": GullandHolt, "munro": Munro}
-SEVEN = (*_CLASSICAL, *TERMS)
+CLASSICAL = {"gulland-holt": GullandHolt, "munro": Munro}
+SEVEN = (*CLASSICAL, *TERMS)
 """The models of Rodríguez-Cabello, Sánchez & Velasco (2005), in their order."""
 
 _years_with_slopes = compiled(jax.value_and_grad(years_to_reach, argnums=(1, 2)))
@@ -63,31 +63,46 @@ class Growth(GrowthLikelihood):
     ) -> None:
         require_known(model, (*SEVEN, "francis"), "growth model")
         tags = at_liberty_for(tags, min_liberty)
+        noticed: list[str] = []
         if model == "francis":
             groups = tags.groups(by) if by else {}
-            if groups:
-                tags = tags.select(
-                    np.isin(tags.rows, np.concatenate([each.rows for each in groups.values()]))
-                )
+            if members := list(groups.values()):
+                noticed += (note for note in members[0].notes if note not in tags.notes)
+                tags = tags.select(np.isin(tags.rows, np.concatenate([each.rows for each in members])))
             terms = [terms] if isinstance(terms, str) else terms
             self.form = Francis.of(tags, groups, ["nu"] if terms is None else terms, reference_lengths)
         elif any(option is not None for option in (terms, reference_lengths, by)):
             raise InputError(f"terms, reference_lengths and by belong to the francis model, not to {model}.")
         else:
-            self.form = _CLASSICAL[model]() if model in _CLASSICAL else Increments(model)
-        if ages is not None and (model in _CLASSICAL or by or birth_length is not None):
+            self.form = CLASSICAL[model]() if model in CLASSICAL else Increments(model)
+        if ages is not None and (model in CLASSICAL or by or birth_length is not None):
             raise InputError("Ages need a likelihood model, with no groups and no birth length: they set t0.")
         fish = Recaptures.of(tags)
         self.tags = fish.with_shared_room() if model == "francis" else fish
-        self.aged = None if ages is None else AgedFish.of(read_age_lengths(ages, tags))
+        self.aged = None
+        if ages is not None:
+            read = read_age_lengths(ages, tags)
+            self.aged = AgedFish.of(read)
+            noticed += (
+                note for note in read.notes if not (isinstance(ages, AgeLengths) and note in ages.notes)
+            )
+        self.data_notes = tuple(noticed)
         self.birth_length = None if birth_length is None else _checked_birth_length(birth_length, tags)
 
     def notes(self, result: Result) -> list[str]:
-        return notes.remarks(self, result)
+        return [*notes.remarks(self, result), *self.data_notes]
+
+    def ways_to_free(self) -> dict[str, str]:
+        ways = self.form.ways_to_free()
+        if self.aged is None:
+            ways["sd_age"] = "sd_age is the scatter of aged fish, which the model takes as `ages`."
+        if self.aged is None and self.birth_length is None:
+            ways["t0"] = "Tags alone do not give t0. Give the model `ages`, or a `birth_length`."
+        return ways
 
     def own_fit(self) -> Fit | None:
         if reason := notes.why_undefined(self):
-            return no_fit(self, self.parameter_names, reason, n=int(self.n_observations()))
+            return no_fit(self, self.parameter_names, reason)
         if isinstance(self.form, Classical):
             return with_notes(self._classical_fit(self.form))
         return fit_nested(self) if isinstance(self.form, Increments) else None
@@ -99,15 +114,7 @@ class Growth(GrowthLikelihood):
             years, slopes = jax.device_get(_years_with_slopes(self.birth_length, *np.array([Linf, K])))
             values["t0"], jacobian = -years, np.vstack([np.eye(2), np.negative(slopes)])
             covariance = None if covariance is None else jacobian @ covariance @ jacobian.T
-        return direct_fit(
-            self,
-            values,
-            n=n,
-            covariance=covariance,
-            degrees_of_freedom=n - 2,
-            failure=failure,
-            remarks=remarks,
-        )
+        return direct_fit(self, values, covariance, n - 2, failure=failure, remarks=remarks)
 
 
 def at_liberty_for(tags: Tags, years: float) -> Tags:

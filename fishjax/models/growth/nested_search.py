@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import replace
 from functools import lru_cache
+from typing import Any
 
 import jax
 import numpy as np
@@ -56,6 +58,12 @@ class Nested(Model):
     def derived(self, params: Params) -> dict[str, Scalar]:
         natural = _natural(params)
         return {sd: natural[sd] for sd in _RELATIVE} | self.full.derived(natural)
+
+    def n_observations(self) -> Any:
+        return self.full.n_observations()
+
+    def degrees_of_freedom(self, estimated: Collection[str]) -> Any:
+        return self.full.degrees_of_freedom(estimated)
 
     def checks(self, params: Params) -> dict[str, Bool[Array, ""]]:
         return self.full.checks(_natural(params))
@@ -131,10 +139,10 @@ def _judged(found: Fit, submodels: list[Fit]) -> Fit:
 
 
 def _as_fit_of(model: GrowthLikelihood, found: Fit) -> Fit:
-    names, n = list(model.parameter_names), int(model.n_observations())
+    names = list(model.parameter_names)
     reported = names + (["t0"] if model.birth_length is not None else [])
     if _is_spike(found):
-        return no_fit(model, reported, verdicts.SPIKE, n=n)
+        return no_fit(model, reported, verdicts.SPIKE)
     summary = found.summary().loc[reported]
     value = summary["value"]
     if found.converged:
@@ -149,7 +157,6 @@ def _as_fit_of(model: GrowthLikelihood, found: Fit) -> Fit:
         model=model,
         problems=tuple(problems),
         params={name: np.asarray(value[name]) for name in names},
-        n=n,
         n_parameters=len(names),
         covariance=found.covariance.loc[reported, reported],
         _summary=summary,

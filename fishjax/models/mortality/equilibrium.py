@@ -14,7 +14,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from fishjax.errors import InputError
-from fishjax.io.sheets.table import Source, read_table
+from fishjax.io.sheets.table import Source, Table, read_table
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +24,7 @@ class Equilibrium:
     Attributes:
         table: By year: `catch`, `index`, `change` (ΔU), `relative_change`, `effort`, `stock` and `F`.
         least_squares: `M`, `alpha` and `k2` with all three left to the data. A negative one is void.
+        notes: The reader's remarks on the data.
     """
 
     k2: float
@@ -31,6 +32,7 @@ class Equilibrium:
     alpha: float
     table: pd.DataFrame
     least_squares: pd.Series
+    notes: tuple[str, ...] = ()
 
     @property
     def effort_msy(self) -> float:
@@ -65,7 +67,8 @@ def equilibrium_schaefer(source: Source, *, k2: float) -> Equilibrium:
     """
     if not 0 < k2 < np.inf:
         raise InputError(f"k2 must be above 0, not {k2}.")
-    table = _yearly_table(source, k2)
+    read = read_table(source, expect=("year", "catch", "index"), label="catch and index")
+    table = _yearly_table(read, k2)
     equations = table.dropna()
     if len(equations) < 3:
         raise InputError("It takes three years that have a catch, and an index in the years on both sides.")
@@ -83,11 +86,10 @@ def equilibrium_schaefer(source: Source, *, k2: float) -> Equilibrium:
         )
     free = np.linalg.lstsq(design, effort)[0]
     least_squares = pd.Series({"M": free[0] / free[1], "alpha": free[1], "k2": 1 / free[2]})
-    return Equilibrium(k2, alpha_M / alpha, alpha, table, least_squares)
+    return Equilibrium(k2, alpha_M / alpha, alpha, table, least_squares, tuple(read.notes))
 
 
-def _yearly_table(source: Source, k2: float) -> pd.DataFrame:
-    read = read_table(source, expect=("year", "catch", "index"), label="catch and index")
+def _yearly_table(read: Table, k2: float) -> pd.DataFrame:
     years = read.years()
     read.refuse(
         np.diff(years, prepend=years[0] - 1) != 1, "does not follow the year before. Sort or fill it.", "year"
@@ -96,6 +98,5 @@ def _yearly_table(source: Source, k2: float) -> pd.DataFrame:
     index = pd.Series(read.numbers("index", above=0), years)
     change, effort = (index.shift(-1) - index.shift(1)) / 2, catch / index
     columns = {"catch": catch, "index": index, "change": change, "relative_change": change / index}
-    return pd.DataFrame(columns | {"effort": effort, "stock": index / k2, "F": k2 * effort}).rename_axis(
-        "year"
-    )
+    columns |= {"effort": effort, "stock": index / k2, "F": k2 * effort}
+    return pd.DataFrame(columns).rename_axis("year")

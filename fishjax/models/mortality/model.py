@@ -12,7 +12,7 @@ import numpyro.distributions as dist
 import pandas as pd
 from jax.scipy.special import gammaln, xlogy
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray, Scalar
-from scipy.special import chdtrc
+from scipy.special import chdtrc, stdtrit
 
 from fishjax.contract.assessment import Input
 from fishjax.contract.model import Model, Observations, Parameter, Params
@@ -22,6 +22,7 @@ from fishjax.errors import InputError, require_known
 from fishjax.io.tags.returns import Returns
 from fishjax.io.wording import named_rows
 from fishjax.models.closed_form import direct_fit, no_fit
+from fishjax.models.labels import known_label
 from fishjax.models.mortality import regressions
 from fishjax.models.padding import pad
 
@@ -34,6 +35,11 @@ class Dispersion(NamedTuple):
     ratio: float
     degrees_of_freedom: int
     p: float
+
+    @property
+    def reach(self) -> float:
+        """How many of Poisson's standard errors a quasi-Poisson 95% interval spans each way."""
+        return self.ratio**0.5 * stdtrit(self.degrees_of_freedom, 0.975)
 
 
 class Mortality(Model):
@@ -126,7 +132,7 @@ class Mortality(Model):
         rows = self._rows()
         if not (rows.groupby("experiment")["recaptures"].agg(lambda n: len(n) > 1 and n.any())).any():
             reason = "Z is undefined: no experiment with two or more periods had any tag returned."
-            return no_fit(self, ["Z"], reason, n=len(rows))
+            return no_fit(self, ["Z"], reason)
         if self.method == "poisson":
             return None
         experiment, years, log_rate = (rows[name].to_numpy() for name in ("experiment", "years", "log_rate"))
@@ -138,10 +144,7 @@ class Mortality(Model):
             )
         variance, freedom = regressions.residual_variance(years, log_rate, experiment)
         covariance = np.array([[variance * weights @ weights]])
-        values = {"Z": -weights @ log_rate}
-        return with_notes(
-            direct_fit(self, values, n=len(rows), covariance=covariance, degrees_of_freedom=freedom)
-        )
+        return with_notes(direct_fit(self, {"Z": -weights @ log_rate}, covariance, freedom))
 
     def notes(self, result: Result) -> list[str]:
         if not result.converged or "Z" in result.fixed:
@@ -152,7 +155,8 @@ class Mortality(Model):
             found.append(
                 f"The counts are overdispersed: their variance is {spread.ratio:.3g} times Poisson's "
                 f"(p = {spread.p:.2g}). Allowing for that overdispersion, Z's standard error is "
-                f"{se * spread.ratio**0.5:.3g}."
+                f"{se * spread.ratio**0.5:.3g}, and its 95% interval is "
+                f"{Z - se * spread.reach:.3g} to {Z + se * spread.reach:.3g}."
             )
         return found
 
@@ -214,8 +218,7 @@ def _standard(returns: Returns, name: str | None) -> int:
     has_slope = np.bincount(returns.experiment) > 1
     if name is None:
         return int(has_slope.argmax())
-    require_known(str(name), returns.experiments, "experiment")
-    position = returns.experiments.index(str(name))
+    position = returns.experiments.index(known_label(name, returns.experiments, "experiment"))
     if not has_slope[position]:
         raise InputError(f"Experiment {name} has one period and so no line. Choose another standard.")
     return position

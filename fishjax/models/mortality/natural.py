@@ -18,8 +18,8 @@ class NaturalMortality:
     """M = Z - F, per year, with its standard error.
 
     Attributes:
-        scale: The sd of the normal behind the interval and the prior. It exceeds `se` where Z has
-            Student's interval.
+        scale: The sd of the normal behind the interval and the prior. It exceeds `se` where Z's
+            variance is estimated from the scatter of few points.
     """
 
     value: float
@@ -41,7 +41,8 @@ class NaturalMortality:
 def natural_mortality(result: Result, *, F: float, F_se: float = 0.0) -> NaturalMortality:
     """Subtract an independent estimate of fishing mortality from Z.
 
-    Where Poisson counts scatter more than they should, Z's standard error is widened to match.
+    Where Poisson counts scatter more than they should, Z's standard error is widened to match. The
+    interval is the wider of Poisson's and the quasi-Poisson one, which has Student's t.
 
     Args:
         result: A fit or posterior of `Mortality`.
@@ -63,7 +64,9 @@ def natural_mortality(result: Result, *, F: float, F_se: float = 0.0) -> Natural
     if F >= Z:
         raise InputError(f"F, {F:g}, is not below Z, {Z:.3g}, which leaves no natural mortality. Check F.")
     if model.method == "poisson":
-        Z_se = Z_scale = Z_se * np.sqrt(np.fmax(model.dispersion(result).ratio, 1.0))
+        spread = model.dispersion(result)
+        Z_scale = Z_se * np.fmax(spread.reach / ndtri(0.975), 1.0)
+        Z_se *= np.sqrt(np.fmax(spread.ratio, 1.0))
     else:  # With few degrees of freedom, a regression's interval is far wider than 1.96 standard errors.
         Z_scale = (upper - lower) / (2 * ndtri(0.975))
     return NaturalMortality(float(Z - F), float(np.hypot(Z_se, F_se)), float(np.hypot(Z_scale, F_se)))

@@ -112,3 +112,10 @@ def test_a_sweep_takes_a_list_of_them(spurdog, density):
 def test_refusals(arguments, message):
     with pytest.raises(fj.InputError, match=message):
         fj.demographic_prior(**arguments)
+
+
+def test_a_study_with_part_of_a_curve_is_named_and_whole_numbers_may_be_floats():
+    figures = SHARK | {"Linf": [100, 120], "K": [0.2, np.nan], "max_age": 30.0}
+    with pytest.warns(UserWarning, match="Study 2 gives only some of Linf, K, t0"):
+        prior = fj.demographic_prior(**figures, seed=1.0)
+    assert prior.median == fj.demographic_prior(**figures | {"Linf": 100, "max_age": 30}, seed=1).median

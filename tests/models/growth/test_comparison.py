@@ -65,7 +65,7 @@ def test_francis_groups_are_tested_with_one_range_of_outliers(tags):
         values = {"ga": 6.0, "gb": 1.0, "s": 2.0, "p": 0.1}
         params = {name: values[name.partition("_")[0]] for name in model.parameter_names}
         nll = -float(log_likelihood(model, params))
-        return replace(no_fit(model, list(params), "", n=0), converged=True, problems=(), nll=nll)
+        return replace(no_fit(model, list(params), ""), converged=True, problems=(), nll=nll)
 
     log_likelihood = jax.jit(fj.Growth.log_likelihood)
     found = fj.compare_growth(tags, "francis", by="sex", terms=["p"], estimate=at_fixed_values)
@@ -147,3 +147,13 @@ def test_plots_show_every_fish_and_every_curve(study):
         assert 149 in [len(line.get_xdata()) for line in draw().axes[0].lines]
     (draw,) = plots.comparison_figures(study).values()
     assert len(draw().axes[0].lines) == study.table()["converged"].sum() + 1
+
+
+def test_what_a_comparison_could_not_use_is_named(tags):
+    alike = replace(tags, labels={"area": np.full(151, "3", object)})
+    found = fj.compare_growth(alike, "munro", by="area", estimate=fj.sample)
+    assert "no groups to compare" in found.notes[0] and "do not apply to munro" in found.notes[1]
+    assert found.table(3.0).equals(found.table("3"))
+    with pytest.raises(fj.InputError, match="Unknown group"):
+        found.table("4")
+    assert "in no group" in fj.Growth(tags, "francis", by="sex").data_notes[0]

@@ -152,7 +152,10 @@ def test_aged_fish_give_t0():
         return sum(151 / 2 * (np.log(2 * np.pi * np.mean(each**2)) + 1) for each in errors)
 
     expected = optimize.minimize(concentrated_nll, [64, 0.3, 0], method="Nelder-Mead", tol=1e-9)
-    found = fit(TAGS, "fabens", ages=pd.DataFrame({"age": ages, "length": lengths}))
+    aged = pd.DataFrame({"age": [*ages, 3], "length": [*lengths, np.nan]})
+    found = fit(TAGS, "fabens", ages=aged)
+    assert "the age or the length is missing" in found.problems[-1]
+    assert found.problems[-1] in fj.compare_growth(TAGS, "fabens", ages=aged).notes
     assert found.nll == pytest.approx(expected.fun, abs=1e-6)
     np.testing.assert_allclose(found.summary()["value"][["Linf", "K", "t0"]], expected.x, rtol=1e-4)
     assert found.summary().at["t0", "lower"] < -0.6 < found.summary().at["t0", "upper"]
@@ -213,3 +216,45 @@ def test_the_compiled_hessians_memory_is_linear_in_the_tags():
     hessian = jax.jit(jax.hessian(fj.Growth.log_likelihood, argnums=1))
     model = fj.Growth(simulated_tags(fish=100_000), "sainsbury-error")
     assert hessian.lower(model, params).compile().memory_analysis().temp_size_in_bytes < 1_000 * 100_000
+
+
+def eight_fish():
+    length, years = np.linspace(20, 55, 8), np.resize([1.0, 3.0, 2.0], 8)
+    return tags_with((65 - length) * -np.expm1(-0.25 * years) + NOISE[:8], years, length)
+
+
+def test_few_fish_have_the_students_intervals_of_nonlinear_regression():
+    few = eight_fish()
+
+    def recapture_length(_, Linf, K):
+        return Linf - (Linf - few.release_length) * np.exp(-K * few.years_at_liberty)
+
+    value, covariance = optimize.curve_fit(recapture_length, None, few.recapture_length, [60, 0.3])
+    margin = stats.t.ppf(0.975, 6) * np.sqrt(covariance.diagonal())
+    found = fit(few, "fabens")
+    # Least squares leaves the curve's second derivatives out of the Hessian.
+    np.testing.assert_allclose(value * np.log(found.summary()["upper"][:2] / value), margin, rtol=0.03)
+    (oldest,) = fj.length_at_age(found, 1e4).itertuples()
+    assert oldest.upper - oldest.value == pytest.approx(margin[0], rel=0.03)
+    assert found.model.degrees_of_freedom(["Linf", "K"]) == np.inf  # a known sd_e
+
+
+def test_gulland_holts_band_has_the_students_t_of_its_estimates():
+    found = fit(eight_fish(), "gulland-holt")
+    np.testing.assert_allclose(fj.length_at_age(found, 1e4).iloc[0], found.summary().loc["Linf"])
+
+
+@pytest.mark.parametrize(
+    ("name", "held", "way"),
+    [
+        ("fabens", "sd_Linf", "'kirkwood-somers-error'"),
+        ("fabens", "sd_K", "'sainsbury-error'"),
+        ("kirkwood-somers", "sd_K", "'sainsbury'"),
+        ("francis", "u", "'season'"),
+        ("fabens", "t0", "birth_length"),
+    ],
+)
+def test_what_an_option_holds_still_has_a_way_to_free_it(name, held, way):
+    model = fj.Growth(TAGS, name)
+    assert way in model.ways_to_free()[held]
+    assert model.ways_to_free().keys().isdisjoint(model.parameter_names)

@@ -57,7 +57,16 @@ def test_overdispersion_is_reported_and_widens_M():
     table = TABLE.assign(recaptures=TABLE["recaptures"] * 5)
     found, (_, se, _, pearson) = fit(table), poisson_glm(table)
     assert found.converged and "overdispersed" in found.problems[0]
-    assert fj.natural_mortality(found, F=0.5).se == pytest.approx(se * (pearson / 14) ** 0.5, rel=1e-4)
+    M, quasi_se = fj.natural_mortality(found, F=0.0), se * (pearson / 14) ** 0.5
+    assert M.se == pytest.approx(quasi_se, rel=1e-4)
+    lower, upper = stats.t.interval(0.95, 14, M.value, quasi_se)
+    np.testing.assert_allclose(M.summary().loc["M", ["lower", "upper"]], [lower, upper], rtol=1e-4)
+    assert f"{lower:.3g} to {upper:.3g}" in found.problems[0]
+
+
+def test_a_standard_may_be_a_number_from_R():
+    numbered = TABLE.assign(experiment=RETURNS.experiment + 1)
+    assert fit(numbered, "aasen", standard=3.0).params == fit(TABLE, "aasen", standard="III").params
 
 
 def test_returns_that_stop_after_one_period_give_no_Z():

@@ -43,6 +43,10 @@ class Form(eqx.Module):
         """As `Model.starts`."""
         return {}
 
+    def ways_to_free(self) -> dict[str, str]:
+        """As `Model.ways_to_free`."""
+        return {}
+
     @abc.abstractmethod
     def moments(self, params: Params, tags: Recaptures) -> Moments:
         """The mean and variance of each fish's growth."""

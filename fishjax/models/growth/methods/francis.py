@@ -122,6 +122,14 @@ class Francis(Form):
         }
         return {name: values for name, values in rows.items() if name in first}
 
+    def ways_to_free(self) -> dict[str, str]:
+        return {
+            name: f"To estimate {name}, add {term!r} to the model's terms."
+            for term, names in _TERMS.items()
+            for name in names
+            if name not in self.extras
+        }
+
     def moments(self, params: Params, tags: Recaptures) -> Moments:
         ga, gb = (
             jnp.stack([params[rate + each] for each in self.suffixes])[self.group] for rate in ("ga", "gb")

@@ -62,6 +62,14 @@ class Increments(Form):
         rows = spread_starts(tags, self.switches, vary_shares=len(TERMS[self.model]) > 1)
         return {name: rows[name] for name in self.names}
 
+    def ways_to_free(self) -> dict[str, str]:
+        return {
+            sd: f"{self.model} holds {sd} at 0. To estimate it, use the model {name!r}."
+            for name, terms in reversed(TERMS.items())  # the smallest that has it comes last
+            for sd in terms
+            if sd not in self.names and set(TERMS[self.model]) < set(terms)
+        }
+
     def moments(self, params: Params, tags: Recaptures) -> Moments:
         return increment_moments(tags.length, tags.years, **{name: params[name] for name in self.names})
 
