@@ -45,7 +45,7 @@ def on_bounds(space: SearchCoordinates, x: Vector) -> Vector:
 
 @dataclass(frozen=True)
 class Normal:
-    """An optimum `x`, a lower-triangular `root` of its covariance, and draws of standard normal `noise`."""
+    """An optimum `x`, a lower-triangular `root` of its covariance, and draws of standardised `noise`."""
 
     x: Float[np.ndarray, " n"]
     root: Float[np.ndarray, "n n"]
@@ -64,9 +64,12 @@ class Normal:
             x, np.linalg.cholesky(covariance + np.diag(held)) * ~held, np.zeros((1, len(x))), np.zeros(1, int)
         )
 
-    def draw(self, problem: Problem, count: int, seed: np.ndarray) -> tuple[Normal, Params, float]:
-        """New noise, its parameters, and the share of draws that were impossible and gave way to others."""
-        noise = np.random.default_rng(int(seed)).standard_normal((count, len(self.x)))
+    def draw(
+        self, problem: Problem, scales: Float[np.ndarray, " draw"], seed: np.ndarray
+    ) -> tuple[Normal, Params, float]:
+        """New noise at these scales, its parameters, and the share of impossible draws that were replaced."""
+        count = len(scales)
+        noise = scales[:, None] * np.random.default_rng(int(seed)).standard_normal((count, len(self.x)))
         params, possible = jax.device_get(_draws(problem, self.x + noise @ self.root.T, seed))
         if not possible.any():
             raise InputError("No draw about this optimum is possible. Use fj.sample for this stock.")

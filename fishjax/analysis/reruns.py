@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from typing import Any
 
 from fishjax.contract.model import Model
@@ -13,7 +14,9 @@ from fishjax.inference.grid import grid
 from fishjax.inference.optimise.mle import fit
 from fishjax.inference.sampling.nuts import sample
 
-NOT_CONVERGED = "The posterior did not converge, so these figures are not to be trusted either."
+ENTRY = re.compile(r"(\w+)\[(.+)\]")
+"""An entry of a series, such as `biomass[1990]`."""
+_NOT_CONVERGED = "The posterior did not converge, so these figures are not to be trusted either."
 _USUAL_DRAWS = 1000  # which `sample` lengthens by itself where they are too few
 
 
@@ -28,7 +31,7 @@ def inherited_problems(result: Result, analysis: str) -> list[str]:
     """Refuse a fit that has no optimum to start from. Any other result passes its warnings on."""
     if not result.converged and not isinstance(result, Posterior):
         raise InputError(f"{analysis} needs a fit that converged. {' '.join(result.problems)}")
-    return [*result.problems, *([] if result.converged else [NOT_CONVERGED])]
+    return [*result.problems, *([] if result.converged else [_NOT_CONVERGED])]
 
 
 def settings_of(result: Result) -> dict[str, Any]:
@@ -47,13 +50,10 @@ def has_likelihood(result: Result) -> bool:
     return not math.isnan(getattr(result, "nll", 0.0))
 
 
-def estimates_of(result: Result) -> dict[str, Any]:
-    return dict(result.params)
-
-
 def priors_on_quantities(result: Result) -> list[str]:
     """The names of the problem's `quantity_priors`. A prior on `q` is on each parameter `q[survey]`."""
-    parameters = {*result.params, *(name.partition("[")[0] for name in result.params)}
+    families = [name.partition("[")[0] for name in result.params]
+    parameters = {*result.params, *families, *result.model.absent_parameters()}
     return [name for name in result.priors if name not in parameters]
 
 
@@ -62,10 +62,24 @@ def free_parameters(result: Result) -> list[str]:
 
 
 def rerun(result: Result, model: Model, settings: dict[str, Any], seed: int) -> Result:
-    """By the method of `result`, and so by the program that it compiled."""
+    """By the method and options of `result`, and so by the program that it compiled."""
+    options = dict(result.options)
     if not isinstance(result, Posterior):
-        return fit(model, **settings, seed=seed)
+        fixed = settings["fixed"].keys()
+        start = {
+            n: x for n, x in options.get("start", {}).items() if fixed.isdisjoint([n, n.partition("[")[0]])
+        }
+        return fit(model, **settings, start=start, starts=options.get("starts"), seed=seed)
     if result.method == "grid":
-        return grid(model, **settings)
+        return grid(model, **settings, **options)
     chains, draws = next(iter(result.draws.values())).shape[:2]
-    return sample(model, **settings, seed=seed, chains=chains, draws=None if draws == _USUAL_DRAWS else draws)
+    evident = {"chains": chains, "draws": None if draws == _USUAL_DRAWS else draws}
+    return sample(model, **settings, **(options or evident), seed=seed)
+
+
+def rerun_notes(result: Result) -> list[str]:
+    """A posterior that was stored in format 1 does not say how it was run."""
+    sentence = (
+        "The stored result does not record its points, warmup or target_accept: reruns take the defaults."
+    )
+    return [sentence] if isinstance(result, Posterior) and not result.options else []

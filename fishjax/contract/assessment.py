@@ -87,6 +87,7 @@ class Assessment(Model):
     """A model of a fished stock through the years.
 
     Its series include `harvest_rate` and `F_Fmsy` for each catch year, and `biomass` for one year more.
+    Its peels are judged on its series `SSB` and `F` if it has both, and otherwise on B/Bmsy and `F_Fmsy`.
     Its variations include `"drop"`. Its `observations` go on predicting the values that are left out.
 
     Any model may also offer:
@@ -102,6 +103,15 @@ class Assessment(Model):
     @abc.abstractmethod
     def index_sources(self) -> tuple[str, ...]:
         """The `sources` that are indices of abundance, with errors on the log scale."""
+
+    def index_of_catchability(self, quantity: str) -> str | None:
+        """The index whose q a quantity is, if any: `q[index]`, `q_index`, or `q_index_vessel`."""
+        owners = [
+            index
+            for index in self.index_sources
+            if quantity == f"q[{index}]" or f"{quantity}_".startswith(f"q_{index}_")
+        ]
+        return max(owners, key=len, default=None)
 
     @abc.abstractmethod
     def until(self, year: ArrayLike) -> Self:

@@ -99,7 +99,7 @@ def advice_figures(projection: Projection, *, percentile: float, risk: float, li
 def advice_headline(figures: Record) -> str:
     return (
         f"The harvest rule advises a catch of {format_number(figures['catch'])} in {figures['year']}, "
-        f"at percentile {figures['percentile']:g} of the predicted catch."
+        f"at percentile {figures['percentile']:g} of the catch predicted at the rule's F."
     )
 
 

@@ -1,5 +1,6 @@
 import dataclasses
 
+import equinox as eqx
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,6 +12,8 @@ import fishjax as fj
 from fishjax.analysis.diagnostics import residuals, significance, verdicts
 from fishjax.analysis.diagnostics.observed import observations_of
 from fishjax.analysis.diagnostics.posterior import bits_learned
+from fishjax.analysis.diagnostics.refits import Cut, lapsed_priors
+from fishjax.analysis.reruns import rerun, settings_of
 
 
 @pytest.fixture(scope="module")
@@ -28,7 +31,7 @@ def diagnosed(**changes):
 
 
 def test_peels_equal_fits_of_data_that_were_really_cut(found, peels):
-    for name in ("biomass", "harvest_rate"):
+    for name in ("biomass", "harvest_rate", "B_Bmsy", "F_Fmsy"):
         full, errors = stock.fit().series(name)["value"], []
         for peel, (year, fit) in enumerate(peels.items(), start=1):
             expected = fit.series(name)["value"].loc[:year]
@@ -62,6 +65,59 @@ def test_hindcasts_equal_forecasts_from_data_that_were_really_cut(found, peels):
     mase = np.abs(log_index[1:] - np.log(predicted)).mean() / np.abs(np.diff(log_index)).mean()
     assert found.mase["long"] == pytest.approx(mase, rel=1e-4)
     assert list(found.hindcast.query("source != 'long'")["year"]) == [2020]
+
+
+def test_the_retrospective_verdict_is_on_status_and_not_on_scale(found):
+    rho = found.mohn_rho
+    figure = found.verdicts.at["no retrospective pattern", "figure"]
+    assert figure.startswith(f"Mohn's rho: B_Bmsy {rho['B_Bmsy']:.2g}, F_Fmsy {rho['F_Fmsy']:.2g};")
+
+
+@pytest.mark.parametrize(
+    ("method", "name", "year"),
+    [(fj.fit, "depletion", 2021), pytest.param(fj.grid, "F_Fmsy", 2020, marks=pytest.mark.long)],
+)
+def test_a_prior_on_the_last_year_stays_there_in_peels(found, of_grid, method, name, year):
+    others, without = ({}, found) if method is fj.fit else (stock.PRIORS, of_grid)
+    result = method(stock.fit().model, priors=others | {name: fj.priors.lognormal(0.6, 0.05)})
+    diagnosed = fj.diagnose(result, peels=1, **({"profile": []} if method is fj.fit else {}))
+    np.testing.assert_allclose(
+        diagnosed.retrospective.loc[1, "biomass"], without.retrospective.loc[1, "biomass"], rtol=1e-5
+    )
+    assert not np.allclose(
+        diagnosed.retrospective.loc[0, "biomass"], without.retrospective.loc[0, "biomass"], rtol=0.01
+    )
+    assert f"The prior on {name} stays on its own year, so it lapses from the peel to 2019" in " ".join(
+        diagnosed.notes
+    )
+
+    names = [name, f"{name}[{year}]", f"{name}[{year - 1}]"]
+    dated = dataclasses.replace(result, priors=dict.fromkeys(names))
+    assert [lapsed_priors(dated, Cut(until)) for until in (2020, 2019, 2018)] == [[], names[:2], names]
+
+
+def test_an_index_whose_name_is_part_of_anothers_keeps_its_hindcasts(found):
+    model = stock.fit().model
+    renamed = dataclasses.replace(model.data, surveys=("IBTS", "IBTS_old", "IBTS Q3"))
+    model = eqx.tree_at(lambda each: each.data, model, renamed)
+    names = ["q[IBTS Q3]", "sigma[IBTS]", "q_IBTS", "q_IBTS_new", "q_IBTS_old", "q_IBTS_old_new", "q_IBTS2"]
+    owners = ["IBTS Q3", None, "IBTS", "IBTS", "IBTS_old", "IBTS_old", None]
+    assert list(map(model.index_of_catchability, names)) == owners
+    assert fj.diagnose(fj.fit(model)).mase["IBTS"] == pytest.approx(found.mase["long"])
+
+
+def test_the_limit_of_mase_is_exceeded_at_the_stated_rate():
+    index = np.random.default_rng(1).normal(size=(4000, 25))
+    errors = [np.abs(index[:, year] - index[:, :year].mean(axis=1)) for year in range(20, 25)]
+    mase = np.mean(errors, axis=0) / np.abs(np.diff(index[:, 19:])).mean(axis=1)
+    assert np.mean(mase > significance.mase_limit(20, 5, 0.05)) == pytest.approx(0.05, abs=0.012)
+
+
+def test_refits_take_the_fits_own_starts_and_idle_options_are_named():
+    two_wells = Surface(lambda x: 20 * (x - 0.05) ** 2 * (x - 0.7) ** 2 - 0.2 * x)
+    fit = fj.fit(two_wells, starts=1)
+    assert rerun(fit, two_wells, settings_of(fit), seed=0).nll == fit.nll > fj.fit(two_wells).nll
+    assert "peels has no effect" in fj.diagnose(fit, peels=3.0, seed=1.0).notes[0]
 
 
 def test_an_index_left_out_equals_a_fit_without_it(found):
@@ -126,7 +182,12 @@ def test_a_fit_that_did_not_converge_gets_a_verdict_and_no_figures():
 
 
 @pytest.mark.parametrize(
-    ("options", "message"), [({"peels": -1}, "peels must be"), ({"profile": "k"}, "Did you mean 'K'")]
+    ("options", "message"),
+    [
+        ({"peels": -1}, "peels must be"),
+        ({"profile": "k"}, "Did you mean 'K'"),
+        ({"profile": "q[long]"}, "closed form"),
+    ],
 )
 def test_bad_options_are_refused(options, message):
     with pytest.raises(fj.InputError, match=message):

@@ -51,6 +51,23 @@ def test_advice_matches_refits_although_their_spread_changes_too(change):
     assert found["elasticity"] == pytest.approx(expected, rel=0.01)
 
 
+@pytest.mark.parametrize("method", ["fit", "grid"])
+def test_advice_on_the_ramp_follows_the_median_stock_that_sets_its_f(method):
+    def projection(factor=1.0):
+        model = nudged(*CHANGES[2], factor)
+        result = fj.fit(model) if method == "fit" else fj.grid(model, priors=stock.PRIORS)
+        return fj.project(result, rule={"trigger": 3}, years=1)
+
+    found = row(fj.influence(projection(), "advice"), *CHANGES[2])
+    expected = refitted(lambda factor: projection(factor).advice(), 0.02)
+    assert found["elasticity"] == pytest.approx(expected, rel=0.01, abs=3 * found.get("mc_error", 0))
+    assert found.get("mc_error", 0) < 0.1 * abs(expected)
+
+
+def test_a_percentile_of_anything_but_advice_is_named_as_having_no_effect():
+    assert "has no effect" in fj.influence(stock.fit(), "biomass[2010]", percentile=10).problems[0]
+
+
 def test_any_model_gets_its_data_fixed_values_and_hyperparameters_even_on_a_bound():
     model = line()
 

@@ -67,7 +67,21 @@ def test_the_ices_rule_on_its_plateau_on_its_ramp_and_below_its_limit(draws):
         assert np.mean(status < 0.3) >= closed
         projection = fj.project(stock.posterior(), rule="ices", interim=interim, years=19)
         np.testing.assert_allclose(projection.draws("catch", "ICES rule")[2022], catch, rtol=1e-9)
-        assert projection.advice() == pytest.approx(np.percentile(catch, 35), rel=2e-3, abs=0)
+
+
+@pytest.mark.parametrize(
+    ("interim", "least", "most"), [(0, 1, 2), (660, 0.3, 0.5), (680, 0.3, 0.35), (720, 0, 0.3)]
+)
+def test_advice_is_a_percentile_of_the_catch_at_one_f_set_by_the_median_stock(draws, interim, least, most):
+    r, K, biomass = draws
+    B = schaefer(r, K, biomass, lambda _: interim, 1)
+    status = np.median(B / (K / 2))
+    assert least < status < most
+    F = np.median(r / 2) * min(1, status / 0.5) * (status >= 0.3)
+    projection = fj.project(stock.posterior(), rule="ices", interim=interim, years=19.0)
+    assert projection.advice() == pytest.approx(np.percentile(F * B, 35), rel=3e-3, abs=0)
+    if most == 0.35:  # so many draws are under the limit that the rule, draw by draw, would advise nothing
+        assert np.percentile(projection.draws("catch", "ICES rule")[2022], 35) == 0 < projection.advice()
 
 
 def test_the_largest_catch_just_meets_the_risk(draws):
@@ -80,9 +94,10 @@ def test_the_largest_catch_just_meets_the_risk(draws):
     assert np.isnan(projection.largest_catch("depletion", below=1.1))
 
 
-def test_a_fits_draws_have_its_standard_errors():
+def test_a_fits_draws_have_the_students_t_of_its_intervals():
     first = fj.project(stock.fit(), years=1).series("biomass").loc[("catch = 0", 2021)]
-    np.testing.assert_allclose(first, stock.fit().summary().loc["biomass"], rtol=0.05)
+    widened = stock.fit().summary().loc["biomass"] * [1, np.sqrt(52 / (47 - 2)), 1, 1]
+    np.testing.assert_allclose(first, widened, rtol=0.05)
 
 
 def test_a_decision_table_holds_each_scenarios_own_assessment():
@@ -95,6 +110,25 @@ def test_a_decision_table_holds_each_scenarios_own_assessment():
     assert list(table["catch_scale"]) == [1, 1, 1.3, 1.3]
     assert table.loc[1, "advice"].iloc[0] == pytest.approx(1.3 * table.loc[0, "advice"].iloc[0], rel=1e-4)
     assert ["true removals" in problem for problem in table["problem"]] == [False, False, True, True]
+
+
+def test_a_decision_table_repeats_the_options_of_the_method():
+    coarse = fj.grid(stock.fit().model, priors=stock.PRIORS, points=48)
+    projection = fj.project(coarse, catch=50, years=1)
+    table = projection.decision_table(data={"catch_scale": [1.0]})
+    assert table["advice"].item() == pytest.approx(projection.advice(), rel=1e-9)
+    assert table["advice"].item() != pytest.approx(fj.project(stock.posterior(), years=1).advice(), rel=1e-6)
+    stored = fj.project(dataclasses.replace(stock.posterior(), options={}), catch=50, years=1)
+    assert "take the defaults" in stored.decision_table(data={"catch_scale": [1.0]})["problem"].item()
+
+
+def test_options_that_can_have_no_effect_are_named():
+    assert fj.project(stock.fit(), years=1, seed=1).problems == ()
+    assert "seed has no effect" in fj.project(stock.posterior(), years=1, seed=1).problems[0]
+    few = dataclasses.replace(
+        stock.posterior(), draws={n: x[:, :4000] for n, x in stock.posterior().draws.items()}
+    )
+    assert "has only 4,000 draws" in fj.project(few, years=1, draws=5000).problems[0]
 
 
 def test_a_fits_warnings_reach_its_advice():

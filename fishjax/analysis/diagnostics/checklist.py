@@ -12,9 +12,15 @@ import pandas as pd
 
 from fishjax.analysis.diagnostics import posterior, profiles, residuals, significance, verdicts
 from fishjax.analysis.diagnostics.observed import observations_of
-from fishjax.analysis.diagnostics.refits import Refits, refit_optimum, refit_posterior
+from fishjax.analysis.diagnostics.refits import (
+    Refits,
+    judged_series,
+    refit_optimum,
+    refit_posterior,
+    tracked_series,
+)
 from fishjax.analysis.diagnostics.retrospective import Plan, mase
-from fishjax.analysis.reruns import free_parameters, has_likelihood, require_result
+from fishjax.analysis.reruns import free_parameters, has_likelihood, require_result, rerun_notes
 from fishjax.contract.assessment import Assessment
 from fishjax.contract.model import Observations
 from fishjax.contract.results import Posterior, Result
@@ -22,6 +28,7 @@ from fishjax.errors import InputError
 from fishjax.options import checked_count, checked_seed
 
 _HIGH_PARETO_K = 0.7
+_USUAL_PEELS = 5
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -32,7 +39,8 @@ class Diagnostics:
         result: The fit or posterior.
         verdicts: The checklist: each `verdict` is pass, fail or not applicable, beside its `figure`.
         notes: What was left out, and why.
-        mohn_rho: By series: the mean of (peel - full) / full in each peel's last catch year.
+        mohn_rho: By series: the mean of (peel - full) / full in each peel's last catch year. The verdict
+            is on B/Bmsy and F/Fmsy, or on an age model's SSB and F.
         retrospective: Those series by peel and year. Peel 0 is the result itself.
         mase: By index: the hindcasts' mean absolute log error over that of the last observed value.
         hindcast: Each value that was predicted.
@@ -73,14 +81,14 @@ class Diagnostics:
 
 
 def diagnose(
-    result: Result, *, peels: int = 5, profile: str | Sequence[str] | None = None, seed: int = 0
+    result: Result, *, peels: int = _USUAL_PEELS, profile: str | Sequence[str] | None = None, seed: int = 0
 ) -> Diagnostics:
     """Run every diagnostic that applies to a fit or posterior, and give a verdict on each.
 
     A fit's refits are one batch. A posterior's peels are posteriors too, each as costly as the first.
 
     Args:
-        result: From `fit`, `grid` or `sample`. Its priors, fixed values and bounds carry over.
+        result: From `fit`, `grid` or `sample`. Its priors, fixed values, bounds and options carry over.
         peels: How many years to take off, one by one, for retrospectives and hindcasts.
         profile: The quantities of a fit to profile. By default, the first two parameters.
         seed: Of the scattered starts, the p-values and any sampling.
@@ -105,19 +113,26 @@ def diagnose(
     else:
         refits = refit_optimum(result, cuts, profiles.pulls(result, profile), seeded)
 
-    notes = plan.notes(refits.cut) if plan else []
+    notes = [*plan.notes(refits.cut), *rerun_notes(result)] if plan else []
+    if plan and len(plan.peels) < peels:
+        notes.append(f"The catch series has room for only {len(plan.peels)} peels.")
+    if not plan and peels != _USUAL_PEELS:
+        notes.append("peels has no effect: only a stock model with something to estimate is peeled.")
+    if profile and not refits.pulled:
+        notes.append("profile has no effect: this fit has no search to repeat.")
     found = _of_cuts(plan, refits) if plan else {}
     found |= {"profiles": profiles.profiles(refits.pulled), "jitter": profiles.jitter(refits)}
-    found |= _of_residuals(result, table, seed, notes)
+    found |= _of_residuals(result, table, int(seeded), notes)
     if isinstance(result, Posterior):
         found |= _of_draws(result, found["residuals"], observations, seeded, notes)
     settled = [refits.cut[cut].converged for cut in plan.peels.values()] if plan else []
+    rho = {name: found["mohn_rho"][name] for name in judged_series(result)} if plan else {}
     lines = [
         verdicts.converged(result),
         verdicts.finite_errors(result),
         verdicts.clean_residuals(found["residual_tests"]),
-        verdicts.no_retrospective_pattern(found.get("mohn_rho", {}), settled),
-        verdicts.hindcast_skill(found.get("mase", {}), list(found["hindcast"]["source"]) if plan else []),
+        verdicts.no_retrospective_pattern(rho, settled),
+        verdicts.hindcast_skill(found.get("mase", {}), found.get("hindcast", pd.DataFrame()), table),
         verdicts.realistic_curve(result),
         verdicts.narrow_intervals(result),
         verdicts.independent_of_starts(result, found["jitter"]),
@@ -127,7 +142,7 @@ def diagnose(
 
 def _without_an_answer(result: Result) -> Diagnostics:
     lines = [verdicts.converged(result), *[(None, "no estimates to check")] * (len(verdicts.CHECKS) - 1)]
-    rho = dict.fromkeys(["biomass", "harvest_rate"] if isinstance(result.model, Assessment) else [], np.nan)
+    rho = dict.fromkeys(tracked_series(result), np.nan)
     return Diagnostics(result=result, verdicts=verdicts.table(lines), mohn_rho=rho)
 
 

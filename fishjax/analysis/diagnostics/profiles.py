@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from fishjax.analysis.diagnostics.refits import Refit, Refits, Spring
+from fishjax.contract.posed_model import require_determined
 from fishjax.contract.results import Result
 from fishjax.errors import require_known
 from fishjax.inference.optimise.verdict import Status
@@ -27,6 +28,7 @@ def pulls(result: Result, names: str | Sequence[str] | None) -> list[tuple[str, 
     found = []
     for name in [names] if isinstance(names, str) else dict.fromkeys(names):
         require_known(name, uncertain, "quantity with a standard error")
+        require_determined(name, result.model)
         value, se, lower, upper = summary.loc[name]
         logged = bool(lower >= 0 and not np.isclose(upper - value, value - lower, rtol=1e-9, atol=0))
         step = min(se / value, _WIDEST_LOG_SE) if logged else se

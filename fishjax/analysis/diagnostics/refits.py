@@ -19,10 +19,10 @@ from jaxtyping import Array, PRNGKeyArray, Scalar
 
 from fishjax.analysis.curvature import locate, without_modes
 from fishjax.analysis.diagnostics.observed import draws_of, observations_of
-from fishjax.analysis.reruns import estimates_of, priors_on_quantities, problem_of, rerun, settings_of
+from fishjax.analysis.reruns import ENTRY, priors_on_quantities, problem_of, rerun, settings_of
 from fishjax.contract.assessment import Assessment
 from fishjax.contract.model import Model, Params
-from fishjax.contract.posed_model import Problem, QuantityPrior
+from fishjax.contract.posed_model import Problem, QuantityPrior, pose
 from fishjax.contract.results import Result
 from fishjax.inference.batch.sweep import tile_for
 from fishjax.inference.optimise.laplace import search_space
@@ -33,8 +33,6 @@ from fishjax.runtime.execution import execute
 from fishjax.runtime.per_run import PerRun
 from fishjax.runtime.tiles import Columns, Job
 
-TRACKED = ("biomass", "harvest_rate", "SSB", "F")
-"""The series whose retrospective patterns are measured, where a model has them."""
 JITTERS = 20
 _JITTER_SD = 0.5
 _NEVER = 10**6
@@ -100,14 +98,15 @@ def refit_optimum(
     result: Result, cuts: list[Cut], pulls: list[tuple[str, Spring]], seed: np.ndarray
 ) -> Refits:
     """Cut data are searched from their own starts, so that nothing that was left out can reach them."""
-    problem, estimates = problem_of(result), estimates_of(result)
+    problem, estimates = problem_of(result), dict(result.params)
+    started = replace(problem, start=pose(result.model, start=result.options.get("start")).start)
     own_starts, jittered = jax.device_get(
-        _starts(problem, Cut(*np.transpose([*cuts, Cut()])), estimates, seed)
+        _starts(started, result.options.get("starts"), Cut(*np.transpose([*cuts, Cut()])), estimates, seed)
     )
     slack = {name: replace(spring, stiffness=np.zeros(())) for name, spring in pulls}
 
     def runs(starts: Params, cut: Cut, springs: dict[str, Spring]) -> _Run:
-        count, lapsed = len(next(iter(starts.values()))), _lapsed(result, cut)
+        count, lapsed = len(next(iter(starts.values()))), lapsed_priors(result, cut)
         in_force = [name not in lapsed for name in priors_on_quantities(result)]
         return _Run(starts, *jax.tree.map(lambda x: np.full(count, x), (cut, slack | springs, in_force)))
 
@@ -120,7 +119,13 @@ def refit_optimum(
     ]
     ends = np.cumsum([len(group.cut.until) for group in groups])
     batch = jax.tree.map(lambda *parts: PerRun(np.concatenate(parts)), *groups)
-    job = Job(_Kernel(), (problem, batch), np.arange(ends[-1]), seed, min(tile_for(problem, 1), _TILE))
+    job = Job(
+        _Kernel(tracked_series(result)),
+        (problem, batch),
+        np.arange(ends[-1]),
+        seed,
+        min(tile_for(problem, 1), _TILE),
+    )
     columns = execute(job, "diagnostics")
 
     best = (_refit(columns, _best(columns, range(*span))) for span in pairwise(ends[1:]))
@@ -136,28 +141,45 @@ def refit_posterior(result: Result, cuts: list[Cut], seed: np.ndarray) -> Refits
     """Each a whole posterior, by the program that the result compiled. Its values are medians."""
     refits = {}
     for cut in cuts:
-        settings = settings_of(result)
-        settings["priors"] = {n: p for n, p in settings["priors"].items() if n not in _lapsed(result, cut)}
+        settings, lapsed = settings_of(result), lapsed_priors(result, cut)
+        settings["priors"] = {n: p for n, p in settings["priors"].items() if n not in lapsed}
         found = rerun(result, _cut(result.model, Cut(*map(np.asarray, cut))), settings, int(seed))
         observations = observations_of(found)
         refits[cut] = Refit(
             problem="" if found.converged else found.problems[0],
             values=found.summary()["value"].to_dict(),
-            series={n: found.series(n)["value"].to_numpy() for n in TRACKED if n in found.series_names},
+            series={n: found.series(n)["value"].to_numpy() for n in tracked_series(result)},
             predicted={source: np.median(each.predicted, axis=0) for source, each in observations.items()},
             n={source: int(each.used[0].sum()) for source, each in observations.items()},
         )
     return Refits(refits)
 
 
-def _lapsed(result: Result, cut: Cut) -> list[str]:
-    """The priors on years that a peel does not reach, such as `depletion[2015]`."""
+def judged_series(result: Result) -> tuple[str, ...]:
+    """Those whose retrospective pattern decides the verdict, as in ICES's guidelines."""
+    if not isinstance(result.model, Assessment):
+        return ()
+    by_age = "SSB", "F"
+    return by_age if {*by_age} <= {*result.series_names} else (result.model.status_names.B_Bmsy, "F_Fmsy")
+
+
+def tracked_series(result: Result) -> tuple[str, ...]:
+    """Those whose retrospective pattern is measured."""
+    judged = judged_series(result)
+    return judged and ("biomass", "harvest_rate", *judged)
+
+
+def lapsed_priors(result: Result, cut: Cut) -> list[str]:
+    """Those on years that a peel does not reach: `depletion[2015]`, or `depletion` for the last year."""
     if cut.until == _NEVER:
         return []
-    entries = [(name, *name[:-1].split("[")) for name in priors_on_quantities(result) if name.endswith("]")]
-    entries = [entry for entry in entries if entry[1] in result.series_names]
-    peeled = entries and result.series("harvest_rate").index[-1] - cut.until
-    return [name for name, series, year in entries if int(year) > result.series(series).index[-1] - peeled]
+    last_catch, lapsed = result.series("harvest_rate").index[-1], []
+    for name in priors_on_quantities(result):
+        series, year = entry.groups() if (entry := ENTRY.fullmatch(name)) else (name, None)
+        if series in result.series_names and (years := result.series(series).index).name == "year":
+            reach = cut.until + (years[-1] > last_catch)  # biomass runs a year beyond the catches
+            lapsed += [name] * bool(int(year or years[-1]) > reach)
+    return lapsed
 
 
 class _Run(NamedTuple):
@@ -180,6 +202,8 @@ class _Switched(eqx.Module):
 
 @dataclass(frozen=True)
 class _Kernel:
+    tracked: tuple[str, ...]
+
     def run(self, arguments: tuple[Problem, _Run], key: PRNGKeyArray) -> dict[str, Any]:
         problem, run = arguments
         model = run.cut.of(problem.model)
@@ -189,11 +213,11 @@ class _Kernel:
         problem = replace(problem, model=model, quantity_priors=(*priors, *springs), start=run.start)
 
         optimum = find_optimum(problem, key, Search(starts=1))
-        params, is_stock = optimum.params, isinstance(model, Assessment)
-        observations, series = model.observations(params), model.series(params) if is_stock else {}
+        params = optimum.params
+        observations, series = model.observations(params), model.series(params) if self.tracked else {}
         groups = {
             "values": problem.quantities(params),
-            "series": {name: series[name] for name in TRACKED if name in series},
+            "series": {name: series[name] for name in self.tracked},
             "predicted": {name: observations[name].predicted for name in getattr(model, "index_sources", ())},
             "n": {name: each.used.sum() for name, each in observations.items()},
             "nll": {
@@ -215,13 +239,15 @@ class _Kernel:
 
 
 @compiled
-def _starts(problem: Problem, cuts: Cut, estimates: Params, seed: np.ndarray) -> tuple[Params, Params]:
+def _starts(
+    problem: Problem, count: int | None, cuts: Cut, estimates: Params, seed: np.ndarray
+) -> tuple[Params, Params]:
     """The starts that `fit` would take on each cut of the data, and starts scattered about the optimum."""
     key = jax.random.key(seed)
 
     def starts(cut: Cut) -> tuple[Params, Params]:
         space = search_space(replace(problem, model=cut.of(problem.model)))
-        own = space.starts(key, None, usual=4 if len(space.labels) > LARGE else 8)
+        own = space.starts(key, count, usual=4 if len(space.labels) > LARGE else 8)
         noise = _JITTER_SD * jax.random.normal(jax.random.fold_in(key, 1), (JITTERS, len(space.labels)))
         scattered = jnp.clip(locate(space, estimates) + noise, *space.box)
         both = jax.lax.map(lambda x: without_modes(space, x), jnp.concatenate([own, scattered]))

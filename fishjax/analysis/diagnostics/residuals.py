@@ -14,7 +14,7 @@ from jaxtyping import Array, Float
 from scipy.linalg import qr, solve_triangular
 
 from fishjax.analysis.diagnostics.observed import draws_of
-from fishjax.analysis.reruns import estimates_of, free_parameters, has_likelihood
+from fishjax.analysis.reruns import free_parameters, has_likelihood
 from fishjax.contract.model import Model, Observations, Params
 from fishjax.contract.posed_model import parameters_of
 from fishjax.contract.results import Fit, Result
@@ -87,7 +87,7 @@ def fitted_directions(result: Result, table: pd.DataFrame) -> Directions:
     with np.errstate(all="ignore"):
         error = predicted * np.log(observed / predicted) if is_logged else observed - predicted
         per_unit = np.nan_to_num(residual / error, posinf=0.0, neginf=0.0)
-    slopes = jax.device_get(_prediction_slopes(result.model, estimates_of(result), absorbing))
+    slopes = jax.device_get(_prediction_slopes(result.model, dict(result.params), absorbing))
     return np.column_stack([_means(result, table), _pick(slopes, table, ...) * per_unit[:, None]])
 
 

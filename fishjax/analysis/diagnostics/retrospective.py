@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 import pandas as pd
 
-from fishjax.analysis.diagnostics.refits import TRACKED, Cut, Refit
+from fishjax.analysis.diagnostics.refits import Cut, Refit, lapsed_priors, tracked_series
+from fishjax.contract.assessment import Assessment
 from fishjax.contract.results import Result
 
 
@@ -47,7 +49,7 @@ class Plan:
 
     def retrospective(self, refits: Mapping[Cut, Refit]) -> pd.DataFrame:
         """By peel and year. Peel 0 is the whole assessment."""
-        names = [name for name in TRACKED if name in self.result.series_names]
+        names = tracked_series(self.result)
         years = self.result.series("harvest_rate").index
         whole = Refit("", {}, {name: self.result.series(name)["value"].to_numpy() for name in names}, {}, {})
         peels = [whole, *(refits[cut] for cut in self.peels.values())]
@@ -64,7 +66,7 @@ class Plan:
     def mohn_rho(self, refits: Mapping[Cut, Refit]) -> dict[str, float]:
         """The mean of (peel - full) / full in each peel's last catch year, over the peels that converged."""
         rho = {}
-        for name in [name for name in TRACKED if name in self.result.series_names]:
+        for name in tracked_series(self.result):
             full = self.result.series(name)["value"]
             errors = [
                 refits[cut].series[name][year - full.index[0]] / full[year] - 1
@@ -95,9 +97,8 @@ class Plan:
             refits[self.peels[end + 1]].values if end + 1 in self.peels else self.result.summary()["value"]
         )
         before = refits[self.hindcasts[end]].values
-        return any(
-            np.isnan(value) and np.isfinite(after[name]) for name, value in before.items() if source in name
-        )
+        new = [name for name, value in before.items() if np.isnan(value) and np.isfinite(after[name])]
+        return source in map(cast(Assessment, self.result.model).index_of_catchability, new)
 
     def without_each_index(self, refits: Mapping[Cut, Refit]) -> pd.DataFrame:
         rows = [{**refits[cut].values, "converged": refits[cut].converged} for cut in self.left_out.values()]
@@ -108,6 +109,15 @@ class Plan:
         for year, cut in self.peels.items():
             if emptied := [name for name in sources if not refits[cut].n[name]]:
                 notes.append(f"The peel to {year} leaves too little of {', '.join(emptied)}, and drops it.")
+        lapsed = {
+            name: year
+            for year, cut in reversed(self.peels.items())
+            for name in lapsed_priors(self.result, cut)
+        }
+        notes += [
+            f"The prior on {name} stays on its own year, so it lapses from the peel to {year} onwards."
+            for name, year in lapsed.items()
+        ]
         described = {
             **{cut: f"The peel to {year}" for year, cut in self.peels.items()},
             **{cut: f"The hindcast of {year + 1}" for year, cut in self.hindcasts.items()},

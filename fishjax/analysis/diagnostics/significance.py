@@ -15,6 +15,7 @@ Series = Float[np.ndarray, "*replicate observation"]
 Statistic = Float[np.ndarray, " *replicate"]
 
 FEWEST = 5
+_MASE_REPLICATES = 10_000
 _REPLICATES, _MOST_VALUES = (199, 1999), 10_000_000
 
 
@@ -74,6 +75,19 @@ def residual_tests(
             for test in TESTS.values()
         ]
     return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="source"), ["n", *TESTS])
+
+
+def mase_limit(earlier: int, hindcasts: int, risk: float) -> float:
+    """The MASE that a sound model exceeds with this probability, and never under 1.
+
+    The case that suits it worst is taken: an index with no trend, predicted by the mean of its past values.
+    """
+    noise = np.random.default_rng(0).standard_normal((_MASE_REPLICATES, earlier + hindcasts))
+    means = np.cumsum(noise, axis=1) / np.arange(1, noise.shape[1] + 1)
+    error, naive = (
+        np.abs(noise[:, earlier:] - each[:, earlier - 1 : -1]).sum(axis=1) for each in (means, noise)
+    )
+    return max(1.0, float(np.quantile(error / naive, 1 - risk)))
 
 
 def _rank(statistic: Statistic, under_the_model: Statistic) -> float:

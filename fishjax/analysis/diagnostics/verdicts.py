@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 
-from fishjax.analysis.diagnostics.significance import TESTS
+from fishjax.analysis.diagnostics.significance import TESTS, mase_limit
 from fishjax.analysis.reruns import free_parameters, has_likelihood
 from fishjax.contract.assessment import Assessment
 from fishjax.contract.results import Posterior, Result
@@ -83,15 +83,21 @@ def no_retrospective_pattern(rho: Mapping[str, float], converged: list[bool]) ->
     return within and 2 * sum(converged) > len(converged), figure
 
 
-def hindcast_skill(mase: Mapping[str, float], predicted: Sequence[str]) -> Line:
-    """`predicted` names the index of each hindcast. The MASE of one or two is mostly luck."""
-    mase = {name: value for name, value in mase.items() if predicted.count(name) >= _FEWEST_HINDCASTS}
-    if not mase:
+def hindcast_skill(mase: Mapping[str, float], hindcast: pd.DataFrame, observations: pd.DataFrame) -> Line:
+    """A few hindcasts can lose to the last value by luck, so each index has a limit that allows for it."""
+    judged = [name for name in mase if np.sum(hindcast["source"] == name) >= _FEWEST_HINDCASTS]
+    if not judged:
         return None, f"no index has {_FEWEST_HINDCASTS} hindcasts"
-    worst, skilful = max(mase, key=lambda name: mase[name]), sum(value < 1 for value in mase.values())
-    return skilful == len(
-        mase
-    ), f"MASE under 1 for {skilful} of {len(mase)}; highest {mase[worst]:.2f} ({worst})"
+    limits = {}
+    for name in judged:
+        years = hindcast.loc[hindcast["source"] == name, "year"]
+        earlier = np.sum((observations["source"] == name) & (observations["year"] < years.min()))
+        limits[name] = mase_limit(earlier, len(years), SIGNIFICANCE / len(judged))
+    worst = max(judged, key=lambda name: mase[name] / limits[name])
+    figure = f"MASE under 1 for {sum(mase[name] < 1 for name in judged)} of {len(judged)}"
+    return mase[worst] < limits[
+        worst
+    ], f"{figure}; worst {mase[worst]:.2f} ({worst}), limit {limits[worst]:.2f}"
 
 
 def realistic_curve(result: Result) -> Line:

@@ -7,16 +7,16 @@ from html import escape
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Float
 
 from fishjax.analysis.curvature import Normal
 from fishjax.analysis.influence import slopes, targets
 from fishjax.analysis.influence.inputs import Catalogue
 from fishjax.analysis.projection import Projection, project
-from fishjax.analysis.projection.advice import ADVICE_PERCENTILE, level_of
-from fishjax.analysis.projection.futures import quantile_weights
-from fishjax.analysis.projection.scenarios import Scenario
+from fishjax.analysis.projection.catch_advice import ADVICE_PERCENTILE
+from fishjax.analysis.projection.futures import Futures, quantile_weights
 from fishjax.analysis.reruns import (
-    estimates_of,
+    ENTRY,
     has_likelihood,
     inherited_problems,
     priors_on_quantities,
@@ -29,6 +29,7 @@ from fishjax.contract.results import Posterior, Result
 from fishjax.errors import InputError
 
 _SHOWN = 10
+_NEAR_THE_LIMIT = 1.1
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -64,15 +65,24 @@ class Influence:
 
 @dataclass(frozen=True)
 class _Figure:
-    """A target, and the `level` of its quantile. For a projected fit that is `weights` on `normal` draws."""
+    """A function of a quantile of each of a target's parts: their `levels`, and its `slopes` by them.
+
+    For a projection, `parts` holds the target at each of the `futures`.
+    """
 
     target: targets.Target
     value: float
     problems: tuple[str, ...] = ()
-    level: float = 0.5
-    seed: int = 0
-    normal: Normal | None = None
-    weights: np.ndarray | None = None
+    levels: tuple[float, ...] = (0.5,)
+    slopes: tuple[float, ...] = (1.0,)
+    futures: Futures | None = None
+    parts: Float[np.ndarray, "draw part"] | None = None
+
+    def weights(self) -> Float[np.ndarray, "draw part"] | None:
+        """The figure's slope by each of `parts`."""
+        if self.parts is None:
+            return None
+        return np.column_stack(list(map(quantile_weights, self.parts.T, self.levels))) * self.slopes
 
 
 def influence(
@@ -96,7 +106,12 @@ def influence(
     if quantity == "advice" and isinstance(result, Result):
         result = project(result, rule="ices", years=1)
     if isinstance(result, Projection):
-        figure, result = _projected(result, quantity, scenario, percentile), result.result
+        if quantity == "advice" and scenario is not None:
+            raise InputError("Advice follows the projection's rule, so it takes no scenario.")
+        figure = (
+            _advised(result, percentile) if quantity == "advice" else _projected(result, quantity, scenario)
+        )
+        result = result.result
     else:
         require_result(result, "fj.influence")
         if scenario is not None:
@@ -105,22 +120,27 @@ def influence(
         figure = _Figure(*targets.estimated(result, quantity), problems=problems)
     if not np.isfinite(figure.value):
         raise InputError(f"{quantity} has no value in this result, so it has no derivatives.")
+    problems = figure.problems
+    if quantity != "advice" and percentile != ADVICE_PERCENTILE:
+        problems += (f"percentile applies to advice alone, so it has no effect on {quantity}.",)
     return Influence(
-        quantity=quantity, value=float(figure.value), table=_ranked(result, figure), problems=figure.problems
+        quantity=quantity, value=float(figure.value), table=_ranked(result, figure), problems=problems
     )
 
 
 def _ranked(result: Result, figure: _Figure) -> pd.DataFrame:
     if not has_likelihood(result):
         raise InputError(f"{result.model.name} maximises no likelihood, so there is none to differentiate.")
-    problem, seed = problem_of(result), np.asarray(figure.seed)
+    problem, futures = problem_of(result), figure.futures
+    seed = futures.seed if futures else np.asarray(0)
     catalogue = Catalogue(problem, priors_on_quantities(result))
     if isinstance(result, Posterior):
         _require_smooth_priors(problem)
-        found = slopes.over_draws(result, problem, catalogue.dials, figure.target, figure.level, seed)
+        quantiles = list(zip(figure.levels, figure.slopes, strict=True))
+        found = slopes.over_draws(result, problem, catalogue.dials, figure.target, quantiles, seed)
     else:
-        normal = figure.normal or Normal.about(problem, estimates_of(result))
-        found = slopes.at_optimum(problem, catalogue.dials, figure.target, normal, figure.weights, seed)
+        normal = (futures and futures.normal) or Normal.about(problem, dict(result.params))
+        found = slopes.at_optimum(problem, catalogue.dials, figure.target, normal, figure.weights(), seed)
 
     table, derivatives = catalogue.table(found)
     relative = table["value"] / (figure.value or np.nan)
@@ -131,38 +151,37 @@ def _ranked(result: Result, figure: _Figure) -> pd.DataFrame:
     return table.sort_values("elasticity", key=abs, ascending=False, kind="stable", ignore_index=True)
 
 
-def _projected(projection: Projection, quantity: str, label: str | None, percentile: float) -> _Figure:
-    name, position, scenario = _chosen(projection, quantity, label)
-    level = level_of(percentile) if quantity == "advice" else 0.5
-    futures = projection._futures
-    paths = futures.under(scenario)
-    values = paths[name][:, position]
-    weights = quantile_weights(len(values), level)[np.argsort(np.argsort(values))]
-    problems = list(projection.problems)
-    if 0.01 < (closed := np.mean(np.any(paths["B_Bmsy"][:, : position + 1] < scenario.limit, axis=1))) < 0.99:
-        problems.append(
-            f"The rule closes the fishery in {closed:.0%} of the draws. The derivatives leave out the jump "
-            "in catch as a draw crosses that limit."
+def _advised(projection: Projection, percentile: float) -> _Figure:
+    advice, problems = projection._advice(percentile), projection.problems
+    if advice.status < _NEAR_THE_LIMIT * (limit := float(advice.rule.limit)):
+        problems += (
+            f"The median B/Bmsy is {advice.status:.3g}, and the rule closes the fishery below {limit:g}. "
+            "The derivatives leave out the jump in catch at that limit.",
         )
-    target = targets.Projected(name, np.asarray(position), scenario)
-    return _Figure(
-        target, values @ weights, tuple(problems), level, int(futures.seed), futures.normal, weights
-    )
+    target = targets.AdviceParts(np.asarray(len(advice.horizon.interim)), advice.scenario)
+    levels = advice.level, 0.5, 0.5
+    return _Figure(target, advice.catch, problems, levels, advice.slopes(), advice.futures, advice.parts)
 
 
-def _chosen(projection: Projection, quantity: str, label: str | None) -> tuple[str, int, Scenario]:
-    """The series, the position in it, and the scenario."""
-    if quantity == "advice":
-        if label is not None:
-            raise InputError("Advice follows the projection's rule, so it takes no scenario.")
-        return "catch", len(projection._horizon.interim), projection._rule
-    if not (entry := targets.ENTRY.fullmatch(str(quantity))):
+def _projected(projection: Projection, quantity: str, label: str | None) -> _Figure:
+    """The median of a series in one year."""
+    if not (entry := ENTRY.fullmatch(str(quantity))):
         raise InputError(f"Ask a projection for 'advice', or for a year: 'B_Bmsy[{projection.advice_year}]'.")
     if label is None and len(projection.scenarios) > 1:
         raise InputError(f"Say which scenario: {', '.join(projection.scenarios)}.")
     label = label or projection.scenarios[0]
-    years = projection.draws(entry[1], label).columns
-    return entry[1], targets.position_of(entry, years), projection._scenarios[label]
+    draws = projection.draws(entry[1], label)
+    position, scenario = targets.position_of(entry, draws.columns), projection._scenarios[label]
+    values, problems = draws.to_numpy()[:, position], projection.problems
+    status = projection.draws("B_Bmsy", label).to_numpy()[:, : position + 1]
+    if 0.01 < (closed := np.mean(np.any(status < scenario.limit, axis=1))) < 0.99:
+        problems += (
+            f"The rule closes the fishery in {closed:.0%} of the draws. The derivatives leave out the jump "
+            "in catch as a draw crosses that limit.",
+        )
+    target = targets.Projected(entry[1], np.asarray(position), scenario)
+    median = values @ quantile_weights(values, 0.5)
+    return _Figure(target, median, problems, futures=projection._futures, parts=values[:, None])
 
 
 def _require_smooth_priors(problem: Problem) -> None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, PRNGKeyArray, Scalar
 from scipy.special import ndtr
@@ -49,9 +50,10 @@ def at_optimum(
     if weights is None:
         partial = jax.device_get(_slopes_of_estimate(problem, dials, target, normal.x))
     else:
-        draws = [
-            each[weights > 0] for each in (normal.noise, normal.numbers, np.arange(len(weights)), weights)
-        ]
+        # All the draws that count, and a few that do not, so that few lengths need a program.
+        counts = np.any(weights != 0, axis=1)
+        rows = np.argsort(~counts, kind="stable")[: 2 ** int(counts.sum()).bit_length()]
+        draws = [normal.noise[rows], normal.numbers[rows], rows, weights[rows]]
         by_root, partial = jax.device_get(
             _slopes_of_sum(problem, dials, target, normal.root, normal.x, draws, seed)
         )
@@ -102,7 +104,7 @@ def _slopes_of_sum(
         noise, number, position, weight = draw
         space = search_space(dials.set(problem, numbers))
         params = drawn_params(space, on_bounds(space, x) + root @ noise, seed, number)
-        return weight * target(space.problem, params, process_key(seed, position))
+        return jnp.sum(weight * target(space.problem, params, process_key(seed, position)))
 
     slopes = jax.lax.map(lambda draw: jax.grad(term, (0, 1, 2))(root, x, dials.read(problem), draw), draws)
     by_root, by_estimates, direct = jax.tree.map(lambda each: each.sum(axis=0), slopes)
@@ -110,7 +112,12 @@ def _slopes_of_sum(
 
 
 def over_draws(
-    posterior: Posterior, problem: Problem, dials: Dials, target: Target, level: float, seed: np.ndarray
+    posterior: Posterior,
+    problem: Problem,
+    dials: Dials,
+    target: Target,
+    quantiles: list[tuple[float, float]],
+    seed: np.ndarray,
 ) -> Numbers:
     """The slopes of a posterior quantile q, as estimated by each of `BATCHES` batches of draws.
 
@@ -118,6 +125,7 @@ def over_draws(
 
         dq/du = (E[k ∂Q/∂u] - Cov(Φ, ∂s/∂u)) / E[k]
 
+    `quantiles` gives the level of each of the target's parts, and the figure's slope by that quantile.
     Draws are held still in the sampler's coordinates, so they move with a bound or with the edge of collapse.
     """
     params = _in_batches(posterior)
@@ -126,13 +134,18 @@ def over_draws(
     def weighted(on_value: np.ndarray, on_density: np.ndarray) -> tuple[np.ndarray, Numbers]:
         return jax.device_get(_weighted_slopes(problem, dials, target, params, on_value, on_density, seed))
 
-    values, scores = weighted(np.zeros(shape), np.ones(shape))
-    on_value, on_density = _quantile_weights(values, level)
+    values, scores = weighted(np.zeros((*shape, len(quantiles))), np.ones(shape))
+    each = [
+        slope * np.stack(_quantile_weights(values[..., i], level))
+        for i, (level, slope) in enumerate(quantiles)
+    ]
+    on_value, on_density = np.stack(each, axis=-1)
+    on_density = on_density.sum(axis=-1)
     _, sums = weighted(on_value, on_density)
 
     def by_batch(total: np.ndarray, score: np.ndarray) -> np.ndarray:
         # Each batch is centred as the whole is, so that their spread is the Monte Carlo error.
-        centred = total - np.multiply.outer(on_density.sum(axis=1), score.sum(axis=0) / values.size)
+        centred = total - np.multiply.outer(on_density.sum(axis=1), score.sum(axis=0) / on_density.size)
         return BATCHES * centred
 
     return jax.tree.map(by_batch, sums, scores)
@@ -168,10 +181,10 @@ def _weighted_slopes(
     dials: Dials,
     target: Target,
     params: Params,
-    on_value: Float[np.ndarray, "batch draw"],
+    on_value: Float[np.ndarray, "batch draw part"],
     on_density: Float[np.ndarray, "batch draw"],
     seed: np.ndarray,
-) -> tuple[Float[Array, "batch draw"], Numbers]:
+) -> tuple[Float[Array, "batch draw part"], Numbers]:
     """The target at each draw, and for each batch the slopes of a weighted sum of it and the log density."""
     numbers = dials.read(problem)
     to_vector = PosteriorCoordinates(dials.set(problem, numbers)).to_vector
@@ -179,11 +192,12 @@ def _weighted_slopes(
     def total(numbers: Numbers, z: Array, keys: PRNGKeyArray, a: Array, b: Array) -> tuple[Scalar, Array]:
         space = PosteriorCoordinates(dials.set(problem, numbers))
         values = jax.vmap(lambda one, key: target(space.problem, space.to_params(one)[0], key))(z, keys)
-        return a @ values + b @ jax.vmap(space.log_density)(z), values
+        values = values.reshape(a.shape)
+        return jnp.sum(a * values) + b @ jax.vmap(space.log_density)(z), values
 
     def of_batch(batch: tuple[Any, ...]) -> tuple[Array, Numbers]:
         slopes, values = jax.grad(total, has_aux=True)(numbers, jax.vmap(to_vector)(batch[0]), *batch[1:])
         return values, slopes
 
-    keys = jax.vmap(process_key, (None, 0))(seed, np.arange(on_value.size)).reshape(on_value.shape)
+    keys = jax.vmap(process_key, (None, 0))(seed, np.arange(on_density.size)).reshape(on_density.shape)
     return jax.lax.map(of_batch, (params, keys, on_value, on_density))

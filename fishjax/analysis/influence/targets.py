@@ -6,24 +6,24 @@ import abc
 import re
 
 import equinox as eqx
+import jax.numpy as jnp
 import numpy as np
 import pandas as pd
-from jaxtyping import ArrayLike, PRNGKeyArray, Scalar
+from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray, Scalar
 
 from fishjax.analysis.projection.scenarios import Scenario, follow
+from fishjax.analysis.reruns import ENTRY
 from fishjax.contract.model import Params
 from fishjax.contract.posed_model import Problem
 from fishjax.contract.results import Result
 from fishjax.errors import InputError, require_known
 
-ENTRY = re.compile(r"(\w+)\[(.+)\]")
-
 
 class Target(eqx.Module):
-    """A number at one set of parameters. `key` gives its process errors, if it has any."""
+    """A number, or several parts of one, at a set of parameters. `key` gives any process errors."""
 
     @abc.abstractmethod
-    def __call__(self, problem: Problem, params: Params, key: PRNGKeyArray) -> Scalar: ...
+    def __call__(self, problem: Problem, params: Params, key: PRNGKeyArray) -> Float[Array, "*part"]: ...
 
 
 class Quantity(Target):
@@ -48,6 +48,18 @@ class Projected(Target):
 
     def __call__(self, problem: Problem, params: Params, key: PRNGKeyArray) -> Scalar:
         return follow(problem.model.population(params), self.scenario, key)[self.name][self.position]  # type: ignore[attr-defined]
+
+
+class AdviceParts(Target):
+    """A year's catch at the advised F, and the B/Bmsy and Fmsy whose medians set that F."""
+
+    position: ArrayLike
+    scenario: Scenario
+
+    def __call__(self, problem: Problem, params: Params, key: PRNGKeyArray) -> Float[Array, "3"]:
+        stock = problem.model.population(params)  # type: ignore[attr-defined]
+        paths = follow(stock, self.scenario, key)
+        return jnp.stack([paths["catch"][self.position], paths["B_Bmsy"][self.position], stock.Fmsy])
 
 
 def estimated(result: Result, quantity: str) -> tuple[Target, float]:

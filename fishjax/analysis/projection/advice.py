@@ -13,9 +13,10 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Array, Float
 
-from fishjax.analysis.projection.futures import Futures, Paths, quantile_weights
+from fishjax.analysis.projection.catch_advice import ADVICE_PERCENTILE, CatchAdvice
+from fishjax.analysis.projection.futures import Futures, Paths
 from fishjax.analysis.projection.scenarios import ICES_RULE, SERIES, Horizon, Scenario
-from fishjax.analysis.reruns import rerun, settings_of
+from fishjax.analysis.reruns import rerun, rerun_notes, settings_of
 from fishjax.contract.model import Model
 from fishjax.contract.posed_model import overridden
 from fishjax.contract.results import COLUMNS, LEVELS, Result
@@ -25,7 +26,6 @@ from fishjax.inference.draws import statistics
 from fishjax.runtime.compiling import compiled
 from fishjax.runtime.per_run import select
 
-ADVICE_PERCENTILE = 35
 _HALVINGS = 20
 _ALL_OF_IT = 1 - 1e-6  # the share of a catch that counts as taking it
 _TRUE_REMOVALS = (
@@ -155,9 +155,16 @@ class Projection:
         return _largest(is_safe, guess=float(np.median(self._futures.stocks.Bmsy)) / 10)
 
     def advice(self, *, percentile: float = ADVICE_PERCENTILE) -> float:
-        """A percentile of the catch in `advice_year` under the projection's rule, or else the ICES rule."""
-        catch = self._futures.under(self._rule)["catch"][:, len(self._horizon.interim)]
-        return float(np.sort(catch) @ quantile_weights(len(catch), level_of(percentile)))
+        """The catch to advise for `advice_year`, under the projection's rule or else the ICES rule.
+
+        The rule sets one F, from the median B/Bmsy and Fmsy. This is a percentile of the catch at that F.
+        """
+        return self._advice(percentile).catch
+
+    def _advice(self, percentile: float) -> CatchAdvice:
+        if not 0 < _number(percentile, "percentile") < 100:
+            raise InputError(f"percentile must lie between 0 and 100, not {percentile!r}.")
+        return CatchAdvice.of(self._futures, self._horizon, self._rule, percentile / 100)
 
     def decision_table(
         self,
@@ -172,10 +179,11 @@ class Projection:
         Each run repeats the assessment by its own method. What the sweep does not name stays as it was.
         `problem` holds a run's warnings. One that did not converge keeps its rows, with no figures.
         """
+        self._advice(percentile)  # which refuses a bad one before any refit
         design = Design(self.result.model, priors or {}, fixed or {}, data or {})
         tables = {}
         for run, result in enumerate(self._reassessed(design)):
-            table, problems = pd.DataFrame(index=self._labels), list(result.problems)
+            table, problems = pd.DataFrame(index=self._labels), [*result.problems, *rerun_notes(self.result)]
             if result.converged:
                 futures = Futures.of(result, len(self._futures), self._futures.seed)
                 projection = replace(self, result=result, _futures=futures)
@@ -232,12 +240,6 @@ class Projection:
         problems = "".join(f"<li>{escape(problem)}</li>" for problem in self.problems)
         table = self.summary().to_html(float_format="{:.4g}".format)
         return f"<p><b>{self._heading()}</b></p>{table}<ul>{problems}</ul>"
-
-
-def level_of(percentile: float) -> float:
-    if not 0 < _number(percentile, "percentile") < 100:
-        raise InputError(f"percentile must lie between 0 and 100, not {percentile!r}.")
-    return percentile / 100
 
 
 def _largest(is_safe: Callable[[float], bool], guess: float) -> float:

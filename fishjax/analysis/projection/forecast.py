@@ -13,6 +13,7 @@ from fishjax.contract.results import Result
 from fishjax.errors import InputError
 from fishjax.options import checked_count, checked_seed
 
+_USUAL_DRAWS = 4000
 _MOST_VALUES = 50_000_000  # of one series, over all scenarios, draws and years
 
 
@@ -25,7 +26,7 @@ def project(
     rule: str | Mapping[str, float] | None = None,
     interim: float | Sequence[float] | None = None,
     years: int = 20,
-    draws: int = 4000,
+    draws: int = _USUAL_DRAWS,
     seed: int = 0,
 ) -> Projection:
     """Carry an assessed stock forward, with its parameter and process uncertainty.
@@ -53,15 +54,22 @@ def project(
     scenarios = read_scenarios(horizon, catch=catch, F=F, F_Fmsy=F_Fmsy, rule=rule)
     scenarios = scenarios or read_scenarios(horizon, catch=0, F=None, F_Fmsy=1, rule="ices")
     draws = checked_count(draws, "draws", least=10, most=100_000)
-    if len(scenarios) * draws * (len(horizon.interim) + years) > _MOST_VALUES:
+    if len(scenarios) * draws * (len(horizon.interim) + horizon.years) > _MOST_VALUES:
         raise InputError("That is too much to keep. Take fewer scenarios, years or draws.")
 
     futures = Futures.of(result, draws, checked_seed(seed))
+    advised = horizon.scenario(**read_rule("ices" if rule is None else rule))
+    if len(futures) < draws != _USUAL_DRAWS:
+        problems.append(f"The posterior has only {len(futures):,} draws, so draws={draws:,} adds none.")
+    if seed and not futures.is_random(advised):
+        problems.append(
+            "The seed has no effect: the draws are the posterior's, and there is no process error."
+        )
     return Projection(
         result=result,
         problems=(*problems, *futures.problems()),
         _futures=futures,
         _horizon=horizon,
         _scenarios=scenarios,
-        _rule=horizon.scenario(**read_rule("ices" if rule is None else rule)),
+        _rule=advised,
     )

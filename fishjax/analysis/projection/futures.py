@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, cast
 
 import jax
@@ -12,7 +12,7 @@ from scipy.special import betainc
 
 from fishjax.analysis.curvature import Normal
 from fishjax.analysis.projection.scenarios import Scenario, follow
-from fishjax.analysis.reruns import estimates_of, problem_of
+from fishjax.analysis.reruns import problem_of
 from fishjax.contract.assessment import Assessment, Population
 from fishjax.contract.model import Params
 from fishjax.contract.results import Posterior, Result
@@ -47,9 +47,8 @@ class Futures:
             normal, params, impossible = None, result.parameter_draws(count), 0.0
         else:
             problem = problem_of(result)
-            normal, params, impossible = Normal.about(problem, estimates_of(result)).draw(
-                problem, count, seed
-            )
+            about = Normal.about(problem, dict(result.params))
+            normal, params, impossible = about.draw(problem, _student_scales(result, count, seed), seed)
         years = result.series("harvest_rate").index
         stocks, status = _stocks(cast(Assessment, result.model), params, np.asarray(len(years) - 1))
         return cls(stocks, jax.device_get(status), int(years[-1]), seed, normal, impossible)
@@ -61,6 +60,13 @@ class Futures:
         )
         return [sentence] if self.impossible > _NOTABLE_SHARE else []
 
+    def is_random(self, scenario: Scenario) -> bool:
+        """Whether another seed would give other paths."""
+        if self.normal is not None:
+            return True
+        other = replace(self, seed=np.asarray(self.seed ^ 1))
+        return not np.array_equal(self.under(scenario)["biomass"], other.under(scenario)["biomass"])
+
     def __len__(self) -> int:
         return len(self.stocks.Bmsy)
 
@@ -68,15 +74,23 @@ class Futures:
         return jax.device_get(_paths(self.stocks, scenario, self.seed))
 
 
+def _student_scales(fit: Result, count: int, seed: np.ndarray) -> Float[np.ndarray, " draw"]:
+    """What turns normal draws into the Student's t of the fit's own intervals."""
+    if np.isinf(freedom := getattr(fit, "degrees_of_freedom", np.inf)):
+        return np.ones(count)
+    return np.sqrt((fit.n or 0) / np.random.default_rng([int(seed), 1]).chisquare(freedom, count))
+
+
 def process_key(seed: ArrayLike, draw: ArrayLike) -> PRNGKeyArray:
     return jax.random.fold_in(jax.random.fold_in(jax.random.key(seed), 1), draw)
 
 
-def quantile_weights(count: int, level: float) -> Float[np.ndarray, " draw"]:
-    """Harrell & Davis's (1982) weights on sorted draws. Unlike a single draw, their sum moves smoothly."""
+def quantile_weights(values: Float[np.ndarray, " draw"], level: float) -> Float[np.ndarray, " draw"]:
+    """Harrell & Davis's (1982) weight of each draw. Unlike a single draw, their sum moves smoothly."""
+    count = len(values)
     weights = np.diff(betainc((count + 1) * level, (count + 1) * (1 - level), np.linspace(0, 1, count + 1)))
     weights[weights < 1e-9] = 0  # so that advice of no catch is exactly 0
-    return weights / weights.sum()
+    return weights[np.argsort(np.argsort(values))] / weights.sum()
 
 
 @compiled

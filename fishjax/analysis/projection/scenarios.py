@@ -33,11 +33,11 @@ class Scenario(eqx.Module):
     trigger: ArrayLike
     limit: ArrayLike
 
-    def rate(self, stock: Population) -> Scalar:
-        status = stock.biomass / stock.Bmsy
+    def rate(self, status: ArrayLike, Fmsy: ArrayLike) -> Scalar:
+        """At a value of B / Bmsy."""
         on_ramp = status < self.trigger
         ramp = jnp.where(on_ramp, status / jnp.where(on_ramp, self.trigger, 1.0), 1.0)
-        return jnp.where(status < self.limit, 0.0, self.F + self.target * stock.Fmsy * ramp)
+        return jnp.where(status < self.limit, 0.0, self.F + self.target * Fmsy * ramp)
 
 
 class Horizon(NamedTuple):
@@ -57,7 +57,8 @@ def follow(stock: Population, scenario: Scenario, key: PRNGKeyArray) -> dict[str
 
     def year(stock: Population, inputs: Any) -> tuple[Population, Any]:
         catch, position = inputs
-        F = jax.lax.cond(jnp.isnan(catch), lambda: scenario.rate(stock), lambda: stock.rate_for(catch))
+        by_rule = scenario.rate(stock.biomass / stock.Bmsy, stock.Fmsy)
+        F = jax.lax.cond(jnp.isnan(catch), lambda: by_rule, lambda: stock.rate_for(catch))
         return stock.next_year(F, jax.random.fold_in(key, position)), (stock.biomass, stock.catch_at(F), F)
 
     years = jnp.asarray(scenario.catch), jnp.arange(len(scenario.catch))

@@ -4,18 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
+from jax.core import Tracer
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from fishjax.contract.model import padded_length
 from fishjax.errors import InputError
-
-if TYPE_CHECKING:
-    from fishjax.io.stock.reader import Stock
+from fishjax.io.stock.reader import Stock
 
 FEWEST_POINTS = 3
 
@@ -86,6 +84,12 @@ class StockData(eqx.Module):
         if jnp.ndim(factor) == 0:
             return replace(self, catch=self.catch * factor)
         factors = jnp.asarray(factor)
+        most = len(self.catch) if isinstance(self.fished, Tracer) else len(self.catch_years())
+        if factors.ndim > 1 or not 0 < len(factors) <= most:
+            raise InputError(
+                "Each run's catch_scale is one number, or one for each of the last years: no more than the "
+                f"catch series has, and not an array of shape {factors.shape}."
+            )
         position = jnp.arange(len(self.catch)) - self.last_fished + len(factors) - 1
         each = jnp.where(position >= 0, factors[jnp.clip(position, 0, len(factors) - 1)], 1.0)
         return replace(self, catch=self.catch * each)

@@ -1,7 +1,7 @@
 """Checks on the state-space model's options, which turn each into an array."""
 
 from collections.abc import Mapping
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any
 
 import jax.numpy as jnp
@@ -10,6 +10,7 @@ from jaxtyping import Array, Float, Scalar
 
 from fishjax.errors import InputError, require_known
 from fishjax.io.stock.reader import Stock
+from fishjax.options import is_whole
 
 
 def _is_number(value: Any) -> bool:
@@ -27,7 +28,7 @@ def optional(name: str, value: Any, *, above: float, below: float) -> Scalar | N
 def year_of(stock: Stock, name: str, year: Any) -> Scalar | None:
     if year is None:
         return None
-    if not (isinstance(year, Integral) and stock.years[0] <= year <= stock.years[-1]):
+    if not (is_whole(year) and stock.years[0] <= year <= stock.years[-1]):
         raise InputError(f"{name} must be a year from {stock.years[0]} to {stock.years[-1]}, not {year!r}.")
     return jnp.asarray(np.int64(year))
 
@@ -44,8 +45,9 @@ def fixed_sds(given: float | Mapping[str, float], sigma: str, stock: Stock) -> F
     """Each survey's known sd. Refuses a survey that would be left with no variance at all."""
     require_known(sigma, ("separate", "shared", "none"), "choice of sigma")
     by_survey = dict(given) if isinstance(given, Mapping) else dict.fromkeys(stock.surveys, given)
-    for survey, sd in by_survey.items():
+    for survey in by_survey:
         require_known(survey, stock.surveys, "survey in fixed_sd")
+    for sd in given.values() if isinstance(given, Mapping) else [given]:
         if not (_is_number(sd) and 0 <= sd < 5):
             raise InputError(f"fixed_sd is an sd of the log index, from 0 to 5, not {sd!r}.")
     sds = np.array([by_survey.get(survey, 0.0) for survey in stock.surveys], float)

@@ -17,7 +17,9 @@ from fishjax.contract.model import Observations, Params
 from fishjax.errors import InputError, require_known
 from fishjax.io.stock.reader import Stock
 from fishjax.models.production import dynamics, index_likelihood
-from fishjax.models.production.surplus_production import HIGHEST_R, SurplusProduction
+from fishjax.models.production.index_likelihood import IndexFit
+from fishjax.models.production.surplus_production import HIGHEST_R, LEAST_SD, SurplusProduction
+from fishjax.runtime.compiling import compiled, unoptimised
 
 if TYPE_CHECKING:
     from fishjax.contract.results import Result
@@ -29,6 +31,7 @@ class Production(SurplusProduction):
         B[t+1] = B[t] + r / (m - 1) B[t] (1 - (B[t] / K)^(m - 1)) - C[t]
 
     Each index has its own q and sigma, and CVs weight its years against each other.
+    A survey of five values or fewer has a sigma of at least 0.05.
 
     Args:
         stock: From `read_stock`.
@@ -65,13 +68,11 @@ class Production(SurplusProduction):
 
     def log_likelihood(self, params: Params) -> Scalar:
         P = self.depletion(params)
-        fit = index_likelihood.fit_indices(self.data.log_index - self._log_surveyed(P), self._weight())
-        marginal = self.likelihood == "marginal"
-        density = (
-            index_likelihood.marginal_log_likelihood
-            if marginal
-            else index_likelihood.concentrated_log_likelihood
-        )(fit)
+        fit, _ = self._indices(P)
+        if self.likelihood == "marginal":
+            density = index_likelihood.marginal_log_likelihood(fit)
+        else:
+            density = index_likelihood.concentrated_log_likelihood(fit)
         return jnp.where(P[-1] > 0, density, -jnp.inf)
 
     def _log_surveyed(self, P: Float[Array, " year+1"]) -> Float[Array, " year"]:
@@ -84,20 +85,24 @@ class Production(SurplusProduction):
         mean = jnp.sum(variance * observed, axis=1) / jnp.maximum(observed.sum(axis=1), 1)
         return observed * mean[:, None] / variance
 
-    def _indices(self, params: Params) -> tuple[index_likelihood.IndexFit, Float[Array, "survey year"]]:
+    def _least_sigma(self) -> Float[Array, " survey"]:
+        return self.least_sd(self.data.observed.sum(axis=1))
+
+    def _indices(self, P: Float[Array, " year+1"]) -> tuple[IndexFit, Float[Array, "survey year"]]:
         """Each survey's statistics, against B / K, and its predicted log index."""
-        log_P = self._log_surveyed(self.depletion(params))
-        fit = index_likelihood.fit_indices(self.data.log_index - log_P, self._weight())
+        log_P = self._log_surveyed(P)
+        fit = index_likelihood.fit_indices(self.data.log_index - log_P, self._weight(), self._least_sigma())
         return fit, fit.log_q[:, None] + log_P
 
     def _nuisance(self, params: Params) -> dict[str, tuple[Scalar, Scalar]]:
         """Each q and sigma, with its variance when `params` are known. A marginal likelihood has none."""
         if self.likelihood == "marginal":
             return {}
-        fit, _ = self._indices(params)
+        fit, _ = self._indices(self.depletion(params))
         in_use = jnp.where(fit.n > 0, 1.0, jnp.nan)
         q, sigma = in_use * jnp.exp(fit.log_q) / params["K"], in_use * fit.sigma
-        both = {"q": (q, (q * sigma) ** 2 / fit.total_weight), "sigma": (sigma, sigma**2 / (2 * fit.n))}
+        of_sigma = jnp.where(sigma > fit.least_sigma, sigma**2 / (2 * fit.n), 0.0)
+        both = {"q": (q, (q * sigma) ** 2 / fit.total_weight), "sigma": (sigma, of_sigma)}
         return {
             label: (pair[0], pair[1])
             for name, pairs in both.items()
@@ -108,10 +113,10 @@ class Production(SurplusProduction):
         return super().derived(params) | {name: value for name, (value, _) in self._nuisance(params).items()}
 
     def series(self, params: Params) -> dict[str, Array]:
-        return super().series(params) | {"index": jnp.exp(self._indices(params)[1])}
+        return super().series(params) | {"index": jnp.exp(self._indices(self.depletion(params))[1])}
 
     def conditional_variance(self, params: Params) -> dict[str, Array]:
-        fit, predicted = self._indices(params)
+        fit, predicted = self._indices(self.depletion(params))
         of_index = jnp.exp(2 * predicted) * (fit.sigma**2 / fit.total_weight)[:, None]
         return {name: variance for name, (_, variance) in self._nuisance(params).items()} | {
             "index[]": of_index
@@ -124,7 +129,7 @@ class Production(SurplusProduction):
         return sigma[:, None] / jnp.sqrt(jnp.where(self.data.observed, self._weight(), 1.0))
 
     def observations(self, params: Params) -> dict[str, Observations]:
-        (fit, predicted), data = self._indices(params), self.data
+        (fit, predicted), data = self._indices(self.depletion(params)), self.data
         sd = self._sd(fit.sigma)
         return {
             survey: Observations(
@@ -140,16 +145,16 @@ class Production(SurplusProduction):
 
     def leave_one_out(self, params: Params) -> dict[str, Float[Array, " year"]]:
         log_ratio = self.data.log_index - self._log_surveyed(self.depletion(params))
-        densities = index_likelihood.left_out_log_density(log_ratio, self._weight())
+        densities = index_likelihood.left_out_log_density(log_ratio, self._weight(), self._least_sigma())
         return dict(zip(self.data.surveys, densities, strict=True))
 
     def simulate(self, key: PRNGKeyArray, params: Params) -> Self:
-        fit, predicted = self._indices(params)
+        fit, predicted = self._indices(self.depletion(params))
         sigma = fit.sigma
         if self.likelihood == "marginal":  # q and sigma come from their posterior, given params
             key, for_sigma, for_q = jax.random.split(key, 3)
             sigma = jnp.sqrt(
-                fit.sum_of_squares / jax.random.chisquare(for_sigma, jnp.maximum(fit.n - 1.0, 1))
+                fit.n * fit.variance / jax.random.chisquare(for_sigma, jnp.maximum(fit.n - 1.0, 1))
             )
             predicted += (sigma / jnp.sqrt(fit.total_weight) * jax.random.normal(for_q, sigma.shape))[:, None]
         log_index = predicted + self._sd(sigma) * jax.random.normal(key, predicted.shape)
@@ -173,9 +178,41 @@ class Production(SurplusProduction):
             "m": jnp.asarray(0.5 * 8 ** (order * np.sqrt(3) % 1)),
         }
 
+    def ways_to_free(self) -> dict[str, str]:
+        ways = super().ways_to_free()
+        ways["sigma_process"] = "Process error needs fj.StateSpaceProduction (command line: --process-error)."
+        if self.initial_depletion is not None:
+            first = int(self.data.first_year)
+            ways |= dict.fromkeys([f"depletion[{first}]", f"B_Bmsy[{first}]"], ways["initial_depletion"])
+        return ways
+
     def notes(self, result: Result) -> list[str]:
-        if result.method != "mle":
-            return []
+        notes = self._without_an_optimum(result) if result.method == "mle" else []
+        data = jax.device_get(self.data)
+        counts, sigmas = data.observed.sum(axis=1), result.summary()["value"].filter(regex="^sigma")
+        if counts.min() <= self.longest_short_survey or (sigmas <= LEAST_SD).any():
+            fit = jax.device_get(_index_fit(self, dict(result.params)))
+            notes += [
+                f"The {n} values of {survey!r} are fitted so closely that they would outweigh all else, "
+                f"so its sigma is held at {least:g}. Compare a run without it."
+                for survey, n, squares, least in zip(
+                    data.surveys, counts, fit.sum_of_squares, fit.least_sigma, strict=True
+                )
+                if squares < n * least**2
+            ]
+        alike = [
+            repr(survey)
+            for survey, cv, used in zip(data.surveys, data.cv, data.observed, strict=True)
+            if cv.any() and np.ptp(cv[used]) == 0
+        ]
+        if alike:
+            notes.append(
+                f"The CVs of {' and of '.join(alike)} are all alike, so they have no effect: here CVs only "
+                "weigh a survey's years against each other. The state-space model takes them as known errors."
+            )
+        return notes
+
+    def _without_an_optimum(self, result: Result) -> list[str]:
         r, depletion = result.summary().loc[["r", "depletion"], "value"]
         observations = np.asarray(self.data.log_index), np.asarray(self.data.observed)
         remarks = {
@@ -192,3 +229,9 @@ class Production(SurplusProduction):
             ),
         }
         return [sentence for sentence, applies in remarks.items() if applies]
+
+
+@compiled
+@unoptimised
+def _index_fit(model: Production, params: Params) -> IndexFit:
+    return model._indices(model.depletion(params))[0]

@@ -15,16 +15,17 @@ from jaxtyping import Array, Float, PRNGKeyArray, Scalar
 
 from fishjax.contract.assessment import Input
 from fishjax.contract.model import Observations, Parameter, Params
+from fishjax.contract.posed_model import parameters_of
 from fishjax.io.stock.reader import Stock
 from fishjax.models.production import error_options, process
 from fishjax.models.production.population import BiomassPool
-from fishjax.models.production.surplus_production import SurplusProduction
+from fishjax.models.production.surplus_production import LEAST_SD, SHORT_SURVEY_SD, SurplusProduction
 
 if TYPE_CHECKING:
     from fishjax.contract.results import Result
 
 CATCH_ONLY = "Catch only: with no index, these estimates are driven by the priors and not by data."
-_LEAST_SD = 1e-3  # of an estimate. The states are singular at 0.
+_NO_INDEX = "With no index, timing, sigma, fixed_sd, index_df and any setting for q or sigma have no effect."
 _QUIET_SD = 0.01  # before `process_from`, as in JABBA
 _LIMIT_PRECISION = 1000.0  # of log depletion beyond `depletion_limits`, as in JABBA
 _MOST_TRIES = 200
@@ -100,24 +101,19 @@ class StateSpaceProduction(SurplusProduction):
         count = data.observed.sum(axis=1)
         log_q = data.log_index.sum(axis=1) / jnp.maximum(count, 1) - jnp.log(0.6 * parameters["K"].start)
 
-        def held_if(unused: Array, value: Array, lower: float) -> tuple[Array, Array]:
+        def held_if(unused: Array, value: Array, lower: Array | float) -> tuple[Array, Array]:
             return jnp.where(unused, value, lower), jnp.where(unused, value, jnp.inf)
-
-        def observation_sd(unused: Array) -> Parameter:
-            bounds = held_if(unused, jnp.asarray(0.15), _LEAST_SD)
-            return Parameter(0.15, "sd", dist.LogNormal(np.log(0.15), 0.75), bounds)
 
         for i, name in enumerate(self._names("q")):
             q = jnp.exp(log_q[i])
             parameters[name] = Parameter(
                 q, "positive", dist.LogNormal(log_q[i], 10.0), held_if(count[i] == 0, q, 0)
             )
-        for name, each in zip(
-            self._sigma_names, count if self.sigma == "separate" else [count.sum()], strict=False
-        ):
-            parameters[name] = observation_sd(each == 0)
+        for name, (n, least) in self._least_sigmas().items():
+            bounds = held_if(n == 0, jnp.asarray(0.15), least)
+            parameters[name] = Parameter(0.15, "sd", dist.LogNormal(np.log(0.15), 0.75), bounds)
         parameters["sigma_process"] = Parameter(
-            0.1, "sd", dist.LogNormal(np.log(0.1), 0.5), (_LEAST_SD, jnp.inf)
+            0.1, "sd", dist.LogNormal(np.log(0.1), 0.5), (LEAST_SD, jnp.inf)
         )
         for name in ["log_depletion"] + ["catch_error"] * (self.catch_log_sd is not None):
             parameters[name] = Parameter(np.zeros(len(data.catch) + 1), random=True)
@@ -125,6 +121,22 @@ class StateSpaceProduction(SurplusProduction):
 
     def absent_parameters(self) -> tuple[str, ...]:
         return () if self.sources else ("q", "sigma")
+
+    def ways_to_free(self) -> dict[str, str]:
+        unused = [] if self.sigma == "separate" else {"sigma", *self._names("sigma")} - {*self._sigma_names}
+        sentence = (
+            f'The model has sigma="{self.sigma}". To estimate one for each index, give it sigma="separate".'
+        )
+        return super().ways_to_free() | dict.fromkeys(sorted(unused), sentence)
+
+    def _least_sigmas(self) -> dict[str, tuple[Array, Array]]:
+        """For each sigma: how many values it has, and what their known errors lack of their least sd."""
+        observed, known = self.data.observed, self.data.cv**2 + self.fixed_sd[:, None] ** 2
+        axis = 1 if self.sigma == "separate" else None
+        n = observed.sum(axis=axis).reshape(-1)
+        lacking = self.least_sd(n) ** 2 - jnp.min(known, axis=axis, where=observed, initial=1.0)
+        least = jnp.sqrt(jnp.maximum(lacking, LEAST_SD**2))
+        return {name: (n[i], least[i]) for i, name in enumerate(self._sigma_names)}
 
     def _names(self, name: str) -> list[str]:
         return list(self.per_survey(name, np.zeros(len(self.sources))))
@@ -141,7 +153,7 @@ class StateSpaceProduction(SurplusProduction):
 
     def _dynamics(self, params: Params) -> process.Dynamics:
         data = self.data
-        sd = jnp.full(len(data.catch) + 1, jnp.maximum(params["sigma_process"], _LEAST_SD / 10))
+        sd = jnp.full(len(data.catch) + 1, jnp.maximum(params["sigma_process"], LEAST_SD / 10))
         if self.process_from is not None:
             sd = jnp.where(data.first_year + jnp.arange(len(sd)) < self.process_from, _QUIET_SD, sd)
         removals = data.catch * (self._catch_factor(params) / params["K"])
@@ -154,7 +166,7 @@ class StateSpaceProduction(SurplusProduction):
     def _variance(self, params: Params) -> Float[Array, "survey year"]:
         sigma = jnp.array([params[name] for name in self._sigma_names] or [0.0])
         variance = self.data.cv**2 + (self.fixed_sd**2 + sigma**2)[:, None]
-        return jnp.maximum(variance, (_LEAST_SD / 10) ** 2)
+        return jnp.maximum(variance, (LEAST_SD / 10) ** 2)
 
     def _log_predicted(self, params: Params) -> Float[Array, "survey year"]:
         x = params["log_depletion"]
@@ -261,7 +273,25 @@ class StateSpaceProduction(SurplusProduction):
         }
 
     def notes(self, result: Result) -> list[str]:
-        return [] if result.n else [CATCH_ONLY]
+        notes = [] if result.n else [CATCH_ONLY, _NO_INDEX]
+        if self.sigma == "shared" and len(self.sources) == 1:
+            notes.append('There is one index, so sigma="shared" has no effect.')
+        if self.process_from is not None and self.process_from == self.data.first_year:
+            notes.append("process_from is the first year, so it has no effect.")
+        if self.depletion_limits is not None and result.method == "mle":
+            low, high = np.asarray(self.depletion_limits)
+            if result.series("depletion")["value"].between(low, high).all():
+                notes.append("The fitted depletion stays within depletion_limits, so they have no effect.")
+        chosen = {*result.fixed, *result.bounds}
+        for name in [name for name in self._sigma_names if chosen.isdisjoint([name, "sigma"])]:
+            least = float(parameters_of(self)[name].bounds[0])
+            is_active = result.method != "mle" or np.isclose(result.params[name], least)
+            if 2 * LEAST_SD < least <= SHORT_SURVEY_SD and is_active:
+                notes.append(
+                    f"{name} has so few values that they could outweigh all else, so it is kept above "
+                    f'{least:.2g}. Compare a run with sigma="shared", or give it bounds of your own.'
+                )
+        return notes
 
     def simulate(self, key: PRNGKeyArray, params: Params) -> Self:
         """New indices from new states, drawn until the stock survives. Failing that, from the given ones."""

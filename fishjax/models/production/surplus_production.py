@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import abc
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from numbers import Real
 from typing import Any, ClassVar, Self
 
@@ -23,6 +23,8 @@ from fishjax.models.production.population import BiomassPool
 
 SHAPES = {"schaefer": 2.0, "fox": 1.0, "pella": None}
 HIGHEST_R = 1.5  # beyond it the yearly steps oscillate, and the likelihood is full of false optima
+LEAST_SD = 1e-3  # of any estimate. The likelihood is singular at 0.
+SHORT_SURVEY_SD = 0.05
 
 
 class SurplusProduction(Assessment):
@@ -80,6 +82,22 @@ class SurplusProduction(Assessment):
     def n_observations(self) -> Array:
         return self.data.observed.sum()
 
+    def degrees_of_freedom(self, estimated: Collection[str]) -> Array:
+        """The index values, less one for each q and for each parameter of the dynamics."""
+        has_q = self.data.observed.any(axis=1)
+        of_dynamics = sum(name in estimated for name in ("r", "K", "m", "initial_depletion"))
+        spare = self.n_observations() - has_q.sum() - of_dynamics
+        return jnp.where(has_q.any(), jnp.maximum(spare, 1), jnp.inf)
+
+    @property
+    def longest_short_survey(self) -> int:
+        """The curve can be bent through so few values, which would then outweigh all else."""
+        return 5 + (self.shape == "pella") + (self.initial_depletion is None)
+
+    def least_sd(self, n: Array) -> Array:
+        """Of a survey with n values."""
+        return jnp.where(n <= self.longest_short_survey, SHORT_SURVEY_SD, LEAST_SD)
+
     def exponent(self, params: Params) -> dynamics.Shape:
         return SHAPES[self.shape] or params["m"]
 
@@ -116,6 +134,17 @@ class SurplusProduction(Assessment):
             prior = dist.LogNormal(np.log(0.7), 0.5)
             parameters["initial_depletion"] = Parameter(0.9, "positive", prior, limits=(1e-3, 10.0))
         return parameters
+
+    def ways_to_free(self) -> dict[str, str]:
+        ways = {}
+        if self.shape != "pella":
+            ways["m"] = f'The {self.shape} shape sets m. To estimate it, give the model shape="pella".'
+        if self.initial_depletion is not None:
+            ways["initial_depletion"] = (
+                f"The model takes B/K in {int(self.data.first_year)} as {float(self.initial_depletion):g}. "
+                'To estimate it, give the model initial_depletion="free".'
+            )
+        return ways
 
     def _status(self, params: Params) -> tuple[dict[str, Scalar], dict[str, Array]]:
         r, K, m, P = params["r"], params["K"], self.exponent(params), self.depletion(params)

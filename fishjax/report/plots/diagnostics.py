@@ -16,6 +16,8 @@ from fishjax.report.plots.style import BLACK, BLUE, GREY, RED, band, literal, pa
 _SERIES = {
     "biomass": "Biomass (catch units)",
     "harvest_rate": "Harvest rate (per year)",
+    "B_Bmsy": "B / Bmsy",
+    "F_Fmsy": "F / Fmsy",
     "SSB": "Spawners",
     "F": "F (per year)",
 }
@@ -46,7 +48,7 @@ def retrospective(diagnostics: Diagnostics) -> Figure:
             label = f"To {years[-1]}" + ("" if settled else ", not converged")
             ax.plot(years, peel[name], "-" if settled else ":", marker="o", markevery=[-1], ms=4, label=label)
         settled = diagnostics.retrospective.loc[diagnostics.retrospective["converged"], name]
-        ax.set(ylabel=_SERIES[name], title=f"Mohn's rho = {rho:.2f}", ylim=(0, 1.3 * settled.max()))
+        ax.set(ylabel=_SERIES.get(name, name), title=f"Mohn's rho = {rho:.2f}", ylim=(0, 1.3 * settled.max()))
         _by_year(ax)
     axes[0].legend(frameon=False, fontsize="x-small")
     return figure
