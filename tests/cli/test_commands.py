@@ -13,7 +13,8 @@ import pytest
 import fishjax as fj
 from fishjax.cli import main
 from fishjax.cli.analysis_file import read_analysis, validate
-from fishjax.families import FAMILIES
+from fishjax.cli.families.base import FamilySpec
+from fishjax.families import FAMILIES, imported, place_of
 from fishjax.report import folder
 from fishjax.report.section import Section
 
@@ -82,6 +83,41 @@ def test_priors_in_use_are_printed_with_the_defaults_marked(files, capsys):
     rows = [line.split() for line in capsys.readouterr().out.splitlines()]
     assert ["r", "halfnormal(sd=0.5)", "given"] in rows
     assert any(row[:1] == ["K"] and row[-1] == "default" for row in rows)
+
+
+@pytest.mark.parametrize(
+    ("settings", "word"),
+    [
+        ({"seed": 1, "method": "grid"}, "seed changes nothing"),
+        ({"seed": 1, "method": "grid", "diagnose": True}, None),
+        ({"seed": 1, "method": "nuts"}, None),
+        ({"start": {"r": 0.2}, "bootstrap": {"n": 10.0}}, "[start]"),
+    ],
+)
+def test_a_setting_that_does_less_than_it_seems_to_has_a_note(files, settings, word):
+    notes = validate(
+        {"family": "production", "data": {"catch": files[0], "years": [1991.0, 2000.0]}} | settings
+    ).notes()
+    assert [word in note for note in notes] == ([True] if word else [])
+
+
+def test_remarks_on_runs_that_converged_are_shown(tmp_path, capsys):
+    main(["new", "mortality", tmp_path])
+    file = 'family = "mortality"\ndata.returns = "aasen_returns.csv"\nbounds.Z = [0, 0.5]\nbootstrap.n = 20\n'
+    (tmp_path / "a.toml").write_text(file)
+    assert main(["run", tmp_path / "a.toml", "--out", tmp_path / "out"]) == 0
+    (fit,) = json.loads((tmp_path / "out" / "fits.json").read_text())["fits"]
+    count, reason = fit["bootstrap"]["problems"]
+    assert "of 20 runs have a remark" in count and "Z is on its boundary" in reason
+    assert count in capsys.readouterr().out
+
+
+def test_every_registered_place_exists():
+    for family in FAMILIES.values():
+        assert issubclass(imported(family.spec), FamilySpec)
+        assert all(callable(imported(plots)) for plots in family.figures.values())
+        for place in [*family.figures, *family.kinds.values()]:
+            assert place_of(imported(place)) == place
 
 
 def test_process_error_selects_the_state_space_model(files):

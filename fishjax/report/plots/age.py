@@ -10,14 +10,25 @@ from typing import Any
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
-from fishjax.report.plots.style import BLACK, BLUE, COLOURS, GREEN, GREY, ORANGE, RED, band, literal, panels
+from fishjax.report.plots.style import (
+    BLACK,
+    BLUE,
+    COLOURS,
+    GREEN,
+    GREY,
+    ORANGE,
+    RED,
+    amount_upwards,
+    band,
+    literal,
+    panels,
+    years_across,
+)
 
 _SEX_COLOURS = {"F": ORANGE, "M": BLUE, "both": GREEN}
 _SEX_NAMES = {"F": "Females", "M": "Males", "both": "Both sexes"}
 _BIN_LABELS = {"ages": "Age (years)", "lengths": "Length (lower edge of the bin)"}
-_TALLEST_BAND = 3  # times the largest estimate, so that a runaway interval leaves the estimate visible
 
 
 def figures(result: Any) -> dict[str, Callable[[], Figure]]:
@@ -43,7 +54,7 @@ def spawners(result: Any, *, truth: pd.Series | None = None) -> Figure:
         ax.plot(truth.index, truth, color=BLACK, linestyle=":", label="Truth")
     _level(ax.axhline, result, "SSBmsy", RED)
     _level(ax.axhline, result, "SSB20", GREY)
-    _years(ax)
+    years_across(ax)
     ax.legend(frameon=False)
     return figure
 
@@ -61,7 +72,7 @@ def exploitation(result: Any) -> Figure:
     each.set(ylabel="u at full selection (per year)" if pope else "F at full selection (per year)", ylim=0)
     each.legend(frameon=False, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
     for ax in (together, each):
-        _years(ax)
+        years_across(ax)
     return figure
 
 
@@ -143,7 +154,7 @@ def _fits(result: Any, sources: Any, label: str) -> Figure:
         ax.plot(points["year"], points["observed"], "o", color=BLACK, markersize=3.5, label="Observed")
         ax.set(ylabel=label)
         ax.set_title(literal(source), fontsize="medium")
-        _years(ax)
+        years_across(ax)
     axes[0].legend(frameon=False)
     return figure
 
@@ -154,18 +165,12 @@ def _split(series: pd.DataFrame, level: str) -> list[tuple[Any, pd.DataFrame]]:
 
 def _amount(ax: Axes, series: pd.DataFrame, label: str, *, legend: str | None = "Estimate") -> None:
     band(ax, series, label=legend)
-    top = min(1.05 * ax.dataLim.ymax, _TALLEST_BAND * series["value"].max())
-    ax.set(ylabel=label, ylim=(0, top if 0 < top < float("inf") else 1))
+    amount_upwards(ax, label, largest=series["value"].max())
 
 
 def _level(draw: Callable[..., Any], result: Any, name: str, colour: str) -> None:
     if pd.notna(value := result.summary().at[name, "value"]):
         draw(value, color=colour, linestyle="--", linewidth=1.1, label=name)
-
-
-def _years(ax: Axes) -> None:
-    ax.set_xlabel("Year")
-    ax.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
 
 
 def _number_unit(result: Any) -> str:

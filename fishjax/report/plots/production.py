@@ -10,12 +10,22 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator
+from matplotlib.ticker import FuncFormatter, LogLocator
 from numpyro.distributions import Distribution
 
 from fishjax.contract.results import Posterior, Result
 from fishjax.report.plots.distributions import draw_distribution_function, draw_prior, draw_prior_and_estimate
-from fishjax.report.plots.style import BLACK, BLUE, GREY, RED, band, literal, panels
+from fishjax.report.plots.style import (
+    BLACK,
+    BLUE,
+    GREY,
+    RED,
+    amount_upwards,
+    band,
+    literal,
+    panels,
+    years_across,
+)
 
 _ANY_UNIT = "catch units"
 _LABELS = {
@@ -29,7 +39,6 @@ _LABELS = {
     "F_Fmsy": "F / Fmsy",
 }
 _REFERENCE_POINTS = {"biomass": "Bmsy", "harvest_rate": "Fmsy"}
-_TALLEST_BAND = 3  # times the largest estimate, so that a runaway interval leaves the estimate visible
 
 
 def figures(result: Result, *, unit: str = _ANY_UNIT) -> dict[str, Callable[[], Figure]]:
@@ -97,7 +106,7 @@ def index_fits(result: Result) -> Figure:
         ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 200 * low else (1,)))
         ax.yaxis.set_major_formatter(FuncFormatter(_tick))
         ax.minorticks_off()
-        _years(ax)
+        years_across(ax)
     return figure
 
 
@@ -112,7 +121,7 @@ def residuals(result: Result) -> Figure:
         ax.plot(points["year"], points["residual"], "o", color=BLUE, markersize=4)
         ax.set_title(literal(survey), fontsize="medium")
         ax.set(ylabel="Residual (sds)", ylim=(-reach, reach))
-        _years(ax)
+        years_across(ax)
     return figure
 
 
@@ -160,17 +169,11 @@ def _tick(value: float, _: object) -> str:
     return f"{value:,.0f}" if 1e4 <= abs(value) < 1e8 else f"{value:.6g}"
 
 
-def _years(ax: Axes) -> None:
-    ax.set_xlabel("Year")
-    ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
-
-
 def _frame(ax: Axes, label: str, *, largest: float) -> None:
     """Years across, and an amount upwards from 0."""
-    top = np.fmin(1.05 * ax.dataLim.ymax, _TALLEST_BAND * largest)
-    ax.set(ylabel=label, ylim=(0, top if 0 < top < np.inf else 1))
+    amount_upwards(ax, label, largest=largest)
     ax.yaxis.set_major_formatter(FuncFormatter(_tick))
-    _years(ax)
+    years_across(ax)
 
 
 def _quantity_axis(ax: Axes, name: str, unit: str) -> None:

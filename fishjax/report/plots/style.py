@@ -2,15 +2,18 @@
 
 import math
 
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 # Okabe & Ito's (2008) palette, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, RED, PURPLE, SKY, YELLOW, BLACK = COLOURS = (
     "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#F0E442", "#000000",
 )  # fmt: skip
 GREY = "#777777"
+_TALLEST_BAND = 3  # times the largest estimate
 
 
 def panels(count: int = 1, *, columns: int = 3) -> tuple[Figure, list[Axes]]:
@@ -32,6 +35,18 @@ def band(ax: Axes, series: pd.DataFrame, *, colour: str = BLUE, label: str | Non
     """Draw `value` against the index, inside its interval from `lower` to `upper`."""
     ax.fill_between(series.index, series["lower"], series["upper"], color=colour, alpha=0.2, linewidth=0)
     ax.plot(series.index, series["value"], color=colour, label=label)
+
+
+def years_across(ax: Axes) -> None:
+    """Label the horizontal axis with whole years."""
+    ax.set_xlabel("Year")
+    ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+
+
+def amount_upwards(ax: Axes, label: str, *, largest: float) -> None:
+    """From 0, but not so far that a runaway interval hides the `largest` estimate."""
+    top = np.fmin(1.05 * ax.dataLim.ymax, _TALLEST_BAND * largest)
+    ax.set(ylabel=label, ylim=(0, top if 0 < top < np.inf else 1))
 
 
 def literal(name: object) -> str:
