@@ -17,11 +17,13 @@ class Family(NamedTuple):
         spec: Its `FamilySpec`: the keys of its analysis files, its reader and its sections of the report.
         shortcut: A function from flags to those keys, which becomes the command `fishjax FAMILY`.
         figures: For the class of a model or result, and its subclasses, the function that gives its plots.
+        kinds: The classes that a saved result may hold, by the permanent names that the file gives them.
     """
 
     spec: str
     shortcut: str | None = None
     figures: Mapping[str, str] = {}
+    kinds: Mapping[str, str] = {}
 
 
 FAMILIES = {
@@ -32,20 +34,48 @@ FAMILIES = {
             "models.growth.model:Growth": "report.plots.growth:figures",
             "models.growth.comparison:GrowthComparison": "report.plots.growth:comparison_figures",
         },
+        kinds={
+            "growth": "models.growth.model:Growth",
+            "growth.tags": "models.growth.data:Recaptures",
+            "growth.aged": "models.growth.data:AgedFish",
+            "growth.increments": "models.growth.methods.increments:Increments",
+            "growth.francis": "models.growth.methods.francis:Francis",
+            "growth.gulland-holt": "models.growth.methods.classical:GullandHolt",
+            "growth.munro": "models.growth.methods.classical:Munro",
+        },
     ),
     "mortality": Family(
         spec="cli.families.mortality:Spec",
         shortcut="cli.shortcuts:mortality",
         figures={"models.mortality.model:Mortality": "report.plots.mortality:figures"},
+        kinds={
+            "mortality": "models.mortality.model:Mortality",
+        },
     ),
     "production": Family(
         spec="cli.families.production:Spec",
         shortcut="cli.shortcuts:production",
         figures={"models.production.surplus_production:SurplusProduction": "report.plots.production:figures"},
+        kinds={
+            "production": "models.production.model:Production",
+            "state-space-production": "models.production.state_space:StateSpaceProduction",
+            "production.data": "models.production.data:StockData",
+        },
     ),
     "age": Family(
         spec="cli.families.age:Spec",
         figures={"models.age.model:AgeStructured": "report.plots.age:figures"},
+        kinds={
+            "age": "models.age.model:AgeStructured",
+            "age.layout": "models.age.compiled_options:Layout",
+            "age.curve": "models.age.processes.selectivity:Curve",
+            "age.schedules": "models.age.processes.schedules:Schedules",
+            "age.lengths": "models.age.processes.schedules:Lengths",
+            "age.indices": "models.age.observations.indices:Indices",
+            "age.compositions": "models.age.observations.compositions:Compositions",
+            "age.occasions": "models.age.observations.availability:Occasions",
+            "age.source": "models.age.observations.availability:Source",
+        },
     ),
 }
 

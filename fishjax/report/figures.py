@@ -17,8 +17,7 @@ _PLOTS = {
     place_of(Diagnostics): "report.plots.diagnostics:figures",
     place_of(Influence): "report.plots.influence:figures",
     place_of(Projection): "report.plots.advice:figures",
-    **{drawn: plots for family in FAMILIES.values() for drawn, plots in family.figures.items()},
-}
+} | {drawn: plots for family in FAMILIES.values() for drawn, plots in family.figures.items()}
 
 
 def figures(result: Any) -> dict[str, Callable[[], Figure]]:

@@ -1,4 +1,5 @@
 """The classes that a file may hold. A file gives a kind, which is looked up here; it never names code.
+Each family lists its own kinds in `fishjax/families.py`.
 
 Kinds are permanent, so a class that moves or is renamed keeps its kind. When the fields of a class
 change, add an upgrade: the files in `tests/storage/format_1` fail until there is one.
@@ -7,47 +8,27 @@ change, add an upgrade: the files in `tests/storage/format_1` fail until there i
 from collections.abc import Callable
 from dataclasses import fields
 from inspect import signature
-from pkgutil import resolve_name
 from typing import Any
 
 import numpyro.distributions as dist
 
+from fishjax.families import FAMILIES, imported, place_of
+
 FORMAT = 1
 Fields = dict[str, Any]
 
-# Places rather than classes, so that saving one model does not import the others.
 CLASSES = {
     "fit": "contract.results:Fit",
     "posterior": "contract.results:Posterior",
     "batch": "contract.results:Batch",
-    "production": "models.production.model:Production",
-    "state-space-production": "models.production.state_space:StateSpaceProduction",
-    "production.data": "models.production.data:StockData",
-    "growth": "models.growth.model:Growth",
-    "growth.tags": "models.growth.data:Recaptures",
-    "growth.aged": "models.growth.data:AgedFish",
-    "growth.increments": "models.growth.methods.increments:Increments",
-    "growth.francis": "models.growth.methods.francis:Francis",
-    "growth.gulland-holt": "models.growth.methods.classical:GullandHolt",
-    "growth.munro": "models.growth.methods.classical:Munro",
-    "age": "models.age.model:AgeStructured",
-    "age.layout": "models.age.compiled_options:Layout",
-    "age.curve": "models.age.processes.selectivity:Curve",
-    "age.schedules": "models.age.processes.schedules:Schedules",
-    "age.lengths": "models.age.processes.schedules:Lengths",
-    "age.indices": "models.age.observations.indices:Indices",
-    "age.compositions": "models.age.observations.compositions:Compositions",
-    "age.occasions": "models.age.observations.availability:Occasions",
-    "age.source": "models.age.observations.availability:Source",
-    "mortality": "models.mortality.model:Mortality",
     "prior.inverse-gamma-variance": "contract.priors:_RootInverseGamma",
     "prior.demographic": "models.demography.distribution:Demographic",
-}
+} | {kind: place for family in FAMILIES.values() for kind, place in family.kinds.items()}
 
 UPGRADES: dict[str, Callable[[Fields], Fields]] = {}
 """For a kind whose class has changed: from the fields that any earlier version wrote, to today's."""
 
-_KINDS = {f"fishjax.{place}": kind for kind, place in CLASSES.items()}
+_KINDS: dict[str | None, str] = {place: kind for kind, place in CLASSES.items()}
 _NUMPYRO = {
     name: each
     for name, each in vars(dist).items()
@@ -60,12 +41,12 @@ def kind_of(value: object) -> str | None:
     cls = type(value)
     if _NUMPYRO.get(cls.__name__) is cls:
         return cls.__name__
-    return _KINDS.get(f"{cls.__module__}:{cls.__qualname__}")
+    return _KINDS.get(place_of(cls))
 
 
 def class_of(kind: str) -> Any:
     """Raises KeyError for a kind that this version does not know."""
-    return _NUMPYRO.get(kind) or resolve_name(f"fishjax.{CLASSES[kind]}")
+    return _NUMPYRO.get(kind) or imported(CLASSES[kind])
 
 
 def field_names(cls: Any) -> dict[str, str]:

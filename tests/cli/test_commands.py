@@ -112,7 +112,9 @@ def test_remarks_on_runs_that_converged_are_shown(tmp_path, capsys):
     assert count in capsys.readouterr().out
 
 
-def test_every_registered_place_exists():
+def test_every_registered_place_exists_and_no_kind_is_claimed_twice():
+    kinds = [kind for family in FAMILIES.values() for kind in family.kinds]
+    assert len(set(kinds)) == len(kinds)
     for family in FAMILIES.values():
         assert issubclass(imported(family.spec), FamilySpec)
         assert all(callable(imported(plots)) for plots in family.figures.values())

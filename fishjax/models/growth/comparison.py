@@ -84,9 +84,8 @@ class GrowthComparison:
 
     def expected_Linf(self, max_length: float | None = None) -> pd.DataFrame:
         """Two rules of thumb for Linf from the longest fish known: by default, the longest of these."""
-        return expected_Linf(
-            max_length or max(self.tags.release_length.max(), self.tags.recapture_length.max())
-        )
+        longest = max(self.tags.release_length.max(), self.tags.recapture_length.max())
+        return expected_Linf(longest if max_length is None else max_length)
 
     def _untested(self) -> list[str]:
         """A note for each group that keeps a model out of `tests`."""
