@@ -20,7 +20,7 @@ SAMPLING = {  # the CV of the index, and whether the catch is aged each year
 }
 
 
-def model(cv, aged):
+def model(cv, aged, sigma_R=0.5, **deviates):
     """Its observations are placeholders, which each simulation replaces."""
     at_age = {
         "age": AGES,
@@ -38,13 +38,16 @@ def model(cv, aged):
         age_comps=ages.assign(fleet="trawl", value=1.0, sample_size=FISH_AGED),
     )
     whole = fj.AgeStructured(
-        data, spawners="biomass", biology={"M": 0.25, "steepness": 0.75}, deviates={"random": True}
+        data,
+        spawners="biomass",
+        biology={"M": 0.25, "steepness": 0.75, "sigma_R": sigma_R},
+        deviates=deviates,
     )
     return whole if aged else whole.variations()["drop"](whole.sources.index("trawl ages"))
 
 
 def study(cv, aged, sigma_R, n):
-    stock = model(cv, aged)
+    stock = model(cv, aged, random=True)
     truth = {"R0": 1000.0, "sigma_R": sigma_R, "deviates": 0.0}
     runs = fj.bootstrap(stock, params=truth, n=n, starts=1)
     converged = runs.table["converged"]
@@ -53,6 +56,7 @@ def study(cv, aged, sigma_R, n):
     )
     return {
         "converged": converged.sum(),
+        "R0 ran away": runs.table["problem"].str.contains("R0 runs away").sum(),
         "median": estimate.median(),
         "10%": estimate.quantile(0.1),
         "90%": estimate.quantile(0.9),

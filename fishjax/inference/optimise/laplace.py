@@ -27,6 +27,7 @@ from fishjax.errors import InputError
 from fishjax.inference.optimise.banded import Factor, Stacked
 from fishjax.inference.optimise.newton import Point
 from fishjax.inference.optimise.search_coordinates import Outputs, SearchCoordinates
+from fishjax.inference.optimise.tuning import TunedCoordinates, tuning_of
 
 _DIFFERENCE = 1e-5
 _MOST_STEPS = 100
@@ -43,7 +44,9 @@ def search_space(problem: Problem, *, use_floors: bool = True) -> SearchCoordina
     free = problem.free()
     if any(parameter.random for parameter in free.values()):
         return LaplaceCoordinates(problem, free, use_floors=use_floors)
-    return SearchCoordinates(problem, use_floors=use_floors)
+    return (TunedCoordinates if tuning_of(problem.model) else SearchCoordinates)(
+        problem, use_floors=use_floors
+    )
 
 
 class _Joint(eqx.Module):

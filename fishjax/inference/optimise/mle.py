@@ -24,6 +24,7 @@ from fishjax.inference.optimise.optimum import (
     optimum_at,
     reach,
 )
+from fishjax.inference.optimise.tuning import tuning_of, with_tuning
 from fishjax.options import checked_count, checked_seed
 from fishjax.runtime.compiling import compiled, unoptimised
 
@@ -70,7 +71,7 @@ def fit(
     }
     remarks = [problem_found] if problem_found else estimates.verdict.remarks()[0]
     result = Fit(
-        model=model,
+        model=with_tuning(model, found["tuning"]),
         method="mle",
         converged=not problem_found,
         problems=tuple(remarks),
@@ -103,6 +104,7 @@ def _report(problem: Problem, optimum: Optimum) -> dict[str, Any]:
         "estimates": estimates,
         "covariance": jacobian @ optimum.covariance @ jacobian.T + of_effects,
         "series": optimum.series(),
+        "tuning": tuning_of(space.problem.model),
         "params": problem.in_order(optimum.params),
     }
 

@@ -134,7 +134,10 @@ def best_point(problem: Problem, key: PRNGKeyArray, search: Search) -> Point:
     max_steps = _MOST_HESSIANS if shortcut else _MOST_STEPS
 
     def polish(start: Vector, shortcut: Objective | None = shortcut) -> Point:
-        return newton(space.evaluate, start, *space.box, max_steps, space.blank_effects(), shortcut)
+        def method(at: SearchCoordinates, x: Vector) -> Point:
+            return newton(at.evaluate, x, *at.box, max_steps, at.blank_effects(), shortcut and at.objective)
+
+        return space.descend(method, start)
 
     if shortcut and problem.inverse_hessian is not None:
         unknown = jnp.asarray(jnp.inf), jnp.zeros_like(starts[0])

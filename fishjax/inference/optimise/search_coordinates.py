@@ -102,7 +102,10 @@ class SearchCoordinates(Coordinates):
     def evaluate(self, x: Vector) -> Point:
         return evaluate(self.objective, x)
 
-    # What `LaplaceCoordinates` overrides
+    # What `LaplaceCoordinates` and `TunedCoordinates` override
+
+    def descend(self, method: Callable[[SearchCoordinates, Vector], Point], start: Vector) -> Point:
+        return method(self, start)
 
     def blank_effects(self) -> Any:
         return None

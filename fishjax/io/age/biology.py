@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NoReturn
 
@@ -24,6 +24,8 @@ class LifeHistory:
 
     data: AgeData
     settings: AgeSettings
+    parameters_read: set[str] = field(default_factory=set)
+    columns_read: set[str] = field(default_factory=set)
 
     def constant(self, name: str) -> float | None:
         """A value of the whole stock, such as steepness."""
@@ -126,6 +128,7 @@ class LifeHistory:
         young, old = self._parameters(f"{kind}_young", f"{kind}_old", instead="cv_length")
         ages, lengths = self.data.ages, self._mean_length(START)
         old_age = self.constant("old_age")
+        self.parameters_read.add("old_age")
         if old_age is not None and not ages[0] < old_age <= ages[-1]:
             raise InputError(f"old_age is {old_age:g}, but must lie above {ages[0]} and up to {ages[-1]}.")
         old_length = np.array([[np.interp(old_age or ages[-1], ages, row)] for row in lengths])
@@ -140,6 +143,7 @@ class LifeHistory:
         return np.broadcast_to(value, len(self.data.sexes))
 
     def _parameters(self, *names: str, instead: str, females: bool = False) -> list[np.ndarray]:
+        self.parameters_read.update(names)
         values = [self._given(name)[: 1 if females else None, None] for name in names]
         for name, value in zip(names, values, strict=True):
             if np.isnan(value).any():
@@ -156,6 +160,7 @@ class LifeHistory:
     def _column(self, name: str, *, females: bool = False) -> AtAge:
         if name not in self.data.at_age:
             raise InputError(f"The model needs a column {name!r} in the at_age table.")
+        self.columns_read.add(name)
         values = self.data.at_age[name][: 1 if females else None]
         for sex, age in np.argwhere(np.isnan(values))[:1]:
             whom = _SEX_WORDS.get(self.data.sexes[sex], "")

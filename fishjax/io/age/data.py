@@ -51,6 +51,7 @@ class Samples(Record):
     """Age or length compositions, with each fleet's samples together.
 
     A sample sums to 1 over both sexes. One that is not `sexed` lies wholly under the first sex.
+    `ends` are the positions of its first and last bin, which take in all the fish beyond them.
     """
 
     year: Int[np.ndarray, " sample"]
@@ -59,6 +60,7 @@ class Samples(Record):
     size: Float[np.ndarray, " sample"]
     bins: Float[np.ndarray, " bin"]
     proportions: Float[np.ndarray, "sample sex bin"]
+    ends: Int[np.ndarray, "sample 2"]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -10,6 +10,7 @@ from jaxtyping import Bool, Int, Shaped
 
 from fishjax.errors import InputError, require_known
 from fishjax.io.age.data import BOTH, Catch
+from fishjax.io.age.end_bins import without_marks
 from fishjax.io.limits import MAX_AGES
 from fishjax.io.sheets import headers
 from fishjax.io.sheets.table import Table
@@ -60,7 +61,7 @@ class Dimensions:
     @staticmethod
     def of(catch: Catch, at_age: Table, biology: Table | None) -> Dimensions:
         """The ages are those of `at_age`. There are two sexes if either table names one."""
-        age = at_age.integers("age", at_least=0, at_most=MAX_AGES)
+        age = without_marks(at_age, "age")[0].integers("age", at_least=0, at_most=MAX_AGES)
         first = age.min()
         at_age.refuse((age == first) & (first > 1), "is the first age, but recruits are 0 or 1.", "age")
         after_gap = (age > first) & ~np.isin(age - 1, age)
@@ -82,7 +83,10 @@ class Dimensions:
 
     def age(self, table: Table, column: str = "age") -> Int[np.ndarray, " row"]:
         """Positions among the ages."""
-        age, first, last = table.integers(column), self.ages[0], self.ages[-1]
+        plain, marks = without_marks(table, column)
+        age, first, last = plain.integers(column), self.ages[0], self.ages[-1]
+        problem = f"pools ages, but this table needs each of {first}-{last}."
+        table.refuse((marks.under & (age > first)) | (marks.over & (age < last)), problem, column)
         problem = f"is outside the ages of the at_age table, {first}-{last}. Correct one of them."
         table.refuse((age < first) | (age > last), problem, column)
         return age - first

@@ -12,7 +12,8 @@ import numpy as np
 import pandas as pd
 
 from fishjax.errors import InputError
-from fishjax.io.age import samples
+from fishjax.io.age import columns, samples
+from fishjax.io.age.columns import WatchedTable
 from fishjax.io.age.data import BIOLOGY_NAMES, AgeData, Catch, IndexRows, biology_problem
 from fishjax.io.age.dimensions import Dimensions, known_words, new_names
 from fishjax.io.frozen_arrays import read_only
@@ -89,13 +90,13 @@ def read_age(
         else None,
         selectivity=shared | (_selectivity(table, dims) if (table := tables.get("selectivity")) else {}),
         selectivity_of=_lenders(table, dims) if (table := tables.get("fleets")) else {},
-        notes=tuple(note for table in tables.values() for note in table.notes),
+        notes=tuple(note for table in tables.values() for note in table.all_notes()),
     )
 
 
 def _read_tables(
     folder: str | os.PathLike[str] | None, sources: Mapping[str, Source | None], options: FileOptions
-) -> dict[str, Table]:
+) -> dict[str, WatchedTable]:
     if folder is not None and not (
         isinstance(folder, str | os.PathLike) and Path(folder).expanduser().is_dir()
     ):
@@ -111,23 +112,24 @@ def _read_tables(
         ):
             source = path
         if source is not None:
-            tables[name] = read_table(source, expect=COLUMNS[name], label=name, **options)
+            tables[name] = WatchedTable.of(read_table(source, expect=COLUMNS[name], label=name, **options))
         elif name in ("catch", "index", "at_age"):
             where = "" if folder is None else f", and {folder} has no {name}.csv"
             raise InputError(f"The {name} table is required{where}.")
-    require_mapped(list(tables.values()), {column for columns in COLUMNS.values() for column in columns})
+    require_mapped(list(tables.values()), {column for names in COLUMNS.values() for column in names})
     return tables
 
 
 def _catch(table: Table) -> Catch:
-    year, amount = table.years(), table.numbers("catch", at_least=0)
+    year = table.years()
+    header, amount = columns.removals(table, year)
     fleet = new_names(table, "fleet", "fishery")
     table.require_unique(year=year, fleet=fleet)
     if not amount.any():
         raise InputError(f"{table.name} has no catch above 0, so nothing sets the size of the stock.")
     position, fleets = pd.factorize(fleet)
     require_within(len(fleets), MAX_SURVEYS, "fleets", table.name)
-    factors, in_header = _TONNES | _THOUSANDS, headers.unit_of(table.header("catch"), _TONNES)
+    factors, in_header = _TONNES | _THOUSANDS, headers.unit_of(header, _TONNES)
     unit = _words(table, "unit", list(factors), in_header or "t")
     counted = np.isin(unit, list(_THOUSANDS))
     in_numbers = counted[np.unique(position, return_index=True)[1]]
@@ -152,20 +154,21 @@ def _words(table: Table, column: str, known: list[str], default: str) -> np.ndar
 
 
 def _index(table: Table, dims: Dimensions) -> IndexRows:
-    column = "index" if table.has("index") and not table.has("value") else "value"
+    column, names = columns.index_columns(table)
     blank = np.isnan(table.numbers(column, missing=True))
     table.warn(blank, "an index with no value was left out.")
     table = table.select(~blank)
     if not len(table):
         raise InputError(f"{table.name} has no index value.")
-    survey = new_names(table, next(filter(table.has, ["survey", "fleet"]), None), "survey", dims.names)
+    survey = new_names(table, names, "survey", dims.names)
     year, position = dims.year(table), pd.factorize(survey)[0]
+    value = columns.index_values(table, column, year, survey)
     table.require_unique(year=year, survey=survey)
     require_within(position.max() + 1, MAX_SURVEYS, "surveys", table.name)
     first = np.unique(position, return_index=True)[1][position]
-    cv = table.numbers("cv", missing=True, above=0) if table.has("cv") else np.full(len(table), np.nan)
+    errors, cv = columns.index_errors(table, value, survey)
     problem = "does not match the survey's first row. Give a survey a cv in every year or in none."
-    table.refuse(np.isnan(cv) != np.isnan(cv[first]), problem, "cv")
+    table.refuse(np.isnan(cv) != np.isnan(cv[first]), problem, errors)
     table.warn(cv > 2, "a cv above 2 gives its value almost no weight. Is it a percentage?")
     in_numbers = _words(table, "unit", ["biomass", "numbers"], "biomass") == "numbers"
     table.refuse(in_numbers != in_numbers[first], "differs within a survey. Split the survey in two.", "unit")
@@ -177,10 +180,10 @@ def _index(table: Table, dims: Dimensions) -> IndexRows:
     timing = table.numbers("timing", at_least=0, at_most=1) if table.has("timing") else np.zeros(len(table))
     if not table.has("timing"):
         table.note(f"{table.name} has no 'timing', so each index is of the start of the year.")
-    value, order = table.numbers(column, above=0), np.lexsort([year, position])
-    columns = {"year": year, "survey": survey, "vessel": vessel, "value": value, "cv": cv, "timing": timing}
+    order = np.lexsort([year, position])
+    rows = {"year": year, "survey": survey, "vessel": vessel, "value": value, "cv": cv, "timing": timing}
     return IndexRows(
-        notes=(), in_numbers=in_numbers[order], **{name: each[order] for name, each in columns.items()}
+        notes=(), in_numbers=in_numbers[order], **{name: each[order] for name, each in rows.items()}
     )
 
 
@@ -197,8 +200,6 @@ def _at_age(table: Table, dims: Dimensions) -> dict[str, np.ndarray]:
         schedules[name] = read_only(dims.by_sex(table, values, dims.ages.shape, dims.age(table)))
     if "selectivity" in schedules:
         _require_whole_curve(table, dims, schedules["selectivity"], "selectivity")
-    if unused := [header for header in table.headers if header not in map(table.find, COLUMNS["at_age"])]:
-        table.note(f"{table.name}: the model does not use the columns {listed(map(quoted, unused))}.")
     return schedules
 
 

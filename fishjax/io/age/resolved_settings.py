@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -20,7 +21,8 @@ class ResolvedSettings:
         owners: For each fleet and survey, the one whose selectivity curve it uses.
         curves: The curves, by their owners.
         samples: The compositions, as `"ages"` and `"lengths"`.
-        inputs: M, steepness and sigma_R, where they are given. Each is a constant unless it is `estimated`.
+        inputs: M, steepness, sigma_R and a partial bias correction, where they are given.
+            Each is a constant unless it is `estimated`.
         estimated: Those of `optional_parameters` that are parameters.
     """
 
@@ -47,6 +49,11 @@ class ResolvedSettings:
         """The name of each index value's catchability: one for each survey and vessel."""
         pairs = zip(self.data.index.survey, self.data.index.vessel, strict=True)
         return np.array([f"q_{survey}_{vessel}" if vessel else f"q_{survey}" for survey, vessel in pairs])
+
+    @property
+    def finds_bias_correction(self) -> bool:
+        asked = self.settings.deviates
+        return asked is not None and not asked.random and asked.bias_correction is None
 
     @property
     def q_names(self) -> tuple[str, ...]:
@@ -90,14 +97,21 @@ class ResolvedSettings:
             raise InputError(f"Deviates must lie within {years[0]}-{years[-1] + 1}, not {first}-{last}.")
         return range(first, last + 1)
 
-    def _inputs(self) -> dict[str, float]:
-        inputs = {"M": float(self.life.natural_mortality.mean())}
+    def _inputs(self) -> dict[str, Any]:
+        inputs: dict[str, Any] = {"M": float(self.life.natural_mortality.mean())}
         wanted = {"steepness": self.productivity == "steepness", "sigma_R": bool(self.deviate_years)}
         for name in filter(wanted.get, wanted):
             if (value := self.life.constant(name)) is not None:
                 inputs[name] = value
         if self.deviate_years and not self.random_deviates and "sigma_R" not in inputs:
             raise InputError("Deviates need sigma_R in the biology, or random = true to estimate it.")
+        shares = self.settings.deviates and self.settings.deviates.bias_correction
+        if isinstance(shares, tuple) and len(shares) != len(years := self.deviate_years):
+            raise InputError(
+                f"bias_correction takes one number, or one for each year of {years[0]}-{years[-1]}."
+            )
+        if shares is not None and np.any(np.not_equal(shares, 1)):
+            inputs["bias_correction"] = np.full(len(self.deviate_years), shares)
         return inputs
 
     def _estimated(self) -> tuple[str, ...]:

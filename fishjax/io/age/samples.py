@@ -9,6 +9,7 @@ from jaxtyping import Float, Int
 from fishjax.errors import InputError
 from fishjax.io.age.data import BOTH, AgeLengthKey, Samples
 from fishjax.io.age.dimensions import Dimensions
+from fishjax.io.age.end_bins import Marks, find_ends, without_marks
 from fishjax.io.limits import MAX_CELLS, require_within
 from fishjax.io.sheets.table import Table
 
@@ -19,12 +20,15 @@ Bins = Float[np.ndarray, " bin"]
 
 def read_age_comps(table: Table, dims: Dimensions) -> Samples | None:
     """The bins run from the youngest age in the table to the oldest, which is a plus group."""
-    age = dims.ages[dims.age(table, _bin_column(table, "age"))]
-    return _samples(table, dims, age, np.arange(age.min(), age.max() + 1))
+    table, marks = without_marks(table, column := _bin_column(table, "age"))
+    age = dims.ages[dims.age(table, column)]
+    return _samples(
+        table, dims, age, np.arange(age.min(), age.max() + 1), marks, (dims.ages[0], dims.ages[-1])
+    )
 
 
 def read_length_comps(table: Table, dims: Dimensions, key: AgeLengthKey | None) -> Samples | None:
-    column = _bin_column(table, "length")
+    table, marks = without_marks(table, column := _bin_column(table, "length"))
     length = table.numbers(column, at_least=0).round(9)
     bins = _regular_bins(table, column, length) if key is None else key.bins
     table.refuse(~np.isin(length, bins), "is not a bin of the age-length key. Correct one of them.", column)
@@ -34,7 +38,7 @@ def read_length_comps(table: Table, dims: Dimensions, key: AgeLengthKey | None) 
         if len(positions) > 2 and np.diff(positions).min() > 1:
             problem = "has wider length bins than the other data. Put all lengths in the same bins."
             table.refuse(fleets == fleet, problem, "fleet")
-    return _samples(table, dims, length, bins)
+    return _samples(table, dims, length, bins, marks, (bins[0], bins[-1]))
 
 
 def read_age_length_key(table: Table, dims: Dimensions) -> AgeLengthKey:
@@ -106,11 +110,18 @@ def _count_series(table: Table) -> int:
     return len(set(zip(*keys, strict=True)))
 
 
-def _samples(table: Table, dims: Dimensions, bin_of_row: np.ndarray, bins: Bins) -> Samples | None:
+def _samples(
+    table: Table,
+    dims: Dimensions,
+    bin_of_row: np.ndarray,
+    bins: Bins,
+    marks: Marks,
+    span: tuple[float, float],
+) -> Samples | None:
     _require_bins(table, bins)
     year, fleet, sex = dims.year(table), dims.name(table), dims.sex(table)
     table.require_unique(year=year, fleet=fleet, sex=sex, bin=bin_of_row)
-    value = np.nan_to_num(table.numbers("value", missing=True, at_least=0))
+    value, place = table.numbers("value", missing=True, at_least=0), np.searchsorted(bins, bin_of_row)
     size = table.numbers("sample_size", at_least=0, at_most=MAX_SAMPLE_SIZE)
     position = np.array([dims.names.index(name) for name in fleet])
     _, first, sample = np.unique(position * 10_000 + year, return_index=True, return_inverse=True)
@@ -123,12 +134,16 @@ def _samples(table: Table, dims: Dimensions, bin_of_row: np.ndarray, bins: Bins)
     table.refuse((sex == BOTH) != (sex == BOTH)[first][sample], problem, "sex")
 
     counts = np.zeros((len(first), len(dims.sexes), len(bins)))
-    counts[sample, (sex == "M").astype(int), np.searchsorted(bins, bin_of_row)] = value
+    counts[sample, (sex == "M").astype(int), place] = np.nan_to_num(value)
     total = counts.sum(axis=(1, 2))
     kept = (total > 0) & (size[first] > 0)
     table.warn(~kept[sample], "a sample with no fish, or of size 0, was left out.")
     if not kept.any():
         return None
+    rows = pd.DataFrame({"fleet": fleet, "sample": sample, "bin": place, "value": value})
+    ends = find_ends(table, rows, marks, bins, span)
+    problem = "this sample has one bin, so it says nothing. List its empty bins with 0, or remove it."
+    table.warn(kept[sample] & (ends[:, 0] == ends[:, 1]), problem)
     return Samples(
         year=year[first][kept],
         fleet=fleet[first][kept],
@@ -136,4 +151,5 @@ def _samples(table: Table, dims: Dimensions, bin_of_row: np.ndarray, bins: Bins)
         size=size[first][kept],
         bins=bins.astype(float),
         proportions=counts[kept] / total[kept, None, None],
+        ends=ends[first][kept],
     )

@@ -54,11 +54,27 @@ class CurveSettings(_Options):
 
 
 class DeviateSettings(_Options):
-    """The years whose recruits vary about the curve; by default, every year with catch."""
+    """The years whose recruits vary about the curve; by default, every year with catch.
+
+    `bias_correction` is the share of the full correction, for all years or for each; by default it is found.
+    """
 
     first: int | None = None
     last: int | None = None
     random: bool = False
+    bias_correction: float | tuple[float, ...] | None = None
+
+    @model_validator(mode="after")
+    def _refuse_impossible_correction(self) -> Self:
+        given = self.bias_correction
+        shares = () if given is None else given if isinstance(given, tuple) else (given,)
+        if not all(0 <= share <= 1 for share in shares):
+            raise InputError("bias_correction is a share of the full correction, from 0 to 1.")
+        if self.random and any(share != 1 for share in shares):
+            raise InputError(
+                "Deviates that are integrated out take the full correction. Remove bias_correction."
+            )
+        return self
 
 
 class AgeSettings(_Options):

@@ -5,7 +5,8 @@ Imports run down this list:
 - `model`: the class that the engine sees.
 - `outputs/`: what a result reports.
 - `parameters`, `forward_run`: what is estimated, and the way from it to predictions.
-- `arrays`, `from_tables`, `starting_values`, `compiled_options`: what a model holds, and how it is built.
+- `from_tables`, `starting_values`, `catch_factors`: how a model's arrays are built and varied.
+- `arrays`, `compiled_options`: what a model holds.
 - `observations/`: a file for each kind of data, with its prediction and its likelihood.
 - `processes/`: a file for each biological or fishing process.
 """

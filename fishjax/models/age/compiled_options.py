@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from fishjax.io.age.resolved_settings import ResolvedSettings
+from fishjax.io.age.unused_inputs import unused_inputs
 from fishjax.models.age.processes.selectivity import Curve
 
 
@@ -17,6 +18,7 @@ class Layout:
     Attributes:
         curve_of: The position in `curves` of each fleet and survey.
         gears: Each gear's curve, and whether its catch is in numbers.
+        notes: On inputs that have no effect. They change no program, so they do not tell layouts apart.
     """
 
     years: range
@@ -37,6 +39,7 @@ class Layout:
     gears: tuple[tuple[int, bool], ...]
     gear_of_fleet: tuple[int, ...]
     units_stated: bool
+    notes: tuple[str, ...] = field(default=(), repr=False, compare=False)
 
     @staticmethod
     def of(resolved: ResolvedSettings) -> Layout:
@@ -70,6 +73,7 @@ class Layout:
             gears=gears,
             gear_of_fleet=tuple(map(gears.index, by_fleet)),
             units_stated=data.catch.units_stated,
+            notes=unused_inputs(resolved),
         )
 
     def positions(self, years: range) -> range:

@@ -40,6 +40,7 @@ def compositions(kind: str, resolved: ResolvedSettings, layout: Layout) -> Compo
     pooling = np.eye(len(samples.bins))[
         np.searchsorted(samples.bins[1:], classes + 1e-9)
     ]  # Tails join the ends.
+    whole = (0, len(samples.bins) - 1)
     by_class = kind == "lengths" and resolved.selects_by_length
     unfinished = Compositions(
         at=at,
@@ -52,6 +53,7 @@ def compositions(kind: str, resolved: ResolvedSettings, layout: Layout) -> Compo
         constant=jnp.asarray(np.zeros(len(at.used))),
         likelihood=resolved.settings.compositions,
         largest_size=max(round(samples.size.max()), 1),
+        ends=None if np.all(samples.ends == whole) else _with_gaps(at.used, samples.ends, whole),
     )
     return _holding(unfinished, unfinished.observed)
 
@@ -95,7 +97,7 @@ def _occasions(
     return Occasions(_with_gaps(used, timing, 0.0), jnp.asarray(used), sources)
 
 
-def _with_gaps(given: Array | np.ndarray, values: np.ndarray, filler: float) -> Any:
+def _with_gaps(given: Array | np.ndarray, values: np.ndarray, filler: Any) -> Any:
     """Spread values over the rows that are given, and put a harmless one in the others."""
     spread = np.full((len(given), *values.shape[1:]), filler, values.dtype)
     spread[np.asarray(given)] = values

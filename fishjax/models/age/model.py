@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from operator import itemgetter
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
@@ -18,7 +19,7 @@ from fishjax.contract.model import Model, Observations, Parameter, Params
 from fishjax.io.age.data import AgeData
 from fishjax.io.age.resolved_settings import ResolvedSettings
 from fishjax.io.age.settings import AgeSettings
-from fishjax.models.age import from_tables, parameters, starting_values
+from fishjax.models.age import catch_factors, from_tables, parameters, starting_values
 from fishjax.models.age.arrays import AgeArrays
 from fishjax.models.age.compiled_options import Layout
 from fishjax.models.age.forward_run import Stock
@@ -26,7 +27,7 @@ from fishjax.models.age.observations.compositions import Compositions
 from fishjax.models.age.observations.indices import Indices
 from fishjax.models.age.outputs import notes, quantities
 from fishjax.models.age.outputs.population import AgePopulation
-from fishjax.models.age.processes.recruitment import deviates_log_density
+from fishjax.models.age.processes.recruitment import bias_correction, deviates_log_density
 from fishjax.models.age.processes.schedules import Schedules
 
 if TYPE_CHECKING:
@@ -45,7 +46,7 @@ class AgeStructured(AgeArrays):
         spawners: `"numbers"` of mature females, their `"biomass"`, or their `"pups"`.
         productivity: `"alpha"`, with Rasy, or `"steepness"`, with R0. Steepness if the biology gives one.
         recruitment_lag: Years from spawning to recruitment; by default the first age.
-        deviates: `{"first": year, "last": year, "random": bool}`, each optional.
+        deviates: `{"first": year, "last": year, "random": bool, "bias_correction": share}`, each optional.
         initial: `"equilibrium"`; `"unfished"` at a free level; or `"decay"` at the rate Zstart.
         fishing: `"pope"` or `"continuous"`.
         survey_mortality: What precedes a survey: a share of `"total"` mortality, or of `"natural"` alone.
@@ -74,6 +75,7 @@ class AgeStructured(AgeArrays):
             "recruits_per_catch": starting_values.recruits_per_catch(resolved),
             "quantiles": np.array([starting_values.quantiles(resolved, curve) for curve in layout.curves]),
             "integrates_q": False,
+            "tuning": _untuned(layout) if resolved.finds_bias_correction else None,
         }
         for name, value in jax.device_put(jax.tree.map(np.asarray, arrays)).items():
             setattr(self, name, value)
@@ -98,6 +100,13 @@ class AgeStructured(AgeArrays):
     def starts(self, fixed: Params) -> Params:
         return parameters.other_starts(self)
 
+    def ways_to_free(self) -> dict[str, str]:
+        return parameters.ways_to_free(self)
+
+    def retuned(self, params: Params, variances: Params) -> Params:
+        """The bias correction that an optimum's standard errors call for."""
+        return {"bias_correction": bias_correction(variances["deviates"], self.inputs["sigma_R"])}
+
     # The model
 
     def stock(self, params: Params) -> Stock:
@@ -112,7 +121,7 @@ class AgeStructured(AgeArrays):
         total += self.integrates_q * self.indices.log_volume(stock.values, stock.indices)
         total -= self.indices.idle_penalty(stock.values)
         if self.layout.deviate_years:
-            total += deviates_log_density(stock.values)
+            total += deviates_log_density(self.centred_deviates(params), stock.values["sigma_R"])
         return jnp.where(stock.dynamics.recruitment.R0 > 0, total, -jnp.inf)
 
     # The data
@@ -162,17 +171,22 @@ class AgeStructured(AgeArrays):
                 for own, (kind, samples) in zip(keys, self.compositions.items(), strict=True)
             },
         )
-        return eqx.tree_at(lambda model: (model.indices, model.compositions), self, drawn)
+        model = eqx.tree_at(lambda model: (model.indices, model.compositions), self, drawn)
+        return eqx.tree_at(lambda m: m.tuning["settled"], model, np.asarray(False)) if self.tuning else model
 
     def variations(self) -> Mapping[str, Callable[[Array], Model]]:
-        return {"catch_scale": self._with_catch_scale, "drop": self._without}
+        return {
+            "catch_scale": lambda factors: self._with_catch(catch_factors.by_year(factors, self)),
+            "fleet_catch_scale": lambda factors: self._with_catch(catch_factors.by_fleet(factors, self)),
+            "drop": self._without,
+        }
 
     def until(self, year: ArrayLike) -> Self:
         """This model as it stood with data up to a year. Every shape stays the same."""
         n_years = jnp.minimum(self.n_years, year - self.layout.years.start + 1)
         catch = self.catch * (jnp.arange(len(self.catch)) < n_years)[:, None]
         peeled = eqx.tree_at(lambda model: (model.catch, model.n_years), self, (catch, n_years))
-        return peeled.observed_until(year)
+        return peeled._changed(n_years < self.n_years).observed_until(year)
 
     def observed_until(self, year: ArrayLike) -> Self:
         last = year - self.layout.years.start
@@ -180,18 +194,29 @@ class AgeStructured(AgeArrays):
         model = eqx.tree_at(lambda model: model.quantiles, self, so_far)
         return model._using({kind: each.at.year <= last for kind, each in self._data().items()})
 
-    def _with_catch_scale(self, scale: Array) -> Self:
-        return eqx.tree_at(lambda model: model.catch, self, scale * self.catch)
+    def _with_catch(self, factors: Array) -> Self:
+        return eqx.tree_at(lambda model: model.catch, self, factors * self.catch)._changed(
+            jnp.any(factors != 1)
+        )
 
     def _without(self, source: Array) -> Self:
         kept = {}
         for kind, each in self._data().items():
             kept[kind] = source != self.sources.index(each.at.sources[0].name) + each.at.source
-        return self._using(kept)
+        model = self._using(kept)
+        return eqx.tree_at(lambda model: model.quantiles, model, starting_values.quantiles_left(self, model))
 
     def _using(self, rows: Mapping[str, Bool[ArrayLike, " row"]]) -> Self:
         used = [each.at.used & rows[kind] for kind, each in self._data().items()]
-        return eqx.tree_at(lambda model: [model._data()[kind].at.used for kind in rows], self, used)
+        model = eqx.tree_at(lambda model: [model._data()[kind].at.used for kind in rows], self, used)
+        return model._changed(model.n_observations() < self.n_observations())
+
+    def _changed(self, changed: ArrayLike) -> Self:
+        """Forget a bias correction that was found for other data."""
+        if not self.tuning:
+            return self
+        tuning = jax.tree.map(partial(jnp.where, changed), _untuned(self.layout), self.tuning)
+        return eqx.tree_at(lambda model: model.tuning, self, tuning)
 
     # What is reported
 
@@ -234,13 +259,22 @@ class AgeStructured(AgeArrays):
         ]
         if "M" not in layout.estimated:
             inputs.append(Input("M", lambda model: model.schedules.M, together=True))
-        estimated = {"M", *layout.estimated, *(["sigma_R"] if layout.random_deviates else [])}
+        estimated = {
+            "M",
+            "bias_correction",
+            *layout.estimated,
+            *(["sigma_R"] if layout.random_deviates else []),
+        }
         for name in sorted(self.inputs.keys() - estimated):
             inputs.append(Input(name, lambda model, name=name: model.inputs[name]))  # type: ignore[misc]
         return inputs
 
+    def as_drawn(self, params: Params) -> Params:
+        """For a draw about an optimum. Draws spread as the deviates do, so they take the full correction."""
+        return params | ({"deviates": self.centred_deviates(params)} if self.layout.deviate_years else {})
+
     def population(self, params: Params) -> AgePopulation:
-        stock = self.stock(params)
+        stock = self.stock(self.as_drawn(params))
         numbers = stock.history.all_numbers[self.n_years]
         recruited = self.layout.years.start + self.n_years - np.arange(len(self.layout.ages))
         unseen = (recruited >= self.layout.deviate_years.stop).at[-1].set(False)  # the plus group is many
@@ -249,7 +283,7 @@ class AgeStructured(AgeArrays):
 
     def innovations(self, params: Params) -> Array:
         """The deviates, standardised."""
-        return params["deviates"] / (self.inputs | params)["sigma_R"]
+        return self.centred_deviates(params) / (self.inputs | params)["sigma_R"]
 
     # Catchability in closed form
 
@@ -262,4 +296,10 @@ class AgeStructured(AgeArrays):
         return {name: variance for name, variance in variances if name not in params}
 
     def for_posterior(self) -> Self:
-        return eqx.tree_at(lambda model: model.integrates_q, self, np.asarray(True))
+        model = eqx.tree_at(lambda model: model.tuning, self, None) if self.tuning else self
+        return eqx.tree_at(lambda model: model.integrates_q, model, np.asarray(True))
+
+
+def _untuned(layout: Layout) -> dict[str, np.ndarray]:
+    """None to start with: given too much, a huge stock that sinks by itself can fit a falling index."""
+    return {"bias_correction": np.zeros(len(layout.deviate_years)), "settled": np.asarray(False)}

@@ -32,6 +32,25 @@ def other_starts(model: AgeArrays) -> Params:
     return {name: jnp.array([0.4, 3.0]) * _productivity(model)[name].start}
 
 
+def ways_to_free(model: AgeArrays) -> dict[str, str]:
+    layout, indices = model.layout, model.indices
+    constants = {*model.inputs, *indices.q_names, *indices.sd_names} - {"bias_correction", *layout.estimated}
+    ways = {name: f"To estimate it, give the model estimate=[{name!r}]." for name in sorted(constants)}
+    ways.pop("sigma_R", None)
+    if not layout.random_deviates:
+        ways["sigma_R"] = (
+            "To estimate it, give the model deviates={'random': True}. To set it, put it in the biology."
+        )
+    if not layout.deviate_years:
+        ways["deviates"] = "To estimate them, give the model deviates={}, and sigma_R in its biology."
+    if layout.initial == "equilibrium":
+        start = "The stock starts unfished. To estimate its first level, give the model initial='unfished'."
+        ways |= dict.fromkeys(["initial_ratio", f"depletion[{layout.years.start}]"], start)
+    if layout.initial != "decay":
+        ways["Zstart"] = "To estimate it, give the model initial='decay'."
+    return ways
+
+
 def _positive(start: ArrayLike, *, log_sd: float, reach: float) -> Parameter:
     limits = (start / reach, start * reach)
     return Parameter(start, "positive", dist.LogNormal(jnp.log(start), log_sd), limits=limits)

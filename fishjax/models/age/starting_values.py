@@ -1,12 +1,19 @@
-"""Where to start the search, worked out on the host from the catch and the compositions."""
+"""Where to start the search, worked out from the catch and the compositions."""
 
 from __future__ import annotations
 
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Array, Float
 
 from fishjax.io.age.biology import MIDDLE
 from fishjax.io.age.resolved_settings import ResolvedSettings
+from fishjax.models.age.arrays import AgeArrays
+from fishjax.models.age.processes.ageing import per_recruit
 from fishjax.models.age.processes.selectivity import Curve
 
 
@@ -31,24 +38,65 @@ def quantiles(resolved: ResolvedSettings, curve: Curve) -> Float[np.ndarray, "ye
 
     Each year has those of the samples so far, so that a retrospective peel cannot see later ones.
     """
-    x = resolved.life.length_key.bins if curve.by == "length" else resolved.data.ages.astype(float)
-    by_year = np.cumsum(_taken(resolved, curve), axis=1)
-    return np.array([[x[0], *np.interp([0.05, 0.5, 0.95], taken / taken[-1], x), x[-1]] for taken in by_year])
-
-
-def _taken(resolved: ResolvedSettings, curve: Curve) -> Float[np.ndarray, "year x"]:
-    """Fish by age or length in a curve's samples up to each year. Without any, the mature fish stand in."""
-    unfished, years = unfished_per_recruit(resolved), resolved.data.catch.years
-    needs_lengths = curve.by == "length" or "lengths" in resolved.samples
-    key = resolved.life.length_key.probability if needs_lengths else np.ones((*unfished.shape, 1))
-    stock = unfished[..., None] * key + 1e-12  # s, a and l: by sex, age and length.
-    x, mature = "l" if curve.by == "length" else "a", resolved.life.fecundity[0] > 0
-    taken = np.tile(1e-6 * np.einsum(f"sal,a->{x}", stock, mature), (len(years), 1))
+    life, years, ages = resolved.life, resolved.data.catch.years, resolved.data.ages
+    unfished, seen = unfished_per_recruit(resolved), {}
     for kind, samples in resolved.samples.items():
         own = np.array([resolved.owners[fleet] == curve.name for fleet in samples.fleet])
         so_far = (samples.year <= years[:, None]) * samples.size * own
-        classes, c = (resolved.data.ages, "a") if kind == "ages" else (resolved.life.length_key.bins, "l")
-        seen = np.zeros((len(years), len(classes)))
-        seen[:, np.searchsorted(classes, samples.bins - 1e-9)] = so_far @ samples.proportions.sum(axis=1)
-        taken += np.einsum(f"y{c},sal->y{x}", seen / np.einsum(f"sal->{c}", stock), stock)
+        classes = ages if kind == "ages" else life.length_key.bins
+        seen[kind] = np.zeros((len(years), len(classes)))
+        seen[kind][:, np.searchsorted(classes, samples.bins - 1e-9)] = so_far @ samples.proportions.sum(
+            axis=1
+        )
+    needs_lengths = curve.by == "length" or "lengths" in resolved.samples
+    key = life.length_key.probability if needs_lengths else np.ones((*unfished.shape, 1))
+    taken = _taken(np, curve, unfished[..., None] * key, life.fecundity[0] > 0, seen, len(years))
+    x = life.length_key.bins if curve.by == "length" else ages.astype(float)
+    return np.array([_points(np, x, each) for each in taken])
+
+
+def quantiles_left(whole: AgeArrays, model: AgeArrays) -> Float[Array, "curve year 5"]:
+    """As `quantiles`, inside a batch, for a model that uses fewer samples than the `whole` one."""
+    life, lengths, n_years = model.schedules, model.schedules.lengths, len(model.catch)
+    if lengths is not None:
+        key = lengths.probability
+    else:
+        key = model.compositions["lengths"].key if "lengths" in model.compositions else np.ones(1)
+    stock, found = per_recruit(life.M)[..., None] * key, []
+    for position, (curve, before) in enumerate(zip(model.layout.curves, whole.quantiles, strict=True)):
+        seen, lost = {}, jnp.asarray(False)
+        for kind, samples in model.compositions.items():
+            at = samples.at
+            own = np.array([source.curve == position for source in at.sources])[at.source]
+            if own.any():
+                lost |= jnp.any(own & whole.compositions[kind].at.used & ~at.used)
+                so_far = (at.year <= np.arange(n_years)[:, None]) * samples.size * (own & at.used)
+                classes = life.ages if kind == "ages" else lengths.midpoints if lengths else samples.bins
+                place = jnp.searchsorted(classes, samples.bins)[:, None] == np.arange(len(classes))
+                seen[kind] = so_far @ samples.observed.sum(axis=1) @ place
+        x = _lower_edges(before[0, 0], lengths.midpoints) if lengths and curve.by == "length" else life.ages
+        taken = _taken(jnp, curve, stock, life.fecundity[0] > 0, seen, n_years)
+        found.append(jnp.where(lost, jax.vmap(partial(_points, jnp, x))(taken), before))
+    return jnp.stack(found)
+
+
+def _taken(xp: Any, curve: Curve, stock: Any, mature: Any, seen: dict[str, Any], n_years: int) -> Any:
+    """Fish by age or length in a curve's samples up to each year. Without any, the mature fish stand in."""
+    stock = stock + 1e-12  # s, a and l: by sex, age and length.
+    x = "l" if curve.by == "length" else "a"
+    taken = xp.tile(1e-6 * xp.einsum(f"sal,a->{x}", stock, mature), (n_years, 1))
+    for kind, counts in seen.items():
+        c = "a" if kind == "ages" else "l"
+        taken += xp.einsum(f"y{c},sal->y{x}", counts / xp.einsum(f"sal->{c}", stock), stock)
     return taken
+
+
+def _points(xp: Any, x: Any, taken: Any) -> Any:
+    below = xp.cumsum(taken)
+    return xp.concatenate([x[:1], xp.interp(np.array([0.05, 0.5, 0.95]), below / below[-1], x), x[-1:]])
+
+
+def _lower_edges(first: Array, midpoints: Array) -> Array:
+    """Each edge is the one before, reflected in the midpoint between them."""
+    sign = (-1.0) ** np.arange(len(midpoints))
+    return sign * (first - 2 * (jnp.cumsum(sign * midpoints) - sign * midpoints))

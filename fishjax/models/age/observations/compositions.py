@@ -9,7 +9,7 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jax.scipy.special import gammaln
-from jaxtyping import Array, Bool, Float, PRNGKeyArray
+from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from fishjax.contract.model import Observations
 from fishjax.models.age.observations.availability import Availability, Occasions
@@ -29,6 +29,7 @@ class Compositions(eqx.Module):
         pooling: Sums classes into bins, where selectivity by length needs finer classes than the bins.
         sexed: Which samples tell the sexes apart; None if all do.
         constant: The part of each log-likelihood that depends on the data alone.
+        ends: The positions of each sample's first and last bin; None if all samples have all the bins.
     """
 
     at: Occasions
@@ -41,6 +42,7 @@ class Compositions(eqx.Module):
     constant: BySample
     likelihood: str = eqx.field(static=True)
     largest_size: int = eqx.field(static=True)
+    ends: Int[Array, "sample 2"] | None = None
 
     def predict(self, available: Availability, selection: Selection) -> Proportions:
         sources = list(self.at.fish(available))
@@ -51,16 +53,21 @@ class Compositions(eqx.Module):
             factors = [jnp.tile(selection.length_factor[curve], (len(fish), 1, 1)) for curve, fish in sources]
             selected = counts * jnp.concatenate(factors)
             counts = selected @ self.pooling
+        if self.ends is not None:
+            own_bin = jnp.clip(jnp.arange(len(self.bins)), self.ends[:, :1], self.ends[:, 1:])
+            counts = jnp.einsum("rsb,rbc->rsc", counts, own_bin[..., None] == jnp.arange(len(self.bins)))
         if self.sexed is not None:
             counts = jnp.where(self.sexed[:, None, None], counts, counts.sum(1, keepdims=True) * self.cells)
         return counts / (jnp.sum(selected, axis=(1, 2), keepdims=True) + TINY)
 
     @property
-    def cells(self) -> Bool[Array, "sample sex 1"]:
-        """The sexes that each sample fills. One that is not sexed lies under the first."""
-        n_samples, n_sexes, _ = self.observed.shape
+    def cells(self) -> Bool[Array, "sample sex bin"]:
+        """The sexes and bins that each sample fills. One that is not sexed lies under the first sex."""
+        n_samples, n_sexes, n_bins = self.observed.shape
         sexed = jnp.ones(n_samples, bool) if self.sexed is None else self.sexed
-        return sexed[:, None, None] | (jnp.arange(n_sexes) == 0)[:, None]
+        first, last = (0, n_bins) if self.ends is None else self.ends.T[..., None, None]
+        within = (first <= jnp.arange(n_bins)) & (jnp.arange(n_bins) <= last)
+        return (sexed[:, None, None] | (jnp.arange(n_sexes) == 0)[:, None]) & within
 
     def observations(self, predicted: Proportions) -> Observations:
         """Each sample as one observation: its mean age or length, with Francis's (2011) residual."""
@@ -108,7 +115,7 @@ def _multinomial_constant(samples: Compositions) -> BySample:
 
 
 def _robust_variance(samples: Compositions) -> Proportions:
-    n_cells = jnp.sum(samples.cells, axis=1, keepdims=True) * len(samples.bins)
+    n_cells = jnp.sum(samples.cells, axis=(1, 2), keepdims=True)
     return samples.observed * (1 - samples.observed) + 0.1 / n_cells
 
 

@@ -11,11 +11,12 @@ from fishjax.models.age.outputs.reference_points import MAX_F
 from fishjax.models.age.parameters import STEEPNESS_BOUNDS
 
 _NOTABLE_SHORTFALL = 1e-6  # Any shortfall at all means that the cap on exploitation shapes the fit.
+_NOTABLE_SINKING = 0.05
 
 
 def remarks(model: AgeArrays, result: Result) -> list[str]:
-    notes = (_catch_left, _productivity, _unsampled_curves, _misplaced_priors, _reference_points)
-    return [sentence for note in notes for sentence in note(model, result)]
+    notes = (_catch_left, _productivity, _unsampled_curves, _misplaced_priors, _reference_points, _deviates)
+    return [*(sentence for note in notes for sentence in note(model, result)), *model.layout.notes]
 
 
 def _catch_left(model: AgeArrays, result: Result) -> list[str]:
@@ -58,7 +59,10 @@ def _productivity(model: AgeArrays, result: Result) -> list[str]:
 
 
 def _unsampled_curves(model: AgeArrays, result: Result) -> list[str]:
-    sampled = {source.curve for each in model.compositions.values() for source in each.at.sources}
+    occasions = [each.at for each in model.compositions.values()]
+    sampled = {
+        source.curve for at in occasions for source, rows in at.rows() if np.asarray(at.used)[rows].any()
+    }
     settled = {*result.fixed, *result.priors} - {*result.default_priors}
     return [
         f"No composition informs the selectivity of {curve.name}. Fix it, or make it like another fleet's."
@@ -89,3 +93,27 @@ def _reference_points(model: AgeArrays, result: Result) -> list[str]:
             f"There is no {' or '.join(undefined)} below F = {MAX_F}: enough fish spawn before capture."
         )
     return sentences
+
+
+def _deviates(model: AgeArrays, result: Result) -> list[str]:
+    if result.method != "mle":
+        unused = (
+            "bias_correction is not used: a posterior integrates over the deviates, and takes it in full."
+        )
+        return [unused] if "bias_correction" in model.inputs else []
+    if not model.layout.random_deviates:
+        return []
+    if not result.converged:
+        sampled = any(np.any(each.at.used) for each in model.compositions.values())
+        cause = (
+            "With no compositions, recruitment alone can explain the index: the catch then sets no limit on "
+            "the stock, and several sets of deviates fit alike. Give sigma_R in the biology and set "
+            "random = false, or sample with a prior on the size of the stock."
+        )
+        return [] if sampled else [cause]
+    sinking = 1 - np.exp(-np.mean(result.series("deviates")["se"] ** 2) / 2)
+    sentence = (
+        f"The data say little of many deviates. The stock is shown at their modes, where recruits are about "
+        f"{sinking:.0%} below their mean. For its status, sample it, or give sigma_R and set random = false."
+    )
+    return [sentence] if sinking > _NOTABLE_SINKING else []

@@ -87,7 +87,9 @@ def series(model: AgeArrays, stock: Stock) -> dict[str, Array]:
     for kind, samples in model.compositions.items():
         found[f"{kind}_observed"] = samples.pooled(samples.observed)
         found[f"{kind}_fitted"] = samples.pooled(stock.compositions[kind])
-    return found | ({"deviates": stock.values["deviates"]} if layout.deviate_years else {})
+    if layout.deviate_years:
+        found |= {"deviates": model.centred_deviates(stock.values), "bias_correction": model.bias_correction}
+    return found
 
 
 def axes(model: AgeArrays) -> dict[str, dict[str, Sequence[Any]]]:
@@ -113,7 +115,11 @@ def axes(model: AgeArrays) -> dict[str, dict[str, Sequence[Any]]]:
         "selectivity": {"fleet": [name for name, _ in layout.curve_of]} | at_age,
         "stock_recruit": {"depletion": _DEPLETION_AXIS.tolist()},
         **{name: {"F": _F_AXIS.tolist()} for name in ("yield_per_recruit", "spawners_per_recruit")},
-        **({"deviates": {"year": layout.deviate_years}} if layout.deviate_years else {}),
+        **{
+            name: {"year": layout.deviate_years}
+            for name in ("deviates", "bias_correction")
+            if layout.deviate_years
+        },
     }
 
 

@@ -62,5 +62,18 @@ def yearly_multipliers(values: Params, span: range, n_years: int) -> Float[Array
     return jnp.pad(multipliers, (span.start, n_years - span.stop), constant_values=1.0)
 
 
-def deviates_log_density(values: Params) -> Scalar:
-    return jnp.sum(norm.logpdf(values["deviates"], 0.0, values["sigma_R"]))
+def centred_deviates(deviates: Array, sigma: ArrayLike, correction: ArrayLike) -> Array:
+    """The deviates d of Methot & Taylor (2011): exp(d - bσ²/2) = exp(ε - σ²/2), for a correction b.
+
+    Penalising d and not ε gives their estimates, while ε means the same recruits whatever b is.
+    """
+    return deviates - (1 - correction) * sigma**2 / 2
+
+
+def bias_correction(variance: Array, sigma: ArrayLike) -> Array:
+    """b = 1 - se²/σ²: none for a deviate that the data say nothing of, and all for one that is known."""
+    return jnp.clip(1 - variance / sigma**2, 0, 1)
+
+
+def deviates_log_density(deviates: Array, sigma: ArrayLike) -> Scalar:
+    return jnp.sum(norm.logpdf(deviates, 0.0, sigma))
