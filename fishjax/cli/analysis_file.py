@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import re
 import tomllib
 from collections.abc import Mapping
@@ -49,23 +48,9 @@ def resolved_text(analysis: FamilySpec, folder: Path) -> str:
     """The analysis with its defaults written out, for a file in `folder` that reruns it."""
     import tomli_w
 
-    def plain(value: Any) -> Any:
-        if isinstance(value, dict):
-            return {key: plain(item) for key, item in value.items()}
-        if isinstance(value, list | tuple):
-            return [plain(item) for item in value]
-        return _relative(value, folder) if isinstance(value, Path) else value
-
-    settings = plain(analysis.model_dump(exclude_none=True, by_alias=True))
+    settings = analysis.model_dump(mode="json", exclude_none=True, context={"folder": folder})
     needed = {key: value for key, value in settings.items() if value or key in analysis.model_fields_set}
     return tomli_w.dumps(needed | {"seed": analysis.seed})
-
-
-def _relative(path: Path, folder: Path) -> str:
-    try:
-        return Path(os.path.relpath(path.resolve(), folder.resolve())).as_posix()
-    except ValueError:  # On Windows, no relative path leads to another drive.
-        return path.resolve().as_posix()
 
 
 def _read_text(path: Path) -> str:

@@ -9,14 +9,14 @@ import io
 import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 from typer import Argument, Option
 
 from fishjax import __version__
 from fishjax.cli import flags
-from fishjax.cli.flags import Diagnose, Seed, Settings
+from fishjax.cli.flags import Diagnose, Output, Seed, Settings
 from fishjax.cli.machine import Machine
 from fishjax.errors import InputError
 from fishjax.families import FAMILIES, imported
@@ -75,7 +75,7 @@ def fishjax(version: Annotated[bool, Option("--version", help="Print the version
 def _add_shortcut(family: str, shortcut: Callable[..., Settings]) -> None:
     @app.command(family, help=shortcut.__doc__)
     @flags.with_groups(settings=shortcut, output=flags.output, machine=flags.machine)
-    def command(settings: Settings, *, seed: Seed = 0, output: Any, machine: Machine) -> None:
+    def command(settings: Settings, *, seed: Seed = 0, output: Output, machine: Machine) -> None:
         from fishjax.cli.analysis_file import validate
         from fishjax.cli.execution import execute
 
@@ -99,7 +99,7 @@ def run(
     ] = None,
     diagnose: Diagnose = False,
     seed: Annotated[int | None, Option(metavar="N", help="Replaces the file's seed.")] = None,
-    output: Any,
+    output: Output,
     machine: Machine,
 ) -> None:
     """Run an analysis file: any model, with sweeps and advice."""
@@ -120,7 +120,7 @@ def reproduce(
     ] = None,
     *,
     seed: Seed = 0,
-    output: Any,
+    output: Output,
     machine: Machine,
 ) -> None:
     """Rerun published analyses beside their published figures.

@@ -6,12 +6,12 @@ import contextlib
 import sys
 from collections import defaultdict
 from collections.abc import Callable
-from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
 
 from fishjax.cli.analysis_file import resolved_text
 from fishjax.cli.families.base import FamilySpec
+from fishjax.cli.flags import Output
 from fishjax.cli.job import Job
 from fishjax.cli.machine import Machine
 from fishjax.errors import require_known
@@ -21,14 +21,6 @@ from fishjax.report.document import Report
 
 PAPERS = ("spurdog", "growth", "aasen", "dogfish-age")
 NOT_CONVERGED = 3
-
-
-@dataclass(frozen=True)
-class Output:
-    """The flags that say where results go."""
-
-    folder: Path | None = None
-    json: bool = False
 
 
 def execute(analysis: FamilySpec, output: Output, machine: Machine, *, source: Path | None = None) -> int:

@@ -4,7 +4,7 @@ import functools
 import inspect
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 from typer import Option
 
@@ -15,6 +15,13 @@ Settings = dict[str, Any]
 Seed = Annotated[int, Option(metavar="N", help="Seed for everything random.")]
 By = Annotated[str | None, Option(metavar="COLUMN", help="Fit each value of this column apart.")]
 Diagnose = Annotated[bool, Option("--diagnose", help="Add diagnostics and their verdict table.")]
+
+
+class Output(NamedTuple):
+    """The flags that say where results go."""
+
+    folder: Path | None = None
+    json: bool = False
 
 
 def with_groups(**groups: Callable[..., Any]) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
@@ -45,9 +52,7 @@ def output(
         Path | None, Option(metavar="DIR", help="Write a report, tables and figures here.")
     ] = None,
     json: Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")] = False,
-) -> Any:
-    from fishjax.cli.execution import Output
-
+) -> Output:
     return Output(out, json)
 
 

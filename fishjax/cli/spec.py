@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import os
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self
 
@@ -12,6 +12,8 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    PlainSerializer,
+    SerializationInfo,
     ValidationInfo,
     model_validator,
 )
@@ -47,6 +49,14 @@ def _locate(path: Path, info: ValidationInfo) -> Path:
         raise InputError(f"There is no file {as_written}.") from None
 
 
+def _relative(path: Path, info: SerializationInfo) -> str:
+    folder = (info.context or {}).get("folder", Path())
+    try:
+        return Path(os.path.relpath(path.resolve(), folder.resolve())).as_posix()
+    except ValueError:  # On Windows, no relative path leads to another drive.
+        return path.resolve().as_posix()
+
+
 def _checked_prior(written: Any) -> Any:
     texts = written if isinstance(written, list) else [written]
     if not all(isinstance(text, str) for text in texts):
@@ -72,7 +82,7 @@ def _rising(bounds: tuple[float, float]) -> tuple[float, float]:
     return bounds
 
 
-DataFile = Annotated[Path, AfterValidator(_locate)]
+DataFile = Annotated[Path, AfterValidator(_locate), PlainSerializer(_relative, when_used="json")]
 """An input file, found from the analysis file's folder. The report hashes it and never overwrites it."""
 
 _Prior = Annotated[str, BeforeValidator(_checked_prior)]
@@ -173,6 +183,7 @@ class Analysis(Table):
     by: str | None = None
     diagnose: bool = False
     influence: Annotated[list[str], BeforeValidator(lambda one: [one] if isinstance(one, str) else one)] = []
+    data: Table
     read: Reading = Field(default_factory=Reading)
     priors: dict[str, _Prior] = {}
     fixed: dict[str, _Number | list[_Number]] = {}
@@ -197,7 +208,7 @@ class Analysis(Table):
 
     def files(self) -> list[Path]:
         """Every data file that the analysis names."""
-        return list(dict.fromkeys(_paths(self.model_dump())))
+        return list(dict.fromkeys(each for _, each in self.data if isinstance(each, Path)))
 
     def notes(self) -> list[str]:
         """On settings that are accepted, but do less than they seem to."""
@@ -220,11 +231,3 @@ class Analysis(Table):
             if getattr(self, key) and self.method != method:
                 raise InputError(f"[{key}] needs method = {method!r}, but the method is {self.method!r}.")
         return self
-
-
-def _paths(value: Any) -> Iterator[Path]:
-    if isinstance(value, Path):
-        yield value
-    elif isinstance(value, dict | list | tuple):
-        for item in value.values() if isinstance(value, dict) else value:
-            yield from _paths(item)

@@ -8,7 +8,7 @@ from fishjax.cli.spec import Analysis
 
 
 class FamilySpec(Analysis, abc.ABC):
-    """A family's analysis. It adds the tables `data` and `model`, and these two steps."""
+    """A family's analysis. It adds its own tables `data` and `model`, and these two steps."""
 
     @abc.abstractmethod
     def load(self) -> Any:

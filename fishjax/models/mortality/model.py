@@ -65,6 +65,8 @@ class Mortality(Model):
     log_exposure: Float[Array, " row"]
     """The log of releases times effort."""
 
+    sources = ("returns",)
+
     def __init__(self, returns: Returns, method: str = "poisson", *, standard: str | None = None) -> None:
         require_known(method, METHODS, "mortality method")
         if not isinstance(returns, Returns):
@@ -83,10 +85,6 @@ class Mortality(Model):
     @property
     def name(self) -> str:
         return self.method
-
-    @property
-    def sources(self) -> tuple[str, ...]:
-        return ("returns",)
 
     def parameters(self) -> dict[str, Parameter]:
         if self.method != "poisson":

@@ -26,16 +26,10 @@ def draw_prior(ax: Axes, prior: Distribution, low: float, high: float) -> None:
 def draw_prior_and_estimate(ax: Axes, result: Result, name: str) -> None:
     """The prior's density over the posterior's, or over a fit's estimate and 95% interval."""
     if isinstance(result, Posterior):
-        low, high = _range(result.draws[name])
+        draws = result.draws[name].ravel()
+        low, high = np.quantile(draws, [_TAIL, 1 - _TAIL])
         if low < high:
-            ax.hist(
-                result.draws[name].ravel(),
-                _BINS,
-                range=(low, high),
-                density=True,
-                alpha=0.5,
-                label="Posterior",
-            )
+            ax.hist(draws, _BINS, range=(low, high), density=True, alpha=0.5, label="Posterior")
     else:
         value, lower, upper = result.summary().loc[name, ["value", "lower", "upper"]]
         ax.axvline(value, color=BLUE, label="Estimate")
@@ -54,11 +48,6 @@ def draw_distribution_function(ax: Axes, result: Posterior, name: str) -> None:
     for level in (0.025, 0.5, 0.975):
         ax.axhline(level, color=GREY, linestyle=":", linewidth=0.8)
     ax.set(ylabel="Probability of a lower value", ylim=(0, 1))
-
-
-def _range(draws: np.ndarray) -> tuple[float, float]:
-    low, high = np.quantile(draws, [_TAIL, 1 - _TAIL])
-    return low, high
 
 
 @jax.jit

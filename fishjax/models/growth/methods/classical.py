@@ -33,13 +33,8 @@ class Solution(NamedTuple):
 class Classical(Form):
     """An estimator that is computed on the host."""
 
-    @property
-    def names(self) -> tuple[str, ...]:
-        return ("Linf", "K")
-
-    @property
-    def needs_time(self) -> bool:
-        return True
+    names = ("Linf", "K")
+    needs_time = True
 
     def parameters(self, tags: Recaptures) -> dict[str, Parameter]:
         raise InputError(
@@ -55,9 +50,7 @@ class Classical(Form):
 class GullandHolt(Classical):
     """The regression of growth rate on mean length: increment / years = K (Linf - mean length)."""
 
-    @property
-    def name(self) -> str:
-        return "gulland-holt"
+    name = "gulland-holt"
 
     def moments(self, params: Params, tags: Recaptures) -> Moments:
         rate = params["K"] * (params["Linf"] - tags.length - tags.increment / 2)
@@ -90,9 +83,7 @@ class GullandHolt(Classical):
 class Munro(Classical):
     """The Linf, above the longest fish, at which the fishes' own values of K vary least. K is their mean."""
 
-    @property
-    def name(self) -> str:
-        return "munro"
+    name = "munro"
 
     def moments(self, params: Params, tags: Recaptures) -> Moments:
         mean, _ = increment_moments(tags.length, tags.years, params["Linf"], params["K"])

@@ -76,9 +76,7 @@ class Francis(Form):
             peak=_rough_peak(tags) if seasonal else None,
         )
 
-    @property
-    def name(self) -> str:
-        return "francis"
+    name = "francis"
 
     @property
     def suffixes(self) -> tuple[str, ...]:
