@@ -9,7 +9,7 @@ from fishjax.errors import InputError
 
 MAX_RUNS = 10_000_000
 MAX_GRID_CELLS = 4_000_000
-MAX_STORED_DRAWS = 500_000_000
+MAX_KEPT_NUMBERS = 1_000_000_000
 
 
 def is_whole(number: Any) -> bool:
@@ -26,3 +26,12 @@ def checked_count(count: Any, name: str, *, least: int = 1, most: int) -> int:
 def checked_seed(seed: object) -> np.ndarray:
     """The seed as an array, so that a new one does not compile a new program."""
     return np.asarray(checked_count(seed, "seed", least=0, most=2**63 - 1))
+
+
+def require_room(numbers: int, way_out: str) -> None:
+    """Refuse a result that would not fit in an ordinary computer's memory."""
+    if numbers > MAX_KEPT_NUMBERS:
+        raise InputError(
+            f"That is too much to keep: about {8e-9 * numbers:,.0f} GB, "
+            f"where the limit is {8e-9 * MAX_KEPT_NUMBERS:.0f} GB. {way_out}"
+        )

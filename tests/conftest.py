@@ -28,9 +28,9 @@ def pytest_configure(config):
 def quick_compiling():
     """Optimising code takes longer than most tests run for. FISHJAX_TEST_OPTIMISED=1 does it anyway."""
     from fishjax.inference.sampling import nuts
-    from fishjax.runtime import compiling
+    from fishjax.runtime import xla
 
-    usual = compiling.compile_program
+    usual = xla.compile_program
 
     def quickly(function, shapes, device, *, optimise=True):
         arguments = inspect.getclosurevars(function).nonlocals["arguments"]
@@ -39,7 +39,7 @@ def quick_compiling():
 
     with pytest.MonkeyPatch.context() as patch:
         if not os.environ.get("FISHJAX_TEST_OPTIMISED"):
-            patch.setattr(compiling, "compile_program", quickly)
+            patch.setattr(xla, "compile_program", quickly)
         yield
 
 

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 
 import fishjax as fj
-from fishjax.contract.posed_model import parameters_of
+from fishjax.contract.model import parameters_of
 from fishjax.papers import dogfish_design
 
 GRADIENTS, REFITS = 1024, 200

@@ -67,10 +67,9 @@ def _start_cache() -> None:
     choice = os.environ.get("FISHJAX_CACHE")
     jax_has_its_own = not choice and "JAX_COMPILATION_CACHE_DIR" in os.environ
     if choice != "off" and not jax_has_its_own:
-        from fishjax.runtime.cache_folder import use_cache
-        from fishjax.runtime.program_store import keep_programs
+        from fishjax.runtime.disk_cache import use_cache
 
-        keep_programs(use_cache(choice))
+        use_cache(choice)
 
 
 def _default_device(kind: str) -> contextlib.AbstractContextManager[None]:

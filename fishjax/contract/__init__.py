@@ -2,3 +2,5 @@
 
 It may import `runtime`.
 """
+
+from fishjax.contract import priors as priors

@@ -16,12 +16,15 @@ from jaxtyping import Array, ArrayLike, Scalar
 from numpyro.distributions import Distribution
 from numpyro.distributions.constraints import is_dependent
 
-from fishjax.contract.model import Model, Parameter, Params
+from fishjax.contract.model import Model, Parameter, Params, parameters_of
+from fishjax.contract.prior_support import confined, ends, require_supported
+from fishjax.contract.unused_settings import members, moves, reported_at_start
 from fishjax.errors import InputError, require_known
-from fishjax.runtime.compiling import compiled
+from fishjax.runtime.compiling import compiled, unoptimised
 from fishjax.runtime.per_run import PerRun, is_per_run
 
 Bounds = Mapping[str, tuple[float, float]]
+_FLOOR_POINTS = 64
 
 
 class QuantityPrior(eqx.Module):
@@ -60,8 +63,9 @@ class Problem(eqx.Module):
             prior = self.priors.get(name, parameter.prior if default_priors else None)
             lower, upper = self.bounds_of(name, parameter)
             if prior is not None:
-                lower = jnp.maximum(lower, getattr(prior.support, "lower_bound", -jnp.inf))
-                upper = jnp.minimum(upper, getattr(prior.support, "upper_bound", jnp.inf))
+                prior = confined(prior)
+                least, most = ends(prior)
+                lower, upper = jnp.maximum(lower, least), jnp.minimum(upper, most)
             if parameter.support != "real":
                 lower = jnp.maximum(lower, 0.0)
             start = jnp.asarray(parameter.start, float)
@@ -110,12 +114,6 @@ def overridden(
     }
 
 
-@compiled
-def parameters_of(model: Model) -> OrderedDict[str, Parameter]:
-    """The model's parameters, with concrete starts and default priors."""
-    return OrderedDict(model.parameters())
-
-
 def pose(
     model: Model,
     *,
@@ -131,17 +129,21 @@ def pose(
     priors, fixed, bounds, start = (
         _spread(each or {}, parameters, model.absent_parameters()) for each in (priors, fixed, bounds, start)
     )
+    for name in (priors.keys() | fixed.keys() | bounds.keys() | start.keys()) - parameters.keys():
+        if name in model.ways_to_free() and not (name in priors and _is_reported(name, model)):
+            raise InputError(f"This model does not estimate {name}. {model.ways_to_free()[name]}")
     fixed = {name: _checked_value(name, value, parameters) for name, value in (fixed or {}).items()}
     start = {name: _checked_value(name, value, parameters) for name, value in (start or {}).items()}
     bounds = {name: _checked_bounds(name, pair, parameters) for name, pair in (bounds or {}).items()}
     priors = {name: _checked_prior(name, prior, parameters) for name, prior in (priors or {}).items()}
     for name in fixed.keys() & (priors.keys() | bounds.keys()):
         raise InputError(f"{name} is fixed, and also has a prior or bounds. Give one or the other.")
-    for name in priors.keys() & parameters.keys():
-        _require_overlap(name, priors[name], bounds.get(name, parameters[name].bounds), parameters[name])
     on_quantities = [_locate(name, prior, model) for name, prior in priors.items() if name not in parameters]
     on_parameters = {name: prior for name, prior in priors.items() if name in parameters}
-    return Problem(model, on_parameters, tuple(on_quantities), dict(fixed), dict(bounds), dict(start))
+    problem = Problem(model, on_parameters, tuple(on_quantities), fixed, bounds, start)
+    if not any(map(is_per_run, jax.tree.leaves(problem))):  # in a batch, a run with no room fails by itself
+        _require_room(problem, parameters)
+    return problem
 
 
 def default_priors(problem: Problem) -> dict[str, Distribution]:
@@ -158,12 +160,11 @@ def default_priors(problem: Problem) -> dict[str, Distribution]:
 
 
 def _spread(settings: Mapping[str, Any], names: Collection[str], absent: Collection[str]) -> dict[str, Any]:
-    """A setting for `q` serves each of `q[trawl]`, `q[acoustic]` ... that has none of its own."""
     return {
         each: settings.get(each, setting)
         for name, setting in settings.items()
         if name not in absent
-        for each in [member for member in names if member.startswith(f"{name}[")] or [name]
+        for each in members(name, names)
     }
 
 
@@ -198,6 +199,7 @@ def _checked_bounds(name: str, pair: Any, parameters: Mapping[str, Parameter]) -
 def _checked_prior(name: str, prior: Any, parameters: Mapping[str, Parameter]) -> Distribution:
     if not isinstance(prior, Distribution):
         raise InputError(f"The prior of {name} must be a NumPyro distribution, not {prior!r}.")
+    require_supported(prior, name)
     shape = np.shape(parameters[name].start) if name in parameters else ()
     if prior.shape() not in ((), shape):
         raise InputError(f"The prior of {name} is a batch of shape {prior.shape()}. Use fj.sweep for that.")
@@ -210,27 +212,63 @@ def _checked_prior(name: str, prior: Any, parameters: Mapping[str, Parameter]) -
         ):
             raise InputError(f"The prior of {name} has an impossible {argument}: {value}.")
     # As arrays, hyperparameters are arguments of the compiled program and not constants in it.
-    return jax.tree.map(lambda x: np.asarray(x, float) if isinstance(x, int | float) else x, prior)
+    return confined(jax.tree.map(lambda x: np.asarray(x, float) if isinstance(x, int | float) else x, prior))
 
 
-def _require_overlap(name: str, prior: Distribution, bounds: Any, parameter: Parameter) -> None:
-    if any(map(is_per_run, jax.tree.leaves(prior))):
-        return  # in a batch, a run with no possible value fails by itself
-    lower = np.maximum(getattr(prior.support, "lower_bound", -np.inf), bounds[0])
-    upper = np.minimum(getattr(prior.support, "upper_bound", np.inf), bounds[1])
-    if np.any(lower > upper) or (parameter.support == "positive" and np.any(upper <= 0)):
-        raise InputError(f"The prior of {name} gives no possible value within its bounds any weight.")
+def _range_of(name: str, parameter: Parameter, problem: Problem) -> tuple[np.ndarray, np.ndarray]:
+    """What the bounds and the prior leave of a parameter's values. Refuses to leave none."""
+    lower, upper = map(np.asarray, problem.bounds_of(name, parameter))
+    if name not in problem.priors or np.all(lower == upper):
+        return lower, upper
+    lower = lower if parameter.support == "real" else np.maximum(lower, 0)
+    least, most = map(np.asarray, ends(problem.priors[name]))
+    if not np.all((least <= upper) & (most >= lower) & ((most > 0) | (parameter.support != "positive"))):
+        raise InputError(
+            f"The prior of {name} gives no possible value any weight: it runs from {least.min():g} to "
+            f"{most.max():g}, and {name} may only be from {lower.min():g} to {upper.max():g}."
+        )
+    return np.maximum(lower, least), np.minimum(upper, most)
+
+
+def _require_room(problem: Problem, parameters: Mapping[str, Parameter]) -> None:
+    """Refuse settings that leave a parameter no value within its bounds, or above the model's floors."""
+    ranges = {name: _range_of(name, parameter, problem) for name, parameter in parameters.items()}
+    given = {*problem.priors, *problem.bounds}
+    capped = [name for name in given if np.any(ranges[name][1] < np.asarray(parameters[name].start))]
+    if capped and type(problem.model).floors is not Model.floors:
+        for name, floor in _lowest_floors(problem, ranges).items():
+            if name in capped and ranges[name][1] < floor:
+                raise InputError(
+                    f"The prior or bounds of {name} stop at {ranges[name][1]:g}, but these data are "
+                    f"impossible unless {name} is above about {floor:.3g}. Check its units, or widen them."
+                )
+
+
+def _lowest_floors(problem: Problem, ranges: Mapping[str, Any]) -> dict[str, float]:
+    """Over a scatter of the other parameters that reaches the ends of their ranges and limits."""
+    rng, points = np.random.default_rng(0), {}
+    for name, parameter in parameters_of(problem.model).items():
+        start = np.asarray(problem.fixed.get(name, parameter.start), float)
+        shift = (name not in problem.fixed) * rng.normal(0, 10, (_FLOOR_POINTS, *start.shape))
+        scattered = start + parameter.scale * shift if parameter.support == "real" else start * np.exp(shift)
+        within = scattered if name in problem.bounds else np.clip(scattered, *parameter.limits)
+        points[name] = scattered if name in problem.fixed else np.clip(within, *ranges[name])
+    return {name: np.nanmin(floors) for name, floors in _floors(problem.model, points).items()}
 
 
 @compiled
-def _at_start(model: Model) -> tuple[dict[str, Scalar], dict[str, Array]]:
-    params = {name: jnp.asarray(p.start, float) for name, p in model.parameters().items()}
-    return model.derived(params), model.conditional_variance(params)
+@unoptimised
+def _floors(model: Model, points: Params) -> dict[str, Array]:
+    return jax.lax.map(model.floors, points)
+
+
+def _is_reported(name: str, model: Model) -> bool:
+    return name in reported_at_start(model)[0] or name.partition("[")[0] in model.axes()
 
 
 def require_determined(name: str, model: Model) -> None:
     """Refuse to constrain a quantity that the parameters do not wholly determine."""
-    if name in _at_start(model)[1]:
+    if name in reported_at_start(model)[2]:
         raise InputError(
             f"This model solves for {name} in closed form, so it can take no prior and has no profile. "
             "Use a model in which it is a parameter, such as the state-space one."
@@ -240,13 +278,18 @@ def require_determined(name: str, model: Model) -> None:
 def _locate(name: str, prior: Distribution, model: Model) -> QuantityPrior:
     """Place a prior on a derived quantity, or on an entry of a series such as `depletion[1990]`."""
     require_determined(name, model)
-    derived, axes = _at_start(model)[0], model.axes()
+    derived, axes = reported_at_start(model)[0], model.axes()
     entry = re.fullmatch(r"(\w+)\[(.+)\]", name)
     if name not in derived and entry and len(axes.get(entry[1], ())) == 1:
         ((axis, labels),) = axes[entry[1]].items()
         labels = [str(label) for label in labels]
         if entry[2] not in labels:
             raise InputError(f"The prior on {name} needs a {axis} from {labels[0]} to {labels[-1]}.")
-        return QuantityPrior(entry[1], prior, np.asarray(labels.index(entry[2])))
-    require_known(name, [*parameters_of(model), *derived], "quantity for a prior")
-    return QuantityPrior(name, prior)
+        located = QuantityPrior(entry[1], prior, np.asarray(labels.index(entry[2])))
+    else:
+        require_known(name, [*parameters_of(model), *derived], "quantity for a prior")
+        located = QuantityPrior(name, prior)
+    if not moves(model, name, parameters_of(model)):
+        way_out = model.ways_to_free().get(name, "Remove the prior.")
+        raise InputError(f"A prior on {name} would do nothing, because no parameter moves it. {way_out}")
+    return located

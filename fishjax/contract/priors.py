@@ -16,6 +16,7 @@ import numpyro.distributions as dist
 from jax.scipy.special import gammaincc, gammaln
 from jaxtyping import Array, ArrayLike, PRNGKeyArray
 
+from fishjax.contract.prior_support import ends
 from fishjax.errors import InputError, require_known
 
 __all__ = [
@@ -138,6 +139,9 @@ def name_and_arguments(prior: Any) -> tuple[str, dict[str, Any]]:
             return "gamma", {"shape": prior.concentration, "rate": prior.rate}
         case _RootInverseGamma():
             return "inverse_gamma_variance", {"shape": prior.concentration, "scale": prior.rate}
+    if type(prior) is dist.TransformedDistribution:
+        name, untransformed = name_and_arguments(prior.base_dist)
+        return f"transformed_{name}", untransformed | dict(zip(("least", "most"), ends(prior), strict=True))
     arguments = {key: getattr(prior, key) for key in prior.arg_constraints if hasattr(prior, key)}
     if type(prior).__name__.endswith("TruncatedDistribution"):
         name, untruncated = name_and_arguments(prior.base_dist)

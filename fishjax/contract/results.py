@@ -14,6 +14,7 @@ import pandas as pd
 from jaxtyping import Float
 from numpyro.distributions import Distribution
 
+from fishjax.contract.abilities import HasObservations, require
 from fishjax.contract.model import Model, Observations, Params
 from fishjax.errors import InputError, require_known
 from fishjax.runtime.compiling import compiled
@@ -75,13 +76,14 @@ class Result:
 
     def observations(self) -> pd.DataFrame:
         """A row per observation in use, at `params`: its source, prediction and standardised residual."""
+        require(self.model, HasObservations, "A table of residuals")
         tables = {}
         for source, each in jax.device_get(_observations(self.model, dict(self.params))).items():
             columns = ["year", "observed", "predicted", "residual", "log_likelihood"]
             table = pd.DataFrame({name: getattr(each, name) for name in columns})
             tables[source] = table[each.used]
         if not tables:
-            raise InputError(f"{type(self.model).__name__} has no observations(params) method.")
+            raise InputError("This model has no observations: its data hold no index.")
         return pd.concat(tables, names=["source", "position"]).reset_index()
 
     def _heading(self) -> str:
@@ -131,8 +133,8 @@ class Posterior(Result):
 
     Attributes:
         draws: Each parameter and derived quantity. A grid gives one chain of evenly spread draws.
-        diagnostics: For NUTS `r_hat` (largest), `ess` (least), `divergences`, and how it was run: `thin`
-            and `subdivided`. For a grid `grid_error`.
+        diagnostics: For NUTS `r_hat` (largest), `ess` and `ess_tail` (least), `divergences`, and how it
+            was run: `thin` and `subdivided`. For a grid `grid_error`.
         sample_stats: The sampler's record of each draw.
     """
 

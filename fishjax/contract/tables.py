@@ -9,6 +9,7 @@ import pandas as pd
 
 from fishjax.contract.model import Model
 from fishjax.contract.results import COLUMNS, Result
+from fishjax.contract.unused_settings import idle_settings
 
 AnyResult = TypeVar("AnyResult", bound=Result)
 
@@ -30,8 +31,17 @@ def series_tables(model: Model, series: Mapping[str, Sequence[np.ndarray]]) -> d
 
 
 def with_notes(result: AnyResult) -> AnyResult:
-    """Add the model's own remarks to a result's problems."""
-    return replace(result, problems=(*result.problems, *result.model.notes(result)))
+    """Add the model's own remarks to a result's problems, and name any setting that had no effect."""
+    priors = {name: prior for name, prior in result.priors.items() if name not in result.default_priors}
+    given = {
+        "priors": priors,
+        "fixed": result.fixed,
+        "bounds": result.bounds,
+        "start": result.options.get("start", {}),
+    }
+    return replace(
+        result, problems=(*result.problems, *result.model.notes(result), *idle_settings(result.model, given))
+    )
 
 
 def sample_size(count: Any) -> int | None:

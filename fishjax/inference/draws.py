@@ -13,8 +13,8 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Array, Float
 
-from fishjax.contract.model import Model, Params
-from fishjax.contract.posed_model import Problem, default_priors, parameters_of, pose, require_determined
+from fishjax.contract.model import Model, Params, parameters_of
+from fishjax.contract.posed_model import Problem, default_priors, pose, require_determined
 from fishjax.contract.results import LEVELS, Posterior
 from fishjax.contract.tables import sample_size, series_tables, with_notes
 from fishjax.errors import InputError

@@ -8,38 +8,67 @@ import json
 import os
 import re
 import zipfile
+from collections.abc import Callable
 from pathlib import Path
 
+import jax
 import numpy as np
 
-from fishjax import __version__
 from fishjax.errors import InputError
+from fishjax.runtime import user_code
+from fishjax.runtime.per_run import is_per_run
 from fishjax.runtime.tiles import Columns, Job
 from fishjax.runtime.tree_shapes import Outline
+
+_FORMAT = "0.1.0"  # the release that first wrote these files
 
 
 class Checkpoint:
     """A folder that belongs to one job. Each file appears whole or not at all."""
 
-    def __init__(self, folder: Path, job: Job, chunk: int) -> None:
+    def __init__(self, folder: Path, job: Job, chunk: int, redo: Callable[[Job], Columns]) -> None:
         self.folder = folder
-        manifest, wanted = folder / "batch.json", {"inputs": _fingerprint(job), "chunk": chunk}
+        manifest, wanted = folder / "batch.json", _fingerprints(job)
         try:
             folder.mkdir(parents=True, exist_ok=True)
             if not manifest.exists() and not any(folder.glob("*.npz")):
-                _write_whole(manifest, json.dumps(wanted).encode())
+                _write_whole(manifest, json.dumps(wanted | {"chunk": chunk}).encode())
         except OSError as error:
             raise InputError(f"Cannot keep finished runs in {folder}: {error.strerror}.") from None
         try:
             found = json.loads(manifest.read_bytes())
-            same, self.chunk = found["inputs"] == wanted["inputs"], int(found["chunk"])
+            self.chunk = int(found["chunk"])
         except (OSError, ValueError, KeyError, TypeError):
-            same = False
-        if not same:
+            found = None
+        if (
+            found
+            and "code" not in found
+            and (found.get("inputs") == wanted["inputs"] or self._agrees(job, redo))
+        ):
+            found |= wanted
+            _write_whole(manifest, json.dumps(found).encode())
+        if not found or any(found.get(name) != wanted[name] for name in wanted):
             raise InputError(
-                f"{folder.parent} holds runs of a batch with other data, settings, seed or fishjax version. "
+                f"{folder.parent} holds runs of a batch with other data, settings, seed or code. "
                 "Choose another folder, or delete that one to start again."
             )
+
+    def _agrees(self, job: Job, redo: Callable[[Job], Columns]) -> bool:
+        """Whether the first release's runs are this job's, where a change of layout hides its fingerprint.
+
+        One chunk speaks for all where the runs differ in their random numbers alone.
+        """
+        stored = [
+            first
+            for first in sorted(int(path.stem) for path in self.folder.glob("[0-9]*.npz"))
+            if self.read(first)
+        ]
+        alike = not any(map(is_per_run, jax.tree.leaves(job.arguments)))
+        for first in stored[-1:] if alike else stored:
+            old, runs = self.read(first) or {}, np.arange(first, min(first + self.chunk, len(job.positions)))
+            if len(runs) != len(old["problem"]) or not _same_estimates(old, redo(job.part(runs))):
+                return False
+        return True
 
     def _path(self, first: int) -> Path:
         return self.folder / f"{first:09d}.npz"
@@ -69,11 +98,21 @@ def _write_whole(path: Path, content: bytes) -> None:
     partial.replace(path)
 
 
-def _fingerprint(job: Job) -> str:
+def _same_estimates(old: Columns, new: Columns) -> bool:
+    sound = (old["problem"] == "") & (new["problem"] == "")
+    return bool(sound.any()) and all(
+        name in new and np.allclose(values[sound], new[name][sound], rtol=1e-4, atol=0, equal_nan=True)
+        for name, values in old.items()
+        if name.startswith("value:")
+    )
+
+
+def _fingerprints(job: Job) -> dict[str, str]:
+    """Of the job's data and settings, and of any code of the user's in it."""
     outline, arrays = Outline.of((job.kernel, job.separate()))
     without_addresses = re.sub(r" at 0x[0-9a-fA-F]+", "", repr(outline))
-    digest = hashlib.sha256(f"{__version__} {without_addresses}".encode())
+    digest = hashlib.sha256(f"{_FORMAT} {without_addresses}".encode())
     for array in map(np.asarray, arrays):
         digest.update(f"{array.shape} {array.dtype}".encode())
         digest.update(array.tobytes())
-    return digest.hexdigest()
+    return {"inputs": digest.hexdigest(), "code": user_code.digest(user_code.users_things(outline))}

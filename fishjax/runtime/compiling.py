@@ -1,139 +1,25 @@
-"""Compiling the engine's programs, with the XLA settings that suit many small loops on a CPU.
-
-XLA's CPU runtime dispatches each small operation by itself, which costs more than the arithmetic of a
-fisheries model. So a program is emitted as one native function where XLA can do that: where it holds
-no LAPACK call, sort or scatter. Any other program, or any failure of that route, compiles as usual.
-"""
+"""The one way to a compiled program: from memory, else from the cache on disk, else by compiling it."""
 
 from __future__ import annotations
 
-import contextlib
 import functools
-import os
-import re
 import threading
-from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, TypeVar
+from collections.abc import Callable, Hashable
+from typing import Any, TypeVar
 
 import jax
-import numpy as np
-from jax.experimental.xla_metadata import set_xla_metadata
 
+from fishjax.errors import InputError
+from fishjax.runtime import disk_cache, user_code
+from fishjax.runtime.background import interruptibly
 from fishjax.runtime.tree_shapes import Outline
+from fishjax.runtime.xla import Program
 
 Output = TypeVar("Output")
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _COMPILING = threading.RLock()  # so that threads wait for one compilation and do not repeat it
-_ONE_KERNEL_TESTED = jax.__version_info__ < (0, 13)  # it rests on an attribute that XLA does not document
-_NEEDS_RUNTIME = re.compile(r"stablehlo\.(custom_call|sort|fft|convolution|cholesky|triangular)")
-# XLA turns a scatter with one index, such as `x.at[i].set(y)`, into a plain update.
-_PLAIN_SCATTER = re.compile(r"\}\) : \(tensor<[^>]*>, tensor<1xi\d+>, tensor<[^>]*>\) ->")
-_CPU_OPTIONS: dict[str, Any] = {
-    "xla_cpu_experimental_ynn_fusion_type": "",  # library kernels lose on arrays this small
-    "xla_cpu_use_fusion_emitters": False,  # the older emitters compile in half the time
-}
-
-
-@functools.cache
-def _cpu_options() -> dict[str, Any]:
-    """Those that this version of XLA knows."""
-    known = {}
-    for name, value in _CPU_OPTIONS.items():
-        try:
-            jax.jit(lambda: 0).lower().compile(compiler_options={name: value})
-            known[name] = value
-        except jax.errors.JaxRuntimeError:
-            continue
-    return known
-
-
-def _at_level(level: int) -> dict[str, Any]:
-    """One kernel is scalar code, which LLVM's higher levels of optimisation only take longer over."""
-    return _cpu_options() | {"xla_backend_optimization_level": level}
-
-
-def _as_one_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
-    """XLA aborts the process if such a kernel has an argument that it never reads, so this reads them all."""
-
-    def tagged(*arguments: Any) -> Any:
-        @jax.jit
-        def kernel(*filled: Any) -> Any:
-            given = iter(filled)
-            results = function(*(next(given) if x.size else np.zeros(x.shape, x.dtype) for x in arguments))
-            return results, [x.ravel()[0] == 0 for x in filled]
-
-        outputs = kernel(*(x for x in arguments if x.size))
-        outputs = set_xla_metadata(outputs, xla_cpu_small_call="true", inlineable="false")
-        return jax.lax.optimization_barrier(outputs)[0]
-
-    return tagged
-
-
-def unoptimised(function: Function) -> Function:
-    """Mark a large program that runs briefly. On a CPU it then compiles much faster, and runs slower."""
-    function.unoptimised = True  # type: ignore[attr-defined]
-    return function
-
-
-def compile_program(
-    function: Callable[..., Any], shapes: Sequence[Any], device: Any, *, optimise: bool = True
-) -> tuple[Any, bool]:
-    """Compile a function of arrays. Also say whether it calls LAPACK."""
-    jitted = jax.jit(function)
-    with jax.default_device(device):
-        if device.platform != "cpu":
-            return jitted.lower(*shapes).compile(), False
-        if not optimise:
-            lowered = jitted.lower(*shapes)
-            return lowered.compile(compiler_options=_at_level(0)), "lapack" in lowered.as_text()
-        if _ONE_KERNEL_TESTED and os.environ.get("FISHJAX_ONE_KERNEL") != "off":
-            lowered = jax.jit(_as_one_kernel(jitted)).lower(*shapes)
-            if not _needs_runtime(lowered.as_text()):
-                with contextlib.suppress(jax.errors.JaxRuntimeError):
-                    return lowered.compile(compiler_options=_at_level(1)), False
-        lowered = jitted.lower(*shapes)
-        return lowered.compile(compiler_options=_cpu_options()), "lapack" in lowered.as_text()
-
-
-def _needs_runtime(text: str) -> bool:
-    scatters = text.count('"stablehlo.scatter"') > len(_PLAIN_SCATTER.findall(text))
-    return scatters or bool(_NEEDS_RUNTIME.search(text))
-
-
-class Program(NamedTuple):
-    """Machine code from arrays to arrays, and the outline of its result."""
-
-    code: Any
-    result: Outline
-    calls_lapack: bool
-
-    @classmethod
-    def compile(cls, function: Callable[..., Any], arguments: Outline, device: Any) -> Program:
-        results = []
-
-        def on_arrays(*arrays: Any) -> list[Any]:
-            outline, outputs = Outline.of(function(*arguments.fill(arrays)))
-            results.append(outline)
-            return outputs
-
-        optimise = not getattr(function, "unoptimised", False)
-        code, calls_lapack = compile_program(on_arrays, arguments.shapes(), device, optimise=optimise)
-        return cls(code, results[0], calls_lapack)
-
-
-obtain: Callable[[Callable[..., Any], Outline, Any], Program] = Program.compile
-"""Where a new program comes from. The command line puts its store on disk here."""
-
-
-@functools.lru_cache(maxsize=512)
-def _remembered(source: Any, function: Callable[..., Any], arguments: Outline, device: Any) -> Program:
-    return source(function, arguments, device)
-
-
-def program_for(function: Callable[..., Any], arguments: Outline, device: Any) -> Program:
-    with _COMPILING:
-        return _remembered(obtain, function, arguments, device)
+_SETTINGS = "jax_default_prng_impl", "jax_threefry_partitionable"  # of JAX's, those that change an answer
 
 
 def compiled(function: Callable[..., Output]) -> Callable[..., Output]:
@@ -147,6 +33,38 @@ def compiled(function: Callable[..., Output]) -> Callable[..., Output]:
         device = jax.config.values["jax_default_device"] or jax.local_devices()[0]
         device = jax.local_devices(backend=device)[0] if isinstance(device, str) else device
         program = program_for(function, outline, device)
-        return program.result.fill(program.code(*arrays))
+        return program.result.fill(interruptibly(lambda: jax.block_until_ready(program.code(*arrays))))
 
     return call
+
+
+def unoptimised(function: Function) -> Function:
+    """Mark a large program that runs briefly. On a CPU it then compiles much faster, and runs slower."""
+    function.unoptimised = True  # type: ignore[attr-defined]
+    return function
+
+
+def program_for(function: Callable[..., Any], arguments: Outline, device: Any) -> Program:
+    if not jax.config.values["jax_enable_x64"]:
+        raise InputError("fishjax needs float64, but JAX's jax_enable_x64 has been turned off. Turn it on.")
+    settings = tuple(jax.config.values[name] for name in _SETTINGS)
+    with _COMPILING:
+        editions = tuple(watch.edition() for watch in user_code.watches(arguments))
+        return _remembered(function, arguments, device, settings, editions)
+
+
+@functools.lru_cache(maxsize=512)
+def _remembered(
+    function: Callable[..., Any],
+    arguments: Outline,
+    device: Any,
+    settings: Hashable,
+    editions: tuple[int, ...],
+) -> Program:
+    path = None if editions else disk_cache.path_for(function, arguments, device, settings)
+    if path:
+        return disk_cache.kept(path, lambda: Program.compile(function, arguments, device))
+    program = Program.compile(function, arguments, device)
+    for watch in user_code.watches(arguments):
+        watch.accept()  # what code does to itself while it is traced is no change of the user's
+    return program

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterator, Mapping
-from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import closing, contextmanager
+from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import Any, TypedDict, Unpack
 
@@ -13,7 +14,8 @@ import jax
 import numpy as np
 
 from fishjax.errors import InputError, require_known
-from fishjax.options import checked_count
+from fishjax.options import checked_count, require_room
+from fishjax.runtime.background import finished, started
 from fishjax.runtime.checkpoint import Checkpoint
 from fishjax.runtime.tiles import Columns, Job, run_tiles
 
@@ -50,13 +52,18 @@ def execute(job: Job, label: str, **options: Unpack[Execution]) -> Columns:
     count, width = len(job.positions), tile * len(devices)
     chunk = width * int(np.clip(count // (16 * width), 1, _TILES_IN_CHUNK))
     folder = options.get("checkpoint")
-    checkpoint = Checkpoint(Path(folder) / label, job, chunk) if folder else None
+    redo = partial(_run_chunk, tile=tile, device=None if client else device)
+    checkpoint = Checkpoint(Path(folder) / label, job, chunk, redo) if folder else None
     chunk = checkpoint.chunk if checkpoint else chunk
 
     results: Columns = {}
     with _progress(label, count, options.get("progress", False)) as advance:
 
         def keep(first: int, columns: Columns) -> None:
+            if not results:
+                require_room(
+                    count * sum(values[:1].size for values in columns.values()), "Take fewer runs at a time."
+                )
             for name, values in columns.items():
                 if name not in results:
                     blank = "" if values.dtype == object else 0  # older checkpoints lack some remarks
@@ -88,13 +95,14 @@ def _run_chunk(job: Job, tile: int, device: str | None) -> Columns:
 
 def _here(threads: int, chunks: Mapping[int, Job], tile: int, device: str | None) -> Any:
     # XLA releases the GIL, so plain threads fill the cores.
-    pool = ThreadPoolExecutor(checked_count(threads, "cores", most=4096))
-    try:
-        running = {pool.submit(_run_chunk, job, tile, device): first for first, job in chunks.items()}
-        for future in as_completed(running):
+    waiting, running = iter(chunks.items()), dict[Any, int]()
+    while True:
+        for first, job in islice(waiting, checked_count(threads, "cores", most=4096) - len(running)):
+            running[started(partial(_run_chunk, job, tile, device))] = first
+        if not running:
+            return
+        for future in finished(running):
             yield running.pop(future), future.result()
-    finally:
-        pool.shutdown(cancel_futures=True)
 
 
 def _on_cluster(client: Any, chunks: Mapping[int, Job], tile: int, device: str | None) -> Any:

@@ -1,22 +1,24 @@
 """Each run is a new process, as a user's is. The program is tiny, and says when it is traced."""
 
+import functools
 import os
 import subprocess
 import sys
 
 import equinox as eqx
+import jax
 import numpy as np
 import pytest
+from jax.experimental.compilation_cache import compilation_cache
 
 from fishjax.contract.model import Parameter
-from fishjax.runtime import program_store
-from fishjax.runtime.cache_folder import use_cache
+from fishjax.runtime import compiling, disk_cache
 from fishjax.runtime.compiling import compiled
+from fishjax.runtime.disk_cache import use_cache
 
 RUN = """
 import sys, fishjax as fj, jax, numpy as np
 from fishjax.runtime.compiling import compiled
-from fishjax.runtime.program_store import keep_programs
 
 @compiled
 def root(matrix):
@@ -24,7 +26,7 @@ def root(matrix):
     return jax.numpy.linalg.cholesky(matrix), "label"
 
 jax.monitoring.register_event_listener(lambda event, **_: event.endswith("cache_hits") and print("hit"))
-keep_programs(fj.use_cache(sys.argv[1]))
+fj.use_cache(sys.argv[1])
 factor, label = root(4 * np.eye(2))
 print(label, np.asarray(factor)[0, 0], jax.jit(lambda x: x + 1)(np.ones(())))
 """
@@ -51,8 +53,6 @@ def test_a_second_run_neither_traces_nor_compiles_and_a_corrupt_cache_heals(tmp_
 
 
 def test_a_folder_that_is_not_private_or_cannot_be_made_is_not_used(tmp_path):
-    import jax
-
     from fishjax import __version__
 
     (tmp_path / "file").touch()
@@ -74,7 +74,7 @@ class UsersOwn(eqx.Module):
     support = "real"
 
 
-def test_each_shape_and_option_has_its_own_program_and_a_users_class_has_none(tmp_path):
+def test_each_shape_and_option_has_its_own_program_and_a_users_class_has_none(tmp_path, monkeypatch):
     cases = [
         (Parameter(np.array(3.0)), 2, 9),
         (Parameter(np.array(4.0)), 2, 16),  # The same program as the first.
@@ -83,11 +83,16 @@ def test_each_shape_and_option_has_its_own_program_and_a_users_class_has_none(tm
         (Parameter(np.array([3.0, 3.0])), 2, 9),
         (UsersOwn(np.array(5.0)), 2, 25),
     ]
+    folder = tmp_path / disk_cache._FOLDER_NAME
+    folder.mkdir()
+    usual, compile_or_read = jax.config.values["jax_compilation_cache_dir"], compiling._remembered.__wrapped__
     try:
+        jax.config.update("jax_compilation_cache_dir", str(folder))
         for _ in ("written", "read"):
-            program_store.keep_programs(tmp_path)
+            monkeypatch.setattr(compiling, "_remembered", functools.cache(compile_or_read))
             for parameter, power, expected in cases:
                 assert np.all(np.asarray(describe(parameter, power).start) == expected)
     finally:
-        program_store.keep_programs(None)
-    assert len(list(tmp_path.iterdir())) == 4
+        jax.config.update("jax_compilation_cache_dir", usual)
+        compilation_cache.reset_cache()
+    assert len(list(folder.glob("describe-*"))) == 4

@@ -191,3 +191,33 @@ def test_runs_in_step_as_on_a_gpu_give_the_answer_of_runs_in_turn(monkeypatch):
     assert traced
     pd.testing.assert_frame_equal(together.table, in_turn.table, rtol=1e-8)
     pd.testing.assert_frame_equal(together.se, in_turn.se, rtol=1e-8)
+
+
+LONG_JOB = """
+import signal
+import fishjax, jax, numpy as np
+from fishjax.runtime.compiling import compiled
+signal.signal(signal.SIGINT, signal.default_int_handler)
+spin = compiled(lambda steps: jax.lax.fori_loop(0, steps, lambda _, x: jax.numpy.cos(x), 1.0))
+spin(np.asarray(1))
+try:
+    print(flush=True)
+    spin(np.asarray(10**12))
+except KeyboardInterrupt:
+    print(spin(np.asarray(0)), flush=True)
+    raise
+"""
+
+
+def test_ctrl_c_ends_a_program_that_would_run_for_hours_and_python_carries_on():
+    with subprocess.Popen(
+        [sys.executable, "-c", LONG_JOB], env=ENVIRONMENT, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
+    ) as process:
+        try:
+            process.stdout.readline()
+            time.sleep(0.5)
+            process.send_signal(signal.SIGINT)
+            assert process.wait(30) == 130
+            assert process.stdout.read().strip() == b"1.0"
+        finally:
+            process.kill()

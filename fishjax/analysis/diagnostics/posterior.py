@@ -16,8 +16,7 @@ from fishjax.analysis.diagnostics import significance
 from fishjax.analysis.diagnostics.observed import draws_of
 from fishjax.analysis.diagnostics.residuals import random_effects
 from fishjax.analysis.reruns import problem_of
-from fishjax.contract.model import Model, Observations, Params
-from fishjax.contract.posed_model import parameters_of
+from fishjax.contract.model import Model, Observations, Params, parameters_of
 from fishjax.contract.results import LEVELS, Posterior
 from fishjax.inference.draws import in_tiles
 from fishjax.runtime.compiling import compiled

@@ -13,10 +13,12 @@ import pandas as pd
 from jaxtyping import Scalar
 from numpyro.distributions import Distribution
 
+from fishjax.contract.abilities import Simulates, require
 from fishjax.contract.batch_run import Run
-from fishjax.contract.model import Model, Params
-from fishjax.contract.posed_model import Bounds, Problem, overridden, parameters_of, pose
+from fishjax.contract.model import Model, Params, parameters_of
+from fishjax.contract.posed_model import Bounds, Problem, overridden, pose
 from fishjax.contract.results import COLUMNS, Batch, Fit
+from fishjax.contract.unused_settings import idle_settings
 from fishjax.errors import InputError, require_known
 from fishjax.inference.batch.sweep_arguments import Design
 from fishjax.inference.draws import pose_posterior
@@ -88,7 +90,9 @@ def sweep(
             run = select(run, positions)
             run = replace(run, base=replace(run.base, model=stack(each)))
         job = Job(MleKernel(Search()), run, positions, checked_seed(seed), tile=1)
-        parts.append((positions, _by_method(method, job, problem, own, f"group-{number + 1}", options)))
+        columns = _by_method(method, job, problem, own, f"group-{number + 1}", options)
+        given = {"priors": design.priors, "fixed": design.fixed, "bounds": bounds or {}}
+        parts.append((positions, _noted(columns, idle_settings(problem.model, given))))
     return as_batch(method, parts, design.inputs)
 
 
@@ -129,6 +133,7 @@ def bootstrap(
         settings = overridden({kind: getattr(model, kind) for kind in settings}, **settings)
         model = model.model
     problem = pose(model, **settings, start=params)
+    require(model, Simulates, "A bootstrap")
     truth: dict[str, Any] = problem.fixed | problem.start
     if truth.keys() != parameters_of(model).keys():
         fitted = fitted or fit(model, **settings)
@@ -150,7 +155,11 @@ def bootstrap(
         columns = _with_retries(quick, thorough, "bootstrap", options)
     else:
         columns = execute(thorough, "bootstrap", **options)
-    return as_batch("mle", [(positions, columns)], pd.DataFrame(index=pd.RangeIndex(n, name="run")))
+    return as_batch(
+        "mle",
+        [(positions, _noted(columns, idle_settings(model, settings)))],
+        pd.DataFrame(index=pd.RangeIndex(len(positions), name="run")),
+    )
 
 
 @compiled
@@ -188,11 +197,18 @@ def _by_method(
     if method == "mle":
         return execute(mle_job(job, problem, own.get("starts")), label, **options)
     if method == "nuts":
-        return sample_each(job, label, options, **own)
+        return sample_each(job, problem.model, label, options, **own)
     points = checked_points(problem, own.get("points"))
     separate = replace(job, kernel=GridKernel(points))
     shared = reweighting(separate, points)
     return _with_retries(shared, separate, label, options) if shared else execute(separate, label, **options)
+
+
+def _noted(columns: Columns, sentences: Sequence[str]) -> Columns:
+    if not sentences:
+        return columns
+    own = columns.get("note", [""] * len(columns["problem"]))
+    return columns | {"note": np.array([" ".join([note, *sentences]).strip() for note in own], object)}
 
 
 def _with_retries(quick: Job, thorough: Job, label: str, options: Any) -> Columns:

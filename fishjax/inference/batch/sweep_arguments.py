@@ -10,8 +10,7 @@ import numpy as np
 import pandas as pd
 from numpyro.distributions import Distribution
 
-from fishjax.contract.model import Model
-from fishjax.contract.posed_model import parameters_of
+from fishjax.contract.model import Model, parameters_of
 from fishjax.contract.priors import describe
 from fishjax.errors import InputError, require_known
 from fishjax.options import MAX_RUNS, checked_count

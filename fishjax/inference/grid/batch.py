@@ -11,6 +11,7 @@ from jaxtyping import PRNGKeyArray
 from numpyro.distributions import Distribution
 
 from fishjax.contract.batch_run import Run, run_columns, summary_columns
+from fishjax.contract.prior_support import ends
 from fishjax.inference.grid.cells import Cells, lay_grids
 from fishjax.inference.grid.quadrature import KNOTS, Quadrature, Summary, grid_problem, prepare, summarise
 from fishjax.inference.grid.single import compiled_grids
@@ -91,8 +92,7 @@ def _with_run_axis(tree: Any, runs: np.ndarray) -> Any:
 
 @jax.jit
 def _ends(priors: Distribution) -> Any:
-    ends = ("lower_bound", "upper_bound")
-    return jax.vmap(lambda prior: [getattr(prior.support, end, 0.0) for end in ends])(priors)
+    return jax.vmap(ends)(priors)
 
 
 def _support_varies(prior: Distribution, count: int) -> bool:

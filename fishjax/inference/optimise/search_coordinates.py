@@ -10,14 +10,23 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Scalar
 
+from fishjax.contract import prior_support
 from fishjax.contract.coordinates import Coordinates, Vector, unit_of
-from fishjax.contract.model import Params
+from fishjax.contract.model import Parameter, Params
 from fishjax.contract.posed_model import Problem
 from fishjax.inference.optimise.newton import Point, evaluate
 
 _LOG_GAPS = math.log(1e-9), math.log(1e6)  # the limits of a search above a floor, relative to it
 
 Outputs = Callable[[Params], Mapping[str, Array]]
+
+
+def _just_inside(value: Array, parameter: Parameter) -> Array:
+    """On its very edge a prior may have no density or no slope, and rounding may carry a value over."""
+    lower, upper = parameter.bounds
+    size = jnp.maximum(jnp.abs(value), unit_of(parameter) if parameter.support == "real" else 0)
+    margin = jnp.minimum(1e-12 * size, jnp.subtract(upper, lower) / 2)
+    return jnp.clip(value, lower + margin, upper - margin)
 
 
 class SearchCoordinates(Coordinates):
@@ -43,8 +52,10 @@ class SearchCoordinates(Coordinates):
     def _is_bounded(self, name: str) -> bool:
         # A box on the gap above a floor cannot express a bound on the parameter itself.
         prior = self.free[name].prior
-        ends = [getattr(prior and prior.support, end, 0.0) for end in ("lower_bound", "upper_bound")]
-        return name in self.problem.bounds or any(not isinstance(end, float) or end != 0 for end in ends)
+        unlimited = prior is None or all(
+            isinstance(end, float) and end in (0, -jnp.inf, jnp.inf) for end in prior_support.ends(prior)
+        )
+        return name in self.problem.bounds or not unlimited
 
     def _ends(self, name: str) -> list[ArrayLike]:
         """The bounds, then the limits of the search, on the search's scale."""
@@ -89,8 +100,7 @@ class SearchCoordinates(Coordinates):
                     jnp.abs(parts[name]) if parameter.support == "sd" else parts[name]
                 )
             if parameter.prior is not None and name not in self.floored:
-                # Rounding must not carry an estimate on a bound out of its prior's support.
-                value += jax.lax.stop_gradient(jnp.clip(value, *parameter.bounds) - value)
+                value += jax.lax.stop_gradient(_just_inside(value, parameter) - value)
             params[name] = value
         floors = self.problem.model.floors(params) if self.floored else {}
         return params | {name: floors[name] * (1 + params[name]) for name in self.floored}

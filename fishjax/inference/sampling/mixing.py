@@ -1,42 +1,85 @@
-"""Whether chains have mixed: rank-normalised split R-hat and bulk ESS (Vehtari et al. 2021)."""
+"""Whether chains have mixed: rank-normalised split R-hat, and bulk and tail ESS (Vehtari et al. 2021).
+
+They equal ArviZ's, and are taken for all quantities at once.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float
-from numpyro.diagnostics import effective_sample_size, gelman_rubin
+from scipy.fft import irfft, next_fast_len, rfft
 from scipy.special import ndtri
 
 MAX_R_HAT = 1.01
 MIN_ESS = 400
 
-Draws = Float[np.ndarray, "chain draw quantity"]
+Chains = Float[np.ndarray, "quantity chain draw"]
+PerQuantity = Float[np.ndarray, " quantity"]
 
 
-def r_hat_and_ess(draws: Draws) -> tuple[Float[np.ndarray, " quantity"], Float[np.ndarray, " quantity"]]:
-    half = draws.shape[1] // 2
-    split = np.concatenate([draws[:, :half], draws[:, -half:]])
-    bulk, tails = _normal_scores(split), _normal_scores(np.abs(split - np.median(split, axis=(0, 1))))
+class Mixing(NamedTuple):
+    r_hat: PerQuantity
+    ess: PerQuantity
+    ess_tail: PerQuantity
+
+
+def mixing(draws: Float[np.ndarray, "chain draw quantity"]) -> Mixing:
+    whole, half = np.moveaxis(draws, -1, 0), draws.shape[1] // 2
+    split = np.concatenate([whole[..., :half], whole[..., -half:]], axis=1)
+    bulk = _normal_scores(split)
+    folded = _normal_scores(np.abs(split - np.median(split, axis=(1, 2), keepdims=True)))
+    low, high = np.quantile(whole, [0.05, 0.95], axis=(1, 2), keepdims=True)
     with np.errstate(all="ignore"):
-        return np.maximum(gelman_rubin(bulk), gelman_rubin(tails)), effective_sample_size(bulk)
+        tail = np.minimum(_ess(1.0 * (split <= low)), _ess(1.0 * (split <= high)))
+        return Mixing(np.fmax(_r_hat(bulk), _r_hat(folded)), _ess(bulk), tail)
 
 
-def _normal_scores(draws: Draws) -> Draws:
-    values = np.ascontiguousarray(draws.reshape(-1, draws.shape[-1]).T)
+def _normal_scores(chains: Chains) -> Chains:
+    """Equation 14. Tied draws share the mean of their ranks."""
+    values = chains.reshape(len(chains), -1)
+    count, order = values.shape[1], np.argsort(values, axis=1)
+    rises, place = np.diff(np.take_along_axis(values, order, axis=1)) > 0, np.arange(count - 1)
+    first = np.maximum.accumulate(np.where(rises, place + 1, 0), axis=1)
+    last = np.minimum.accumulate(np.where(rises, place, count - 1)[:, ::-1], axis=1)[:, ::-1]
+    twice_rank = np.pad(first, [(0, 0), (1, 0)]) + np.pad(last, [(0, 0), (0, 1)], constant_values=count - 1)
+    table = ndtri((np.arange(2 * count - 1) / 2 + 5 / 8) / (count + 1 / 4))
     scores = np.empty(values.shape)
-    ordered_scores = ndtri((np.arange(values.shape[1]) + 5 / 8) / (values.shape[1] + 1 / 4))
-    np.put_along_axis(scores, np.argsort(values, axis=1), ordered_scores, axis=1)
-    return scores.T.reshape(draws.shape)
+    np.put_along_axis(scores, order, table[twice_rank], axis=1)
+    return scores.reshape(chains.shape)
 
 
-def has_mixed(r_hat: float, ess: float) -> bool:
-    return r_hat < MAX_R_HAT and ess >= MIN_ESS
+def _variances(chains: Chains) -> tuple[PerQuantity, PerQuantity]:
+    """W within the chains, and var+ of equation 3."""
+    n, within = chains.shape[2], chains.var(axis=2, ddof=1).mean(axis=1)
+    return within, within * (n - 1) / n + chains.mean(axis=2).var(axis=1, ddof=1)
 
 
-def mixing_problems(r_hat: float, ess: float, divergences: int) -> list[str]:
+def _r_hat(chains: Chains) -> PerQuantity:
+    within, overall = _variances(chains)
+    return np.sqrt(overall / within)
+
+
+def _ess(chains: Chains) -> PerQuantity:
+    """Equations 10-13: autocorrelations are summed in pairs while these stay positive, and made to fall."""
+    _, m, n = chains.shape
+    length, (within, overall) = next_fast_len(2 * n), _variances(chains)
+    spectrum = rfft(chains - chains.mean(axis=2, keepdims=True), length)
+    covariance = irfft((spectrum.real**2 + spectrum.imag**2).mean(axis=1), length)[:, :n] / n
+    rho = 1 - (within[:, None] - covariance) / overall[:, None]
+    rho[:, 0] = 1
+    lags = 2 * np.arange(max((n - 1) // 2, 1))
+    pairs, rows = rho[:, lags] + rho[:, lags + 1], np.arange(len(rho))
+    summed = np.logical_and.accumulate(pairs[:, :-1] > 0, axis=1)
+    end = summed.sum(axis=1)
+    unpaired = np.where(pairs[rows, end] >= 0, rho[rows, 2 * end], np.maximum(rho[rows, 2 * end], 0))
+    tau = 2 * np.sum(np.minimum.accumulate(pairs[:, :-1], axis=1), axis=1, where=summed) + unpaired - 1
+    return np.where(np.ptp(chains, axis=(1, 2)) > 0, m * n / np.maximum(tau, 1 / np.log10(m * n)), m * n)
+
+
+def mixing_problems(r_hat: float, ess: float) -> list[str]:
     remarks = {
         f"The chains disagree (R-hat {r_hat:.3f}, over {MAX_R_HAT}). Take more warmup and draws; "
         "if that fails, the posterior may have several modes.": not r_hat < MAX_R_HAT,
         f"The effective sample size is {ess:.0f}, under {MIN_ESS}. Take more draws.": not ess >= MIN_ESS,
-        f"{divergences} transitions diverged, so part of the posterior may be missed. "
-        "Raise target_accept, or tighten vague priors.": divergences > 0,
     }
     return [sentence for sentence, applies in remarks.items() if applies]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, replace
+from numbers import Real
 from typing import Any
 
 import jax
@@ -13,15 +14,15 @@ from jaxtyping import Array, PRNGKeyArray
 from numpyro.distributions import Distribution
 
 from fishjax.contract.batch_run import Run, run_columns, summary_columns
-from fishjax.contract.model import Model
+from fishjax.contract.model import Model, parameters_of
 from fishjax.contract.posed_model import Bounds, Problem
 from fishjax.contract.results import Posterior
 from fishjax.contract.tables import summary_table
 from fishjax.errors import InputError
 from fishjax.inference.draws import pose_posterior, posterior, statistics
 from fishjax.inference.sampling.chain import Chain, Plan, run_chain
-from fishjax.inference.sampling.mixing import has_mixed, mixing_problems, r_hat_and_ess
-from fishjax.options import MAX_STORED_DRAWS, checked_count, checked_seed
+from fishjax.inference.sampling.mixing import mixing, mixing_problems
+from fishjax.options import checked_count, checked_seed, require_room
 from fishjax.runtime.execution import execute
 from fishjax.runtime.per_run import PerRun
 from fishjax.runtime.tiles import Columns, Job
@@ -31,6 +32,12 @@ _RERUNS = 3
 _WANTED_ESS = 1200  # at which R-hat seldom exceeds its limit by chance
 _MOST_LENGTHENING = 10  # of one rerun
 _MOST_GRADIENTS = 3e6  # that a rerun may be expected to take
+_OTHER_VALUES = 20  # about how many derived quantities and records of the sampler a draw has
+_COPIES = 4  # of the draws, while they are gathered and summarised
+_DIVERGED = (
+    "{} transitions diverged, so part of the posterior may be missed. "
+    "Raise target_accept, or tighten vague priors."
+)
 _NO_START = "The posterior density is zero at every start. Check the fixed values, bounds and priors."
 
 
@@ -45,10 +52,12 @@ class Sampler:
     subdivide: bool | None = None
 
     def __post_init__(self) -> None:
-        checked_count(self.chains, "chains", most=1000)
-        checked_count(self.kept, "draws", least=10, most=1_000_000)
-        checked_count(self.warmup, "warmup", least=20, most=1_000_000)
-        if not 0 < self.target_accept < 1:
+        for name, least, most in [("chains", 1, 1000), ("draws", 10, 1_000_000), ("warmup", 20, 1_000_000)]:
+            if name != "draws" or self.draws is not None:
+                object.__setattr__(
+                    self, name, checked_count(getattr(self, name), name, least=least, most=most)
+                )
+        if not (isinstance(self.target_accept, Real) and 0 < self.target_accept < 1):
             raise InputError(f"target_accept must lie between 0 and 1, not {self.target_accept!r}.")
         if not isinstance(self.subdivide, bool | None):
             raise InputError(f"subdivide must be True, False or None, not {self.subdivide!r}.")
@@ -56,6 +65,10 @@ class Sampler:
     @property
     def kept(self) -> int:
         return _DRAWS if self.draws is None else self.draws
+
+    def require_room(self, model: Model) -> None:
+        values = _OTHER_VALUES + sum(np.size(parameter.start) for parameter in parameters_of(model).values())
+        require_room(_COPIES * self.chains * self.kept * values, "Take fewer chains or draws.")
 
     def run(self, arguments: tuple[Problem, Array], key: PRNGKeyArray) -> Chain:
         problem, thin = arguments
@@ -73,16 +86,17 @@ class Sampler:
         draws = np.concatenate([x.reshape(*x.shape[:2], -1) for x in chains.values.values()], axis=-1)
         varying = np.isfinite(draws).all(axis=(0, 1)) & (draws != draws[0, 0]).any(axis=(0, 1))
         divergences, started = chains.stats["diverging"].sum(), np.isfinite(chains.stats["lp"]).all()
-        r_hat = ess = np.nan
+        r_hat = ess = ess_tail = np.nan
         if judged := started and varying.any() and not (divergences and self.subdivide is None):
-            r_hats, sizes = r_hat_and_ess(draws[..., varying])
-            r_hat, ess = r_hats.max(), sizes.min()
-        longer = 1
-        if judged and self.draws is None and not has_mixed(r_hat, ess):
-            wanted = np.clip(_WANTED_ESS / np.fmax(ess, 1), 3, _MOST_LENGTHENING)
+            each = mixing(draws[..., varying])
+            r_hat, ess, ess_tail = each.r_hat.max(), each.ess.min(), each.ess_tail.min()
+        longer, problems = 1, mixing_problems(r_hat, min(ess, ess_tail))
+        if judged and self.draws is None and problems:
+            wanted = np.clip(_WANTED_ESS / np.fmax(min(ess, ess_tail), 1), 3, _MOST_LENGTHENING)
             longer = int(min(wanted, _MOST_GRADIENTS / chains.gradients.sum()))
-        problems = mixing_problems(r_hat, ess, divergences) if started else [_NO_START]
-        figures = {"r_hat": [r_hat], "ess": [ess], "divergences": [divergences]}
+        problems += [_DIVERGED.format(divergences)] if divergences else []
+        problems = problems if started else [_NO_START]
+        figures = {"r_hat": [r_hat], "ess": [ess], "ess_tail": [ess_tail], "divergences": [divergences]}
         return run_columns(figures, [" ".join(problems)]) | {"longer": np.array([longer])}
 
     def until_sound(
@@ -134,11 +148,15 @@ class NutsKernel:
         )
 
 
-def sample_each(job: Job, label: str, options: Any, *, keep_draws: bool = False, **settings: Any) -> Columns:
+def sample_each(
+    job: Job, model: Model, label: str, options: Any, *, keep_draws: bool = False, **settings: Any
+) -> Columns:
     """The posterior of each of a job's runs."""
     sampler = Sampler(**settings)
-    if keep_draws and 20 * len(job.positions) * sampler.chains * sampler.kept > MAX_STORED_DRAWS:
-        raise InputError("That is too many draws to keep. Take fewer runs or draws, or drop keep_draws.")
+    sampler.require_room(model)
+    if keep_draws:
+        kept = _OTHER_VALUES * len(job.positions) * sampler.chains * sampler.kept
+        require_room(kept, "Take fewer runs or draws, or drop keep_draws.")
 
     labels = (f"{label}-rerun-{number}" if number else label for number in itertools.count())
 
@@ -166,8 +184,8 @@ def sample(
 ) -> Posterior:
     """Sample the posterior by NumPyro's NUTS, one chain on each core.
 
-    The result has converged where R-hat is under 1.01, the effective sample size is at least 400
-    and no transition diverged.
+    The result has converged where R-hat is under 1.01, the bulk and tail effective sample sizes are at
+    least 400, and no transition diverged.
 
     Args:
         model: The model, holding its data.
@@ -187,11 +205,14 @@ def sample(
     problem, latest = pose_posterior(model, **settings), {}
 
     def attempt(sampler: Sampler, _: np.ndarray, thin: np.ndarray) -> Columns:
-        job = Job(sampler, (problem, np.asarray(thin[0])), np.arange(chains), checked_seed(seed), tile=1)
+        job = Job(
+            sampler, (problem, np.asarray(thin[0])), np.arange(sampler.chains), checked_seed(seed), tile=1
+        )
         latest.update(execute(job, "chains", tile=1))
         return sampler.judge(Chain(_group(latest, "value:"), _group(latest, "stat:"), latest["gradients:"]))
 
     sampler = Sampler(chains, draws, warmup, target_accept, subdivide)
+    sampler.require_room(problem.model)
     verdict = sampler.until_sound(1, attempt)
     values, stats, figures = _group(latest, "value:"), _group(latest, "stat:"), _group(verdict, "run:")
     names = [name for name, x in values.items() if x.ndim == 2]

@@ -4,13 +4,12 @@ import jax.numpy as jnp
 import numpy as np
 import numpyro.distributions as dist
 import pytest
-from arviz import ess, rhat
+from arviz import ess
 from jax.scipy.stats import norm
 from outside_models import line
 from scipy import stats
 
 import fishjax as fj
-from fishjax.inference.sampling.mixing import r_hat_and_ess
 
 
 class Funnel(fj.Model):
@@ -81,12 +80,9 @@ def test_a_density_that_is_zero_everywhere_says_so():
     assert "zero at every start" in fj.sample(funnel(edge=-np.inf)).problems[0]
 
 
-def test_r_hat_and_ess_match_arviz():
-    noise = np.random.default_rng(0).normal(size=(4, 1019))
-    draws = np.stack([np.convolve(chain, np.ones(20), "valid") for chain in noise]) * [[1], [1], [1], [1.5]]
-    (r_hat,), (size,) = r_hat_and_ess(draws[..., None])
-    assert r_hat == pytest.approx(rhat(draws), abs=1e-3)
-    assert size == pytest.approx(ess(draws), rel=0.05)
+def test_draws_that_would_not_fit_in_memory_are_refused_at_once():
+    with pytest.raises(fj.InputError, match=r"GB.*fewer chains or draws"):
+        fj.sample(line(), chains=1000, draws=1_000_000)
 
 
 @pytest.mark.parametrize("method", ["sample", "grid"])

@@ -10,7 +10,7 @@ from scipy import optimize, stats
 from scipy.special import gammaln
 
 import fishjax as fj
-from fishjax.contract.posed_model import parameters_of
+from fishjax.contract.model import parameters_of
 from fishjax.models.age.outputs import quantities
 from fishjax.runtime.compiling import compiled
 

@@ -10,7 +10,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import fishjax as fj
-from fishjax.contract.posed_model import parameters_of
+from fishjax.contract.model import parameters_of
 from fishjax.report.plots.age import figures
 
 EXAMPLE = Path(fj.__file__).parent / "cli" / "examples" / "age"

@@ -8,7 +8,8 @@ from scipy import stats
 
 import fishjax as fj
 from fishjax.cli import main
-from fishjax.contract.posed_model import parameters_of, pose
+from fishjax.contract.model import parameters_of
+from fishjax.contract.posed_model import pose
 from fishjax.runtime.compiling import compiled
 
 YEARS = np.arange(2001, 2014)

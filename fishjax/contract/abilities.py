@@ -1,0 +1,181 @@
+"""What a model may do beyond its likelihood, as a few named abilities.
+
+`Model` inherits the defaults of them all. A model gains an ability by writing its methods, and an
+analysis asks for one with `require`. Methods must be pure JAX, except those marked "on the host".
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Mapping
+from typing import Any, ClassVar, Self
+
+import equinox as eqx
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike, Bool, Float, Int, PRNGKeyArray, Scalar
+
+from fishjax.errors import InputError
+
+Params = dict[str, Array]
+
+
+class Observations(eqx.Module):
+    """One source of data beside its predictions. Entries that are not `used` are finite and mean nothing."""
+
+    observed: Float[Array, " observation"]
+    predicted: Float[Array, " observation"]
+    residual: Float[Array, " observation"]
+    """Standardised: about N(0, 1) under the model."""
+    log_likelihood: Float[Array, " observation"]
+    used: Bool[Array, " observation"]
+    year: Int[Array, " observation"] | None = None
+
+
+class Simulates(eqx.Module):
+    """For the bootstrap, predictive checks and sweeps over changes of data."""
+
+    _key_method: ClassVar[str] = "simulate"
+    _how_to_gain: ClassVar[str] = (
+        "cannot simulate data: give it a simulate(key, params) method that returns the model with new data"
+    )
+
+    def simulate(self, key: PRNGKeyArray, params: Params) -> Self:
+        """This model, holding new data drawn at `params`."""
+        raise _lacking(self, Simulates, "This")
+
+    def variations(self) -> Mapping[str, Callable[[Array], Any]]:
+        """The changes of data that `sweep` may make, by name. Each returns a model of the same shapes.
+
+        `"drop"` is given a position in `sources`, or -1 for none. Any other is given the caller's numbers.
+        """
+        return {}
+
+
+class HasObservations(eqx.Module):
+    """For residuals and their diagnostics, AICc, and intervals that allow for a small sample."""
+
+    _key_method: ClassVar[str] = "observations"
+    _how_to_gain: ClassVar[str] = (
+        "has no observations(params) method: write one that returns an fj.Observations for each source"
+    )
+
+    @property
+    def sources(self) -> tuple[str, ...]:
+        """The names of the data sources, such as surveys: the keys of `observations`."""
+        return ()
+
+    def observations(self, params: Params) -> dict[str, Observations]:
+        """Predictions and residuals for each source."""
+        return {}
+
+    def n_observations(self) -> ArrayLike | None:
+        """The sample size."""
+        return None
+
+    def degrees_of_freedom(self, estimated: Collection[str]) -> ArrayLike:
+        """Those that are left to estimate the error variance, when these parameters are estimated.
+
+        Where they are finite, intervals use Student's t as a regression's do. That needs `n_observations`.
+        """
+        return jnp.inf
+
+
+class HasRandomEffects(eqx.Module):
+    """For faster fits and sampling, where some parameters are `random`."""
+
+    chain: ClassVar[bool] = False
+    """The random effects are vectors of one length, and entry t of each meets only entries t - 1 and t + 1.
+    The Laplace approximation then takes a time that is linear in that length."""
+
+    def noncentring(self) -> Callable[[Params], tuple[Params, Scalar]] | None:
+        """A change of variables, with its log Jacobian, from standard normals to the random effects.
+
+        NUTS moves the standard normals, and the Laplace approximation starts where they are 0. The map
+        must be one to one. The closer it comes to the random effects' posterior, the faster both are.
+        A log Jacobian of `-inf` marks effects that are impossible.
+        """
+        return None
+
+
+class HasClosedForms(eqx.Module):
+    """For a model that solves for some or all of its parameters itself."""
+
+    def n_concentrated(self) -> ArrayLike:
+        """How many parameters `log_likelihood` maximises in closed form. AIC counts them."""
+        return 0
+
+    def conditional_variance(self, params: Params) -> dict[str, Array]:
+        """The variance that a derived quantity keeps when `params` are known, as a concentrated q does.
+
+        The key of a series ends in `[]`.
+        """
+        return {}
+
+    def for_posterior(self) -> Any:
+        """This model as `sample` and `grid` use it, say with nuisance parameters integrated out."""
+        return self
+
+    def own_fit(self) -> Any:
+        """On the host: a `Fit` by the model's own means, or None, for `fit` with no options."""
+        return None
+
+
+class GuidesSearch(eqx.Module):
+    """For a likelihood with several optima, a ridge, or a long wait to compile."""
+
+    def starts(self, fixed: Params) -> dict[str, Float[Array, "start ..."]]:
+        """Several starts for some parameters, given the fixed ones. By default the engine jitters.
+
+        A parameter with a floor is best left out: the engine then spreads it above the floor.
+        """
+        return {}
+
+    def floors(self, params: Params) -> dict[str, Scalar]:
+        """Lower bounds that depend on other parameters, such as the K below which a stock collapses.
+
+        Posteriors measure such a parameter from its floor, which straightens a ridge that runs beside it.
+        """
+        return {}
+
+    @property
+    def brief_stages(self) -> tuple[str, ...]:
+        """The stages of one fit not worth optimising the code of: none, `"report"`, or `"search"` as well."""
+        return ()
+
+
+class ExplainsItself(eqx.Module):
+    """For verdicts, remarks and refusals in the model's own words."""
+
+    def checks(self, params: Params) -> dict[str, Bool[Array, ""]]:
+        """Sentences that each say why an optimum is no answer, with whether that holds at `params`."""
+        return {}
+
+    def notes(self, result: Any) -> list[str]:
+        """On the host: remarks on a `Fit` or `Posterior` that join its `problems` without failing it."""
+        return []
+
+    def absent_parameters(self) -> tuple[str, ...]:
+        """Those that only other data would bring. A setting for one is only noted, to suit a batch."""
+        return ()
+
+    def ways_to_free(self) -> dict[str, str]:
+        """On the host: for each name that this model's options hold still, a sentence on how to estimate it.
+
+        It ends the refusal of a prior, bound or value for that name, such as `m` or `depletion[1990]`.
+        """
+        return {}
+
+
+def has(model: object, ability: Any) -> bool:
+    """Whether a model has written the method that an ability rests on."""
+    method = ability._key_method
+    return isinstance(model, ability) and getattr(type(model), method) is not getattr(ability, method)
+
+
+def require(model: object, ability: Any, analysis: str) -> None:
+    """Refuse a model that lacks an ability, and say what to write."""
+    if not has(model, ability):
+        raise _lacking(model, ability, analysis)
+
+
+def _lacking(model: object, ability: Any, analysis: str) -> InputError:
+    return InputError(f"{analysis} cannot be done, because {type(model).__name__} {ability._how_to_gain}.")

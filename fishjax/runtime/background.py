@@ -1,0 +1,58 @@
+"""Waiting in a way that Ctrl-C can end.
+
+Python hears no signal while XLA compiles or computes. So that work goes to another thread, which
+is abandoned on Ctrl-C: it finishes its one call unheard, or ends with the process.
+"""
+
+from __future__ import annotations
+
+import atexit
+import os
+import sys
+import threading
+from collections.abc import Callable, Collection
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from typing import Any, TypeVar
+
+Output = TypeVar("Output")
+
+_INTERRUPTED = 130
+_LISTEN_EVERY = 0.5  # seconds. On Windows a wait without a limit is deaf too.
+
+
+def started(work: Callable[[], Output]) -> Future[Output]:
+    future: Future[Output] = Future()
+
+    def run() -> None:
+        try:
+            future.set_result(work())
+        except BaseException as error:
+            future.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()
+    return future
+
+
+def finished(futures: Collection[Future[Any]]) -> set[Future[Any]]:
+    """Those that have finished, once any has."""
+    try:
+        while not (done := wait(futures, _LISTEN_EVERY, FIRST_COMPLETED).done):
+            pass
+    except KeyboardInterrupt:
+        atexit.register(_leave_at_once, list(futures))
+        raise
+    return done
+
+
+def interruptibly(work: Callable[[], Output]) -> Output:
+    if threading.current_thread() is not threading.main_thread():
+        return work()
+    return finished([started(work)]).pop().result()
+
+
+def _leave_at_once(abandoned: Collection[Future[Any]]) -> None:
+    """JAX's own shutdown would wait for the abandoned work, or crash under it."""
+    if not all(future.done() for future in abandoned):
+        sys.stdout.flush()
+        sys.stderr.flush()
+        os._exit(_INTERRUPTED)

@@ -1,0 +1,40 @@
+"""Checkpoints that the first release wrote, of the batches below, with the last chunk of each removed."""
+
+import json
+import shutil
+
+import numpy as np
+import pytest
+import saved_results
+
+import fishjax as fj
+
+SCALES = [[1, 1], [1, 1.5], [2, 2]]
+
+
+def sweep(folder, scales=SCALES):
+    return fj.sweep(
+        saved_results.MODELS["production"](), data={"catch_scale": scales}, tile=1, checkpoint=folder
+    )
+
+
+@pytest.fixture(params=["as written", "with a fingerprint that no longer matches"])
+def folder(request, tmp_path):
+    shutil.copytree(saved_results.FOLDER / "checkpoint", tmp_path, dirs_exist_ok=True)
+    if request.param != "as written":
+        manifest = tmp_path / "group-1" / "batch.json"
+        manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"inputs": "other"}))
+    return tmp_path
+
+
+def test_a_released_checkpoint_resumes(folder):
+    kept = {path: path.read_bytes() for path in folder.rglob("*.npz")}
+    table, whole = sweep(folder).table, fj.load(saved_results.FOLDER / "batch.nc").table
+    np.testing.assert_allclose(table[["r", "K"]], whole[["r", "K"]], rtol=1e-5)
+    assert table["converged"].all() and (table["problem"] == "").all()
+    assert len(kept) == 2 and all(path.read_bytes() == content for path, content in kept.items())
+
+
+def test_a_released_checkpoint_of_other_runs_is_refused(folder):
+    with pytest.raises(fj.InputError, match="other data"):
+        sweep(folder, [[1, 1], [1, 1.6], [2, 2]])
