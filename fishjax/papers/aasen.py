@@ -234,7 +234,11 @@ def _dynamic(catches: pd.DataFrame, northern: Equilibrium) -> Section:
             "Here the stock is projected through the northern catches of 1957-61, and fitted to the catch "
             "per effort of those years. The catches of 1962-63 are not printed. Five years cannot show how "
             "far the stock was already fished down in 1957, and MSY depends on that.",
-            *(f"{label}: no optimum. {fit.problems[-1]}" for label, fit in fits.items() if not fit.converged),
+            *(
+                f"{label}: {'' if fit.converged else 'no optimum. '}{' '.join(fit.problems)}"
+                for label, fit in fits.items()
+                if fit.problems
+            ),
         ],
         tables={"Schaefer's model (tonnes)": pd.DataFrame(list(rows.values()), pd.Index(rows, name="fit"))},
     )

@@ -49,8 +49,7 @@ def test_the_data_give_a_negative_k2(sections):
 
 
 def test_the_dynamic_fit_stands_beside_it(sections, tables):
-    assert (
-        tables[-1].at["B/K of 1 in 1957", "MSY, upper"] < tables[-1].at["Aasen's equilibrium method", "MSY"]
-    )
+    dynamic, equilibrium = tables[-1].loc["B/K of 1 in 1957"], tables[-1].loc["Aasen's equilibrium method"]
+    assert dynamic["MSY"] < equilibrium["MSY"] < dynamic["MSY, upper"]  # five values cannot tell them apart
     assert "estimated: no optimum" in sections[-1].text[-1]
     assert all(draw().axes[0].lines for section in sections for draw in section.figures.values())
