@@ -18,6 +18,11 @@ def drop_option(survey: str) -> str:
     return option(f"drop=[{survey!r}]", f"--drop {survey!r}")
 
 
+def no_effect(name: str) -> str:
+    """The note on an option that changed nothing."""
+    return f"the option {option(name, '--' + name.replace('_', '-'))} had nothing to act on."
+
+
 def quoted(value: object) -> str:
     """A value from a file, cut short and with control characters escaped."""
     text = f"{value:.12g}" if isinstance(value, float) else str(value)

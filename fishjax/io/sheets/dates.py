@@ -9,7 +9,7 @@ import pandas as pd
 
 from fishjax.errors import InputError
 from fishjax.io.sheets.headers import key
-from fishjax.io.sheets.numerals import MISSING_CODES, is_missing, rough_value
+from fishjax.io.sheets.numerals import MISSING_CODES, is_missing, rough_value, unflagged
 from fishjax.io.wording import option, quoted
 
 ORDERS = ("dmy", "mdy", "ymd")
@@ -59,7 +59,7 @@ def _readings(cell: str | float) -> dict[str, date | None]:
     value = rough_value(cell)
     if value is not None or not isinstance(cell, str):
         return dict.fromkeys(ORDERS, _from_number(value) if value else None)
-    text = _WEEKDAY.sub("", _TIME_OF_DAY.sub("", cell[:100]))
+    text = _WEEKDAY.sub("", _TIME_OF_DAY.sub("", unflagged(cell[:100])))
     parts = [part for part in re.findall(r"\d+|[^\W\d_]+", text) if part.lower() not in _FILLERS]
     numbers = [part for part in parts if part.isdecimal()]
     if len(parts) != 3 or len(numbers) < 2:
@@ -74,6 +74,11 @@ def _readings(cell: str | float) -> dict[str, date | None]:
     if len(parts[0]) == 4:
         return dict.fromkeys(ORDERS, _from_parts(*parts))
     return {order: _from_parts(*(parts[order.index(part)] for part in "ymd")) for order in ORDERS}
+
+
+def depends_on_order(cell: str | float) -> bool:
+    """Whether a cell is a date that the order of day, month and year could change."""
+    return len(set(_readings(cell).values())) > 1
 
 
 def parse_dates(name: str, cells: pd.DataFrame, order: str | None) -> np.ndarray:

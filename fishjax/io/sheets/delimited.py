@@ -39,7 +39,9 @@ def read_delimited(name: str, content: bytes, encoding: str | None, known: froze
     if delimiter == " ":
         text = re.sub(r"(?m)^ | $", "", re.sub(r"[ \t]+", " ", text))
     require_within(text.count(delimiter), MAX_CELLS, "cells", name)
-    return Sheet(name, dict(_rows(name, text, delimiter)), delimiter=delimiter, notes=notes)
+    mattered = encoding and not content.isascii() and not content.startswith(tuple(_BYTE_ORDER_MARKS))
+    rows = dict(_rows(name, text, delimiter))
+    return Sheet(name, rows, delimiter=delimiter, notes=notes, settled_by=("encoding",) if mattered else ())
 
 
 def decode(name: str, content: bytes, encoding: str | None = None) -> tuple[str, list[str]]:

@@ -1,10 +1,14 @@
 """A file or a DataFrame to a sheet of cells. The format is told from the content, not the file's name."""
 
+import bz2
+import gzip
 import io
+import lzma
 import warnings
 import zipfile
-from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,25 +16,56 @@ import pandas as pd
 
 from fishjax.errors import InputError, require_known
 from fishjax.io.limits import MAX_FILE_BYTES, MAX_UNPACKED_BYTES, require_table_within, require_within
+from fishjax.io.sheets import r_objects, workbooks
+from fishjax.io.sheets.across import upright
 from fishjax.io.sheets.delimited import read_delimited
-from fishjax.io.sheets.layout import Rows, Sheet, clean, find_header
+from fishjax.io.sheets.headers import is_among, vocabulary
+from fishjax.io.sheets.layout import Sheet, clean, find_header
 from fishjax.io.wording import listed, option, quoted
 
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+_PACKED: dict[bytes, Callable[[io.BytesIO], Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh": bz2.open,
+    b"\xfd7zXZ": lzma.open,
+}
 
 
 def read_file(path: Path, known: frozenset[str], *, sheet: str | None, encoding: str | None) -> Sheet:
-    """Read CSV, TSV, xlsx or Parquet. `known` is the vocabulary of the headers to look for."""
-    name, content = str(path), _content(path)
+    """Read text, a workbook, Parquet or R's files. `known` is the vocabulary of the headers to look for."""
+    name, content = str(path), _unpacked(str(path), _content(path))
     if content.startswith(b"PK\x03\x04"):
-        with _refusing_damage(name, "an xlsx workbook"):
-            return _read_workbook(name, content, sheet, known)
+        with _refusing_damage(name, "an xlsx or ods workbook"):
+            archive = zipfile.ZipFile(io.BytesIO(content))
+            unpacked = sum(part.file_size for part in archive.infolist())
+            require_within(unpacked, MAX_UNPACKED_BYTES, "bytes once unpacked", name)
+            return _one_of(name, workbooks.read_zipped(name, archive, sheet), sheet, known)
+    if content.startswith(_OLD_EXCEL):
+        with _refusing_damage(name, "a plain xls workbook: it may be too old or password-protected"):
+            return _one_of(name, workbooks.read_xls(name, content, sheet), sheet, known)
+    if r_objects.is_r_file(content):
+        with _refusing_damage(name, "an R file of plain data frames and lists"):
+            return read_list(name, r_objects.load(content), sheet, known)
     if content.startswith(b"PAR1") and content.endswith(b"PAR1"):
         with _refusing_damage(name, "a Parquet file"):
             return _read_parquet(name, content)
-    if content.startswith(_OLD_EXCEL):
-        raise InputError(f"{name} is an old or password-protected Excel file. Save it as plain xlsx or CSV.")
     return read_delimited(name, content, encoding, known)
+
+
+def read_list(name: str, value: Any, wanted: str | None, known: frozenset[str]) -> Sheet:
+    """One table of an R object or a dict. Its name in R serves as a sheet's does."""
+    pages = {}
+    for title, frame, left_out in r_objects.tables_in(value):
+        notes = [f"{name}: items not used: {listed(map(quoted, left_out), 100)}."] if left_out else []
+        page = _counted_from_one(read_frame(name, frame))
+        pages[title] = replace(page, notes=notes + page.notes)
+    if not pages:
+        raise InputError(f"{name} holds no table. It needs a data frame, or a list of named vectors.")
+    if list(pages) == [""]:
+        return pages[""]
+    if wanted is not None:
+        require_known(wanted, pages, f"table of {name}:")
+    return _one_of(name, pages if wanted is None else {wanted: pages[wanted]}, wanted, known)
 
 
 def read_frame(name: str, frame: pd.DataFrame) -> Sheet:
@@ -42,8 +77,24 @@ def read_frame(name: str, frame: pd.DataFrame) -> Sheet:
         frame = frame.reset_index(allow_duplicates=True)
     elif not isinstance(frame.index, pd.MultiIndex) and not frame.index.equals(pd.RangeIndex(len(frame))):
         frame = frame.reset_index(names="", allow_duplicates=True)
+    # R's empty column is a logical NA throughout, which reticulate turns into True.
+    empty = [
+        title
+        for title, column in frame.items()
+        if pd.api.types.is_bool_dtype(column) and column.all() and not is_among(title, vocabulary(["used"]))
+    ]
+    notes = [
+        f"{name}: {quoted(title)} is all True, as an empty column from R is, so it was read as empty."
+        for title in empty
+    ]
+    frame = frame.astype(dict.fromkeys(empty, object))
+    frame.loc[:, frame.columns.isin(empty)] = None
     rows = ([clean(cell) for cell in row] for row in frame.itertuples(index=False, name=None))
-    return Sheet(name, dict(zip(numbers, rows, strict=True)), header=[clean(cell) for cell in frame.columns])
+    header = [
+        f"{title} (days)" if pd.api.types.is_timedelta64_dtype(kind) else clean(title)
+        for title, kind in frame.dtypes.items()
+    ]
+    return Sheet(name, dict(zip(numbers, rows, strict=True)), header=header, notes=notes)
 
 
 def _content(path: Path) -> bytes:
@@ -56,6 +107,16 @@ def _content(path: Path) -> bytes:
             f"Cannot read {path}: {error.strerror}. Check the path, and close the file elsewhere."
         ) from None
     require_within(len(content), MAX_FILE_BYTES, "bytes", str(path))
+    return content
+
+
+def _unpacked(name: str, content: bytes) -> bytes:
+    """R compresses its files, in one of three ways."""
+    for magic, unpack in _PACKED.items():
+        if content.startswith(magic):
+            with _refusing_damage(name, "a compressed table"), unpack(io.BytesIO(content)) as file:
+                content = file.read(MAX_FILE_BYTES + 1)
+            require_within(len(content), MAX_FILE_BYTES, "bytes once unpacked", name)
     return content
 
 
@@ -79,47 +140,30 @@ def _read_parquet(name: str, content: bytes) -> Sheet:
     require_table_within(about.num_rows, about.num_columns, name)
     unpacked = sum(about.row_group(group).total_byte_size for group in range(about.num_row_groups))
     require_within(unpacked, MAX_UNPACKED_BYTES, "bytes once unpacked", name)
-    sheet = read_frame(name, file.read().to_pandas())
-    return Sheet(name, dict(enumerate(sheet.rows.values(), 1)), header=sheet.header)
+    return _counted_from_one(read_frame(name, file.read().to_pandas()))
 
 
-def _read_workbook(name: str, content: bytes, wanted: str | None, known: frozenset[str]) -> Sheet:
-    from openpyxl import load_workbook
+def _counted_from_one(sheet: Sheet) -> Sheet:
+    return replace(sheet, rows=dict(enumerate(sheet.rows.values(), 1)))
 
-    unpacked = sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(content)).infolist())
-    require_within(unpacked, MAX_UNPACKED_BYTES, "bytes once unpacked", name)
-    with closing(load_workbook(io.BytesIO(content), read_only=True, data_only=True)) as book:
-        if wanted is not None:
-            require_known(wanted, book.sheetnames, f"sheet of {name}:")
-            return Sheet(f"{name}, sheet {quoted(wanted)}", _worksheet_rows(name, book[wanted]))
-        visible = [page for page in book.worksheets if page.sheet_state == "visible"]
-        pages = {page.title: rows for page in visible if (rows := _worksheet_rows(name, page))}
+
+def _one_of(name: str, pages: dict[str, Sheet], wanted: str | None, known: frozenset[str]) -> Sheet:
+    """The sheet that was asked for, or the only one, or the only one that has known column names."""
+    if wanted is not None:
+        return replace(pages[wanted], name=f"{name}, sheet {quoted(wanted)}", settled_by=("sheet",))
+    pages = {title: page for title, page in pages.items() if page.rows}
     if len(pages) <= 1:
-        return Sheet(name, next(iter(pages.values()), {}))
-    return _only_table(name, pages, known)
-
-
-def _only_table(name: str, pages: dict[str, Rows], known: frozenset[str]) -> Sheet:
-    """The one sheet that has known column names."""
-    tables = [title for title, rows in pages.items() if find_header(rows, known)[1] > 1]
+        return next(iter(pages.values()), Sheet(name, {}))
+    tables = [title for title, page in pages.items() if _known_names(upright(page), known) > 1]
     sheet_option = option("sheet='NAME'", "--sheet NAME")
     if len(tables) != 1:
         raise InputError(
             f"{name} has the sheets {listed(map(quoted, pages))}. Choose one with {sheet_option}."
         )
+    page = pages[tables[0]]
     note = f"{name}: read only the sheet {quoted(tables[0])}. Choose another with {sheet_option}."
-    return Sheet(f"{name}, sheet {quoted(tables[0])}", pages[tables[0]], notes=[note])
+    return replace(page, name=f"{name}, sheet {quoted(tables[0])}", notes=[note, *page.notes])
 
 
-def _worksheet_rows(name: str, page: Any) -> Rows:
-    page.reset_dimensions()  # some programs record the wrong size
-    rows: Rows = {}
-    widest = 0
-    for number, values in enumerate(page.iter_rows(values_only=True), 1):
-        row = [clean(value) for value in values]
-        while row and row[-1] == "":
-            row.pop()
-        if row:
-            rows[number], widest = row, max(widest, len(row))
-            require_table_within(len(rows) - 1, widest, name)
-    return {number: row + [""] * (widest - len(row)) for number, row in rows.items()}
+def _known_names(sheet: Sheet, known: frozenset[str]) -> int:
+    return find_header({0: sheet.header} if sheet.header else sheet.rows, known)[1]

@@ -7,25 +7,30 @@ from functools import lru_cache
 
 # Spelled as `key` spells them: lower case, without accents, spaces or punctuation.
 _SYNONYMS = {
-    "year": "yr yrs years yy yyyy fishingyear ano anno annee an jahr jaar ar aar rok год 年",
+    "year": "yr yrs years yy yyyy fishingyear tsyear ano anno annee an jahr jaar ar aar rok год 年",
     "catch": "catches landings landing landed yield harvest removals ct totalcatch totallandings catchtotal"
-    " captura capturas capture captures desembarques debarquements fang fangst улов",
+    " obsc captura capturas capture captures desembarques debarquements fang fangst улов",
     "index": "cpue lpue indices indice abundanceindex biomassindex surveyindex cpueindex indexvalue"
-    " relativeabundance",
+    " relativeabundance obsi bt",
     "survey": "surveyname surveyid series indexname",
     "cv": "indexcv cvindex cpuecv cvcpue selog logse sdlog logsd coefficientofvariation",
     "used": "use include included",
     "effort": "fishingeffort esfuerzo esforco",
     "release_length": "l1 len1 length1 lrel lrelease rellength rellen releaselen lengthrelease"
-    " lengthatrelease lengthattagging taglength tagginglength initiallength releasesize sizeatrelease",
+    " lengthatrelease lengthattagging taglength tagginglength initiallength releasesize sizeatrelease"
+    " lenrel lm lmark lenmark lengthmark marklen marklength lengthatmarking ltag lentag taglen lengthtag"
+    " lengthrel lenrelease tl1 fl1 tlrel flrel size1",
     "recapture_length": "l2 len2 length2 lrec lrecap lrecapture reclength reclen recaplength recapturelen"
-    " lengthrecapture lengthatrecapture recoverylength finallength recapturesize sizeatrecapture",
+    " lengthrecapture lengthatrecapture recoverylength finallength recapturesize sizeatrecapture"
+    " lenrec lr lenrecap lengthrecap recaplen lengthrec lenrecapture lengthatrecovery"
+    " tl2 fl2 tlrec flrec size2",
     "years_at_liberty": "dt deltat tal dal liberty atliberty timeatliberty timeatlarge yearsatlarge yearsout"
-    " timeout daysatliberty daysatlarge daysout daysfree weeksatliberty monthsatliberty monthsatlarge",
+    " timeout daysatliberty daysatlarge daysout daysfree weeksatliberty monthsatliberty monthsatlarge"
+    " timediff timelib timefree elapsedtime timeelapsed",
     "release_date": "date1 reldate daterel daterelease datereleased dateofrelease tagdate taggingdate"
-    " datetagged",
+    " datetagged datemark markdate datemarked",
     "recapture_date": "date2 recdate daterec recapdate daterecapture daterecaptured dateofrecapture"
-    " recoverydate",
+    " recoverydate daterecap",
     "release_time": "t1",
     "recapture_time": "t2",
     "sex": "gender sexo sexe geschlecht kjønn",
@@ -35,7 +40,7 @@ _SYNONYMS = {
     "fleet": "",
     "age": "edad idade alter alder",
     "length": "len size tl fl totallength forklength talla longueur lange lengde",
-    "value": "",
+    "value": "obs",
 }
 NAMES = tuple(_SYNONYMS)
 
@@ -85,14 +90,14 @@ def key(header: str) -> str:
 @lru_cache(maxsize=4096)
 def _keys(header: str) -> frozenset[str]:
     """A header's key, and its keys as the units are taken off its end."""
-    parts = words(BRACKETS.sub(" ", header))
+    parts = words(BRACKETS.sub(" ", header).rstrip("⁰¹²³⁴⁵⁶⁷⁸⁹ᵃᵇᶜᵈ "))
     keys = {key(header), "".join(parts)}
     while len(parts) > 1 and parts.pop() in UNITS:
         keys.add("".join(parts))
-    return frozenset(keys - vocabulary(["catch"]) if _is_rate(header) else keys)
+    return frozenset(keys - vocabulary(["catch"]) if is_rate(header) else keys)
 
 
-def _is_rate(header: str) -> bool:
+def is_rate(header: str) -> bool:
     """Whether a header is per unit of effort, which a catch never is. Per year does not count."""
     return bool(_RATE.search(" / ".join(" ".join(words(part)) for part in header[:200].split("/"))))
 

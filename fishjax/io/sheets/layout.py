@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections import Counter
 from dataclasses import dataclass, field
-from datetime import date
+from datetime import date, timedelta
 from decimal import Decimal
 from itertools import chain, islice, takewhile
 from math import isclose
@@ -14,8 +14,16 @@ import pandas as pd
 
 from fishjax.errors import InputError
 from fishjax.io.sheets.headers import UNITS, is_among, key, vocabulary, words
-from fishjax.io.sheets.numerals import is_missing, rough_value
-from fishjax.io.sheets.statistic_rows import are_statistics, may_name_statistic, names_statistic
+from fishjax.io.sheets.numerals import is_missing, is_word, rough_value
+from fishjax.io.sheets.statistic_rows import (
+    SUMMARY,
+    are_statistics,
+    may_name_statistic,
+    names_statistic,
+    numbers_in,
+    subtotals,
+)
+from fishjax.io.sheets.years import rough_time
 from fishjax.io.wording import named_rows, quoted
 
 Cell = str | float
@@ -23,12 +31,12 @@ Rows = dict[int, list[Cell]]
 
 _ROW_NAMES = re.compile(r"|X|X\.1|\.\.\.1|Unnamed: 0|(?i:row\.?names?)")
 _COMMENT = re.compile(r"#( |$|[^\d/]{3})")
-_REMARK = re.compile(r"\*+ |(sources?|notes?|fuente|fonte|quelle|kilde) ?:", re.IGNORECASE)
-_SUMMARY = re.compile(
-    r"((grand|sub) ?)?(totals?|total[et]|totaal|totaux|sum|summe|suma|soma|gesamt|i alt|mean|average"
-    r"|итого|всего|合计|合計)\b",
+_REMARK = re.compile(
+    r"\*+ |[*†‡¹²³⁴-⁹]+ ?[^\W\d_]{2}|\(?\d\) [^\W\d_]{4}|(sources?|notes?|fuente|fonte|quelle|kilde) ?:",
     re.IGNORECASE,
 )
+# R's missing integer, which reticulate passes on as a number.
+_R_MISSING = -(2**31)
 # Invisible marks go; no-break spaces and full-width characters become their ASCII twins.
 _PLAIN = {
     **dict.fromkeys([0x200B, 0x200E, 0x200F, 0xFEFF], ""),
@@ -46,6 +54,7 @@ class Sheet:
         rows: Each row by the number that the user sees.
         header: The column names, where the format keeps them apart from the rows.
         delimiter: The separator, for text.
+        settled_by: The options that played a part in reading it.
     """
 
     name: str
@@ -53,6 +62,7 @@ class Sheet:
     header: list[Cell] | None = None
     delimiter: str | None = None
     notes: list[str] = field(default_factory=list)
+    settled_by: tuple[str, ...] = ()
 
 
 def clean(value: object) -> Cell:
@@ -63,7 +73,9 @@ def clean(value: object) -> Cell:
         return ""
     if isinstance(value, (float, Real, Decimal)) and not isinstance(value, bool):
         number = float(str(value)) if isinstance(value, int) else float(value)  # a huge int becomes inf
-        return number if number == number else ""
+        return number if number == number and number != _R_MISSING else ""
+    if isinstance(value, timedelta):
+        return value / timedelta(days=1)
     return value.isoformat()[:10] if isinstance(value, date) else str(value)
 
 
@@ -92,9 +104,16 @@ def find_table(sheet: Sheet, known: frozenset[str]) -> tuple[pd.DataFrame, list[
         _require_no_data(sheet.name, {number: row for number, row in rows.items() if number < start}, header)
         rows = {number: row for number, row in rows.items() if number > start and row != header}
     names = _with_units([as_text(cell) for cell in header or []], rows)
-    if left_out := _not_data(rows, len(_filled(header or []))):
+    foot = _not_data(rows, len(_filled(header or [])))
+    within, doubtful = subtotals(rows, Counter(chain.from_iterable(rows.values())))
+    if left_out := foot | within:
         notes.append(f"{sheet.name}: left out {named_rows(sorted(left_out))}, as totals or remarks.")
         rows = {number: row for number, row in rows.items() if number not in left_out}
+    if kept := sorted(doubtful - left_out):
+        notes.append(
+            f"{sheet.name}, {named_rows(kept)}: labelled like a total or a mean, but read as data, because "
+            "the numbers are not those of the other rows. Delete it if it is no record."
+        )
     if not rows:
         raise InputError(f"{sheet.name} has no data. It needs a row of column names, then a row per record.")
     return _named_columns(sheet.name, _aligned(sheet, names, rows), notes), notes
@@ -104,15 +123,11 @@ def _filled(row: list[Cell]) -> list[Cell]:
     return [cell for cell in row if cell != ""]
 
 
-def _is_word(cell: Cell) -> bool:
-    return isinstance(cell, str) and not is_missing(cell) and rough_value(cell) is None
-
-
 def _require_no_data(name: str, titles: Rows, header: list[Cell]) -> None:
     """What stands above the header is skipped, so it must not be another table."""
     width = max(2, len(_filled(header)) - 1)
     data = [
-        number for number, row in titles.items() if sum(not _is_word(cell) for cell in _filled(row)) >= width
+        number for number, row in titles.items() if sum(not is_word(cell) for cell in _filled(row)) >= width
     ]
     if len(data) > 1:
         raise InputError(
@@ -123,12 +138,12 @@ def _require_no_data(name: str, titles: Rows, header: list[Cell]) -> None:
 
 def _is_units(row: list[Cell], below: list[list[Cell]]) -> bool:
     """Whether a row under the header holds only words, with units among them, above columns of numbers."""
-    if not all(_is_word(cell) or is_missing(cell) for cell in row):
+    if not all(is_word(cell) or is_missing(cell) for cell in row):
         return False
     over_numbers = [
         str(cell)
         for cell, *under in zip(row, *below, strict=False)
-        if _is_word(cell) and any(rough_value(each) is not None for each in under)
+        if is_word(cell) and any(rough_value(each) is not None for each in under)
     ]
     return any(
         cell.startswith(("(", "[")) or set(words(cell)) & {*UNITS, "unit", "units"} for cell in over_numbers
@@ -169,39 +184,39 @@ def _starts_foot(first: int, rows: Rows, uses: Counter[Cell], width: int) -> boo
         return True
     above = [rows[number] for number in takewhile(lambda number: number != first, rows)]
     values = ((column, rough_value(cell)) for column, cell in enumerate(rows[first]))
-    return are_statistics([(value, _numbers(above, column)) for column, value in values if value is not None])
-
-
-def _numbers(rows: list[list[Cell]], column: int) -> list[float]:
-    return [value for row in rows if column < len(row) and (value := rough_value(row[column])) is not None]
+    return are_statistics(
+        [(value, numbers_in(above, column)) for column, value in values if value is not None]
+    )
 
 
 def _label(row: list[Cell]) -> str:
-    return str(next(filter(_is_word, row), ""))
+    return str(next(filter(is_word, row), ""))
 
 
 def _is_comment(row: list[Cell]) -> bool:
-    return bool(_COMMENT.match(str(row[0]))) and all(map(_is_word, _filled(row)))
+    return bool(_COMMENT.match(str(row[0]))) and all(map(is_word, _filled(row)))
 
 
 def _is_summary(row: list[Cell], uses: Counter[Cell]) -> bool:
     """A label such as "Total" that other rows use too is the name of a fleet or a stock."""
     label = _label(row)
     leads = label in _filled(row)[:2]
-    named = _SUMMARY.match(label) or names_statistic(label) if leads else _SUMMARY.fullmatch(label)
+    named = SUMMARY.match(label) or names_statistic(label) if leads else SUMMARY.fullmatch(label)
     return bool(named) and uses[label] == row.count(label)
 
 
 def _is_footnote(row: list[Cell]) -> bool:
     opening, alone = str(row[0]), len(_filled(row)) == 1
-    return _is_word(row[0]) and (bool(_REMARK.match(opening)) or (alone and not opening[0].isdigit()))
+    return is_word(row[0]) and (
+        bool(_REMARK.match(opening)) or (alone and not re.match(r"\d(?!\.? \w{4})", opening))
+    )
 
 
 def _is_sum(last: int, rows: Rows) -> bool:
     """Whether a row without a label holds the sums of the rows above it."""
     above = [row for number, row in rows.items() if number < last]
     totals = {column: total for column, cell in enumerate(rows[last]) if (total := rough_value(cell))}
-    if len(above) < 4 or len(totals) + ("" in rows[last]) < 2 or any(map(_is_word, rows[last])):
+    if len(above) < 4 or len(totals) + ("" in rows[last]) < 2 or any(map(is_word, rows[last])):
         return False
     return all(
         isclose(total, sum(rough_value(row[column]) or 0 for row in above if column < len(row)), rel_tol=1e-4)
@@ -213,7 +228,7 @@ def _aligned(sheet: Sheet, names: list[str], rows: Rows) -> pd.DataFrame:
     """Put each cell under its header, and refuse a row that does not fit."""
     if all(len(row) == len(names) + 1 for row in rows.values()):  # R writes no header over its row names
         firsts = [row[0] for row in rows.values()]
-        if _counts_rows(firsts) or (all(map(_is_word, firsts)) and any(row[-1] for row in rows.values())):
+        if _counts_rows(firsts) or (all(map(is_word, firsts)) and any(row[-1] for row in rows.values())):
             names = ["", *names]
     width = len(names)
     for number, row in rows.items():
@@ -247,7 +262,9 @@ def _named_columns(name: str, cells: pd.DataFrame, notes: list[str]) -> pd.DataF
         elif any(
             other.casefold() == header.casefold() and not column.equals(columns[other]) for other in columns
         ):
-            raise InputError(f"{name} has two columns named {quoted(header)}. Rename or remove one.")
+            if not is_among(header, vocabulary(["year", "time"])):
+                raise InputError(f"{name} has two columns named {quoted(header)}. Rename or remove one.")
+            columns[f"{header} (column {position + 1})"] = column  # series side by side, each with its years
         else:
             columns[header] = column
     return pd.DataFrame(columns, index=cells.index, dtype=object)
@@ -259,4 +276,4 @@ def _are_row_names(header: str, column: pd.Series) -> bool:
 
 
 def _are_years(column: pd.Series) -> bool:
-    return all(re.fullmatch(r"(1[89]|20)\d\d", as_text(cell)) for cell in column)
+    return all(map(rough_time, column))

@@ -15,6 +15,9 @@ MISSING_CODES = (-999, -9999)
 _OTHER_MARK = {".": ",", ",": "."}
 _TIDY = str.maketrans("−–’'", "--  ")
 _EITHER_KIND = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
+# Footnote marks. Most bare letters are none, for they may be a unit or a multiple, as in 12k.
+_MARK = r"[*†‡§⁰¹²³⁴-⁹⁽⁾ᵃᵇᶜᵈᵉᶠᵖ]|[(\[](?:\d|[a-fp]|(?i:prov|prel|est)[a-z]*\.?)[)\]]|(?<= )[EFPep]$|(?<=\d)p$"
+_FLAGGED = re.compile(rf"[*†‡]* ?([-+−.,]?\d.{{0,40}}?)(?:[ ,]?(?:{_MARK})){{0,6}}")
 DECIMAL_OPTION = option("decimal='.' or decimal=','", "--decimal . or --decimal ,")
 
 
@@ -32,10 +35,21 @@ def is_missing(cell: object) -> bool:
     return isinstance(cell, str) and cell.lower().strip("-–—−.… ") in _MISSING
 
 
+def is_word(cell: str | float) -> bool:
+    """Whether a cell holds text that is no number."""
+    return isinstance(cell, str) and not is_missing(cell) and rough_value(cell) is None
+
+
+def unflagged(cell: str) -> str:
+    """A number, year or date without its footnote marks, such as the star of 1992*."""
+    match = None if cell[-1:].isdecimal() and cell[0].isdecimal() else _FLAGGED.fullmatch(cell)
+    return match[1] if match else cell
+
+
 def parse(cell: str | float, mark: str) -> float | None:
     """The number in a cell, given the decimal mark. None if there is none, or it is too large to square."""
     if isinstance(cell, str):
-        match = _NUMBER[mark].fullmatch(cell) or _NUMBER[mark].fullmatch(cell.translate(_TIDY))
+        match = _NUMBER[mark].fullmatch(cell) or _NUMBER[mark].fullmatch(unflagged(cell).translate(_TIDY))
         if not match:
             return None
         sign, whole, fraction, exponent, percent = match.groups("")
@@ -59,6 +73,11 @@ def _proofs(cells: Iterable[object]) -> dict[str, str]:
             if len(fitting) == 1:
                 proofs.setdefault(fitting[0], cell)
     return proofs
+
+
+def _doubtful(cells: Iterable[object]) -> list[str]:
+    texts = (unflagged(cell) for cell in cells if isinstance(cell, str))
+    return [text for text in texts if _EITHER_KIND.fullmatch(text)]
 
 
 def _nearer_as_thousands(doubtful: Iterable[float], others: Iterable[float]) -> bool | None:
@@ -99,12 +118,18 @@ class DecimalMarks:
             self._settled[header] = self._settle(header)
         return self._settled[header]
 
+    def choice_matters(self) -> bool:
+        """Whether the option settles any column."""
+        columns = (self._cells[header].unique() for header in self._cells)
+        return any(_doubtful(cells) and set(_proofs(cells)) <= {self._chosen} for cells in columns)
+
     @cached_property
     def _file_marks(self) -> set[str]:
         return {mark for header in self._cells for mark in _proofs(self._cells[header].unique())}
 
     def _where(self, header: str, cell: str) -> str:
-        return f"{self._name}, row {(self._cells[header] == cell).idxmax()}"
+        found = self._cells[header].map(lambda each: unflagged(str(each)) == unflagged(cell))
+        return f"{self._name}, row {found.idxmax()}"
 
     def _settle(self, header: str) -> tuple[str, str | None]:
         cells = self._cells[header].unique()
@@ -114,7 +139,7 @@ class DecimalMarks:
                 f"{self._where(header, proofs[','])}: {quoted(header)} has a decimal comma in "
                 f"{quoted(proofs[','])} but a decimal point in {quoted(proofs['.'])}. Use one throughout."
             )
-        doubtful = [cell for cell in cells if isinstance(cell, str) and _EITHER_KIND.fullmatch(cell)]
+        doubtful = _doubtful(cells)
         proven = next(iter(proofs), None)
         if not doubtful or all(proven and proven in cell for cell in doubtful):
             return proven or ".", None
@@ -126,7 +151,7 @@ class DecimalMarks:
         """Choose a mark for cells such as 9.868, or refuse where the evidence is missing or at odds."""
         example = next(cell for cell in doubtful if not proven or proven not in cell)
         sign, small, large = example[-4], example.replace(",", "."), re.sub("[.,]", "", example)
-        plain = set(self._cells[header].unique()) - set(doubtful)
+        plain = [cell for cell in self._cells[header].unique() if not _doubtful([cell])]
         by_size = _nearer_as_thousands(
             [float(cell.replace(",", ".")) for cell in doubtful], filter(None, map(rough_value, plain))
         )

@@ -6,21 +6,31 @@ import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TypeAlias, TypedDict, Unpack
+from typing import Any, TypeAlias, TypedDict, Unpack
 
 import numpy as np
 import pandas as pd
 from jaxtyping import Bool, Float, Int, Shaped
 
 from fishjax.errors import InputError, require_known
-from fishjax.io.limits import MAX_YEARS
+from fishjax.io.limits import MAX_COLUMNS, MAX_YEARS
 from fishjax.io.sheets import headers
-from fishjax.io.sheets.dates import parse_dates
-from fishjax.io.sheets.formats import read_file, read_frame
+from fishjax.io.sheets.across import upright
+from fishjax.io.sheets.dates import depends_on_order, parse_dates
+from fishjax.io.sheets.formats import read_file, read_frame, read_list
 from fishjax.io.sheets.labels import FLAGS, SEXES, unify
 from fishjax.io.sheets.layout import as_text, find_table
-from fishjax.io.sheets.numerals import MISSING_CODES, DecimalMarks, is_missing, lost_thousands, parse
-from fishjax.io.wording import column_option, listed, named_rows, quoted
+from fishjax.io.sheets.numerals import (
+    MISSING_CODES,
+    DecimalMarks,
+    is_missing,
+    lost_thousands,
+    parse,
+    rough_value,
+    unflagged,
+)
+from fishjax.io.sheets.years import written_years
+from fishjax.io.wording import column_option, listed, named_rows, no_effect, quoted
 
 
 class FileOptions(TypedDict, total=False):
@@ -28,7 +38,7 @@ class FileOptions(TypedDict, total=False):
 
     Attributes:
         columns: The header of each column that has an unusual one, such as `{"catch": "Tonnes"}`.
-        sheet: The sheet of a workbook.
+        sheet: The sheet of a workbook, or the name of a table in an R file.
         decimal: `"."` or `","`, for columns such as 9.868 that could be read either way.
         date_order: `"dmy"`, `"mdy"` or `"ymd"`.
         encoding: The code page of a text file, such as `"cp1250"`.
@@ -126,6 +136,7 @@ class Table:
         values = np.array([parse(cell, mark) for cell in cells], float)
         unread = [np.isnan(value) and not is_missing(cell) for value, cell in zip(values, cells, strict=True)]
         self.refuse(np.array(unread, bool)[codes], "is not a number. Correct it, or empty the cell.", name)
+        self._note_flags(header)
         values = values[codes]
         coded = np.isin(values, MISSING_CODES)
         values[coded] = np.nan
@@ -142,6 +153,12 @@ class Table:
         self.warn(lost_thousands(values), f"{quoted(header)} {remark}")
         return values
 
+    def rough(self, header: str) -> Float[np.ndarray, " row"]:
+        """A column's numbers, with NaN for anything else, to judge what it holds. It refuses nothing."""
+        codes, cells = pd.factorize(self.cells[header].to_numpy())
+        values = np.array([rough_value(cell) for cell in cells], float)[codes]
+        return np.where(np.isin(values, MISSING_CODES), np.nan, values)
+
     def integers(
         self, name: str, *, at_least: float | None = None, at_most: float | None = None
     ) -> Int[np.ndarray, " row"]:
@@ -152,7 +169,20 @@ class Table:
 
     def years(self, name: str = "year") -> Int[np.ndarray, " row"]:
         """Years, which lie near enough together for an array over them to be small."""
-        years = self.integers(name)
+        times = self.times(name)
+        self.refuse(times % 1 != 0, "must be a whole number. Correct it.", name)
+        return times.astype(int)
+
+    def times(self, name: str = "year") -> Float[np.ndarray, " row"]:
+        """Years that may have a fraction. 1998/99 is 1998, and a date is a decimal year."""
+        header = self.header(name)
+        cells = self.cells[header]
+        read, is_split = written_years(cells.unique())
+        if is_split:
+            self.note(f"{self.name}: a split year in {quoted(header)} is read as its first: 1998/99 as 1998.")
+        self._note_flags(header)
+        plain = replace(self, cells=cells.map(lambda cell: read.get(cell, cell)).to_frame()) if read else self
+        years = plain.numbers(header)
         self.refuse((years < 0) | (years > 9999), "is not a year. Correct it.", name)
         if len(years) and np.ptp(years) >= MAX_YEARS:
             distance = abs(years - np.median(years))
@@ -224,7 +254,24 @@ class Table:
         if odd.any():
             self.note(f"{self.name}, {named_rows(self.rows[odd])}: {remark}")
 
+    def note_unused(self, used: Iterable[str | None], hint: str = "") -> None:
+        """Name the columns that played no part, in case one was meant to. `hint` ends the note."""
+        read = set(used)
+        if unused := [header for header in self.headers if header not in read]:
+            self.note(f"{self.name}: columns not used: {listed(map(quoted, unused), MAX_COLUMNS)}.{hint}")
+
+    def _note_flags(self, header: str) -> None:
+        column = self.cells[header]
+        if flagged := [cell for cell in column.unique() if isinstance(cell, str) and unflagged(cell) != cell]:
+            self.warn(
+                column.isin(flagged).to_numpy(), f"a footnote mark in {quoted(header)} was passed over."
+            )
+
     # Parts
+
+    def using(self, **columns: str) -> Table:
+        """The table with these headers for standard names, as if `columns` had given them."""
+        return replace(self, columns={**self.columns, **columns})
 
     def select(self, mask: Bool[np.ndarray, " row"]) -> Table:
         """Some of the rows. Their notes go on joining this table's."""
@@ -236,13 +283,13 @@ class Table:
         return {label: replace(self, cells=cells, notes=list(self.notes)) for label, cells in parts}
 
 
-Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame | Table
+Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame | Mapping[str, Any] | Table
 
 
 def read_table(
     source: Source, *, expect: Iterable[str] = (), label: str = "", **options: Unpack[FileOptions]
 ) -> Table:
-    """Read CSV, TSV, xlsx, Parquet or a DataFrame.
+    """Read delimited text, a workbook, Parquet, an R file, a DataFrame or a dict of columns.
 
     Args:
         source: A path or a DataFrame. A table is returned as it is.
@@ -254,25 +301,40 @@ def read_table(
         require_known(name, FileOptions.__annotations__, "option")
     if isinstance(source, Table):
         return source
-    columns = dict(options.get("columns") or {})
+    columns = {
+        name: ",".join(map(str, given)) if isinstance(given, list | tuple) else as_text(given)
+        for name, given in (options.get("columns") or {}).items()
+    }
     known = headers.vocabulary([*headers.NAMES, *expect, *columns.values()])
     if isinstance(source, pd.DataFrame):
         sheet = read_frame(f"The {label} DataFrame" if label else "The DataFrame", source)
+    elif isinstance(source, Mapping):
+        sheet = read_list(f"The {label} list" if label else "The list", source, options.get("sheet"), known)
     elif isinstance(source, str | os.PathLike):
         path = Path(source).expanduser()
         sheet = read_file(path, known, sheet=options.get("sheet"), encoding=options.get("encoding"))
     else:
         raise InputError(f"A table must be a path or a pandas DataFrame, not {type(source).__name__}.")
+    sheet = upright(sheet)
     cells, notes = find_table(sheet, known)
     marks = DecimalMarks(sheet.name, cells, sheet.delimiter, options.get("decimal"))
+    mattered = {
+        "sheet": lambda: "sheet" in sheet.settled_by,
+        "encoding": lambda: "encoding" in sheet.settled_by,
+        "decimal": marks.choice_matters,
+        "date_order": lambda: any(map(depends_on_order, pd.unique(cells.to_numpy().ravel()))),
+    }
+    for name, matters in mattered.items():
+        if options.get(name) and not matters():
+            notes.append(f"{sheet.name}: {no_effect(name)}")
     return Table(sheet.name, cells, notes, columns, marks, options.get("date_order"))
 
 
-def require_mapped(tables: list[Table], names: Iterable[str]) -> None:
-    """Refuse a `columns` option that would have no effect: an unknown name, or a header in no table."""
+def require_mapped(tables: list[Table], names: Iterable[str], lists: Iterable[str] = ("index",)) -> None:
+    """Refuse a `columns` option with an unknown name, or a header in no table. `lists` may have several."""
     for name, wanted in tables[0].columns.items():
         require_known(name, names, "name in the columns option:")
         parts = [wanted] if any(table.matching(wanted) for table in tables) else wanted.split(",")
-        for header in parts if name == "index" else [wanted]:
+        for header in parts if name in lists else [wanted]:
             if not any(table.matching(header.strip()) for table in tables):
                 require_known(header, [each for table in tables for each in table.headers], "column")

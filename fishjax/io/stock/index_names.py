@@ -13,6 +13,7 @@ _ANYWHERE = {
     *("timing", "month", "id", "unit", "units", "note", "notes", "comment", "comments"),
     *("stdev", "stddev", "sterr", "stderror", "err", "deviation", "logse", "selog", "logsd", "sdlog"),
     *("lci", "uci", "confidence", "quantile", "percentile", "nobs"),
+    "stdevfac",
 }
 # These may begin a survey's name, as in "High Seas".
 _LAST = {"low", "high", "sem", "dev", "sst", "temp", "temperature", "salinity"}
@@ -20,6 +21,7 @@ _LAST = {"low", "high", "sem", "dev", "sst", "temp", "temperature", "salinity"}
 _ALONE = {
     *("min", "max", "minimum", "maximum", "std", "sigma", "rse", "sets", "trips", "hooks", "vessels"),
     *("depth", "nao", "amo", "pdo", "enso", "samplesize"),
+    *("time", "date", "day", "season", "seas", "quarter", "qtr", "fleet", "gear", "area", "row", "obse"),
 }
 # These are doubtful only after another index's name: LL is also a longline, and N the north.
 _AFTER_A_NAME = {
@@ -38,7 +40,7 @@ _LIMIT = re.compile(
 
 
 def says_index(header: str) -> bool:
-    if headers.synonyms_of("index", [header]):
+    if headers.synonyms_of("index", [header]) or re.fullmatch(r"obsi\d+", headers.key(header)):
         return True
     return any(word.rstrip("0123456789") in INDEX_WORDS for word in headers.words(header))
 

@@ -9,6 +9,7 @@ from fishjax.errors import InputError
 from fishjax.io.sheets import headers
 from fishjax.io.sheets.table import Table
 from fishjax.io.stock.surveys import Survey
+from fishjax.io.stock.timing import note_fractions, whole_years
 from fishjax.io.wording import drop_option, listed, option, quoted
 
 # Catchability and the error's sd use up two points, and leave nothing to say about the stock.
@@ -28,8 +29,10 @@ def usable_points(name: str, survey: Survey, catch_years: np.ndarray, *, drop_ze
         table.refuse(values == 0, f"is a zero index, which has no logarithm. {way_out}", survey.index)
     table = _without(table, values == 0, f"{called}, where it is zero")
 
-    years, (first, last) = table.years(), catch_years[[0, -1]]
-    table.require_unique(survey=np.full(len(table), name), year=years)
+    years, (first, last) = whole_years(table), catch_years[[0, -1]]
+    note_fractions(table, called)
+    hint = " A yearly model takes one value a year: give each season its own survey name."
+    table.require_unique(hint, survey=np.full(len(table), name), year=years)
     window = option(f"years=({first}, {last})", f"--years {first}:{last}")
     problem = f"is outside the catch years, {first}-{last}. Add the catches, or leave it out with {window}."
     table.refuse((years < first) | (years > last), problem, "year")
@@ -45,32 +48,32 @@ def usable_points(name: str, survey: Survey, catch_years: np.ndarray, *, drop_ze
 
 def _without(table: Table, unwanted: np.ndarray, what: str) -> Table:
     if unwanted.any():
-        table.note(f"{table.name}: left out {what}: {listed(table.years()[unwanted], most=50)}.")
+        table.note(f"{table.name}: left out {what}: {listed(whole_years(table)[unwanted], most=50)}.")
     return table.select(~unwanted)
 
 
-def cvs(name: str, survey: Survey, errors: Survey | None, fill: float | None) -> np.ndarray:
-    """A CV for each of the survey's rows, from its own table or from the table of errors."""
-    years, cv = survey.table.years(), np.full(len(survey.table), np.nan)
+def cvs(name: str, survey: Survey, errors: Survey | None, fill: float | None) -> tuple[np.ndarray, bool]:
+    """A CV for each row, from the survey's table or the table of errors, and whether `fill` gave any."""
+    years, cv = whole_years(survey.table), np.full(len(survey.table), np.nan)
     if errors and survey.cv:
         raise InputError(
             f"{survey.table.name} and {errors.table.name} both give CVs for {quoted(name)}. Keep one."
         )
     if errors:
-        table = errors.table.select(np.isin(errors.table.years(), years))
-        table.require_unique(year=table.years())
-        cv = pd.Series(_read_cv(table, errors.index), table.years()).reindex(years).to_numpy()
+        table = errors.table.select(np.isin(whole_years(errors.table), years))
+        table.require_unique(year=whole_years(table))
+        cv = pd.Series(_read_cv(table, errors.index), whole_years(table)).reindex(years).to_numpy()
     elif survey.cv:
         cv = _read_cv(survey.table, survey.cv)
     lacking = np.isnan(cv)
     if fill is not None:
         survey.table.warn(lacking, f"{quoted(name)} was given the CV {fill:g}.")
-        return np.where(lacking, fill, cv)
+        return np.where(lacking, fill, cv), bool(lacking.any())
     way_out = f"Fill it in, or give a value for the gaps with {option('fill_cv=0.2', '--fill-cv 0.2')}."
     survey.table.refuse(
         lacking & ~lacking.all(), f"{quoted(name)} has no CV here, but has in other years. {way_out}"
     )
-    return cv
+    return cv, False
 
 
 def _read_cv(table: Table, header: str) -> np.ndarray:

@@ -1,9 +1,9 @@
 """A stock's catches and abundance indices, joined on year."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
-from numbers import Integral
-from typing import Unpack
+from dataclasses import dataclass, replace
+from numbers import Real
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
@@ -11,15 +11,20 @@ from jaxtyping import Float, Int
 
 from fishjax.errors import InputError, require_known
 from fishjax.io.frozen_arrays import Record
-from fishjax.io.sheets.layout import as_text
+from fishjax.io.sheets.layout import as_text, clean
 from fishjax.io.sheets.table import FileOptions, Source, Table, read_table, require_mapped
+from fishjax.io.stock.catch_columns import catch_columns
+from fishjax.io.stock.catches import YEARS_OPTION, read_catches
+from fishjax.io.stock.errors_table import find_errors
+from fishjax.io.stock.fleet_tables import with_fleets
 from fishjax.io.stock.index_points import cvs, usable_points
-from fishjax.io.stock.surveys import Survey, find_errors, find_surveys, survey_column
-from fishjax.io.wording import column_option, listed, option, quoted
+from fishjax.io.stock.surveys import Survey, find_surveys, survey_column
+from fishjax.io.stock.timing import dated, other_times, whole_years, with_year
+from fishjax.io.wording import column_option, listed, no_effect, option, quoted
 
 Window = tuple[int | None, int | None]
-_MANY_STOCKS = f" For a file of many stocks, use {option('read_stocks(by=COLUMN)', '--by COLUMN')}."
-_YEARS_OPTION = option("years=(FIRST, LAST)", "--years FIRST:LAST")
+_COLUMNS = ("year", "catch", "index", "survey", "cv", "used", "fleet", "se")
+_EXPECTED = ("time", "timeC", "timeI")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -60,19 +65,39 @@ class Stock(Record):
 
 @dataclass(frozen=True)
 class _Choices:
+    """What the user asked for. `idle` holds the options that have not yet changed anything."""
+
     drop_zeros: bool
     years: Window | None
     drop: tuple[str, ...]
     fill_cv: float | None
+    pairing: str | None
+    idle: set[str]
 
-    def __post_init__(self) -> None:
-        ends = self.years if isinstance(self.years, tuple | list) else ()
-        if self.years is not None and (
-            len(ends) != 2 or not all(isinstance(end, Integral | None) for end in ends)
-        ):
-            raise InputError(f"{self.years!r} is not a first and a last year. Use {_YEARS_OPTION}.")
-        if self.fill_cv is not None and not 0 < self.fill_cv < np.inf:
-            raise InputError(f"{option('fill_cv', '--fill-cv')} must be above 0, not {self.fill_cv}.")
+    @staticmethod
+    def of(drop_zeros: bool, years: Any, drop: Any, fill_cv: float | None, pairing: Any) -> "_Choices":
+        if fill_cv is not None and not (isinstance(fill_cv, Real) and 0 < fill_cv < np.inf):
+            raise InputError(f"{option('fill_cv', '--fill-cv')} must be above 0, not {fill_cv}.")
+        names = _names(drop)
+        given = {"drop_zeros": drop_zeros, "years": years is not None, "drop": names, "fill_cv": fill_cv}
+        idle = {name for name, value in given.items() if value}
+        return _Choices(drop_zeros, _window(years), names, fill_cv, ",".join(_names(pairing)) or None, idle)
+
+    def noted_in(self, stock: Stock) -> Stock:
+        return replace(
+            stock, notes=(*stock.notes, *(f"T{no_effect(name)[1:]}" for name in sorted(self.idle)))
+        )
+
+
+def _window(years: Any) -> Window | None:
+    """R sends whole numbers as floats, and NA for an open end."""
+    if years is None:
+        return None
+    ends = [clean(end) for end in years] if isinstance(years, tuple | list | np.ndarray) else []
+    if len(ends) != 2 or not all(end == "" or (isinstance(end, float) and end % 1 == 0) for end in ends):
+        raise InputError(f"{years!r} is not a first and a last year. Use {YEARS_OPTION}.")
+    first, last = (None if end == "" else int(end) for end in ends)
+    return first, last
 
 
 def read_stock(
@@ -89,9 +114,11 @@ def read_stock(
     """Read catches and indices from one table, two, or JABBA's three. Each is a path or a DataFrame.
 
     Args:
-        catch: `year` and `catch`, and the indices too if they have no table of their own.
+        catch: `year` and `catch`, and the indices too if they have no table of their own. Fleets, seasons
+            and discards are added up.
         index: Long (`year`, `index`, optional `survey`, `cv` and `used`) or wide (a column per survey).
-        se: CVs, or standard errors of the log index, laid out like `index`.
+        se: CVs, or standard errors of the log index, laid out like `index`. If its names differ,
+            `columns={"se": "A,B"}` lists them in the order of the surveys.
         drop_zeros: Leave out indices of zero, and note which.
         years: The first and last years to keep. Either may be None.
         drop: Surveys to leave out.
@@ -99,9 +126,9 @@ def read_stock(
         options: `columns`, `sheet`, `decimal` and `encoding`. `sheet="Catch,CPUE"` gives one for each table.
     """
     tables = _read_tables({"catch": catch, "index": index, "se": se}, options)
-    choices = _Choices(drop_zeros, years, _names(drop), fill_cv)
+    choices = _Choices.of(drop_zeros, years, drop, fill_cv, (options.get("columns") or {}).get("se"))
     _require_surveys(tables, choices.drop)
-    return _stock(tables, choices)
+    return choices.noted_in(_stock(tables, choices))
 
 
 def read_stocks(
@@ -122,9 +149,13 @@ def read_stocks(
         Each stock, or the error that refused it: one bad stock never stops the others.
     """
     tables = _read_tables({"catch": catch, "index": index, "se": se}, options)
-    choices = _Choices(drop_zeros, years, _names(drop), fill_cv)
+    choices = _Choices.of(drop_zeros, years, drop, fill_cv, (options.get("columns") or {}).get("se"))
     _require_surveys(tables, choices.drop)
     parts = {role: table.split(by) for role, table in tables.items()}
+    whole = tables["catch"]  # a table with no catch in it is not the fault of one stock
+    catch_columns(
+        replace(whole, cells=whole.cells.drop(columns=whole.header(by)), notes=[]), alone="index" in tables
+    )
     stocks: dict[str, Stock | InputError] = {}
     for name in dict.fromkeys(name for part in parts.values() for name in part):
         try:
@@ -135,27 +166,38 @@ def read_stocks(
             stocks[name] = _stock({role: part[name] for role, part in parts.items()}, choices)
         except InputError as error:
             stocks[name] = error
-    return stocks
+    return {
+        name: choices.noted_in(each) if isinstance(each, Stock) else each for name, each in stocks.items()
+    }
 
 
-def _names(names: Iterable[str]) -> tuple[str, ...]:
-    return (names,) if isinstance(names, str) else tuple(names)
+def _names(names: Any) -> tuple[str, ...]:
+    """A survey may be named by a number."""
+    several = () if names is None else [names] if isinstance(names, str | Real) else names
+    return tuple(name if isinstance(name, str) else as_text(clean(name)) for name in several)
 
 
 def _read_tables(sources: dict[str, Source | None], options: FileOptions) -> dict[str, Table]:
     given = {role: source for role, source in sources.items() if source is not None}
-    sheets: list[str | None] = [*(options.get("sheet") or "").split(",")]
-    if len(given) == 1 or len(sheets) != len(given):
-        sheets = [options.get("sheet")] * len(given)
+    sheets: list[str | None] = [*_names(options.get("sheet"))]
+    if len(sheets) == 1 and len(given) > 1 and str(sheets[0]).count(",") == len(given) - 1:
+        sheets = [*str(sheets[0]).split(",")]
+    if len(sheets) != len(given):
+        sheets = [",".join(map(str, sheets))] * len(given)
+    columns = dict(options.get("columns") or {})
+    if columns.pop("se", None) and "se" not in given:
+        raise InputError(
+            f"{column_option('se')} pairs a separate table of errors with the surveys, and there is none. "
+            f"For a column beside the index, give {column_option('cv')}."
+        )
     tables = {
-        role: read_table(source, label=role, **(options | {"sheet": sheet}))
+        role: read_table(
+            source, expect=_EXPECTED, label=role, **(options | {"sheet": sheet or None, "columns": columns})
+        )
         for (role, source), sheet in zip(given.items(), sheets, strict=True)
     }
-    require_mapped(list(tables.values()), ["year", "catch", "index", "survey", "cv", "used"])
-    for table in tables.values():
-        table.header("year")
-    tables["catch"].header("catch")
-    return tables
+    require_mapped(list(tables.values()), _COLUMNS, lists=("index", "catch"))
+    return {role: with_fleets(with_year(table)) for role, table in tables.items()}
 
 
 def _require_surveys(tables: dict[str, Table], names: tuple[str, ...]) -> None:
@@ -168,84 +210,71 @@ def _require_surveys(tables: dict[str, Table], names: tuple[str, ...]) -> None:
 
 
 def _stock(tables: dict[str, Table], choices: _Choices) -> Stock:
-    tables = {role: _within(table, choices.years) for role, table in tables.items()}
-    years, catch = _catches(tables["catch"])
-    surveys = _chosen_surveys(tables, choices.drop)
-    errors = find_errors(tables["se"], list(surveys)) if "se" in tables else {}
+    # Where series have times of their own, a row is not of one year.
+    tables = {role: each if other_times(each) else _within(each, choices) for role, each in tables.items()}
+    beside = tables.get("index", tables["catch"])
+    columns, parts = catch_columns(tables["catch"], alone="index" in tables)
+    catches = read_catches(_within(dated(tables["catch"], columns[0], is_catch=True), choices), columns)
+    found = find_surveys(beside, catches=[] if "index" in tables else columns + parts, drop=choices.drop)
+    if "index" in tables and not found:
+        raise InputError(
+            f"{beside.name} holds no index. Say which column it is with {column_option('index')}."
+        )
+    _note_unread(tables, catches.read, found.values())
+    surveys = _chosen(beside, found, choices)
+    errors = find_errors(tables["se"], list(found), list(surveys), choices.pairing) if "se" in tables else {}
 
+    years = catches.years
     names: list[str] = []
     index, cv = np.full((2, len(surveys), len(years)), np.nan)
     for name, survey in surveys.items():
+        survey = replace(survey, table=_within(survey.table, choices, may_be_empty=True))
+        if (survey.table.rough(survey.index) == 0).any():
+            choices.idle.discard("drop_zeros")
         survey = usable_points(name, survey, years, drop_zeros=choices.drop_zeros)
         if len(survey.table):
-            at = len(names), survey.table.years() - years[0]
+            at = len(names), whole_years(survey.table) - years[0]
             index[at] = survey.table.numbers(survey.index)
-            cv[at] = cvs(name, survey, errors.get(name), choices.fill_cv)
+            cv[at], filled = cvs(name, survey, errors.get(name), choices.fill_cv)
+            if filled:
+                choices.idle.discard("fill_cv")
             names.append(name)
     notes = tuple(dict.fromkeys(note for each in tables.values() for note in each.notes))
     kept = slice(len(names))
-    return Stock(years=years, catch=catch, surveys=tuple(names), index=index[kept], cv=cv[kept], notes=notes)
+    return Stock(
+        years=years, catch=catches.catch, surveys=tuple(names), index=index[kept], cv=cv[kept], notes=notes
+    )
 
 
-def _chosen_surveys(tables: dict[str, Table], drop: tuple[str, ...]) -> dict[str, Survey]:
-    table = tables.get("index", tables["catch"])
-    surveys = find_surveys(table, beside_catch="index" not in tables, drop=drop)
-    if "index" in tables and not surveys:
-        raise InputError(
-            f"{table.name} holds no index. Say which column it is with {column_option('index')}."
-        )
-    _note_unread(tables, surveys.values())
-    if dropped := [name for name, survey in surveys.items() if name in drop or survey.index in drop]:
-        table.note(f"Left out as asked: {listed(map(quoted, dropped))}.")
+def _chosen(table: Table, surveys: dict[str, Survey], choices: _Choices) -> dict[str, Survey]:
+    dropped = [name for name, each in surveys.items() if name in choices.drop or each.index in choices.drop]
+    columns = [header for header in choices.drop if header in table.headers]
+    if asked := dict.fromkeys(dropped or columns):
+        table.note(f"Left out as asked: {listed(map(quoted, asked))}.")
+        choices.idle.discard("drop")
     return {name: survey for name, survey in surveys.items() if name not in dropped}
 
 
-def _within(table: Table, window: Window | None) -> Table:
-    if window is None:
+def _within(table: Table, choices: _Choices, *, may_be_empty: bool = False) -> Table:
+    if choices.years is None or not len(table):
         return table
-    years, (first, last) = table.years(), window
+    years, (first, last) = whole_years(table), choices.years
     inside = (years >= (-np.inf if first is None else first)) & (years <= (np.inf if last is None else last))
-    if not inside.any():
+    if not inside.any() and not may_be_empty:
         raise InputError(
-            f"{table.name} covers {years.min()}-{years.max()}, none of which is within {_YEARS_OPTION}."
+            f"{table.name} covers {years.min()}-{years.max()}, none of which is within {YEARS_OPTION}."
         )
     if not inside.all():
-        table.note(f"{table.name}: kept only {years[inside].min()}-{years[inside].max()}, as asked.")
+        choices.idle.discard("years")
+        if inside.any():
+            table.note(f"{table.name}: kept only {years[inside].min()}-{years[inside].max()}, as asked.")
     return table.select(inside)
 
 
-def _catches(table: Table) -> tuple[np.ndarray, np.ndarray]:
-    years, catch = table.years(), table.numbers("catch", missing=True)
-    table.refuse(catch < 0, "is a negative catch. Correct it.", "catch")
-    given = ~np.isnan(catch)
-    if survey_column(table):  # a long table repeats each year's catch beside each survey
-        given &= ~pd.DataFrame({"year": years, "catch": catch}).duplicated().to_numpy()
-        table.select(given).require_unique(_MANY_STOCKS, year=years[given])
-    else:
-        table.require_unique(_MANY_STOCKS, year=years)
-    if not given.any():
-        raise InputError(f"{table.name} has no catches. Fill in {quoted(table.header('catch'))}.")
-    first, last = years[given].min(), years[given].max()
-    inside = (years >= first) & (years <= last)
-    way_out = f"Give every year's catch, with 0 for none, or keep an unbroken run with {_YEARS_OPTION}."
-    table.refuse(inside & ~np.isin(years, years[given]), f"is a missing catch. {way_out}", "catch")
-    table.warn(~inside, f"there is no catch, so the catches run from {first} to {last}.")
-    if len(gaps := np.setdiff1d(np.arange(first, last + 1), years)):
-        after = years == years[years > gaps[0]].min()
-        table.refuse(
-            after & given, f"there is a gap in the catch years: no row for {listed(gaps)}. {way_out}"
-        )
-    return np.arange(first, last + 1), catch[given][np.argsort(years[given])]
-
-
-def _note_unread(tables: dict[str, Table], surveys: Iterable[Survey]) -> None:
-    """Name the columns that played no part, in case one was meant to."""
-    of_surveys = {header for survey in surveys for header in (survey.index, survey.cv)}
+def _note_unread(tables: dict[str, Table], of_catch: list[str], surveys: Iterable[Survey]) -> None:
     catch, index = tables["catch"], tables.get("index", tables["catch"])
-    read = {catch: {catch.find("year"), catch.find("catch")}}
-    read[index] = (
-        read.get(index, set()) | of_surveys | {index.find("year"), index.find("used"), survey_column(index)}
-    )
-    for table, used in read.items():
-        if unread := [header for header in table.headers if header not in used]:
-            table.note(f"{table.name}: columns not used: {listed(map(quoted, unread))}.")
+    of_index = [header for each in surveys for header in (each.index, each.cv, each.table.header("year"))]
+    of_index += [index.find("used"), survey_column(index)] if of_index else []
+    catch.note_unused(of_catch + of_index if index is catch else of_catch)
+    if index is not catch:
+        index.note_unused(of_index)

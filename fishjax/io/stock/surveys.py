@@ -10,9 +10,12 @@ from fishjax.io.sheets import headers
 from fishjax.io.sheets.numerals import is_missing, rough_value
 from fishjax.io.sheets.table import Table
 from fishjax.io.stock.index_names import INDEX_WORDS, is_doubtful, says_index, says_otherwise
+from fishjax.io.stock.lookalikes import CONSTANT, pattern_of
+from fishjax.io.stock.timing import dated, other_times
 from fishjax.io.wording import column_option, drop_option, listed, quoted
 
 _OTHER_COLUMNS = ("year", "catch", "used", "effort", "cv")
+_INDEX = headers.vocabulary(["index"])
 
 
 @dataclass(frozen=True)
@@ -24,12 +27,12 @@ class Survey:
     cv: str | None
 
 
-def find_surveys(table: Table, *, beside_catch: bool, drop: tuple[str, ...]) -> dict[str, Survey]:
-    """The surveys by name. Beside the catch, a column must say that it is an index to be read as one."""
+def find_surveys(table: Table, *, catches: list[str], drop: tuple[str, ...]) -> dict[str, Survey]:
+    """The surveys by name. Beside any `catches`, a column must say that it is an index to be read as one."""
     if label := survey_column(table):
-        value = table.header("value" if table.has("value") and not table.has("index") else "index")
-        return _long(table, label, value, table.find("cv"))
-    columns = _index_columns(table, beside_catch, drop)
+        value = _value_column(table)
+        return long_surveys(dated(table, value), label, value, table.find("cv"))
+    columns = _index_columns(table, catches, drop)
     require_within(len(columns), MAX_SURVEYS, "surveys", table.name)
     lone = len(columns) == 1
     if not lone and columns and "cv" in map(headers.key, table.headers):
@@ -42,31 +45,10 @@ def find_surveys(table: Table, *, beside_catch: bool, drop: tuple[str, ...]) -> 
         table.note(f"{table.name}: columns read as indices: {listed(map(quoted, kept), MAX_SURVEYS)}.")
     return {
         "index" if unnamed else header: Survey(
-            table, header, _cv_of(table, header) or (table.find("cv") if lone else None)
+            dated(table, header), header, _cv_of(table, header) or (table.find("cv") if lone else None)
         )
         for header in columns
     }
-
-
-def find_errors(table: Table, surveys: list[str]) -> dict[str, Survey]:
-    """The columns of a separate table of CVs, as JABBA keeps them, by the survey that each belongs to."""
-    if label := survey_column(table):
-        found = _long(table, label, table.header(next(filter(table.has, ["se", "value"]), "cv")), None)
-    else:
-        found = {
-            header: Survey(table, header, None) for header in table.headers if header != table.header("year")
-        }
-    if len(found) == len(surveys) == 1:
-        return {surveys[0]: next(iter(found.values()))}
-    by_key = {headers.key(name): survey for name, survey in found.items()}
-    matched = {name: found.get(name) or by_key.get(headers.key(name)) for name in surveys}
-    if lacking := [name for name, survey in matched.items() if survey is None]:
-        raise InputError(
-            f"{table.name} has nothing for {listed(map(quoted, lacking))}, "
-            f"only for {listed(map(quoted, found))}. "
-            "Use the same names as in the index table; a column may be empty."
-        )
-    return {name: survey for name, survey in matched.items() if survey}
 
 
 def survey_column(table: Table) -> str | None:
@@ -74,32 +56,46 @@ def survey_column(table: Table) -> str | None:
     if "survey" not in table.columns and len(headers.spelled_as("survey", table.headers)) > 1:
         return None
     header = table.find("survey")
-    if header is None and table.has("fleet") and not table.has("catch"):
-        header = table.find("fleet")
+    has_values = table.has("value") or any(headers.is_among(each, _INDEX) for each in table.headers)
+    if header is None and table.has("fleet"):
+        is_catch = any(headers.is_among(each, headers.vocabulary(["catch"])) for each in table.headers)
+        repeats = table.cells[table.header("year")].duplicated().any()
+        if (has_values and repeats) if is_catch else (has_values or table.has("se") or table.has("cv")):
+            header = table.find("fleet")
     if header is None or "survey" in table.columns:
         return header
     # A column of measurements that is headed "survey" is itself an index.
     values = [rough_value(cell) for cell in table.cells[header] if not is_missing(cell)]
-    has_values = table.has("index") or table.has("value")
     return header if None in values or (has_values and len(set(values)) <= len(values) / 2) else None
 
 
-def _long(table: Table, label: str, value: str, cv: str | None) -> dict[str, Survey]:
+def _value_column(table: Table) -> str:
+    """The column of a long table's values."""
+    if table.matching(table.columns.get("index", "\0")):
+        return table.header("index")
+    named = [table.header(name) for name in ("index", "value") if table.has(name)] or [table.header("index")]
+    return (_measured(table, named) or [table.header("index")])[0]
+
+
+def long_surveys(table: Table, label: str, value: str, cv: str | None) -> dict[str, Survey]:
     table = table.select(np.array([not is_missing(cell) for cell in table.cells[value]], bool))
     names = table.text(label)
     require_within(len(set(names)), MAX_SURVEYS, "surveys", table.name)
     return {name: Survey(table.select(names == name), value, cv) for name in dict.fromkeys(names)}
 
 
-def _index_columns(table: Table, beside_catch: bool, drop: tuple[str, ...]) -> list[str]:
+def _index_columns(table: Table, catches: list[str], drop: tuple[str, ...]) -> list[str]:
     if wanted := table.columns.get("index"):
         parts = [wanted] if table.matching(wanted) else [part.strip() for part in wanted.split(",")]
         return [header for part in parts for header in table.matching(part)]
-    others = {table.find(name) for name in _OTHER_COLUMNS if name != "cv"}
+    others = {*catches, *other_times(table), *map(table.find, ("year", "used", "effort", "fleet"))}
     candidates = [header for header in table.headers if header not in others and _may_be_index(table, header)]
+    dropped = [header for header in candidates if header in drop]
+    measured = _measured(table, [header for header in candidates if header not in drop])
+    candidates = [header for header in candidates if header in dropped + measured]
     named = [header for header in candidates if says_index(header) or _cv_of(table, header) or header in drop]
     plain = any(headers.is_among(header, headers.vocabulary(["index"])) for header in named)
-    if not beside_catch and not plain:
+    if not catches and not plain:
         return _without_statistics(table, candidates, drop)
     unsure = [header for header in candidates if header not in named]
     if unsure and not plain:
@@ -109,6 +105,26 @@ def _index_columns(table: Table, beside_catch: bool, drop: tuple[str, ...]) -> l
             f"or leave a column out with {drop_option(unsure[0])}."
         )
     return _without_statistics(table, named, drop)
+
+
+def _measured(table: Table, columns: list[str]) -> list[str]:
+    """Leave out times, counters and codes. Where the name says that one is an index, ask."""
+    patterns = {header: pattern for header in columns if (pattern := pattern_of(table, header))}
+    kept = [header for header in columns if header not in patterns]
+    for header, pattern in patterns.items():
+        said = f"{table.name}: {quoted(header)} holds {pattern}"
+        way_in = f"If it is an index, say so with {column_option('index', ','.join([*kept, header]))}"
+        # pandas and r4ss both have a column "index" that is no abundance.
+        if (not says_index(header) and not _cv_of(table, header)) or (
+            headers.key(header) == "index" and kept
+        ):
+            table.note(f"{said}, so it was not read as an index. {way_in}.")
+        elif pattern == CONSTANT:
+            table.note(f"{said}. As an index, it says that the stock never changed.")
+            kept.append(header)
+        else:
+            raise InputError(f"{said}, by the look of it. {way_in}; if not, give {drop_option(header)}.")
+    return kept
 
 
 def _without_statistics(table: Table, columns: list[str], drop: tuple[str, ...]) -> list[str]:

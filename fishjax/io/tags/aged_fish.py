@@ -48,6 +48,7 @@ def _read(source: Source, options: FileOptions) -> AgeLengths:
             f"{table.name} has {complete.sum()} aged fish, and a joint fit needs {_FEWEST}. "
             "Give a birth length instead."
         )
+    table.note_unused(map(table.find, COLUMNS))
     unit = length_unit(table.header("length"))
     return AgeLengths(age=age[complete], length=length[complete], length_unit=unit, notes=tuple(table.notes))
 

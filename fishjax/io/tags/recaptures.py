@@ -106,13 +106,19 @@ def read_tags(source: Source, **options: Unpack[FileOptions]) -> Tags:
     table.warn(~complete, "left out, because a length or the time at liberty is missing.")
     table, release, recapture = table.select(complete), release[complete], recapture[complete]
     _warn_of_mixed_units(table, release, recapture)
+    if len(release) >= 8 and (recapture < release).mean() > 0.75:
+        first, second = (quoted(table.header(name)) for name in _MEASURES[:2])
+        table.note(f"{table.name}: most fish shrank from {first} to {second}. Are the two columns swapped?")
+    season = _season(table, years[complete])
+    labels = _labels(table)
+    table.note_unused(_headers_read(table), " They serve only to group the fish.")
     return Tags(
         release_length=release,
         recapture_length=recapture,
         years_at_liberty=years[complete],
-        release_time=_season(table, years[complete]),
+        release_time=season,
         rows=table.rows,
-        labels=_labels(table),
+        labels=labels,
         length_unit=unit,
         notes=tuple(table.notes),
     )
@@ -159,6 +165,14 @@ def _liberty(table: Table) -> np.ndarray:
     return years
 
 
+def _headers_read(table: Table) -> list[str | None]:
+    """The columns that `_lengths`, `_liberty` and `_season` take numbers from or check, and the sex."""
+    pair = next((names for names in (_DATES, _TIMES) if all(map(table.has, names))), ())
+    of_season = _DATES if table.has("release_date") else _TIMES if table.has("release_time") else ()
+    of_liberty = () if table.has("years_at_liberty") else pair
+    return [table.find(name) for name in (*_MEASURES, *of_season, *of_liberty, "sex")]
+
+
 def _season(table: Table, years: np.ndarray) -> np.ndarray | None:
     """The fraction of the year at release. Few models need it, so a fault here is only a note."""
     try:
@@ -169,7 +183,11 @@ def _season(table: Table, years: np.ndarray) -> np.ndarray | None:
                 differ = abs((end[0] - start) / _YEAR - years) > 0.06
                 table.warn(differ, "the dates disagree with the time at liberty, which is what was used.")
         elif table.has("release_time"):
-            fraction = table.numbers("release_time", missing=True) % 1
+            start = table.numbers("release_time", missing=True)
+            fraction = start % 1
+            if table.has("recapture_time"):
+                differ = abs(table.rough(table.header("recapture_time")) - start - years) > 0.06
+                table.warn(differ, "the times disagree with the time at liberty, which is what was used.")
         else:
             return None
         table.refuse(np.isnan(fraction), "the time of release is missing.")

@@ -8,10 +8,9 @@ import pandas as pd
 from jaxtyping import Float, Int
 
 from fishjax.io.frozen_arrays import Record
-from fishjax.io.sheets.numerals import rough_value
 from fishjax.io.sheets.table import FileOptions, Source, Table, read_table, require_mapped
 from fishjax.io.tags.recaptures import years_at_liberty
-from fishjax.io.wording import column_option, listed, quoted
+from fishjax.io.wording import column_option
 
 _MEASURES = ("released", "recaptures", "years_at_liberty", "effort")
 
@@ -93,13 +92,7 @@ def read_returns(source: Source, **options: Unpack[FileOptions]) -> Returns:
 def _note_unread(table: Table) -> None:
     """Name the columns that played no part: without effort, the model takes it to be constant."""
     read = set(map(table.find, ("experiment", *_MEASURES)))
-    if not (unread := [header for header in table.headers if header not in read]):
-        return
-    note = f"{table.name}: columns not used: {listed(map(quoted, unread))}."
-    numeric = [name for name in unread if any(rough_value(cell) is not None for cell in table.cells[name])]
-    if numeric and not table.has("effort"):
-        header = numeric[0] if len(numeric) == 1 else "HEADER"
-        note += (
-            f" If one is the effort or catch in each period, say so with {column_option('effort', header)}."
-        )
-    table.note(note)
+    numeric = [name for name in table.headers if name not in read and np.isfinite(table.rough(name)).any()]
+    way_in = column_option("effort", numeric[0] if len(numeric) == 1 else "HEADER")
+    hint = f" If one is the effort or catch in each period, say so with {way_in}."
+    table.note_unused(read, hint if numeric and not table.has("effort") else "")

@@ -1,0 +1,196 @@
+"""Which columns hold the catch: one, a total of others, or parts to be added up."""
+
+import re
+
+import numpy as np
+
+from fishjax.errors import InputError
+from fishjax.io.sheets import headers
+from fishjax.io.sheets.statistic_rows import TOTAL
+from fishjax.io.sheets.table import Table
+from fishjax.io.stock.index_names import says_index, says_otherwise
+from fishjax.io.stock.lookalikes import CODES, CONSTANT, COUNTER, TIMES, pattern_of
+from fishjax.io.wording import column_option, listed, quoted
+
+
+def _words(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+_CATCH = headers.vocabulary(["catch"])
+# Names for all removals, best first. TC and TCbest are the RAM Legacy database's.
+_WHOLE = ("totalcatch", "catchtotal", "totalcatches", "totalremovals", "catches", "removals", "tcbest", "tc")
+_UNLANDED = _words("discard discards discarded descartes rejets unallocated unreported misreported bms ibc")
+_SHARES = _words("rate ratio % percent pct proportion prop fraction share survival mortality")
+_NOT_REMOVALS = _words("ssb biomass abundance recruitment recruits f price value advice advised")
+_AMOUNTS = _words("t mt kt kg g lb lbs ton tons tonne tonnes 000 1000 n number numbers")
+# Only names that are plainly of fleets are added up unasked: others may be versions, or species.
+_FLEETS = _words(
+    "fleet fleets fishery gear metier sector country other others misc trawl trawls trawler trawlers "
+    "otter beam bottom pelagic demersal midwater longline longlines longliners line lines handline hook "
+    "hooks gillnet gillnets net nets trammel driftnet seine seines seiners purse purseseine pot pots trap "
+    "traps creel creels dredge troll pole baitboat harpoon jig ll ps bb gn hl tr otb tbb gns lls "
+    "commercial comm recreational rec sport artisanal industrial subsistence customary inshore offshore "
+    "coastal domestic foreign north south east west belgium canada china denmark england estonia faroe "
+    "faroes finland france germany greenland iceland ireland italy japan korea latvia lithuania "
+    "netherlands norway poland portugal russia scotland spain sweden taiwan uk us usa ussr "
+)
+_VERSIONS = _words("old new revised official reported predicted pred fitted alt scenario cumulative mean")
+
+
+def catch_columns(table: Table, *, alone: bool) -> tuple[list[str], list[str]]:
+    """The columns to add up, and the parts of a total that is used. `alone` says the table has no index."""
+    wanted = table.columns.get("catch", "")
+    if found := table.matching(wanted) or [
+        h for part in wanted.split(",") for h in table.matching(part.strip())
+    ]:
+        return ([table.header("catch")] if table.matching(wanted) else found), []
+    amounts = [header for header in table.headers if _may_be_removals(table, header)]
+    chosen, parts = _choose(table, amounts, alone)
+    if len(chosen) > 1 and len({_unit(header) for header in chosen} - {frozenset()}) > 1:
+        raise _ask(table, chosen, "They differ in their units")
+    for header in chosen:
+        pattern = pattern_of(table, header)
+        if pattern == TIMES:
+            raise _ask(table, [header], f"It holds {pattern}")
+        if pattern == COUNTER:
+            table.note(f"{table.name}: {quoted(header)} was read as the catch, but looks like {pattern}.")
+    return chosen, parts
+
+
+def _choose(table: Table, amounts: list[str], alone: bool) -> tuple[list[str], list[str]]:
+    unlanded = [header for header in amounts if _UNLANDED.intersection(headers.words(header))]
+    totals = [header for header in amounts if _is_total(header)]
+    named = [h for h in amounts if _says_catch(h) and h not in unlanded and h not in totals]
+    plain = [header for header in headers.spelled_as("catch", amounts) if not _qualifiers(header)]
+    whole = plain or next(filter(None, (headers.spelled_as(name, amounts) for name in _WHOLE)), [])
+    if len(whole) > 1:
+        raise _ask(table, whole, "Any of them could be")
+
+    for total in sorted(totals, key=lambda header: -np.nansum(table.rough(header))):
+        others = [header for header in amounts if header != total]
+        groups = (others, [h for h in others if h not in totals], named + unlanded, plain + unlanded)
+        parts = next((group for group in groups if len(group) > 1 and _adds_up(table, total, group)), None)
+        if parts and (not whole or whole[0] in [total, *parts]):
+            rest = [header for header in unlanded if header not in parts and total not in whole]
+            table.note(
+                f"{table.name}: {quoted(total)} is the sum of {listed(map(quoted, parts))}, "
+                "and was read as the catch."
+            )
+            return [total, *rest], parts
+    if whole:
+        if unlanded and not any(_adds_up(table, whole[0], [each, *unlanded]) for each in named):
+            both = column_option("catch", ",".join(whole + unlanded))
+            table.note(
+                f"{table.name}: {quoted(whole[0])} is taken to include {listed(map(quoted, unlanded))}. "
+                f"If not, add them with {both}."
+            )
+        return whole, []
+
+    unknown = [header for header in amounts if header not in (*named, *totals, *unlanded)]
+    if totals:
+        if (
+            len(totals) > 1
+            or any(not _qualifiers(header) for header in named)
+            or (unlanded and not _says_catch(totals[0]))
+        ):
+            raise _ask(table, named + unlanded + totals, f"{quoted(totals[0])} is not the sum of the others")
+        landed = totals
+    elif len(named) == 1 and not (alone and _is_fleet(named[0]) and unknown):
+        landed = named
+    elif alone and not named and len(unknown) == 1:
+        landed = unknown
+    else:
+        landed = named + (unknown if alone else [])
+        if not landed:
+            return [table.header("catch")], []
+        for header in landed:
+            if len(others := [each for each in landed if each != header]) > 1 and _adds_up(
+                table, header, others
+            ):
+                raise _ask(table, [header], f"It is the sum of {listed(map(quoted, others))}")
+        if not all(map(_is_fleet, landed)):
+            raise _ask(table, landed + unlanded, "They may be parts of it, or versions of it")
+    if len(landed + unlanded) == 1 and not headers.is_among(landed[0], _CATCH):
+        table.note(f"{table.name}: {quoted(landed[0])} was read as the catch.")
+    return landed + unlanded, []
+
+
+def _ask(table: Table, columns: list[str], doubt: str) -> InputError:
+    several = f", or add several up with {column_option('catch', ','.join(columns))}" * (len(columns) > 1)
+    return InputError(
+        f"{table.name}: cannot tell whether the catch is in {listed(map(quoted, columns))}. {doubt}. "
+        f"Choose a column with {column_option('catch', columns[0])}{several}."
+    )
+
+
+def _may_be_removals(table: Table, header: str) -> bool:
+    if header == table.find("year") or np.isnan(table.rough(header)).all():
+        return False
+    if headers.is_among(header, _CATCH):
+        return True
+    words = set(headers.words(header))
+    rest = " ".join(word for word in headers.words(header) if word not in _UNLANDED)
+    indices = (table.matching(part.strip()) for part in table.columns.get("index", "\0").split(","))
+    if (
+        says_index(header)
+        or says_otherwise(rest)
+        or headers.is_rate(header)
+        or any(header in each for each in indices)
+    ):
+        return False
+    if words & (_SHARES | _NOT_REMOVALS) or headers.is_among(
+        header, headers.vocabulary(["used", "survey", "fleet"])
+    ):
+        return False
+    pattern = pattern_of(table, header)
+    # A small fleet's catch may be steady, or mostly 0.
+    plainly = _says_catch(header) or words & (_UNLANDED | _FLEETS - {"fleet", "gear", "country"})
+    return pattern is None or (pattern in (CONSTANT, CODES) and bool(plainly))
+
+
+def _stems(header: str) -> list[str]:
+    return [word.rstrip("0123456789") or word for word in headers.words(header)]
+
+
+def _says_catch(header: str) -> bool:
+    return headers.is_among(header, _CATCH) or not _CATCH.isdisjoint(_stems(header))
+
+
+def _qualifiers(header: str) -> list[str]:
+    """The words that set a column apart from the whole catch, such as "trawl"."""
+    bracketed = {word for part in headers.BRACKETS.findall(header) for word in headers.words(part)}
+    words = [word for word in headers.words(header) if word not in _CATCH | headers.UNITS | _AMOUNTS]
+    return [word for word in words if word not in bracketed - _FLEETS]
+
+
+def _is_total(header: str) -> bool:
+    spaced = " ".join(headers.words(header))
+    rest = set(_qualifiers(TOTAL.sub(" ", spaced))) - {"fleets", "gears", "countries", "nominal"}
+    bracketed = {word for part in headers.BRACKETS.findall(header) for word in headers.words(part)}
+    return bool(TOTAL.search(spaced)) and rest <= bracketed
+
+
+def _is_fleet(header: str) -> bool:
+    words = set(_stems(header))
+    numbered = re.fullmatch(r"(catch|landings|f|fl)?[1-9]\d?|[a-e]", "".join(_qualifiers(header)))
+    return bool(words & _FLEETS or (numbered and _says_catch(header))) and not words & _VERSIONS
+
+
+def _unit(header: str) -> frozenset[str]:
+    same = {"mt": "t", "ton": "t", "tonne": "t", "1000": "000", "number": "n"}
+    return frozenset(
+        same.get(word.removesuffix("s"), word.removesuffix("s"))
+        for word in headers.words(header)
+        if word in _AMOUNTS
+    )
+
+
+def _adds_up(table: Table, total: str, parts: list[str]) -> bool:
+    """Whether a column is the sum of others, once rounded, in nearly every year that has both."""
+    whole, each = table.rough(total), np.array([table.rough(header) for header in parts])
+    known = np.isfinite(whole) & np.isfinite(each).any(axis=0)
+    close = np.isclose(
+        np.nansum(each, axis=0), whole, rtol=0.01, atol=len(parts) / 2 * (np.nanmedian(whole) > 50)
+    )
+    return bool(known.any() and close[known].mean() >= 0.9)

@@ -1,0 +1,134 @@
+"""A catch for every year, added up over columns, fleets and seasons."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from fishjax.errors import InputError
+from fishjax.io.sheets import headers
+from fishjax.io.sheets.statistic_rows import TOTAL
+from fishjax.io.sheets.table import Table
+from fishjax.io.stock.index_names import says_index
+from fishjax.io.stock.surveys import survey_column
+from fishjax.io.stock.timing import whole_years
+from fishjax.io.wording import column_option, listed, option, quoted
+
+YEARS_OPTION = option("years=(FIRST, LAST)", "--years FIRST:LAST")
+_MANY_STOCKS = (
+    f" For a file of many stocks, use {option('read_stocks(by=COLUMN)', '--by COLUMN')}."
+    f" To add up a year's rows, name the column that tells them apart with {column_option('fleet')}."
+)
+_PARTS = frozenset(
+    ["gear", "metier", "sector", "country", "season", "seas", "quarter", "month", "catchcategory"]
+)
+_MUST_AGREE = frozenset(["stock", "stockid", "fishstock", "stockkeylabel", "species", "unit", "units"])
+
+
+@dataclass(frozen=True)
+class Catches:
+    """Consecutive years, their catches, and the headers of the columns that they were read from."""
+
+    years: np.ndarray
+    catch: np.ndarray
+    read: list[str]
+
+
+def read_catches(table: Table, columns: list[str]) -> Catches:
+    """Add up `columns`, and the rows of a year's fleets and seasons."""
+    years, catch = _years(table), _sum_of_columns(table, columns)
+    given = ~np.isnan(catch)
+    parts = _parts(table) if len(set(years)) < len(years) else []
+    keys = {"year": years, **{header: table.text(header, missing=True) for header in parts}}
+    if survey_column(table) not in (None, *parts):  # a long table repeats the catch beside each survey
+        given &= ~pd.DataFrame({**keys, "": catch}).duplicated().to_numpy()
+        table.select(given).require_unique(_MANY_STOCKS, **{name: each[given] for name, each in keys.items()})
+    else:
+        table.require_unique(_MANY_STOCKS, **keys)
+    if not given.any():
+        raise InputError(f"{table.name} has no catches. Fill in {quoted(columns[0])}.")
+    if parts:
+        given = _rows_to_add(table, parts, years, catch, given)
+
+    first, last = years[given].min(), years[given].max()
+    inside = (years >= first) & (years <= last)
+    way_out = f"Give every year's catch, with 0 for none, or keep an unbroken run with {YEARS_OPTION}."
+    table.refuse(inside & ~np.isin(years, years[given]), f"is a missing catch. {way_out}", columns[0])
+    table.warn(~inside, f"there is no catch, so the catches run from {first} to {last}.")
+    if len(gaps := np.setdiff1d(np.arange(first, last + 1), years)):
+        after = years == years[years > gaps[0]].min()
+        table.refuse(
+            after & given, f"there is a gap in the catch years: no row for {listed(gaps)}. {way_out}"
+        )
+    yearly = np.bincount(years[given] - first, weights=catch[given])
+    return Catches(np.arange(first, last + 1), yearly, [table.header("year"), *columns, *parts])
+
+
+def _years(table: Table) -> np.ndarray:
+    """Catches a year apart may be dated at any time of year, such as the middle."""
+    times, years = table.times(), whole_years(table)
+    if not (times % 1).any():
+        return years
+    if np.ptp(times % 1) < 0.01:
+        table.note(f"{table.name}: each catch was read as that of the whole year in which its time falls.")
+        return years
+    problem = "must be a whole number: a yearly model needs one catch a year. Add up each year's catches."
+    table.refuse(times % 1 != 0, problem, "year")
+    return years
+
+
+def _sum_of_columns(table: Table, columns: list[str]) -> np.ndarray:
+    amounts = np.array([table.numbers(header, missing=True) for header in columns])
+    lacking = np.isnan(amounts).all(axis=0)
+    total = np.where(lacking, np.nan, np.nansum(amounts, axis=0))
+    for header, values in zip(columns, amounts, strict=True):
+        # ICES's unallocated catch is a correction, of either sign.
+        corrects = len(columns) > 1 and "unallocated" in headers.words(header)
+        table.refuse(
+            (values < 0) & ((total < 0) | (not corrects)), "is a negative catch. Correct it.", header
+        )
+        table.warn(np.isnan(values) & ~lacking, f"{quoted(header)} is empty, and was counted as 0.")
+    if len(columns) > 1:
+        table.note(
+            f"{table.name}: the catch is the sum of {listed(map(quoted, columns), 100)}. "
+            f"To use one alone, give {column_option('catch', columns[0])}."
+        )
+    return total
+
+
+def _parts(table: Table) -> list[str]:
+    """The columns that divide a year's catch."""
+    known = [
+        header for header in table.headers if header == table.find("fleet") or headers.key(header) in _PARTS
+    ]
+    surveys = table.find("survey") if "survey" in table.columns else None
+    return [header for header in known if header not in (table.header("year"), surveys)]
+
+
+def _rows_to_add(
+    table: Table, parts: list[str], years: np.ndarray, catch: np.ndarray, given: np.ndarray
+) -> np.ndarray:
+    """The rows whose sum is each year's catch. A row that is itself the year's total stands for the rest."""
+    for header in table.headers:
+        if headers.key(header) in _MUST_AGREE and header not in parts:
+            labels = table.text(header, missing=True)
+            problem = f"differs from the first row, so the catches cannot be added up.{_MANY_STOCKS}"
+            table.refuse(given & (labels != labels[given][0]), problem, header)
+    by_year = pd.Series(catch[given]).groupby(years[given])
+    shared = by_year.size() > 1
+    if shared.any() and (by_year.nunique()[shared] == 1).all() and any(map(says_index, table.headers)):
+        raise InputError(
+            f"{table.name}: each year's rows have the same catch, which may be the year's total, repeated. "
+            f"If so, give {column_option('survey', parts[0])}. "
+            "If not, put the catches in a table of their own."
+        )
+    totals = np.array([[bool(TOTAL.search(str(cell))) for cell in table.cells[header]] for header in parts])
+    depth = np.where(given, totals.sum(axis=0), -1)
+    kept = given & (depth == pd.Series(depth).groupby(years).transform("max").to_numpy())
+    table.warn(given & ~kept, "left out, because another row gives the year's total.")
+    table.warn(np.isnan(catch) & np.isin(years, years[given]), "an empty catch was counted as 0.")
+    table.note(
+        f"{table.name}: each year's catch is the sum over {listed(map(quoted, parts))}. "
+        "Check that all are in one unit."
+    )
+    return kept

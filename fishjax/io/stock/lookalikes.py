@@ -1,0 +1,85 @@
+"""Tells, from its values, a column of times, row numbers or codes from a column of measurements."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from fishjax.io.sheets import headers
+from fishjax.io.sheets.numerals import is_missing, is_word
+from fishjax.io.sheets.table import Table
+from fishjax.io.sheets.years import rough_time
+
+TIME_WORD = re.compile(r"years?|yrs?|times?|timing|dates?|seasons?")
+TIMES, COUNTER, CONSTANT, CODES = "years or times", "row numbers", "one value throughout", "a few codes"
+# Fewer values than this fall into a pattern by chance.
+_FEWEST = 6
+
+
+def filled(table: Table, header: str) -> np.ndarray:
+    return np.array([not is_missing(cell) for cell in table.cells[header].to_numpy()], bool)
+
+
+def rough_times(table: Table, header: str) -> np.ndarray:
+    """A column's years, with NaN for anything else."""
+    codes, cells = pd.factorize(table.cells[header].to_numpy())
+    return np.array([rough_time(cell) for cell in cells], float)[codes]
+
+
+def holds_times(table: Table, header: str) -> bool:
+    """Whether a column holds years. Unless its name says so, they must also advance as years do."""
+    if re.fullmatch(r"time([cie]\d*)", headers.key(header)):
+        return True
+    times = rough_times(table, header)
+    if np.isnan(times).all():
+        return False
+    given = filled(table, header) & ~(table.rough(header) < 0)
+    times = times[given]
+    name = headers.words(headers.BRACKETS.sub(" ", header))
+    named = "per" not in name and any(TIME_WORD.fullmatch(word.rstrip("0123456789")) for word in name)
+    if named and np.isfinite(times).mean() > 0.8 and np.nanmedian(abs(np.diff(times, append=times[-1]))) <= 5:
+        return True
+    if len(times) < _FEWEST - 2 or np.isnan(times).any():
+        return False
+    steps = np.diff(np.floor(times))
+    steps = steps * np.sign(np.median(steps))
+    return bool(
+        (steps == 1).mean() > 0.7 or (len(times) >= _FEWEST and (steps > 0).all() and np.median(steps) <= 2)
+    )
+
+
+def pattern_of(table: Table, header: str) -> str | None:
+    """What a column holds, if its values are too regular to have been measured."""
+    if holds_times(table, header):
+        return TIMES
+    values = table.rough(header)
+    values = values[np.isfinite(values)]
+    if len(values) < _FEWEST:
+        return None
+    steps, distinct = np.diff(values), len(set(values))
+    if distinct == 1:
+        return CONSTANT
+    if (values % 1 != 0).any():
+        return None
+    # A counter may have lost rows, or begin again for each survey.
+    if (steps == 1).all() or (len(values) >= 10 and (steps == 1).mean() > 0.8):
+        return COUNTER
+    in_blocks = np.count_nonzero(steps) == distinct - 1
+    in_turn = (values[distinct:] == values[:-distinct]).all()
+    few = abs(values).max() < 100 and 3 * distinct <= len(values)
+    return CODES if few and (in_blocks or in_turn) else None
+
+
+def holds_labels(table: Table, header: str) -> bool:
+    """Whether a column holds names, or a few small whole numbers such as those of fleets."""
+    cells = [cell for cell in table.cells[header].to_numpy() if not is_missing(cell)]
+    if cells and all(map(is_word, cells)):
+        return True
+    values = table.rough(header)
+    values = abs(values[np.isfinite(values)])
+    return (
+        len(values) > 0
+        and (values % 1 == 0).all()
+        and values.max() < 100
+        and 2 * len(set(values)) <= len(values)
+    )
