@@ -105,6 +105,8 @@ class _Joint(eqx.Module):
         def iterate(state: _Search) -> _Search:
             value, gradient, factor = self.expand(state.best + state.step)
             step = -factor.solve(gradient)
+            # An indefinite Hessian can give a vast step, and backtracking would use up the search.
+            step /= jnp.where(factor.definite, 1.0, jnp.maximum(jnp.abs(step).max(), 1.0))
             gain = -jnp.sum(gradient * step)
             # Close to the mode a full step is safe, and rounding would hide what it gains.
             better = jnp.isfinite(value + gain) & ((value <= state.value) | (state.gain < _SETTLED_NEARBY))
