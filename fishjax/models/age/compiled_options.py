@@ -19,6 +19,7 @@ class Layout:
         curve_of: The position in `curves` of each fleet and survey.
         gears: Each gear's curve, and whether its catch is in numbers.
         notes: On inputs that have no effect. They change no program, so they do not tell layouts apart.
+        samples_deviates: True in a posterior of penalised deviates, whose penalty is then their prior.
     """
 
     years: range
@@ -40,6 +41,7 @@ class Layout:
     gear_of_fleet: tuple[int, ...]
     units_stated: bool
     notes: tuple[str, ...] = field(default=(), repr=False, compare=False)
+    samples_deviates: bool | None = None
 
     @staticmethod
     def of(resolved: ResolvedSettings) -> Layout:

@@ -296,8 +296,11 @@ class AgeStructured(AgeArrays):
         return {name: variance for name, variance in variances if name not in params}
 
     def for_posterior(self) -> Self:
-        model = eqx.tree_at(lambda model: model.tuning, self, None) if self.tuning else self
-        return eqx.tree_at(lambda model: model.integrates_q, model, np.asarray(True))
+        model = eqx.tree_at(lambda model: model.integrates_q, self, np.asarray(True))
+        if self.layout.deviate_years and not self.layout.random_deviates:
+            object.__setattr__(model, "layout", replace(self.layout, samples_deviates=True))  # on the copy
+            object.__setattr__(model, "tuning", None)
+        return model
 
 
 def _untuned(layout: Layout) -> dict[str, np.ndarray]:

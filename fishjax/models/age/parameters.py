@@ -142,7 +142,8 @@ def _deviates(model: AgeArrays) -> dict[str, Parameter]:
     layout = model.layout
     if not layout.deviate_years:
         return {}
-    deviates = {"deviates": Parameter(np.zeros(len(layout.deviate_years)), random=layout.random_deviates)}
+    random = bool(layout.random_deviates or layout.samples_deviates)
+    deviates = {"deviates": Parameter(np.zeros(len(layout.deviate_years)), random=random)}
     if not layout.random_deviates:
         return deviates
     start = model.inputs.get("sigma_R", 0.5)

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import fishjax as fj
+from fishjax.contract.posed_model import default_priors, pose
 from fishjax.runtime.compiling import compiled, unoptimised
 
 YEARS, AGES, SIGMA = np.arange(1985, 2015), np.arange(1, 7), 0.9
@@ -44,6 +45,7 @@ def test_a_given_correction_follows_the_paper_and_a_posterior_takes_it_in_full()
     assert ours - theirs == pytest.approx(penalties[0] - penalties[1])
     posteriors = [_at(each.for_posterior(), params)[0] for each in (full, ramp, model())]
     assert_allclose(posteriors[1:], posteriors[0], rtol=1e-12)
+    assert default_priors(pose(ramp.for_posterior())).keys() == {"R0"}  # the penalty is the deviates' prior
 
 
 @pytest.mark.parametrize(
