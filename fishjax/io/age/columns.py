@@ -5,17 +5,17 @@ from __future__ import annotations
 from dataclasses import dataclass, field, fields
 
 import numpy as np
-import pandas as pd
-from jaxtyping import Float, Int, Shaped
+from jaxtyping import Float, Shaped
 
 from fishjax.errors import InputError
 from fishjax.io.sheets import headers
 from fishjax.io.sheets.table import Table
+from fishjax.io.stock.catch_columns import catch_columns
+from fishjax.io.stock.lookalikes import CODES, CONSTANT, COUNTER, TIMES, holds_labels, pattern_of
 from fishjax.io.wording import column_option, listed, quoted
 
 ByRow = Float[np.ndarray, " row"]
 _USUAL_CV = 0.25
-_ROUNDING = 0.01
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -33,57 +33,46 @@ class WatchedTable(Table):
         return found
 
     def all_notes(self) -> list[str]:
-        unused = listed(quoted(header) for header in self.headers if header not in self.headers_read)
-        return self.notes + ([f"{self.name}: the model does not use the columns {unused}."] if unused else [])
+        self.note_unused(self.headers_read)
+        return self.notes
 
 
-def removals(table: Table, year: Int[np.ndarray, " row"]) -> tuple[str, ByRow]:
-    """The header that gives the unit of the catch, and the catch: with its discards, where they are apart."""
-    total, discards = _named(table, "total"), _named(table, "discards", "discard", "discarded")
-    header = table.header("catch" if table.has("catch") or not total else total)
-    amount = table.numbers(header, at_least=0)
-    _refuse_labels(table, "catch", header, amount, year)
-    if "catch" in table.columns or header != _named(table, "landings", "landing", "landed"):
-        return header, amount
-    if total:
-        whole = table.numbers(total, at_least=0)
-        _refuse_labels(table, "catch", total, whole, year)
-        problem = f"is less than the landings. Say which is the catch with {column_option('catch', header)}."
-        table.refuse(whole < amount * (1 - _ROUNDING), problem, total)
-        _require_one_unit(table, header, total)
+def removals(table: Table) -> tuple[list[str], ByRow]:
+    """The columns that make up the catch, such as landings and discards, and their sum."""
+    chosen, parts = catch_columns(table, alone=False)
+    for header in parts:
+        table.header(header)  # They were checked against their total, so they count as read.
+    _refuse_labels(table, "catch", chosen[0], (COUNTER,))
+    amount = table.numbers(chosen[0], at_least=0)
+    for header in chosen[1:]:
+        more = table.numbers(header, missing=True, at_least=0)
+        table.warn(np.isnan(more), f"a missing value of {quoted(header)} was read as 0.")
+        amount = amount + np.nan_to_num(more)
+    if len(chosen) > 1:
         table.note(
-            f"{table.name}: {quoted(total)} was read as the catch. To choose, use {column_option('catch')}."
+            f"{table.name}: the catch is the sum of {listed(map(quoted, chosen))}, all taken as dead. "
+            f"For one of them alone, use {column_option('catch', chosen[0])}."
         )
-        return header, whole
-    if discards:
-        _require_one_unit(table, header, discards)
-        thrown = table.numbers(discards, missing=True, at_least=0)
-        table.warn(np.isnan(thrown), "missing discards were read as none.")
-        table.note(
-            f"{table.name}: the catch is {quoted(header)} plus {quoted(discards)}, all taken as dead. "
-            f"For the landings alone, use {column_option('catch', header)}."
-        )
-        amount = amount + np.nan_to_num(thrown)
-    return header, amount
+    return chosen, amount
 
 
 def index_columns(table: Table) -> tuple[str, str | None]:
     """The columns of the values and of the surveys' names. In r4ss's table, `index` numbers the fleets."""
+    value = (
+        "index" if table.has("index") and ("index" in table.columns or not table.has("value")) else "value"
+    )
+    # A column that is called the value may be steady, as in a design that is to be simulated.
+    codes = (CONSTANT, CODES) if value == "index" else ()
+    _refuse_labels(table, value, table.header(value), (TIMES, COUNTER, *codes))
     names = next(filter(table.has, ["survey", "fleet"]), None)
-    if table.has("value"):
-        return "value", names
-    if "index" not in table.columns and (value := _named(table, "obs", "observation")):
-        return value, names or _named(table, "index")
-    return "index" if table.has("index") else "value", names
-
-
-def index_values(table: Table, column: str, year: Int[np.ndarray, " row"], survey: np.ndarray) -> ByRow:
-    value, header = table.numbers(column, above=0), table.header(column)
-    _refuse_labels(table, "value", header, value, year)
-    steady = pd.Series(value).groupby(survey).transform("nunique").max() == 1 and np.all(value % 1 == 0)
-    if steady and column == "index" and column not in table.columns and len(value) > len(set(survey)) + 1:
-        raise _not_data(table, "value", header, "numbers of fleets")
-    return value
+    if (
+        names is None
+        and value == "value"
+        and (index := _named(table, "index"))
+        and holds_labels(table, index)
+    ):
+        names = index
+    return value, names
 
 
 def index_errors(table: Table, value: ByRow, survey: Shaped[np.ndarray, " row"]) -> tuple[str | None, ByRow]:
@@ -108,26 +97,10 @@ def _named(table: Table, *names: str) -> str | None:
     return next((header for name in names for header in headers.spelled_as(name, table.headers)), None)
 
 
-def _require_one_unit(table: Table, *columns: str) -> None:
-    units = [[word for word in headers.words(column) if word in headers.UNITS] for column in columns]
-    if all(units) and units[0] != units[1]:
-        raise InputError(f"{table.name}: {' and '.join(map(quoted, columns))} differ in unit. Give them one.")
-
-
-def _refuse_labels(
-    table: Table, name: str, header: str, values: ByRow, year: Int[np.ndarray, " row"]
-) -> None:
-    """Refuse a column that dates or counts the rows, unless the user has chosen it."""
-    if len(values) < 3 or header in map(table.find, table.columns):
-        return
-    if np.all(abs(values - year) <= 1):
-        raise _not_data(table, name, header, "years or times")
-    if len(values) > 4 and values[0] in (0, 1) and np.all(np.diff(values) == 1):
-        raise _not_data(table, name, header, "row numbers")
-
-
-def _not_data(table: Table, name: str, header: str, what: str) -> InputError:
-    return InputError(
-        f"{table.name}: {quoted(header)} holds {what}, and no {'catch' if name == 'catch' else 'index'}. "
-        f"Say which column does with {column_option(name)}."
-    )
+def _refuse_labels(table: Table, name: str, header: str, patterns: tuple[str, ...]) -> None:
+    """Refuse a column that dates, counts or labels the rows, unless the user has chosen it."""
+    if name not in table.columns and (pattern := pattern_of(table, header)) in patterns:
+        raise InputError(
+            f"{table.name}: {quoted(header)} holds {pattern}, and no measurement. "
+            f"Choose a column with {column_option(name)}."
+        )

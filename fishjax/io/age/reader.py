@@ -116,20 +116,22 @@ def _read_tables(
         elif name in ("catch", "index", "at_age"):
             where = "" if folder is None else f", and {folder} has no {name}.csv"
             raise InputError(f"The {name} table is required{where}.")
-    require_mapped(list(tables.values()), {column for names in COLUMNS.values() for column in names})
+    require_mapped(
+        list(tables.values()), {column for names in COLUMNS.values() for column in names}, lists=["catch"]
+    )
     return tables
 
 
 def _catch(table: Table) -> Catch:
     year = table.years()
-    header, amount = columns.removals(table, year)
+    chosen, amount = columns.removals(table)
     fleet = new_names(table, "fleet", "fishery")
     table.require_unique(year=year, fleet=fleet)
     if not amount.any():
         raise InputError(f"{table.name} has no catch above 0, so nothing sets the size of the stock.")
     position, fleets = pd.factorize(fleet)
     require_within(len(fleets), MAX_SURVEYS, "fleets", table.name)
-    factors, in_header = _TONNES | _THOUSANDS, headers.unit_of(header, _TONNES)
+    factors, in_header = _TONNES | _THOUSANDS, headers.unit_of(" ".join(chosen), _TONNES)
     unit = _words(table, "unit", list(factors), in_header or "t")
     counted = np.isin(unit, list(_THOUSANDS))
     in_numbers = counted[np.unique(position, return_index=True)[1]]
@@ -162,7 +164,7 @@ def _index(table: Table, dims: Dimensions) -> IndexRows:
         raise InputError(f"{table.name} has no index value.")
     survey = new_names(table, names, "survey", dims.names)
     year, position = dims.year(table), pd.factorize(survey)[0]
-    value = columns.index_values(table, column, year, survey)
+    value = table.numbers(column, above=0)
     table.require_unique(year=year, survey=survey)
     require_within(position.max() + 1, MAX_SURVEYS, "surveys", table.name)
     first = np.unique(position, return_index=True)[1][position]

@@ -35,7 +35,7 @@ def test_discards_beside_a_catch_or_chosen_landings_are_named_and_left():
     for options, name in (({}, "catch"), ({"columns": {"catch": "Landings"}}, "Landings")):
         data, notes = read(catch=CATCH.rename(columns={"catch": name}).assign(discards=5), **options)
         assert_allclose(data.catch.amount[:, 0], CATCH["catch"])
-        assert "does not use the columns 'discards'" in notes
+        assert "columns not used: 'discards'" in notes
 
 
 @pytest.mark.parametrize(
@@ -59,7 +59,7 @@ def test_in_the_table_of_r4ss_the_index_is_the_fleet():
     [
         ("index", INDEX.assign(value=INDEX["year"] + 0.5), "years or times"),
         ("index", INDEX.drop(columns="value").assign(index=INDEX.index + 1), "row numbers"),
-        ("index", INDEX.drop(columns="value").assign(index=2), "numbers of fleets"),
+        ("index", INDEX.drop(columns="value").assign(index=2), "one value throughout"),
         ("catch", CATCH.assign(catch=CATCH["year"]), "years or times"),
         ("catch", CATCH.assign(catch=CATCH.index), "row numbers"),
     ],
