@@ -1,11 +1,13 @@
 """Simulated data, written as other tools and people write them, give what their clean twins give."""
 
+import json
 from pathlib import Path
 
 import pytest
 from numpy.testing import assert_array_equal
 
 from fishjax import read_stock, read_tags
+from fishjax.cli import main
 
 CASES = Path(__file__).parent / "cases"
 STOCKS = {
@@ -36,3 +38,11 @@ def test_tags(name):
     tags, twin = read_tags(CASES / f"tags_{name}.csv"), read_tags(CASES / "tags.csv").to_frame()
     assert_array_equal(tags.to_frame()[twin.columns], twin)
     assert ("left out rows 22, 43" in " ".join(tags.notes)) == (name == "subtotals")
+
+
+def test_the_command_line_fits_r4ss_tables_and_discards_to_the_twins_answer(capsys):
+    files = [str(CASES / name) for name in ("discards.csv", "r4ss_cpue.csv")]
+    assert main(["production", *files, "--json"]) == 0
+    estimates = json.loads(capsys.readouterr().out)["fits"][0]["estimates"]
+    values = [estimates[name]["value"] for name in ("r", "K", "MSY")]
+    assert values == pytest.approx([0.4247, 9537.6, 1012.8], rel=2e-4)

@@ -23,7 +23,8 @@ def upright(sheet: Sheet) -> Sheet:
     series = [row + [""] * len(top) for row in sheet.rows.values() if row is not top and _filled(row[start:])]
     series = [row for row in series if any(rough_value(row[at]) is not None for at in years)]
     require_table_within(len(top), len(series), sheet.name)
-    names = [" ".join(map(as_text, _filled(row[:start]))) or "value" for row in series]
+    labels = slice(start) if start else slice(max(years) + 1, len(top))
+    names = [" ".join(map(as_text, _filled(row[labels]))) or "value" for row in series]
     # A mistyped year is kept, to be refused.
     kept = [at for at in range(start, len(top)) if at in years or rough_value(top[at])]
     note = f"{sheet.name}: the years run across the page, so each row was read as a column."

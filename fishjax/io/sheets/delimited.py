@@ -30,7 +30,9 @@ def read_delimited(name: str, content: bytes, encoding: str | None, known: froze
     text, notes = decode(name, content, encoding)
     text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a\0")
     if re.search(r"[\x00-\x08\x0e-\x1a]", text):
-        raise InputError(f"{name} is not a table that fishjax can read. Save it as CSV, xlsx or Parquet.")
+        raise InputError(
+            f"{name} is not a table that fishjax can read. Save it as CSV, xlsx, Parquet or rds."
+        )
     require_within(text.count("\n") - 1, MAX_ROWS, "rows", name)
     if declared := re.match(r'"?sep=(.)"?\W*?\n', text):
         delimiter, text = declared[1], text[declared.end() - 1 :]

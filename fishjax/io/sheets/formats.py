@@ -4,9 +4,10 @@ import bz2
 import gzip
 import io
 import lzma
+import os
 import warnings
 import zipfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -29,6 +30,20 @@ _PACKED: dict[bytes, Callable[[io.BytesIO], Any]] = {
     b"BZh": bz2.open,
     b"\xfd7zXZ": lzma.open,
 }
+
+
+def read_sheet(
+    source: Any, label: str, known: frozenset[str], *, sheet: str | None, encoding: str | None
+) -> Sheet:
+    """The cells of a source, with any years down the page. `label` says what a DataFrame or list is of."""
+    called = f"The {label}".strip()
+    if isinstance(source, pd.DataFrame):
+        return upright(read_frame(f"{called} DataFrame", source))
+    if isinstance(source, Mapping):
+        return upright(read_list(f"{called} list", source, sheet, known))
+    if isinstance(source, str | os.PathLike):
+        return upright(read_file(Path(source).expanduser(), known, sheet=sheet, encoding=encoding))
+    raise InputError(f"A table must be a path or a pandas DataFrame, not {type(source).__name__}.")
 
 
 def read_file(path: Path, known: frozenset[str], *, sheet: str | None, encoding: str | None) -> Sheet:

@@ -118,6 +118,9 @@ class DecimalMarks:
             self._settled[header] = self._settle(header)
         return self._settled[header]
 
+    def over(self, cells: pd.DataFrame) -> "DecimalMarks":
+        return DecimalMarks(self._name, cells, self._delimiter, self._chosen)
+
     def choice_matters(self) -> bool:
         """Whether the option settles any column."""
         columns = (self._cells[header].unique() for header in self._cells)

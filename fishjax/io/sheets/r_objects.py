@@ -62,7 +62,8 @@ def tables_in(value: Any, path: str = "") -> Iterator[Found]:
 
 def _columns(items: Mapping[Any, Any]) -> tuple[dict[str, pd.Series], list[str]]:
     """A list's vectors, which may differ in length. SPiCT nests those of its surveys in a further list."""
-    columns, left_out = {}, []
+    columns: dict[str, pd.Series] = {}
+    left_out = []
     for key, item in items.items():
         parts = {"": item}
         if "obsC" in items and not _SPICT_DATA.fullmatch(str(key)):

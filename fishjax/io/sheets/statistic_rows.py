@@ -24,6 +24,7 @@ _PLAIN = {
     *("min", "max", "minimum", "maximum", "minimo", "maximo", "median", "mediana", "mediane", "avg"),
     *("moyenne", "promedio", "mittelwert", "gjennomsnitt", "stdev", "stddev", "stderr", "variance"),
 }
+_EVERYTHING = {"fleets", "gears", "countries", "nominal", "year", "annual", "catch", "landings", "combined"}
 _PHRASES = ("std dev", "st dev", "standard deviation", "std err", "standard error", "sample size")
 # N and SE are also areas, and Media is also a name.
 _DOUBTFUL = {"n", "count", "number", "sd", "std", "se", "sem", "cv", "var", "range", "media", "q1", "q3"}
@@ -34,6 +35,12 @@ def names_statistic(label: str) -> bool:
     parts = words(label)
     named = _PLAIN.intersection(parts[:1]) or " ".join(parts).startswith(_PHRASES)
     return bool(named) and not any(map(str.isdigit, label))
+
+
+def names_total(label: str) -> bool:
+    """Whether a label stands for everything: "All gears" does, but not "Trawl total" or "All Saints"."""
+    spaced = " ".join(words(label))
+    return bool(TOTAL.search(spaced)) and set(TOTAL.sub(" ", spaced).split()) <= _EVERYTHING
 
 
 def may_name_statistic(label: str) -> bool:
@@ -70,7 +77,7 @@ def subtotals(rows: dict[int, Row], uses: Counter[str | float]) -> tuple[set[int
     marked: dict[int, str] = {}
     previous = None
     for number, row in rows.items() if labels or unlabelled else ():
-        label = next((cell for cell in row if cell in labels), None)
+        label: str | float | None = next((cell for cell in row if cell in labels), None)
         if label is None and previous in marked:  # SD and n, under a mean
             label = next((cell for cell in row[:2] if may_name_statistic(str(cell))), None)
         if label is not None or (unlabelled and row[0] == ""):

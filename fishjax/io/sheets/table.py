@@ -5,7 +5,6 @@ from __future__ import annotations
 import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any, TypeAlias, TypedDict, Unpack
 
 import numpy as np
@@ -15,9 +14,8 @@ from jaxtyping import Bool, Float, Int, Shaped
 from fishjax.errors import InputError, require_known
 from fishjax.io.limits import MAX_COLUMNS, MAX_YEARS
 from fishjax.io.sheets import headers
-from fishjax.io.sheets.across import upright
 from fishjax.io.sheets.dates import depends_on_order, parse_dates
-from fishjax.io.sheets.formats import read_file, read_frame, read_list
+from fishjax.io.sheets.formats import read_sheet
 from fishjax.io.sheets.labels import FLAGS, SEXES, unify
 from fishjax.io.sheets.layout import as_text, find_table
 from fishjax.io.sheets.numerals import (
@@ -156,7 +154,11 @@ class Table:
     def rough(self, header: str) -> Float[np.ndarray, " row"]:
         """A column's numbers, with NaN for anything else, to judge what it holds. It refuses nothing."""
         codes, cells = pd.factorize(self.cells[header].to_numpy())
-        values = np.array([rough_value(cell) for cell in cells], float)[codes]
+        try:
+            mark, _ = self._marks.of(header)
+            values = np.array([parse(cell, mark) for cell in cells], float)[codes]
+        except InputError:
+            values = np.array([rough_value(cell) for cell in cells], float)[codes]
         return np.where(np.isin(values, MISSING_CODES), np.nan, values)
 
     def integers(
@@ -180,8 +182,10 @@ class Table:
         read, is_split = written_years(cells.unique())
         if is_split:
             self.note(f"{self.name}: a split year in {quoted(header)} is read as its first: 1998/99 as 1998.")
-        self._note_flags(header)
-        plain = replace(self, cells=cells.map(lambda cell: read.get(cell, cell)).to_frame()) if read else self
+        plain = self
+        if read:
+            self._note_flags(header)
+            plain = replace(self, cells=cells.map(lambda cell: read.get(cell, cell)).to_frame())
         years = plain.numbers(header)
         self.refuse((years < 0) | (years > 9999), "is not a year. Correct it.", name)
         if len(years) and np.ptp(years) >= MAX_YEARS:
@@ -273,6 +277,11 @@ class Table:
         """The table with these headers for standard names, as if `columns` had given them."""
         return replace(self, columns={**self.columns, **columns})
 
+    def renamed(self, header: str, new: str) -> Table:
+        """The table with another name for one column."""
+        cells = self.cells.rename(columns={header: new})
+        return replace(self, cells=cells, _marks=self._marks.over(cells))
+
     def select(self, mask: Bool[np.ndarray, " row"]) -> Table:
         """Some of the rows. Their notes go on joining this table's."""
         return replace(self, cells=self.cells[np.asarray(mask, bool)])
@@ -306,16 +315,7 @@ def read_table(
         for name, given in (options.get("columns") or {}).items()
     }
     known = headers.vocabulary([*headers.NAMES, *expect, *columns.values()])
-    if isinstance(source, pd.DataFrame):
-        sheet = read_frame(f"The {label} DataFrame" if label else "The DataFrame", source)
-    elif isinstance(source, Mapping):
-        sheet = read_list(f"The {label} list" if label else "The list", source, options.get("sheet"), known)
-    elif isinstance(source, str | os.PathLike):
-        path = Path(source).expanduser()
-        sheet = read_file(path, known, sheet=options.get("sheet"), encoding=options.get("encoding"))
-    else:
-        raise InputError(f"A table must be a path or a pandas DataFrame, not {type(source).__name__}.")
-    sheet = upright(sheet)
+    sheet = read_sheet(source, label, known, sheet=options.get("sheet"), encoding=options.get("encoding"))
     cells, notes = find_table(sheet, known)
     marks = DecimalMarks(sheet.name, cells, sheet.delimiter, options.get("decimal"))
     mattered = {

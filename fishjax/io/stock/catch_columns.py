@@ -6,7 +6,7 @@ import numpy as np
 
 from fishjax.errors import InputError
 from fishjax.io.sheets import headers
-from fishjax.io.sheets.statistic_rows import TOTAL
+from fishjax.io.sheets.statistic_rows import names_total
 from fishjax.io.sheets.table import Table
 from fishjax.io.stock.index_names import says_index, says_otherwise
 from fishjax.io.stock.lookalikes import CODES, CONSTANT, COUNTER, TIMES, pattern_of
@@ -22,7 +22,7 @@ _CATCH = headers.vocabulary(["catch"])
 _WHOLE = ("totalcatch", "catchtotal", "totalcatches", "totalremovals", "catches", "removals", "tcbest", "tc")
 _UNLANDED = _words("discard discards discarded descartes rejets unallocated unreported misreported bms ibc")
 _SHARES = _words("rate ratio % percent pct proportion prop fraction share survival mortality")
-_NOT_REMOVALS = _words("ssb biomass abundance recruitment recruits f price value advice advised")
+_NOT_REMOVALS = _words("ssb biomass abundance recruitment recruits f price value advice advised length age")
 _AMOUNTS = _words("t mt kt kg g lb lbs ton tons tonne tonnes 000 1000 n number numbers")
 # Only names that are plainly of fleets are added up unasked: others may be versions, or species.
 _FLEETS = _words(
@@ -78,16 +78,18 @@ def _choose(table: Table, amounts: list[str], alone: bool) -> tuple[list[str], l
                 "and was read as the catch."
             )
             return [total, *rest], parts
+    unknown = [header for header in amounts if header not in (*named, *totals, *unlanded, *whole)]
+    fleets = [header for header in unknown if _is_fleet(header) or "bycatch" in headers.key(header)]
     if whole:
-        if unlanded and not any(_adds_up(table, whole[0], [each, *unlanded]) for each in named):
-            both = column_option("catch", ",".join(whole + unlanded))
-            table.note(
-                f"{table.name}: {quoted(whole[0])} is taken to include {listed(map(quoted, unlanded))}. "
-                f"If not, add them with {both}."
-            )
+        lacking = np.isnan(table.rough(whole[0]))
+        if not plain and (
+            longer := [each for each in named if np.isfinite(table.rough(each)[lacking]).any()]
+        ):
+            raise _ask(table, longer + unlanded, f"{quoted(whole[0])} is empty in some years")
+        if not any(_adds_up(table, whole[0], [each, *unlanded]) for each in named if each not in whole):
+            _note_not_added(table, whole, unlanded + fleets)
         return whole, []
 
-    unknown = [header for header in amounts if header not in (*named, *totals, *unlanded)]
     if totals:
         if (
             len(totals) > 1
@@ -98,6 +100,7 @@ def _choose(table: Table, amounts: list[str], alone: bool) -> tuple[list[str], l
         landed = totals
     elif len(named) == 1 and not (alone and _is_fleet(named[0]) and unknown):
         landed = named
+        _note_not_added(table, landed + unlanded, fleets)
     elif alone and not named and len(unknown) == 1:
         landed = unknown
     else:
@@ -114,6 +117,14 @@ def _choose(table: Table, amounts: list[str], alone: bool) -> tuple[list[str], l
     if len(landed + unlanded) == 1 and not headers.is_among(landed[0], _CATCH):
         table.note(f"{table.name}: {quoted(landed[0])} was read as the catch.")
     return landed + unlanded, []
+
+
+def _note_not_added(table: Table, used: list[str], others: list[str]) -> None:
+    if others:
+        table.note(
+            f"{table.name}: {quoted(used[0])} is taken to include {listed(map(quoted, others))}. "
+            f"If not, add them with {column_option('catch', ','.join(used + others))}."
+        )
 
 
 def _ask(table: Table, columns: list[str], doubt: str) -> InputError:
@@ -165,10 +176,7 @@ def _qualifiers(header: str) -> list[str]:
 
 
 def _is_total(header: str) -> bool:
-    spaced = " ".join(headers.words(header))
-    rest = set(_qualifiers(TOTAL.sub(" ", spaced))) - {"fleets", "gears", "countries", "nominal"}
-    bracketed = {word for part in headers.BRACKETS.findall(header) for word in headers.words(part)}
-    return bool(TOTAL.search(spaced)) and rest <= bracketed
+    return names_total(" ".join(_qualifiers(header)))
 
 
 def _is_fleet(header: str) -> bool:

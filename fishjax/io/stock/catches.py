@@ -7,7 +7,7 @@ import pandas as pd
 
 from fishjax.errors import InputError
 from fishjax.io.sheets import headers
-from fishjax.io.sheets.statistic_rows import TOTAL
+from fishjax.io.sheets.statistic_rows import names_total
 from fishjax.io.sheets.table import Table
 from fishjax.io.stock.index_names import says_index
 from fishjax.io.stock.surveys import survey_column
@@ -122,9 +122,14 @@ def _rows_to_add(
             f"If so, give {column_option('survey', parts[0])}. "
             "If not, put the catches in a table of their own."
         )
-    totals = np.array([[bool(TOTAL.search(str(cell))) for cell in table.cells[header]] for header in parts])
-    depth = np.where(given, totals.sum(axis=0), -1)
-    kept = given & (depth == pd.Series(depth).groupby(years).transform("max").to_numpy())
+    kept = given.copy()
+    for header in parts:
+        labels = table.text(header, missing=True)
+        is_total = np.isin(labels, [label for label in set(labels) if names_total(label)])
+        partial = np.isin(labels, [label for label in set(labels) if "total" in headers.words(label)])
+        table.refuse(kept & partial & ~is_total, "may repeat other rows. Remove it, or rename it.", header)
+        groups = [years, *(table.text(other, missing=True) for other in parts if other != header)]
+        kept &= is_total | ~pd.Series(kept & is_total).groupby(groups).transform("any").to_numpy()
     table.warn(given & ~kept, "left out, because another row gives the year's total.")
     table.warn(np.isnan(catch) & np.isin(years, years[given]), "an empty catch was counted as 0.")
     table.note(

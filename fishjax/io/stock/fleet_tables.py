@@ -1,7 +1,5 @@
 """Tables in which fleets are numbered, as Stock Synthesis and r4ss keep them."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from fishjax.io.sheets import headers
@@ -15,7 +13,7 @@ def with_fleets(table: Table) -> Table:
     """The table, with a column `index` that names the surveys read as such, and without rows switched off."""
     table = _with_named_surveys(table)
     if table.columns.get("survey") == "index" and "index" in table.columns:  # one word cannot mean both
-        table = replace(table, cells=table.cells.rename(columns={"index": "Index"})).using(survey="Index")
+        table = table.renamed("index", "Index").using(survey="Index")
     label = table.find("survey" if "survey" in table.columns else "fleet")
     if label is None:
         return table

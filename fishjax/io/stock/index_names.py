@@ -21,7 +21,21 @@ _LAST = {"low", "high", "sem", "dev", "sst", "temp", "temperature", "salinity"}
 _ALONE = {
     *("min", "max", "minimum", "maximum", "std", "sigma", "rse", "sets", "trips", "hooks", "vessels"),
     *("depth", "nao", "amo", "pdo", "enso", "samplesize"),
-    *("time", "date", "day", "season", "seas", "quarter", "qtr", "fleet", "gear", "area", "row", "obse"),
+    *(
+        "time",
+        "date",
+        "doy",
+        "week",
+        "season",
+        "seas",
+        "quarter",
+        "qtr",
+        "fleet",
+        "gear",
+        "area",
+        "row",
+        "obse",
+    ),
 }
 # These are doubtful only after another index's name: LL is also a longline, and N the north.
 _AFTER_A_NAME = {
@@ -40,7 +54,7 @@ _LIMIT = re.compile(
 
 
 def says_index(header: str) -> bool:
-    if headers.synonyms_of("index", [header]) or re.fullmatch(r"obsi\d+", headers.key(header)):
+    if headers.synonyms_of("index", [header]) or headers.key(header).startswith("obsi"):
         return True
     return any(word.rstrip("0123456789") in INDEX_WORDS for word in headers.words(header))
 
@@ -57,6 +71,8 @@ def says_otherwise(header: str) -> bool:
 def is_doubtful(header: str, others: list[str]) -> bool:
     """Whether a header may be a logarithm, or a statistic of one of the other indices."""
     words = _name(header)
+    if len(others) > 2 and words in (["total"], ["sum"], ["mean"], ["average"], ["combined"]):
+        return True
     if {"log", "log10"} & set(words) or ("ln" in words and says_index(header)):
         return True
     return any(_adds_a_statistic(words, _name(other)) for other in others)

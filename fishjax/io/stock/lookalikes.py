@@ -1,14 +1,14 @@
 """Tells, from its values, a column of times, row numbers or codes from a column of measurements."""
 
 import re
+from functools import lru_cache
 
 import numpy as np
-import pandas as pd
 
 from fishjax.io.sheets import headers
 from fishjax.io.sheets.numerals import is_missing, is_word
 from fishjax.io.sheets.table import Table
-from fishjax.io.sheets.years import rough_time
+from fishjax.io.sheets.years import EARLIEST, LATEST, written_years
 
 TIME_WORD = re.compile(r"years?|yrs?|times?|timing|dates?|seasons?")
 TIMES, COUNTER, CONSTANT, CODES = "years or times", "row numbers", "one value throughout", "a few codes"
@@ -22,10 +22,15 @@ def filled(table: Table, header: str) -> np.ndarray:
 
 def rough_times(table: Table, header: str) -> np.ndarray:
     """A column's years, with NaN for anything else."""
-    codes, cells = pd.factorize(table.cells[header].to_numpy())
-    return np.array([rough_time(cell) for cell in cells], float)[codes]
+    times = table.rough(header)
+    if np.isnan(times).any():
+        cells = table.cells[header].to_numpy()
+        written, _ = written_years(set(cells))
+        times = np.array([written.get(cell, time) for cell, time in zip(cells, times, strict=True)], float)
+    return np.where((times >= EARLIEST) & (times < LATEST), times, np.nan)
 
 
+@lru_cache(maxsize=8)
 def holds_times(table: Table, header: str) -> bool:
     """Whether a column holds years. Unless its name says so, they must also advance as years do."""
     if re.fullmatch(r"time([cie]\d*)", headers.key(header)):
@@ -54,6 +59,13 @@ def pattern_of(table: Table, header: str) -> str | None:
         return TIMES
     values = table.rough(header)
     values = values[np.isfinite(values)]
+    name = headers.words(headers.BRACKETS.sub(" ", header))
+    if (
+        name[-1:] in (["time"], ["timing"])
+        and name[0] not in ("day", "night")
+        and ((values >= 0) & (values <= 1)).all()
+    ):
+        return TIMES  # of the year
     if len(values) < _FEWEST:
         return None
     steps, distinct = np.diff(values), len(set(values))

@@ -10,12 +10,12 @@ from fishjax.io.sheets import headers
 from fishjax.io.sheets.numerals import is_missing, rough_value
 from fishjax.io.sheets.table import Table
 from fishjax.io.stock.index_names import INDEX_WORDS, is_doubtful, says_index, says_otherwise
-from fishjax.io.stock.lookalikes import CONSTANT, pattern_of
+from fishjax.io.stock.lookalikes import CONSTANT, TIMES, holds_labels, pattern_of
 from fishjax.io.stock.timing import dated, other_times
 from fishjax.io.wording import column_option, drop_option, listed, quoted
 
 _OTHER_COLUMNS = ("year", "catch", "used", "effort", "cv")
-_INDEX = headers.vocabulary(["index"])
+_VALUES = headers.vocabulary(["index", "value"])
 
 
 @dataclass(frozen=True)
@@ -34,13 +34,14 @@ def find_surveys(table: Table, *, catches: list[str], drop: tuple[str, ...]) -> 
         return long_surveys(dated(table, value), label, value, table.find("cv"))
     columns = _index_columns(table, catches, drop)
     require_within(len(columns), MAX_SURVEYS, "surveys", table.name)
+    _require_wide(table, columns, ["index", "survey"] + ["fleet"] * (not catches), drop)
     lone = len(columns) == 1
     if not lone and columns and "cv" in map(headers.key, table.headers):
         raise InputError(
             f"{table.name} has one 'cv' column for the indices {listed(map(quoted, columns))}. "
             f"Name it after its index, as in {quoted(columns[0] + '_cv')}."
         )
-    unnamed = lone and headers.is_among(columns[0], headers.vocabulary(["index", "value"]))
+    unnamed = lone and headers.is_among(columns[0], _VALUES)
     if not unnamed and (kept := [header for header in columns if header not in drop]):
         table.note(f"{table.name}: columns read as indices: {listed(map(quoted, kept), MAX_SURVEYS)}.")
     return {
@@ -51,12 +52,27 @@ def find_surveys(table: Table, *, catches: list[str], drop: tuple[str, ...]) -> 
     }
 
 
+def _require_wide(table: Table, columns: list[str], labels: list[str], drop: tuple[str, ...]) -> None:
+    """A column that tells surveys apart must not be passed over, or they would be fitted as one."""
+    for header in table.headers if columns else ():
+        if headers.key(header) not in labels or header in (*columns, *drop):
+            continue
+        if holds_labels(table, header) and len(set(table.text(header, missing=True)) - {""}) > 1:
+            raise InputError(
+                f"{table.name}: {quoted(header)} seems to tell surveys apart. If so, give "
+                f"{column_option('survey', header)} and {column_option('index', columns[0])}. "
+                f"If not, give {drop_option(header)}."
+            )
+
+
 def survey_column(table: Table) -> str | None:
     """The header of the column that names each row's survey, if the table is long."""
     if "survey" not in table.columns and len(headers.spelled_as("survey", table.headers)) > 1:
         return None
     header = table.find("survey")
-    has_values = table.has("value") or any(headers.is_among(each, _INDEX) for each in table.headers)
+    has_values = bool(table.matching(table.columns.get("index", "\0"))) or any(
+        headers.is_among(each, _VALUES) for each in table.headers
+    )
     if header is None and table.has("fleet"):
         is_catch = any(headers.is_among(each, headers.vocabulary(["catch"])) for each in table.headers)
         repeats = table.cells[table.header("year")].duplicated().any()
@@ -115,8 +131,9 @@ def _measured(table: Table, columns: list[str]) -> list[str]:
         said = f"{table.name}: {quoted(header)} holds {pattern}"
         way_in = f"If it is an index, say so with {column_option('index', ','.join([*kept, header]))}"
         # pandas and r4ss both have a column "index" that is no abundance.
+        is_label = headers.key(header) in ("index", "survey") or pattern in (CONSTANT, TIMES)
         if (not says_index(header) and not _cv_of(table, header)) or (
-            headers.key(header) == "index" and kept
+            is_label and len(patterns) < len(columns)
         ):
             table.note(f"{said}, so it was not read as an index. {way_in}.")
         elif pattern == CONSTANT:

@@ -10,9 +10,10 @@ from fishjax.io.sheets import headers
 from fishjax.io.sheets.table import Table
 from fishjax.io.stock.index_names import says_index
 from fishjax.io.stock.lookalikes import TIME_WORD, filled, holds_times, rough_times
-from fishjax.io.wording import option, quoted
+from fishjax.io.wording import quoted
 
 _SERIES_WORD = re.compile(r"^(obs|index|cpue|survey|value)|(index|cpue|survey|value)$")
+_OTHER_YEARS = re.compile("class|cohort|birth|assess|publi|advice")
 _MEASURES = headers.vocabulary(["catch", "index", "value"])
 
 
@@ -47,12 +48,15 @@ def time_columns(table: Table) -> list[str]:
 
 def other_times(table: Table) -> list[str]:
     """The columns of times beside the main one. One that never changes, such as a date of issue, is none."""
-    main = table.header("year")
-    others = [header for header in time_columns(table) if header != main]
+    main, plain = table.header("year"), headers.spelled_as("year", table.headers)
+    overruled = [] if main in plain else plain
     return [
         header
-        for header in others
-        if len(set(table.cells[header])) > 1 and not headers.is_among(header, _MEASURES)
+        for header in time_columns(table)
+        if header not in (main, *overruled)
+        and len(set(table.cells[header])) > 1
+        and not headers.is_among(header, _MEASURES)
+        and not _OTHER_YEARS.search(headers.key(header))
     ]
 
 
@@ -112,9 +116,8 @@ def whole_years(table: Table) -> np.ndarray:
 def note_fractions(table: Table, what: str) -> None:
     """Say what a yearly model does with a time such as 1995.75."""
     if len(times := table.times()[table.times() % 1 != 0]):
-        midyear = option("timing='midyear'", "--timing midyear")
         table.note(
             f"{table.name}: the times of {what} were cut to their year, so {times[0]:.6g} is "
             f"{int(times[0])}. A yearly model compares an index with the biomass at the start of the year, "
-            f"or with {midyear} in the middle of it."
+            "or in the middle of it with the model's timing='midyear'."
         )

@@ -238,6 +238,10 @@ def test_rows_that_may_not_be_parts_are_refused(read):
     assert_array_equal(read(repeated, columns={"survey": "fleet"}).catch, CATCH)
 
 
+def test_obs_is_the_value_beside_a_fleet(read):
+    assert_array_equal(read(CATCHES, {"Yr": YEAR, "Fleet": 2, "Obs": INDEX, "Exp": INDEX + 1}).index, [INDEX])
+
+
 def test_cmsy(read):
     rows = {"Stock": ["a"] * 12 + ["b"] * 12, "yr": [*YEAR, *YEAR], "ct": [*TRAWL, *LINE], "bt": INDEX}
     stocks = read(rows, reader=read_stocks, by="Stock")
@@ -256,3 +260,46 @@ def test_errors_under_other_names_are_paired_on_request(read):
         read(CATCHES, cpue, {"Yr": YEAR, "JPN": 0.1}, drop="JPN")
     with pytest.raises(InputError, match="one column for each"):
         read(CATCHES, cpue, other, columns={"se": "X1"})
+
+
+def test_times_are_known_whatever_marks_their_thousands(write):
+    rows = (
+        f"{year:,};{catch:.0f};{year:,};{index}"
+        for year, catch, index in zip(YEAR, CATCH, INDEX, strict=True)
+    )
+    text = " / ".join(rows).translate(str.maketrans(".,", ",."))
+    assert_array_equal(read_stock(write(f"year;catch;year.index1;index1 / {text}")).index, [INDEX])
+
+
+@pytest.mark.parametrize("other", [{"survey": 3}, {"IBTS_time": INDEX / 10}, {"yearclass": YEAR - 2}])
+def test_what_describes_a_survey_is_no_second_one(read, other):
+    assert_array_equal(read(CATCHES, {"year": YEAR, **other, "IBTS": INDEX}).index, [INDEX])
+
+
+def test_a_total_of_surveys_would_count_them_twice(read):
+    with pytest.raises(InputError, match="cannot tell whether 'Total'"):
+        read(CATCHES, {"year": YEAR, "North": INDEX, "South": INDEX[::-1], "Total": INDEX + INDEX[::-1]})
+
+
+def test_a_fleet_is_no_total_for_a_word_in_its_name(read):
+    rows = {"year": [*YEAR, *YEAR], "fleet": ["Alaska"] * 12 + ["All Saints"] * 12, "catch": [*TRAWL, *LINE]}
+    assert_array_equal(read(rows).catch, CATCH)
+
+
+def test_catches_that_start_after_the_landings_are_asked_about(read):
+    with pytest.raises(InputError, match="'Catches' is empty in some years"):
+        read({"year": YEAR, "Landings": TRAWL, "Catches": np.where(YEAR > 2000, CATCH, nan)})
+
+
+def test_a_year_column_that_the_user_names_overrules_the_others(read):
+    stock = read({"start": YEAR, "catch": CATCH, "cpue": INDEX, "year": YEAR + 1}, columns={"year": "start"})
+    assert_array_equal([stock.years, *stock.index], [YEAR, INDEX])
+
+
+@pytest.mark.parametrize("label", ["index", "survey", "fleet"])
+def test_numbered_surveys_that_follow_each_other_are_not_joined(read, label):
+    rows = {"year": YEAR, label: [1] * 6 + [2] * 6, "biomass": INDEX}
+    with pytest.raises(InputError, match="tell surveys apart"):
+        read(CATCHES, rows)
+    for columns in ({"index": "biomass"}, {"survey": label, "index": "biomass"}):
+        assert read(CATCHES, rows, columns=columns).surveys == ("1", "2")
