@@ -89,7 +89,9 @@ def subtotals(rows: dict[int, Row], uses: Counter[str | float]) -> tuple[set[int
     records = _Records(rows, marked)
     found, doubtful = set(), set()
     for label, numbers in by_label.items():
-        borne_out = {number for number in numbers if records.bear_out(number, label)}
+        # A sample clears a common word, such as the "average" condition of many fish, at little cost.
+        sample = [records.bear_out(number, label) for number in numbers[:: len(numbers) // 40 + 1]]
+        borne_out = {n for n in numbers if records.bear_out(n, label)} if np.mean(sample) > 0.2 else set()
         if not label:
             found |= borne_out
         elif records.have_no_place_for(label, rows[numbers[0]]):
