@@ -44,7 +44,7 @@ class _Tuned(NamedTuple):
 class _Round(NamedTuple):
     point: Point
     tuning: Params
-    count: Int[Array, ""]
+    fits: Int[Array, ""]
 
 
 class TunedCoordinates(SearchCoordinates):
@@ -72,13 +72,13 @@ class TunedCoordinates(SearchCoordinates):
             moved = jnp.stack([jnp.max(jnp.abs(new[name] - last.tuning[name])) for name in new]).max()
             settled = kept | ~(moved > _TOLERANCE)
             found = _Tuned(last.tuning | {"settled": settled}, ~settled & definite)
-            return _Round(point._replace(effects=found), new | {"settled": settled}, last.count + 1)
+            return _Round(point._replace(effects=found), new | {"settled": settled}, last.fits + 1)
 
         no = jnp.asarray(False)
         tuning = model.tuning | {"settled": no}
         blank = Point(start, jnp.asarray(jnp.inf), start, jnp.eye(len(start)), _Tuned(tuning, no))
         return jax.lax.while_loop(
-            lambda last: ~last.tuning["settled"] & (last.count < _MOST_FITS),
+            lambda last: ~last.tuning["settled"] & (last.fits < _MOST_FITS),
             fit,
             _Round(blank, tuning, jnp.zeros((), int)),
         ).point

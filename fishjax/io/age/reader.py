@@ -130,6 +130,8 @@ def _catch(table: Table) -> Catch:
     if not amount.any():
         raise InputError(f"{table.name} has no catch above 0, so nothing sets the size of the stock.")
     position, fleets = pd.factorize(fleet)
+    alone = (np.bincount(position)[position] == 1) & (len(set(year)) > 2)
+    table.warn(alone, "this is the only row of its fleet. Is its name misspelt?")
     require_within(len(fleets), MAX_SURVEYS, "fleets", table.name)
     factors, in_header = _TONNES | _THOUSANDS, headers.unit_of(" ".join(chosen), _TONNES)
     unit = _words(table, "unit", list(factors), in_header or "t")

@@ -105,7 +105,7 @@ class ResolvedSettings:
                 inputs[name] = value
         if self.deviate_years and not self.random_deviates and "sigma_R" not in inputs:
             raise InputError("Deviates need sigma_R in the biology, or random = true to estimate it.")
-        shares = self.settings.deviates and self.settings.deviates.bias_correction
+        shares = None if self.settings.deviates is None else self.settings.deviates.bias_correction
         if isinstance(shares, tuple) and len(shares) != len(years := self.deviate_years):
             raise InputError(
                 f"bias_correction takes one number, or one for each year of {years[0]}-{years[-1]}."

@@ -61,7 +61,7 @@ def quantiles_left(whole: AgeArrays, model: AgeArrays) -> Float[Array, "curve ye
     if lengths is not None:
         key = lengths.probability
     else:
-        key = model.compositions["lengths"].key if "lengths" in model.compositions else np.ones(1)
+        key = model.compositions["lengths"].key if "lengths" in model.compositions else jnp.ones(1)
     stock, found = per_recruit(life.M)[..., None] * key, []
     for position, (curve, before) in enumerate(zip(model.layout.curves, whole.quantiles, strict=True)):
         seen, lost = {}, jnp.asarray(False)

@@ -109,3 +109,8 @@ def test_a_plus_group_must_come_last():
     assert read(at_age=TABLES["at_age"].assign(age=ages.replace({12: "12+"})))[0].ages[-1] == 12
     with pytest.raises(fj.InputError, match="pools ages"):
         read(at_age=TABLES["at_age"].assign(age=ages.replace({6: "6+"})))
+
+
+def test_a_fleet_of_one_row_is_queried():
+    catch = CATCH.assign(fleet=CATCH["fleet"].mask(CATCH["year"] == 2000, "<b>trawl</b>"))
+    assert "only row of its fleet" in read(catch=catch)[1]
