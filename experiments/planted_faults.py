@@ -42,7 +42,7 @@ def alarms(result, **options):
     fired = verdict[["clean residuals", "no retrospective pattern", "hindcast skill"]].map(
         {"fail": 1, "pass": 0}
     )
-    fired["a MASE over 1"] = max(found.mase.values()) > 1 if found.mase else np.nan
+    fired["a MASE over 1"] = int(max(found.mase.values(), default=0) > 1)
     return pd.concat([found.residual_tests.iloc[0].drop("n") < 0.05, fired]).astype(float)
 
 
