@@ -64,7 +64,7 @@ def state_space(count):
     """The residuals are one step ahead. The process sd is known."""
     for number, name in enumerate(["sound", "q down 25% a year, from 2016"]):
         rng, fault = np.random.default_rng(number), FAULTS[name]
-        stocks = (stock(rng, process_sd=0.05, **fault) for _ in range(count * (1 if fault else 4)))
+        stocks = (stock(rng, process_sd=0.05, **fault) for _ in range(count * (1 if fault else 2)))
         fits = (fj.fit(fj.StateSpaceProduction(each), fixed={"sigma_process": 0.05}) for each in stocks)
         yield f"state-space, {name}", rates(fits, profile=[])
 

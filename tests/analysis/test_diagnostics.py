@@ -12,7 +12,8 @@ import fishjax as fj
 from fishjax.analysis.diagnostics import residuals, significance, verdicts
 from fishjax.analysis.diagnostics.observed import observations_of
 from fishjax.analysis.diagnostics.posterior import bits_learned
-from fishjax.analysis.diagnostics.refits import Cut, lapsed_priors
+from fishjax.analysis.diagnostics.profiles import profiles
+from fishjax.analysis.diagnostics.refits import Cut, Refit, lapsed_priors
 from fishjax.analysis.reruns import rerun, settings_of
 
 
@@ -136,8 +137,13 @@ def test_profiles_equal_fits_with_the_parameter_held(found):
         np.testing.assert_allclose(row[by_source.index], by_source, atol=1e-4)
 
 
+def test_a_source_called_total_leaves_the_total_of_a_profile_alone():
+    refit = Refit("", {"r": 0.3}, {}, {}, {}, objective=5.0, nll={"total": 2.0})
+    assert profiles([("r", refit)]).iloc[0].to_dict() == {"total": 5, "total (source)": 2, "rest": 3}
+
+
 def test_a_sound_stock_passes_and_planted_faults_do_not(found):
-    assert set(found.verdicts["verdict"].drop("hindcast skill")) == {"pass"}
+    assert set(found.verdicts["verdict"]) == {"pass"}
     assert np.median([diagnosed(seed=seed).mase["long"] for seed in range(1, 8)]) < 1
     for fault in ({"unreported": 2.0}, {"drift": -0.3}):
         verdict = diagnosed(**fault).verdicts["verdict"]

@@ -46,7 +46,11 @@ def profiles(pulled: Sequence[tuple[str, Refit]]) -> pd.DataFrame:
     usable = [pair for pair in pulled if pair[1].status in (Status.CONVERGED, Status.RAN_UP, Status.RAN_DOWN)]
     labels = [name for name, _ in usable], [refit.values[name] for name, refit in usable]
     rows = [
-        {"total": refit.objective, **refit.nll, "rest": refit.objective - sum(refit.nll.values())}
+        {
+            "total": refit.objective,
+            **{f"{name} (source)" if name in ("total", "rest") else name: x for name, x in refit.nll.items()},
+            "rest": refit.objective - sum(refit.nll.values()),
+        }
         for _, refit in usable
     ]
     return pd.DataFrame(rows, pd.MultiIndex.from_arrays(labels, names=["quantity", "value"]))

@@ -16,7 +16,7 @@ from jaxtyping import Array, Float, PRNGKeyArray, Scalar
 from fishjax.contract.model import Observations, Params
 from fishjax.errors import InputError, require_known
 from fishjax.io.stock.reader import Stock
-from fishjax.models.production import dynamics, index_likelihood
+from fishjax.models.production import dynamics, index_likelihood, notes
 from fishjax.models.production.index_likelihood import IndexFit
 from fishjax.models.production.surplus_production import HIGHEST_R, LEAST_SD, SurplusProduction
 from fishjax.runtime.compiling import compiled, unoptimised
@@ -187,48 +187,11 @@ class Production(SurplusProduction):
         return ways
 
     def notes(self, result: Result) -> list[str]:
-        notes = self._without_an_optimum(result) if result.method == "mle" else []
-        data = jax.device_get(self.data)
-        counts, sigmas = data.observed.sum(axis=1), result.summary()["value"].filter(regex="^sigma")
-        if counts.min() <= self.longest_short_survey or (sigmas <= LEAST_SD).any():
-            fit = jax.device_get(_index_fit(self, dict(result.params)))
-            notes += [
-                f"The {n} values of {survey!r} are fitted so closely that they would outweigh all else, "
-                f"so its sigma is held at {least:g}. Compare a run without it."
-                for survey, n, squares, least in zip(
-                    data.surveys, counts, fit.sum_of_squares, fit.least_sigma, strict=True
-                )
-                if squares < n * least**2
-            ]
-        alike = [
-            repr(survey)
-            for survey, cv, used in zip(data.surveys, data.cv, data.observed, strict=True)
-            if cv.any() and np.ptp(cv[used]) == 0
-        ]
-        if alike:
-            notes.append(
-                f"The CVs of {' and of '.join(alike)} are all alike, so they have no effect: here CVs only "
-                "weigh a survey's years against each other. The state-space model takes them as known errors."
-            )
-        return notes
-
-    def _without_an_optimum(self, result: Result) -> list[str]:
-        r, depletion = result.summary().loc[["r", "depletion"], "value"]
-        observations = np.asarray(self.data.log_index), np.asarray(self.data.observed)
-        remarks = {
-            "Every index is flat, so it says nothing about r or K.": all(
-                np.ptp(values[used]) < 1e-9 for values, used in zip(*observations, strict=True) if used.any()
-            ),
-            "The best fit has r = 0: the indices fall as if the stock had no production.": r < 1e-4
-            and "r" not in result.fixed,
-            "The best fit has K = infinity: the catches leave no trace in the indices.": not result.converged
-            and result.params["K"] > 1e3 * np.sum(np.asarray(self.data.catch)),
-            "The best fit empties the stock with the last catches.": depletion < 1e-4,
-            f"The search stops at r = {HIGHEST_R}, near which biomass oscillates. Bounds on r lift that.": (
-                np.isclose(r, HIGHEST_R) and not result.converged
-            ),
-        }
-        return [sentence for sentence, applies in remarks.items() if applies]
+        data, sigmas = jax.device_get(self.data), result.summary()["value"].filter(regex="^sigma")
+        remarks = notes.no_optimum(result, data)
+        if data.observed.sum(axis=1).min() <= self.longest_short_survey or (sigmas <= LEAST_SD).any():
+            remarks += notes.held_sigmas(data.surveys, jax.device_get(_index_fit(self, dict(result.params))))
+        return remarks + notes.alike_cvs(data)
 
 
 @compiled

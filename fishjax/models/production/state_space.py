@@ -15,17 +15,14 @@ from jaxtyping import Array, Float, PRNGKeyArray, Scalar
 
 from fishjax.contract.assessment import Input
 from fishjax.contract.model import Observations, Parameter, Params
-from fishjax.contract.posed_model import parameters_of
 from fishjax.io.stock.reader import Stock
-from fishjax.models.production import error_options, process
+from fishjax.models.production import error_options, notes, process
 from fishjax.models.production.population import BiomassPool
-from fishjax.models.production.surplus_production import LEAST_SD, SHORT_SURVEY_SD, SurplusProduction
+from fishjax.models.production.surplus_production import LEAST_SD, SurplusProduction
 
 if TYPE_CHECKING:
     from fishjax.contract.results import Result
 
-CATCH_ONLY = "Catch only: with no index, these estimates are driven by the priors and not by data."
-_NO_INDEX = "With no index, timing, sigma, fixed_sd, index_df and any setting for q or sigma have no effect."
 _QUIET_SD = 0.01  # before `process_from`, as in JABBA
 _LIMIT_PRECISION = 1000.0  # of log depletion beyond `depletion_limits`, as in JABBA
 _MOST_TRIES = 200
@@ -273,25 +270,8 @@ class StateSpaceProduction(SurplusProduction):
         }
 
     def notes(self, result: Result) -> list[str]:
-        notes = [] if result.n else [CATCH_ONLY, _NO_INDEX]
-        if self.sigma == "shared" and len(self.sources) == 1:
-            notes.append('There is one index, so sigma="shared" has no effect.')
-        if self.process_from is not None and self.process_from == self.data.first_year:
-            notes.append("process_from is the first year, so it has no effect.")
-        if self.depletion_limits is not None and result.method == "mle":
-            low, high = np.asarray(self.depletion_limits)
-            if result.series("depletion")["value"].between(low, high).all():
-                notes.append("The fitted depletion stays within depletion_limits, so they have no effect.")
-        chosen = {*result.fixed, *result.bounds}
-        for name in [name for name in self._sigma_names if chosen.isdisjoint([name, "sigma"])]:
-            least = float(parameters_of(self)[name].bounds[0])
-            is_active = result.method != "mle" or np.isclose(result.params[name], least)
-            if 2 * LEAST_SD < least <= SHORT_SURVEY_SD and is_active:
-                notes.append(
-                    f"{name} has so few values that they could outweigh all else, so it is kept above "
-                    f'{least:.2g}. Compare a run with sigma="shared", or give it bounds of your own.'
-                )
-        return notes
+        idle = notes.idle_options(result, self.data, self.sigma, self.process_from, self.depletion_limits)
+        return idle + notes.bounded_sigmas(result, self._sigma_names)
 
     def simulate(self, key: PRNGKeyArray, params: Params) -> Self:
         """New indices from new states, drawn until the stock survives. Failing that, from the given ones."""

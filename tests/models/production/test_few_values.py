@@ -74,7 +74,7 @@ def test_state_space_options_that_cannot_act_are_named(surveys, options, message
     catch, index = stock.tables()
     tables = [catch, index[index["survey"].isin(surveys)]] if surveys else [catch]
     model = fj.StateSpaceProduction(fj.read_stock(*tables), **options)
-    result = dataclasses.replace(stock.fit(), n=31 * len(surveys), params={"sigma": 0.1})
+    result = dataclasses.replace(stock.fit(), model=model, n=31 * len(surveys), params={"sigma": 0.1})
     assert message in model.notes(result)[-1]
 
 
@@ -87,6 +87,11 @@ def test_what_the_options_hold_still_has_a_way_to_be_freed():
     data = fj.read_stock(*stock.tables())
     assert fj.StateSpaceProduction(data, "pella", initial_depletion="free").ways_to_free() == {}
     assert "separate" in fj.StateSpaceProduction(data, sigma="shared").ways_to_free()["sigma[late]"]
+
+
+def test_a_prior_on_the_first_years_depletion_is_refused_with_the_way_out():
+    with pytest.raises(fj.InputError, match='initial_depletion="free"'):
+        fj.fit(stock.fit().model, priors={"depletion[1990]": fj.priors.lognormal(0.5, 0.1)})
 
 
 def test_more_catch_scales_than_years_are_refused():
