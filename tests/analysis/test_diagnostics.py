@@ -111,7 +111,9 @@ def test_the_limit_of_mase_is_exceeded_at_the_stated_rate():
     index = np.random.default_rng(1).normal(size=(4000, 25))
     errors = [np.abs(index[:, year] - index[:, :year].mean(axis=1)) for year in range(20, 25)]
     mase = np.mean(errors, axis=0) / np.abs(np.diff(index[:, 19:])).mean(axis=1)
-    assert np.mean(mase > significance.mase_limit(20, 5, 0.05)) == pytest.approx(0.05, abs=0.012)
+    assert np.mean(mase > significance.mase_limit(20, 5, 0.05, process_error=False)) == pytest.approx(
+        0.05, abs=0.012
+    )
 
 
 def test_refits_take_the_fits_own_starts_and_idle_options_are_named():

@@ -132,7 +132,7 @@ def diagnose(
         verdicts.finite_errors(result),
         verdicts.clean_residuals(found["residual_tests"]),
         verdicts.no_retrospective_pattern(rho, settled),
-        verdicts.hindcast_skill(found.get("mase", {}), found.get("hindcast", pd.DataFrame()), table),
+        verdicts.hindcast_skill(result, found.get("mase", {}), found.get("hindcast", pd.DataFrame()), table),
         verdicts.realistic_curve(result),
         verdicts.narrow_intervals(result),
         verdicts.independent_of_starts(result, found["jitter"]),

@@ -16,6 +16,7 @@ Statistic = Float[np.ndarray, " *replicate"]
 
 FEWEST = 5
 _MASE_REPLICATES = 10_000
+_WORST_DRIFT = 0.5  # the ratio of process to observation sd near which MASE has its highest upper tail
 _REPLICATES, _MOST_VALUES = (199, 1999), 10_000_000
 
 
@@ -77,16 +78,23 @@ def residual_tests(
     return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="source"), ["n", *TESTS])
 
 
-def mase_limit(earlier: int, hindcasts: int, risk: float) -> float:
+def mase_limit(earlier: int, hindcasts: int, risk: float, *, process_error: bool) -> float:
     """The MASE that a sound model exceeds with this probability, and never under 1.
 
-    The case that suits it worst is taken: an index with no trend, predicted by the mean of its past values.
+    The case that suits it worst is taken: an index with no trend, predicted by Kalman's filter.
+    Without process error that is the mean of its past values.
     """
-    noise = np.random.default_rng(0).standard_normal((_MASE_REPLICATES, earlier + hindcasts))
-    means = np.cumsum(noise, axis=1) / np.arange(1, noise.shape[1] + 1)
-    error, naive = (
-        np.abs(noise[:, earlier:] - each[:, earlier - 1 : -1]).sum(axis=1) for each in (means, noise)
-    )
+    noise, steps = np.random.default_rng(0).standard_normal((2, earlier + hindcasts, _MASE_REPLICATES))
+    drift = _WORST_DRIFT * process_error
+    index = noise + drift * np.cumsum(steps, axis=0)
+    level, variance, errors = index[0], 1.0, []
+    for observed in index[1:]:
+        errors.append(observed - level)
+        variance = 1 - 1 / (
+            1 + variance + drift**2
+        )  # which is the gain too, as the noise has a variance of 1
+        level = level + variance * errors[-1]
+    error, naive = (np.abs(each[-hindcasts:]).sum(axis=0) for each in (errors, np.diff(index, axis=0)))
     return max(1.0, float(np.quantile(error / naive, 1 - risk)))
 
 

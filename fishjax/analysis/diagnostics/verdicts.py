@@ -7,6 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from fishjax.analysis.diagnostics.residuals import random_effects
 from fishjax.analysis.diagnostics.significance import TESTS, mase_limit
 from fishjax.analysis.reruns import free_parameters, has_likelihood
 from fishjax.contract.assessment import Assessment
@@ -83,16 +84,18 @@ def no_retrospective_pattern(rho: Mapping[str, float], converged: list[bool]) ->
     return within and 2 * sum(converged) > len(converged), figure
 
 
-def hindcast_skill(mase: Mapping[str, float], hindcast: pd.DataFrame, observations: pd.DataFrame) -> Line:
+def hindcast_skill(
+    result: Result, mase: Mapping[str, float], hindcast: pd.DataFrame, observations: pd.DataFrame
+) -> Line:
     """A few hindcasts can lose to the last value by luck, so each index has a limit that allows for it."""
     judged = [name for name in mase if np.sum(hindcast["source"] == name) >= _FEWEST_HINDCASTS]
     if not judged:
         return None, f"no index has {_FEWEST_HINDCASTS} hindcasts"
-    limits = {}
+    limits, has_states = {}, bool(random_effects(result))
     for name in judged:
         years = hindcast.loc[hindcast["source"] == name, "year"]
         earlier = np.sum((observations["source"] == name) & (observations["year"] < years.min()))
-        limits[name] = mase_limit(earlier, len(years), SIGNIFICANCE / len(judged))
+        limits[name] = mase_limit(earlier, len(years), SIGNIFICANCE / len(judged), process_error=has_states)
     worst = max(judged, key=lambda name: mase[name] / limits[name])
     figure = f"MASE under 1 for {sum(mase[name] < 1 for name in judged)} of {len(judged)}"
     return mase[worst] < limits[
