@@ -5,7 +5,9 @@ There a production model's K is measured from collapse, so no draw leaves the ri
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -54,9 +56,9 @@ class Normal:
     """Which of the seed's draws each one is."""
 
     @classmethod
-    def about(cls, problem: Problem, estimates: Params) -> Normal:
+    def about(cls, problem: Problem, estimates: Mapping[str, Any]) -> Normal:
         """With one draw, at the optimum itself. What is held on a bound has no spread."""
-        x, covariance = jax.device_get(_optimum(problem, estimates))
+        x, covariance = jax.device_get(_optimum(problem, dict(estimates)))
         held = np.diag(covariance) == 0
         if not np.all(np.isfinite(covariance)):
             raise InputError("The Hessian at this fit is not positive definite, so it has no spread to use.")

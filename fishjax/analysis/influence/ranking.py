@@ -139,7 +139,7 @@ def _ranked(result: Result, figure: _Figure) -> pd.DataFrame:
         quantiles = list(zip(figure.levels, figure.slopes, strict=True))
         found = slopes.over_draws(result, problem, catalogue.dials, figure.target, quantiles, seed)
     else:
-        normal = (futures and futures.normal) or Normal.about(problem, dict(result.params))
+        normal = (futures and futures.normal) or Normal.about(problem, result.params)
         found = slopes.at_optimum(problem, catalogue.dials, figure.target, normal, figure.weights(), seed)
 
     table, derivatives = catalogue.table(found)
@@ -153,7 +153,7 @@ def _ranked(result: Result, figure: _Figure) -> pd.DataFrame:
 
 def _advised(projection: Projection, percentile: float) -> _Figure:
     advice, problems = projection._advice(percentile), projection.problems
-    if advice.status < _NEAR_THE_LIMIT * (limit := float(advice.rule.limit)):
+    if advice.status < _NEAR_THE_LIMIT * (limit := np.asarray(advice.rule.limit).item()):
         problems += (
             f"The median B/Bmsy is {advice.status:.3g}, and the rule closes the fishery below {limit:g}. "
             "The derivatives leave out the jump in catch at that limit.",

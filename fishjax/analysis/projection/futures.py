@@ -47,7 +47,7 @@ class Futures:
             normal, params, impossible = None, result.parameter_draws(count), 0.0
         else:
             problem = problem_of(result)
-            about = Normal.about(problem, dict(result.params))
+            about = Normal.about(problem, result.params)
             normal, params, impossible = about.draw(problem, _student_scales(result, count, seed), seed)
         years = result.series("harvest_rate").index
         stocks, status = _stocks(cast(Assessment, result.model), params, np.asarray(len(years) - 1))

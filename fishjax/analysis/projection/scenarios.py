@@ -33,8 +33,8 @@ class Scenario(eqx.Module):
     trigger: ArrayLike
     limit: ArrayLike
 
-    def rate(self, status: ArrayLike, Fmsy: ArrayLike) -> Scalar:
-        """At a value of B / Bmsy."""
+    def rate(self, B_Bmsy: ArrayLike, Fmsy: ArrayLike) -> Scalar:
+        status = jnp.asarray(B_Bmsy)
         on_ramp = status < self.trigger
         ramp = jnp.where(on_ramp, status / jnp.where(on_ramp, self.trigger, 1.0), 1.0)
         return jnp.where(status < self.limit, 0.0, self.F + self.target * Fmsy * ramp)
