@@ -18,6 +18,7 @@ lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 bench: $(VENV)/installed-dev  ## Needs R, TMB, JAGS and the reference data: see docs/performance.md
 	$(BIN)/python experiments/benchmarks/run.py $(ONLY)
