@@ -17,8 +17,10 @@ from jaxtyping import Array, ArrayLike, Bool, PRNGKeyArray, Scalar
 from fishjax.contract.assessment import Input, StatusNames
 from fishjax.contract.model import Model, Observations, Parameter, Params
 from fishjax.io.age.data import AgeData
+from fishjax.io.age.reader import read_age
 from fishjax.io.age.resolved_settings import ResolvedSettings
 from fishjax.io.age.settings import AgeSettings
+from fishjax.io.given import as_read
 from fishjax.models.age import catch_factors, from_tables, parameters, starting_values
 from fishjax.models.age.arrays import AgeArrays
 from fishjax.models.age.compiled_options import Layout
@@ -42,7 +44,7 @@ class AgeStructured(AgeArrays):
     """The age- and sex-structured model of Campana et al. (2007), with the options of real assessments.
 
     Args:
-        data: From `read_age`.
+        data: From `read_age`, or a dict of its tables.
         spawners: `"numbers"` of mature females, their `"biomass"`, or their `"pups"`.
         productivity: `"alpha"`, with Rasy, or `"steepness"`, with R0. Steepness if the biology gives one.
         recruitment_lag: Years from spawning to recruitment; by default the first age.
@@ -59,7 +61,8 @@ class AgeStructured(AgeArrays):
 
     status_names: ClassVar[StatusNames] = StatusNames("SSB0", "SSBmsy", "SSB", "SSB_SSBmsy")
 
-    def __init__(self, data: AgeData, **settings: Any) -> None:
+    def __init__(self, data: AgeData | Mapping[str, Any], **settings: Any) -> None:
+        data = as_read(data, AgeData, read_age)
         resolved = ResolvedSettings(data, AgeSettings.parse(settings))
         self.layout = layout = Layout.of(resolved)
         arrays = {

@@ -11,9 +11,10 @@ import numpy as np
 from fishjax.contract.results import Fit, Result
 from fishjax.contract.tables import with_notes
 from fishjax.errors import InputError, require_known
+from fishjax.io.given import as_read
 from fishjax.io.sheets.table import Source
 from fishjax.io.tags.aged_fish import AgeLengths, read_age_lengths
-from fishjax.io.tags.recaptures import Tags
+from fishjax.io.tags.recaptures import Tags, read_tags
 from fishjax.models.closed_form import direct_fit, no_fit
 from fishjax.models.growth import notes
 from fishjax.models.growth.data import AgedFish, Recaptures
@@ -36,7 +37,7 @@ class Growth(GrowthLikelihood):
     """Von Bertalanffy growth of tagged fish: in t years a fish of length L grows (Linf - L)(1 - exp(-K t)).
 
     Args:
-        tags: From `read_tags`. Every length below is in the same unit as these.
+        tags: From `read_tags`, or its table. Every length below is in the same unit as these.
         model: `"gulland-holt"`, `"munro"`, `"fabens"`, `"kirkwood-somers"`, `"kirkwood-somers-error"`,
             `"sainsbury"`, `"sainsbury-error"` or `"francis"`.
         min_liberty: Leave out fish that were at liberty for fewer years than this.
@@ -51,7 +52,7 @@ class Growth(GrowthLikelihood):
 
     def __init__(
         self,
-        tags: Tags,
+        tags: Tags | Source,
         model: str = "fabens",
         *,
         min_liberty: float = 0.0,
@@ -62,7 +63,7 @@ class Growth(GrowthLikelihood):
         by: str | None = None,
     ) -> None:
         require_known(model, (*SEVEN, "francis"), "growth model")
-        tags = at_liberty_for(tags, min_liberty)
+        tags = at_liberty_for(as_read(tags, Tags, read_tags), min_liberty)
         noticed: list[str] = []
         if model == "francis":
             groups = tags.groups(by) if by else {}

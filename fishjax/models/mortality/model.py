@@ -19,7 +19,9 @@ from fishjax.contract.model import Model, Observations, Parameter, Params
 from fishjax.contract.results import Fit, Result
 from fishjax.contract.tables import with_notes
 from fishjax.errors import InputError, require_known
-from fishjax.io.tags.returns import Returns
+from fishjax.io.given import as_read
+from fishjax.io.sheets.table import Source
+from fishjax.io.tags.returns import Returns, read_returns
 from fishjax.io.wording import named_rows
 from fishjax.models.closed_form import direct_fit, no_fit
 from fishjax.models.labels import known_label
@@ -48,7 +50,7 @@ class Mortality(Model):
     Each `a` absorbs that experiment's tagging mortality and reporting rate. Steady tag loss is part of Z.
 
     Args:
-        returns: From `read_returns`.
+        returns: From `read_returns`, or its table.
         method: `"poisson"` for the likelihood of the counts; `"ancova"` for parallel lines through the
             log rates; `"aasen"` for one line through them, after Aasen's (1964) adjustment.
         standard: Aasen only. The experiment to which the others are adjusted. By default, the first
@@ -67,10 +69,11 @@ class Mortality(Model):
 
     sources = ("returns",)
 
-    def __init__(self, returns: Returns, method: str = "poisson", *, standard: str | None = None) -> None:
+    def __init__(
+        self, returns: Returns | Source, method: str = "poisson", *, standard: str | None = None
+    ) -> None:
         require_known(method, METHODS, "mortality method")
-        if not isinstance(returns, Returns):
-            raise InputError(f"Expected returns from fj.read_returns(...), not a {type(returns).__name__}.")
+        returns = as_read(returns, Returns, read_returns)
         require_estimable(returns, method)
         if standard is not None and method != "aasen":
             raise InputError(f"A standard experiment belongs to the aasen method, not to {method}.")

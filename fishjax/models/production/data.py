@@ -32,8 +32,6 @@ class StockData(eqx.Module):
 
     @classmethod
     def of(cls, stock: Stock, pad: Callable[[int], int] = padded_length) -> StockData:
-        if not hasattr(stock, "catch"):
-            raise InputError(f"Expected the result of fj.read_stock, not a {type(stock).__name__}.")
         if not np.any(stock.catch > 0):
             raise InputError("Every catch is zero, so nothing sets the size of the stock.")
         padding = pad(len(stock.years)) - len(stock.years)

@@ -15,7 +15,9 @@ from jaxtyping import Array, Float, PRNGKeyArray, Scalar
 
 from fishjax.contract.model import Observations, Params
 from fishjax.errors import InputError, require_known
-from fishjax.io.stock.reader import Stock
+from fishjax.io.given import as_read
+from fishjax.io.sheets.table import Source
+from fishjax.io.stock.reader import Stock, read_stock
 from fishjax.models.production import dynamics, index_likelihood, notes
 from fishjax.models.production.index_likelihood import IndexFit
 from fishjax.models.production.surplus_production import HIGHEST_R, LEAST_SD, SurplusProduction
@@ -34,7 +36,7 @@ class Production(SurplusProduction):
     A survey of five values or fewer has a sigma of at least 0.05.
 
     Args:
-        stock: From `read_stock`.
+        stock: From `read_stock`, or its tables.
         shape: `"schaefer"` (m = 2), `"fox"` (m = 1) or `"pella"` (m is a parameter).
         initial_depletion: B / K in the first year, or `"free"` to estimate it.
         timing: Compare an index with biomass at the `"start"` of its year, or at `"midyear"`.
@@ -46,7 +48,7 @@ class Production(SurplusProduction):
 
     def __init__(
         self,
-        stock: Stock,
+        stock: Stock | Source,
         shape: str = "schaefer",
         *,
         initial_depletion: float | str = 1.0,
@@ -54,6 +56,7 @@ class Production(SurplusProduction):
         likelihood: str = "auto",
     ) -> None:
         require_known(likelihood, ("auto", "concentrated", "marginal"), "likelihood")
+        stock = as_read(stock, Stock, read_stock)
         self._bind(stock, shape, initial_depletion, timing)
         self.likelihood = likelihood
         if not self.data.surveys:

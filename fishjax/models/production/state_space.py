@@ -15,7 +15,9 @@ from jaxtyping import Array, Float, PRNGKeyArray, Scalar
 
 from fishjax.contract.assessment import Input
 from fishjax.contract.model import Observations, Parameter, Params
-from fishjax.io.stock.reader import Stock
+from fishjax.io.given import as_read
+from fishjax.io.sheets.table import Source
+from fishjax.io.stock.reader import Stock, read_stock
 from fishjax.models.production import error_options, notes, process
 from fishjax.models.production.population import BiomassPool
 from fishjax.models.production.surplus_production import LEAST_SD, SurplusProduction
@@ -42,7 +44,7 @@ class StateSpaceProduction(SurplusProduction):
     A stock with no index gives a catch-only run.
 
     Args:
-        stock: From `read_stock`. Its CVs are taken as standard errors of the log index.
+        stock: From `read_stock`, or its tables. Its CVs are taken as standard errors of the log index.
         shape: `"schaefer"` (m = 2), `"fox"` (m = 1) or `"pella"` (m is a parameter).
         initial_depletion: The median of B / K in the first year, or `"free"` to estimate it.
         timing: Compare an index with biomass at the `"start"` of its year, or at `"midyear"`.
@@ -67,7 +69,7 @@ class StateSpaceProduction(SurplusProduction):
 
     def __init__(
         self,
-        stock: Stock,
+        stock: Stock | Source,
         shape: str = "schaefer",
         *,
         initial_depletion: float | str = 1.0,
@@ -80,6 +82,7 @@ class StateSpaceProduction(SurplusProduction):
         process_from: int | None = None,
         depletion_limits: tuple[float, float] | None = None,
     ) -> None:
+        stock = as_read(stock, Stock, read_stock)
         self._bind(stock, shape, initial_depletion, timing)
         self.sigma, self.fixed_sd = sigma, error_options.fixed_sds(fixed_sd, sigma, stock)
         self.catch_log_sd = error_options.optional("catch_log_sd", catch_log_sd or None, above=0, below=2)
