@@ -33,6 +33,11 @@ def save(result: Result | Batch, path: str | os.PathLike[str]) -> None:
     path = Path(path).expanduser()
     if path.exists() and not _holds_result(path):
         raise InputError(f"{path} exists and is not a saved result, so it was kept. Choose another name.")
+    write(result, path)
+
+
+def write(result: Any, path: Path) -> None:
+    """Anything that the format can hold."""
     encoder = Encoder(("run", "chain", "draw") if isinstance(result, Batch) else ("chain", "draw"))
     outline = json.dumps(encoder.encode(result), allow_nan=False)
     about = {"fishjax_format": FORMAT, "fishjax_version": fishjax.__version__, "outline": outline}
@@ -60,7 +65,8 @@ def load(path: str | os.PathLike[str], *, model: Model | None = None) -> Any:
         raise InputError(f"Cannot read {path}: there is no such file.")
     if not _holds_result(path):
         raise InputError(f"{path} is not a result that fj.save wrote, or it is damaged.")
-    result = _read(path)
+    if not isinstance(result := read(path), Result | Batch):
+        raise InputError(f"{path} holds no fit, posterior or batch.")
     return result if model is None else _with_model(result, model, path)
 
 
@@ -72,7 +78,8 @@ def _holds_result(path: Path) -> bool:
         return False
 
 
-def _read(path: Path) -> Result | Batch:
+def read(path: Path) -> Any:
+    """Whatever `write` wrote."""
     try:
         with ExitStack() as stack:
             groups = xr.open_groups(path, engine="h5netcdf", decode_times=False, decode_timedelta=False)
@@ -85,7 +92,7 @@ def _read(path: Path) -> Result | Batch:
         raise InputError(f"{path} is damaged, or was written by a later fishjax ({error!r}).") from error
 
 
-def _result_in(groups: dict[str, xr.Dataset], path: Path) -> Result | Batch:
+def _result_in(groups: dict[str, xr.Dataset], path: Path) -> Any:
     about = groups["/"].attrs
     if about["fishjax_format"] > FORMAT:
         raise InputError(
@@ -99,10 +106,7 @@ def _result_in(groups: dict[str, xr.Dataset], path: Path) -> Result | Batch:
         group, _, name = place.rpartition("/")
         return groups[f"/{group}"].variables[name].to_numpy()
 
-    result = decode(json.loads(about["outline"]), variable)
-    if not isinstance(result, Result | Batch):
-        raise ValueError("it holds no result")
-    return result
+    return decode(json.loads(about["outline"]), variable)
 
 
 def _with_model(result: Result | Batch, model: Model, path: Path) -> Result:
