@@ -6,16 +6,16 @@ from matplotlib.ticker import FuncFormatter
 
 import fishjax as fj
 from fishjax.papers import spurdog
-from fishjax.report.plots import production, style
-from fishjax.report.summaries import interval_text
+from fishjax.report.plots import assessment, style
+from fishjax.report.sections.findings import interval_text
 
 posterior = fj.grid(fj.Production(spurdog.stock()), priors=spurdog.priors(fj.demographic_prior()))
 assert posterior.converged, posterior.problems
 
 figure, (landings, biomass) = style.panels(2)
 figure.set_size_inches(9.6, 3.7)
-production.draw_catch(landings, posterior)
-production.draw_series(biomass, posterior, "biomass")
+assessment.draw_catch(landings, posterior)
+assessment.draw_series(biomass, posterior, "biomass")
 landings.set_ylabel("Landings (kt a year)")
 biomass.set_ylabel("Biomass (kt)")
 for ax in (landings, biomass):

@@ -35,6 +35,7 @@ from .models.mortality.natural import natural_mortality as natural_mortality
 from .models.production import Production as Production
 from .models.production import StateSpaceProduction as StateSpaceProduction
 from .report.figures import figures as figures
+from .report.gather import write_report as write_report
 from .runtime.disk_cache import use_cache as use_cache
 from .storage.netcdf import load as load
 from .storage.netcdf import save as save

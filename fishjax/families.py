@@ -17,6 +17,7 @@ class Family(NamedTuple):
         spec: Its `FamilySpec`: the keys of its analysis files, its reader and its sections of the report.
         shortcut: A function from flags to those keys, which becomes the command `fishjax FAMILY`.
         figures: For the class of a model or result, and its subclasses, the function that gives its plots.
+            An `Assessment` gets the standard figures without one.
         kinds: The classes that a saved result may hold, by the permanent names that the file gives them.
     """
 
@@ -55,7 +56,6 @@ FAMILIES = {
     "production": Family(
         spec="cli.families.production:Spec",
         shortcut="cli.shortcuts:production",
-        figures={"models.production.surplus_production:SurplusProduction": "report.plots.production:figures"},
         kinds={
             "production": "models.production.model:Production",
             "state-space-production": "models.production.state_space:StateSpaceProduction",

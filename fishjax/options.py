@@ -28,6 +28,11 @@ def checked_seed(seed: object) -> np.ndarray:
     return np.asarray(checked_count(seed, "seed", least=0, most=2**63 - 1))
 
 
+def require_named(settings: Any, kind: str) -> None:
+    if not (settings is None or hasattr(settings, "items") or (isinstance(settings, list) and not settings)):
+        raise InputError(f"{kind} takes a dict by name, or in R a named list, not {settings!r:.60}.")
+
+
 def require_room(numbers: int, way_out: str) -> None:
     """Refuse a result that would not fit in an ordinary computer's memory."""
     if numbers > MAX_KEPT_NUMBERS:

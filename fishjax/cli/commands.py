@@ -76,12 +76,12 @@ def _add_shortcut(family: str, shortcut: Callable[..., Settings]) -> None:
     @app.command(family, help=shortcut.__doc__)
     @flags.with_groups(settings=shortcut, output=flags.output, machine=flags.machine)
     def command(settings: Settings, *, seed: Seed = 0, output: Output, machine: Machine) -> None:
-        from fishjax.cli.analysis_file import validate
-        from fishjax.cli.execution import execute
+        with output.watched():
+            from fishjax.cli.analysis_file import validate
+            from fishjax.cli.execution import execute
 
-        raise typer.Exit(
-            execute(validate(_given(settings | {"family": family, "seed": seed})), output, machine)
-        )
+            analysis = validate(_given(settings | {"family": family, "seed": seed, "title": output.title}))
+            raise typer.Exit(execute(analysis, output, machine))
 
 
 for _name, _family in FAMILIES.items():
@@ -103,12 +103,13 @@ def run(
     machine: Machine,
 ) -> None:
     """Run an analysis file: any model, with sweeps and advice."""
-    from fishjax.cli.analysis_file import read_analysis
-    from fishjax.cli.execution import execute
+    with output.watched():
+        from fishjax.cli.analysis_file import read_analysis
+        from fishjax.cli.execution import execute
 
-    overrides = _given({"seed": seed, "diagnose": diagnose or None})
-    analysis = read_analysis(file, data_folder=data, overrides=overrides)
-    raise typer.Exit(execute(analysis, output, machine, source=file))
+        overrides = _given({"seed": seed, "diagnose": diagnose or None, "title": output.title})
+        analysis = read_analysis(file, data_folder=data, overrides=overrides)
+        raise typer.Exit(execute(analysis, output, machine, source=file))
 
 
 @app.command()
@@ -127,9 +128,24 @@ def reproduce(
 
     Without --out or --json, the report goes to the folder 'reproduced'.
     """
-    from fishjax.cli import execution
+    with output.watched():
+        from fishjax.cli import execution
 
-    raise typer.Exit(execution.reproduce(paper, seed, output, machine))
+        raise typer.Exit(execution.reproduce(paper, seed, output, machine))
+
+
+@app.command()
+@flags.with_groups(output=flags.output)
+def compare(
+    runs: Annotated[list[Path], Argument(metavar="RUN...", help="Folders from --out, or saved results.")],
+    *,
+    output: Output,
+) -> None:
+    """Lay finished runs side by side, with one table of their differences."""
+    with output.watched():
+        from fishjax.cli import execution
+
+        raise typer.Exit(execution.compare(runs, output))
 
 
 @app.command()

@@ -3,77 +3,141 @@
 from __future__ import annotations
 
 import contextlib
+import re
 import sys
 from collections import defaultdict
 from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from importlib import import_module
 from pathlib import Path
+
+import pandas as pd
 
 from fishjax.cli.analysis_file import resolved_text
 from fishjax.cli.families.base import FamilySpec
 from fishjax.cli.flags import Output
 from fishjax.cli.job import Job
 from fishjax.cli.machine import Machine
-from fishjax.errors import require_known
+from fishjax.cli.stages import Stages
+from fishjax.errors import InputError, require_known
 from fishjax.io.wording import listed
 from fishjax.report import folder, records, terminal
 from fishjax.report.document import Report
+from fishjax.report.section import Section
+from fishjax.runtime.progress import stage
 
 PAPERS = ("spurdog", "growth", "aasen", "dogfish-age")
 NOT_CONVERGED = 3
+_UNTELLING = {
+    "",
+    "catch",
+    "catches",
+    "landings",
+    "data",
+    "input",
+    "inputs",
+    "stock",
+    "tags",
+    "recaptures",
+    "returns",
+}
 
 
 def execute(analysis: FamilySpec, output: Output, machine: Machine, *, source: Path | None = None) -> int:
     """Run an analysis, which came from the file `source` or from flags."""
     files = analysis.files()
-    title = analysis.title or f"{analysis.family.capitalize()} analysis of {(source or files[0]).name}"
-    data = analysis.load()
-    report = Report(title=title, seed=analysis.seed, notes=_notes(data) + analysis.notes())
+    with stage("Reading the data"):
+        data = analysis.load()
+    report = Report(title=analysis.title or "", seed=analysis.seed, notes=_notes(data) + analysis.notes())
     for path in [source, *files] if source else files:
         report.add_input(path)
+    stages = Stages(output.folder, analysis, [report.inputs[path] for path in files])
 
     def run() -> None:
-        job = Job(analysis, report, machine)
-        analysis.run(data, job)
+        job = Job(analysis, report, machine, stages)
+        try:
+            analysis.run(data, job)
+        finally:
+            model = (report.lead and report.lead.heading) or f"{analysis.family.capitalize()} analysis"
+            report.title = report.title or f"{_subject(files[0])}: {model}"
         job.refuse_unused_settings()
 
     resolved = resolved_text(analysis, output.folder) if output.folder else None
-    return _produce(report, run, output, machine, resolved)
+    try:
+        status = _produce(
+            report, run, output, machine, resolved, partial(_next_steps, analysis, report, output)
+        )
+    except KeyboardInterrupt:
+        terminal.remark(f"Interrupted. {stages.kept()}")
+        raise
+    stages.clear()
+    return status
 
 
 def reproduce(paper: str | None, seed: int, output: Output, machine: Machine) -> int:
     """Rerun one paper, or all of them into one report."""
     if paper is not None:
         require_known(paper, PAPERS, "paper")
-    if output == Output():  # The figures are half of a reproduction.
-        output = Output(Path("reproduced"))
-    report = Report(title=f"Reruns beside the published figures: {paper or 'four papers'}", seed=seed)
+    if not (output.folder or output.json):  # The figures are half of a reproduction.
+        output = output._replace(folder=Path("reproduced"))
+    title = output.title or f"Reruns beside the published figures: {paper or 'four papers'}"
+    report = Report(title=title, seed=seed)
     if seed and paper == "aasen":
         report.notes.append("Nothing in Aasen's analysis is drawn at random, so the seed changes nothing.")
 
     def rerun() -> None:
-        for name in [paper] if paper else PAPERS:
-            terminal.remark(f"Reproducing {name} ...")
-            report.sections += import_module(f"fishjax.papers.{name.replace('-', '_')}").reproduce(seed=seed)
+        for number, name in enumerate([paper] if paper else PAPERS, start=1):
+            with stage(f"Reproducing {name}" + ("" if paper else f" ({number} of {len(PAPERS)})")):
+                sections = import_module(f"fishjax.papers.{name.replace('-', '_')}").reproduce(seed=seed)
+            report.sections += [replace(each, is_minor=not paper) for each in sections]
         for section in report.sections:
             for label, result in section.results.items():
                 report.fits.append(records.result_record(result, result.model.name, label))
+        if not paper:
+            outcomes = pd.DataFrame([each.outcome for each in report.sections if each.outcome])
+            report.sections.insert(0, Section(title="The four papers", tables={"In brief": outcomes}))
 
     return _produce(report, rerun, output, machine)
 
 
+def compare(runs: list[Path], output: Output) -> int:
+    """Lay the results that earlier commands saved side by side."""
+    from fishjax.report.gather import gather, runs_in
+
+    report = Report(title=output.title or "", seed=None)
+    if output.folder and any(output.folder.resolve() == run.resolve() for run in runs):
+        raise InputError(f"Writing to {output.folder} would replace that run. Choose another --out folder.")
+    with stage("Reading the runs"):
+        named = runs_in(runs)
+    for file in filter(Path.is_file, runs):
+        report.add_input(file)
+    return _produce(report, partial(gather, report, named), output, Machine())
+
+
 def _produce(
-    report: Report, fill: Callable[[], None], output: Output, machine: Machine, resolved: str | None = None
+    report: Report,
+    fill: Callable[[], None],
+    output: Output,
+    machine: Machine,
+    resolved: str | None = None,
+    next_steps: Callable[[], list[str]] = list,
 ) -> int:
     if output.folder:
         folder.prepare(output.folder, report.inputs)
         report.draws_figures = True
     with machine.running(output.folder):
-        with contextlib.redirect_stdout(sys.stderr):  # Standard output is for results alone.
-            fill()
+        try:
+            with contextlib.redirect_stdout(sys.stderr):  # Standard output is for results alone.
+                fill()
+        except KeyboardInterrupt:
+            if report.fits and not output.json:
+                report.cautions.append("The run was interrupted, and this is only what it had finished.")
+                _print(report, output, [])
+            raise
         report.notes = list(dict.fromkeys(report.notes + machine.notes()))
         try:
-            _print(report, output)
+            _print(report, output, next_steps())
         finally:  # Even where printing fails, as it does into a closed pipe.
             if output.folder:
                 folder.write(report, output.folder, resolved=resolved)
@@ -81,11 +145,32 @@ def _produce(
     return 0 if report.converged else NOT_CONVERGED
 
 
-def _print(report: Report, output: Output) -> None:
-    if output.json:
-        print(records.to_json(report.fits, report.notes), flush=True)
-    else:
-        terminal.print_report(report)
+def _print(report: Report, output: Output, next_steps: list[str]) -> None:
+    with stage("", show=False):
+        if output.json:
+            print(records.to_json(report.fits, report.notes), flush=True)
+        else:
+            terminal.print_report(report, verbose=output.verbose, next_steps=next_steps)
+
+
+def _next_steps(analysis: FamilySpec, report: Report, output: Output) -> list[str]:
+    steps = {
+        "--diagnose to check the fit before relying on it": analysis.has_stock
+        and report.converged
+        and not analysis.diagnose,
+        "--out DIR for a report with figures": not output.folder,
+        "--verbose for every table": not output.verbose,
+    }
+    flags = [step for step, applies in steps.items() if applies]
+    return [f"Add {'; '.join(flags)}."] if flags else []
+
+
+def _subject(file: Path) -> str:
+    """The stock, as far as a file's name tells it, or else that of its folder."""
+    names = (re.split(r"[\W_]+", name) for name in (file.stem, file.resolve().parent.name))
+    telling = (" ".join(word for word in words if word.lower() not in _UNTELLING) for words in names)
+    subject = next(filter(None, telling), file.name)
+    return subject[0].upper() + subject[1:]
 
 
 def _notes(data: object) -> list[str]:

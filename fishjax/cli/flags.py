@@ -3,6 +3,7 @@
 import functools
 import inspect
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
@@ -10,6 +11,7 @@ from typer import Option
 
 from fishjax.cli.machine import Machine
 from fishjax.errors import InputError
+from fishjax.runtime.progress import stage
 
 Settings = dict[str, Any]
 Seed = Annotated[int, Option(metavar="N", help="Seed for everything random.")]
@@ -22,6 +24,13 @@ class Output(NamedTuple):
 
     folder: Path | None = None
     json: bool = False
+    verbose: bool = False
+    progress: bool = True
+    title: str | None = None
+
+    def watched(self) -> AbstractContextManager[Any]:
+        """Around a whole command, so that its progress has no gaps, or is hidden."""
+        return stage("", show=None if self.progress else False)
 
 
 def with_groups(**groups: Callable[..., Any]) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
@@ -52,8 +61,13 @@ def output(
         Path | None, Option(metavar="DIR", help="Write a report, tables and figures here.")
     ] = None,
     json: Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")] = False,
+    verbose: Annotated[bool, Option("--verbose", help="Print every table, not just the answer.")] = False,
+    no_progress: Annotated[bool, Option("--no-progress", help="Do not say what is being done.")] = False,
+    title: Annotated[
+        str | None, Option(metavar="TEXT", help="The heading, such as the stock's name.")
+    ] = None,
 ) -> Output:
-    return Output(out, json)
+    return Output(out, json, verbose, not no_progress, title)
 
 
 def machine(

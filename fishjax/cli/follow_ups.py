@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import fishjax as fj
 from fishjax.cli.spec import Analysis
-from fishjax.report import assessment
+from fishjax.cli.stages import Stages
 from fishjax.report.document import Report
 from fishjax.report.records import Record
+from fishjax.runtime.progress import stage
 
 if TYPE_CHECKING:
-    from fishjax.analysis.projection import Projection
     from fishjax.contract.results import Result
 
 _OF_THE_REPORT = {"percentile", "risk", "limit"}
@@ -23,6 +23,7 @@ _OF_A_SWEEP = ("priors", "fixed", "data")
 def assess(
     analysis: Analysis,
     report: Report,
+    stages: Stages,
     result: Result,
     record: Record,
     title: str,
@@ -31,52 +32,37 @@ def assess(
     """Add the sections and JSON fields that were asked for. With advice, each sweep gets a decision table."""
     from fishjax.analysis.reruns import has_likelihood  # it imports JAX
 
+    run: Callable[[], Any]
     if analysis.diagnose:
-        diagnostics = fj.diagnose(result, seed=analysis.seed)
-        record["diagnostics"] = assessment.diagnostics_record(diagnostics)
-        report.add_section(assessment.diagnostics_section(diagnostics, title), diagnostics)
-        _headline(analysis, report, assessment.diagnostics_headline(diagnostics))
+        from fishjax.analysis.diagnostics import Diagnostics
+
+        with stage("Diagnosing"):
+            run = partial(fj.diagnose, result, seed=analysis.seed)
+            diagnostics = stages.follow_up("diagnostics", Diagnostics, run, result=result)
+        report.add_diagnostics(diagnostics, record, title)
     if (analysis.advice or analysis.influence) and not (result.converged and has_likelihood(result)):
         reason = "has no likelihood" if result.converged else "did not converge"
         report.notes.append(f"{title} {reason}, so it has no advice or influence.")
         return
-    projection = _advise(analysis, report, result, record, title, sweeps) if analysis.advice else None
+    if advice := analysis.advice:
+        with stage("Projecting"):
+            scenarios = advice.model_dump(exclude=_OF_THE_REPORT, exclude_none=True)
+            projection = fj.project(result, **scenarios, seed=analysis.seed)
+            decisions = []
+            for number, varied in enumerate(sweeps, start=1):
+                settings = {key: varied[key] for key in _OF_A_SWEEP} | {"percentile": advice.percentile}
+                with stage(f"Decision table {number} of {len(sweeps)}"):
+                    run = partial(projection.decision_table, **settings)
+                    decisions.append(stages.table(f"decisions {number}", run))
+            report.add_advice(
+                projection, record, title, decisions, **advice.model_dump(include=_OF_THE_REPORT)
+            )
     for quantity in analysis.influence:
-        if projection and analysis.advice and quantity == "advice":
-            influence = fj.influence(projection, quantity, percentile=analysis.advice.percentile)
+        from fishjax.analysis.influence import Influence
+
+        if advice and quantity == "advice":
+            run = partial(fj.influence, projection, quantity, percentile=advice.percentile)
         else:
-            influence = fj.influence(result, quantity)
-        record.setdefault("influence", {})[quantity] = influence.table
-        report.add_section(assessment.influence_section(influence, title), influence)
-
-
-def _advise(
-    analysis: Analysis,
-    report: Report,
-    result: Result,
-    record: Record,
-    title: str,
-    sweeps: Sequence[Mapping[str, Any]],
-) -> Projection:
-    advice = analysis.advice
-    assert advice is not None
-    scenarios = advice.model_dump(exclude=_OF_THE_REPORT, exclude_none=True)
-    projection = fj.project(result, **scenarios, seed=analysis.seed)
-    record["advice"] = assessment.advice_figures(projection, **advice.model_dump(include=_OF_THE_REPORT))
-    section = assessment.advice_section(projection, record["advice"], title)
-    tables = [
-        projection.decision_table(**{key: varied[key] for key in _OF_A_SWEEP}, percentile=advice.percentile)
-        for varied in sweeps
-    ]
-    if tables:
-        record["advice"]["decision_tables"] = tables
-    captioned = {f"Decision table for sweep {number}": table for number, table in enumerate(tables, start=1)}
-    report.add_section(replace(section, tables={**section.tables, **captioned}), projection)
-    _headline(analysis, report, assessment.advice_headline(record["advice"]))
-    return projection
-
-
-def _headline(analysis: Analysis, report: Report, sentence: str) -> None:
-    """Only a lone assessment has room at the top of the report."""
-    if analysis.by is None and analysis.has_stock:
-        report.headlines.append(sentence)
+            run = partial(fj.influence, result, quantity)
+        with stage(f"Ranking what moves {quantity}"):
+            report.add_influence(stages.follow_up(f"influence {quantity}", Influence, run), record, title)

@@ -12,14 +12,17 @@ import numpy as np
 import pandas as pd
 
 import fishjax as fj
-from fishjax.cli.expressions import build_prior, parse_values
 from fishjax.cli.follow_ups import assess
 from fishjax.cli.machine import Machine
 from fishjax.cli.spec import Analysis, Sweep
+from fishjax.cli.stages import Stages
 from fishjax.errors import InputError, require_known
-from fishjax.report import records, summaries
-from fishjax.report.document import Report
+from fishjax.io.expressions import parse_values
+from fishjax.report import records
+from fishjax.report.document import Report, titled
 from fishjax.report.section import Section
+from fishjax.report.sections import summaries
+from fishjax.runtime.progress import stage
 
 if TYPE_CHECKING:
     from fishjax.contract.model import Model
@@ -33,6 +36,7 @@ class Job:
     analysis: Analysis
     report: Report
     machine: Machine
+    stages: Stages
     _known: dict[str, None] = field(default_factory=dict, init=False)
 
     def refuse_unused_settings(self) -> None:
@@ -51,10 +55,10 @@ class Job:
                 self.report.notes.append(f"{model.name} has no {' or '.join(lacking)} to set.")
             settings = {key: {n: v for n, v in each.items() if n in known} for key, each in settings.items()}
         options: dict[str, Any] = settings | self.analysis.method_options()
-        if self.analysis.method == "grid":
-            return fj.grid(model, **options)
-        method = fj.fit if self.analysis.method == "mle" else fj.sample
-        return method(model, **options, seed=self.analysis.seed)
+        options |= {} if self.analysis.method == "grid" else {"seed": self.analysis.seed}
+        method = getattr(fj, {"mle": "fit", "grid": "grid", "nuts": "sample"}[self.analysis.method])
+        with stage(f"Fitting {model.name}"):
+            return self.stages.result(model.name, lambda: method(model, **options))
 
     def sweep(self, models: Model | Sequence[Model], varied: Sweep | None = None) -> Batch:
         """Run several models, or variants of one, in one batch. What is varied overrides the analysis."""
@@ -68,53 +72,42 @@ class Job:
         *,
         name: str | None = None,
         group: str | None = None,
-        text: Sequence[str] = (),
-        tables: Mapping[str, pd.DataFrame] = {},
-        series: Sequence[str] = (),
         fields: Mapping[str, Any] = {},
+        **shown: Any,
     ) -> None:
         """Report a result, and run the sweeps, bootstrap, diagnostics and advice that were asked for.
 
+        An assessment's status, series and figures need no more than `job.add(result)`.
+
         Args:
             name: In place of its model's name.
-            text: Paragraphs to open its section.
-            series: The names of the series to write as tables.
             fields: More fields for its JSON record.
+            shown: `text`, `tables`, `is_minor` and `length_unit`, for `Report.add_result`.
         """
-        name = name or result.model.name
-        title = _title(name, group)
-        record = records.result_record(result, name, group) | dict(fields)
-        section = summaries.result_section(result, record, title)
-        self.report.fits.append(record)
-        details = {each: result.series(each) for each in series}
-        section = replace(
-            section, text=[*text, *section.text], tables={**section.tables, **tables}, details=details
-        )
-        self.report.add_section(section, result)
-        self.report.results.append((title, result))
+        title = titled(name or result.model.name, group)
+        record = self.report.add_result(result, name=name, group=group, leads=group is None, **shown)
+        record.update(fields)
         if summaries.has_likelihood(result):
             self._follow_up(result, record, title)
         elif self.analysis.has_follow_ups:
             self.report.notes.append(f"{title} has no likelihood, so it was not rerun or diagnosed.")
 
-    def add_groups(
-        self, models: Mapping[str, Model | InputError], *, name: str, series: Sequence[str]
-    ) -> None:
+    def add_groups(self, models: Mapping[str, Model | InputError], *, name: str) -> None:
         """Fit a model to each group, in one batch. A refused group keeps its place, with the reason.
 
-        Args:
-            series: For `add`, where follow-ups need each group's whole result and so rule out a batch.
+        Follow-ups need each group's whole result, and so rule out a batch.
         """
         analysis, first = self.analysis, len(self.report.fits)
         if analysis.has_follow_ups or analysis.start:
-            for group, model in models.items():
-                if isinstance(model, InputError):
-                    self.report.fits.append(records.failure_record(name, group, str(model)))
-                    self.report.add_section(
-                        Section(title=_title(name, group), warnings=[f"Not fitted. {model}"])
-                    )
-                else:
-                    self.add(self.estimate(model), name=name, group=group, series=series)
+            with stage(f"Each {analysis.by}", total=len(models)) as advance:
+                for group, model in models.items():
+                    if isinstance(model, InputError):
+                        self.report.fits.append(records.failure_record(name, group, str(model)))
+                        refusal = Section(title=titled(name, group), warnings=[f"Not fitted. {model}"])
+                        self.report.add_section(refusal)
+                    else:
+                        self.add(self.estimate(model), name=name, group=group, is_minor=True)
+                    advance()
         else:
             self.report.fits += self._run_together(models, name)
         fits = [fit for fit in self.report.fits[first:] if "sweep" not in fit]
@@ -124,7 +117,9 @@ class Job:
 
     @cached_property
     def _settings(self) -> dict[str, Any]:
-        priors = {name: build_prior(text) for name, text in self.analysis.priors.items()}
+        from fishjax.contract.written_priors import as_prior  # it imports JAX
+
+        priors = {name: as_prior(text) for name, text in self.analysis.priors.items()}
         return {"priors": priors, "fixed": self.analysis.fixed, "bounds": self.analysis.bounds}
 
     def _run_together(self, models: Mapping[str, Model | InputError], name: str) -> list[records.Record]:
@@ -134,7 +129,8 @@ class Job:
             for group in models.keys() - accepted
         }
         if accepted:
-            batch = self.sweep(list(accepted.values()))
+            with stage(f"Fitting {len(accepted):,} stocks"):
+                batch = self.sweep(list(accepted.values()))
             batch.table["n"] = [np.asarray(model.n_observations()).item() for model in accepted.values()]
             labels = pd.DataFrame({str(self.analysis.by): list(accepted)})
             self.report.results.append((name, replace(batch, inputs=labels)))
@@ -153,36 +149,29 @@ class Job:
 
     def _follow_up(self, result: Result, record: records.Record, title: str) -> None:
         sweeps = [_varied(self._settings, each) for each in self.analysis.sweep]
-        assess(self.analysis, self.report, result, record, title, sweeps)
+        assess(self.analysis, self.report, self.stages, result, record, title, sweeps)
         for number, varied in enumerate(self.analysis.sweep, start=1):
-            self._add_sweep(self.sweep(result.model, varied), number, record, f"{title}: sweep {number}")
+            with stage(f"Sweep {number} of {len(self.analysis.sweep)}"):
+                batch = self.sweep(result.model, varied)
+            self.report.add_sweep(
+                batch, number, record, f"{title}: sweep {number}", self.analysis.key_quantities
+            )
         if self.analysis.bootstrap and not result.converged:
             self.report.notes.append(f"{title} did not converge, so it was not bootstrapped.")
         elif self.analysis.bootstrap:
-            self._add_bootstrap(result, self.analysis.bootstrap.n, record, f"{title}: bootstrap")
-
-    def _add_sweep(self, batch: Batch, number: int, base: records.Record, title: str) -> None:
-        runs = records.batch_records(batch, base["model"], [base["group"]] * len(batch))
-        for position, (run, inputs) in enumerate(zip(runs, batch.inputs.to_dict("records"), strict=True)):
-            self.report.fits.append(run | {"sweep": number, "run": position + 1, "inputs": inputs})
-        self.report.results.append((title, batch))
-        self.report.add_section(summaries.sweep_section(batch, title, self.analysis.key_quantities))
-
-    def _add_bootstrap(self, fit: Any, n: int, record: records.Record, title: str) -> None:
-        batch = fj.bootstrap(fit, n=n, seed=self.analysis.seed, **self.machine.batch_options())
-        record["bootstrap"] = records.bootstrap_record(batch) | {"problems": summaries.batch_problems(batch)}
-        self.report.results.append((title, batch))
-        self.report.add_section(summaries.bootstrap_section(batch, title))
+            options = {
+                "n": self.analysis.bootstrap.n,
+                "seed": self.analysis.seed,
+            } | self.machine.batch_options()
+            with stage("Bootstrapping"):
+                batch = fj.bootstrap(result, **options)  # type: ignore[arg-type]
+            self.report.add_bootstrap(batch, record, title)
 
 
 def _varied(settings: Mapping[str, Any], sweep: Sweep) -> dict[str, Any]:
     from fishjax.contract.posed_model import overridden  # it imports JAX
 
-    priors = {
-        name: build_prior(written) if isinstance(written, str) else [build_prior(each) for each in written]
-        for name, written in sweep.priors.items()
-    }
-    return overridden(settings, priors=priors, fixed=_lists(sweep.fixed)) | {"data": _lists(sweep.data)}
+    return overridden(settings, priors=sweep.priors, fixed=_lists(sweep.fixed)) | {"data": _lists(sweep.data)}
 
 
 def _lists(written: Mapping[str, Any]) -> dict[str, list[Any]]:
@@ -191,10 +180,6 @@ def _lists(written: Mapping[str, Any]) -> dict[str, list[Any]]:
         name: parse_values(values) if isinstance(values, str) else [None if v == "" else v for v in values]
         for name, values in written.items()
     }
-
-
-def _title(name: str, group: str | None) -> str:
-    return name if group is None else f"{name}: {group}"
 
 
 def _quantities(model: Model) -> list[str]:

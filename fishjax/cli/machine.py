@@ -5,7 +5,6 @@ from __future__ import annotations
 import contextlib
 import os
 import shutil
-import sys
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -50,7 +49,7 @@ class Machine:
     def batch_options(self) -> dict[str, Any]:
         """For the next call of `sweep` or `bootstrap`."""
         self._ran_a_batch = True
-        options = {"device": self.device, "client": self._client, "progress": sys.stderr.isatty()}
+        options: dict[str, Any] = {"device": self.device, "client": self._client}
         if self._unfinished:
             self._checkpoints.append(self._unfinished / f"batch-{len(self._checkpoints) + 1}")
             options["checkpoint"] = self._checkpoints[-1]

@@ -18,8 +18,8 @@ from pydantic import (
     model_validator,
 )
 
-from fishjax.cli.expressions import MAX_VALUES, parse_prior, parse_values
 from fishjax.errors import InputError, require_known
+from fishjax.io.expressions import MAX_VALUES, parse_prior, parse_values
 
 _TOP_KEYS = ("family", "title", "method", "seed", "by", "diagnose", "influence")
 

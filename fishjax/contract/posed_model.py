@@ -19,7 +19,9 @@ from numpyro.distributions.constraints import is_dependent
 from fishjax.contract.model import Model, Parameter, Params, parameters_of
 from fishjax.contract.prior_support import confined, ends, require_supported
 from fishjax.contract.unused_settings import members, moves, reported_at_start
+from fishjax.contract.written_priors import as_prior
 from fishjax.errors import InputError, require_known
+from fishjax.options import require_named
 from fishjax.runtime.compiling import compiled, unoptimised
 from fishjax.runtime.per_run import PerRun, is_per_run
 
@@ -125,6 +127,8 @@ def pose(
     """Check the caller's settings against the model, on the host."""
     if not isinstance(model, Model):
         raise InputError(f"Expected a model such as fj.Production(stock), not a {type(model).__name__}.")
+    for kind, each in {"priors": priors, "fixed": fixed, "bounds": bounds, "start": start}.items():
+        require_named(each, kind)
     parameters = parameters_of(model)
     priors, fixed, bounds, start = (
         _spread(each or {}, parameters, model.absent_parameters()) for each in (priors, fixed, bounds, start)
@@ -197,8 +201,11 @@ def _checked_bounds(name: str, pair: Any, parameters: Mapping[str, Parameter]) -
 
 
 def _checked_prior(name: str, prior: Any, parameters: Mapping[str, Parameter]) -> Distribution:
-    if not isinstance(prior, Distribution):
-        raise InputError(f"The prior of {name} must be a NumPyro distribution, not {prior!r}.")
+    if not isinstance(prior := as_prior(prior), Distribution):
+        raise InputError(
+            f"The prior of {name} must be a NumPyro distribution, or text such as 'lognormal(0.2, 0.5)', "
+            f"not {prior!r}."
+        )
     require_supported(prior, name)
     shape = np.shape(parameters[name].start) if name in parameters else ()
     if prior.shape() not in ((), shape):

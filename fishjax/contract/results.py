@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections import OrderedDict
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from html import escape
 from typing import Any
 
 import jax
@@ -15,7 +14,9 @@ from jaxtyping import Float
 from numpyro.distributions import Distribution
 
 from fishjax.contract.abilities import HasObservations, require
+from fishjax.contract.displayed import Displayed
 from fishjax.contract.model import Model, Observations, Params
+from fishjax.contract.written_priors import as_prior
 from fishjax.errors import InputError, require_known
 from fishjax.runtime.compiling import compiled
 
@@ -29,7 +30,7 @@ def _observations(model: Model, params: Params) -> OrderedDict[str, Observations
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class Result:
+class Result(Displayed):
     """One fit or posterior.
 
     Attributes:
@@ -60,6 +61,9 @@ class Result:
     _summary: pd.DataFrame
     _series: Mapping[str, pd.DataFrame]
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "priors", {name: as_prior(prior) for name, prior in self.priors.items()})
+
     def summary(self) -> pd.DataFrame:
         """A row per quantity: `value`, `se`, and the 95% interval `lower`, `upper`."""
         return self._summary.copy()
@@ -85,18 +89,6 @@ class Result:
         if not tables:
             raise InputError("This model has no observations: its data hold no index.")
         return pd.concat(tables, names=["source", "position"]).reset_index()
-
-    def _heading(self) -> str:
-        return f"{self.model.name} by {self.method}: {'converged' if self.converged else 'NOT CONVERGED'}"
-
-    def __repr__(self) -> str:
-        table = self._summary.to_string(float_format="{:.5g}".format, na_rep="")
-        return "\n".join([self._heading(), table, *(f"- {problem}" for problem in self.problems)])
-
-    def _repr_html_(self) -> str:
-        table = self._summary.to_html(float_format="{:.5g}".format, na_rep="")
-        problems = "".join(f"<li>{escape(problem)}</li>" for problem in self.problems)
-        return f"<p><b>{escape(self._heading())}</b></p>{table}<ul>{problems}</ul>"
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -164,7 +156,7 @@ class Posterior(Result):
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class Batch:
+class Batch(Displayed):
     """Many runs. Each table has a row per run.
 
     Attributes:
@@ -196,12 +188,3 @@ class Batch:
         median, lower, upper = (values.quantile(level) for level in LEVELS)
         table = pd.concat([median, values.std(), lower, upper], axis=1, keys=COLUMNS)
         return table.rename_axis("quantity")
-
-    def _heading(self) -> str:
-        return f"{len(self)} runs by {self.method}: {self.table['converged'].sum()} converged"
-
-    def __repr__(self) -> str:
-        return f"{self._heading()}\n{self.table!r}"
-
-    def _repr_html_(self) -> str:
-        return f"<p><b>{self._heading()}</b></p>{self.table.to_html(max_rows=10)}"

@@ -96,6 +96,12 @@ def _total_mortality(returns: Returns, fits: Mapping[str, Fit]) -> Section:
     spread = fits["poisson"].model.dispersion(fits["poisson"])  # type: ignore[attr-defined]
     return Section(
         title="Aasen (1964): total mortality",
+        outcome={
+            "paper": "Aasen (1964)",
+            "figure": "Total mortality Z, per year",
+            "published": f"{PRINTED_Z:.3f}",
+            "fishjax": f"{Z['aasen'][0]:.3f}",
+        },
         text=[
             f"Aasen's rule gives Z = {Z['aasen'][0]:.4f} from the raw counts, where he printed {PRINTED_Z}. "
             f"It depends on the experiment that is the standard: Z runs from {standards.min():.2f} to "

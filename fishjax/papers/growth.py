@@ -65,6 +65,12 @@ def _table_2(table: pd.DataFrame) -> Section:
     stuck = table.index[table["worse than"] != ""]
     return Section(
         title=f"{TITLE}: Table 2",
+        outcome={
+            "paper": TITLE,
+            "figure": "Derived figures in Table 2",
+            "published": f"{counts['checked'].sum()}",
+            "fishjax": f"{counts['agree'].sum()} agree",
+        },
         warnings=[
             "The paper's 151 recaptures are unpublished, so no Linf, K, sd or r² of Table 2 can be refitted."
         ],

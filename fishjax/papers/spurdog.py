@@ -11,9 +11,10 @@ import numpyro.distributions as dist
 import pandas as pd
 
 import fishjax as fj
-from fishjax.report.plots import production as plots
+from fishjax.report.plots import assessment, distributions
+from fishjax.report.plots.style import single
 from fishjax.report.section import Section
-from fishjax.report.summaries import interval_text
+from fishjax.report.sections.findings import interval_text
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -77,6 +78,12 @@ def reproduce(seed: int = 0) -> list[Section]:
         Section(
             title="Spurdog: Hammond & Ellis (2002)",
             warnings=posterior.problems,
+            outcome={
+                "paper": "Hammond & Ellis (2002)",
+                "figure": "Spurdog in 2002, % of unfished",
+                "published": "6",
+                "fishjax": f"{table.at['Depletion, median (%)', 'fishjax']:.1f}, with later landings",
+            },
             text=[
                 f"In 2002 the stock is at {depletion} of its unfished biomass. The paper says 6%.",
                 f"{table['reproduced'].sum()} of the paper's {len(table)} figures are reproduced: they "
@@ -125,15 +132,18 @@ def _figures(posterior: fj.Posterior) -> dict[str, Callable[[], Figure]]:
     def of(plot: Callable[..., Figure], *arguments: Any) -> Callable[[], Figure]:
         return partial(plot, posterior, *arguments, unit="t")
 
+    catch, series = partial(single, assessment.draw_catch), partial(single, assessment.draw_series)
     return {
-        "Figure 1. The demographic prior for r": partial(plots.prior, posterior.priors["r"], "r", 0, 0.25),
-        "Figure 2. Landings, with MSY and its 95% interval": of(plots.catch),
-        "Figure 3. The distribution function of MSY": of(plots.distribution_functions, ["MSY"]),
-        "Figure 4. The prior and posterior of r": of(plots.priors, ["r"]),
-        "Figure 5. The prior and posterior of K": of(plots.priors, ["K"]),
-        "Figure 6. The distribution function of biomass in 2002": of(
-            plots.distribution_functions, ["biomass"]
+        "Figure 1. The demographic prior for r": partial(
+            single, distributions.draw_prior, posterior.priors["r"], 0, 0.25, "r (per year)"
         ),
-        "Figure 7. Biomass, with its 95% interval": of(plots.series, "biomass"),
-        "Figure 8. Harvest rate, with its 95% interval": of(plots.series, "harvest_rate"),
+        "Figure 2. Landings, with MSY and its 95% interval": of(catch),
+        "Figure 3. The distribution function of MSY": of(distributions.distribution_functions, ["MSY"]),
+        "Figure 4. The prior and posterior of r": of(distributions.priors, ["r"]),
+        "Figure 5. The prior and posterior of K": of(distributions.priors, ["K"]),
+        "Figure 6. The distribution function of biomass in 2002": of(
+            distributions.distribution_functions, ["biomass"]
+        ),
+        "Figure 7. Biomass, with its 95% interval": of(series, "biomass"),
+        "Figure 8. Harvest rate, with its 95% interval": of(series, "harvest_rate"),
     }

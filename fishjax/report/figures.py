@@ -1,34 +1,68 @@
 """The plots that suit a result of any kind."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from matplotlib.figure import Figure
 
-from fishjax.analysis.diagnostics import Diagnostics
-from fishjax.analysis.influence import Influence
-from fishjax.analysis.projection import Projection
 from fishjax.contract.model import Model
 from fishjax.contract.results import Result
 from fishjax.errors import InputError
 from fishjax.families import FAMILIES, imported, place_of
+from fishjax.report.plots import assessment, distributions
+from fishjax.report.plots.style import RED
+from fishjax.report.sections.glossary import family_of, is_assessment
+
+Figures = dict[str, Callable[[], Figure]]
 
 _PLOTS = {
-    place_of(Diagnostics): "report.plots.diagnostics:figures",
-    place_of(Influence): "report.plots.influence:figures",
-    place_of(Projection): "report.plots.advice:figures",
+    "contract.results:Batch": "report.plots.runs:figures",
+    "analysis.diagnostics.checklist:Diagnostics": "report.plots.diagnostics:figures",
+    "analysis.influence.ranking:Influence": "report.plots.influence:figures",
+    "analysis.projection.advice:Projection": "report.plots.advice:figures",
 } | {drawn: plots for family in FAMILIES.values() for drawn, plots in family.figures.items()}
 
 
-def figures(result: Any) -> dict[str, Callable[[], Figure]]:
-    """The plots of a fit, posterior, growth comparison, diagnosis, influence or projection, by caption.
+def figures(result: Any) -> Figures:
+    """The plots of any result, such as a fit, a batch, a diagnosis or a projection, by caption.
 
     Call one to draw it. It returns a Matplotlib figure, which a notebook shows and `savefig` writes.
     """
     if isinstance(result, Model):
         raise InputError("fj.figures draws a result. Fit the model first.")
     subject = type(result.model if isinstance(result, Result) else result)
-    for place in map(place_of, subject.__mro__):
-        if place in _PLOTS:
-            return dict(imported(_PLOTS[place])(result))
-    raise InputError(f"fj.figures takes a result of one of fishjax's models, not a {subject.__name__}.")
+    place = next((place for place in map(place_of, subject.__mro__) if place in _PLOTS), None)
+    own = dict(imported(_PLOTS[place])(result)) if place else {}
+    if not isinstance(result, Result):
+        if not place:
+            raise InputError(f"fj.figures takes a result such as that of fj.fit, not a {subject.__name__}.")
+        return own
+    if is_assessment(result.model):
+        own = assessment.figures(result) | own
+    elif not (place or family_of(result.model)):
+        own = {"Estimates, with their 95% intervals": partial(distributions.estimates, result)}
+    return {
+        caption: partial(_marked, draw, result)
+        for caption, draw in (own | distributions.figures(result)).items()
+    }
+
+
+def plot(result: Any, which: str | None = None) -> Figure:
+    """The main figure, or the first whose caption holds the words `which`."""
+    if which is None and isinstance(result, Result) and is_assessment(result.model):
+        return _marked(partial(assessment.overview, result), result)
+    if not (plots := figures(result)):
+        raise InputError("There is nothing to plot, because nothing here converged.")
+    for caption, draw in plots.items():
+        if str(which or "").lower() in caption.lower():
+            return draw()
+    raise InputError(f"No figure's caption holds {which!r}. Choose from: {'; '.join(plots)}.")
+
+
+def _marked(draw: Callable[[], Figure], result: Result) -> Figure:
+    """A figure gets copied out of its report, so it carries its own warning."""
+    figure = draw()
+    if not result.converged:
+        figure.suptitle("NOT CONVERGED: do not use", color=RED, fontweight="bold")
+    return figure

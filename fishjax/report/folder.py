@@ -7,7 +7,7 @@ import os
 import re
 import tempfile
 import unicodedata
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 
 import fishjax as fj
@@ -17,6 +17,7 @@ from fishjax.io.wording import listed
 from fishjax.report import html, records, tables
 from fishjax.report.document import Report
 from fishjax.report.section import Section
+from fishjax.runtime.progress import stage
 
 PAGE, RESOLVED = "report.html", "resolved.toml"
 _MANIFEST = ".fishjax-files"
@@ -42,6 +43,7 @@ def prepare(folder: Path, inputs: Iterable[Path]) -> None:
         ) from None
 
 
+@stage("Writing the report")
 def write(report: Report, folder: Path, *, resolved: str | None = None) -> None:
     """Write the numbers first and the page last. Then remove what only an earlier report had written."""
     files = _Files(folder)
@@ -54,7 +56,8 @@ def write(report: Report, folder: Path, *, resolved: str | None = None) -> None:
             files.write(files.new_name("tables", section.title, caption, suffix=".csv"), tables.to_csv(table))
     for label, result in report.results:
         fj.save(result, files.claim(files.new_name("results", label, suffix=".nc")))
-    images = [_draw(section, report.notes) for section in report.sections]
+    with stage("Drawing the figures", total=sum(len(each.figures) for each in report.sections)) as advance:
+        images = [_draw(section, report.notes, advance) for section in report.sections]
     for section, pngs in zip(report.sections, images, strict=True):
         for caption, png in pngs.items():
             files.write(files.new_name("figures", section.title, caption, suffix=".png"), png)
@@ -84,7 +87,7 @@ class _Files:
 
     def new_name(self, subfolder: str, *labels: str, suffix: str) -> str:
         """A name that is safe on every system, whatever the labels hold, and not yet taken."""
-        stem = f"{subfolder}/{'_'.join(map(_slug, labels))}"
+        stem = f"{subfolder}/{'_'.join(map(slug, labels))}"
         name, copy = f"{stem}{suffix}", 1
         while name in self.names or self.is_foreign(name):
             copy += 1
@@ -115,7 +118,7 @@ class _Files:
             temporary.write_text("\n".join(sorted(names)), encoding="utf-8")
 
 
-def _slug(label: str) -> str:
+def slug(label: str) -> str:
     plain = unicodedata.normalize("NFKD", label).encode("ascii", "ignore").decode().lower()
     slug = "-".join(re.findall("[a-z0-9]+", plain))[:45].rstrip("-") or "x"
     return f"{slug}-" if re.fullmatch(r"con|prn|aux|nul|com\d|lpt\d", slug) else slug  # Reserved on Windows.
@@ -125,15 +128,16 @@ def _same(first: Path, second: Path) -> bool:
     return first.exists() and second.exists() and first.samefile(second)
 
 
-def _draw(section: Section, notes: list[str]) -> Mapping[str, bytes]:
+def _draw(section: Section, notes: list[str], advance: Callable[[], None]) -> Mapping[str, bytes]:
     images = {}
     for caption, figure in section.figures.items():
         png = io.BytesIO()
         try:
-            figure().savefig(png, format="png")
+            figure().savefig(png, format="png", dpi=html.DPI)
         except (ValueError, ArithmeticError) as error:
             # A failed fit can hold values that no axis can show. Its tables must still be written.
             notes.append(f"{section.title}: the figure {caption!r} could not be drawn. {error}")
         else:
             images[caption] = png.getvalue()
+        advance()
     return images

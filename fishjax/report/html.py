@@ -3,21 +3,45 @@
 from __future__ import annotations
 
 import base64
+import functools
 import platform
 from collections.abc import Mapping, Sequence
 from importlib.metadata import version
+from typing import Any
 
 from fishjax import __version__
 from fishjax.report.document import Report
+from fishjax.report.section import Section
 from fishjax.report.tables import show
 from fishjax.report.text import printable
 
 MAX_ROWS = 300
+DPI = 160
 _LIBRARIES = ("jax", "jaxlib", "numpyro", "numpy", "pandas")
 
 
 def render(report: Report, images: Sequence[Mapping[str, bytes]]) -> str:
     """The page. `images` holds each section's PNG figures by caption."""
+    versions = {"fishjax": __version__, "Python": platform.python_version()}
+    versions |= {name: version(name) for name in _LIBRARIES}
+    lead = next(
+        (pngs for section, pngs in zip(report.sections, images, strict=True) if section is report.lead), {}
+    )
+    front = {caption: lead[caption] for caption in report.front if caption in lead}
+    return _filled("report.html", report=report, images=images, front=front, versions=versions)
+
+
+def fragment(section: Section) -> str:
+    """A section in brief, for a notebook, whose own styles it takes."""
+    return _filled("notebook.html", section=section)
+
+
+def _filled(template: str, **values: Any) -> str:
+    return printable(_environment().get_template(template).render(**values))
+
+
+@functools.cache
+def _environment() -> Any:
     import jinja2  # Only a run with --out pays for it.
 
     environment = jinja2.Environment(
@@ -29,8 +53,5 @@ def render(report: Report, images: Sequence[Mapping[str, bytes]]) -> str:
     )
     environment.filters["show"] = lambda table: show(table, max_rows=MAX_ROWS)
     environment.filters["base64"] = lambda data: base64.b64encode(data).decode()
-    versions = {"fishjax": __version__, "Python": platform.python_version()}
-    versions |= {name: version(name) for name in _LIBRARIES}
-    return printable(
-        environment.get_template("report.html").render(report=report, images=images, versions=versions)
-    )
+    environment.filters["inches"] = lambda png: int.from_bytes(png[16:20]) / DPI  # its width, from its header
+    return environment

@@ -63,7 +63,7 @@ def batch_records(batch: Batch, model: str, groups: Sequence[str | None]) -> lis
             )
         if posterior := {
             key: run[key]
-            for key in ("r_hat", "ess", "divergences", "thin", "subdivided", "grid_error")
+            for key in ("r_hat", "ess", "ess_tail", "divergences", "thin", "subdivided", "grid_error")
             if key in run
         }:
             record["posterior"] = posterior

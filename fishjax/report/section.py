@@ -18,18 +18,44 @@ class Section:
     """One topic of a report. All text is plain, never markup.
 
     Attributes:
+        title: What its files are named after.
+        heading: What a reader sees, if not the title.
         warnings: What a reader must know before using the numbers.
         text: Paragraphs, the headline first.
         tables: By caption. A named index is shown.
+        brief: The tables for one screen, if not just the first.
+        meanings: Of some rows of the first table, by their labels.
+        is_minor: Only its warnings are printed, unless the whole report is asked for.
+        footnote: What to ask for next.
+        outcome: Its row in a table that sums up several sections.
         details: Long tables, such as series: written to files, but left out of the terminal.
         figures: By caption. They are drawn only when they are written.
         results: The fits behind the section, by label, for the JSON output and the exit status.
     """
 
     title: str
+    heading: str = ""
     warnings: Sequence[str] = ()
     text: Sequence[str] = ()
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    brief: Mapping[str, pd.DataFrame] | None = None
+    meanings: Mapping[str, str] = field(default_factory=dict)
+    is_minor: bool = False
+    footnote: str = ""
+    outcome: Mapping[str, str] = field(default_factory=dict)
     details: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     figures: Mapping[str, Callable[[], Figure]] = field(default_factory=dict)
     results: Mapping[str, Result] = field(default_factory=dict)
+
+    @property
+    def shortened(self) -> Mapping[str, pd.DataFrame]:
+        """The tables for one screen."""
+        return dict(list(self.tables.items())[:1]) if self.brief is None else self.brief
+
+    def explained(self, caption: str) -> pd.DataFrame:
+        """A table for a reader: the rows that have a meaning come first, with it."""
+        table = self.tables[caption]
+        if not self.meanings or caption != next(iter(self.tables)):
+            return table
+        order = [*self.meanings, *table.index.difference(list(self.meanings), sort=False)]
+        return table.loc[order].assign(meaning=[self.meanings.get(name, "") for name in order])

@@ -25,7 +25,12 @@ class Shown:
     n_hidden: int
 
 
-def format_number(value: float) -> str:
+def rounded(value: float, digits: int = _SIGNIFICANT_DIGITS) -> float:
+    """To so many significant digits, even before the point."""
+    return float(f"{value:.{digits}g}")
+
+
+def format_number(value: float, *, digits: int = _SIGNIFICANT_DIGITS) -> str:
     """Four significant digits, or every digit before the point. A missing number is blank."""
     if not math.isfinite(value):
         return "" if math.isnan(value) else str(value)
@@ -33,7 +38,7 @@ def format_number(value: float) -> str:
         return str(round(value))  # Counts and years take no separator.
     if 1_000 <= abs(value) < 1e10:
         return f"{value:,.0f}" if abs(value) >= 10_000 else f"{value:.0f}"
-    return f"{value:#.{_SIGNIFICANT_DIGITS}g}".rstrip(".")
+    return f"{value:#.{digits}g}".rstrip(".")
 
 
 def show(table: pd.DataFrame, *, max_rows: int) -> Shown:

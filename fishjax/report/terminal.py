@@ -1,9 +1,10 @@
-"""Sections in a terminal."""
+"""A report in a terminal: the answer first, and the rest on request."""
 
 from __future__ import annotations
 
-import sys
-from collections.abc import Iterable
+import io
+from collections import defaultdict
+from collections.abc import Collection, Sequence
 
 import pandas as pd
 from rich import box
@@ -12,57 +13,100 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from fishjax.io.wording import listed
 from fishjax.report.document import Report
 from fishjax.report.section import Section
 from fishjax.report.tables import show
 from fishjax.report.text import printable
+from fishjax.runtime import progress
 
 MAX_ROWS = 250
 _NARROWEST_TEXT = 18
-_PIPE_WIDTH = 120
+_PIPE_WIDTH, _PROMPT_WIDTH = 120, 100
 
 
 def remark(text: str) -> None:
     """Say something on standard error, which leaves standard output to the results."""
-    print(printable(text), file=sys.stderr)
+    progress.say(printable(text))
 
 
-def print_report(report: Report) -> None:
-    """Print the sections, the notes on the data, and last the verdict, where the eye lands."""
-    notes = [Section(title="Notes on the data and fits", text=report.notes)] if report.notes else []
-    print_sections(report.sections + notes)
-    if report.fits:
-        _console().print(
-            Text(report.status, style="bold" if report.converged else "bold yellow"), soft_wrap=True
-        )
-
-
-def print_sections(sections: Iterable[Section]) -> None:
-    """Print text and tables to standard output. Figures and `details` are for the written report."""
-    console = _console()
-    for section in sections:
-        console.print(Text(printable(section.title), style="bold underline"), soft_wrap=True)
-        for warning in section.warnings:
-            console.print(Text(f"! {printable(warning)}", style="yellow"), soft_wrap=not console.is_terminal)
-        for paragraph in section.text:
-            console.print(Text(printable(paragraph)), soft_wrap=not console.is_terminal)
-        for caption, table in section.tables.items():
-            console.print(Text(f"\n{printable(caption)}", style="bold"), soft_wrap=True)
-            _print_table(table)
-        console.print()
-
-
-def _console() -> Console:
-    console = Console(highlight=False)
+def print_report(report: Report, *, verbose: bool = False, next_steps: Sequence[str] = ()) -> None:
+    """Print to standard output. No warning is ever left out. Figures and `details` are for the folder."""
+    console, lead = Console(highlight=False), report.lead
     if not console.is_terminal:
         console.width = _PIPE_WIDTH
-    return console
+    _say(console, report.title, "bold underline")
+    if lead and lead.heading and lead.heading.lower() not in report.title.lower():
+        _say(console, lead.heading)
+    if report.fits:
+        _say(console, report.status, "bold" if report.converged else "bold yellow")
+    hidden = [] if verbose else [each for each in report.sections if each.is_minor]
+    for warning in [*(lead.warnings if lead else ()), *report.cautions, *_warnings_of(hidden)]:
+        _say(console, f"! {warning}", "yellow")
+    for sentence in report.headlines:
+        _say(console, sentence)
+    for section in report.sections:
+        if section is not lead and (verbose or not section.is_minor):
+            console.print()
+            _print_opening(console, section)
+        if verbose or not section.is_minor:
+            _print_body(console, section, verbose, said=[*report.headlines, *report.cautions])
+    for heading, sentences in {"Notes on the data and fits": report.notes, "Next": next_steps}.items():
+        if sentences:
+            _say(console, f"\n{heading}", "bold")
+            for sentence in sentences:
+                _say(console, f"- {sentence}")
+    if not report.converged and (verbose or len(report.sections) > 1):  # The top may have scrolled away.
+        _say(console, f"\n{report.status}", "bold yellow")
 
 
-def _print_table(frame: pd.DataFrame) -> None:
+def as_text(section: Section) -> str:
+    """A section in brief, with no colours."""
+    console = Console(
+        file=(text := io.StringIO()), width=_PROMPT_WIDTH, color_system=None, force_jupyter=False
+    )
+    _print_opening(console, section)
+    _print_body(console, section, verbose=False)
+    return "\n".join(line.rstrip() for line in text.getvalue().splitlines())
+
+
+def _warnings_of(sections: Sequence[Section]) -> list[str]:
+    """Each once, after the titles of the sections that have it."""
+    titles = defaultdict(list)
+    for section in sections:
+        for warning in section.warnings:
+            titles[warning].append(section.title)
+    return [f"{listed(each, most=6)}: {warning}" for warning, each in titles.items()]
+
+
+def _say(console: Console, text: str, style: str = "") -> None:
+    is_pipe = not console.is_terminal and console.width == _PIPE_WIDTH  # where whole lines suit `grep`
+    console.print(Text(printable(text), style=style), soft_wrap=is_pipe)
+
+
+def _print_opening(console: Console, section: Section) -> None:
+    _say(console, section.heading or section.title, "bold underline")
+    for warning in section.warnings:
+        _say(console, f"! {warning}", "yellow")
+
+
+def _print_body(console: Console, section: Section, verbose: bool, said: Collection[str] = ()) -> None:
+    for paragraph in section.text:
+        if paragraph not in said:
+            _say(console, paragraph)
+    for caption, table in (section.tables if verbose else section.shortened).items():
+        console.print()
+        if caption:
+            _say(console, caption, "bold")
+        _print_table(console, table)
+    if section.footnote:
+        _say(console, f"\n{section.footnote}")
+
+
+def _print_table(console: Console, frame: pd.DataFrame) -> None:
     shown = show(frame, max_rows=MAX_ROWS)
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    least_width = 0
+    least_width, width_before = 0, console.width
     for i, (name, is_numeric) in enumerate(zip(shown.header, shown.is_numeric, strict=True)):
         widest = max(cell_len(text) for text in ("", *name.split(), *(row[i] for row in shown.rows)))
         width = widest if is_numeric else min(widest, _NARROWEST_TEXT)
@@ -72,8 +116,8 @@ def _print_table(frame: pd.DataFrame) -> None:
         least_width += width + 2
     for row in shown.rows:
         table.add_row(*map(Text, row))
-    console = _console()
     console.width = max(console.width, least_width)  # A long line is better than a number cut short.
     console.print(table)
+    console.width = width_before
     if shown.n_hidden:
         console.print(f"... and {shown.n_hidden:,} more rows, which --out writes.")

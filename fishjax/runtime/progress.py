@@ -78,7 +78,7 @@ def stage(
             _watcher = threading.Thread(target=_watch, daemon=True)
             _watcher.start()
     try:
-        if show:
+        if show is not None:
             _draw()
         yield this.advance
     finally:

@@ -207,7 +207,7 @@ def test_reproduce_joins_the_papers_in_one_report(monkeypatch, tmp_path, capsys)
         monkeypatch.setitem(sys.modules, f"fishjax.papers.{paper}", stand_in)
     monkeypatch.chdir(tmp_path)
     assert main(["reproduce", "dogfish-age"]) == 0
-    assert capsys.readouterr().out.strip() == "dogfish_age at seed 0"
+    assert capsys.readouterr().out.splitlines()[-1] == "dogfish_age at seed 0"
     assert main(["reproduce", "--seed", "5"]) == 0
     assert (tmp_path / "reproduced" / "report.html").read_text().count("at seed 5</h2>") == 4
     assert main(["reproduce", "asen"]) == 2

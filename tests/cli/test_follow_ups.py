@@ -5,6 +5,7 @@ import simulated_stock as stock
 
 import fishjax as fj
 from fishjax.cli import main
+from fishjax.report.document import Report
 
 ANALYSIS = """
 family = "production"
@@ -43,6 +44,32 @@ def test_the_report_holds_the_librarys_diagnostics_influence_and_advice(analysis
     page = (analysis.parent / "out" / "report.html").read_text(encoding="utf-8")
     for caption in ("Retrospective peels", "Kobe plot", "The inputs that move advice most", "Decision table"):
         assert caption in page
+
+
+def test_an_interrupted_run_keeps_its_stages_and_a_rerun_picks_them_up(analysis, capsys, monkeypatch):
+    def interrupt(*_, **__):
+        raise KeyboardInterrupt
+
+    analysis.write_text(ANALYSIS + "catch = [50, 90]\nyears = 1")
+    command = ["run", analysis, "--json", "--out", analysis.parent / "out"]
+    assert main(command[:3]) == 0
+    whole = json.loads(capsys.readouterr().out)
+    monkeypatch.setattr(
+        Report, "add_section", lambda report, section, drawn=None: report.sections.append(section)
+    )
+    with monkeypatch.context() as patch:
+        patch.setattr(fj, "sweep", interrupt)
+        assert main(command) == 130
+    (kept,) = (analysis.parent / "out" / "unfinished-stages").glob("1-schaefer-*.nc")
+    assert fj.load(kept).nll == whole["fits"][0]["nll"]
+    assert "the same command goes on" in capsys.readouterr().err
+
+    for name in ("fit", "diagnose", "influence"):
+        monkeypatch.setattr(fj, name, interrupt)
+    assert main([*command, "--seed", "1"]) == 130
+    assert main(command) == 0
+    assert json.loads(capsys.readouterr().out) == whole
+    assert not kept.parent.exists()
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ import pytest
 
 import fishjax as fj
 from fishjax.papers import spurdog
-from fishjax.report.plots import production
+from fishjax.report.plots import indices
 
 PROBABILITIES = ["P(B2002 < 100 kt)", "P(depletion < 3%)"]
 
@@ -60,12 +60,12 @@ def test_the_eight_figures_draw(section):
 
 def test_plots_show_the_posterior_and_every_observation(section):
     posterior = section.results["spurdog"]
-    plots = production.figures(posterior)
+    plots = fj.figures(posterior)
     (biomass,) = plots["Biomass, with its 95% interval"]().axes
     np.testing.assert_array_equal(
         biomass.lines[0].get_data(), posterior.series("biomass")["value"].reset_index().T
     )
-    for draw in (production.index_fits, production.residuals):
+    for draw in (indices.fits, indices.residuals):
         assert sum(len(ax.lines[-1].get_xdata()) for ax in draw(posterior).axes) == 101
 
 
@@ -87,7 +87,7 @@ def test_plots_survive_a_fit_with_no_intervals(section):
         n_parameters=2,
         covariance=None,
     )
-    plots = production.figures(fit)
+    plots = fj.figures(fit)
     assert list(plots)[-1] == "Priors and estimates"
     for draw in plots.values():
         figure = draw()

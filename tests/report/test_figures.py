@@ -1,13 +1,59 @@
+import io
+from dataclasses import replace
+
+import numpy as np
 import pytest
+import simulated_stock as stock
+from matplotlib.collections import PolyCollection
 
 import fishjax as fj
+from fishjax.analysis import status
 
 
 def test_a_result_gets_the_plots_of_its_model():
-    model = fj.Mortality(fj.read_returns(fj.dataset("aasen_tags")), "ancova")
-    ((caption, draw),) = fj.figures(fj.fit(model)).items()
+    model = fj.Mortality(fj.dataset("aasen_tags"), "ancova")
+    ((caption, draw),) = fj.figures(fit := fj.fit(model)).items()
     assert "Return rates" in caption and "liberty" in draw().axes[0].get_xlabel()
+    assert fit.plot()._repr_png_().startswith(b"\x89PNG")
+    with pytest.raises(fj.InputError, match="Choose from: Return rates"):
+        fit.plot("kobe")
     with pytest.raises(fj.InputError, match="Fit the model first"):
         fj.figures(model)
     with pytest.raises(fj.InputError, match="not a str"):
         fj.figures("fit")
+
+
+def test_the_production_curve_is_schaefers_parabola():
+    fit = stock.fit()
+    r, K, curve = fit.params["r"], fit.params["K"], status.production_curve(fit)
+    B = curve["biomass"]
+    np.testing.assert_allclose(curve["catch"], r * B * (1 - B / K), atol=1e-4 * r * K)
+    assert curve.loc[1.0].tolist() == pytest.approx([K / 2, r * K / 4])
+    np.testing.assert_allclose(status.catches(fit), stock.CATCH)
+
+
+def test_the_kobe_plot_ends_at_the_reported_status_and_its_draws_span_the_intervals():
+    fit = stock.fit()
+    reported = fit.summary().loc[["B_Bmsy", "F_Fmsy"]]
+    assert fit.plot("kobe").axes[0].lines[-1].get_xydata()[0] == pytest.approx(reported["value"].to_numpy())
+    ends = status.status_draws(fit).quantile([0.025, 0.975]).T
+    np.testing.assert_allclose(ends, reported[["lower", "upper"]], rtol=0.01)
+
+
+@pytest.mark.parametrize("widening", [1, 1e6])
+def test_no_band_is_clipped(widening):
+    fit = stock.fit()
+    series = {name: fit.series(name).eval(f"upper = upper * {widening}") for name in fit.series_names}
+    fit = replace(fit, _series=series)
+    axes = [ax for which in (None, "biomass", "indices") for ax in fit.plot(which).axes]
+    bands = [(ax, each) for ax in axes for each in ax.collections if isinstance(each, PolyCollection)]
+    assert len(bands) >= 6
+    for ax, band in bands:
+        heights, (bottom, top) = band.get_paths()[0].vertices[:, 1], ax.get_ylim()
+        assert bottom <= heights.min() and heights.max() <= top
+
+
+def test_a_figure_of_a_fit_that_failed_says_so():
+    figure = replace(stock.fit(), converged=False).plot()
+    figure.savefig(io.BytesIO(), dpi=20)
+    assert "NOT CONVERGED" in figure.get_suptitle()

@@ -87,7 +87,7 @@ def test_the_terminal_shows_markup_and_control_codes_as_text(capsys):
 
 def test_a_wide_table_never_cuts_a_number_short(capsys):
     table = pd.DataFrame({f"c{i}": [1_234_567.0] for i in range(30)})
-    terminal.print_sections([Section(title="Wide", tables={"Table": table})])
+    terminal.print_report(Report(title="", seed=0, sections=[Section(title="Wide", tables={"Table": table})]))
     assert capsys.readouterr().out.count("1,234,567") == 30
 
 

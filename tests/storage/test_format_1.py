@@ -12,7 +12,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 from saved_results import FOLDER, MODELS, RESULTS
 
 import fishjax as fj
-from fishjax.report.plots import production
 from fishjax.storage.catalogue import CLASSES
 
 
@@ -78,7 +77,7 @@ def test_a_posterior_can_be_summarised_plotted_and_projected():
     posterior = load("posterior")
     assert raw("posterior", "draws")["K"].sizes == {"chain": 2, "draw": 50}
     assert np.median(posterior.draws["K"]) == pytest.approx(posterior.summary().loc["K", "value"])
-    assert next(iter(production.figures(posterior).values()))().axes
+    assert next(iter(fj.figures(posterior).values()))().axes
     assert fj.project(posterior, catch=0, years=3, draws=100)
 
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from html import escape
 from typing import Any
 
 import numpy as np
@@ -22,6 +21,7 @@ from fishjax.analysis.diagnostics.refits import (
 from fishjax.analysis.diagnostics.retrospective import Plan, mase
 from fishjax.analysis.reruns import free_parameters, has_likelihood, require_result, rerun_notes
 from fishjax.contract.assessment import Assessment
+from fishjax.contract.displayed import Displayed
 from fishjax.contract.model import Observations
 from fishjax.contract.results import Posterior, Result
 from fishjax.errors import InputError
@@ -32,7 +32,7 @@ _USUAL_PEELS = 5
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class Diagnostics:
+class Diagnostics(Displayed):
     """A result's diagnostics. What does not apply to it is empty.
 
     Attributes:
@@ -70,14 +70,6 @@ class Diagnostics:
     learning: pd.DataFrame = field(default_factory=pd.DataFrame)
     predictive: pd.DataFrame = field(default_factory=pd.DataFrame)
     loo: Mapping[str, float] = field(default_factory=dict)
-
-    def __repr__(self) -> str:
-        lines = [f"{verdict:<15}{check}: {figure}" for check, verdict, figure in self.verdicts.itertuples()]
-        return "\n".join([*lines, *(f"- {note}" for note in self.notes)])
-
-    def _repr_html_(self) -> str:
-        notes = "".join(f"<li>{escape(note)}</li>" for note in self.notes)
-        return f"{self.verdicts.to_html()}<ul>{notes}</ul>"
 
 
 def diagnose(

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from html import escape
 
 import numpy as np
 import pandas as pd
@@ -23,6 +22,7 @@ from fishjax.analysis.reruns import (
     problem_of,
     require_result,
 )
+from fishjax.contract.displayed import Displayed
 from fishjax.contract.posed_model import Problem
 from fishjax.contract.priors import name_and_arguments
 from fishjax.contract.results import Posterior, Result
@@ -33,7 +33,7 @@ _NEAR_THE_LIMIT = 1.1
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class Influence:
+class Influence(Displayed):
     """The derivatives of one figure.
 
     Attributes:
@@ -52,15 +52,6 @@ class Influence:
 
     def _heading(self) -> str:
         return f"What moves {self.quantity} = {self.value:.4g}, of {len(self.table):,} inputs"
-
-    def __repr__(self) -> str:
-        table = self.table.head(_SHOWN).to_string(float_format="{:.4g}".format, index=False)
-        return "\n".join([self._heading(), table, *(f"- {problem}" for problem in self.problems)])
-
-    def _repr_html_(self) -> str:
-        table = self.table.head(_SHOWN).to_html(float_format="{:.4g}".format, index=False)
-        problems = "".join(f"<li>{escape(problem)}</li>" for problem in self.problems)
-        return f"<p><b>{escape(self._heading())}</b></p>{table}<ul>{problems}</ul>"
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from html import escape
 from numbers import Real
 from typing import Any
 
@@ -17,6 +16,7 @@ from fishjax.analysis.projection.catch_advice import ADVICE_PERCENTILE, CatchAdv
 from fishjax.analysis.projection.futures import Futures, Paths
 from fishjax.analysis.projection.scenarios import ICES_RULE, SERIES, Horizon, Scenario
 from fishjax.analysis.reruns import rerun, rerun_notes, settings_of
+from fishjax.contract.displayed import Displayed
 from fishjax.contract.model import Model
 from fishjax.contract.posed_model import overridden
 from fishjax.contract.results import COLUMNS, LEVELS, Result
@@ -34,7 +34,7 @@ _TRUE_REMOVALS = (
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class Projection:
+class Projection(Displayed):
     """A stock's future under each of some scenarios.
 
     The series are `biomass`, `depletion` and `B_Bmsy` at the start of each year, and `catch` and
@@ -231,15 +231,6 @@ class Projection:
 
     def _heading(self) -> str:
         return f"{len(self._futures):,} draws, to the start of {self.advice_year + self._horizon.years}"
-
-    def __repr__(self) -> str:
-        table = self.summary().to_string(float_format="{:.4g}".format)
-        return "\n".join([self._heading(), table, *(f"- {problem}" for problem in self.problems)])
-
-    def _repr_html_(self) -> str:
-        problems = "".join(f"<li>{escape(problem)}</li>" for problem in self.problems)
-        table = self.summary().to_html(float_format="{:.4g}".format)
-        return f"<p><b>{self._heading()}</b></p>{table}<ul>{problems}</ul>"
 
 
 def _largest(is_safe: Callable[[float], bool], guess: float) -> float:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from itertools import chain
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 from pydantic import Field
 
@@ -15,10 +15,6 @@ from fishjax.io.age.data import AgeData
 from fishjax.io.age.reader import read_age
 from fishjax.io.age.resolved_settings import ResolvedSettings
 from fishjax.io.age.settings import AgeSettings
-from fishjax.report.summaries import interval_text
-
-if TYPE_CHECKING:
-    from fishjax.contract.results import Result
 
 
 class Data(Table):
@@ -52,10 +48,7 @@ class Spec(FamilySpec):
 
     def run(self, data: AgeData, job: Job, /) -> None:
         settings = self.model.model_dump() | {"estimate": self._to_estimate(data)}
-        result = job.estimate(fj.AgeStructured(data, **settings))
-        status = _status(result, self.model.spawners, int(data.catch.years[-1])) if result.converged else []
-        job.add(result, text=status, series=result.series_names)
-        job.report.headlines += status
+        job.add(job.estimate(fj.AgeStructured(data, **settings)))
 
     def _to_estimate(self, data: AgeData) -> list[str]:
         """A constant such as M becomes a parameter wherever the file gives it a prior, bounds or a value."""
@@ -65,13 +58,3 @@ class Spec(FamilySpec):
             *self.model.estimate,
             *named.intersection(ResolvedSettings(data, self.model).optional_parameters),
         ]
-
-
-def _status(result: Result, spawners: str, last_year: int) -> list[str]:
-    estimates = result.summary().loc
-    return [
-        f"At the start of {last_year + 1}, the spawning stock (in {spawners}) is estimated at "
-        f"{interval_text(estimates['depletion'], percent=True)} of its unfished level. "
-        f"SSB/SSBmsy is {interval_text(estimates['SSB_SSBmsy'])}.",
-        f"In {last_year}, F/Fmsy was {interval_text(estimates['F_Fmsy'])}.",
-    ]

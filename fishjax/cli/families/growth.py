@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 from zipfile import is_zipfile
 
-import pandas as pd
 from pydantic import Field, field_validator, model_validator
 
 import fishjax as fj
@@ -19,11 +17,10 @@ from fishjax.errors import InputError, require_known
 from fishjax.io.tags.aged_fish import COLUMNS as AGE_COLUMNS
 from fishjax.io.tags.aged_fish import AgeLengths, read_age_lengths
 from fishjax.io.tags.recaptures import Tags, read_tags
-from fishjax.report.section import Section
-from fishjax.report.summaries import interval_text
+from fishjax.report.sections.growth import comparison_section
+from fishjax.runtime.progress import stage
 
 if TYPE_CHECKING:
-    from fishjax.contract.results import Result
     from fishjax.models.growth.comparison import GrowthComparison
 
 _CLASSICAL = ("gulland-holt", "munro")
@@ -127,16 +124,18 @@ class Spec(FamilySpec):
     def run(self, data: Fish, job: Job, /) -> None:
         every = _LIKELIHOODS if self._needs_likelihood else _CLASSICAL + _LIKELIHOODS
         is_plain = not (self._needs_likelihood or self.method_options() or self.seed)
-        study = fj.compare_growth(
-            data.tags,
-            every if self.model.name == "all" else [self.model.name],
-            by=self.by,
-            ages=data.ages,
-            estimate=fj.fit if is_plain else partial(job.estimate, only_known=self.model.name == "all"),
-            **self.model.model_dump(exclude={"name", "age_at", "max_length"}),
-        )
+        with stage("Fitting growth"):
+            study = fj.compare_growth(
+                data.tags,
+                every if self.model.name == "all" else [self.model.name],
+                by=self.by,
+                ages=data.ages,
+                estimate=fj.fit if is_plain else partial(job.estimate, only_known=self.model.name == "all"),
+                **self.model.model_dump(exclude={"name", "age_at", "max_length"}),
+            )
         job.report.notes += self._notes(data.tags, study)
-        job.report.add_section(self._overview(study, job), study)
+        overview = comparison_section(study, by=str(self.by), max_length=self.model.max_length)
+        job.report.lead_with(overview, study)
         for group in study.groups or [None]:
             for result in (study.fits if group is None else study.groups[group]).values():
                 self._add(result, group, study, job)
@@ -157,22 +156,6 @@ class Spec(FamilySpec):
             rows = ", ".join(map(str, study.outliers.index)) or "none"
             notes.append(f"Rows removed for a standardised residual beyond {self.model.outliers:g}: {rows}.")
         return notes
-
-    def _overview(self, study: GrowthComparison, job: Job) -> Section:
-        titles = {None: f"All {len(study.tags):,} fish"} | {
-            each: f"{self.by} {each}" for each in study.groups
-        }
-        tables = {title: _shortened(study.table(group)) for group, title in titles.items()}
-        if len(tests := study.tests()):
-            tables[f"Likelihood-ratio tests that growth does not differ by {self.by}"] = tests
-        if len(study.outliers):
-            tables["Fish removed as outliers"] = study.outliers
-        caption = "Linf expected from the longest fish (Froese-Binohlan is for cm, ± one standard error)"
-        tables[caption] = study.expected_Linf(self.model.max_length)
-
-        headline = _headline(study.fits, study.table())
-        job.report.headlines += headline
-        return Section(title="Growth", text=headline, tables=tables)
 
     def _add(self, result: Any, group: str | None, study: GrowthComparison, job: Job) -> None:
         from fishjax.models.growth.comparison import statistics
@@ -195,31 +178,8 @@ class Spec(FamilySpec):
 
         text = [f"Growth differs by {self.by}; the other parameters are shared."] * (result is study.joint)
         text += ["; ".join(f"{key} {value:.4g}" for key, value in figures.items()) + "."] * bool(figures)
-        job.add(result, group=group, text=text, tables=tables, fields=fields)
-
-
-def _shortened(table: pd.DataFrame) -> pd.DataFrame:
-    """To fit a terminal."""
-    flags = table["flags"].mask(~table["converged"] & (table["flags"] == ""), "not converged")
-    weight = table["weight"].mask(table["weight"] < 1e-3, 0.0)
-    return table.drop(columns=["delta_aic", "converged"]).assign(weight=weight, flags=flags)
-
-
-def _headline(fits: Mapping[str, Result], table: pd.DataFrame) -> list[str]:
-    """The estimates of the model with the lowest AIC, or of the only one; or why there are none."""
-    from fishjax.models.growth.comparison import why_no_Linf
-
-    if doubt := why_no_Linf(fits):
-        return [doubt]
-    if table["aic"].count() > 1:
-        name = table["aic"].idxmin()
-        opening = f"The lowest AIC is that of {name}, with a weight of {table.at[name, 'weight']:.2f}"
-    elif table["converged"].sum() == 1:
-        name = table["converged"].idxmax()
-        opening = f"By {name}"
-    else:
-        return []
-    Linf, K = (fits[name].summary().loc[quantity] for quantity in ("Linf", "K"))
-    if pd.isna(Linf["value"]):
-        return []
-    return [f"{opening}: Linf is {interval_text(Linf)}, and K is {interval_text(K)} a year."]
+        shown: dict[str, Any] = {
+            "is_minor": len(study.fits) > 1 and not tables,
+            "length_unit": study.tags.length_unit,
+        }
+        job.add(result, group=group, text=text, tables=tables, fields=fields, **shown)

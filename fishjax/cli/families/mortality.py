@@ -12,7 +12,7 @@ from fishjax.cli.job import Job
 from fishjax.cli.spec import DataFile, Table
 from fishjax.errors import InputError
 from fishjax.io.tags.returns import Returns, read_returns
-from fishjax.report.summaries import interval_text
+from fishjax.report.sections.findings import interval_text
 
 
 class Data(Table):
@@ -54,7 +54,7 @@ class Spec(FamilySpec):
             job.add(result)
             job.report.notes += ["There is no Z from which to subtract F."] * (self.model.F is not None)
             return
-        text = [f"Total mortality Z is {interval_text(result.summary().loc['Z'])} a year."]
+        text = []
         fields: dict[str, Any] = {}
         if self.model.F is not None:
             try:
@@ -64,7 +64,7 @@ class Spec(FamilySpec):
                 fields["natural_mortality"] = M.to_dict()
             except InputError as refusal:  # Z still stands
                 job.report.notes.append(str(refusal))
-        job.report.headlines += text
+        answer = list(text)
 
         if model.standard is not None:
             fields["standard"] = model.experiments[model.standard]
@@ -80,3 +80,4 @@ class Spec(FamilySpec):
         if data.effort is None:
             text.append("There is no effort column, so effort is taken to be the same in every period.")
         job.add(result, text=text, fields=fields)
+        job.report.headlines[1:1] = answer

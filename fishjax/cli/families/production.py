@@ -14,13 +14,9 @@ from fishjax.cli.job import Job
 from fishjax.cli.spec import DataFile, Table
 from fishjax.errors import InputError
 from fishjax.io.stock.reader import Stock, read_stock, read_stocks
-from fishjax.report.summaries import interval_text
 
 if TYPE_CHECKING:
     from fishjax.contract.model import Model
-    from fishjax.contract.results import Result
-
-_SERIES = ("biomass", "depletion", "B_Bmsy", "harvest_rate", "F_Fmsy")
 
 
 class Data(Table):
@@ -111,7 +107,7 @@ class Spec(FamilySpec):
 
     def run(self, data: Stock | dict[str, Stock | InputError], job: Job, /) -> None:
         if isinstance(data, Stock):
-            self._assess(data, job)
+            job.add(job.estimate(self.model.build(data)))
             return
         models: dict[str, Model | InputError] = {}
         for name, stock in data.items():
@@ -119,26 +115,4 @@ class Spec(FamilySpec):
                 models[name] = self.model.build(stock) if isinstance(stock, Stock) else stock
             except InputError as refusal:
                 models[name] = refusal
-        job.add_groups(models, name=self.model.shape, series=_SERIES)
-
-    def _assess(self, stock: Stock, job: Job) -> None:
-        result = job.estimate(self.model.build(stock))
-        status = _status(result, int(stock.years[-1])) if result.converged else []
-        job.report.headlines += status
-        job.add(result, text=status, series=_SERIES)
-
-
-def _status(result: Result, last_year: int) -> list[str]:
-    estimates = result.summary().loc
-    biomass = "below" if estimates["B_Bmsy", "value"] < 1 else "above"
-    fishing = "above" if estimates["F_Fmsy", "value"] > 1 else "below"
-    caveat = [] if result.n else ["There is no index, so these figures are driven by the priors."]
-    return [
-        *caveat,
-        f"At the start of {last_year + 1}, biomass is estimated to be {biomass} Bmsy: "
-        f"B/Bmsy is {interval_text(estimates['B_Bmsy'])}, "
-        f"and B/K is {interval_text(estimates['depletion'], percent=True)}.",
-        f"In {last_year}, fishing is estimated to have been {fishing} Fmsy: "
-        f"F/Fmsy was {interval_text(estimates['F_Fmsy'])}.",
-        f"MSY is {interval_text(estimates['MSY'])} a year, in the unit of the catches.",
-    ]
+        job.add_groups(models, name=self.model.shape)

@@ -12,8 +12,9 @@ from numpyro.distributions import Distribution
 
 from fishjax.contract.model import Model, parameters_of
 from fishjax.contract.priors import describe
+from fishjax.contract.written_priors import as_prior
 from fishjax.errors import InputError, require_known
-from fishjax.options import MAX_RUNS, checked_count
+from fishjax.options import MAX_RUNS, checked_count, require_named
 from fishjax.runtime.per_run import PerRun, split_batch, stack
 from fishjax.runtime.tree_shapes import Outline
 
@@ -31,10 +32,12 @@ class Design:
         self.models: list[Any] = list(model) if isinstance(model, list | tuple) else [model]
         if not self.models or not all(isinstance(each, Model) for each in self.models):
             raise InputError("A sweep takes a model such as fj.Production(stock), or a list of them.")
+        for kind, each in {"priors": priors, "fixed": fixed, "data": data}.items():
+            require_named(each, kind)
         self._shapes = {name: np.shape(p.start) for name, p in parameters_of(self.models[0]).items()}
         self._lengths = {"the models": len(self.models)} if isinstance(model, list | tuple) else {}
         self._inputs: dict[str, Any] = {}
-        self.priors = {name: self._prior(name, prior) for name, prior in priors.items()}
+        self.priors = {name: self._prior(name, as_prior(prior)) for name, prior in priors.items()}
         self.fixed = {name: self._fixed(name, value) for name, value in fixed.items()}
         self.variations: dict[str, Any] = {
             name: self._variation(name, values) for name, values in data.items()

@@ -10,11 +10,14 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
+from fishjax.contract.displayed import Displayed
 from fishjax.contract.results import Fit, Result
 from fishjax.errors import InputError
 from fishjax.inference.optimise.mle import fit
+from fishjax.io.given import as_read
+from fishjax.io.sheets.table import Source
 from fishjax.io.tags.aged_fish import read_age_lengths
-from fishjax.io.tags.recaptures import Tags
+from fishjax.io.tags.recaptures import Tags, read_tags
 from fishjax.models.growth.methods.classical import Classical
 from fishjax.models.growth.methods.francis import MOST_GROUPS, Francis, usual_reference_lengths
 from fishjax.models.growth.methods.increments import Increments
@@ -32,7 +35,7 @@ UNSCREENED = "No outlier screen could run"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class GrowthComparison:
+class GrowthComparison(Displayed):
     """Several growth models fitted to the same fish.
 
     Attributes:
@@ -97,13 +100,9 @@ class GrowthComparison:
             if (failed := [name for name in testable if not _is_comparable(self._apart[name][label])])
         ]
 
-    def __repr__(self) -> str:
-        table = self.table().to_string(float_format="{:.5g}".format, na_rep="")
-        return "\n".join([table, *(f"- {note}" for note in self.notes)])
-
 
 def compare_growth(
-    tags: Tags,
+    tags: Tags | Source,
     models: Sequence[str] = SEVEN,
     *,
     by: str | None = None,
@@ -115,7 +114,7 @@ def compare_growth(
     """Fit several growth models. One that is undefined or has no optimum says so, and stops no other.
 
     Args:
-        tags: From `read_tags`.
+        tags: From `read_tags`, or its table.
         models: Their names. By default, the seven of `Growth` but Francis's.
         by: A column such as `"sex"`. Each group is fitted too. Fish in no group are left out of every fit.
         min_liberty: Leave out fish that were at liberty for fewer years than this.
@@ -123,6 +122,7 @@ def compare_growth(
         estimate: What to do with each likelihood model, such as `fj.sample`.
         options: `birth_length`, `ages`, `terms` and `reference_lengths`, as `Growth` takes them.
     """
+    tags = as_read(tags, Tags, read_tags)
     models = [models] if isinstance(models, str) else list(models)
     if not models:
         raise InputError("Name at least one growth model to fit.")

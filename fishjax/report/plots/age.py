@@ -1,4 +1,4 @@
-"""Plots of an age-structured fit or posterior."""
+"""What an age-structured result has to show beyond the standard figures of an assessment."""
 
 from __future__ import annotations
 
@@ -11,12 +11,12 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from fishjax.report.plots.assessment import draw_series
 from fishjax.report.plots.style import (
     BLACK,
     BLUE,
-    COLOURS,
     GREEN,
-    GREY,
+    LINES,
     ORANGE,
     RED,
     amount_upwards,
@@ -34,10 +34,8 @@ _BIN_LABELS = {"ages": "Age (years)", "lengths": "Length (lower edge of the bin)
 def figures(result: Any) -> dict[str, Callable[[], Figure]]:
     """Every plot that applies to the result, by caption. Bands are 95% intervals."""
     plots: dict[str, Callable[[], Figure]] = {
-        "Spawning stock, with its 95% interval": partial(spawners, result),
         "Exploitation: all fleets together, and each": partial(exploitation, result),
         "Selectivity at age": partial(selectivity, result),
-        "Indices and their fits": partial(index_fits, result),
     }
     for kind in result.model.compositions:
         plots[f"Observed (points) and fitted {kind}, pooled over years"] = partial(compositions, result, kind)
@@ -47,32 +45,17 @@ def figures(result: Any) -> dict[str, Callable[[], Figure]]:
     return plots
 
 
-def spawners(result: Any, *, truth: pd.Series | None = None) -> Figure:
-    figure, (ax,) = panels()
-    _amount(ax, result.series("SSB"), f"Spawning stock ({_spawning_unit(result)})")
-    if truth is not None:
-        ax.plot(truth.index, truth, color=BLACK, linestyle=":", label="Truth")
-    _level(ax.axhline, result, "SSBmsy", RED)
-    _level(ax.axhline, result, "SSB20", GREY)
-    years_across(ax)
-    ax.legend(frameon=False)
-    return figure
-
-
 def exploitation(result: Any) -> Figure:
     figure, (together, each) = panels(2)
     figure.set_size_inches(10, 3.8)
-    _amount(together, result.series("F"), "F on the most selected age (per year)")
-    _level(together.axhline, result, "Fmsy", RED)
-    together.legend(frameon=False)
-    styles = cycle((colour, dashes) for dashes in ("-", "--", ":") for colour in COLOURS)
+    draw_series(together, result, "F")
+    styles = cycle((colour, dashes) for dashes in ("-", "--", ":") for colour in LINES)
     for (fleet, rates), (colour, dashes) in zip(_split(result.series("exploitation"), "fleet"), styles):  # noqa: B905
         each.plot(rates.index, rates["value"], dashes, color=colour, linewidth=1.2, label=literal(fleet))
     pope = result.model.layout.fishing == "pope"
     each.set(ylabel="u at full selection (per year)" if pope else "F at full selection (per year)", ylim=0)
     each.legend(frameon=False, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
-    for ax in (together, each):
-        years_across(ax)
+    years_across(each)
     return figure
 
 
@@ -82,17 +65,9 @@ def selectivity(result: Any) -> Figure:
     for ax, owner in zip(axes, owners, strict=True):
         for sex, curve in _split(curves.xs(owner, level="fleet"), "sex"):
             band(ax, curve, colour=_SEX_COLOURS[sex], label=_SEX_NAMES[sex])
-        top = 1.05 * max(1.0, curves.xs(owner, level="fleet")["value"].max())
-        ax.set(xlabel="Age (years)", ylabel="Selectivity", ylim=(0, top))
+        ax.set(xlabel="Age (years)", ylabel="Selectivity")
         ax.set_title(literal(owner), fontsize="medium")
     axes[0].legend(frameon=False)
-    return figure
-
-
-def index_fits(result: Any) -> Figure:
-    figure = _fits(result, result.model.index_sources, "Index (its own units)")
-    for ax in figure.axes:
-        ax.set_ylim(bottom=0)
     return figure
 
 
@@ -110,7 +85,7 @@ def compositions(result: Any, kind: str) -> Figure:
                 points = observed["value"].xs(source, level="source").xs(sex, level="sex")
                 band(ax, curve, colour=_SEX_COLOURS[sex], label=_SEX_NAMES[sex])
                 ax.plot(points.index, points, "o", color=_SEX_COLOURS[sex], markersize=3.5)
-        ax.set(xlabel=_BIN_LABELS[kind], ylabel="Proportion", ylim=0)
+        ax.set(xlabel=_BIN_LABELS[kind], ylabel="Proportion")
         ax.set_title(literal(source), fontsize="medium")
     axes[0].legend(frameon=False)
     return figure
@@ -175,10 +150,3 @@ def _level(draw: Callable[..., Any], result: Any, name: str, colour: str) -> Non
 
 def _number_unit(result: Any) -> str:
     return "thousands" if result.model.layout.units_stated else "catch unit / weight unit"
-
-
-def _spawning_unit(result: Any) -> str:
-    layout = result.model.layout
-    if layout.spawners == "biomass":
-        return "t" if layout.units_stated else "catch units"
-    return f"{'females' if layout.spawners == 'numbers' else 'pups'}, {_number_unit(result)}"

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from fishjax.analysis.diagnostics import Diagnostics
-from fishjax.report.plots.style import BLACK, BLUE, GREY, RED, band, literal, panels
+from fishjax.report.plots.style import BLACK, BLUE, GREY, RED, amount_upwards, band, literal, panels
 
 _SERIES = {
     "biomass": "Biomass (catch units)",
@@ -48,7 +48,8 @@ def retrospective(diagnostics: Diagnostics) -> Figure:
             label = f"To {years[-1]}" + ("" if settled else ", not converged")
             ax.plot(years, peel[name], "-" if settled else ":", marker="o", markevery=[-1], ms=4, label=label)
         settled = diagnostics.retrospective.loc[diagnostics.retrospective["converged"], name]
-        ax.set(ylabel=_SERIES.get(name, name), title=f"Mohn's rho = {rho:.2f}", ylim=(0, 1.3 * settled.max()))
+        amount_upwards(ax, _SERIES.get(name, name), largest=settled.max())
+        ax.set_title(f"Mohn's rho = {rho:.2f}")
         _by_year(ax)
     axes[0].legend(frameon=False, fontsize="x-small")
     return figure

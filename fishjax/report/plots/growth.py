@@ -12,11 +12,10 @@ from matplotlib.figure import Figure
 from fishjax.contract.results import Result
 from fishjax.models.growth.comparison import GrowthComparison
 from fishjax.models.growth.curves import length_at_age
-from fishjax.report.plots.style import BLUE, COLOURS, GREY, RED, band, literal, panels
+from fishjax.report.plots.style import BLUE, GREY, LINES, RED, amount_upwards, band, literal, panels
 
 Figures = dict[str, Callable[[], Figure]]
 _LENGTH = "(data's unit)"
-_LINES = [colour for colour in COLOURS if colour != "#F0E442"]  # a yellow line is lost on white
 
 
 def figures(result: Result) -> Figures:
@@ -84,8 +83,9 @@ def curves(sets: Mapping[str, Mapping[str, Result]]) -> Figure:
         _curves(ax, {name: (result, None) for name, result in fits.items()})
         ax.set_title(literal(title))
     lines = {line.get_label(): line for ax in axes for line in ax.lines}
+    figure.set_size_inches(max(figure.get_figwidth(), 7), figure.get_figheight() + 0.6)
     figure.legend(
-        handles=list(lines.values()), frameon=False, fontsize="small", loc="outside lower center", ncols=4
+        handles=list(lines.values()), frameon=False, fontsize="small", loc="outside lower center", ncols=3
     )
     return figure
 
@@ -111,12 +111,13 @@ def _curves(ax: Axes, drawn: Mapping[str, tuple[Any, str | None]]) -> None:
     for position, label in enumerate(drawn):
         if label in sound:
             result, group = sound[label]
-            colour = _LINES[position % len(_LINES)]
+            colour = LINES[position % len(LINES)]
             band(ax, length_at_age(result, ages, group=group), colour=colour, label=literal(label))
     longest = max(float(result.model.tags.longest) for result, _ in sound.values())
     ax.axhline(longest, color=GREY, linestyle=":", label="longest tagged fish")
-    ax.set(xlabel="Age (years)" if dated else "Years since length 0", ylabel=f"Length {_LENGTH}")
-    ax.set_ylim(0, min(ax.get_ylim()[1], 2 * longest))
+    ax.set_xlabel("Age (years)" if dated else "Years since length 0")
+    amount_upwards(ax, f"Length {_LENGTH}", largest=longest)
+    ax.set_ylim(bottom=min(0, ax.dataLim.ymin))
 
 
 def _points(ax: Axes, x: Any, y: Any, colour: str = BLUE) -> None:

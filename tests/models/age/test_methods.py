@@ -11,7 +11,6 @@ from numpy.testing import assert_allclose
 
 import fishjax as fj
 from fishjax.contract.model import parameters_of
-from fishjax.report.plots.age import figures
 
 EXAMPLE = Path(fj.__file__).parent / "cli" / "examples" / "age"
 TABLES = {path.stem.removeprefix("simulated_"): pd.read_csv(path) for path in EXAMPLE.glob("*.csv")}
@@ -41,7 +40,7 @@ def test_the_fit_recovers_the_truth_and_is_drawn(result):
         assert abs(summary.at[name, "value"] - truth) < 3 * summary.at[name, "se"] < 0.3 * truth
     for name in ("numbers", "exploitation", "SSB"):
         assert (result.series(name)["se"] > 0).all()
-    assert all(draw().axes for draw in figures(result).values())
+    assert all(draw().axes for draw in fj.figures(result).values())
 
 
 @pytest.mark.parametrize("factor", [1e-3, 1e3])

@@ -4,15 +4,11 @@ from __future__ import annotations
 
 import ast
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-import fishjax as fj
 from fishjax.errors import InputError, require_known
-
-if TYPE_CHECKING:
-    from numpyro.distributions import Distribution
 
 MAX_CHARACTERS = 2_000
 MAX_VALUES = 100_000
@@ -32,14 +28,6 @@ SIGNATURES = {
     "demographic": (),
 }
 _ANY_SIGN = {("normal", "mean"), ("uniform", "low"), ("uniform", "high")}
-_NUMPYRO_NAMES = {
-    "normal": "Normal",
-    "halfnormal": "HalfNormal",
-    "uniform": "Uniform",
-    "loguniform": "LogUniform",
-    "beta": "Beta",
-    "gamma": "Gamma",
-}
 
 
 def parse_prior(written: str) -> tuple[str, dict[str, Any]]:
@@ -53,18 +41,6 @@ def parse_prior(written: str) -> tuple[str, dict[str, Any]]:
     if name not in ("resilience", "demographic"):
         _check_numbers(name, arguments)
     return name, arguments
-
-
-def build_prior(written: str) -> Distribution:
-    """The NumPyro distribution that the text names."""
-    import numpyro.distributions as dist
-
-    name, arguments = parse_prior(written)
-    if name == "demographic":
-        return _demographic(arguments)
-    if name in _NUMPYRO_NAMES:
-        return getattr(dist, _NUMPYRO_NAMES[name])(*(np.asarray(each, float) for each in arguments.values()))
-    return getattr(fj.priors, name)(**arguments)
 
 
 def parse_values(text: str) -> list[float]:
@@ -143,11 +119,3 @@ def _check_numbers(name: str, arguments: dict[str, Any]) -> None:
         raise InputError(f"The lists in {usage} must be equally long.")
     if "low" in arguments and np.any(np.greater_equal(arguments["low"], arguments["high"])):
         raise InputError(f"In {usage}, low must be below high.")
-
-
-def _demographic(arguments: dict[str, Any]) -> Distribution:
-    import inspect
-
-    for key in arguments:
-        require_known(key, inspect.signature(fj.demographic_prior).parameters, "argument of demographic()")
-    return fj.demographic_prior(**arguments)

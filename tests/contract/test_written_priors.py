@@ -2,12 +2,15 @@ import contextlib
 
 import numpy as np
 import pytest
+import simulated_stock as stock
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
 import fishjax as fj
-from fishjax.cli.expressions import build_prior, parse_prior, parse_values
+from fishjax.contract.written_priors import as_prior
+from fishjax.inference.batch.sweep_arguments import Design
+from fishjax.io.expressions import parse_prior, parse_values
 
 
 @pytest.mark.parametrize(
@@ -25,11 +28,9 @@ from fishjax.cli.expressions import build_prior, parse_prior, parse_values
     ],
 )
 def test_a_written_prior_has_scipys_density_and_its_description_reads_back(text, expected):
-    prior = build_prior(text)
+    prior = as_prior(text)
     assert prior.log_prob(0.3) == pytest.approx(expected.logpdf(0.3))
-    assert build_prior(fj.priors.describe(prior)).log_prob(0.3) == pytest.approx(
-        expected.logpdf(0.3), abs=1e-3
-    )
+    assert as_prior(fj.priors.describe(prior)).log_prob(0.3) == pytest.approx(expected.logpdf(0.3), abs=1e-3)
 
 
 @pytest.mark.parametrize(
@@ -37,7 +38,7 @@ def test_a_written_prior_has_scipys_density_and_its_description_reads_back(text,
     ["halfnormal([1, 2, 3])", "halfnormal(linspace(1, 3, 3))"],
 )
 def test_two_ways_to_write_a_batch(written):
-    assert list(build_prior(written).scale) == [1, 2, 3]
+    assert list(as_prior(written).scale) == [1, 2, 3]
 
 
 @pytest.mark.parametrize(
@@ -69,7 +70,7 @@ def test_the_demographic_prior_takes_the_librarys_arguments():
         [0.1, np.nan], nan_ok=True
     )
     with pytest.raises(fj.InputError, match="Did you mean 'max_age'"):
-        build_prior("demographic(maxage=40)")
+        as_prior("demographic(maxage=40)")
 
 
 def test_nothing_is_evaluated(tmp_path):
@@ -88,3 +89,12 @@ def test_nothing_is_evaluated(tmp_path):
 def test_any_arguments_parse_or_are_refused(name, arguments):
     with contextlib.suppress(fj.InputError):
         assert parse_prior(f"{name}({arguments})")[0] == name
+
+
+def test_python_takes_the_same_text():
+    model = stock.fit().model
+    written = fj.grid(model, priors={"r": "lognormal(0.25, 0.2)", "K": "lognormal(1200, 0.5)"})
+    np.testing.assert_allclose(written.summary(), stock.posterior().summary(), rtol=1e-9)
+    assert fj.priors.describe(written.priors["r"]) == "lognormal(median=0.25, log_sd=0.2)"
+    design = Design(model, {"r": ["halfnormal(1)", "halfnormal(2)"], "K": "halfnormal([3, 4])"}, {}, {})
+    assert design.inputs.to_numpy().tolist() == [["halfnormal(sd=1)", 3], ["halfnormal(sd=2)", 4]]

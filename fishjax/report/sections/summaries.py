@@ -2,21 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from fishjax.report.records import Record
+from fishjax.io.wording import listed
+from fishjax.report.records import Record, priors_field
 from fishjax.report.section import Section
-from fishjax.report.tables import format_number
+from fishjax.report.sections import glossary
+from fishjax.report.sections.findings import findings, main_estimates
 
 if TYPE_CHECKING:
     from fishjax.contract.results import Batch, Result
 
-_METHODS = {"mle": "maximum likelihood", "grid": "posterior on a grid", "nuts": "posterior by NUTS"}
-_FEW_RUNS, _FEW_QUANTITIES = 25, 7
-_LABELS = {"r_hat": "largest R-hat", "ess": "least ESS", "grid_error": "grid error", "aic": "AIC"}
+_FEW_RUNS, _FEW_QUANTITIES = 25, 6
+_KEY_QUANTITIES = ("depletion", "MSY", "B_Bmsy", "SSB_SSBmsy", "F_Fmsy", "Linf", "K", "r", "SSB0", "Z")
+NOT_CONVERGED = "NOT CONVERGED: do not use these estimates."
 
 
 def has_likelihood(result: Result) -> bool:
@@ -24,33 +26,43 @@ def has_likelihood(result: Result) -> bool:
     return pd.notna(getattr(result, "nll", 0.0))
 
 
-def result_section(result: Result, record: Record, title: str) -> Section:
-    """The verdict, estimates and priors of one result."""
+def result_section(result: Result, title: str, *, length_unit: str | None = None) -> Section:
+    """The verdict, findings, estimates and priors of one result. The method comes last in its text."""
     caption = "Estimates" if result.method == "mle" else "Posterior medians, sds"
     tables = {f"{caption} and 95% intervals": result.summary().rename_axis("quantity")}
-    if "priors" in record:
-        tables["Priors"] = _priors_table(record)
-    verdict = [] if result.converged else ["NOT CONVERGED: do not use these estimates."]
+    meanings = glossary.main_quantities(result, length_unit=length_unit)
+    brief = {f"{caption.removesuffix(', sds')} and 95% intervals": main_estimates(result, meanings)}
+    if result.priors:
+        tables["Priors"] = priors = _priors_table(priors_field(result.priors, result.default_priors))
+        is_main = (priors["source"] == "given") | priors["quantity"].isin(
+            list(meanings) or priors["quantity"]
+        )
+        others = listed(priors.loc[~is_main, "quantity"], most=6)
+        brief[f"Priors, with defaults for {others}" if others else "Priors"] = priors[is_main]
     return Section(
-        title=title, warnings=[*verdict, *result.problems], text=[_facts(result, record)], tables=tables
+        title=title,
+        heading=glossary.model_title(result.model),
+        warnings=[NOT_CONVERGED] * (not result.converged) + list(result.problems),
+        text=[*findings(result, length_unit=length_unit), _facts(result)],
+        tables=tables,
+        brief=brief,
+        meanings=meanings,
+        details={name: result.series(name) for name in result.series_names},
     )
 
 
-def interval_text(row: pd.Series, *, percent: bool = False) -> str:
-    """An estimate with its interval, for a sentence."""
-    value, lower, upper = (
-        f"{100 * x:.{0 if x >= 0.1 else 1}f}%" if percent else format_number(x)
-        for x in row[["value", "lower", "upper"]]
-    )
-    return f"{value} (95% interval {lower} to {upper})" if row[["lower", "upper"]].notna().all() else value
+def compared_quantities(batch: Batch) -> list[str]:
+    """The few by which to compare runs."""
+    known = [name for name in _KEY_QUANTITIES if name in batch.se]
+    return (known or list(batch.se.columns))[:_FEW_QUANTITIES]
 
 
-def sweep_section(batch: Batch, title: str, quantities: Sequence[str]) -> Section:
+def sweep_section(batch: Batch, title: str, quantities: Sequence[str] = ()) -> Section:
     """Every run of a sweep beside what varied, or their range where there are many."""
     inputs = batch.inputs.drop(columns=batch.table.columns, errors="ignore")  # A fixed value is in both.
     runs = inputs.join(batch.table).set_axis(pd.RangeIndex(1, len(batch) + 1, name="run"))
     if len(batch) <= _FEW_RUNS:
-        shown = [name for name in quantities if name in runs] or batch.se.columns[:_FEW_QUANTITIES]
+        shown = [name for name in quantities if name in runs] or compared_quantities(batch)
         tables = {"Runs": runs[list(dict.fromkeys([*batch.inputs, *shown, "converged"]))]}
     else:
         converged = batch.table.loc[batch.table["converged"], batch.se.columns]
@@ -88,7 +100,7 @@ def groups_section(fits: Sequence[Record], column: str, quantities: Sequence[str
         group, example = next(iter(priors.items()))
         tables[f"Priors for {group} (defaults scale with each {column}'s data)"] = example
         details["Every prior"] = pd.concat(priors, names=[column]).droplevel(1)
-    return Section(title=f"Results by {column}", tables=tables, details=details)
+    return Section(title=f"Results by {column}", tables=tables, brief=tables, details=details)
 
 
 def _priors_table(record: Record) -> pd.DataFrame:
@@ -99,14 +111,32 @@ def _priors_table(record: Record) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["quantity", "prior", "source"])
 
 
-def _facts(result: Result, record: Record) -> str:
-    method = "posterior mode" if result.method == "mle" and result.priors else _METHODS[result.method]
-    facts = [f"Method: {method}"] if has_likelihood(result) else []
-    facts += [f"{result.n:,} observations"] if result.n is not None else []
-    facts += [f"{_LABELS.get(key, key)} {record[key]:.2f}" for key in ("nll", "aic") if pd.notna(record[key])]
-    facts += [f"{_LABELS.get(key, key)} {format_number(x)}" for key, x in record.get("posterior", {}).items()]
+def _facts(result: Any) -> str:
+    method = f"Method: {glossary.method_title(result)}" if has_likelihood(result) else "Method: regression"
+    facts = [method] + [f"{result.n or 0:,} observations"] * (result.n is not None)
+    if pd.notna(getattr(result, "nll", None)):
+        facts += [f"negative log-likelihood {result.nll:.2f}", f"AIC {result.aic:.2f}"]
     facts += [f"held fixed: {', '.join(result.fixed)}"] if result.fixed else []
-    return "; ".join(facts) + "."
+    return " ".join([f"{'; '.join(facts)}.", *_accuracy(getattr(result, "diagnostics", {}))])
+
+
+def _accuracy(figures: Mapping[str, float]) -> list[str]:
+    """A posterior's own checks, in words."""
+    sentences = []
+    if "grid_error" in figures:
+        sentences.append(f"Halving the grid changes no probability by more than {figures['grid_error']:.2g}.")
+    if "r_hat" in figures:
+        ess = min(figures["ess"], figures.get("ess_tail", figures["ess"]))
+        diverged = figures["divergences"] or "no"
+        sentences.append(
+            f"R-hat is at most {figures['r_hat']:.3f} (it must be under 1.01), the effective sample size is "
+            f"at least {ess:,.0f} (400 are needed), and {diverged} transitions diverged."
+        )
+    if (thin := figures.get("thin", 1)) > 1:
+        sentences.append(f"The chains were run {thin:g} times as long, and one draw in {thin:g} was kept.")
+    if figures.get("subdivided"):
+        sentences.append("Steps that would have diverged were retaken as smaller ones.")
+    return sentences
 
 
 def batch_problems(batch: Batch) -> list[str]:

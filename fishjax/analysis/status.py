@@ -1,0 +1,96 @@
+"""What the standard figures of any assessment need beyond its series: catches, status draws, and yield."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import fields, replace
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+from jaxtyping import Array, Float
+
+from fishjax.contract.assessment import Assessment, Population
+from fishjax.contract.model import Params
+from fishjax.contract.results import Posterior
+from fishjax.errors import InputError
+from fishjax.runtime.compiling import compiled, unoptimised
+
+_DRAWS = 20_000
+_YEARS_TO_SETTLE = 600
+_F_FMSY = np.concatenate([np.linspace(0, 2, 41), np.geomspace(2.1, 12, 23)])
+_PROCESS_SD = re.compile(r"^(sigma|sd)(_|$)|_sd$")
+
+
+def catches(result: Any) -> pd.Series:
+    """The catch of each year, in weight and over all fleets."""
+    rates = result.series("harvest_rate")["value"]
+    for each in result.model.named_inputs():
+        if each.name == "catch" and np.ndim(amounts := each.where(result.model)) == 1:
+            reported = pd.Series(np.asarray(amounts), np.broadcast_to(each.year, np.shape(amounts)))
+            return reported.groupby(level=0).sum().reindex(rates.index)
+    return rates * result.series("biomass")["value"].reindex(rates.index)  # fleets may count in numbers
+
+
+def status_path(result: Any) -> pd.DataFrame:
+    """By catch year: `F_Fmsy` through it, and `B_Bmsy` at its end. The last row is the reported status."""
+    F = result.series("F_Fmsy")["value"]
+    B = result.series(result.model.status_names.B_Bmsy)["value"].reindex(F.index + 1)
+    return pd.DataFrame({"B_Bmsy": B.to_numpy(), "F_Fmsy": F})
+
+
+def status_draws(result: Any) -> pd.DataFrame:
+    """Draws of the reported `B_Bmsy` and `F_Fmsy`. A fit's come from the log-scale t of its intervals.
+
+    There are none where a fit has no standard errors.
+    """
+    names, columns = [result.model.status_names.B_Bmsy, "F_Fmsy"], ["B_Bmsy", "F_Fmsy"]
+    if isinstance(result, Posterior):
+        return pd.DataFrame(np.column_stack([result.draws[name].ravel() for name in names]), columns=columns)
+    value, se = result.summary().loc[names, ["value", "se"]].to_numpy().T
+    if not (result.converged and np.isfinite([value, se]).all() and se.any()):
+        return pd.DataFrame(columns=columns, dtype=float)
+    rng, scale = np.random.default_rng(0), np.where(value > 0, value, 1.0)
+    covariance = result.covariance.loc[names, names].to_numpy() / np.outer(scale, scale)
+    noise = rng.multivariate_normal(np.zeros(2), covariance, _DRAWS, check_valid="ignore")
+    if np.isfinite(result.degrees_of_freedom):
+        noise *= np.sqrt(result.n / rng.chisquare(result.degrees_of_freedom, (_DRAWS, 1)))
+    return pd.DataFrame(value * np.exp(np.clip(noise, -300, 300)), columns=columns)
+
+
+def kobe_shares(draws: pd.DataFrame) -> pd.Series:
+    """The share of draws in each quadrant of the Kobe plot."""
+    low, hard = draws["B_Bmsy"] < 1, draws["F_Fmsy"] > 1
+    events = {"green": ~low & ~hard, "yellow": low & ~hard, "orange": ~low & hard, "red": low & hard}
+    return pd.DataFrame(events).mean()
+
+
+def production_curve(result: Any) -> pd.DataFrame:
+    """The `biomass` and `catch` at which the stock settles under each constant `F_Fmsy`, at `params`."""
+    (biomass, again), (catch, _) = jax.device_get(_settled(result.model, dict(result.params)))
+    if not np.allclose(biomass, again, equal_nan=True):
+        raise InputError("This model's process error cannot be turned off, so it has no production curve.")
+    return pd.DataFrame({"biomass": biomass, "catch": catch}, pd.Index(_F_FMSY, name="F_Fmsy"))
+
+
+@compiled
+@unoptimised
+def _settled(model: Assessment, params: Params) -> tuple[Float[Array, "2 F"], Float[Array, "2 F"]]:
+    """Twice, with different random numbers, which must not matter."""
+    stock = model.population(params)
+    quiet: dict[str, Any] = {
+        each.name: jnp.zeros(()) for each in fields(stock) if _PROCESS_SD.search(each.name)
+    }
+    stock = replace(stock, **quiet)
+
+    def settle(seed: Array, F: Array) -> tuple[Array, Array]:
+        def fish(_: int, stock: Population) -> Population:
+            return stock.next_year(F, jax.random.key(seed))
+
+        settled = jax.lax.fori_loop(0, _YEARS_TO_SETTLE, fish, stock)
+        return settled.biomass, settled.catch_at(F)
+
+    rates = jnp.minimum(stock.Fmsy * _F_FMSY, stock.highest_F)
+    return jax.vmap(jax.vmap(settle, (None, 0)), (0, None))(jnp.arange(2), rates)

@@ -1,0 +1,47 @@
+"""One result by itself, in one screen: its text at a prompt, and its HTML in a notebook."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+from fishjax.contract.results import Batch, Result
+from fishjax.report import html, terminal
+from fishjax.report.section import Section
+from fishjax.report.sections import glossary, growth, summaries
+
+_ROWS = 10
+
+
+def as_text(result: Any) -> str:
+    return terminal.as_text(_glance(result))
+
+
+def as_html(result: Any) -> str:
+    return html.fragment(_glance(result))
+
+
+def _glance(result: Any) -> Section:
+    """It computes nothing that takes time."""
+    if isinstance(result, Result):
+        section = summaries.result_section(result, "")
+        verdict = "converged" if result.converged else "NOT CONVERGED"
+        footnote = f"summary() has all {len(result.summary())} quantities."
+        if result.converged:
+            footnote += " plot() draws the result, and fj.diagnose checks it."
+        return replace(section, heading=f"{section.heading}: {verdict}", footnote=footnote)
+    if isinstance(result, Batch):
+        converged = result.table["converged"].sum()
+        title = f"{len(result):,} runs by {glossary.method_title(result)}: {converged:,} converged"
+        footnote = "table has every run, and plot() draws them."
+        return replace(summaries.sweep_section(result, title), footnote=footnote)
+    match type(result).__name__:
+        case "GrowthComparison":
+            return replace(growth.comparison_section(result), warnings=result.notes)
+        case "Diagnostics":
+            return Section(title="Diagnostics", warnings=result.notes, tables={"": result.verdicts})
+        case "Influence":
+            return Section(
+                title=result._heading(), warnings=result.problems, tables={"": result.table.head(_ROWS)}
+            )
+    return Section(title=result._heading(), warnings=result.problems, tables={"": result.summary()})

@@ -1,0 +1,136 @@
+"""`write_report`: a caller's results as the folder that `--out` writes."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import fishjax as fj
+from fishjax.analysis.diagnostics import Diagnostics
+from fishjax.analysis.influence import Influence
+from fishjax.analysis.projection import Projection
+from fishjax.contract.displayed import Displayed
+from fishjax.contract.results import Batch, Result
+from fishjax.errors import InputError
+from fishjax.models.growth.comparison import GrowthComparison
+from fishjax.report import folder
+from fishjax.report.document import Report
+from fishjax.report.section import Section
+from fishjax.report.sections import comparison, glossary, growth
+
+_ADVICE = {"percentile": 35.0, "risk": 0.05, "limit": 0.3}
+_EXPECTED = "fj.write_report takes results, such as those of fj.fit, fj.diagnose and fj.project"
+
+
+def write_report(*results: Any, out: str | os.PathLike[str], title: str | None = None) -> str:
+    """Write what `--out` writes: a report, its tables and figures, and the saved results.
+
+    Several fits or posteriors are laid side by side, with one table of their differences.
+
+    Args:
+        results: Fits, posteriors, diagnostics, projections, influences, batches and growth comparisons.
+            A dict of them, or in R a named list, gives each its name.
+        out: The folder. An earlier report there is replaced, and your own files are left alone.
+        title: The heading, such as the name of the stock.
+
+    Returns:
+        The path of the report's page.
+    """
+    if not isinstance(out, str | os.PathLike):
+        raise InputError(f"out must be the path of a folder, not {out!r}.")
+    report, out = Report(title=str(title or ""), seed=None, draws_figures=True), Path(out).expanduser()
+    named = _named(results)
+    folder.prepare(out, [])
+    gather(report, named)
+    folder.write(report, out)
+    return str(out / folder.PAGE)
+
+
+def gather(report: Report, named: list[tuple[str | None, Any]]) -> None:
+    """Add results, each with its name if it has one. What follows from a fit brings that fit with it."""
+    labels: dict[Result, str] = {}
+    parents = [(None, each.result) for _, each in named if isinstance(each, Diagnostics | Projection)]
+    for name, each in [*named, *parents]:
+        if isinstance(each, Result) and each not in labels:
+            labels[each] = _unused(name or each.model.name, labels.values())
+    if len(labels) > 1:
+        report.lead_with(comparison.comparison_section({label: each for each, label in labels.items()}))
+    records = {
+        each: report.add_result(each, title=label, leads=len(labels) == 1, is_minor=len(labels) > 1)
+        for each, label in labels.items()
+    }
+    for result, label in labels.items():
+        records[result]["group"] = None if label == result.model.name else label
+    lone = next(iter(labels)) if len(labels) == 1 else None
+    for name, each in named:
+        parent = getattr(each, "result", lone)
+        record, title = records.get(parent, {}), labels.get(parent) or name or "Result"  # type: ignore[arg-type]
+        match each:
+            case Result():
+                pass
+            case Diagnostics():
+                report.add_diagnostics(each, record, title)
+            case Projection():
+                report.add_advice(each, record, title, **_ADVICE)
+            case Influence():
+                report.add_influence(each, record, title)
+            case Batch():
+                number = 1 + len({fit["sweep"] for fit in report.fits if "sweep" in fit})
+                base = {"model": record.get("model", name or "batch"), "group": record.get("group")}
+                report.add_sweep(each, number, base, name or f"Batch {number}")
+            case GrowthComparison():
+                _add_growth(report, each)
+            case _:
+                section = Section(
+                    title=name or each._heading(), warnings=each.problems, tables={"Summary": each.summary()}
+                )
+                report.add_section(section, each)
+    report.title = report.title or (
+        glossary.model_title(lone.model) if lone else "Results" + " side by side" * bool(labels)
+    )
+
+
+def runs_in(paths: list[Path]) -> list[tuple[str | None, Any]]:
+    """The fits and posteriors in saved files or in `--out` folders, named after them."""
+    named: list[tuple[str | None, Any]] = []
+    for path in paths:
+        files = sorted((path / "results").glob("*.nc")) if path.is_dir() else [path]
+        found = {file.stem: each for file in files if isinstance(each := fj.load(file), Result)}
+        if not found:
+            raise InputError(
+                f"{path} holds no fit or posterior. Give a folder from --out, or a file in its results."
+            )
+        name = path.resolve().name if path.is_dir() else path.stem
+        if sum((each.resolve().name if each.is_dir() else each.stem) == name for each in paths) > 1:
+            name = path.as_posix()
+        named += [(name if len(found) == 1 else f"{name}: {stem}", each) for stem, each in found.items()]
+    return named
+
+
+def _add_growth(report: Report, study: GrowthComparison) -> None:
+    report.lead_with(growth.comparison_section(study), study)
+    report.notes += study.notes
+    sets = [(None, study.fits), *study.groups.items(), (None, {"joint": study.joint} if study.joint else {})]
+    for group, fits in sets:
+        for result in fits.values():
+            report.add_result(result, group=group, is_minor=True)
+
+
+def _named(given: Any, name: str | None = None) -> list[tuple[str | None, Any]]:
+    if isinstance(given, Displayed):
+        return [(name, given)]
+    if not isinstance(given, Mapping | list | tuple):
+        hint = " Give the folder as out=." if isinstance(given, str | os.PathLike) else ""
+        raise InputError(f"{_EXPECTED}, not a {type(given).__name__}.{hint}")
+    if not given:
+        raise InputError(f"{_EXPECTED}, but none was given.")
+    pairs = given.items() if isinstance(given, Mapping) else [(name, each) for each in given]
+    return [pair for key, each in pairs for pair in _named(each, None if key is None else str(key))]
+
+
+def _unused(label: str, taken: Any) -> str:
+    return next(
+        each for each in (label, *(f"{label} {n}" for n in range(2, len(taken) + 3))) if each not in taken
+    )

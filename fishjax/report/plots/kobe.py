@@ -1,0 +1,43 @@
+"""The Kobe plot: a stock's size against the fishing on it, each over its level at MSY."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from fishjax.report.plots.style import BLACK, GREEN, ORANGE, YELLOW, legend_above
+
+_CLOUD = 1000
+# Each quadrant is named in its corner, so that no reader depends on the colours.
+_QUADRANTS = {
+    "green": (True, False, GREEN, "Healthy"),
+    "yellow": (False, False, YELLOW, "Overfished"),
+    "orange": (True, True, ORANGE, "Overfishing"),
+    "red": (False, True, "#CC3311", "Overfished and\noverfishing"),
+}
+
+
+def draw_kobe(ax: Axes, path: pd.DataFrame, cloud: pd.DataFrame, shares: pd.Series) -> None:
+    """`path`, by year, and `cloud`, by draw, hold `B_Bmsy` and `F_Fmsy`. `shares` is by quadrant's colour."""
+    path = path[np.isfinite(path).all(axis=1)]
+    ends = pd.concat([path, cloud.quantile([0.975])]).max()
+    right, top = 1.12 * np.fmax(2.0, ends[["B_Bmsy", "F_Fmsy"]].to_numpy(float))
+    for name, (is_right, is_high, colour, words) in _QUADRANTS.items():
+        across, upwards = [1, right] if is_right else [0, 1], (1, top) if is_high else (0, 1)
+        ax.fill_between(across, *upwards, color=colour, alpha=0.55 if name == "red" else 0.35, linewidth=0)
+        ax.text(
+            0.985 if is_right else 0.015,
+            0.98 if is_high else 1 / top - 0.02 if is_right else 0.02,
+            words + (f": {shares[name]:.0%}" if pd.notna(shares[name]) else ""),
+            transform=ax.transAxes,
+            ha="right" if is_right else "left",
+            va="top" if is_high or is_right else "bottom",
+            fontsize="small",
+        )
+    cloud = cloud.iloc[:: 1 + len(cloud) // _CLOUD]
+    ax.plot(cloud["B_Bmsy"], cloud["F_Fmsy"], ".", color="#444444", ms=2.5, mew=0, alpha=0.35)
+    ax.plot(path["B_Bmsy"], path["F_Fmsy"], ".-", color=BLACK, linewidth=0.8, ms=4)
+    for (year, at), marker in zip(path.iloc[[0, -1] if len(path) else []].iterrows(), "so", strict=False):
+        ax.plot(at["B_Bmsy"], at["F_Fmsy"], marker, color="white", mec=BLACK, ms=7, label=str(year))
+    ax.set(xlabel="B/Bmsy", ylabel="F/Fmsy", xlim=(0, right), ylim=(0, top))
+    ax.grid(False)
+    legend_above(ax)

@@ -1,0 +1,123 @@
+"""Several runs side by side, in one table of what was done differently and what came of it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import fields
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import fishjax as fj
+from fishjax.families import imported
+from fishjax.report.section import Section
+from fishjax.report.sections import glossary
+from fishjax.report.tables import format_number, rounded
+
+_FEW = 8
+
+
+def comparison_section(runs: Mapping[str, Any]) -> Section:
+    """A column for each run. Settings that all share are left out, and changes are from the first run."""
+    settings = pd.DataFrame({label: _settings(result, runs) for label, result in runs.items()}).fillna("none")
+    estimates = {label: _estimates(result) for label, result in runs.items()}
+    first = next(iter(estimates.values()))
+    cells = {
+        label: {
+            name: _cell(row, None if table is first else first["value"].get(name))
+            for name, row in table.iterrows()
+        }
+        for label, table in estimates.items()
+    }
+    table = pd.concat([settings[settings.nunique(axis=1) > 1], pd.DataFrame(cells).fillna("")])
+    stocks = {
+        label: each for label, each in runs.items() if each.converged and glossary.is_assessment(each.model)
+    }
+    figures = {"The status in each run, with 95% intervals": partial(_side_by_side, stocks)} if stocks else {}
+    return Section(
+        title="The runs side by side",
+        text=[
+            "Only the settings that differ are listed. Each estimate has its 95% interval, and its change "
+            f"from {next(iter(runs))}. A run that did not converge has no estimates here."
+        ],
+        tables={"Differences between the runs": table.rename_axis("item")},
+        figures=figures,
+    )
+
+
+def _side_by_side(stocks: Mapping[str, Any]) -> Any:
+    return imported("report.plots.runs:side_by_side")(stocks)
+
+
+def _settings(result: Any, runs: Mapping[str, Any]) -> dict[str, str]:
+    from fishjax.storage.stand_ins import numbers_in  # it imports JAX
+
+    def data(each: Any) -> list[bytes]:
+        """Without padding, which depends on the model."""
+        held = getattr(each.model, "data", each.model)
+        return [array[array != 0].tobytes() for array in numbers_in(held) if array.size > 1]
+
+    model = result.model
+    found = {
+        "model": glossary.model_title(model),
+        "method": glossary.method_title(result),
+        "converged": "yes" if result.converged else "NO",
+        "data": f"as in {next(label for label, each in runs.items() if data(each) == data(result))}",
+        "observations": str(result.n),
+    }
+    if glossary.is_assessment(model):
+        found["years"] = f"{result.series('F_Fmsy').index[0]}-{glossary.last_year(result)}"
+        found["indices"] = ", ".join(model.index_sources) or "none"
+    # The options of different kinds of model do not correspond, so only those that all have are compared.
+    for holder in (lambda each: each.model, lambda each: getattr(each.model, "layout", each.model)):
+        for name in [
+            each.name for each in fields(holder(result)) if each.name not in ("shape", "likelihood", "method")
+        ]:
+            values = [getattr(holder(each), name, {}) for each in runs.values()]
+            if all(map(_is_option, values)):
+                found.setdefault(name, _written(getattr(holder(result), name)))
+    given = [name for name in result.priors if any(_gives(each, name) for each in runs.values())]
+    found |= {
+        f"prior of {name}": fj.priors.describe(result.priors[name])
+        + " by default" * (not _gives(result, name))
+        for name in given
+    }
+    found |= {f"{name} fixed at": _written(value) for name, value in result.fixed.items()}
+    return found | {f"bounds of {name}": _written(pair) for name, pair in result.bounds.items()}
+
+
+def _gives(result: Any, name: str) -> bool:
+    return name in result.priors and name not in result.default_priors
+
+
+def _is_option(value: Any) -> bool:
+    return value is None or isinstance(value, str | int | float) or getattr(value, "size", np.inf) <= 2
+
+
+def _written(value: Any) -> str:
+    if value is None or isinstance(value, str | bool):
+        return str(value).replace("None", "none")
+    numbers = np.ravel(np.asarray(value, float))
+    return ", ".join(f"{x:.6g}" for x in numbers[:_FEW]) + ", ..." * (len(numbers) > _FEW)
+
+
+def _estimates(result: Any) -> pd.DataFrame:
+    table = result.summary()
+    table = (
+        table.loc[list(glossary.main_quantities(result))]
+        if glossary.main_quantities(result)
+        else table.head(_FEW)
+    )
+    return table if result.converged else table.iloc[:0]
+
+
+def _cell(row: pd.Series, base: float | None) -> str:
+    value, lower, upper = (format_number(rounded(x, 3), digits=3) for x in row[["value", "lower", "upper"]])
+    change = row["value"] / base - 1 if base is not None and base > 0 else np.nan
+    return (
+        value
+        + f" ({lower} to {upper})" * bool(lower and upper)
+        + (f", {change:+.0%}" if np.isfinite(change) else "")
+    )

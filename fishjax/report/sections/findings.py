@@ -1,0 +1,108 @@
+"""A result's answer in a few sentences, and its main estimates in a short table."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from fishjax.report.sections import glossary
+from fishjax.report.tables import format_number, rounded
+
+_MOST_ROWS = 12
+
+
+class KeyFigure(NamedTuple):
+    """A number for the first screen of a report."""
+
+    label: str
+    value: str
+    interval: str
+
+
+def interval_text(row: pd.Series, *, percent: bool = False) -> str:
+    """An estimate with its interval, for a sentence."""
+    value, interval = _figures(row, percent)
+    return f"{value} ({interval})" if interval else value
+
+
+def findings(result: Any, *, length_unit: str | None = None) -> list[str]:
+    """Nothing for a result that did not converge, or for a model whose purpose is unknown."""
+    family, estimates = glossary.family_of(result.model), result.summary()
+    if not result.converged:
+        return []
+    if glossary.is_assessment(result.model):
+        return _status(result)
+    if family == "mortality":
+        return [f"Total mortality Z is {interval_text(estimates.loc['Z'])} a year."]
+    if family == "growth" and estimates["value"].reindex(["Linf", "K"]).notna().all():
+        Linf, K = (interval_text(estimates.loc[name]) for name in ("Linf", "K"))
+        return [f"Linf is {Linf}{f' {length_unit}' if length_unit else ''}, and K is {K} a year."]
+    return []
+
+
+def key_figures(result: Any) -> list[KeyFigure]:
+    """Of an assessment that converged."""
+    if not (result.converged and glossary.is_assessment(result.model)):
+        return []
+    names, year, estimates = result.model.status_names, glossary.last_year(result), result.summary()
+    labels = {
+        names.B_Bmsy: f"{glossary.ratio(names.B_Bmsy)}, start of {year + 1}",
+        "F_Fmsy": f"F/Fmsy in {year}",
+        "depletion": "Share of unfished stock",
+        "MSY": f"MSY, {glossary.catch_unit(result.model)} a year",
+    }
+    return [
+        KeyFigure(label, *_figures(estimates.loc[name], name == "depletion"))
+        for name, label in labels.items()
+        if name in estimates.index
+    ]
+
+
+def main_estimates(result: Any, meanings: Mapping[str, str]) -> pd.DataFrame:
+    """To four figures, with what each one means."""
+    table = result.summary()[["value", "lower", "upper"]].map(rounded).rename_axis("quantity")
+    return (
+        table.loc[list(meanings)].assign(meaning=list(meanings.values()))
+        if meanings
+        else table.head(_MOST_ROWS)
+    )
+
+
+def _figures(row: pd.Series, percent: bool) -> tuple[str, str]:
+    value, lower, upper = (
+        f"{100 * x:.{0 if x >= 0.1 else 1}f}%" if percent else format_number(rounded(x, 3), digits=3)
+        for x in row[["value", "lower", "upper"]]
+    )
+    return value, f"95% interval {lower} to {upper}" if row[["lower", "upper"]].notna().all() else ""
+
+
+def _status(result: Any) -> list[str]:
+    from fishjax.analysis.status import status_draws  # it imports JAX
+
+    names, year, estimates = result.model.status_names, glossary.last_year(result), result.summary().loc
+    stock, draws = glossary.stock_word(result.model), status_draws(result)
+    B, F = estimates[names.B_Bmsy], estimates["F_Fmsy"]
+    sentences = [] if result.n else ["There is no index, so these figures are driven by the priors."]
+    depletion = f"{interval_text(estimates['depletion'], percent=True)} of its unfished level"
+    if pd.isna([B["value"], F["value"]]).any():
+        return [*sentences, f"At the start of {year + 1}, the {stock} is estimated at {depletion}."]
+    sentences += [
+        f"At the start of {year + 1}, the {stock} is estimated to be "
+        f"{'below' if B['value'] < 1 else 'above'} {names.Bmsy}: "
+        f"{glossary.ratio(names.B_Bmsy)} is {interval_text(B)}, and the stock is at {depletion}.",
+        f"In {year}, fishing is estimated to have been {'above' if F['value'] > 1 else 'below'} Fmsy: "
+        f"F/Fmsy was {interval_text(F)}.",
+    ]
+    if len(draws):
+        low, hard = _chance((draws["B_Bmsy"] < 1).mean()), _chance((draws["F_Fmsy"] > 1).mean())
+        sentences.append(
+            f"Under this model, the chance that the {stock} is below {names.Bmsy} is {low}, "
+            f"and that fishing was above Fmsy, {hard}."
+        )
+    return sentences
+
+
+def _chance(share: float) -> str:
+    return "under 1%" if share < 0.01 else "over 99%" if share > 0.99 else f"{share:.0%}"

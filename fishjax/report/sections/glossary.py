@@ -1,0 +1,112 @@
+"""What models and their quantities are called in plain words, with their units."""
+
+from __future__ import annotations
+
+import re
+from typing import Any
+
+from fishjax.families import place_of
+
+_METHODS = {"mle": "maximum likelihood", "grid": "posterior on a grid", "nuts": "posterior by NUTS"}
+_HYPHENATED = {
+    "State space": "State-space",
+    "Age structured": "Age-structured",
+    "Continuous": "Continuous-time",
+}
+_GROWTH = {
+    "Linf": "asymptotic length ({length})",
+    "K": "growth coefficient (per year)",
+    "t0": "age at length 0 (years)",
+    "ga": "growth at the first reference length ({length} a year)",
+    "gb": "growth at the second reference length ({length} a year)",
+    "sd_Linf": "sd of Linf among fish ({length})",
+    "sd_K": "sd of K among fish (per year)",
+    "sd_e": "sd of the error in length ({length})",
+}
+
+
+def is_assessment(model: Any) -> bool:
+    return hasattr(model, "status_names")
+
+
+def family_of(model: Any) -> str | None:
+    """The folder of one of fishjax's own models."""
+    place = (place_of(type(model)) or "").split(".")
+    return place[1].partition(":")[0] if place[0] == "models" else None
+
+
+def model_title(model: Any) -> str:
+    """Such as "State-space production model (Schaefer)"."""
+    if not family_of(model):
+        return f"Model {model.name}"
+    words = re.sub(r"(?<=[a-z])[A-Z]", lambda capital: f" {capital[0].lower()}", type(model).__name__)
+    for spaced, hyphenated in _HYPHENATED.items():
+        words = words.replace(spaced, hyphenated)
+    words = words.removesuffix(" model")
+    return f"{words} model" + ("" if model.name in words.lower() else f" ({model.name.title()})")
+
+
+def method_title(result: Any) -> str:
+    return (
+        "posterior mode"
+        if result.method == "mle" and getattr(result, "priors", None)
+        else _METHODS[result.method]
+    )
+
+
+def catch_unit(model: Any) -> str:
+    """Only an age model's tables state their units."""
+    return "t" if getattr(getattr(model, "layout", None), "units_stated", False) else "catch units"
+
+
+def stock_unit(model: Any, weight: str | None = None) -> str:
+    """Of the biomass or spawning stock."""
+    weight = weight or catch_unit(model)
+    counted = {"numbers": "females", "pups": "pups"}.get(
+        getattr(getattr(model, "layout", None), "spawners", "")
+    )
+    if counted is None:
+        return weight
+    return f"{counted}, {'thousands' if weight == 't' else 'catch unit / weight unit'}"
+
+
+def stock_word(model: Any) -> str:
+    return "biomass" if model.status_names.biomass == "biomass" else "spawning stock"
+
+
+def ratio(name: str) -> str:
+    """`B_Bmsy` as B/Bmsy."""
+    return name.replace("_", "/")
+
+
+def last_year(result: Any) -> int:
+    """Of an assessment's catches."""
+    return int(result.series("F_Fmsy").index[-1])
+
+
+def main_quantities(result: Any, *, length_unit: str | None = None) -> dict[str, str]:
+    """Those that a reader wants first, each with its meaning and unit. A user's own model has none."""
+    model = result.model
+    if is_assessment(model):
+        names, stock, year, unit = model.status_names, stock_word(model), last_year(result), stock_unit(model)
+        meanings = {
+            names.B_Bmsy: f"{stock} at the start of {year + 1}, over {names.Bmsy}",
+            "F_Fmsy": f"fishing in {year}, over Fmsy",
+            "depletion": f"{stock} at the start of {year + 1}, over {names.unfished}",
+            "MSY": f"maximum sustainable yield ({catch_unit(model)} a year)",
+            names.biomass: f"{stock} at the start of {year + 1} ({unit})",
+            names.Bmsy: f"{stock} that yields MSY ({unit})",
+            "Fmsy": "fishing that yields MSY (per year)",
+            names.unfished: f"unfished {stock} ({unit})",
+            "r": "intrinsic rate of increase (per year)",
+        }
+    elif family_of(model) == "growth":
+        meanings = {
+            name: meaning.format(length=length_unit or "length units")
+            for name in result.summary().index
+            if (meaning := _GROWTH.get(name) or _GROWTH.get(re.split(r"[_\[]", name)[0]))
+        }
+    else:
+        meanings = {"Z": "total mortality (per year)"} if family_of(model) == "mortality" else {}
+    reported = result.summary().index
+    return {name: meaning for name, meaning in meanings.items() if name in reported}

@@ -1,0 +1,56 @@
+"""Growth models side by side."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from fishjax.report.section import Section
+from fishjax.report.sections.findings import findings
+
+if TYPE_CHECKING:
+    from fishjax.models.growth.comparison import GrowthComparison
+
+
+def comparison_section(
+    study: GrowthComparison, *, by: str = "group", max_length: float | None = None
+) -> Section:
+    """A table for all the fish and for each group, under the estimates of the best model."""
+    titles = {None: f"All {len(study.tags):,} fish"} | {each: f"{by} {each}" for each in study.groups}
+    tables = {title: _shortened(study.table(group)) for group, title in titles.items()}
+    if len(tests := study.tests()):
+        tables[f"Likelihood-ratio tests that growth does not differ by {by}"] = tests
+    brief = {caption: table.loc[:, ~table.columns.str.match("sd_|nll")] for caption, table in tables.items()}
+    if len(study.outliers):
+        tables["Fish removed as outliers"] = study.outliers
+    caption = "Linf expected from the longest fish (Froese-Binohlan is for cm, ± one standard error)"
+    tables[caption] = study.expected_Linf(max_length)
+    if max_length:
+        brief[caption] = tables[caption]
+    return Section(title="Growth", text=_headline(study), tables=tables, brief=brief)
+
+
+def _shortened(table: pd.DataFrame) -> pd.DataFrame:
+    """To fit a terminal."""
+    flags = table["flags"].mask(~table["converged"] & (table["flags"] == ""), "not converged")
+    weight = table["weight"].mask(table["weight"] < 1e-3, 0.0)
+    return table.drop(columns=["delta_aic", "converged"]).assign(weight=weight, flags=flags)
+
+
+def _headline(study: GrowthComparison) -> list[str]:
+    """The estimates of the model with the lowest AIC, or of the only one; or why there are none."""
+    from fishjax.models.growth.comparison import why_no_Linf
+
+    table = study.table()
+    if doubt := why_no_Linf(study.fits):
+        return [doubt]
+    if table["aic"].count() > 1:
+        name = table["aic"].idxmin()
+        opening = f"The lowest AIC is that of {name}, with a weight of {table.at[name, 'weight']:.2f}"
+    elif table["converged"].sum() == 1:
+        name = table["converged"].idxmax()
+        opening = f"By {name}"
+    else:
+        return []
+    return [f"{opening}: {each}" for each in findings(study.fits[name], length_unit=study.tags.length_unit)]
