@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 PYTEST = $(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 
-.PHONY: demo test test-long lint bench
+.PHONY: demo test test-long lint docs bench
 
 demo: $(VENV)/installed  ## The four papers, into one report
 	$(BIN)/fishjax reproduce --out output/demo
@@ -20,7 +20,10 @@ lint: $(VENV)/installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
-bench: $(VENV)/installed-dev  ## Needs R, TMB, JAGS and the reference data: see docs/performance.md
+docs: $(VENV)/installed-dev  ## The manual as a site, in output/site
+	$(BIN)/mkdocs build --strict
+
+bench: $(VENV)/installed-dev  ## Needs R, TMB, JAGS and the reference data: see docs/reference/performance.md
 	$(BIN)/python experiments/benchmarks/run.py $(ONLY)
 
 $(BIN)/python:

@@ -2,7 +2,7 @@
 
     tags -> Z -> M -> the prior for r -> Hammond & Ellis's (2002) assessment -> projections
 
-docs/advice.md lists the assumptions. Writes output/spurdog_chain/.
+docs/guides/advice.md lists the assumptions. Writes output/spurdog_chain/.
 """
 
 from pathlib import Path
