@@ -50,9 +50,9 @@ def assess(
             projection = fj.project(result, **scenarios, seed=analysis.seed)
             decisions = []
             for number, varied in enumerate(sweeps, start=1):
-                settings = {key: varied[key] for key in _OF_A_SWEEP} | {"percentile": advice.percentile}
+                settings = {key: varied[key] for key in _OF_A_SWEEP}
                 with stage(f"Decision table {number} of {len(sweeps)}"):
-                    run = partial(projection.decision_table, **settings)
+                    run = partial(projection.decision_table, **settings, percentile=advice.percentile)
                     decisions.append(stages.table(f"decisions {number}", run))
             report.add_advice(
                 projection, record, title, decisions, **advice.model_dump(include=_OF_THE_REPORT)

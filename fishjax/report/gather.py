@@ -20,7 +20,7 @@ from fishjax.report.document import Report
 from fishjax.report.section import Section
 from fishjax.report.sections import comparison, glossary, growth
 
-_ADVICE = {"percentile": 35.0, "risk": 0.05, "limit": 0.3}
+_ADVICE: dict[str, Any] = {"percentile": 35.0, "risk": 0.05, "limit": 0.3}
 _EXPECTED = "fj.write_report takes results, such as those of fj.fit, fj.diagnose and fj.project"
 
 

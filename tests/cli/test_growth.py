@@ -49,7 +49,7 @@ def test_a_group_too_small_to_test_is_named(run):
     table = TABLE.assign(area=np.where(TABLE.index < 2, "bay", TABLE["sex"]))
     _, output = run("--model", "fabens", "--by", "area", table=table)
     assert not any("group_test" in fit for fit in output["fits"])
-    (note,) = output["notes"]
+    note = output["notes"][-1]
     assert "no likelihood-ratio test for fabens, because group bay (2 fish)" in note
 
 

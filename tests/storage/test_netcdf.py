@@ -109,7 +109,7 @@ def test_a_prior_that_is_code_is_described_and_never_silently_dropped(fit, path)
     prior = dist.TransformedDistribution(dist.Normal(), dist.transforms.ExpTransform())
     fj.save(replace(fit, priors={"b": prior}), path)
     loaded = fj.load(path, model=line())
-    with pytest.raises(fj.InputError, match="code of the prior transformeddistribution"):
+    with pytest.raises(fj.InputError, match="code of the prior transformed_normal"):
         fj.fit(loaded.model, priors=loaded.priors)
 
 

@@ -71,7 +71,7 @@ def draw_prior(ax: Axes, prior: Distribution, low: float, high: float, name: str
 
 
 def _panel_for_each(
-    draw: Callable[..., None], result: Result, names: Sequence[str], unit: str | None
+    draw: Callable[..., object], result: Result, names: Sequence[str], unit: str | None
 ) -> Figure:
     figure, axes = panels(len(names))
     if len(names) > 3:

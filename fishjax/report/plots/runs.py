@@ -75,7 +75,7 @@ def side_by_side(assessments: Mapping[str, Any]) -> Figure:
         for (run, result), (colour, dashes) in zip(assessments.items(), styles, strict=False):
             values = result.series(result.model.status_names.B_Bmsy if ax is stock else "F_Fmsy")
             band(ax, values, colour=colour, label=literal(run))
-            ax.lines[-1].set_linestyle(dashes)
+            ax.lines[-1].set(linestyle=dashes)
             ax.collections[-1].set_alpha(0.12)
             largest = max(largest, values["value"].max())
         amount_upwards(ax, label, largest=largest)

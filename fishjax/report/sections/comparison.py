@@ -31,7 +31,7 @@ def comparison_section(runs: Mapping[str, Any]) -> Section:
         }
         for label, table in estimates.items()
     }
-    table = pd.concat([settings[settings.nunique(axis=1) > 1], pd.DataFrame(cells).fillna("")])
+    table = pd.concat([settings[settings.nunique(axis=1) > 1], pd.DataFrame(cells, dtype=object).fillna("")])
     stocks = {
         label: each for label, each in runs.items() if each.converged and glossary.is_assessment(each.model)
     }

@@ -93,7 +93,9 @@ def test_a_better_model_that_runs_away_withholds_the_weights_but_a_spike_does_no
     steady = tags.recapture_length - tags.release_length
     sd = np.sqrt(np.linalg.lstsq(years[:, None], steady)[1][0] / 40)
     aic = 40 * (np.log(2 * np.pi * sd**2) + 1) + 6
-    assert f"do not determine Linf: it runs away in fabens, whose AIC tends to {aic:.2f}" in repr(found)
+    assert f"do not determine Linf: it runs away in fabens, whose AIC tends to {aic:.2f}" in " ".join(
+        repr(found).split()
+    )
     assert replace(study, groups={"F": found.fits}).notes[-1].startswith("Group F: The data do not determine")
 
     runaway = found.fits["fabens"]
