@@ -13,6 +13,9 @@ import jax.numpy as jnp
 from jaxtyping import ArrayLike, PRNGKeyArray, Scalar
 
 from fishjax.contract.model import Model, Params
+from fishjax.contract.monitoring import DataSoFar, Surveys
+from fishjax.errors import InputError
+from fishjax.io.stock.reader import Stock
 
 _NEWTON_STEPS = 8
 
@@ -128,3 +131,17 @@ class Assessment(Model):
     @abc.abstractmethod
     def population(self, params: Params) -> Population:
         """The stock at the start of the year after the last catch."""
+
+    # For closed-loop simulation
+
+    def past(self, params: Params) -> Stock:
+        """On the host: the yearly catch in weight and the indices, as they were reported."""
+        raise InputError(f"{type(self).__name__} cannot be the truth: it has no past(params) method.")
+
+    def surveys(self, params: Params) -> Surveys:
+        """How the indices would go on."""
+        raise InputError(f"{type(self).__name__} cannot be the truth: it has no surveys(params) method.")
+
+    def holding(self, data: DataSoFar) -> Self:
+        """This model, with these data in place of its own."""
+        raise InputError(f"{type(self).__name__} cannot be refitted to catches and indices alone.")

@@ -31,6 +31,7 @@ class Futures:
         last_status: `B_Bmsy` and `F_Fmsy` in the last catch year.
         normal: The draws of a fit.
         impossible: The share of them that could not have yielded the past catches.
+        params: Those of each draw.
     """
 
     stocks: Population
@@ -39,6 +40,7 @@ class Futures:
     seed: np.ndarray
     normal: Normal | None
     impossible: float
+    params: Params
 
     @classmethod
     def of(cls, result: Result, count: int, seed: np.ndarray) -> Futures:
@@ -51,7 +53,7 @@ class Futures:
             normal, params, impossible = about.draw(problem, _student_scales(result, count, seed), seed)
         years = result.series("harvest_rate").index
         stocks, status = _stocks(cast(Assessment, result.model), params, np.asarray(len(years) - 1))
-        return cls(stocks, jax.device_get(status), int(years[-1]), seed, normal, impossible)
+        return cls(stocks, jax.device_get(status), int(years[-1]), seed, normal, impossible, params)
 
     def problems(self) -> list[str]:
         sentence = (

@@ -14,7 +14,7 @@ from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray, Scalar
 from fishjax.contract.assessment import Population
 from fishjax.errors import InputError, require_known
 
-_BEFORE_THE_START = 2**31  # a position that no year has
+BEFORE_THE_START = 2**31  # a position that no year has
 ICES_RULE = {"target": 1.0, "trigger": 0.5, "limit": 0.3}
 SERIES = ("biomass", "depletion", "B_Bmsy", "catch", "F_Fmsy")
 
@@ -62,7 +62,7 @@ def follow(stock: Population, scenario: Scenario, key: PRNGKeyArray) -> dict[str
         return stock.next_year(F, jax.random.fold_in(key, position)), (stock.biomass, stock.catch_at(F), F)
 
     years = jnp.asarray(scenario.catch), jnp.arange(len(scenario.catch))
-    first = stock.with_unseen_errors(jax.random.fold_in(key, _BEFORE_THE_START))
+    first = stock.with_unseen_errors(jax.random.fold_in(key, BEFORE_THE_START))
     last, (biomass, catch, F) = jax.lax.scan(year, first, years)
     biomass = jnp.append(biomass, last.biomass)
     paths = biomass, biomass / stock.unfished, biomass / stock.Bmsy, catch, F / stock.Fmsy

@@ -27,13 +27,14 @@ from fishjax.models.age.compiled_options import Layout
 from fishjax.models.age.forward_run import Stock
 from fishjax.models.age.observations.compositions import Compositions
 from fishjax.models.age.observations.indices import Indices
-from fishjax.models.age.outputs import notes, quantities
+from fishjax.models.age.outputs import monitoring, notes, quantities
 from fishjax.models.age.outputs.population import AgePopulation
 from fishjax.models.age.processes.recruitment import bias_correction, deviates_log_density
 from fishjax.models.age.processes.schedules import Schedules
 
 if TYPE_CHECKING:
     from fishjax.contract.results import Result
+    from fishjax.io.stock import reader
 
 _CATCH_SD = 0.01  # Of the log catch, in the penalty on catch that cannot be taken.
 _WORST_SHORTFALL = 0.05
@@ -283,6 +284,12 @@ class AgeStructured(AgeArrays):
         unseen = (recruited >= self.layout.deviate_years.stop).at[-1].set(False)  # the plus group is many
         sigma_R = stock.values.get("sigma_R", 0.0)
         return AgePopulation.of(numbers, quantities.equilibrium(self, stock), sigma_R, unseen)
+
+    def past(self, params: Params) -> reader.Stock:
+        return monitoring.past(self, params)
+
+    def surveys(self, params: Params) -> monitoring.AgeSurveys:
+        return monitoring.AgeSurveys.of(self, self.stock(self.as_drawn(params)))
 
     def innovations(self, params: Params) -> Array:
         """The deviates, standardised."""

@@ -12,6 +12,7 @@ from jax.core import Tracer
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from fishjax.contract.model import padded_length
+from fishjax.contract.monitoring import DataSoFar
 from fishjax.errors import InputError
 from fishjax.io.stock.reader import Stock
 
@@ -48,6 +49,24 @@ class StockData(eqx.Module):
             log_index=padded(np.log(np.where(observed, stock.index, 1.0))),
             cv=padded(np.where(observed, np.nan_to_num(stock.cv), 0.0)),
             surveys=tuple(stock.surveys),
+        )
+
+    @classmethod
+    def so_far(cls, data: DataSoFar) -> StockData:
+        fished, observed = data.years < data.year, ~jnp.isnan(data.log_index)
+        catch = jnp.where(fished, data.assumed_catch, 0.0)
+        log_index, cv = (jnp.where(jnp.isnan(each), 0.0, each) for each in (data.log_index, data.cv))
+        return cls(data.years[0], fished, catch, observed, log_index, cv, data.surveys)
+
+    def to_stock(self) -> Stock:
+        """On the host."""
+        years, observed = self.catch_years(), np.asarray(self.observed)
+        return Stock(
+            years=np.array(years),
+            catch=np.asarray(self.catch)[: len(years)],
+            surveys=self.surveys,
+            index=np.where(observed, np.exp(self.log_index), np.nan)[:, : len(years)],
+            cv=np.where(np.asarray(self.cv) > 0, self.cv, np.nan)[:, : len(years)],
         )
 
     @property

@@ -20,6 +20,7 @@ from fishjax.io.sheets.table import Source
 from fishjax.io.stock.reader import Stock, read_stock
 from fishjax.models.production import dynamics, index_likelihood, notes
 from fishjax.models.production.index_likelihood import IndexFit
+from fishjax.models.production.population import PoolSurveys
 from fishjax.models.production.surplus_production import HIGHEST_R, LEAST_SD, SurplusProduction
 from fishjax.runtime.compiling import compiled, unoptimised
 
@@ -162,6 +163,10 @@ class Production(SurplusProduction):
             predicted += (sigma / jnp.sqrt(fit.total_weight) * jax.random.normal(for_q, sigma.shape))[:, None]
         log_index = predicted + self._sd(sigma) * jax.random.normal(key, predicted.shape)
         return self.with_data(replace(self.data, log_index=log_index * self.data.observed))
+
+    def surveys(self, params: Params) -> PoolSurveys:
+        fit, _ = self._indices(self.depletion(params))
+        return PoolSurveys(fit.sigma, None, jnp.exp(fit.log_q), self.timing == "midyear")
 
     def for_posterior(self) -> Self:
         model = copy.copy(self)

@@ -5,10 +5,12 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Self
 
+import equinox as eqx
 import jax.numpy as jnp
-from jaxtyping import PRNGKeyArray, Scalar
+from jaxtyping import Array, Float, PRNGKeyArray, Scalar
 
 from fishjax.contract.assessment import Population
+from fishjax.contract.monitoring import Surveys
 from fishjax.models.production import process
 from fishjax.models.production.dynamics import NEARLY_GONE, surplus
 
@@ -45,3 +47,14 @@ class BiomassPool(Population):
     def next_year(self, F: Scalar, key: PRNGKeyArray) -> Self:
         left = jnp.maximum(self._available - F * self.depletion, 0.0)
         return replace(self, depletion=left * jnp.exp(self.process_error(key)))
+
+
+class PoolSurveys(Surveys):
+    """Indices in proportion to depletion, at the start of the year or half way through it."""
+
+    qK: Float[Array, " survey"]
+    midyear: bool = eqx.field(static=True)
+
+    def expected(self, stock: BiomassPool, F: Scalar, following: BiomassPool) -> Float[Array, " survey"]:
+        P = (stock.depletion + following.depletion) / 2 if self.midyear else stock.depletion
+        return self.qK * jnp.maximum(P, NEARLY_GONE)

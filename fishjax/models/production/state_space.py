@@ -19,7 +19,7 @@ from fishjax.io.given import as_read
 from fishjax.io.sheets.table import Source
 from fishjax.io.stock.reader import Stock, read_stock
 from fishjax.models.production import error_options, notes, process
-from fishjax.models.production.population import BiomassPool
+from fishjax.models.production.population import BiomassPool, PoolSurveys
 from fishjax.models.production.surplus_production import LEAST_SD, SurplusProduction
 
 if TYPE_CHECKING:
@@ -311,6 +311,11 @@ class StateSpaceProduction(SurplusProduction):
     def named_inputs(self) -> list[Input]:
         surveys, used = np.array(self.sources, object), np.asarray(self.fixed_sd) > 0
         return [*super().named_inputs(), Input("fixed_sd", lambda model: model.fixed_sd, surveys, used=used)]
+
+    def surveys(self, params: Params) -> PoolSurveys:
+        observed, qK = self.data.observed, jnp.exp(self._log_qK(params)[:, 0])
+        variance = jnp.sum(self._variance(params) * observed, axis=1) / jnp.maximum(observed.sum(axis=1), 1)
+        return PoolSurveys(jnp.sqrt(variance), self.index_df, qK, self.timing == "midyear")
 
     def population(self, params: Params) -> BiomassPool:
         return replace(

@@ -15,6 +15,7 @@ from jaxtyping import Array, ArrayLike, Float, Scalar
 
 from fishjax.contract.assessment import Assessment, Input
 from fishjax.contract.model import Model, Parameter, Params, padded_length
+from fishjax.contract.monitoring import DataSoFar
 from fishjax.errors import InputError, require_known
 from fishjax.io.stock.reader import Stock
 from fishjax.models.production import dynamics
@@ -212,6 +213,12 @@ class SurplusProduction(Assessment):
         if self.initial_depletion is not None:
             inputs.append(Input("initial_depletion", lambda model: model.initial_depletion))
         return inputs
+
+    def past(self, params: Params) -> Stock:
+        return self.data.to_stock()
+
+    def holding(self, data: DataSoFar) -> Self:
+        return self.with_data(StockData.so_far(data))
 
     def population(self, params: Params) -> BiomassPool:
         points, series = self._status(params)
