@@ -1,4 +1,6 @@
 from .analysis.diagnostics import diagnose as diagnose
+from .analysis.evaluation import evaluate as evaluate
+from .analysis.evaluation import procedures as procedures
 from .analysis.influence import influence as influence
 from .analysis.projection import project as project
 from .contract import priors as priors

@@ -23,6 +23,15 @@ def checked_count(count: Any, name: str, *, least: int = 1, most: int) -> int:
     return int(count)
 
 
+def checked_number(number: Any, name: str, least: float, most: float) -> float:
+    if isinstance(number, Real) and not isinstance(number, bool):
+        value = float(number)
+        if np.isfinite(value) and least <= value <= most:
+            return value
+    span = f" from {least:g} to {most:g}" if most < np.inf else f" of {least:g} or more" * (least > -np.inf)
+    raise InputError(f"{name} must be a finite number{span}, not {number!r}.")
+
+
 def checked_seed(seed: object) -> np.ndarray:
     """The seed as an array, so that a new one does not compile a new program."""
     return np.asarray(checked_count(seed, "seed", least=0, most=2**63 - 1))

@@ -40,7 +40,7 @@ class Futures:
     seed: np.ndarray
     normal: Normal | None
     impossible: float
-    params: Params
+    params: dict[str, Any]
 
     @classmethod
     def of(cls, result: Result, count: int, seed: np.ndarray) -> Futures:

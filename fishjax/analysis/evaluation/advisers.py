@@ -1,0 +1,88 @@
+"""From the data so far to a catch limit, as pure JAX. An adviser is built from past data, never a truth."""
+
+from __future__ import annotations
+
+import abc
+from collections.abc import Callable
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike, Float, Scalar
+
+from fishjax.contract.monitoring import DataSoFar
+from fishjax.errors import InputError
+
+Settings = dict[str, Scalar]
+TREND_VALUES = 5
+_BUFFER_YEARS = 3
+
+
+class Adviser(eqx.Module):
+    """`memory` is what it keeps from one advice to the next."""
+
+    memory: Any
+
+    @abc.abstractmethod
+    def advise(self, data: DataSoFar, settings: Settings) -> tuple[Scalar, Any]:
+        """The limit, or NaN if it has none to give, and its new memory."""
+
+
+def restrained(limit: Scalar, last: Scalar, settings: Settings) -> Scalar:
+    """Within the change allowed. A closed fishery may reopen at any limit, or it never could."""
+    least, most = last * (1 - settings["max_decrease"]), last * (1 + settings["max_increase"])
+    return jnp.where(last > 0, jnp.clip(limit, least, most), limit)
+
+
+def two_over_three(index: Float[Array, "5"]) -> Scalar:
+    return index[-2:].mean() / index[:-2].mean()
+
+
+class Constant(Adviser):
+    def advise(self, data: DataSoFar, settings: Settings) -> tuple[Scalar, None]:
+        return restrained(settings["catch"], data.last_limit, settings), None
+
+
+class Rb(Adviser):
+    """last limit x r x b x multiplier. Change is held only while the safeguard b is 1."""
+
+    survey: str = eqx.field(static=True)
+    lowest: ArrayLike
+
+    def advise(self, data: DataSoFar, settings: Settings) -> tuple[Scalar, None]:
+        index = data.latest(TREND_VALUES, self.survey)
+        b = jnp.minimum(1.0, index[-1] / (settings["trigger"] * self.lowest))
+        limit = data.last_limit * two_over_three(index) * b * settings["multiplier"]
+        return jnp.where(b < 1, limit, restrained(limit, data.last_limit, settings)), None
+
+
+class TwoOverThree(Adviser):
+    """last limit x r, held, then cut by any buffer. It remembers the year of the last cut."""
+
+    survey: str = eqx.field(static=True)
+
+    def advise(self, data: DataSoFar, settings: Settings) -> tuple[Scalar, Array]:
+        r = two_over_three(data.latest(TREND_VALUES, self.survey))
+        limit = restrained(data.last_limit * r, data.last_limit, settings)
+        cut = data.year - self.memory >= _BUFFER_YEARS
+        return limit * (1 - cut * settings["buffer"]), jnp.where(cut, data.year, self.memory)
+
+
+class Custom(Adviser):
+    function: Callable[..., ArrayLike]
+    names: tuple[str, ...] = eqx.field(static=True)
+
+    def advise(self, data: DataSoFar, settings: Settings) -> tuple[Scalar, None]:
+        try:
+            limit = self.function(data, **{name: settings[name] for name in self.names})
+        except (jax.errors.JAXTypeError, jax.errors.JAXIndexError) as error:
+            raise InputError(
+                "A procedure of your own is compiled, so it cannot use `if`, NumPy or a boolean mask on its "
+                f"data. Use jax.numpy, with jnp.where and jnp.nanmean. ({type(error).__name__})"
+            ) from error
+        if not eqx.is_array_like(limit) or jnp.ndim(limit):
+            raise InputError(f"A procedure must return one number, the catch limit, not {limit!r}.")
+        limit = jnp.asarray(limit, float)
+        possible = jnp.isfinite(limit) & (limit >= 0)
+        return jnp.where(possible, restrained(limit, data.last_limit, settings), jnp.nan), None

@@ -1,0 +1,234 @@
+"""Management procedures for `fj.evaluate`: ways to set a catch limit from the data so far.
+
+Each takes `every`, the years between advice, and `max_decrease` and `max_increase`, the shares by which
+a limit may differ from the last one.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from inspect import signature
+from itertools import product
+from typing import Any, NamedTuple
+
+import numpy as np
+from jaxtyping import ArrayLike
+
+from fishjax.analysis.evaluation import advisers
+from fishjax.analysis.evaluation.advisers import TREND_VALUES, Adviser
+from fishjax.analysis.evaluation.refit import Refit
+from fishjax.analysis.projection.catch_advice import ADVICE_PERCENTILE
+from fishjax.analysis.projection.scenarios import ICES_RULE, read_rule
+from fishjax.contract.assessment import Assessment
+from fishjax.contract.model import parameters_of
+from fishjax.contract.posed_model import Bounds, pose
+from fishjax.errors import InputError, require_known
+from fishjax.families import imported
+from fishjax.inference.optimise.mle import fit
+from fishjax.io.stock.reader import Stock
+from fishjax.options import checked_count, checked_number
+
+__all__ = ["Procedure", "assess", "constant", "custom", "rb", "two_over_three"]
+
+_RANGES = {"max_decrease": (0, 1), "max_increase": (0, np.inf), "buffer": (0, 1), "percentile": (0.1, 99.9)}
+
+
+class Past(NamedTuple):
+    """What a procedure is built from: the real data, and the names of the surveys that go on."""
+
+    stock: Stock
+    continuing: tuple[str, ...]
+    last_limit: float
+
+
+@dataclass(frozen=True)
+class Procedure:
+    """A way to set catch limits.
+
+    Attributes:
+        settings: Its numbers, by name.
+    """
+
+    settings: Mapping[str, float]
+    _build: Callable[[Past], tuple[Adviser, list[str]]]
+    _signed: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        checked_count(self.settings["every"], "every", most=5000)
+        for name, value in self.settings.items():
+            if not (name == "max_increase" and value == np.inf):
+                checked_number(
+                    value, name, *_RANGES.get(name, (-np.inf if name in self._signed else 0, np.inf))
+                )
+        if not self._signed and ICES_RULE.keys() <= self.settings.keys():
+            read_rule({name: self.settings[name] for name in ICES_RULE})
+
+    def grid(self, **settings: Sequence[float]) -> dict[str, Procedure]:
+        """This procedure at every combination of these settings, by label. They run as one batch."""
+        for name, values in settings.items():
+            require_known(name, self.settings, "setting")
+            if np.ndim(values) != 1 or not len(values):
+                raise InputError(f"A grid takes a list of values for {name}, not {values!r}.")
+        points = [dict(zip(settings, values, strict=True)) for values in product(*settings.values())]
+        varied = [replace(self, settings={**self.settings, **point}) for point in points]
+        labels = [", ".join(f"{name} = {value:.10g}" for name, value in point.items()) for point in points]
+        return dict(zip(labels, varied, strict=True))
+
+    def __repr__(self) -> str:
+        return f"Procedure({', '.join(f'{name}={value:g}' for name, value in self.settings.items())})"
+
+
+def _pace(every: int, max_decrease: float | None, max_increase: float | None) -> dict[str, float]:
+    return {
+        "every": every,
+        "max_decrease": 1.0 if max_decrease is None else max_decrease,
+        "max_increase": np.inf if max_increase is None else max_increase,
+    }
+
+
+def constant(
+    catch: float, *, every: int = 1, max_decrease: float | None = None, max_increase: float | None = None
+) -> Procedure:
+    """The same limit every year. With a limit on change, it is approached from the last advice."""
+    return Procedure({"catch": catch, **_pace(every, max_decrease, max_increase)}, _constant)
+
+
+def _constant(past: Past) -> tuple[Adviser, list[str]]:
+    return advisers.Constant(None), []
+
+
+def rb(
+    *,
+    survey: str | None = None,
+    multiplier: float = 0.5,
+    trigger: float = 1.4,
+    every: int = 2,
+    max_decrease: float | None = 0.3,
+    max_increase: float | None = 0.2,
+) -> Procedure:
+    """ICES's rb rule: the last limit x r x b x `multiplier`. Change is held only while b is 1.
+
+    r is the mean of the last two index values over that of the three before, and b is
+    min(1, last value / (`trigger` x the lowest value before the simulation began)).
+
+    Args:
+        survey: The index to follow. By default it is the continuing one with the most values.
+    """
+
+    def build(past: Past) -> tuple[Adviser, list[str]]:
+        name, index, notes = _followed(past, survey)
+        return advisers.Rb(None, name, np.asarray(np.nanmin(index))), notes
+
+    settings = {"multiplier": multiplier, "trigger": trigger}
+    return Procedure(settings | _pace(every, max_decrease, max_increase), build)
+
+
+def two_over_three(
+    *,
+    survey: str | None = None,
+    buffer: float = 0.0,
+    every: int = 2,
+    max_decrease: float | None = 0.2,
+    max_increase: float | None = 0.2,
+) -> Procedure:
+    """ICES's (2012) method 3.2: the last limit x the mean of two index values over that of the three before.
+
+    Args:
+        survey: As in `rb`.
+        buffer: A further cut, 0.2 at ICES. It is made at first, and again once three years have passed.
+    """
+
+    def build(past: Past) -> tuple[Adviser, list[str]]:
+        name, _, notes = _followed(past, survey)
+        return advisers.TwoOverThree(np.asarray(-np.inf), name), notes
+
+    return Procedure({"buffer": buffer, **_pace(every, max_decrease, max_increase)}, build)
+
+
+def _followed(past: Past, survey: str | None) -> tuple[str, np.ndarray, list[str]]:
+    indices = {name: past.stock.index[past.stock.surveys.index(name)] for name in past.continuing}
+    if not indices:
+        raise InputError("It follows an index, but no survey goes on. Name one in evaluate's `surveys`.")
+    name = max(indices, key=lambda name: np.isfinite(indices[name]).sum()) if survey is None else survey
+    require_known(name, indices, "continuing survey")
+    if (count := np.isfinite(indices[name]).sum()) < TREND_VALUES:
+        raise InputError(f"It needs {TREND_VALUES} past values of {name!r}, which has {count}.")
+    if past.last_limit == 0:
+        raise InputError("It scales the last advice, which is 0. Give evaluate a `last_advice`.")
+    chosen = survey is None and len(indices) > 1
+    return name, indices[name], [f"It follows {name!r}, the longest survey that goes on."] * chosen
+
+
+def assess(
+    model: str | Callable[..., Assessment] = "schaefer",
+    rule: str | Mapping[str, float] = "ices",
+    *,
+    percentile: float | None = None,
+    priors: Mapping[str, Any] | None = None,
+    fixed: Mapping[str, Any] | None = None,
+    bounds: Bounds | None = None,
+    starts: int | None = None,
+    every: int = 1,
+    max_decrease: float | None = None,
+    max_increase: float | None = None,
+    **options: Any,
+) -> Procedure:
+    """Refit a production model to the data so far, and set the limit by a harvest rule.
+
+    A refit that does not converge leaves the last limit in force, and is counted.
+
+    Args:
+        model: A shape of `fj.Production`, or a class such as `fj.StateSpaceProduction`.
+        rule: `"ices"`, or a hockey stick as in `fj.project`. It sets F from the estimates.
+        percentile: Of the catch at that F. By default 35 under the ICES rule, and otherwise 50.
+        priors: As in `fj.fit`. Nothing is taken from the truth: neither these, nor `fixed` or `bounds`.
+        starts: Search every refit from this many starts. By default each starts at the last estimates,
+            and tries all of the model's starts only if that stalls.
+        options: For the model, such as `shape` or `initial_depletion`.
+    """
+    if isinstance(model, str):
+        model, options = imported("models.production.model:Production"), {"shape": model} | options
+    if not callable(model) or isinstance(model, Assessment):
+        raise InputError(f'model is a shape such as "schaefer" or a class, not a {type(model).__name__}.')
+    starts = None if starts is None else checked_count(starts, "starts", most=10_000)
+    given: dict[str, Any] = {"priors": priors, "fixed": fixed, "bounds": bounds}
+
+    def build(past: Past) -> tuple[Adviser, list[str]]:
+        try:
+            signature(model).bind(past.stock, **options)
+        except TypeError as error:
+            raise InputError(f"Its model cannot be built from a stock and these options: {error}.") from None
+        first = fit(model(past.stock, **options), **given, starts=starts)
+        problem = pose(first.model, **given)
+        estimated = [name for name, p in parameters_of(first.model).items() if not p.random]
+        start = {
+            name: np.asarray(first.params[name], float) for name in estimated if name not in problem.fixed
+        }
+        return Refit(start, problem, starts), [f"Fitted to the past: {each}" for each in first.problems]
+
+    if percentile is None:
+        percentile = 50 if isinstance(rule, Mapping) else ADVICE_PERCENTILE
+    settings = read_rule(rule) | {"percentile": percentile}
+    return Procedure(settings | _pace(every, max_decrease, max_increase), build)
+
+
+def custom(
+    function: Callable[..., ArrayLike],
+    *,
+    every: int = 1,
+    max_decrease: float | None = None,
+    max_increase: float | None = None,
+    **settings: float,
+) -> Procedure:
+    """Your own rule: `function(data, **settings)` returns the limit, and is written with `jax.numpy`.
+
+    `data` has `year`, `last_limit` and `latest(count, survey)`, and by `years` the reported `catch`,
+    the `index` and `cv` of each of `surveys`, and the `limit`. What is not yet known is NaN.
+    A limit that is negative or not finite leaves the last one in force, and is counted as a failure.
+    """
+    if not callable(function):
+        raise InputError(f"A procedure comes from fj.procedures or is a function, not {function!r}.")
+    adviser = advisers.Custom(None, function, tuple(settings))
+    pace = _pace(every, max_decrease, max_increase)
+    return Procedure(settings | pace, lambda past: (adviser, []), tuple(settings))

@@ -1,0 +1,59 @@
+"""Performance statistics, each with its Monte Carlo error.
+
+Alternative truths share their random numbers, so the unit of sampling is a replicate of them all.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+
+Values = Float[np.ndarray, "truth replicate"]
+Paths = Mapping[str, Float[np.ndarray, "truth replicate year"]]
+_AT_FMSY = 1 + 1e-9  # Fmsy itself is not overfishing
+
+
+class Estimate(NamedTuple):
+    value: float
+    se: float
+
+
+def mean(values: Values) -> Estimate:
+    each = values.mean(axis=0)
+    return Estimate(each.mean(), each.std(ddof=1) / np.sqrt(len(each)))
+
+
+def median(values: Values) -> Estimate:
+    """The error is half the span of the quantiles that lie one binomial error to either side."""
+    reach = 0.5 / np.sqrt(values.shape[1])
+    low, middle, high = np.quantile(values, [0.5 - reach, 0.5, 0.5 + reach], method="inverted_cdf")
+    return Estimate(middle, (high - low) / 2 if np.isfinite(middle) else np.nan)
+
+
+def performance(paths: Paths, limit: float, span: slice) -> dict[str, Estimate]:
+    """Over a span of the managed years. A year answers for the biomass that it leaves to the next."""
+    status = paths["B_Bmsy"]
+    below: Any = status[..., 1:][..., span] < limit
+    green = (status[..., :-1] >= 1) & (paths["F_Fmsy"] <= _AT_FMSY)
+    catch, failed = paths["catch"][..., span], paths["failed"][..., span]
+    change = np.abs(np.diff(catch)).sum(axis=-1) / max(catch.shape[-1] - 1, 1)
+    rebuilt: Any = status[..., : span.stop + 1] > 1
+    return {
+        "risk": mean(below[..., below.mean(axis=(0, 1)).argmax()]),
+        "risk_mean": mean(below.mean(axis=-1)),
+        "risk_ever": mean(below.any(axis=-1)),
+        "green": mean(green[..., span].mean(axis=-1)),
+        "catch": mean(catch.mean(axis=-1)),
+        "variability": mean(_share(change, catch.mean(axis=-1))),
+        "B_Bmsy": median(status[..., span.stop]),
+        "rebuilt": mean(rebuilt.any(axis=-1)),
+        "years_to_rebuild": median(np.where(rebuilt.any(axis=-1), rebuilt.argmax(axis=-1), np.inf)),
+        "failed": mean(_share(np.nansum(failed, axis=-1), np.isfinite(failed).sum(axis=-1))),
+    }
+
+
+def _share(part: Values, whole: Values) -> Values:
+    return part / np.where(whole > 0, whole, 1)

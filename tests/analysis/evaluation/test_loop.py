@@ -1,0 +1,262 @@
+"""The closed loop, on simulated stocks. Tests share `run`'s sizes, and so their compiled programs."""
+
+import dataclasses
+
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+import pytest
+import saved_results
+import simulated_stock as stock
+
+import fishjax as fj
+
+YEARS, REPLICATES = 8, 400
+STICK = {"target": 0.9, "trigger": 1.6, "limit": 0.2}
+PLAICE = [1.3323659, 1.1327596, 0.8407277, 0.5996326, 1.0284297]
+
+
+def run(procedure, truth=None, **options):
+    return fj.evaluate(truth or stock.posterior(), {"it": procedure}, YEARS, REPLICATES, **options)
+
+
+def series(evaluation, name):
+    return evaluation.draws(name, "it").to_numpy()
+
+
+def with_index(values):
+    """The usual truth, but with these as the long survey's last values, after some of 2."""
+    catch, index = stock.tables()
+    index.loc[index["survey"] == "long", "index"] = [2.0] * (len(stock.YEARS) - len(values)) + values
+    return dataclasses.replace(stock.posterior(), model=stock.model(catch, index).for_posterior())
+
+
+def assert_follows_projection(evaluation, projection, rtol):
+    for name in ("biomass", "depletion", "B_Bmsy", "catch", "F_Fmsy"):
+        ours, theirs = evaluation.draws(name, "it"), projection.draws(name, projection.scenarios[0])
+        assert list(ours.columns) == list(theirs.columns)
+        np.testing.assert_allclose(ours[: len(theirs)], theirs, rtol=rtol)
+
+
+@pytest.mark.parametrize("catch", [0, 80, 250])
+def test_a_constant_catch_is_the_projection_draw_by_draw(catch):
+    projection = fj.project(stock.posterior(), catch=catch, years=YEARS, draws=REPLICATES)
+    assert_follows_projection(run(fj.procedures.constant(catch)), projection, 1e-9)
+
+
+@pytest.mark.parametrize("rule", ["ices", STICK])
+@pytest.mark.parametrize("lag", [1, 3])
+def test_with_no_errors_and_the_true_model_a_refit_is_the_projection(rule, lag):
+    catch, index = stock.tables()
+    biomass = [stock.K]
+    for taken in stock.CATCH:
+        biomass.append(biomass[-1] * (1 + stock.R * (1 - biomass[-1] / stock.K)) - taken)
+    exact = stock.model(catch, index.assign(index=np.array(biomass)[index["year"] - 1990] / 100))
+    point = {"r": stock.R, "K": stock.K}
+    draws = {name: np.full((1, REPLICATES), value) for name, value in point.items()}
+    truth = dataclasses.replace(stock.posterior(), model=exact.for_posterior(), params=point, draws=draws)
+    evaluation = run(fj.procedures.assess("schaefer", rule, percentile=50), truth, index_sd=0, lag=lag)
+    assert_follows_projection(evaluation, fj.project(truth, rule=rule, years=YEARS, draws=REPLICATES), 1e-6)
+    assert evaluation.summary().at["it", "failed"] == 0
+
+
+@pytest.mark.parametrize(("lag", "rule", "z"), [(1, "ices", -0.38532047), (2, STICK, 0)])
+def test_a_slow_loop_of_plain_fits_gives_the_same_limits(lag, rule, z):
+    """The slow loop has its own stock and tables. It borrows only the errors, from a run with no fishing."""
+    errors = {"unreported": 0.1, "catch_sd": 0.1, "implementation_sd": 0.1, "catchability_drift": 0.01}
+    evaluation = run(fj.procedures.assess("schaefer", rule, max_increase=0.15), lag=lag, **errors)
+    light = run(fj.procedures.constant(1), **errors)
+    taken, reported = series(light, "catch"), series(light, "reported_catch")
+    seen = {
+        name: series(light, f"index[{name}]") / series(light, "biomass")[:, :-1] for name in ("long", "late")
+    }
+    stick = {"target": 1, "trigger": 0.5, "limit": 0.3} if rule == "ices" else rule
+    draws = stock.posterior().parameter_draws(REPLICATES)
+
+    for i in (0, 133, 399):
+        (catch, index), r, K = stock.tables(), draws["r"][i], draws["K"][i]
+        B, limits = series(light, "biomass")[i, 0], [stock.CATCH[-1]]
+        for t, year in enumerate(range(2021, 2021 + YEARS)):
+            known = max(year - lag, 2020)
+            assumed = catch.assign(catch=catch["catch"].where(catch["year"] <= known, limits[-1]))
+            fit = fj.fit(stock.model(assumed, index[index["year"] <= known]))
+            value, se = fit.summary()["value"], fit.summary()["se"]
+            F = stick["target"] * value["Fmsy"] * min(1, value["B_Bmsy"] / stick["trigger"])
+            advice = F * value["biomass"] * np.exp(z * se["biomass"] / value["biomass"])
+            limits.append(min(advice * (value["B_Bmsy"] >= stick["limit"]), 1.15 * limits[-1]))
+
+            new = [{"year": year, "survey": name, "index": B * seen[name][i, t]} for name in seen]
+            index = pd.concat([index, pd.DataFrame(new)], ignore_index=True)
+            catch.loc[len(catch)] = year, limits[-1] * reported[i, t]
+            B += r * B * (1 - B / K) - limits[-1] * taken[i, t]
+        np.testing.assert_allclose(series(evaluation, "limit")[i], limits[1:], rtol=1e-5)
+        assert series(evaluation, "biomass")[i, -1] == pytest.approx(B, rel=1e-5)
+
+
+def test_the_rb_rule_gives_the_advice_of_the_ices_plaice_example():
+    truth = with_index([0.3924721 / 1.4, *PLAICE])
+
+    def first_limits(**settings):
+        return series(run(fj.procedures.rb(**settings), truth, last_advice=1742), "limit")[:, :2]
+
+    np.testing.assert_allclose(first_limits(), 1219.4)
+    np.testing.assert_allclose(first_limits(max_decrease=None), 643, atol=0.5)
+    np.testing.assert_allclose(first_limits(max_decrease=None) / 1742 / 0.5, 0.738718, atol=5e-7)
+
+
+def test_the_index_rules_follow_their_definitions_through_the_years():
+    past = with_index(PLAICE)
+    for procedure in ("rb", "two_over_three"):
+        settings = {"multiplier": 0.95} if procedure == "rb" else {"buffer": 0.2}
+        evaluation = run(getattr(fj.procedures, procedure)(**settings), past, index_sd=0.6)
+        index = np.column_stack([np.tile(PLAICE, (REPLICATES, 1)), series(evaluation, "index[long]")])
+        limit, safeguarded = stock.CATCH[-1], 0
+        for t in range(0, YEARS, 2):
+            r = index[:, t + 3 : t + 5].mean(axis=1) / index[:, t : t + 3].mean(axis=1)
+            b = np.minimum(1, index[:, t + 4] / (1.4 * min(PLAICE)))
+            if procedure == "rb":
+                limit = limit * np.where(b < 1, 0.95 * r * b, np.clip(0.95 * r, 0.7, 1.2))
+            else:
+                limit = limit * np.clip(r, 0.8, 1.2) * (0.8 if t in (0, 4) else 1)
+            safeguarded += np.sum(b < 1)
+            np.testing.assert_allclose(series(evaluation, "limit")[:, t : t + 2].T, [limit, limit])
+        assert safeguarded > 10
+
+
+def spy(data, part):
+    """Its limit tells what it can see."""
+    known = [data.catch, data.index[0], data.cv[0], data.limit]
+    last_years = [jnp.max(jnp.where(jnp.isnan(each), 0, data.years)) for each in known]
+    everything = sum(jnp.nansum(each) for each in [*known, data.index])
+    return jnp.array([*last_years, everything])[part.astype(int)] / 1000
+
+
+@pytest.mark.parametrize("lag", [1, 3])
+def test_a_procedure_sees_neither_the_future_nor_the_truth(lag):
+    spies = fj.procedures.custom(spy, part=0).grid(part=range(5))
+    larger = {name: 1.5 * values for name, values in stock.posterior().draws.items()}
+    truths = {"one": stock.posterior(), "other": dataclasses.replace(stock.posterior(), draws=larger)}
+    evaluation = fj.evaluate(truths, spies, YEARS, REPLICATES, lag=lag)
+    catch, index, cv, limit, everything = (
+        1000 * evaluation.draws("limit", name).to_numpy() for name in spies
+    )
+    years = np.broadcast_to(2021 + np.arange(YEARS), catch.shape)
+    np.testing.assert_allclose([catch, index], 2 * [np.maximum(years - lag, 2020)])
+    np.testing.assert_allclose(limit[:, 1:], years[:, :-1])
+    assert not cv.any()
+    # Until new data are in, no replicate of either truth can be told from another.
+    assert list(np.ptp(everything, axis=0) > 0) == [t >= lag for t in range(YEARS)]
+
+
+def test_the_errors_have_the_sizes_that_were_asked_for():
+    errors = {"index_sd": 0.3, "autocorrelation": 0.7, "catchability_drift": 0.05}
+    errors |= {"unreported": 0.25, "catch_sd": 0.2, "implementation_sd": 0.4}
+    noisy, exact = run(fj.procedures.constant(1), **errors), run(fj.procedures.constant(1), index_sd=0)
+
+    def log_q(evaluation):
+        return np.log(series(evaluation, "index[long]") / series(evaluation, "biomass")[:, :-1])
+
+    noise = log_q(noisy) - log_q(exact) - np.log(1.05) * np.arange(1, YEARS + 1)
+    assert (noise.mean(), noise.std(), noise[:, 0].std()) == pytest.approx((0, 0.3, 0.3), abs=0.03)
+    assert np.corrcoef(noise[:, 1:].ravel(), noise[:, :-1].ravel())[0, 1] == pytest.approx(0.7, abs=0.04)
+    taken, share = series(noisy, "catch"), series(noisy, "reported_catch") / series(noisy, "catch")
+    assert (taken.mean(), np.log(taken).std()) == pytest.approx((1.25, 0.4), abs=0.03)
+    assert (share.mean(), np.log(share).std()) == pytest.approx((0.8, 0.2), abs=0.01)
+
+    # By default the surveys go on as they were simulated: q = 0.01 and sd = 0.12.
+    own = log_q(run(fj.procedures.constant(1)))
+    assert np.exp(own.mean()) == pytest.approx(0.01, rel=0.15)
+    assert (own - log_q(exact)).std() == pytest.approx(0.12, rel=0.25)
+
+
+def test_advice_that_fails_leaves_the_last_limit_and_is_counted():
+    def fickle(data):
+        return jnp.array([40, jnp.nan, -1, 60])[(data.year - 2021) // 2]
+
+    evaluation = run(fj.procedures.custom(fickle, every=2, max_decrease=0.2))
+    np.testing.assert_allclose(series(evaluation, "limit")[0], [56] * 6 + [60] * 2)
+    assert evaluation.summary().at["it", "failed"] == 0.5
+    assert "found no advice 800 times in 1,600" in evaluation.problems[-1]
+
+
+def test_a_refit_that_does_not_converge_is_counted_where_a_plain_fit_fails():
+    catch, index = stock.tables()
+    model = stock.model(catch, index.assign(index=1.05 ** (index["year"] - 1990)))
+    assert not fj.fit(model).converged
+    rising = dataclasses.replace(stock.posterior(), model=model.for_posterior())
+    evaluation = run(fj.procedures.assess(every=YEARS), rising)
+    assert (series(evaluation, "limit") == stock.CATCH[-1]).all()
+    assert evaluation.summary().at["it", "failed"] == 1
+
+
+def test_threads_and_checkpoints_change_nothing(tmp_path):
+    usual = run(fj.procedures.rb(), cores=1).summary()
+    for _ in range(2):
+        pd.testing.assert_frame_equal(run(fj.procedures.rb(), cores=2, checkpoint=tmp_path).summary(), usual)
+    with pytest.raises(fj.InputError, match="other data, settings"):
+        run(fj.procedures.rb(multiplier=0.6), checkpoint=tmp_path)
+    assert not run(fj.procedures.rb(), seed=1).summary().equals(usual)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: run("rb"), "comes from fj.procedures"),
+        (lambda: run(fj.procedures.constant(-1)), "catch must be a finite number of 0 or more"),
+        (lambda: run(fj.procedures.rb(max_decrease=30)), "max_decrease must be a finite number from 0 to 1"),
+        (lambda: run(fj.procedures.rb(survey="ended")), "Unknown continuing survey 'ended'"),
+        (lambda: run(fj.procedures.rb(survey="late")), "needs 5 past values of 'late', which has 4"),
+        (lambda: run(fj.procedures.rb(), last_advice=0), "last advice, which is 0"),
+        (lambda: run(fj.procedures.rb(), lag=0), "lag must be a whole number from 1"),
+        (lambda: run(fj.procedures.rb(), surveys=["lnog"]), "Did you mean 'long'"),
+        (lambda: run(fj.procedures.rb(), stock.posterior().model), "takes the result of"),
+        (lambda: run(fj.procedures.assess("shaefer")), "Did you mean 'schaefer'"),
+        (lambda: run(fj.procedures.assess(depletion=0.5)), "depletion"),
+        (lambda: run(lambda data: 1.0 if data.last_limit > 2 else 0.0), "cannot use `if`"),
+        (lambda: run(lambda data: data.catch), "must return one number"),
+        (lambda: fj.procedures.assess().grid(trigger=[0.2]), "above its trigger"),
+        (lambda: fj.procedures.assess().grid(taget=[1]), "Did you mean 'target'"),
+        (lambda: fj.evaluate(stock.posterior(), [fj.procedures.rb()]), "by name"),
+    ],
+)
+def test_bad_input_is_refused(call, message):
+    with pytest.raises(fj.InputError, match=message):
+        call()
+
+
+@pytest.mark.long
+def test_a_state_space_truth_meets_the_projections_process_errors_and_its_own_refit():
+    model = saved_results.MODELS["state_space"]()
+    priors = saved_results.priors() | {"sigma_process": fj.priors.lognormal(0.08, 0.3)}
+    fit = fj.fit(model, priors=priors)
+    assessed = fj.procedures.assess(fj.StateSpaceProduction, priors=priors, fixed_sd=0.05)
+    evaluation = fj.evaluate(fit, {"it": fj.procedures.constant(30), "assessed": assessed}, 4, 10)
+    assert_follows_projection(evaluation, fj.project(fit, catch=30, years=4, draws=10), 1e-9)
+
+    names = {"catch": "reported_catch", "index": f"index[{model.sources[0]}]"}
+    new = pd.DataFrame({column: evaluation.draws(name, "assessed").loc[3] for column, name in names.items()})
+    table = pd.concat(
+        [saved_results.stock().to_frame(), new[:-1].reset_index().assign(survey=model.sources[0])]
+    )
+    last = fj.fit(fj.StateSpaceProduction(fj.read_stock(table), fixed_sd=0.05), priors=priors).summary()
+    (biomass, se), F = last.loc["biomass", ["value", "se"]], last.at["Fmsy", "value"]
+    expected = F * min(1, last.at["B_Bmsy", "value"] / 0.5) * biomass * np.exp(-0.38532047 * se / biomass)
+    assert evaluation.draws("limit", "assessed").iat[3, -1] == pytest.approx(expected, rel=1e-4)
+
+
+@pytest.mark.long
+def test_an_age_structured_truth_is_assessed_by_schaefer():
+    fit = fj.fit(saved_results.age_model(), starts=1)
+    rules = {"it": fj.procedures.constant(50), "assessed": fj.procedures.assess()}
+    evaluation = fj.evaluate(fit, rules, YEARS, 50)
+    assert_follows_projection(evaluation, fj.project(fit, catch=50, years=YEARS, draws=50), 1e-9)
+    first = fj.fit(fj.Production(saved_results.stock())).summary()
+    (biomass, se), F = first.loc["biomass", ["value", "se"]], first.at["Fmsy", "value"]
+    expected = F * biomass * np.exp(-0.38532047 * se / biomass)
+    np.testing.assert_allclose(evaluation.draws("limit", "assessed").iloc[:, 0], expected, rtol=1e-5)
+
+    # Taken back a year, the stock and its survey give the model's own prediction for that year.
+    params, last = dict(fit.params), fit.observations().query("source == 'trawl'").iloc[-1]
+    earlier = fit.model.until(int(last["year"]) - 1).population(params)
+    F = earlier.rate_for(jnp.asarray(saved_results.CATCH[-1], float))
+    assert fit.model.surveys(params).expected(earlier, F, earlier)[0] == pytest.approx(last["predicted"])
