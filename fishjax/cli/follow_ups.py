@@ -1,4 +1,4 @@
-"""What an analysis may ask of each result: diagnostics, influence and advice."""
+"""What an analysis may ask of each result: diagnostics, influence, advice and closed-loop simulation."""
 
 from __future__ import annotations
 
@@ -7,8 +7,10 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import fishjax as fj
-from fishjax.cli.spec import Analysis
+from fishjax.cli.spec import Analysis, Evaluate, Procedure
 from fishjax.cli.stages import Stages
+from fishjax.errors import InputError
+from fishjax.io.expressions import parse_values
 from fishjax.report.document import Report
 from fishjax.report.records import Record
 from fishjax.runtime.progress import stage
@@ -66,3 +68,30 @@ def assess(
             run = partial(fj.influence, result, quantity)
         with stage(f"Ranking what moves {quantity}"):
             report.add_influence(stages.follow_up(f"influence {quantity}", Influence, run), record, title)
+
+
+def evaluation(asked: Evaluate, truth: Result, **options: Any) -> Any:
+    """`[evaluate]`, with the analysis's own result as the truth."""
+    procedures: dict[str, Any] = {}
+    for name, written in asked.procedures.items():
+        try:
+            procedures |= _procedures(name, written)
+        except InputError as error:
+            raise InputError(f"evaluate.procedures.{name}: {error}") from None
+    return fj.evaluate(truth, procedures, **asked.model_dump(exclude={"procedures", "risk"}), **options)
+
+
+def _procedures(name: str, written: Procedure) -> dict[str, Any]:
+    from fishjax.contract.written_priors import as_prior  # it imports JAX
+
+    arguments = written.model_dump(exclude={"kind", "grid"}, exclude_none=True)
+    if written.kind == "assess":
+        priors = {key: as_prior(text) for key, text in (written.priors or {}).items()}
+        arguments |= {"model": written.assessment().build, "priors": priors}
+    elif written.kind == "constant":
+        arguments.setdefault("catch", 0)  # which its grid then sets
+    procedure = getattr(fj.procedures, written.kind)(**arguments)
+    if not written.grid:
+        return {name: procedure}
+    grid = {key: parse_values(each) if isinstance(each, str) else each for key, each in written.grid.items()}
+    return {f"{name}: {label}": each for label, each in procedure.grid(**grid).items()}

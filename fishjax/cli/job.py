@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 import fishjax as fj
-from fishjax.cli.follow_ups import assess
+from fishjax.cli.follow_ups import assess, evaluation
 from fishjax.cli.machine import Machine
 from fishjax.cli.spec import Analysis, Sweep
 from fishjax.cli.stages import Stages
@@ -150,6 +150,12 @@ class Job:
     def _follow_up(self, result: Result, record: records.Record, title: str) -> None:
         sweeps = [_varied(self._settings, each) for each in self.analysis.sweep]
         assess(self.analysis, self.report, self.stages, result, record, title, sweeps)
+        if (asked := self.analysis.evaluate) and not result.converged:
+            self.report.notes.append(f"{title} did not converge, so no procedure was evaluated against it.")
+        elif asked:
+            with stage("Simulating the procedures"):
+                study = evaluation(asked, result, seed=self.analysis.seed, **self.machine.batch_options())
+            self.report.add_evaluation(study, record, title, asked.risk)
         for number, varied in enumerate(self.analysis.sweep, start=1):
             with stage(f"Sweep {number} of {len(self.analysis.sweep)}"):
                 batch = self.sweep(result.model, varied)

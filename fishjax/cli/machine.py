@@ -58,7 +58,7 @@ class Machine:
     def notes(self) -> list[str]:
         """After the last fit."""
         if self.scheduler and not self._ran_a_batch:
-            return ["--scheduler was not used: it runs only sweeps, bootstraps and batches of stocks."]
+            return ["--scheduler was not used: it runs only sweeps, bootstraps, evaluations and many stocks."]
         return []
 
 

@@ -19,9 +19,16 @@ from pydantic import (
 )
 
 from fishjax.errors import InputError, require_known
+from fishjax.families import imported
 from fishjax.io.expressions import MAX_VALUES, parse_prior, parse_values
 
 _TOP_KEYS = ("family", "title", "method", "seed", "by", "diagnose", "influence")
+_KEYS_OF_KIND = {
+    "constant": ["catch"],
+    "rb": ["survey", "multiplier", "trigger"],
+    "two_over_three": ["survey", "buffer"],
+    "assess": ["model", "rule", "percentile", "priors", "fixed", "bounds", "starts"],
+}
 
 
 class Table(BaseModel):
@@ -91,6 +98,8 @@ _Number = Annotated[float, Field(strict=True)]
 _Values = Annotated[list[_Number | str | list[_Number]] | str, BeforeValidator(_checked_values)]
 _Amount = Annotated[float, Field(strict=True, ge=0)]
 _Amounts = Annotated[list[_Amount], BeforeValidator(lambda one: one if isinstance(one, list) else [one])]
+_Share = Annotated[float, Field(strict=True, ge=0, le=1)]
+_Rule = Literal["ices"] | dict[Literal["target", "trigger", "limit"], _Amount]
 _Limit = Annotated[float, Field(strict=True, allow_inf_nan=True)]
 _Bounds = Annotated[tuple[_Limit, _Limit], AfterValidator(_rising)]
 
@@ -157,13 +166,68 @@ class Advice(Table):
     catch: _Amounts | None = None
     F: _Amounts | None = None
     F_Fmsy: _Amounts | None = None
-    rule: Literal["ices"] | dict[Literal["target", "trigger", "limit"], _Amount] | None = None
+    rule: _Rule | None = None
     interim: _Amounts | None = None
     years: int = Field(20, ge=1, le=5_000)
     draws: int = Field(4_000, ge=10, le=100_000)
     percentile: float = Field(35, gt=0, lt=100)
     risk: float = Field(0.05, ge=0, lt=1)
     limit: float = Field(0.3, gt=0)
+
+
+class Procedure(Table):
+    """`[evaluate.procedures.NAME]`: a function of `fj.procedures` as `kind`, its arguments, and any grid."""
+
+    kind: Literal["constant", "rb", "two_over_three", "assess"]
+    catch: _Amount | None = None
+    survey: str | None = None
+    multiplier: _Amount | None = None
+    trigger: _Amount | None = None
+    buffer: _Share | None = None
+    model: dict[str, Any] | None = None
+    rule: _Rule | None = None
+    percentile: float | None = Field(None, gt=0, lt=100)
+    priors: dict[str, _Prior] | None = None
+    fixed: dict[str, _Number] | None = None
+    bounds: dict[str, _Bounds] | None = None
+    starts: int | None = Field(None, ge=1)
+    every: int | None = Field(None, ge=1)
+    max_decrease: _Share | None = None
+    max_increase: _Limit | None = None
+    grid: dict[str, _Values] | None = None
+
+    def assessment(self) -> Any:
+        """`model` has the keys of a production analysis's `[model]`."""
+        return imported("cli.families.production:Options").model_validate(self.model or {})
+
+    @model_validator(mode="after")
+    def _refuse_another_kinds_keys(self) -> Self:
+        known = ["kind", "every", "max_decrease", "max_increase", "grid", *_KEYS_OF_KIND[self.kind]]
+        for key in self.model_fields_set:
+            require_known(key, known, f"key for kind = {self.kind!r}:")
+        if self.kind == "constant" and self.catch is None and "catch" not in (self.grid or {}):
+            raise InputError("A constant procedure needs a catch.")
+        self.assessment()
+        return self
+
+
+class Evaluate(Table):
+    """`[evaluate]`: the arguments of `fj.evaluate`, and the most risk that the best procedure may run."""
+
+    years: int = Field(30, ge=1, le=500)
+    replicates: int = Field(1000, ge=2, le=1_000_000)
+    risk: _Share = 0.05
+    limit: float = Field(0.3, gt=0)
+    lag: int = Field(1, ge=1, le=20)
+    last_advice: _Amount | None = None
+    surveys: list[str] | None = None
+    index_sd: _Amount | None = None
+    autocorrelation: float = Field(0, ge=-1, le=1)
+    catchability_drift: float = Field(0, ge=-0.5, le=0.5)
+    catch_sd: float = Field(0, ge=0, le=2)
+    unreported: float = Field(0, ge=-0.9, le=10)
+    implementation_sd: float = Field(0, ge=0, le=2)
+    procedures: dict[str, Procedure] = Field(min_length=1)
 
 
 class Analysis(Table):
@@ -195,11 +259,14 @@ class Analysis(Table):
     sweep: Annotated[list[Sweep], BeforeValidator(lambda one: [one] if isinstance(one, dict) else one)] = []
     bootstrap: Bootstrap | None = None
     advice: Advice | None = None
+    evaluate: Evaluate | None = None
 
     @property
     def has_follow_ups(self) -> bool:
         """Whether anything is to be done with each result."""
-        return bool(self.sweep or self.bootstrap or self.diagnose or self.influence or self.advice)
+        return bool(
+            self.sweep or self.bootstrap or self.diagnose or self.influence or self.advice or self.evaluate
+        )
 
     def method_options(self) -> dict[str, Any]:
         """The method's own table, as keyword arguments."""
@@ -213,7 +280,8 @@ class Analysis(Table):
     def notes(self) -> list[str]:
         """On settings that are accepted, but do less than they seem to."""
         notes = []
-        if self.seed and not (self.method == "nuts" or self.bootstrap or self.diagnose or self.advice):
+        draws = self.method == "nuts" or self.bootstrap or self.diagnose or self.advice or self.evaluate
+        if self.seed and not draws:
             use = "changes nothing" if self.method == "grid" else "at most scatters the starts of a search"
             notes.append(f"Nothing in this analysis is drawn at random, so the seed {use}.")
         if self.start and (self.sweep or self.bootstrap):
@@ -224,8 +292,9 @@ class Analysis(Table):
     def _refuse_what_would_be_ignored(self) -> Self:
         if self.by is not None and not self.can_group:
             raise InputError(f"The {self.family} family cannot be fitted by group: remove 'by'.")
-        if self.advice and not self.has_stock:
-            raise InputError(f"The {self.family} family has no stock to project: remove [advice].")
+        for key in ("advice", "evaluate"):
+            if getattr(self, key) and not self.has_stock:
+                raise InputError(f"The {self.family} family has no stock to project: remove [{key}].")
         needs = {"mle": "mle", "grid": "grid", "nuts": "nuts", "start": "mle", "bootstrap": "mle"}
         for key, method in needs.items():
             if getattr(self, key) and self.method != method:

@@ -18,7 +18,7 @@ from fishjax.report.folder import slug
 Kept = TypeVar("Kept")
 
 FOLDER = "unfinished-stages"
-_NO_PART_OF_A_FIT = {"title", "diagnose", "influence", "advice", "bootstrap"}
+_NO_PART_OF_A_FIT = {"title", "diagnose", "influence", "advice", "evaluate", "bootstrap"}
 
 
 class Stages:

@@ -8,7 +8,7 @@ from typing import Any
 from fishjax.contract.results import Batch, Result
 from fishjax.report import html, terminal
 from fishjax.report.section import Section
-from fishjax.report.sections import glossary, growth, summaries
+from fishjax.report.sections import evaluation, glossary, growth, summaries
 
 _ROWS = 10
 
@@ -40,6 +40,8 @@ def _glance(result: Any) -> Section:
             return replace(growth.comparison_section(result), warnings=result.notes)
         case "Diagnostics":
             return Section(title="Diagnostics", warnings=result.notes, tables={"": result.verdicts})
+        case "Evaluation":
+            return evaluation.glance(result)
         case "Influence":
             return Section(
                 title=result._heading(), warnings=result.problems, tables={"": result.table.head(_ROWS)}

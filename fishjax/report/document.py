@@ -14,7 +14,7 @@ import fishjax as fj
 from fishjax.report import records
 from fishjax.report.records import Record
 from fishjax.report.section import Section
-from fishjax.report.sections import assessment, findings, glossary, summaries
+from fishjax.report.sections import assessment, evaluation, findings, glossary, summaries
 
 if TYPE_CHECKING:
     from fishjax.contract.results import Batch, Result
@@ -134,6 +134,13 @@ class Report:
         self._add_follow_up(section, projection, title)
         if self._leads(title):
             self.headlines.append(assessment.advice_headline(record["advice"]))
+
+    def add_evaluation(self, study: Any, record: Record, title: str, risk: float) -> None:
+        record["evaluation"] = figures = evaluation.record(study, risk)
+        self.results.append((f"{title}: evaluation", study))
+        self._add_follow_up(evaluation.section(study, figures, title), study, title)
+        if self.lead is None or self._leads(title):
+            self.headlines.append(evaluation.headline(figures))
 
     def add_sweep(
         self, batch: Batch, number: int, base: Record, title: str, shown: Sequence[str] = ()

@@ -19,6 +19,7 @@ Figures = dict[str, Callable[[], Figure]]
 _PLOTS = {
     "contract.results:Batch": "report.plots.runs:figures",
     "analysis.diagnostics.checklist:Diagnostics": "report.plots.diagnostics:figures",
+    "analysis.evaluation.outcomes:Evaluation": "report.plots.evaluation:figures",
     "analysis.influence.ranking:Influence": "report.plots.influence:figures",
     "analysis.projection.advice:Projection": "report.plots.advice:figures",
 } | {drawn: plots for family in FAMILIES.values() for drawn, plots in family.figures.items()}

@@ -9,6 +9,7 @@ from typing import Any
 
 import fishjax as fj
 from fishjax.analysis.diagnostics import Diagnostics
+from fishjax.analysis.evaluation import Evaluation
 from fishjax.analysis.influence import Influence
 from fishjax.analysis.projection import Projection
 from fishjax.contract.displayed import Displayed
@@ -30,8 +31,8 @@ def write_report(*results: Any, out: str | os.PathLike[str], title: str | None =
     Several fits or posteriors are laid side by side, with one table of their differences.
 
     Args:
-        results: Fits, posteriors, diagnostics, projections, influences, batches and growth comparisons.
-            A dict of them, or in R a named list, gives each its name.
+        results: Fits, posteriors, diagnostics, projections, evaluations, influences, batches and growth
+            comparisons. A dict of them, or in R a named list, gives each its name.
         out: The folder. An earlier report there is replaced, and your own files are left alone.
         title: The heading, such as the name of the stock.
 
@@ -74,6 +75,8 @@ def gather(report: Report, named: list[tuple[str | None, Any]]) -> None:
                 report.add_diagnostics(each, record, title)
             case Projection():
                 report.add_advice(each, record, title, **_ADVICE)
+            case Evaluation():
+                report.add_evaluation(each, record, name or title, _ADVICE["risk"])
             case Influence():
                 report.add_influence(each, record, title)
             case Batch():

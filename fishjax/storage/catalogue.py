@@ -21,6 +21,7 @@ CLASSES = {
     "fit": "contract.results:Fit",
     "posterior": "contract.results:Posterior",
     "batch": "contract.results:Batch",
+    "evaluation": "analysis.evaluation.outcomes:Evaluation",
     "prior.inverse-gamma-variance": "contract.priors:_RootInverseGamma",
     "prior.demographic": "models.demography.distribution:Demographic",
 } | {kind: place for family in FAMILIES.values() for kind, place in family.kinds.items()}

@@ -12,6 +12,7 @@ import numpy as np
 import xarray as xr
 
 import fishjax
+from fishjax.analysis.evaluation import Evaluation
 from fishjax.contract.model import Model
 from fishjax.contract.results import Batch, Result
 from fishjax.errors import InputError
@@ -22,14 +23,18 @@ from fishjax.storage.decoding import decode
 from fishjax.storage.encoding import Encoder
 from fishjax.storage.stand_ins import is_same_model
 
+Saved = Result | Batch | Evaluation
 
-def save(result: Result | Batch, path: str | os.PathLike[str]) -> None:
-    """Write a fit, posterior or batch, whole, as netCDF.
+
+def save(result: Saved, path: str | os.PathLike[str]) -> None:
+    """Write a fit, posterior, batch or evaluation, whole, as netCDF.
 
     The write is atomic. It replaces an earlier result at that path, but no other kind of file.
     """
-    if not isinstance(result, Result | Batch):
-        raise InputError(f"Only a fit, a posterior or a batch can be saved, not a {type(result).__name__}.")
+    if not isinstance(result, Saved):
+        raise InputError(
+            f"Only a fit, a posterior, a batch or an evaluation can be saved, not a {type(result).__name__}."
+        )
     path = Path(path).expanduser()
     if path.exists() and not _holds_result(path):
         raise InputError(f"{path} exists and is not a saved result, so it was kept. Choose another name.")
@@ -53,7 +58,7 @@ def write(result: Any, path: Path) -> None:
 
 
 def load(path: str | os.PathLike[str], *, model: Model | None = None) -> Any:
-    """Read back the `Fit`, `Posterior` or `Batch` that `save` wrote. No code in the file is run.
+    """Read back the fit, posterior, batch or evaluation that `save` wrote. No code in the file is run.
 
     Args:
         path: The file.
@@ -65,7 +70,7 @@ def load(path: str | os.PathLike[str], *, model: Model | None = None) -> Any:
         raise InputError(f"Cannot read {path}: there is no such file.")
     if not _holds_result(path):
         raise InputError(f"{path} is not a result that fj.save wrote, or it is damaged.")
-    if not isinstance(result := read(path), Result | Batch):
+    if not isinstance(result := read(path), Saved):
         raise InputError(f"{path} holds no fit, posterior or batch.")
     return result if model is None else _with_model(result, model, path)
 
@@ -109,9 +114,10 @@ def _result_in(groups: dict[str, xr.Dataset], path: Path) -> Any:
     return decode(json.loads(about["outline"]), variable)
 
 
-def _with_model(result: Result | Batch, model: Model, path: Path) -> Result:
-    if isinstance(result, Batch):
-        raise InputError(f"{path} holds a batch, which has no model. Load it without one.")
+def _with_model(result: Saved, model: Model, path: Path) -> Result:
+    if not isinstance(result, Result):
+        held = "a batch" if isinstance(result, Batch) else "an evaluation"
+        raise InputError(f"{path} holds {held}, which has no model. Load it without one.")
     for candidate in [model] if result.method == "mle" else [model.for_posterior(), model]:
         if is_same_model(result.model, candidate):
             return replace(result, model=candidate)

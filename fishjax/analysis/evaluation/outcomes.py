@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from html import escape
 from typing import Any
 
 import numpy as np
@@ -12,16 +11,15 @@ import pandas as pd
 from jaxtyping import Float
 
 from fishjax.analysis.evaluation.statistics import performance
+from fishjax.contract.displayed import Displayed
 from fishjax.contract.results import COLUMNS
 from fishjax.errors import InputError, require_known
 from fishjax.inference.draws import statistics
 from fishjax.options import checked_count, checked_number
 
-_SHOWN = ["risk", "green", "catch", "variability", "B_Bmsy", "years_to_rebuild", "failed"]
-
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class Evaluation:
+class Evaluation(Displayed):
     """How each procedure did. Tables weigh alternative truths equally, unless `truth` names one.
 
     The series are the true `biomass`, `depletion` and `B_Bmsy` at the start of each year, and `catch` and
@@ -148,27 +146,4 @@ class Evaluation:
         _, replicates, years = self._shape
         truths = f" of each of {len(self.truths)} truths" * (len(self.truths) > 1)
         span = f"{self.first_year}-{self.first_year + years - 1}"
-        return f"{replicates:,} replicates{truths}, {span}; risk is of B < {self.limit:g} Bmsy"
-
-    def _brief(self) -> pd.DataFrame:
-        """The main statistics as text, each with its Monte Carlo error."""
-        table = self.summary()
-        return pd.DataFrame({name: table[name].combine(table[f"{name}_se"], _with_error) for name in _SHOWN})
-
-    def __repr__(self) -> str:
-        return "\n".join(
-            [self._heading(), self._brief().to_string(), *(f"- {each}" for each in self.problems)]
-        )
-
-    def _repr_html_(self) -> str:
-        problems = "".join(f"<li>{escape(problem)}</li>" for problem in self.problems)
-        return f"<p><b>{escape(self._heading())}</b></p>{self._brief().to_html()}<ul>{problems}</ul>"
-
-
-def _with_error(value: float, se: float) -> str:
-    if np.isinf(value):
-        return "not reached"
-    if not 0 < se < np.inf or se < value / 10_000:
-        return f"{float(f'{value:.4g}'):,g}"
-    digits = int(np.clip(1 - np.floor(np.log10(max(se, value / 1000))), 0, 12))
-    return f"{value:,.{digits}f} ± {se:,.{digits}f}"
+        return f"{replicates:,} replicates{truths}, {span}, with the risk of B < {self.limit:g} Bmsy"

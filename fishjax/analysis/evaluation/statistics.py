@@ -47,7 +47,7 @@ def performance(paths: Paths, limit: float, span: slice) -> dict[str, Estimate]:
         "risk_ever": mean(below.any(axis=-1)),
         "green": mean(green[..., span].mean(axis=-1)),
         "catch": mean(catch.mean(axis=-1)),
-        "variability": mean(_share(change, catch.mean(axis=-1))),
+        "variability": mean(_share(change, catch.mean(axis=-1)).round(12)),  # 0 for a constant catch
         "B_Bmsy": median(status[..., span.stop]),
         "rebuilt": mean(rebuilt.any(axis=-1)),
         "years_to_rebuild": median(np.where(rebuilt.any(axis=-1), rebuilt.argmax(axis=-1), np.inf)),

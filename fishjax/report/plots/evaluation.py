@@ -1,0 +1,88 @@
+"""Plots of a closed-loop simulation."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from itertools import cycle
+
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
+
+from fishjax.analysis.evaluation import Evaluation
+from fishjax.report.plots.style import (
+    BLACK,
+    BLUE,
+    GREY,
+    LINES,
+    RED,
+    amount_upwards,
+    band,
+    literal,
+    panels,
+    tick,
+)
+
+_MOST_NAMED = 12
+_WORMS = 3
+
+
+def figures(evaluation: Evaluation) -> dict[str, Callable[[], Figure]]:
+    """Every plot, by caption."""
+    shown = "medians, central 95% and three replicates"
+    return {
+        "Trade-offs of catch with risk and variability, ± two Monte Carlo errors": partial(
+            trade_off, evaluation
+        ),
+        f"Trajectories of B/Bmsy: {shown}": partial(trajectories, evaluation, "B_Bmsy"),
+        f"Trajectories of catch: {shown}": partial(trajectories, evaluation, "catch"),
+    }
+
+
+def trade_off(evaluation: Evaluation) -> Figure:
+    figure, axes = panels(2)
+    figure.set_size_inches(9.5, 3.7)
+    table, named = evaluation.summary(), _named(evaluation)
+    labels = f"Largest yearly P(B < {evaluation.limit:g} Bmsy)", "Mean yearly change in catch"
+    for ax, name, label in zip(axes, ("risk", "variability"), labels, strict=True):
+        ax.plot(table[name], table["catch"], ".", color=GREY)
+        styles = cycle((colour, marker) for marker in "os" for colour in LINES)
+        for (procedure, row), (colour, marker) in zip(table.loc[named].iterrows(), styles, strict=False):
+            errors = {"xerr": 2 * row[f"{name}_se"], "yerr": 2 * row["catch_se"]}
+            ax.errorbar(row[name], row["catch"], fmt=marker, color=colour, label=literal(procedure), **errors)
+        ax.update_datalim([(0, 0), (0.06, 0)])
+        ax.set(xlabel=label, ylabel="Mean yearly catch")
+        ax.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+        ax.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+        ax.yaxis.set_major_formatter(FuncFormatter(tick))
+    axes[1].legend(frameon=False, fontsize="small", loc="center left", bbox_to_anchor=(1, 0.5))
+    return figure
+
+
+def trajectories(evaluation: Evaluation, name: str) -> Figure:
+    named = _named(evaluation)
+    (figure, axes), series = panels(len(named)), evaluation.series(name).loc[named]
+    for ax, procedure in zip(axes, named, strict=True):
+        draws = evaluation.draws(name, procedure)
+        spread_out = draws.iloc[len(draws) // (2 * _WORMS) :: -(-len(draws) // _WORMS)]
+        ax.plot(spread_out.T, color=BLACK, linewidth=0.5, alpha=0.6)
+        band(ax, series.loc[procedure], colour=BLUE)
+        if name == "B_Bmsy":
+            ax.axhline(1, color=GREY, linewidth=0.7, linestyle="--")
+            ax.axhline(evaluation.limit, color=RED, linewidth=0.7, linestyle="--")
+        ax.update_datalim([(evaluation.first_year, series["upper"].max())])  # so that all share one scale
+        largest = max(series["value"].max(), name == "B_Bmsy")
+        amount_upwards(ax, "B/Bmsy" if name == "B_Bmsy" else "Catch", largest=largest)
+        ax.set_title(literal(procedure), fontsize="medium")
+        ax.set_xlabel("Year")
+        ax.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
+    return figure
+
+
+def _named(evaluation: Evaluation) -> list[str]:
+    """Of a large grid, only some of those that no other beats on both catch and risk."""
+    if len(evaluation.procedures) <= _MOST_NAMED:
+        return list(evaluation.procedures)
+    catch = evaluation.summary().sort_values(["risk", "catch"], ascending=[True, False])["catch"]
+    unbeaten = list(catch.cummax().drop_duplicates().index)
+    return unbeaten[:: 1 + (len(unbeaten) - 1) // _MOST_NAMED]

@@ -1,0 +1,114 @@
+"""The section and JSON fields of a closed-loop simulation."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from fishjax.report.records import Record
+from fishjax.report.section import Section
+from fishjax.report.tables import format_number
+
+if TYPE_CHECKING:
+    from fishjax.analysis.evaluation import Evaluation
+
+_BRIEF = ["risk", "green", "catch", "years_to_rebuild"]
+_MEANINGS = {
+    "risk": "The largest yearly probability that B < {limit:g} Bmsy (ICES's Prob3)",
+    "risk_mean": "The mean of those yearly probabilities (Prob1)",
+    "risk_ever": "The probability of falling below it at least once (Prob2)",
+    "green": "The share of years with B at least Bmsy and F at most Fmsy",
+    "catch": "The mean yearly catch, reported or not",
+    "variability": "The mean change in catch from year to year, over the mean catch",
+    "B_Bmsy": "The median of B/Bmsy at the end",
+    "rebuilt": "The probability of having been above Bmsy by the end",
+    "years_to_rebuild": "The median wait until then",
+    "failed": "The share of advice that was not found, so that the last limit stayed",
+}
+
+
+def record(evaluation: Evaluation, risk: float) -> Record:
+    """The JSON record, from which the section's sentences are made too."""
+    return {
+        "best": evaluation.best(risk),
+        "risk": risk,
+        "limit": evaluation.limit,
+        "procedures": evaluation.summary().to_dict("index"),
+        "problems": list(evaluation.problems),
+    }
+
+
+def headline(figures: Record) -> str:
+    aim = f"the yearly risk of B < {figures['limit']:g} Bmsy to {100 * figures['risk']:g}%"
+    if (best := figures["best"]) is None:
+        return f"In closed-loop simulation, no procedure keeps {aim}."
+    row = figures["procedures"][best]
+    close = abs(row["risk"] - figures["risk"]) < 2 * row["risk_se"]
+    return (
+        f"In closed-loop simulation, {best!r} takes the most catch of the procedures that keep {aim}: "
+        f"{format_number(row['catch'])} a year, at a risk of {row['risk']:.1%}."
+    ) + " That is within Monte Carlo error of the most allowed." * close
+
+
+def glance(evaluation: Evaluation) -> Section:
+    return Section(
+        title=evaluation._heading(),
+        warnings=evaluation.problems,
+        tables={"": _with_errors(evaluation.summary())[_BRIEF]},
+        footnote="± is the Monte Carlo error. summary() has every statistic, and plot() draws the trade-off.",
+    )
+
+
+def section(evaluation: Evaluation, figures: Record, title: str) -> Section:
+    summary, caption = evaluation.summary(), "Performance, ± its Monte Carlo error"
+    shown = _with_errors(summary)
+    meanings = {name: text.format(limit=evaluation.limit) for name, text in _MEANINGS.items()}
+    each_truth = {
+        f"Performance if the truth is {name}": _with_errors(evaluation.summary(truth=name))[_BRIEF]
+        for name in evaluation.truths
+        if len(evaluation.truths) > 1
+    }
+    return Section(
+        title=f"{title}: closed-loop simulation",
+        warnings=evaluation.problems,
+        text=[headline(figures), f"{evaluation._heading()}. {_assumptions(evaluation)}"],
+        tables={
+            caption: shown[_BRIEF],
+            **each_truth,
+            "More statistics": shown.drop(columns=_BRIEF),
+            "What they mean": pd.DataFrame({"meaning": meanings}).rename_axis("statistic"),
+        },
+        brief={caption: shown[_BRIEF], **each_truth},
+        details={
+            "All statistics": summary,
+            "Settings": pd.DataFrame(list(evaluation.procedures.values()), summary.index),
+            "Risk by year": evaluation.risk(),
+            **{f"Simulated {name}": evaluation.series(name) for name in ("B_Bmsy", "catch")},
+        },
+    )
+
+
+def _assumptions(evaluation: Evaluation) -> str:
+    given = dict(evaluation.assumptions)
+    lag, index_sd, _ = (given.pop(name) for name in ("lag", "index_sd", "seed"))
+    indices = "the assessment's own errors" if math.isnan(index_sd) else f"errors of sd {index_sd:g}"
+    others = ", ".join(f"{name} = {value:g}" for name, value in given.items() if value)
+    rest = f"Also assumed: {others}." if others else "Limits are taken and reported exactly."
+    return f"The limit for year y is set from data up to y - {lag}. Indices have {indices}. {rest}"
+
+
+def _with_errors(summary: pd.DataFrame) -> pd.DataFrame:
+    columns = {name: list(map(_with_error, summary[name], summary[f"{name}_se"])) for name in _MEANINGS}
+    return pd.DataFrame(columns, summary.index)
+
+
+def _with_error(value: float, se: float) -> str:
+    """To the first digit of the error, which is left out where it is negligible."""
+    if math.isinf(value):
+        return "not reached"
+    if not value / 10_000 < se < math.inf:
+        return format_number(value)
+    digits = max(-math.floor(math.log10(se)), 0)
+    return f"{value:,.{digits}f} ± {se:,.{digits}f}"
