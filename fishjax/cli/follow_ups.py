@@ -38,9 +38,8 @@ def assess(
     if analysis.diagnose:
         from fishjax.analysis.diagnostics import Diagnostics
 
-        with stage("Diagnosing"):
-            run = partial(fj.diagnose, result, seed=analysis.seed)
-            diagnostics = stages.follow_up("diagnostics", Diagnostics, run, result=result)
+        run = partial(fj.diagnose, result, seed=analysis.seed)
+        diagnostics = stages.follow_up("diagnostics", Diagnostics, run, result=result)
         report.add_diagnostics(diagnostics, record, title)
     if (analysis.advice or analysis.influence) and not (result.converged and has_likelihood(result)):
         reason = "has no likelihood" if result.converged else "did not converge"
@@ -53,7 +52,7 @@ def assess(
             decisions = []
             for number, varied in enumerate(sweeps, start=1):
                 settings = {key: varied[key] for key in _OF_A_SWEEP}
-                with stage(f"Decision table {number} of {len(sweeps)}"):
+                with stage(f"Sweep {number} of {len(sweeps)}"):
                     run = partial(projection.decision_table, **settings, percentile=advice.percentile)
                     decisions.append(stages.table(f"decisions {number}", run))
             report.add_advice(
@@ -66,7 +65,7 @@ def assess(
             run = partial(fj.influence, projection, quantity, percentile=advice.percentile)
         else:
             run = partial(fj.influence, result, quantity)
-        with stage(f"Ranking what moves {quantity}"):
+        with stage(f"What moves {quantity}"):
             report.add_influence(stages.follow_up(f"influence {quantity}", Influence, run), record, title)
 
 

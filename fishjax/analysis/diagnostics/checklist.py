@@ -26,6 +26,7 @@ from fishjax.contract.model import Observations
 from fishjax.contract.results import Posterior, Result
 from fishjax.errors import InputError
 from fishjax.options import checked_count, checked_seed
+from fishjax.runtime.progress import stage
 
 _HIGH_PARETO_K = 0.7
 _USUAL_PEELS = 5
@@ -72,6 +73,7 @@ class Diagnostics(Displayed):
     loo: Mapping[str, float] = field(default_factory=dict)
 
 
+@stage("Diagnosing")
 def diagnose(
     result: Result, *, peels: int = _USUAL_PEELS, profile: str | Sequence[str] | None = None, seed: int = 0
 ) -> Diagnostics:
@@ -149,6 +151,7 @@ def _of_cuts(plan: Plan, refits: Refits) -> dict[str, Any]:
     }
 
 
+@stage("Testing the residuals")
 def _of_residuals(result: Result, table: pd.DataFrame, seed: int, notes: list[str]) -> dict[str, Any]:
     has_states = len(table) and residuals.random_effects(result)
     if has_states and hasattr(result.model, "innovations"):
@@ -161,6 +164,7 @@ def _of_residuals(result: Result, table: pd.DataFrame, seed: int, notes: list[st
     return {"residuals": table, "residual_tests": significance.residual_tests(table, fitted, seed)}
 
 
+@stage("Checking the posterior")
 def _of_draws(
     result: Posterior,
     table: pd.DataFrame,

@@ -31,6 +31,7 @@ from fishjax.inference.optimise.verdict import Status
 from fishjax.runtime.compiling import compiled
 from fishjax.runtime.execution import execute
 from fishjax.runtime.per_run import PerRun
+from fishjax.runtime.progress import stage
 from fishjax.runtime.tiles import Columns, Job
 
 JITTERS = 20
@@ -45,6 +46,11 @@ class Cut(NamedTuple):
     until: Any = _NEVER
     observed_until: Any = _NEVER
     drop: Any = -1
+
+    def in_words(self, model: Model) -> str:
+        if self.drop >= 0:
+            return f"Without {model.sources[self.drop]}"
+        return f"Peel to {self.until}" if self.observed_until == _NEVER else f"Hindcast of {self.until}"
 
     def of(self, model: Model) -> Model:
         if not isinstance(model, Assessment):
@@ -140,19 +146,26 @@ def refit_optimum(
 def refit_posterior(result: Result, cuts: list[Cut], seed: np.ndarray) -> Refits:
     """Each a whole posterior, by the program that the result compiled. Its values are medians."""
     refits = {}
-    for cut in cuts:
-        settings, lapsed = settings_of(result), lapsed_priors(result, cut)
-        settings["priors"] = {n: p for n, p in settings["priors"].items() if n not in lapsed}
-        found = rerun(result, _cut(result.model, Cut(*map(np.asarray, cut))), settings, int(seed))
-        observations = observations_of(found)
-        refits[cut] = Refit(
-            problem="" if found.converged else found.problems[0],
-            values=found.summary()["value"].to_dict(),
-            series={n: found.series(n)["value"].to_numpy() for n in tracked_series(result)},
-            predicted={source: np.median(each.predicted, axis=0) for source, each in observations.items()},
-            n={source: int(each.used[0].sum()) for source, each in observations.items()},
-        )
+    with stage("Refitting", total=len(cuts)) as advance:
+        for cut in cuts:
+            with stage(cut.in_words(result.model)):
+                refits[cut] = _posterior_after(cut, result, seed)
+            advance()
     return Refits(refits)
+
+
+def _posterior_after(cut: Cut, result: Result, seed: np.ndarray) -> Refit:
+    settings, lapsed = settings_of(result), lapsed_priors(result, cut)
+    settings["priors"] = {n: p for n, p in settings["priors"].items() if n not in lapsed}
+    found = rerun(result, _cut(result.model, Cut(*map(np.asarray, cut))), settings, int(seed))
+    observations = observations_of(found)
+    return Refit(
+        problem="" if found.converged else found.problems[0],
+        values=found.summary()["value"].to_dict(),
+        series={n: found.series(n)["value"].to_numpy() for n in tracked_series(result)},
+        predicted={source: np.median(each.predicted, axis=0) for source, each in observations.items()},
+        n={source: int(each.used[0].sum()) for source, each in observations.items()},
+    )
 
 
 def judged_series(result: Result) -> tuple[str, ...]:

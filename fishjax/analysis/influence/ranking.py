@@ -27,6 +27,7 @@ from fishjax.contract.posed_model import Problem
 from fishjax.contract.priors import name_and_arguments
 from fishjax.contract.results import Posterior, Result
 from fishjax.errors import InputError
+from fishjax.runtime.progress import stage
 
 _SHOWN = 10
 _NEAR_THE_LIMIT = 1.1
@@ -76,6 +77,7 @@ class _Figure:
         return np.column_stack(list(map(quantile_weights, self.parts.T, self.levels))) * self.slopes
 
 
+@stage("Ranking the inputs")
 def influence(
     result: Result | Projection,
     quantity: str,

@@ -25,6 +25,7 @@ from fishjax.inference.batch.sweep_arguments import Design
 from fishjax.inference.draws import statistics
 from fishjax.runtime.compiling import compiled
 from fishjax.runtime.per_run import select
+from fishjax.runtime.progress import stage
 
 _HALVINGS = 20
 _ALL_OF_IT = 1 - 1e-6  # the share of a catch that counts as taking it
@@ -131,6 +132,7 @@ class Projection(Displayed):
             rows.append([*np.quantile(years, LEVELS, method="inverted_cdf"), np.isfinite(years).mean()])
         return pd.DataFrame(rows, self._labels, ["value", "lower", "upper", "probability"])
 
+    @stage("Finding the largest safe catch")
     def largest_catch(
         self, name: str = "B_Bmsy", *, below: float = 0.3, risk: float = 0.05, year: int | None = None
     ) -> float:
@@ -202,7 +204,9 @@ class Projection(Displayed):
             priors, fixed, variations = select((design.priors, design.fixed, design.variations), run)
             settings = overridden(own, priors=priors, fixed=fixed)
             model = _varied(self.result.model, variations)
-            yield rerun(self.result, model, settings, int(self._futures.seed))
+            with stage(f"Decision table, run {run + 1} of {design.count}"):
+                result = rerun(self.result, model, settings, int(self._futures.seed))
+            yield result
 
     @cached_property
     def _paths(self) -> dict[str, Paths]:

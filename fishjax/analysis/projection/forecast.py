@@ -12,11 +12,13 @@ from fishjax.contract.assessment import Assessment
 from fishjax.contract.results import Result
 from fishjax.errors import InputError
 from fishjax.options import checked_count, checked_seed
+from fishjax.runtime.progress import stage
 
 _USUAL_DRAWS = 4000
 _MOST_VALUES = 50_000_000  # of one series, over all scenarios, draws and years
 
 
+@stage("Projecting")
 def project(
     result: Result,
     *,

@@ -18,7 +18,6 @@ from fishjax.io.tags.aged_fish import COLUMNS as AGE_COLUMNS
 from fishjax.io.tags.aged_fish import AgeLengths, read_age_lengths
 from fishjax.io.tags.recaptures import Tags, read_tags
 from fishjax.report.sections.growth import comparison_section
-from fishjax.runtime.progress import stage
 
 if TYPE_CHECKING:
     from fishjax.models.growth.comparison import GrowthComparison
@@ -124,15 +123,14 @@ class Spec(FamilySpec):
     def run(self, data: Fish, job: Job, /) -> None:
         every = _LIKELIHOODS if self._needs_likelihood else _CLASSICAL + _LIKELIHOODS
         is_plain = not (self._needs_likelihood or self.method_options() or self.seed)
-        with stage("Fitting growth"):
-            study = fj.compare_growth(
-                data.tags,
-                every if self.model.name == "all" else [self.model.name],
-                by=self.by,
-                ages=data.ages,
-                estimate=fj.fit if is_plain else partial(job.estimate, only_known=self.model.name == "all"),
-                **self.model.model_dump(exclude={"name", "age_at", "max_length"}),
-            )
+        study = fj.compare_growth(
+            data.tags,
+            every if self.model.name == "all" else [self.model.name],
+            by=self.by,
+            ages=data.ages,
+            estimate=fj.fit if is_plain else partial(job.estimate, only_known=self.model.name == "all"),
+            **self.model.model_dump(exclude={"name", "age_at", "max_length"}),
+        )
         job.report.notes += self._notes(data.tags, study)
         overview = comparison_section(study, by=str(self.by), max_length=self.model.max_length)
         job.report.lead_with(overview, study)

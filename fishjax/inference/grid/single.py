@@ -20,11 +20,13 @@ from fishjax.inference.grid.cells import Cells, checked_points, lay_grids
 from fishjax.inference.grid.quadrature import grid_problem, prepare, summarise
 from fishjax.inference.posterior_coordinates import PosteriorCoordinates
 from fishjax.runtime.compiling import compiled
+from fishjax.runtime.progress import stage
 
 _DRAWS = 16_384
 compiled_grids = compiled(lay_grids)
 
 
+@stage("Computing the posterior on a grid")
 def grid(
     model: Model,
     *,

@@ -25,6 +25,7 @@ from fishjax.models.growth.methods.starting_values import SDS
 from fishjax.models.growth.model import CLASSICAL, SEVEN, Growth, at_liberty_for
 from fishjax.models.growth.verdicts import flags
 from fishjax.models.labels import known_label
+from fishjax.runtime.progress import stage
 
 _SHOWN = ("Linf", "K", *SDS, "t0")
 _JUDGED = ("nll", "aic", "delta_aic", "weight", "converged", "flags")
@@ -101,6 +102,7 @@ class GrowthComparison(Displayed):
         ]
 
 
+@stage("Fitting growth")
 def compare_growth(
     tags: Tags | Source,
     models: Sequence[str] = SEVEN,
@@ -141,7 +143,8 @@ def compare_growth(
 
     def fitted(fish: Tags, name: str, by: str | None = None) -> Result:
         model = Growth(fish, name, by=by, **options, **(francis if name == "francis" else {}))
-        return fit(model) if name in CLASSICAL else estimate(model)
+        with stage(f"Fitting {name}"):
+            return fit(model) if name in CLASSICAL else estimate(model)
 
     members = tags.groups(by) if by else {}
     fits = {name: fitted(tags, name) for name in models}
