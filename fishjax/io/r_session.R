@@ -1,0 +1,44 @@
+# Given the two functions of r_session.py, this mends how reticulate converts tables.
+function(restore, plain) {
+  reticulate <- asNamespace("reticulate")
+  usual <- reticulate$r_to_py.data.frame
+
+  # reticulate fails on a missing Date, drops the unit of a difftime and reads a logical NA as TRUE.
+  kind_of <- function(column) {
+    if (inherits(column, "difftime")) "difftime"
+    else if (inherits(column, "Date") && anyNA(column)) "Date"
+    else if (is.logical(column) && anyNA(column)) "logical"
+  }
+  to_python <- function(x, convert = FALSE) {
+    kinds <- Filter(Negate(is.null), lapply(x, kind_of))
+    if (length(kinds) == 0) return(usual(x, convert))
+    for (name in names(kinds)) x[[name]] <- as.numeric(x[[name]], units = "days")
+    frame <- usual(x, convert)
+    restore(frame, kinds)
+    frame
+  }
+
+  # Older versions of reticulate do not know pandas 3, and all drop row labels of more than one level.
+  as_vector <- function(column) {
+    values <- as.vector(rep(NA, length(column$is_known)), column$mode)
+    replace(values, as.logical(column$is_known), as.vector(unlist(column$known), column$mode))
+  }
+  to_data_frame <- function(x) {
+    table <- plain(x)
+    frame <- list2DF(setNames(lapply(table$columns, as_vector), unlist(table$names)))
+    if (length(table$rows) && length(frame)) rownames(frame) <- unlist(table$rows)
+    frame
+  }
+  to_vector <- function(x) {
+    table <- plain(x)
+    setNames(as_vector(table$columns[[1]]), unlist(table$rows))
+  }
+
+  home <- new.env(parent = reticulate)
+  registerS3method("r_to_py", "data.frame", to_python, home)
+  registerS3method("py_to_r", "pandas.DataFrame", to_data_frame, home)
+  registerS3method("py_to_r", "pandas.core.frame.DataFrame", to_data_frame, home)
+  registerS3method("py_to_r", "pandas.Series", to_vector, home)
+  registerS3method("py_to_r", "pandas.core.series.Series", to_vector, home)
+  NULL
+}
