@@ -8,7 +8,7 @@ from typing import Any
 from fishjax.contract.results import Batch, Result
 from fishjax.report import html, terminal
 from fishjax.report.section import Section
-from fishjax.report.sections import evaluation, glossary, growth, summaries
+from fishjax.report.sections import assessment, evaluation, glossary, growth, summaries
 
 _ROWS = 10
 
@@ -39,7 +39,10 @@ def _glance(result: Any) -> Section:
         case "GrowthComparison":
             return replace(growth.comparison_section(result), warnings=result.notes)
         case "Diagnostics":
-            return Section(title="Diagnostics", warnings=result.notes, tables={"": result.verdicts})
+            text = [assessment.diagnostics_headline(result)]
+            return Section(
+                title="Diagnostics", warnings=result.notes, text=text, tables={"": result.verdicts}
+            )
         case "Evaluation":
             return evaluation.glance(result)
         case "Influence":

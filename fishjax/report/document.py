@@ -188,7 +188,7 @@ class Report:
             return "The fit did not converge: do not use its estimates." if failed else "The fit converged."
         if failed:
             return f"{failed:,} of {len(self.fits):,} fits failed or did not converge: do not use those."
-        return f"All {len(self.fits):,} fits converged."
+        return "Both fits converged." if len(self.fits) == 2 else f"All {len(self.fits):,} fits converged."
 
 
 def titled(name: str, group: str | None) -> str:

@@ -25,6 +25,7 @@ class Section:
         tables: By caption. A named index is shown.
         brief: The tables for one screen, if not just the first.
         meanings: Of some rows of the first table, by their labels.
+        legends: How to read a table of the page, by its caption.
         is_minor: Only its warnings are printed, unless the whole report is asked for.
         footnote: What to ask for next.
         outcome: Its row in a table that sums up several sections.
@@ -40,6 +41,7 @@ class Section:
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     brief: Mapping[str, pd.DataFrame] | None = None
     meanings: Mapping[str, str] = field(default_factory=dict)
+    legends: Mapping[str, str] = field(default_factory=dict)
     is_minor: bool = False
     footnote: str = ""
     outcome: Mapping[str, str] = field(default_factory=dict)

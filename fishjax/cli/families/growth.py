@@ -22,6 +22,14 @@ from fishjax.report.sections.growth import comparison_section
 if TYPE_CHECKING:
     from fishjax.models.growth.comparison import GrowthComparison
 
+_STATISTICS = {
+    "r2": "The regression's r²",
+    "cv": "The CV of the fishes' own K",
+    "rms_resid": "The root-mean-square residual",
+    "linear_rate": "The steady growth a year",
+    "alpha": "The first reference length",
+    "beta": "The second reference length",
+}
 _CLASSICAL = ("gulland-holt", "munro")
 _LIKELIHOODS = ("fabens", "kirkwood-somers", "kirkwood-somers-error", "sainsbury", "sainsbury-error")
 
@@ -175,9 +183,9 @@ class Spec(FamilySpec):
             fields["age_at_length"] = tables["Age at length"] = fj.age_at_length(result, self.model.age_at)
 
         text = [f"Growth differs by {self.by}; the other parameters are shared."] * (result is study.joint)
-        text += ["; ".join(f"{key} {value:.4g}" for key, value in figures.items()) + "."] * bool(figures)
+        text += [f"{_STATISTICS.get(key, key)} is {value:.4g}." for key, value in figures.items()]
         shown: dict[str, Any] = {
-            "is_minor": len(study.fits) > 1 and not tables,
+            "is_minor": (len(study.fits) > 1 or group is not None) and not tables,
             "length_unit": study.tags.length_unit,
         }
         job.add(result, group=group, text=text, tables=tables, fields=fields, **shown)

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter
 
 from fishjax.analysis import status
 from fishjax.report.plots import indices
@@ -25,6 +26,7 @@ from fishjax.report.plots.style import (
     literal,
     panels,
     single,
+    tick,
     years_across,
 )
 from fishjax.report.sections import glossary
@@ -140,6 +142,8 @@ def draw_production(ax: Axes, result: Any) -> None:
         ax.plot(stock[year], catches[year], marker, color="white", mec=BLACK, ms=7, label=str(year))
     ax.vlines(curve.at[1.0, "biomass"], 0, curve.at[1.0, "catch"], RED, "--", linewidth=1.2)
     ax.set(xlabel=label(result, names.biomass), xlim=0)
+    ax.xaxis.set_major_formatter(FuncFormatter(tick))
+    ax.locator_params(axis="x", nbins=5)
     amount_upwards(ax, f"Yield ({glossary.catch_unit(result.model)} a year)", largest=ax.dataLim.ymax)
     legend_above(ax)
 

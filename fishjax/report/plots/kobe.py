@@ -3,10 +3,13 @@
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter
 
-from fishjax.report.plots.style import BLACK, GREEN, ORANGE, YELLOW, legend_above
+from fishjax.report.plots.style import BLACK, GREEN, ORANGE, YELLOW, legend_above, tick
+from fishjax.report.sections.findings import chance
 
 _CLOUD = 1000
+_TALLEST = 6  # times Fmsy, on a linear axis
 # Each quadrant is named in its corner, so that no reader depends on the colours.
 _QUADRANTS = {
     "green": (True, False, GREEN, "Healthy"),
@@ -21,23 +24,31 @@ def draw_kobe(ax: Axes, path: pd.DataFrame, cloud: pd.DataFrame, shares: pd.Seri
     path = path[np.isfinite(path).all(axis=1)]
     ends = pd.concat([path, cloud.quantile([0.975])]).max()
     right, top = 1.12 * np.fmax(2.0, ends[["B_Bmsy", "F_Fmsy"]].to_numpy(float))
+    ax.set(xlabel="B/Bmsy", ylabel="F/Fmsy")
+    if top > _TALLEST:  # or the two lower quadrants would vanish
+        ax.set_yscale("symlog", linthresh=1, linscale=0.45 * np.log10(top))
+        ax.set_yticks([0, *10.0 ** np.unique(np.linspace(0, np.log10(top) // 1, 4).round())])
+        ax.yaxis.set_major_formatter(FuncFormatter(tick))
+        ax.set_ylabel("F/Fmsy (log scale above 1)")
     for name, (is_right, is_high, colour, words) in _QUADRANTS.items():
         across, upwards = [1, right] if is_right else [0, 1], (1, top) if is_high else (0, 1)
         ax.fill_between(across, *upwards, color=colour, alpha=0.55 if name == "red" else 0.35, linewidth=0)
-        ax.text(
-            0.985 if is_right else 0.015,
-            0.98 if is_high else 1 / top - 0.02 if is_right else 0.02,
-            words + (f": {shares[name]:.0%}" if pd.notna(shares[name]) else ""),
-            transform=ax.transAxes,
+        hangs = is_high or is_right  # A path starts in the bottom right corner.
+        ax.annotate(
+            words + (f": {chance(shares[name])}" if pd.notna(shares[name]) else ""),
+            (right if is_right else 0, upwards[hangs]),
+            (-4 if is_right else 4, -4 if hangs else 4),
+            textcoords="offset points",
             ha="right" if is_right else "left",
-            va="top" if is_high or is_right else "bottom",
+            va="top" if hangs else "bottom",
             fontsize="small",
+            annotation_clip=False,
         )
     cloud = cloud.iloc[:: 1 + len(cloud) // _CLOUD]
     ax.plot(cloud["B_Bmsy"], cloud["F_Fmsy"], ".", color="#444444", ms=2.5, mew=0, alpha=0.35)
     ax.plot(path["B_Bmsy"], path["F_Fmsy"], ".-", color=BLACK, linewidth=0.8, ms=4)
     for (year, at), marker in zip(path.iloc[[0, -1] if len(path) else []].iterrows(), "so", strict=False):
         ax.plot(at["B_Bmsy"], at["F_Fmsy"], marker, color="white", mec=BLACK, ms=7, label=str(year))
-    ax.set(xlabel="B/Bmsy", ylabel="F/Fmsy", xlim=(0, right), ylim=(0, top))
+    ax.set(xlim=(0, right), ylim=(0, top))
     ax.grid(False)
     legend_above(ax)

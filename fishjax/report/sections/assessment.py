@@ -17,6 +17,25 @@ if TYPE_CHECKING:
     from fishjax.analysis.projection import Projection
 
 _RANKED, _YEARS_SHOWN = 10, 8
+# A check is named for passing, so in a list of failures its name would say the opposite.
+_FAULTS = {
+    "converged": "the fit did not converge",
+    "finite standard errors": "a standard error is missing",
+    "clean residuals": "the residuals are not plain noise",
+    "no retrospective pattern": "the estimates do not hold steady as years are taken off",
+    "hindcast skill": "an index is poorly predicted a year ahead",
+    "Bmsy/K within 0.1-0.9": "the production curve is extremely skewed",
+    "intervals within one order of magnitude": "the status is uncertain by over a factor of ten",
+    "independent of starts": "the answer depends on where the search starts",
+}
+_HOW_TO_READ = {
+    "Residual tests (p-values)": "A small p-value means that the residuals are unlike independent noise.",
+    "Hindcast skill": "A MASE under 1 means that the model predicts an index better than its last value.",
+    "Prior against posterior": "Near 0 bits, the data taught nothing. Each bit halves the plausible range.",
+    "Posterior predictive checks": "Coverage is the share of the data in their 95% intervals. The rest are "
+    "the chances that simulated data would show more of each fault, so a small one is a warning.",
+    "PSIS-LOO": "On the same data, the model with the higher elpd better predicts a value that is left out.",
+}
 
 
 def diagnostics_headline(diagnostics: Diagnostics) -> str:
@@ -24,7 +43,10 @@ def diagnostics_headline(diagnostics: Diagnostics) -> str:
     failed, passed = verdict.index[verdict == "fail"], (verdict == "pass").sum()
     if failed.empty:
         return f"All {passed} checks that apply pass."
-    return f"{len(failed)} of {len(failed) + passed} checks fail: {'; '.join(failed)}."
+    faults = "; ".join(_FAULTS.get(check, f"the check of {check}") for check in failed)
+    return (
+        f"{len(failed)} of {len(failed) + passed} checks {'fail' if len(failed) > 1 else 'fails'}: {faults}."
+    )
 
 
 def diagnostics_section(diagnostics: Diagnostics, title: str) -> Section:
@@ -50,6 +72,7 @@ def diagnostics_section(diagnostics: Diagnostics, title: str) -> Section:
         title=f"{title}: diagnostics",
         warnings=d.notes,
         text=[diagnostics_headline(d)],
+        legends=_HOW_TO_READ,
         tables={caption: table for caption, table in tables.items() if not table.empty},
         details={caption: table for caption, table in details.items() if not table.empty},
     )
@@ -97,6 +120,8 @@ def advice_figures(projection: Projection, *, percentile: float, risk: float, li
 
 
 def advice_headline(figures: Record) -> str:
+    if figures["catch"] == 0:
+        return f"The harvest rule advises a catch of 0 in {figures['year']}."
     return (
         f"The harvest rule advises a catch of {format_number(figures['catch'])} in {figures['year']}, "
         f"at percentile {figures['percentile']:g} of the catch predicted at the rule's F."
@@ -113,14 +138,18 @@ def advice_section(projection: Projection, figures: Record, title: str) -> Secti
         else f"The largest constant catch that keeps {risk} is {format_number(largest)}."
     )
     shown = above.columns[:: -math.ceil(len(above.columns) / _YEARS_SHOWN)][::-1]
+    rebuilding = f"Years from {projection.advice_year} to rebuild to Bmsy"
     return Section(
         title=f"{title}: advice",
+        legends={
+            rebuilding: f"The median, its 95% interval, and the chance by {end}. inf means not by then."
+        },
         warnings=projection.problems,
         text=[advice_headline(figures), safe],
         tables={
             f"Mean catch, and the stock at the start of {end}": projection.summary(),
             "P(B > Bmsy) at the start of each year": above[shown],
-            f"Years from {projection.advice_year} to rebuild to Bmsy": projection.rebuilding(),
+            rebuilding: projection.rebuilding(),
         },
         details={
             "Kobe probabilities": projection.kobe(),

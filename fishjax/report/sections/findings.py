@@ -96,7 +96,7 @@ def _status(result: Any) -> list[str]:
         f"F/Fmsy was {interval_text(F)}.",
     ]
     if len(draws):
-        low, hard = _chance((draws["B_Bmsy"] < 1).mean()), _chance((draws["F_Fmsy"] > 1).mean())
+        low, hard = chance((draws["B_Bmsy"] < 1).mean()), chance((draws["F_Fmsy"] > 1).mean())
         sentences.append(
             f"Under this model, the chance that the {stock} is below {names.Bmsy} is {low}, "
             f"and that fishing was above Fmsy, {hard}."
@@ -104,5 +104,5 @@ def _status(result: Any) -> list[str]:
     return sentences
 
 
-def _chance(share: float) -> str:
+def chance(share: float) -> str:
     return "under 1%" if share < 0.01 else "over 99%" if share > 0.99 else f"{share:.0%}"

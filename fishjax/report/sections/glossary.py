@@ -43,7 +43,8 @@ def model_title(model: Any) -> str:
     for spaced, hyphenated in _HYPHENATED.items():
         words = words.replace(spaced, hyphenated)
     words = words.removesuffix(" model")
-    return f"{words} model" + ("" if model.name in words.lower() else f" ({model.name.title()})")
+    name = model.name.title().replace("-Error", ", with error").replace("Ancova", "ANCOVA")
+    return f"{words} model" + ("" if model.name in words.lower() else f" ({name})")
 
 
 def method_title(result: Any) -> str:

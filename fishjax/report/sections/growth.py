@@ -28,7 +28,7 @@ def comparison_section(
     tables[caption] = study.expected_Linf(max_length)
     if max_length:
         brief[caption] = tables[caption]
-    return Section(title="Growth", text=_headline(study), tables=tables, brief=brief)
+    return Section(title="Growth", text=_headline(study, by), tables=tables, brief=brief)
 
 
 def _shortened(table: pd.DataFrame) -> pd.DataFrame:
@@ -38,7 +38,7 @@ def _shortened(table: pd.DataFrame) -> pd.DataFrame:
     return table.drop(columns=["delta_aic", "converged"]).assign(weight=weight, flags=flags)
 
 
-def _headline(study: GrowthComparison) -> list[str]:
+def _headline(study: GrowthComparison, by: str) -> list[str]:
     """The estimates of the model with the lowest AIC, or of the only one; or why there are none."""
     from fishjax.models.growth.comparison import why_no_Linf
 
@@ -53,4 +53,10 @@ def _headline(study: GrowthComparison) -> list[str]:
         opening = f"By {name}"
     else:
         return []
-    return [f"{opening}: {each}" for each in findings(study.fits[name], length_unit=study.tags.length_unit)]
+    found = [f"{opening}: {each}" for each in findings(study.fits[name], length_unit=study.tags.length_unit)]
+    if (p := study.tests()["p"].get(name)) is not None:
+        verdict = "differs" if p < 0.05 else "is not shown to differ"
+        found.append(
+            f"Growth or its scatter {verdict} by {by} ({'p < 0.001' if p < 0.001 else f'p = {p:.2g}'})."
+        )
+    return found
