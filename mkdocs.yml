@@ -45,14 +45,20 @@ markdown_extensions:
 
 nav:
   - Start here: index.md
+  - Tutorials:
+      - tutorials/spurdog-advice.md
+      - tutorials/growth-from-tags.md
+      - tutorials/sensitivity.md
   - How-to guides:
+      - guides/from-r.md
+      - guides/coming-from-r.md
       - guides/inference.md
       - guides/priors.md
       - guides/diagnostics.md
       - guides/advice.md
       - guides/influence.md
       - guides/batches.md
-      - guides/coming-from-r.md
+      - guides/reports.md
       - guides/own-model.md
   - The models:
       - models/production.md
@@ -70,3 +76,4 @@ nav:
       - reference/spurdog.md
       - reference/performance.md
       - reference/architecture.md
+      - reference/extending.md

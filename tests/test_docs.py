@@ -1,33 +1,78 @@
+"""The manual's examples run and print what it shows, in Python and in R. `make docs` checks its links."""
+
+import os
 import re
+import shutil
+import subprocess
+import sys
 from pathlib import Path
 
+import manual
 import pytest
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+NUMBER = re.compile(r"\d[\d,]*\.?\d*(?:e[-+]\d+)?")
 
 
-def examples(page):
-    blocks = re.findall(r"(<!-- not run.*?-->\n)?```python\n(.*?)```", page.read_text("utf-8"), flags=re.S)
-    return [code for excuse, code in blocks if not excuse]
+def assert_alike(printed, shown):
+    """The same words, and the same numbers but for rounding and the error of a grid."""
+    words = [NUMBER.sub("0", text).replace("─", "").replace("\\", "/").split() for text in (printed, shown)]
+    assert words[0] == words[1]
+    for found, expected in zip(NUMBER.findall(printed), NUMBER.findall(shown), strict=True):
+        last_place = 0 if "e" in expected or "." not in expected else 0.1 ** len(expected.partition(".")[2])
+        found, expected = (float(each.replace(",", "")) for each in (found, expected))
+        assert found == pytest.approx(expected, rel=0.02, abs=1.01 * last_place), printed
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page",
+    [
+        pytest.param(page, id=page.name, marks=[pytest.mark.long] * (page.parent.name == "tutorials"))
+        for page in PAGES
+        if manual.examples(page)
+    ],
+)
 def test_the_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    namespace = {"__name__": "__main__"}
-    for code in examples(page):
-        exec(compile(code, page.name, "exec", dont_inherit=True), namespace)
+    for example, printed in manual.run(page):
+        if example["shown"] is not None:
+            assert_alike(printed, example["shown"])
+    assert all(Path(name).is_file() for name in manual.pictures(page))
 
 
-def anchors(page):
-    headings = re.findall(r"^#+ (.*)", page.read_text("utf-8"), flags=re.M)
-    return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
+@pytest.mark.parametrize("name", ["README.md", "CONTRIBUTING.md"])
+def test_links_from_outside_the_manual_lead_somewhere(name):
+    files = re.findall(r"\]\((?!https?:)([\w./-]+)", (ROOT / name).read_text("utf-8"))
+    assert files and [file for file in files if not (ROOT / file).exists()] == []
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links_lead_somewhere(page):
-    for file, anchor in re.findall(r"\]\((?!https?:)([\w./-]*)(?:#([\w-]+))?\)", page.read_text("utf-8")):
-        target = page.parent / file if file else page
-        assert target.exists(), file
-        assert not anchor or anchor in anchors(target), anchor
+R_CHECKS = """
+stopifnot(is.data.frame(estimates), identical(status$year, as.numeric(2001:2017)))
+stopifnot(all.equal(estimates["MSY", "value"], estimates["r", "value"] * estimates["K", "value"] / 4))
+stopifnot(identical(unique(projection$series("biomass")$scenario), c("catch = 60", "catch = 90")))
+stopifnot(file.exists("status.png", "cod/report.html"), all.equal(unlist(stock$catch$tolist()), cod$catch))
+
+fish <- data.frame(L1 = c(40L, NA, 42L, 43L), L2 = 50:53)
+liberty <- function(...) unlist(fj$read_tags(cbind(fish, ...))$years_at_liberty$tolist())
+dates <- as.Date(c("2004-01-01", "2004-01-01", NA, "2008-01-01"))
+stopifnot(all.equal(liberty(release_date = as.Date("2000-01-01"), recapture_date = dates), c(4, 8)))
+stopifnot(all.equal(liberty(dt = as.difftime(c(1, 1, NA, 2) * 1461 / 7, units = "weeks")), c(4, 8)))
+unsure <- cbind(cod[c("year", "cpue")], used = c(NA, rep(TRUE, 15)))
+stopifnot(grepl("used", tryCatch(fj$read_stock(cod[1:2], unsure), error = conditionMessage)))
+"""
+
+
+@pytest.mark.long
+def test_the_r_page_runs_in_r(tmp_path):
+    if not shutil.which("Rscript"):
+        pytest.skip("R is not installed")
+    page = (ROOT / "docs" / "guides" / "from-r.md").read_text("utf-8")
+    blocks = re.findall(r"(?<!-->\n)```r\n(.*?)```", page, flags=re.S)
+    (tmp_path / "page.R").write_text(
+        "\n".join([*blocks, R_CHECKS]).replace("./.venv", Path(sys.prefix).as_posix())
+    )
+    environment = {name: value for name, value in os.environ.items() if name != "RETICULATE_PYTHON"}
+    ran = subprocess.run(["Rscript", "page.R"], cwd=tmp_path, env=environment, capture_output=True, text=True)
+    assert ran.returncode == 0, ran.stdout + ran.stderr
+    assert "Production model (Schaefer): converged" in ran.stdout
