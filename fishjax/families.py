@@ -60,6 +60,8 @@ FAMILIES = {
             "production": "models.production.model:Production",
             "state-space-production": "models.production.state_space:StateSpaceProduction",
             "production.data": "models.production.data:StockData",
+            "continuous-production": "models.continuous.model:ContinuousProduction",
+            "continuous-production.data": "models.continuous.grid:Grid",
         },
     ),
     "age": Family(

@@ -60,6 +60,8 @@ class Model(Simulates, HasObservations, HasRandomEffects, HasClosedForms, Guides
 
     positive: ClassVar[frozenset[str]] = frozenset()
     """Derived quantities and series whose intervals are taken on the log scale."""
+    priors_on_logs: ClassVar[bool] = False
+    """Every prior is a density of the log of its quantity, also where `fit` seeks a mode."""
 
     def __hash__(self) -> int:
         return id(self)  # so that `jax.jit(model.log_likelihood)` works, although arrays have no hash
@@ -75,6 +77,10 @@ class Model(Simulates, HasObservations, HasRandomEffects, HasClosedForms, Guides
     @property
     def name(self) -> str:
         return type(self).__name__.lower()
+
+    def own_priors(self) -> dict[str, Distribution]:
+        """Priors that are part of the model, so that `fit` uses them too. The caller's replace them."""
+        return {}
 
     def derived(self, params: Params) -> dict[str, Scalar]:
         """Scalars such as MSY, which get standard errors and posteriors."""

@@ -36,12 +36,22 @@ class QuantityPrior(eqx.Module):
     prior: Distribution
     position: ArrayLike | None = None
 
-    def log_prob(self, model: Model, params: Params) -> Scalar:
+    def value(self, model: Model, params: Params) -> Scalar:
         if self.position is None:
-            value = params[self.name] if self.name in params else model.derived(params)[self.name]
-        else:
-            value = model.series(params)[self.name][self.position]
+            return params[self.name] if self.name in params else model.derived(params)[self.name]
+        return model.series(params)[self.name][self.position]
+
+    def log_prob(self, model: Model, params: Params) -> Scalar:
+        value = self.value(model, params)
         return jnp.where(self.prior.support(value), self.prior.log_prob(value), -jnp.inf)
+
+
+class LogScalePrior(QuantityPrior):
+    """The same distribution, as a density of the quantity's log."""
+
+    def log_prob(self, model: Model, params: Params) -> Scalar:
+        lapsed = ~jnp.asarray(getattr(self.prior, "in_force", True))
+        return super().log_prob(model, params) + jnp.where(lapsed, 0.0, jnp.log(self.value(model, params)))
 
 
 class Problem(eqx.Module):
@@ -83,8 +93,13 @@ class Problem(eqx.Module):
             lower = jnp.where(lower > 0, lower, jnp.minimum(least, upper))
         return jnp.where(least == most, least, lower), jnp.where(least == most, most, upper)
 
-    def log_prior(self, free: Mapping[str, Parameter], params: Params) -> Scalar:
+    def log_prior(self, free: Mapping[str, Parameter], params: Params, *, for_mode: bool = False) -> Scalar:
+        """A posterior's coordinates bring their own Jacobians. A search for a mode has none."""
         terms = [p.prior.log_prob(params[name]).sum() for name, p in free.items() if p.prior is not None]
+        if for_mode and self.model.priors_on_logs:
+            held = {name: prior for name, prior in self.model.own_priors().items() if name in self.fixed}
+            terms += [prior.log_prob(params[name]) for name, prior in held.items()]
+            terms += [jnp.log(params[name]).sum() for name in [*self.priors, *held]]
         terms += [prior.log_prob(self.model, params) for prior in self.quantity_priors]
         return sum(terms, jnp.zeros(()))
 
@@ -139,6 +154,7 @@ def pose(
     fixed = {name: _checked_value(name, value, parameters) for name, value in (fixed or {}).items()}
     start = {name: _checked_value(name, value, parameters) for name, value in (start or {}).items()}
     bounds = {name: _checked_bounds(name, pair, parameters) for name, pair in (bounds or {}).items()}
+    priors |= own_priors(model, priors, fixed)
     priors = {name: _checked_prior(name, prior, parameters) for name, prior in (priors or {}).items()}
     for name in fixed.keys() & (priors.keys() | bounds.keys()):
         raise InputError(f"{name} is fixed, and also has a prior or bounds. Give one or the other.")
@@ -148,6 +164,11 @@ def pose(
     if not any(map(is_per_run, jax.tree.leaves(problem))):  # in a batch, a run with no room fails by itself
         _require_room(problem, parameters)
     return problem
+
+
+def own_priors(model: Model, priors: Collection[str], fixed: Collection[str]) -> dict[str, Distribution]:
+    """Those of the model's own priors that the caller's settings leave in force."""
+    return {name: prior for name, prior in model.own_priors().items() if name not in {*priors, *fixed}}
 
 
 def default_priors(problem: Problem) -> dict[str, Distribution]:
@@ -284,6 +305,9 @@ def require_determined(name: str, model: Model) -> None:
 
 def _locate(name: str, prior: Distribution, model: Model) -> QuantityPrior:
     """Place a prior on a derived quantity, or on an entry of a series such as `depletion[1990]`."""
+    placed = LogScalePrior if model.priors_on_logs else QuantityPrior
+    if name in model.own_priors():
+        return placed(name, prior)
     require_determined(name, model)
     derived, axes = reported_at_start(model)[0], model.axes()
     entry = re.fullmatch(r"(\w+)\[(.+)\]", name)
@@ -292,10 +316,10 @@ def _locate(name: str, prior: Distribution, model: Model) -> QuantityPrior:
         labels = [str(label) for label in labels]
         if entry[2] not in labels:
             raise InputError(f"The prior on {name} needs a {axis} from {labels[0]} to {labels[-1]}.")
-        located = QuantityPrior(entry[1], prior, np.asarray(labels.index(entry[2])))
+        located = placed(entry[1], prior, np.asarray(labels.index(entry[2])))
     else:
         require_known(name, [*parameters_of(model), *derived], "quantity for a prior")
-        located = QuantityPrior(name, prior)
+        located = placed(name, prior)
     if not moves(model, name, parameters_of(model)):
         way_out = model.ways_to_free().get(name, "Remove the prior.")
         raise InputError(f"A prior on {name} would do nothing, because no parameter moves it. {way_out}")

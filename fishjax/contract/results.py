@@ -97,6 +97,7 @@ class Fit(Result):
 
     Attributes:
         nll: The negative log-likelihood, with constants and without priors.
+        objective: What was minimised: `nll`, less the log of any priors.
         n_parameters: The count that AIC uses.
         covariance: Of the quantities in `summary`, from the exact Hessian.
         degrees_of_freedom: Of the Student's t behind the intervals; infinite where they are normal.
@@ -106,6 +107,7 @@ class Fit(Result):
     n_parameters: int
     covariance: pd.DataFrame
     degrees_of_freedom: float = np.inf
+    objective: float = np.nan
 
     @property
     def aic(self) -> float:

@@ -14,7 +14,7 @@ import pandas as pd
 from jaxtyping import Array, Float
 
 from fishjax.contract.model import Model, Params, parameters_of
-from fishjax.contract.posed_model import Problem, default_priors, pose, require_determined
+from fishjax.contract.posed_model import Problem, default_priors, own_priors, pose, require_determined
 from fishjax.contract.results import LEVELS, Posterior
 from fishjax.contract.tables import sample_size, series_tables, with_notes
 from fishjax.errors import InputError
@@ -83,7 +83,8 @@ def posterior(
     **fields: Any,
 ) -> Posterior:
     """Assemble the result. `settings` holds the caller's `priors`, `fixed` and `bounds`."""
-    defaults, model = default_priors(problem), problem.model
+    model = problem.model
+    defaults = own_priors(model, settings["priors"] or (), problem.fixed) | default_priors(problem)
     result = Posterior(
         model=model,
         converged=not problems,

@@ -1,92 +1,192 @@
-"""Symmetric block-tridiagonal matrices, in time linear in their length. A dense matrix is one block."""
+"""Symmetric matrices of a chain, factored in time linear in its length. A dense matrix is one block.
+
+Such a matrix is block-tridiagonal. It may also have a term w v v' for each of some stretches of the chain,
+as when a catch is the total over many steps. What is left of that total then joins the state, and the
+elimination goes on as before, one entry at a time.
+"""
 
 from __future__ import annotations
 
+import abc
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float, Scalar
+from jaxtyping import Array, ArrayLike, Bool, Float, Scalar
 
-Blocks = Float[Array, "block size size"]
+from fishjax.contract.model import Params
+from fishjax.runtime.small import Small
+
 Stacked = Float[Array, "block size"]
 Block = Float[Array, "size size"]
+Blocks = Any
+"""A matrix for each entry of the chain: a `Small` of arrays or, for large blocks, one array."""
 
 _UNROLLED = 3
 _SINGULAR = 1e-12
+
+
+class Totals(NamedTuple):
+    """The terms w v v'. Their stretches do not overlap."""
+
+    slopes: tuple[Float[Array, " block"], ...]
+    """v, for each number of the state."""
+    continues: Float[Array, " block"]
+    """1 where the next entry is in the same stretch, and otherwise 0."""
+
+    @property
+    def widen(self) -> Small:
+        """From a state to that state and its part in the total."""
+        return Small([*Small.diagonal(*[1] * len(self.slopes)).rows, self.slopes])
+
+    def corner(self, value: Any) -> Small:
+        return Small.diagonal(*[0] * len(self.slopes), value)
+
+
+class Bands(NamedTuple):
+    """A chain's matrix."""
+
+    diagonal: Blocks
+    below: Blocks
+    """The block that ties the next entry, by rows, to this one. The last is 0."""
+    totals: Totals | None = None
+    weights: Float[Array, " block"] | None = None
+    """w, at the first entry of its stretch, and otherwise 0."""
+
+    @classmethod
+    def probed(cls, times: Callable[[Stacked], Stacked], shape: tuple[int, ...], *, reach: int = 1) -> Bands:
+        """From products with vectors of this shape. Blocks that no row meets together share a probe."""
+        (length, size), period = shape, 2 * reach + 1
+        colour = np.arange(min(length, period))[:, None]
+        own, later = ((np.arange(length) + ahead) % period == colour for ahead in (0, 1))
+        probes = own[:, None, :, None] * np.eye(size)[:, None, :]
+        products = jax.vmap(times)(probes.reshape(-1, length, size)).reshape(probes.shape)
+        later &= (np.arange(length) < length - 1) & bool(reach)
+        picked = (jnp.sum(products * each[:, None, :, None], axis=0) for each in (own, later))
+        return cls(*(_blocks(jnp.moveaxis(each, 0, 1)) for each in picked))
+
+
+class KnowsCurvature(eqx.Module):
+    """A model with a long chain, which writes out the Hessian of its random effects. Each fit checks it."""
+
+    @abc.abstractmethod
+    def curvature(self, params: Params, exact: ArrayLike) -> Bands:
+        """Of minus the log-likelihood, with the random effects in alphabetical order.
+
+        Where `exact` is 0 and not 1, it is Gauss and Newton's approximation, which is positive definite.
+        """
 
 
 class Factor(NamedTuple):
     """L D L', with each negative pivot made positive."""
 
     multipliers: Blocks
-    """The blocks of L below its diagonal. The first is 0."""
+    """What each entry passes on to the next."""
     inverses: Blocks
     """Of the blocks of D."""
+    totals: Totals | None
     log_determinant: Scalar
     definite: Bool[Array, ""]
 
     @classmethod
-    def of(cls, times: Callable[[Stacked], Stacked], shape: tuple[int, ...]) -> Factor:
-        """From the matrix's products with vectors of this shape."""
+    def of(cls, bands: Bands) -> Factor:
+        def eliminate(owed: Any, row: Bands) -> tuple[Any, Any]:
+            pivot, coupling, kept = _with_total(row, owed)
+            inverse, pivots = _invert(pivot)
+            multiplier = coupling @ inverse
+            owed = kept - multiplier @ coupling.T
+            return owed.mirrored() if isinstance(owed, Small) else owed, (multiplier, inverse, pivots)
 
-        def eliminate(inverse: Block, row: tuple[Block, Block]) -> tuple[Block, Any]:
-            diagonal, below = row
-            multiplier = _product(below, inverse)
-            inverse, log_determinant, least = _invert(diagonal - _product(multiplier, below.T))
-            return inverse, (multiplier, inverse, log_determinant, least)
-
-        _, (multipliers, inverses, logs, least) = jax.lax.scan(
-            eliminate, jnp.eye(shape[1]), _bands(times, shape)
-        )
-        return cls(multipliers, inverses, logs.sum(), least.min() > _SINGULAR)
+        size = bands.diagonal.shape[-1]
+        nothing = _blocks(jnp.zeros((size + bool(bands.totals),) * 2), like=bands.diagonal)
+        _, (multipliers, inverses, (sizes, least)) = jax.lax.scan(eliminate, nothing, bands)
+        log_determinant = (jnp.log(sizes) if isinstance(nothing, Small) else sizes).sum()
+        return cls(multipliers, inverses, bands.totals, log_determinant, least.min() > _SINGULAR)
 
     def solve(self, right: Stacked) -> Stacked:
-        def forwards(before: Array, row: tuple[Block, Array]) -> tuple[Array, Array]:
-            return (row[1] - _apply(row[0], before),) * 2
+        def forwards(owed: Any, row: tuple[Any, Totals | None, Any]) -> tuple[Any, Any]:
+            multiplier, total, own = row
+            if total is None:
+                return (multiplier @ (own + owed)) * -1, own + owed
+            own += total.widen.T @ owed
+            return total.corner(total.continues) @ owed - multiplier @ own, own
 
-        _, halfway = jax.lax.scan(forwards, jnp.zeros(right.shape[1]), (self.multipliers, right))
-        return self._backwards(_apply(self.inverses, halfway))
+        rows = self.multipliers, self.totals, self._columns(right)
+        return self._backwards(self.inverses @ jax.lax.scan(forwards, self._nothing, rows)[1])
 
     def correlate(self, noise: Stacked) -> Stacked:
         """From standard normal noise to noise whose covariance is the matrix's inverse."""
-        return self._backwards(_apply(jnp.linalg.cholesky(self.inverses), noise))
+        root = _cholesky if isinstance(self.inverses, Small) else jnp.linalg.cholesky
+        return self._backwards(root(self.inverses) @ self._columns(noise))
 
-    def _backwards(self, right: Stacked) -> Stacked:
-        def step(owed: Array, row: tuple[Block, Array]) -> tuple[Array, Array]:
-            return _apply(row[0].T, row[1] - owed), row[1] - owed
+    def _backwards(self, right: Any) -> Stacked:
+        def step(later: Any, row: tuple[Any, Totals | None, Any]) -> tuple[Any, Any]:
+            multiplier, total, own = row
+            own -= multiplier.T @ later
+            return own if total is None else total.widen @ own + total.corner(total.continues) @ later, own
 
-        return jax.lax.scan(step, jnp.zeros(right.shape[1]), (self.multipliers, right), reverse=True)[1]
+        _, solved = jax.lax.scan(step, self._nothing, (self.multipliers, self.totals, right), reverse=True)
+        return (solved.array() if isinstance(solved, Small) else solved)[..., 0]
 
+    def _columns(self, vectors: Array) -> Any:
+        return _blocks(vectors[..., None], like=self.inverses)
 
-def _bands(times: Callable[[Stacked], Stacked], shape: tuple[int, ...]) -> tuple[Blocks, Blocks]:
-    """The diagonal blocks and those below. Every third block shares a probe, as no row meets two of them."""
-    length, size = shape
-    colour = np.arange(min(length, 3))[:, None]
-    own, earlier = ((np.arange(length) - back) % 3 == colour for back in (0, 1))
-    probes = own[:, None, :, None] * np.eye(size)[:, None, :]
-    products = jax.vmap(times)(probes.reshape(-1, length, size)).reshape(probes.shape)
-    diagonal, below = (jnp.sum(products * picked[:, None, :, None], axis=0) for picked in (own, earlier))
-    return jnp.moveaxis(diagonal, 0, -1), jnp.moveaxis(below, 0, -1)
-
-
-def _apply(matrix: Array, vector: Array) -> Array:
-    return jnp.sum(matrix * vector[..., None, :], axis=-1)
+    @property
+    def _nothing(self) -> Any:
+        return self._columns(jnp.zeros(self.multipliers.shape[-2]))
 
 
-def _product(a: Block, b: Block) -> Block:
-    return jnp.sum(a[:, :, None] * b, axis=1) if len(a) <= _UNROLLED else a @ b
+def _blocks(array: Array, like: Any = None) -> Any:
+    is_small = array.shape[-1] <= _UNROLLED if like is None else isinstance(like, Small)
+    return Small.of(array) if is_small else array
+
+
+def _with_total(row: Bands, owed: Any) -> tuple[Any, Any, Any]:
+    """An entry's pivot, its coupling to the next state and the rest of its total, and what passes it by."""
+    if (total := row.totals) is None:
+        return row.diagonal + owed, row.below, owed * 0
+    owed += total.corner(row.weights)
+    widened, keep = owed @ total.widen, total.corner(total.continues)
+    below = Small([*row.below.rows, [0] * len(total.slopes)])
+    return row.diagonal + total.widen.T @ widened, below + keep @ widened, keep @ owed @ keep
+
+
+def _invert(matrix: Any) -> tuple[Any, tuple[Scalar, Scalar]]:
+    """By the sweep operator: the inverse, the determinant, and the least pivot over its diagonal.
+
+    A large block gives the log of its determinant, which might overflow.
+    """
+    if not isinstance(matrix, Small):
+        inverse, log_determinant, least = _invert_large(matrix)
+        return inverse, (log_determinant, least)
+    swept, span, determinant, least = matrix.mirrored(), range(matrix.shape[0]), 1.0, 1.0
+    for k in span:
+        scale, signed = jax.lax.stop_gradient((jnp.abs(matrix[k, k]) + 1e-300, swept[k, k]))
+        pivot = jnp.where(jnp.abs(signed) > _SINGULAR * scale, jnp.abs(swept[k, k]), _SINGULAR * scale)
+        column = Small.column(-1 if i == k else swept[i, k] for i in span)
+        rest = Small([0 if k in (i, j) else swept[i, j] for j in span] for i in span)
+        swept = (rest - column * (1 / pivot) @ column.T).mirrored()
+        determinant, least = determinant * pivot, jnp.minimum(least, signed / scale)
+    return swept * -1, (jnp.asarray(determinant), jnp.asarray(least))
+
+
+def _cholesky(matrix: Small) -> Small:
+    size, columns = matrix.shape[0], []
+    for k in range(size):
+        column = Small.column(matrix[i, k] if i >= k else 0 for i in range(size)) * matrix[k, k] ** -0.5
+        matrix -= column @ column.T
+        columns.append(column.T.rows[0])
+    return Small(columns).T
 
 
 @jax.custom_jvp
-def _invert(matrix: Block) -> tuple[Block, Scalar, Scalar]:
-    """By the sweep operator: the inverse, the log determinant, and the least pivot over its diagonal."""
-
+def _invert_large(matrix: Block) -> tuple[Block, Scalar, Scalar]:
     def sweep(state: tuple[Block, Scalar, Scalar], which: Any) -> tuple[tuple[Block, Scalar, Scalar], None]:
         swept, log_determinant, least = state
-        column, scale = _apply(swept, which), jnp.abs(jnp.sum(jnp.diag(matrix) * which)) + 1e-300
+        column, scale = jnp.sum(swept * which, axis=-1), jnp.abs(jnp.sum(jnp.diag(matrix) * which)) + 1e-300
         signed = jnp.sum(column * which)
         pivot = jnp.maximum(jnp.abs(signed), _SINGULAR * scale)
         column = jnp.where(which, -1.0, column)
@@ -94,12 +194,12 @@ def _invert(matrix: Block) -> tuple[Block, Scalar, Scalar]:
         return (swept, log_determinant + jnp.log(pivot), jnp.minimum(least, signed / scale)), None
 
     state, picks = (matrix, jnp.zeros(()), jnp.ones(())), np.eye(len(matrix), dtype=bool)
-    (swept, log_determinant, least), _ = jax.lax.scan(sweep, state, picks, unroll=len(matrix) <= _UNROLLED)
+    (swept, log_determinant, least), _ = jax.lax.scan(sweep, state, picks)
     return -swept, log_determinant, least
 
 
-@_invert.defjvp
+@_invert_large.defjvp
 def _invert_slopes(primals: tuple[Block], tangents: tuple[Block]) -> tuple[Any, Any]:
-    result, (change,) = _invert(*primals), tangents
+    result, (change,) = _invert_large(*primals), tangents
     inverse = result[0]
-    return result, (-_product(inverse, _product(change, inverse)), jnp.sum(inverse * change), jnp.zeros(()))
+    return result, (-inverse @ change @ inverse, jnp.sum(inverse * change), jnp.zeros(()))

@@ -10,6 +10,7 @@ a fourth derivative would.
 from __future__ import annotations
 
 import copy
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple, Self
 
@@ -18,21 +19,21 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.flatten_util import ravel_pytree
-from jaxtyping import Array, ArrayLike, Bool, Float, PRNGKeyArray, Scalar
+from jaxtyping import Array, Bool, Float, PRNGKeyArray, Scalar
 
 from fishjax.contract.coordinates import Vector
 from fishjax.contract.model import Parameter, Params
 from fishjax.contract.posed_model import Problem
 from fishjax.errors import InputError
-from fishjax.inference.optimise.banded import Factor, Stacked
+from fishjax.inference.optimise.banded import Factor, KnowsCurvature, Stacked
+from fishjax.inference.optimise.modes import SETTLED, SETTLED_NEARBY, Joint
 from fishjax.inference.optimise.newton import Point
 from fishjax.inference.optimise.search_coordinates import Outputs, SearchCoordinates
 from fishjax.inference.optimise.tuning import TunedCoordinates, tuning_of
+from fishjax.inference.optimise.warm_descent import warm_descent
 
 _DIFFERENCE = 1e-5
-_MOST_STEPS = 100
-# Twice the fall in f that a last Newton step may bring. The error that it leaves is about its square.
-_SETTLED, _SETTLED_NEARBY = 1e-12, 1e-6
+_SETTLED_ON_THE_WAY = 1e-8
 _NOT_A_CHAIN = (
     "The model says that its random effects form a chain, but its likelihood or a prior ties distant ones "
     "together. Set `chain = False`."
@@ -47,89 +48,6 @@ def search_space(problem: Problem, *, use_floors: bool = True) -> SearchCoordina
     return (TunedCoordinates if tuning_of(problem.model) else SearchCoordinates)(
         problem, use_floors=use_floors
     )
-
-
-class _Joint(eqx.Module):
-    """f of the random effects, stacked as the blocks of its Hessian. Positive ones are logged."""
-
-    problem: Problem
-    free: dict[str, Parameter]
-    params: Params
-
-    @property
-    def names(self) -> list[str]:
-        return sorted(name for name, parameter in self.free.items() if parameter.random)
-
-    def stack(self, params: Params) -> Stacked:
-        parts = [
-            params[name] if self.free[name].support == "real" else jnp.log(params[name])
-            for name in self.names
-        ]
-        return jnp.stack(parts, axis=1) if self.problem.model.chain else ravel_pytree(parts)[0][None]
-
-    def unstack(self, u: Stacked) -> tuple[Params, Scalar]:
-        """All the parameters, and the log Jacobian."""
-        flat, params, log_jacobian = u.T.ravel(), dict(self.params), jnp.zeros(())
-        for name in self.names:
-            part, flat = jnp.split(flat, [params[name].size])
-            if self.free[name].support != "real":
-                part, log_jacobian = jnp.exp(part), log_jacobian + part.sum()
-            params[name] = part.reshape(params[name].shape)
-        return params, log_jacobian
-
-    @eqx.filter_jit
-    def __call__(self, u: Stacked) -> Scalar:
-        params, log_jacobian = self.unstack(u)
-        return (
-            -self.problem.model.log_likelihood(params)
-            - self.problem.log_prior(self.free, params)
-            - log_jacobian
-        )
-
-    def gradient(self, u: Stacked) -> Stacked:
-        return jax.grad(self.__call__)(u)
-
-    @eqx.filter_jit
-    def expand(self, u: Stacked) -> tuple[Scalar, Stacked, Factor]:
-        """The value, the gradient and the factored Hessian."""
-        (value, gradient), slope = jax.linearize(jax.value_and_grad(self.__call__), u)
-        return value, gradient, Factor.of(lambda v: slope(v)[1], u.shape)
-
-    def marginal(self, u: Stacked) -> tuple[Scalar, Factor]:
-        value, _, factor = self.expand(u)
-        return value + (factor.log_determinant - u.size * np.log(2 * np.pi)) / 2, factor
-
-    def mode(self, start: Stacked, tolerance: ArrayLike) -> Stacked:
-        """By Newton's method with backtracking. NaN where it finds none."""
-
-        def iterate(state: _Search) -> _Search:
-            value, gradient, factor = self.expand(state.best + state.step)
-            step = -factor.solve(gradient)
-            # An indefinite Hessian can give a vast step, and backtracking would use up the search.
-            step /= jnp.where(factor.definite, 1.0, jnp.maximum(jnp.abs(step).max(), 1.0))
-            gain = -jnp.sum(gradient * step)
-            # Close to the mode a full step is safe, and rounding would hide what it gains.
-            better = jnp.isfinite(value + gain) & ((value <= state.value) | (state.gain < _SETTLED_NEARBY))
-            moved = _Search(state.best + state.step, value, step, gain, state.steps + 1)
-            stayed = state._replace(
-                step=state.step / 3, steps=jnp.where(state.steps, state.steps + 1, _MOST_STEPS)
-            )
-            return jax.tree.map(lambda a, b: jnp.where(better, a, b), moved, stayed)
-
-        unknown = jnp.asarray(jnp.inf)
-        first = _Search(start, unknown, jnp.zeros_like(start), unknown, jnp.zeros((), int))
-        last = jax.lax.while_loop(
-            lambda state: (state.gain > tolerance) & (state.steps < _MOST_STEPS), iterate, first
-        )
-        return jnp.where(last.gain > tolerance, jnp.nan, last.best + last.step)
-
-
-class _Search(NamedTuple):
-    best: Stacked
-    value: Scalar
-    step: Stacked
-    gain: Scalar
-    steps: Array
 
 
 class Effects(NamedTuple):
@@ -156,24 +74,27 @@ class LaplaceCoordinates(SearchCoordinates):
         ):
             raise InputError("The random effects of a chain must be vectors of one length.")
         super().__init__(replace(problem, fixed=problem.fixed | effects), use_floors=use_floors)
-        self._template = _Joint(problem, free, self.default)
+        self._template = Joint(problem, free, self.default)
         self._noncentring = problem.noncentring()
         self._anchor: Point | None = None
+        self._warm: Stacked | None = None
 
-    def _joint(self, x: Vector) -> _Joint:
+    def _joint(self, x: Vector) -> Joint:
         return replace(self._template, params=super().to_params(x))
 
-    def _start(self, joint: _Joint) -> Stacked:
+    def _start(self, joint: Joint) -> Stacked:
+        if self._warm is not None:
+            return self._warm
         if self._noncentring is None:
             return joint.stack(joint.params)
         zeros = {name: jnp.zeros_like(joint.params[name]) for name in joint.names}
         return joint.stack(self._noncentring(joint.params | zeros)[0])
 
-    def _solved(self, x: Vector) -> tuple[_Joint, Stacked, Factor]:
+    def _solved(self, x: Vector) -> tuple[Joint, Stacked, Factor]:
         """The mode, with exact first and second derivatives with respect to x and to the data."""
         joint = self._joint(x)
         still = jax.tree.map(lambda leaf: jax.lax.stop_gradient(leaf) if eqx.is_array(leaf) else leaf, joint)
-        u = still.mode(jax.lax.stop_gradient(self._start(still)), _SETTLED)
+        u = still.mode(jax.lax.stop_gradient(self._start(still)), SETTLED)
         factor = still.expand(u)[2]
         # Each Newton step from the mode moves nothing, but makes one more order of derivatives right.
         return joint, jax.lax.fori_loop(0, 2, lambda _, u: u - factor.solve(joint.gradient(u)), u), factor
@@ -205,10 +126,23 @@ class LaplaceCoordinates(SearchCoordinates):
         implicit = jax.grad(lambda x: jax.jvp(self._joint(x).__call__, (u,), (pull,))[1])(x)
         return jnp.where(factor.definite, value, jnp.inf), direct - implicit, u, factor
 
+    def descend(self, method: Callable[[SearchCoordinates, Vector], Point], start: Vector) -> Point:
+        """On a long chain Hessians are dear, so BFGS goes first, with each mode found from the last."""
+        if not isinstance(self.problem.model, KnowsCurvature):
+            return method(self, start)
+        space, start = copy.copy(self), jnp.clip(start, *self.box)
+        start, space._warm = warm_descent(
+            lambda x, u: self._with_gradient(x, u, jnp.asarray(_SETTLED_ON_THE_WAY))[:3],
+            start,
+            self._start(self._joint(start)),
+            *self.box,
+        )
+        return method(space, start)
+
     def evaluate(self, x: Vector) -> Point:
         def shifted(start: Stacked, shift: Any) -> tuple[Stacked, Any]:
             central = jnp.all(shift == 0)
-            found = self._with_gradient(x + shift, start, jnp.where(central, _SETTLED, _SETTLED_NEARBY))
+            found = self._with_gradient(x + shift, start, jnp.where(central, SETTLED, SETTLED_NEARBY))
             return jnp.where(central, found[2], start), found
 
         def slopes(each: Array) -> Array:
@@ -222,12 +156,8 @@ class LaplaceCoordinates(SearchCoordinates):
 
     def blank_effects(self) -> Effects:
         u = self._template.stack(self.default)
-        blocks = jnp.zeros((*u.shape, u.shape[1]))
-        return Effects(
-            u,
-            jnp.zeros((len(self.labels), *u.shape)),
-            Factor(blocks, blocks, jnp.zeros(()), jnp.asarray(False)),
-        )
+        factor = jax.tree.map(jnp.zeros_like, jax.eval_shape(lambda u: self._template.expand(u)[2], u))
+        return Effects(u, jnp.zeros((len(self.labels), *u.shape)), factor)
 
     def near(self, point: Point) -> Self:
         space = copy.copy(self)

@@ -11,7 +11,7 @@ import pandas as pd
 from numpyro.distributions import Distribution
 
 from fishjax.contract.model import Model
-from fishjax.contract.posed_model import Bounds, Problem, pose
+from fishjax.contract.posed_model import Bounds, Problem, own_priors, pose
 from fishjax.contract.results import Fit
 from fishjax.contract.tables import sample_size, series_tables, summary_table, with_notes
 from fishjax.inference.optimise.newton import Point
@@ -48,7 +48,8 @@ def fit(
     Args:
         model: The model, holding its data.
         priors: Priors by parameter or derived quantity. With any, the result is the mode of the
-            posterior density on the parameters' natural scale. Default priors are not used.
+            posterior density on the parameters' natural scale. Default priors are not used, except
+            those that are part of the model.
         fixed: Parameters to hold at given values.
         bounds: `(lower, upper)` by parameter.
         start: Values for the first start. None is needed.
@@ -56,8 +57,8 @@ def fit(
         seed: For the starts that are jittered.
     """
     plain = isinstance(model, Model) and not (priors or fixed or bounds or start or starts is not None)
-    if plain and (own := model.own_fit()):
-        return own
+    if plain and (closed_form := model.own_fit()):
+        return closed_form
     problem = pose(model, priors=priors, fixed=fixed, bounds=bounds, start=start)
     search = Search(starts=None if starts is None else checked_count(starts, "starts", most=10_000))
     program = _fit_in_stages if model.brief_stages else _fit
@@ -70,18 +71,21 @@ def fit(
         for name, (value, se) in found["series"].items()
     }
     remarks = [problem_found] if problem_found else estimates.verdict.remarks()[0]
+    own = own_priors(model, priors or (), problem.fixed)
     result = Fit(
         model=with_tuning(model, found["tuning"]),
         method="mle",
         converged=not problem_found,
         problems=tuple(remarks),
         params=dict(found["params"]),
-        priors=dict(priors or {}),
+        priors=dict(priors or {}) | own,
+        default_priors=tuple(own),
         fixed=dict(fixed or {}),
         bounds=dict(bounds or {}),
         options={"start": dict(start or {}), "starts": search.starts},
         n=sample_size(estimates.n),
         nll=float(estimates.nll),
+        objective=float(estimates.objective),
         n_parameters=int(estimates.n_parameters),
         covariance=_covariance(found),
         degrees_of_freedom=float(estimates.degrees_of_freedom),

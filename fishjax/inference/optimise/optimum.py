@@ -111,7 +111,7 @@ class Optimum(NamedTuple):
             positive=tuple(name in logged or name.partition("[")[0] in logged for name in values),
             value=jnp.stack(list(values.values())),
             se=se,
-            nll=self.point.value + space.problem.log_prior(space.free, self.params),
+            nll=self.point.value + space.problem.log_prior(space.free, self.params, for_mode=True),
             objective=self.point.value,
             n_parameters=jnp.sum(space.lower < space.upper) + model.n_concentrated(),
             n=None if (n := model.n_observations()) is None else jnp.asarray(n),

@@ -45,7 +45,7 @@ def bfgs(
         value, gradient = jax.value_and_grad(objective)(x)
         enough = state.value + 1e-4 * state.gradient @ (x - state.x) + 1e-14 * (1 + jnp.abs(state.value))
         better = jnp.isfinite(value + gradient.sum()) & (value <= enough)
-        inverse = _updated(state.inverse, x - state.x, gradient - state.gradient)
+        inverse = updated(state.inverse, x - state.x, gradient - state.gradient)
         inverse = _holding(inverse, ((x <= lower) & (gradient > 0)) | ((x >= upper) & (gradient < 0)))
         moved = _State(x, value, gradient, inverse, jnp.ones(()), state.steps + 1)
         stayed = state._replace(length=0.3 * state.length, steps=state.steps + 1)
@@ -60,7 +60,7 @@ def bfgs(
     return jax.lax.while_loop(unfinished, iterate, first).x
 
 
-def _updated(inverse: Matrix, step: Vector, change: Vector) -> Matrix:
+def updated(inverse: Matrix, step: Vector, change: Vector) -> Matrix:
     """The BFGS update, which is skipped where the objective curves downwards."""
     curvature, image = step @ change, inverse @ change
     weight = jnp.where(curvature > 0, 1 / curvature, 0.0)

@@ -107,7 +107,8 @@ class SearchCoordinates(Coordinates):
 
     def objective(self, x: Vector) -> Scalar:
         params = self.to_params(x)
-        return -self.problem.model.log_likelihood(params) - self.problem.log_prior(self.free, params)
+        log_prior = self.problem.log_prior(self.free, params, for_mode=True)
+        return -self.problem.model.log_likelihood(params) - log_prior
 
     def evaluate(self, x: Vector) -> Point:
         return evaluate(self.objective, x)

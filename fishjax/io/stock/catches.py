@@ -11,7 +11,7 @@ from fishjax.io.sheets.statistic_rows import names_total
 from fishjax.io.sheets.table import Table
 from fishjax.io.stock.index_names import says_index
 from fishjax.io.stock.surveys import survey_column
-from fishjax.io.stock.timing import whole_years
+from fishjax.io.stock.timing import CONTINUOUS_TAKES, whole_years
 from fishjax.io.wording import column_option, listed, option, quoted
 
 YEARS_OPTION = option("years=(FIRST, LAST)", "--years FIRST:LAST")
@@ -34,9 +34,9 @@ class Catches:
     read: list[str]
 
 
-def read_catches(table: Table, columns: list[str]) -> Catches:
-    """Add up `columns`, and the rows of a year's fleets and seasons."""
-    years, catch = _years(table), _sum_of_columns(table, columns)
+def read_catches(table: Table, columns: list[str], *, gaps: bool = False) -> Catches:
+    """Add up `columns`, and the rows of a year's fleets and seasons. With `gaps`, a year may be NaN."""
+    years, catch = _years(table), sum_of_columns(table, columns)
     given = ~np.isnan(catch)
     parts = _parts(table) if len(set(years)) < len(years) else []
     keys = {"year": years, **{header: table.text(header, missing=True) for header in parts}}
@@ -53,31 +53,29 @@ def read_catches(table: Table, columns: list[str]) -> Catches:
     first, last = years[given].min(), years[given].max()
     inside = (years >= first) & (years <= last)
     way_out = f"Give every year's catch, with 0 for none, or keep an unbroken run with {YEARS_OPTION}."
-    table.refuse(inside & ~np.isin(years, years[given]), f"is a missing catch. {way_out}", columns[0])
+    way_out += f" {CONTINUOUS_TAKES}"
+    missing = inside & ~np.isin(years, years[given])
+    table.refuse(missing & (not gaps), f"is a missing catch. {way_out}", columns[0])
     table.warn(~inside, f"there is no catch, so the catches run from {first} to {last}.")
-    if len(gaps := np.setdiff1d(np.arange(first, last + 1), years)):
-        after = years == years[years > gaps[0]].min()
+    every = np.arange(first, last + 1)
+    if len(absent := np.setdiff1d(every, years)) and not gaps:
+        after = years == years[years > absent[0]].min()
         table.refuse(
-            after & given, f"there is a gap in the catch years: no row for {listed(gaps)}. {way_out}"
+            after & given, f"there is a gap in the catch years: no row for {listed(absent)}. {way_out}"
         )
-    yearly = np.bincount(years[given] - first, weights=catch[given])
-    return Catches(np.arange(first, last + 1), yearly, [table.header("year"), *columns, *parts])
+    yearly = np.where(np.isin(every, years[given]), np.bincount(years[given] - first, catch[given]), np.nan)
+    return Catches(every, yearly, [table.header("year"), *columns, *parts])
 
 
 def _years(table: Table) -> np.ndarray:
     """Catches a year apart may be dated at any time of year, such as the middle."""
     times, years = table.times(), whole_years(table)
-    if not (times % 1).any():
-        return years
-    if np.ptp(times % 1) < 0.01:
+    if (times % 1).any():
         table.note(f"{table.name}: each catch was read as that of the whole year in which its time falls.")
-        return years
-    problem = "must be a whole number: a yearly model needs one catch a year. Add up each year's catches."
-    table.refuse(times % 1 != 0, problem, "year")
     return years
 
 
-def _sum_of_columns(table: Table, columns: list[str]) -> np.ndarray:
+def sum_of_columns(table: Table, columns: list[str]) -> np.ndarray:
     amounts = np.array([table.numbers(header, missing=True) for header in columns])
     lacking = np.isnan(amounts).all(axis=0)
     total = np.where(lacking, np.nan, np.nansum(amounts, axis=0))

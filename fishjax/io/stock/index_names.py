@@ -13,7 +13,6 @@ _ANYWHERE = {
     *("timing", "month", "id", "unit", "units", "note", "notes", "comment", "comments"),
     *("stdev", "stddev", "sterr", "stderror", "err", "deviation", "logse", "selog", "logsd", "sdlog"),
     *("lci", "uci", "confidence", "quantile", "percentile", "nobs"),
-    "stdevfac",
 }
 # These may begin a survey's name, as in "High Seas".
 _LAST = {"low", "high", "sem", "dev", "sst", "temp", "temperature", "salinity"}
@@ -64,6 +63,8 @@ def says_otherwise(header: str) -> bool:
     words = headers.words(header if headers.words(header)[-1:] == ["cv"] else header.split("(")[0])
     if "per" in words:
         return False
+    if headers.key(header).startswith(("stdevfac", "dtc", "duration")):
+        return True
     named = _ANYWHERE.intersection(words) or _LAST.intersection(words[-1:]) or "".join(words) in _ALONE
     return bool(named or _LIMIT.search(" ".join(words)))
 

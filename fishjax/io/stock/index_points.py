@@ -9,15 +9,15 @@ from fishjax.errors import InputError
 from fishjax.io.sheets import headers
 from fishjax.io.sheets.table import Table
 from fishjax.io.stock.surveys import Survey
-from fishjax.io.stock.timing import note_fractions, whole_years
+from fishjax.io.stock.timing import CONTINUOUS_TAKES, whole_years
 from fishjax.io.wording import drop_option, listed, option, quoted
 
 # Catchability and the error's sd use up two points, and leave nothing to say about the stock.
 MIN_INDEX_POINTS = 3
 
 
-def usable_points(name: str, survey: Survey, catch_years: np.ndarray, *, drop_zeros: bool) -> Survey:
-    """The survey, cut down to the rows that will be fitted."""
+def usable_points(name: str, survey: Survey, catch_years: np.ndarray | None, *, drop_zeros: bool) -> Survey:
+    """The survey, cut down to the rows that will be fitted. Without `catch_years`, any times will do."""
     table, called = survey.table, quoted(name)
     table = table.select(~np.isnan(table.numbers(survey.index, missing=True)))
     if table.has("used"):
@@ -29,13 +29,10 @@ def usable_points(name: str, survey: Survey, catch_years: np.ndarray, *, drop_ze
         table.refuse(values == 0, f"is a zero index, which has no logarithm. {way_out}", survey.index)
     table = _without(table, values == 0, f"{called}, where it is zero")
 
-    years, (first, last) = whole_years(table), catch_years[[0, -1]]
-    note_fractions(table, called)
-    hint = " A yearly model takes one value a year: give each season its own survey name."
-    table.require_unique(hint, survey=np.full(len(table), name), year=years)
-    window = option(f"years=({first}, {last})", f"--years {first}:{last}")
-    problem = f"is outside the catch years, {first}-{last}. Add the catches, or leave it out with {window}."
-    table.refuse((years < first) | (years > last), problem, "year")
+    if catch_years is None:
+        table.require_unique(survey=np.full(len(table), name), time=table.times())
+    else:
+        _require_yearly(table, name, *catch_years[[0, -1]])
     table.refuse(
         np.full(len(table), len(table) < MIN_INDEX_POINTS),
         f"{called} has too few points: {len(table)}, where an index needs {MIN_INDEX_POINTS}. "
@@ -44,6 +41,15 @@ def usable_points(name: str, survey: Survey, catch_years: np.ndarray, *, drop_ze
     if not len(table):
         table.note(f"{table.name}: left out {called}, which has no values to fit.")
     return replace(survey, table=table)
+
+
+def _require_yearly(table: Table, name: str, first: int, last: int) -> None:
+    years = whole_years(table)
+    hint = " A yearly model takes one value a year: give each season its own survey name."
+    table.require_unique(hint, survey=np.full(len(table), name), year=years)
+    window = option(f"years=({first}, {last})", f"--years {first}:{last}")
+    problem = f"is outside the catch years, {first}-{last}. Add the catches, or leave it out with {window}."
+    table.refuse((years < first) | (years > last), f"{problem} {CONTINUOUS_TAKES}", "year")
 
 
 def _without(table: Table, unwanted: np.ndarray, what: str) -> Table:

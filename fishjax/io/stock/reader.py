@@ -6,61 +6,25 @@ from numbers import Real
 from typing import Any, Unpack
 
 import numpy as np
-import pandas as pd
-from jaxtyping import Float, Int
 
 from fishjax.errors import InputError, require_known
-from fishjax.io.frozen_arrays import Record
 from fishjax.io.sheets.layout import as_text, clean
 from fishjax.io.sheets.table import FileOptions, Source, Table, read_table, require_mapped
+from fishjax.io.stock import intervals
 from fishjax.io.stock.catch_columns import catch_columns
-from fishjax.io.stock.catches import YEARS_OPTION, read_catches
+from fishjax.io.stock.catches import YEARS_OPTION
 from fishjax.io.stock.errors_table import find_errors
 from fishjax.io.stock.fleet_tables import with_fleets
 from fishjax.io.stock.index_points import cvs, usable_points
+from fishjax.io.stock.record import Stock as Stock
 from fishjax.io.stock.surveys import Survey, find_surveys, survey_column
-from fishjax.io.stock.timing import dated, other_times, whole_years, with_year
+from fishjax.io.stock.timed import Timed
+from fishjax.io.stock.timing import dated, note_fractions, other_times, whole_years, with_year
 from fishjax.io.wording import column_option, listed, no_effect, option, quoted
 
 Window = tuple[int | None, int | None]
 _COLUMNS = ("year", "catch", "index", "survey", "cv", "used", "fleet", "se")
-_EXPECTED = ("time", "timeC", "timeI")
-
-
-@dataclass(frozen=True, kw_only=True, eq=False)
-class Stock(Record):
-    """A catch for every year, and any number of indices.
-
-    Attributes:
-        years: Consecutive years.
-        surveys: The indices' names. A lone index without a name is `"index"`.
-        index: NaN where a survey has no value.
-        cv: NaN where none was given. A survey has one for all its values or for none.
-    """
-
-    years: Int[np.ndarray, " year"]
-    catch: Float[np.ndarray, " year"]
-    surveys: tuple[str, ...]
-    index: Float[np.ndarray, "survey year"]
-    cv: Float[np.ndarray, "survey year"]
-
-    def __repr__(self) -> str:
-        counts = (
-            f"{name} ({np.isfinite(row).sum()})" for name, row in zip(self.surveys, self.index, strict=True)
-        )
-        heading = f"Stock: catches {self.years[0]}-{self.years[-1]}; indices: {listed(counts) or 'none'}"
-        return "\n".join([heading, *(f"- {note}" for note in self.notes)])
-
-    def to_frame(self) -> pd.DataFrame:
-        """One long table, as `read_stock` takes it: `year`, `catch`, `survey`, `index` and `cv`."""
-        survey, year = np.nonzero(np.isfinite(self.index))
-        points = {
-            "year": self.years[year],
-            "survey": np.array(self.surveys, object)[survey],
-            "index": self.index[survey, year],
-            "cv": self.cv[survey, year],
-        }
-        return pd.DataFrame({"year": self.years, "catch": self.catch}).merge(pd.DataFrame(points), how="left")
+_EXPECTED = ("time", "timeC", "timeI", "kind", "duration", "stdevfac")
 
 
 @dataclass(frozen=True)
@@ -73,6 +37,7 @@ class _Choices:
     fill_cv: float | None
     pairing: str | None
     idle: set[str]
+    continuous: bool = False
 
     @staticmethod
     def of(drop_zeros: bool, years: Any, drop: Any, fill_cv: float | None, pairing: Any) -> "_Choices":
@@ -109,13 +74,15 @@ def read_stock(
     years: Window | None = None,
     drop: Iterable[str] = (),
     fill_cv: float | None = None,
+    continuous: bool = False,
     **options: Unpack[FileOptions],
 ) -> Stock:
     """Read catches and indices from one table, two, or JABBA's three. Each is a path or a DataFrame.
 
     Args:
         catch: `year` and `catch`, and the indices too if they have no table of their own. Fleets, seasons
-            and discards are added up.
+            and discards are added up. Or the long layout: `kind`, `survey`, `time`, `duration`, `value`
+            and `stdevfac`. Or SPiCT's `timeC`, `obsC`, `timeI`, `obsI`, `stdevfacC` and `stdevfacI`.
         index: Long (`year`, `index`, optional `survey`, `cv` and `used`) or wide (a column per survey).
         se: CVs, or standard errors of the log index, laid out like `index`. If its names differ,
             `columns={"se": "A,B"}` lists them in the order of the surveys.
@@ -123,10 +90,13 @@ def read_stock(
         years: The first and last years to keep. Either may be None.
         drop: Surveys to leave out.
         fill_cv: The CV of each index value that has none.
+        continuous: Read for `ContinuousProduction`, which takes gaps in the catches and indices at any
+            times. Tables in the long layout, with SPiCT's names or with decimal catch times need no telling.
         options: `columns`, `sheet`, `decimal` and `encoding`. `sheet="Catch,CPUE"` gives one for each table.
     """
     tables = _read_tables({"catch": catch, "index": index, "se": se}, options)
     choices = _Choices.of(drop_zeros, years, drop, fill_cv, (options.get("columns") or {}).get("se"))
+    choices = replace(choices, continuous=bool(continuous))
     _require_surveys(tables, choices.drop)
     return choices.noted_in(_stock(tables, choices))
 
@@ -141,6 +111,7 @@ def read_stocks(
     years: Window | None = None,
     drop: Iterable[str] = (),
     fill_cv: float | None = None,
+    continuous: bool = False,
     **options: Unpack[FileOptions],
 ) -> dict[str, Stock | InputError]:
     """Read many stocks, named in the column `by` of each table. The other arguments are `read_stock`'s.
@@ -150,6 +121,7 @@ def read_stocks(
     """
     tables = _read_tables({"catch": catch, "index": index, "se": se}, options)
     choices = _Choices.of(drop_zeros, years, drop, fill_cv, (options.get("columns") or {}).get("se"))
+    choices = replace(choices, continuous=bool(continuous))
     _require_surveys(tables, choices.drop)
     parts = {role: table.split(by) for role, table in tables.items()}
     whole = tables["catch"]  # a table with no catch in it is not the fault of one stock
@@ -197,6 +169,8 @@ def _read_tables(sources: dict[str, Source | None], options: FileOptions) -> dic
         for (role, source), sheet in zip(given.items(), sheets, strict=True)
     }
     require_mapped(list(tables.values()), _COLUMNS, lists=("index", "catch"))
+    if list(tables) == ["catch"] and intervals.is_long(whole := tables["catch"]):
+        return intervals.split_long(whole.using(year=whole.header("time")) if whole.has("time") else whole)
     return {role: with_fleets(with_year(table)) for role, table in tables.items()}
 
 
@@ -214,7 +188,15 @@ def _stock(tables: dict[str, Table], choices: _Choices) -> Stock:
     tables = {role: each if other_times(each) else _within(each, choices) for role, each in tables.items()}
     beside = tables.get("index", tables["catch"])
     columns, parts = catch_columns(tables["catch"], alone="index" in tables)
-    catches = read_catches(_within(dated(tables["catch"], columns[0], is_catch=True), choices), columns)
+    table = _within(dated(tables["catch"], columns[0], is_catch=True), choices)
+    in_intervals = intervals.has_intervals(table)
+    any_times = in_intervals or choices.continuous
+    if in_intervals:
+        removals, catches = intervals.read_intervals(table, columns)
+    else:
+        removals, catches = intervals.of_whole_years(table, columns, gaps=any_times)
+    if choices.continuous or in_intervals:
+        intervals.note_zeros(table, columns)
     found = find_surveys(beside, catches=[] if "index" in tables else columns + parts, drop=choices.drop)
     if "index" in tables and not found:
         raise InputError(
@@ -224,26 +206,43 @@ def _stock(tables: dict[str, Table], choices: _Choices) -> Stock:
     surveys = _chosen(beside, found, choices)
     errors = find_errors(tables["se"], list(found), list(surveys), choices.pairing) if "se" in tables else {}
 
-    years = catches.years
-    names: list[str] = []
+    years, indices = catches.years, {}
     index, cv = np.full((2, len(surveys), len(years)), np.nan)
     for name, survey in surveys.items():
-        survey = replace(survey, table=_within(survey.table, choices, may_be_empty=True))
-        if (survey.table.rough(survey.index) == 0).any():
-            choices.idle.discard("drop_zeros")
-        survey = usable_points(name, survey, years, drop_zeros=choices.drop_zeros)
+        survey = _usable(name, survey, None if any_times else years, choices)
         if len(survey.table):
-            at = len(names), whole_years(survey.table) - years[0]
-            index[at] = survey.table.numbers(survey.index)
-            cv[at], filled = cvs(name, survey, errors.get(name), choices.fill_cv)
+            if in_intervals:
+                intervals.require_in_order(survey.table, quoted(name))
+            values, (own_cv, filled) = (
+                survey.table.numbers(survey.index),
+                cvs(name, survey, errors.get(name), choices.fill_cv),
+            )
             if filled:
                 choices.idle.discard("fill_cv")
-            names.append(name)
-    notes = tuple(dict.fromkeys(note for each in tables.values() for note in each.notes))
-    kept = slice(len(names))
+            inside = np.isin(whole_years(survey.table), years)
+            at = len(indices), whole_years(survey.table)[inside] - years[0]
+            index[at], cv[at] = values[inside], own_cv[inside]
+            indices[name] = intervals.index_series(name, survey, own_cv, continuous=choices.continuous)
+    timed = Timed(removals, indices, intervals.why_not_yearly(catches, indices))
+    notes = dict.fromkeys([*(note for each in tables.values() for note in each.notes), *timed.yearly_notes()])
     return Stock(
-        years=years, catch=catches.catch, surveys=tuple(names), index=index[kept], cv=cv[kept], notes=notes
+        years=years,
+        catch=catches.catch,
+        surveys=tuple(indices),
+        index=index[: len(indices)],
+        cv=cv[: len(indices)],
+        timed=timed,
+        notes=tuple(note for note in notes if not (choices.continuous and "yearly model" in note.lower())),
     )
+
+
+def _usable(name: str, survey: Survey, catch_years: np.ndarray | None, choices: _Choices) -> Survey:
+    survey = replace(survey, table=_within(survey.table, choices, may_be_empty=True))
+    if (survey.table.rough(survey.index) == 0).any():
+        choices.idle.discard("drop_zeros")
+    survey = usable_points(name, survey, catch_years, drop_zeros=choices.drop_zeros)
+    note_fractions(survey.table, quoted(name))
+    return survey
 
 
 def _chosen(table: Table, surveys: dict[str, Survey], choices: _Choices) -> dict[str, Survey]:
@@ -274,6 +273,7 @@ def _within(table: Table, choices: _Choices, *, may_be_empty: bool = False) -> T
 def _note_unread(tables: dict[str, Table], of_catch: list[str], surveys: Iterable[Survey]) -> None:
     catch, index = tables["catch"], tables.get("index", tables["catch"])
     of_index = [header for each in surveys for header in (each.index, each.cv, each.table.header("year"))]
+    of_index += [intervals.factor_column(each.table, each.index, is_catch=False) for each in surveys]
     of_index += [index.find("used"), survey_column(index)] if of_index else []
     catch.note_unused(of_catch + of_index if index is catch else of_catch)
     if index is not catch:

@@ -10,9 +10,11 @@ from fishjax.io.sheets import headers
 from fishjax.io.sheets.table import Table
 from fishjax.io.stock.index_names import says_index
 from fishjax.io.stock.lookalikes import TIME_WORD, filled, holds_times, rough_times
-from fishjax.io.wording import quoted
+from fishjax.io.wording import option, quoted
 
+CONTINUOUS_TAKES = f"The continuous-time model takes such data: {option('continuous=True', '--continuous')}."
 _SERIES_WORD = re.compile(r"^(obs|index|cpue|survey|value)|(index|cpue|survey|value)$")
+_MIDYEAR = option("timing='midyear'", "--timing midyear")
 _OTHER_YEARS = re.compile("class|cohort|birth|assess|publi|advice")
 _MEASURES = headers.vocabulary(["catch", "index", "value"])
 
@@ -117,7 +119,7 @@ def note_fractions(table: Table, what: str) -> None:
     """Say what a yearly model does with a time such as 1995.75."""
     if len(times := table.times()[table.times() % 1 != 0]):
         table.note(
-            f"{table.name}: the times of {what} were cut to their year, so {times[0]:.6g} is "
-            f"{int(times[0])}. A yearly model compares an index with the biomass at the start of the year, "
-            "or in the middle of it with the model's timing='midyear'."
+            f"{table.name}: for a yearly model, the times of {what} were cut to their year, so "
+            f"{times[0]:.6g} is {int(times[0])}. It compares an index with the biomass at the start of the "
+            f"year, or in the middle of it with {_MIDYEAR}. The continuous-time model keeps the times."
         )

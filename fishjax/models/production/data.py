@@ -33,6 +33,7 @@ class StockData(eqx.Module):
 
     @classmethod
     def of(cls, stock: Stock, pad: Callable[[int], int] = padded_length) -> StockData:
+        stock.require_yearly()
         if not np.any(stock.catch > 0):
             raise InputError("Every catch is zero, so nothing sets the size of the stock.")
         padding = pad(len(stock.years)) - len(stock.years)

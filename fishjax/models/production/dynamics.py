@@ -22,12 +22,12 @@ def surplus(P: Array, r: Scalar, m: Shape) -> Array:
         return r * P * (1 - P)
     log_P = jnp.log(P)
     fox = -r * P * log_P
-    return fox if isinstance(m, float) and m == 1 else fox * _expm1_ratio((m - 1) * log_P)
+    return fox if isinstance(m, float) and m == 1 else fox * expm1_ratio((m - 1) * log_P)
 
 
 def depletion_at_msy(m: Shape) -> Scalar:
     """Bmsy / K = m^(-1 / (m - 1))."""
-    return jnp.exp(-1 / _expm1_ratio(jnp.log(m)))
+    return jnp.exp(-1 / expm1_ratio(jnp.log(m)))
 
 
 def harvest_rate_at_msy(r: Scalar, m: Shape) -> Scalar:
@@ -93,11 +93,11 @@ def collapse_capacity(start: Scalar, r: Scalar, m: Shape, catch: Float[Array, " 
 def _peak_of_map(r: Scalar, m: Shape) -> Scalar:
     """The P beyond which more fish this year mean fewer the next."""
     log_ratio = jnp.log1p(jnp.maximum((m - 1) / r, -0.999))
-    log_peak = 1 / (r * _expm1_ratio(log_ratio)) + jnp.log(depletion_at_msy(m))
+    log_peak = 1 / (r * expm1_ratio(log_ratio)) + jnp.log(depletion_at_msy(m))
     return jnp.exp(jnp.minimum(log_peak, 10.0))
 
 
-def _expm1_ratio(x: Array) -> Array:
+def expm1_ratio(x: Array) -> Array:
     """(exp(x) - 1) / x, with accurate derivatives through 0."""
     small = jnp.abs(x) < 1e-2
     safe = jnp.where(small, 1.0, x)

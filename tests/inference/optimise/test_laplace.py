@@ -9,7 +9,7 @@ from scipy import optimize, stats
 
 import fishjax as fj
 from fishjax.contract.posed_model import pose
-from fishjax.inference.optimise.banded import Factor
+from fishjax.inference.optimise.banded import Bands, Factor
 from fishjax.inference.optimise.laplace import search_space
 from fishjax.runtime.compiling import compiled
 
@@ -173,7 +173,7 @@ def test_block_tridiagonal_algebra_matches_numpy():
 
     @jax.jit
     def algebra(matrix):
-        factor = Factor.of(lambda v: (matrix @ v.ravel()).reshape(v.shape), (length, size))
+        factor = Factor.of(Bands.probed(lambda v: (matrix @ v.ravel()).reshape(v.shape), (length, size)))
         units = jnp.eye(length * size).reshape(-1, length, size)
         inverse, root = (
             jax.vmap(each)(units).reshape(matrix.shape) for each in (factor.solve, factor.correlate)

@@ -1,0 +1,136 @@
+"""Coordinates in which the posterior of the states is nearly spherical.
+
+`guided_paths` runs the dynamics forward from standard normals. Each step leans towards the later catches and
+indices by as much as a Kalman smoother would, on dynamics made linear about a rough path. It is an exact
+change of variables however rough that is. Where the normals are 0, it is close to the mode.
+"""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Scalar
+
+from fishjax.models.continuous.grid import Grid, Points
+from fishjax.models.continuous.joint import FIRST_MEAN, FIRST_SD, Joint
+from fishjax.runtime.small import Small
+
+_SMOOTHING_YEARS = 1.0
+_HIGHEST_X = 1.5  # of the rough path, which a wild q would otherwise put where growth is explosive
+_LONGEST_STEP = 1.0
+
+
+class Sketch(NamedTuple):
+    """The data, smoothed and carried across their gaps."""
+
+    log_index: Points
+    shares: Float[Array, "survey point"]
+    """Of each survey in `log_index`."""
+    log_catch_rate: Points
+
+    @classmethod
+    def of(cls, grid: Grid) -> "Sketch":
+        rate = grid.log_catch_rate
+        rows = jnp.stack([rate, 1.0 * grid.closes, grid.log_index.sum(axis=0), *(1.0 * grid.observed)])
+        smooth = _smoothed(rows, np.exp(-1 / (_SMOOTHING_YEARS * grid.steps)))
+        count = smooth[3:].sum(axis=0) + 1e-300
+        rate = jnp.where(grid.covered, grid.spread(rate)[0], smooth[0] / (smooth[1] + 1e-300))
+        return cls(smooth[2] / count, smooth[3:] / count, rate)
+
+    def paths(self, joint: Joint) -> tuple[Points, Points]:
+        """Rough x and f, which take every catch exactly."""
+        x = self.log_index - jnp.sum(self.shares * (joint.log_q + joint.log_K), axis=0)
+        x, grid = _HIGHEST_X - jax.nn.softplus(4 * (_HIGHEST_X - x)) / 4, joint.grid
+        (season,) = grid.spread(jnp.log(grid.totals(jnp.exp(joint.season)) / grid.totals(jnp.ones_like(x))))
+        return x, self.log_catch_rate - season - joint.log_K - x
+
+
+def _smoothed(rows: Float[Array, "row point"], decay: float) -> Float[Array, "row point"]:
+    def fade(total: Array, values: Array) -> tuple[Array, Array]:
+        return (decay * total + values,) * 2
+
+    forth, back = (jax.lax.scan(fade, 0 * rows[:, 0], rows.T, reverse=way)[1].T for way in (False, True))
+    return forth + back - rows
+
+
+class _Point(NamedTuple):
+    """For the smoother, whose state y is x and f less the rough path, and the excess of the catch so far."""
+
+    step: Small
+    offset: Small
+    variances: tuple[Array, Array]
+    """Of the step into this point."""
+    continues: Array
+    catch_precision: Array
+    index_precision: Array
+    index_pull: Array
+
+
+def guided_paths(joint: Joint, sketch: Sketch, z_x: Points, z_f: Points) -> tuple[Points, Points, Scalar]:
+    """x and f for standard normal z, and the log Jacobian."""
+    grid, growth, h = joint.grid, joint.growth, joint.h
+    live, first = (grid.points >= grid.start) & (grid.points <= grid.end), grid.points == grid.start
+    near_x, near_f = (each * live for each in sketch.paths(joint))
+    moves, F = 1.0 * grid.moves, joint.F(near_f)
+    (per_total,) = grid.spread(1 / grid.totals(joint.taken(near_x, near_f)))
+    share = joint.taken(near_x, near_f) * per_total
+
+    def following(x: Array, f: Array, F: Array, moves: Array) -> tuple[Array, Array]:
+        return moves * (x + jnp.clip(h * growth.drift(x, F), -_LONGEST_STEP, _LONGEST_STEP)), moves * f
+
+    means, indices = following(near_x, near_f, F, moves), joint.index_errors(near_x)
+    slope_x, slope_f = (jnp.maximum(h * each, -_LONGEST_STEP) for each in (growth.slope(near_x), -F))
+    reached = jnp.roll(grid.moves, 1)
+    points = _Point(
+        step=Small([[moves * (1 + slope_x), moves * slope_f, 0], [0, moves, 0], [share, share, 1]]),
+        offset=Small.column([means[0] - jnp.roll(near_x, -1), means[1] - jnp.roll(near_f, -1), 0]),
+        variances=(
+            jnp.where(reached, h * growth.sdb**2, 1.0),
+            jnp.where(reached, h * joint.sdf**2, jnp.where(first, FIRST_SD**2, 1.0)),
+        ),
+        continues=1.0 * grid.continues,
+        catch_precision=joint.catch_errors(near_x, near_f).precision,
+        index_precision=indices.precision.sum(axis=0),
+        index_pull=jnp.sum(indices.value * jnp.exp(-indices.log_sd), axis=0),
+    )
+    nothing = Small.of(jnp.zeros((3, 3))), Small.of(jnp.zeros((3, 1)))
+    _, leans = jax.lax.scan(_look_back, nothing, points, reverse=True)
+    spreads = [jnp.sqrt(variance) for variance, _, _ in leans]
+    pushes = [lean[1] + spread * z for lean, spread, z in zip(leans, spreads, (z_x, z_f), strict=True)]
+    pushes[1] += first * FIRST_MEAN * leans[1][0] / FIRST_SD**2
+
+    def advance(state: tuple[Array, ...], point: Any) -> tuple[tuple[Array, ...], tuple[Array, Array]]:
+        near, (for_x, for_f), push, season, moves, per_total, share, continues = point
+        dx, df, excess = state[0] - near[0], state[1] - near[1], state[2]
+        df += push[1] - (for_f @ Small.column([dx, df, excess]))[0, 0]
+        dx += push[0] - (for_x @ Small.column([dx, df, excess]))[0, 0]
+        x, f = near[0] + dx, near[1] + df
+        F = jnp.exp(f + season)
+        excess += jnp.minimum(h * F * jnp.exp(x) * per_total - share, _LONGEST_STEP)
+        return (*following(x, f, F, moves), continues * excess), (x, f)
+
+    gains = [gain for _, _, gain in leans]
+    rows = (near_x, near_f), gains, pushes, joint.season, moves, per_total, share, points.continues
+    x, f = jax.lax.scan(advance, (jnp.zeros(()),) * 3, rows)[1]
+    return x, f, jnp.log(spreads[0] * spreads[1]).sum()
+
+
+def _look_back(later: tuple[Small, Small], point: _Point) -> tuple[tuple[Small, Small], list[Any]]:
+    """All the data from a point onwards weigh its state by exp(pull'y - y' stiffness y / 2)."""
+    keep = Small.diagonal(1, 1, point.continues)
+    stiffness = keep @ later[0] @ keep + Small.diagonal(0, 0, point.catch_precision)
+    pull = point.step.T @ (keep @ later[1] - stiffness @ point.offset)
+    pull += Small.column([point.index_pull, 0, 0])
+    stiffness = (
+        point.step.T @ stiffness @ point.step + Small.diagonal(point.index_precision, 0, 0)
+    ).mirrored()
+
+    leans = []  # for the noise of x, then of f: its variance, mean and slopes, given those data
+    for k, noise in enumerate(point.variances):
+        variance = noise / (1 + noise * stiffness[k, k])
+        column = Small.column(stiffness.rows[k])
+        gain = column.T * variance
+        leans.append((variance, variance * pull[k, 0], gain))
+        stiffness, pull = (stiffness - column @ gain).mirrored(), pull - gain.T * pull[k, 0]
+    return (stiffness, pull), leans

@@ -1,0 +1,145 @@
+"""The joint density of the states and the data, and its Hessian in the states.
+
+Outside the grid's span the states are standard normals, which integrate to 1.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Float, Scalar
+
+from fishjax.inference.optimise.banded import Bands, Totals
+from fishjax.models.continuous.equations import Growth
+from fishjax.models.continuous.grid import Grid, Points
+from fishjax.runtime.small import Small
+
+FIRST_MEAN, FIRST_SD = -0.2234, 10.0  # SPiCT's, for both log F and log(B / K)
+_LOG_ROOT_TAU = np.log(2 * np.pi) / 2
+
+
+class Errors(NamedTuple):
+    """Normal errors, standardised. They are 0 where there is none."""
+
+    value: Array
+    log_sd: Array
+    used: Array
+
+    @classmethod
+    def of(cls, gap: Array, log_sd: Array, used: Array) -> "Errors":
+        return cls(jnp.where(used, gap * jnp.exp(-log_sd), 0.0), log_sd, used)
+
+    @property
+    def log_density(self) -> Array:
+        return jnp.where(self.used, -(self.value**2) / 2 - self.log_sd - _LOG_ROOT_TAU, 0.0)
+
+    @property
+    def precision(self) -> Array:
+        return jnp.where(self.used, jnp.exp(-self.log_sd) ** 2, 0.0)
+
+
+class Joint(NamedTuple):
+    """The model at one set of parameters. Its methods take the paths of x = log(B / K) and of f."""
+
+    grid: Grid
+    growth: Growth
+    sdf: Scalar
+    season: Points
+    log_K: Scalar
+    sdc: Scalar
+    log_q: Float[Array, "survey 1"]
+    sdi: Float[Array, "survey 1"]
+
+    @property
+    def h(self) -> float:
+        return 1 / self.grid.steps
+
+    def F(self, f: Points) -> Points:
+        return jnp.exp(f + self.season)
+
+    def taken(self, x: Points, f: Points) -> Points:
+        """The catch of each step, in units of K."""
+        return self.h * self.F(f) * jnp.exp(x)
+
+    def log_catch(self, x: Points, f: Points) -> Points:
+        """At the last point of each catch."""
+        return self.log_K + jnp.log(self.grid.stretch * self.grid.totals(self.taken(x, f)))
+
+    def log_index(self, x: Points) -> Float[Array, "survey point"]:
+        return self.log_q + self.log_K + x
+
+    def catch_errors(self, x: Points, f: Points) -> Errors:
+        grid = self.grid
+        gap = grid.log_catch - self.log_catch(x, f)
+        return Errors.of(gap, jnp.log(self.sdc) + grid.catch_scale, grid.closes)
+
+    def index_errors(self, x: Points) -> Errors:
+        grid = self.grid
+        gap = grid.log_index - self.log_index(x)
+        return Errors.of(gap, jnp.log(self.sdi) + grid.index_scale, grid.observed)
+
+    def process_errors(self, x: Points, f: Points) -> tuple[Errors, Errors]:
+        """Of the step from each point to the next."""
+        of_x = _next(x) - x - self.h * self.growth.drift(x, self.F(f))
+        root_h, moves = self.h**0.5, self.grid.moves
+        return (
+            Errors.of(of_x, jnp.log(self.growth.sdb * root_h), moves),
+            Errors.of(_next(f) - f, jnp.log(self.sdf * root_h), moves),
+        )
+
+    def loose_ends(self, x: Points, f: Points) -> tuple[Errors, Errors]:
+        """The first f, and the padding. The first x has a prior instead."""
+        grid = self.grid
+        first, idle = grid.points == grid.start, (grid.points < grid.start) | (grid.points > grid.end)
+        of_f = Errors.of(f - first * FIRST_MEAN, first * np.log(FIRST_SD), first | idle)
+        return Errors.of(x, jnp.zeros(()), idle), of_f
+
+    def biomass_path(self, first: Scalar, f: Points, noise: Points) -> Points:
+        """x under a path of f, from standard normal noise."""
+
+        def advance(x: Scalar, point: tuple[Array, ...]) -> tuple[Scalar, Scalar]:
+            F, error, moves = point
+            return x + moves * (self.h * self.growth.drift(x, F) + self.h**0.5 * self.growth.sdb * error), x
+
+        return jax.lax.scan(advance, first, (self.F(f), noise, self.grid.moves))[1]
+
+    def log_density(self, x: Points, f: Points) -> Scalar:
+        terms = *self.process_errors(x, f), *self.loose_ends(x, f), self.catch_errors(x, f)
+        return jnp.sum(sum(each.log_density for each in terms)) + self.index_errors(x).log_density.sum()
+
+    def curvature(self, x: Points, f: Points, exact: ArrayLike) -> Bands:
+        """An error e adds e' e' + e e''. Gauss and Newton's approximation leaves out the second term."""
+        of_x, of_f = self.process_errors(x, f)
+        fall, hF = self.h * self.growth.slope(x), self.h * self.F(f)
+        step = Small([[1 + fall, -hF], [0, 1]])  # the slopes of the next state's mean
+        precision = Small.diagonal(of_x.precision, of_f.precision)
+        bend = Small.diagonal(-(self.growth.n - 1) * fall, hF) * (exact * of_x.value * jnp.exp(-of_x.log_sd))
+
+        loose_x, loose_f = self.loose_ends(x, f)
+        own = Small.diagonal(
+            _previous(of_x.precision) + loose_x.precision + self.index_errors(x).precision.sum(axis=0),
+            _previous(of_f.precision) + loose_f.precision,
+        )
+
+        # The log of a total has slopes v, the steps' shares of it, and curvature diag(v) - v v'.
+        catches, taken = self.catch_errors(x, f), self.taken(x, f)
+        pull = exact * catches.value * jnp.exp(-catches.log_sd)
+        per_total, pull, weight = self.grid.spread(
+            1 / self.grid.totals(taken), pull, catches.precision + pull
+        )
+        share, continues = taken * per_total, 1.0 * self.grid.continues
+        return Bands(
+            diagonal=step.T @ precision @ step + bend + own + Small([[1, 1], [1, 1]]) * (-pull * share),
+            below=precision @ step * -1,
+            totals=Totals((share, share), continues),
+            weights=weight * (1 - _previous(continues)),
+        )
+
+
+def _next(values: Points) -> Points:
+    return jnp.pad(values[1:], (0, 1))
+
+
+def _previous(values: Points) -> Points:
+    return jnp.pad(values[:-1], (1, 0))

@@ -1,0 +1,109 @@
+"""Refusals of data that the continuous-time model cannot fit, and remarks on its results."""
+
+import numpy as np
+
+from fishjax.contract.results import Posterior, Result
+from fishjax.errors import InputError
+from fishjax.io.stock.timed import SLACK, Series, Timed
+from fishjax.io.wording import option
+from fishjax.models.continuous import equations
+from fishjax.models.continuous.outputs import ContinuousOutputs
+from fishjax.models.production.data import FEWEST_POINTS
+
+_LARGE_CORRECTION = 0.25
+_NOTABLE_SHARE = 0.01
+_WIDEST = 100  # of an interval's upper end over its lower
+_SEASONS = option("seasons", "--seasons")
+
+
+def require_enough(data: Timed) -> None:
+    if not data.indices:
+        raise InputError(
+            "The continuous-time model needs an abundance index. For catches alone, sample the yearly "
+            "state-space model with priors."
+        )
+    if len(data.catch.value) < FEWEST_POINTS:
+        raise InputError(f"The continuous-time model needs at least {FEWEST_POINTS} catches above 0.")
+
+
+def checked_seasons(seasons: int | None, catch: Series, steps: int) -> int:
+    shortest = catch.duration.min() - SLACK
+    if seasons is None:
+        return 4 if shortest <= 1 / 4 else 1
+    if isinstance(seasons, bool) or seasons not in (1, 2, 4):
+        raise InputError(f"{_SEASONS} must be 1, 2 or 4, not {seasons!r}.")
+    if seasons > 1 and (shortest > 1 / seasons or steps < seasons):
+        raise InputError(
+            f"{seasons} seasons need catches and steps of at most 1/{seasons} year, to tell them apart. "
+            f"Lower {_SEASONS}."
+        )
+    return int(seasons)
+
+
+def on_result(result: Result, model: ContinuousOutputs) -> list[str]:
+    if not (result.converged or isinstance(result, Posterior)):
+        return _on_catches(model)
+    return [*_on_reference_points(result, model), *_on_precision(result), *_on_catches(model)]
+
+
+def invalid_share(result: Result) -> float:
+    """Of a posterior's draws whose stochastic reference points are not valid. For a fit, 0 or 1."""
+    return float(1 - np.mean(_corrections(result)[1]))
+
+
+def _corrections(result: Result) -> tuple[np.ndarray, np.ndarray]:
+    values = result.draws if isinstance(result, Posterior) else result.summary()["value"]
+    plain = [np.asarray(values[f"{name}_deterministic"]) for name in equations.ReferencePoints._fields]
+    corrected, valid = equations.stochastic_points(
+        equations.ReferencePoints(*plain), np.asarray(values["n"]), np.asarray(values["sdb"])
+    )
+    return np.divide(corrected, plain) - 1, np.asarray(valid)
+
+
+def _on_reference_points(result: Result, model: ContinuousOutputs) -> list[str]:
+    if not model.stochastic:
+        return []
+    if (share := invalid_share(result)) > _NOTABLE_SHARE:
+        where = f" in {share:.0%} of the draws" if isinstance(result, Posterior) else ""
+        return [
+            f"The stochastic reference points are not valid{where}: the process noise is too large for this "
+            "productivity, or Fmsy is over 2. The deterministic ones are used there instead, and may be too "
+            "hopeful. Give r or sdb a prior."
+        ]
+    largest = np.median(np.abs(_corrections(result)[0]).max(axis=0))
+    sentence = (
+        f"The stochastic reference points differ from the deterministic ones by up to {largest:.0%}. They "
+        "rest on an approximation for small noise, so treat them with care."
+    )
+    return [sentence] if largest > _LARGE_CORRECTION else []
+
+
+def _on_precision(result: Result) -> list[str]:
+    ends = result.summary().loc[["K", "MSY", "B_Bmsy", "F_Fmsy"]]
+    vague = ends.index[ends["upper"] > _WIDEST * ends["lower"]]
+    sentence = (
+        f"{', '.join(vague)}: not identified, as the 95% interval spans more than a factor of {_WIDEST}. "
+        "Fix n, or give r or bkfrac a prior."
+    )
+    return [sentence] if len(vague) else []
+
+
+def _on_catches(model: ContinuousOutputs) -> list[str]:
+    data, notes = model.data, []
+    covered, closes, times = np.asarray(data.covered), np.asarray(data.closes), np.asarray(data.times)
+    if not covered.any():
+        return ["Without catches, nothing sets the size of the stock."]
+    inside = np.arange(*np.flatnonzero(covered)[[0, -1]])
+    if len(gaps := inside[~covered[inside]]):
+        notes.append(
+            f"No catch covers {len(gaps) / data.steps:.3g} of the years, from {times[gaps[0]]:.7g}. "
+            "Fishing is taken to have gone on there, at a rate that is estimated."
+        )
+    if np.any(np.asarray(data.stretch) != 1):
+        notes.append(
+            f"Some catches begin or end between the grid's steps of 1/{data.steps} year. Each takes the "
+            "steps inside it, scaled to its duration."
+        )
+    if model.seasons == 1 and np.any(np.diff(np.flatnonzero(closes)) < 0.75 * data.steps):
+        notes.append(f"Some catches cover part of a year, but F has no seasonal pattern. See {_SEASONS}.")
+    return notes

@@ -1,0 +1,165 @@
+"""What the continuous-time model reports: reference points, status, series and the stock to project."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, ClassVar
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Scalar
+
+from fishjax.contract.assessment import Assessment
+from fishjax.contract.model import Params
+from fishjax.io.stock.reader import Stock
+from fishjax.models.continuous import equations
+from fishjax.models.continuous.equations import Growth, ReferencePoints
+from fishjax.models.continuous.grid import Grid, Points
+from fishjax.models.continuous.joint import Joint
+from fishjax.models.continuous.population import FlowingStock, FlowingSurveys, Steps
+
+CATCH = "catch"
+_AT_YEAR_STARTS = ("biomass", "depletion", "B_Bmsy")
+_THROUGH_YEARS = ("harvest_rate", "F_Fmsy", "mean_biomass", "mean_B_Bmsy", "catch")
+
+
+def paths(params: Params) -> tuple[Points, Points]:
+    """x and f."""
+    return jnp.asarray(params["log_depletion"]), jnp.asarray(params["log_fishing"])
+
+
+class ContinuousOutputs(Assessment):
+    """Every F that is reported has its seasonal pattern averaged out."""
+
+    data: Grid
+    stochastic: Bool[Array, ""]
+    seasons: int = eqx.field(static=True)
+
+    positive: ClassVar[frozenset[str]] = frozenset(
+        {"r", "alpha", "beta", "bkfrac", "index", "B_Bmsy_advice_start", "F_Fmsy_advice_start"}
+        | {f"{name}{kind}" for name in ReferencePoints._fields for kind in ("", "_deterministic")}
+        | {*_AT_YEAR_STARTS, *_THROUGH_YEARS}
+    )
+
+    def _each(self, name: str) -> list[tuple[int, str]]:
+        """`q` for a lone survey, and `q[survey]` for several."""
+        surveys = self.data.surveys
+        return [(i, name if len(surveys) == 1 else f"{name}[{each}]") for i, each in enumerate(surveys)]
+
+    @property
+    def _phi_names(self) -> list[str]:
+        return [f"phi[{j}]" for j in range(1, self.seasons)]
+
+    def _season(self, params: Params) -> Steps:
+        return equations.season([params[name] for name in self._phi_names], self.data.steps)
+
+    def _growth(self, params: Params) -> Growth:
+        return Growth.of(params["m"], params["K"], params["n"], params["sdb"])
+
+    def _joint(self, params: Params) -> Joint:
+        q, sdi = (jnp.array([[params[each]] for _, each in self._each(name)]) for name in ("q", "sdi"))
+        season = jnp.tile(self._season(params), len(self.data.points) // self.data.steps + 1)
+        return Joint(
+            grid=self.data,
+            growth=self._growth(params),
+            sdf=params["sdf"],
+            season=season[: len(self.data.points)],
+            log_K=jnp.log(params["K"]),
+            sdc=params["sdc"],
+            log_q=jnp.log(q),
+            sdi=sdi,
+        )
+
+    def reference_points(self, params: Params) -> tuple[ReferencePoints, ReferencePoints]:
+        """Those in use, and the deterministic ones, which stand in where the stochastic are not valid."""
+        plain = equations.deterministic_points(params["m"], params["K"], params["n"])
+        corrected, valid = equations.stochastic_points(plain, params["n"], params["sdb"])
+        return jax.tree.map(lambda a, b: jnp.where(valid & self.stochastic, a, b), corrected, plain), plain
+
+    def _mean_season(self, params: Params) -> Scalar:
+        return jnp.exp(self._season(params)).mean()
+
+    def derived(self, params: Params) -> dict[str, Scalar]:
+        """Status is at the end of the last catch, and again at the start of the year to advise on."""
+        data, (x, f), (points, plain) = self.data, paths(params), self.reference_points(params)
+
+        def state(point: Array) -> tuple[Scalar, Scalar]:
+            return jnp.exp(data.at(x, point)), jnp.exp(data.at(f, point)) * self._mean_season(params)
+
+        (P, F), (next_P, next_F), K = state(data.catch_end), state(data.end), params["K"]
+        ratios = zip(self._each("alpha"), self._each("sdi"), strict=True)
+        return (
+            {"r": self._growth(params).r}
+            | {alpha: params[sdi] / params["sdb"] for (_, alpha), (_, sdi) in ratios}
+            | {"beta": params["sdc"] / params["sdf"], "bkfrac": state(data.start)[0]}
+            | {"MSY": points.MSY, "Bmsy": points.Bmsy, "Fmsy": points.Fmsy}
+            | {f"{name}_deterministic": getattr(plain, name) for name in ("MSY", "Bmsy", "Fmsy")}
+            | {"biomass": K * P, "depletion": P, "B_Bmsy": K * P / points.Bmsy}
+            | {"harvest_rate": F, "F_Fmsy": F / points.Fmsy}
+            | {"B_Bmsy_advice_start": K * next_P / points.Bmsy, "F_Fmsy_advice_start": next_F / points.Fmsy}
+        )
+
+    def series(self, params: Params) -> dict[str, Array]:
+        """Before the first observation, the stock is taken to be as it was then."""
+        data, (points, _), K = self.data, self.reference_points(params), params["K"]
+        x, f = (jnp.where(data.points < data.start, data.at(u, data.start), u) for u in paths(params))
+        P, F = jnp.exp(x), data.by_year(jnp.exp(f)).mean(axis=1) * self._mean_season(params)
+        first, mean = P[:: data.steps], data.by_year(P).mean(axis=1)
+        joint = self._joint(params)
+        return {
+            "biomass": K * first,
+            "depletion": first,
+            "B_Bmsy": K * first / points.Bmsy,
+            "harvest_rate": F,
+            "F_Fmsy": F / points.Fmsy,
+            "mean_biomass": K * mean,
+            "mean_B_Bmsy": K * mean / points.Bmsy,
+            "catch": K * data.by_year(joint.taken(x, f)).sum(axis=1),
+        }
+
+    def axes(self) -> dict[str, dict[str, Sequence[Any]]]:
+        first = int(self.data.first_year)
+        advice = first + int(self.data.end) // self.data.steps
+        axes: dict[str, dict[str, Sequence[Any]]] = {
+            name: {"year": range(first, advice + 1)} for name in _AT_YEAR_STARTS
+        }
+        return axes | {name: {"year": range(first, advice)} for name in _THROUGH_YEARS}
+
+    def population(self, params: Params) -> FlowingStock:
+        """At the start of the year after all the data."""
+        points, season = self.reference_points(params)[0], jnp.exp(self._season(params))
+        return FlowingStock(
+            unfished=params["K"],
+            Bmsy=points.Bmsy,
+            Fmsy=points.Fmsy,
+            x=self.data.at(paths(params)[0], self.data.end),
+            growth=self._growth(params),
+            season=season / season.mean(),
+            noise=jnp.zeros(self.data.steps),
+        )
+
+    def surveys(self, params: Params) -> FlowingSurveys:
+        """Each goes on once a year, at the time of year of its last value."""
+        data, joint = self.data, self._joint(params)
+        variance = jnp.mean(jnp.exp(2 * data.index_scale), axis=1, where=data.observed)
+        qK = jnp.exp(joint.log_q[:, 0] + joint.log_K)
+        return FlowingSurveys(joint.sdi[:, 0] * jnp.sqrt(variance), None, qK, data.last_index % data.steps)
+
+    def past(self, params: Params) -> Stock:
+        """By calendar year. A step that no catch covers has its fitted catch, and an index its last value."""
+        data, joint, (x, f) = self.data, self._joint(params), paths(params)
+        (ratio,) = data.spread(data.log_catch - joint.log_catch(x, f) + jnp.log(data.stretch))
+        catch = data.by_year(params["K"] * joint.taken(x, f) * jnp.exp(ratio) * data.moves).sum(axis=1)
+        years = np.array(self.axes()["catch"]["year"])
+        index = np.full((len(data.surveys), len(years) + 1), np.nan)
+        survey, point = np.nonzero(np.asarray(data.observed))
+        index[survey, point // data.steps] = np.exp(np.asarray(data.log_index)[survey, point])
+        return Stock(
+            years=years,
+            catch=np.asarray(catch)[: len(years)],
+            surveys=data.surveys,
+            index=index[:, :-1],
+            cv=np.full_like(index[:, :-1], np.nan),
+        )

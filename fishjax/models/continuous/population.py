@@ -1,0 +1,67 @@
+"""A stock in continuous time, carried forward a year at a time."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Self
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float, Int, PRNGKeyArray, Scalar
+
+from fishjax.contract.assessment import Population
+from fishjax.contract.monitoring import Surveys
+from fishjax.models.continuous.equations import Growth
+
+Steps = Float[Array, " step"]
+_LOWEST_X = -30.0
+
+
+class FlowingStock(Population):
+    """F is the instantaneous rate, averaged over the year's seasons.
+
+    Attributes:
+        x: log(B / K).
+        season: What multiplies F at each step of a year. Its mean is 1.
+        noise: The standard normal errors of this year's steps, which this year's catch feels too.
+    """
+
+    x: Scalar
+    growth: Growth
+    season: Steps
+    noise: Steps
+
+    @property
+    def biomass(self) -> Scalar:
+        return self.unfished * jnp.exp(self.x)
+
+    def through(self, F: Scalar | Steps) -> tuple[Scalar, Steps]:
+        """x at the end of the year, and at the start of each of its steps."""
+        h = 1 / len(self.season)
+
+        def advance(x: Scalar, step: tuple[Scalar, Scalar]) -> tuple[Scalar, Scalar]:
+            # A draw of a very fast stock would oscillate without bound.
+            change = jnp.clip(h * self.growth.drift(x, step[0]), -1.0, 1.0)
+            return jnp.maximum(x + change + h**0.5 * self.growth.sdb * step[1], _LOWEST_X), x
+
+        return jax.lax.scan(advance, self.x, (F * self.season, self.noise))
+
+    def catch_at(self, F: Scalar | Steps) -> Scalar:
+        return self.unfished * jnp.mean(F * self.season * jnp.exp(self.through(F)[1]))
+
+    def with_unseen_errors(self, key: PRNGKeyArray) -> Self:
+        return replace(self, noise=jax.random.normal(key, self.noise.shape))
+
+    def next_year(self, F: Scalar, key: PRNGKeyArray) -> Self:
+        return replace(self, x=self.through(F)[0]).with_unseen_errors(key)
+
+
+class FlowingSurveys(Surveys):
+    """Indices in proportion to biomass, each at its own step of the year."""
+
+    qK: Float[Array, " survey"]
+    step: Int[Array, " survey"]
+
+    def expected(self, stock: FlowingStock, F: Scalar, following: FlowingStock) -> Float[Array, " survey"]:
+        picked = self.step[:, None] == jnp.arange(len(stock.season))
+        return self.qK * jnp.exp(jnp.sum(picked * stock.through(F)[1], axis=1))
