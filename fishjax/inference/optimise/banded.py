@@ -18,10 +18,10 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float, Scalar
 
 from fishjax.contract.model import Params
+from fishjax.inference.optimise.linalg import invert
 from fishjax.runtime.small import Small
 
 Stacked = Float[Array, "block size"]
-Block = Float[Array, "size size"]
 Blocks = Any
 """A matrix for each entry of the chain: a `Small` of arrays or, for large blocks, one array."""
 
@@ -102,7 +102,9 @@ class Factor(NamedTuple):
 
         size = bands.diagonal.shape[-1]
         nothing = _blocks(jnp.zeros((size + bool(bands.totals),) * 2), like=bands.diagonal)
-        _, (multipliers, inverses, (sizes, least)) = jax.lax.scan(eliminate, nothing, bands)
+        _, (multipliers, inverses, (sizes, least)) = jax.lax.scan(
+            jax.checkpoint(eliminate, prevent_cse=False), nothing, bands
+        )
         log_determinant = (jnp.log(sizes) if isinstance(nothing, Small) else sizes).sum()
         return cls(multipliers, inverses, bands.totals, log_determinant, least.min() > _SINGULAR)
 
@@ -160,7 +162,7 @@ def _invert(matrix: Any) -> tuple[Any, tuple[Scalar, Scalar]]:
     A large block gives the log of its determinant, which might overflow.
     """
     if not isinstance(matrix, Small):
-        inverse, log_determinant, least = _invert_large(matrix)
+        inverse, log_determinant, least = invert(matrix)
         return inverse, (log_determinant, least)
     swept, span, determinant, least = matrix.mirrored(), range(matrix.shape[0]), 1.0, 1.0
     for k in span:
@@ -180,26 +182,3 @@ def _cholesky(matrix: Small) -> Small:
         matrix -= column @ column.T
         columns.append(column.T.rows[0])
     return Small(columns).T
-
-
-@jax.custom_jvp
-def _invert_large(matrix: Block) -> tuple[Block, Scalar, Scalar]:
-    def sweep(state: tuple[Block, Scalar, Scalar], which: Any) -> tuple[tuple[Block, Scalar, Scalar], None]:
-        swept, log_determinant, least = state
-        column, scale = jnp.sum(swept * which, axis=-1), jnp.abs(jnp.sum(jnp.diag(matrix) * which)) + 1e-300
-        signed = jnp.sum(column * which)
-        pivot = jnp.maximum(jnp.abs(signed), _SINGULAR * scale)
-        column = jnp.where(which, -1.0, column)
-        swept = jnp.where(which | which[:, None], 0.0, swept) - column[:, None] * column / pivot
-        return (swept, log_determinant + jnp.log(pivot), jnp.minimum(least, signed / scale)), None
-
-    state, picks = (matrix, jnp.zeros(()), jnp.ones(())), np.eye(len(matrix), dtype=bool)
-    (swept, log_determinant, least), _ = jax.lax.scan(sweep, state, picks)
-    return -swept, log_determinant, least
-
-
-@_invert_large.defjvp
-def _invert_slopes(primals: tuple[Block], tangents: tuple[Block]) -> tuple[Any, Any]:
-    result, (change,) = _invert_large(*primals), tangents
-    inverse = result[0]
-    return result, (-inverse @ change @ inverse, jnp.sum(inverse * change), jnp.zeros(()))

@@ -1,11 +1,19 @@
 """Symmetric solves that stay fast under `vmap` and survive an indefinite matrix."""
 
+from typing import Any
+
+import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float
+import numpy as np
+from jaxtyping import Array, Bool, Float, Scalar
+
+Matrix = Float[Array, "n n"]
 
 # Up to this size, unrolled arithmetic vectorises across a batch, where LAPACK would loop over it.
 _UNROLLED = 6
-_SINGULAR = 1e-11
+_WITHOUT_LAPACK = 20  # up to this size, as one call of it slows every other operation of a program
+_SINGULAR, _LEAST_PIVOT, _SAFE_PIVOT = 1e-11, 1e-12, 1e-6
+_SWEEPS = 8
 
 
 def solve_absolute(
@@ -15,7 +23,16 @@ def solve_absolute(
 
     Definiteness is judged relative to the diagonal, so it does not depend on units.
     """
-    return (_by_elimination if len(matrix) <= _UNROLLED else _by_eigenvalues)(matrix, right)
+    if len(matrix) <= _UNROLLED:
+        return _by_elimination(matrix, right)
+    if len(matrix) > _WITHOUT_LAPACK:
+        inverse, definite = _by_eigenvalues(matrix, jnp.linalg.eigh)
+    else:
+        swept, _, least = invert(matrix)
+        inverse, definite = jax.lax.cond(
+            least > _SAFE_PIVOT, lambda: (swept, jnp.asarray(True)), lambda: _by_eigenvalues(matrix, _jacobi)
+        )
+    return inverse @ right, definite
 
 
 def _by_elimination(matrix: Array, right: Array) -> tuple[Array, Array]:
@@ -39,9 +56,60 @@ def _by_elimination(matrix: Array, right: Array) -> tuple[Array, Array]:
     return jnp.stack(solution) if n else right, definite
 
 
-def _by_eigenvalues(matrix: Array, right: Array) -> tuple[Array, Array]:
+def _by_eigenvalues(matrix: Matrix, decompose: Any) -> tuple[Matrix, Array]:
     scale = 1 / jnp.sqrt(jnp.abs(jnp.diag(matrix)) + 1e-100)
-    eigenvalues, vectors = jnp.linalg.eigh(matrix * scale * scale[:, None])
+    eigenvalues, vectors = decompose(matrix * scale * scale[:, None])
     vectors = vectors * scale[:, None]
     inverse = (vectors / jnp.maximum(jnp.abs(eigenvalues), _SINGULAR)) @ vectors.T
-    return inverse @ right, eigenvalues[0] > _SINGULAR
+    return inverse, eigenvalues.min() > _SINGULAR
+
+
+def _jacobi(matrix: Matrix) -> tuple[Array, Matrix]:
+    """Eigenvalues and eigenvectors, by rotations that each clear one entry."""
+
+    def rotate(state: tuple[Matrix, Matrix], pair: Array) -> tuple[tuple[Matrix, Matrix], None]:
+        (rotated, vectors), (p, q) = state, pair
+        gap, entry = q @ rotated @ q - p @ rotated @ p, p @ rotated @ q
+        tangent = jnp.where(gap < 0, -2, 2) * entry / (jnp.abs(gap) + jnp.hypot(gap, 2 * entry) + 1e-300)
+        cos = (1 + tangent**2) ** -0.5
+
+        def turned(columns: Matrix) -> Matrix:
+            to_p, to_q = (cos - 1) * p + tangent * cos * q, (cos - 1) * q - tangent * cos * p
+            return columns + jnp.outer(columns @ p, to_p) + jnp.outer(columns @ q, to_q)
+
+        return (turned(turned(rotated).T), turned(vectors)), None
+
+    identity = np.eye(len(matrix))
+    pairs = identity[np.transpose(np.triu_indices(len(matrix), 1))]
+    rotated, vectors = jax.lax.fori_loop(
+        0, _SWEEPS, lambda _, state: jax.lax.scan(rotate, state, pairs)[0], (matrix, identity)
+    )
+    return jnp.sum(rotated * identity, axis=1), vectors
+
+
+@jax.custom_jvp
+def invert(matrix: Matrix) -> tuple[Matrix, Scalar, Scalar]:
+    """By the sweep operator: the inverse, the log determinant, and the least pivot over its diagonal."""
+
+    def sweep(state: tuple[Matrix, Scalar, Scalar], which: Any) -> tuple[tuple[Matrix, Scalar, Scalar], None]:
+        swept, log_determinant, least = state
+        column, scale = (
+            jnp.sum(swept * which, axis=-1),
+            jnp.abs(jnp.sum(matrix * which * which[:, None])) + 1e-300,
+        )
+        signed = jnp.sum(column * which)
+        pivot = jnp.maximum(jnp.abs(signed), _LEAST_PIVOT * scale)
+        column = jnp.where(which, -1.0, column)
+        swept = jnp.where(which | which[:, None], 0.0, swept) - column[:, None] * column / pivot
+        return (swept, log_determinant + jnp.log(pivot), jnp.minimum(least, signed / scale)), None
+
+    state, picks = (matrix, jnp.zeros(()), jnp.ones(())), np.eye(len(matrix), dtype=bool)
+    (swept, log_determinant, least), _ = jax.lax.scan(sweep, state, picks)
+    return -swept, log_determinant, least
+
+
+@invert.defjvp
+def _invert_slopes(primals: tuple[Matrix], tangents: tuple[Matrix]) -> tuple[Any, Any]:
+    result, (change,) = invert(*primals), tangents
+    inverse = result[0]
+    return result, (-inverse @ change @ inverse, jnp.sum(inverse * change), jnp.zeros(()))

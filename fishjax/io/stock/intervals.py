@@ -107,9 +107,7 @@ def of_whole_years(table: Table, columns: list[str], *, gaps: bool) -> tuple[Ser
 
 def require_in_order(table: Table, what: str) -> None:
     """Among decimal times, one that goes back is more likely a slip than a choice of order."""
-    problem = (
-        f"is not after the one before it: the times of {what} are out of order, or repeated."
-    )
+    problem = f"is not after the one before it: the times of {what} are out of order, or repeated."
     table.refuse(
         np.diff(table.times(), prepend=-np.inf) <= 0, f"{problem} Correct it, or sort the rows.", "year"
     )
@@ -140,11 +138,11 @@ def _durations(table: Table) -> np.ndarray:
     """Each catch lasts until the next, or for a year at most. The last is as long as the one before."""
     steps = np.minimum(np.diff(table.times()), 1.0)
     duration = np.append(steps, steps[-1:] if len(steps) else 1.0)
-    before, after = np.append(np.inf, duration[:-1]), np.append(duration[1:], np.inf)
+    like_next = np.abs(np.diff(duration)) < 2 * SLACK
     table.refuse(
-        duration > np.maximum(before, after) + 2 * SLACK,
-        "is followed by a longer wait than its neighbours are, which may be a gap or a longer catch. "
-        "Give each catch its length in years, in a column 'duration'.",
+        ~(np.append(like_next, True) | np.append(False, like_next)),
+        "must be a whole number, or begin an interval as long as one beside it. If the times are right, "
+        "give each catch its length in years, in a column 'duration'.",
         "year",
     )
     return duration

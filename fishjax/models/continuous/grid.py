@@ -143,7 +143,7 @@ class Grid(eqx.Module):
         return jnp.max(self.observed * self.points, axis=1)
 
     def at(self, values: Points, point: ArrayLike) -> Array:
-        return jax.lax.dynamic_index_in_dim(values, point, keepdims=False)
+        return jnp.where(self.points == point, values, 0.0).sum()  # an index would bring in a scatter
 
     def by_year(self, values: Array) -> Array:
         return values[..., :-1].reshape(*values.shape[:-1], -1, self.steps)

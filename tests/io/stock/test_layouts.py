@@ -74,8 +74,9 @@ def test_a_yearly_model_says_what_it_does_with_times(read):
     stock = read(CATCHES, {"time": YEAR + 0.75, "IBTS": INDEX})
     assert_array_equal(stock.index, [INDEX])
     assert "1996.75 is 1996" in " ".join(stock.notes)
-    with pytest.raises(InputError, match="one catch a year"):
-        read({"timeC": 1996 + COUNT / 4, "obsC": CATCH})
+    quarters = read({"timeC": 1996 + np.arange(8) / 4, "obsC": CATCH[:8]})
+    assert_array_equal(quarters.catch, [sum(CATCH[:4]), sum(CATCH[4:8])])
+    assert "adds up each year's catches" in " ".join(quarters.notes)
     with pytest.raises(InputError, match="one value a year"):
         read(CATCHES, {"time": 1996 + COUNT / 2, "IBTS": INDEX})
 
