@@ -139,8 +139,10 @@ def _durations(table: Table) -> np.ndarray:
     steps = np.minimum(np.diff(table.times()), 1.0)
     duration = np.append(steps, steps[-1:] if len(steps) else 1.0)
     like_next = np.abs(np.diff(duration)) < 2 * SLACK
+    odd = ~(np.append(like_next, True) | np.append(False, like_next))
+    fractional = odd & (table.times() % 1 != 0)
     table.refuse(
-        ~(np.append(like_next, True) | np.append(False, like_next)),
+        fractional if fractional.any() else odd,
         "must be a whole number, or begin an interval as long as one beside it. If the times are right, "
         "give each catch its length in years, in a column 'duration'.",
         "year",
