@@ -6,6 +6,7 @@ exclude_docs: |
   *.py
   __pycache__/
 hooks: [docs/hooks.py]
+extra_css: [manual.css]
 validation:
   omitted_files: warn
   unrecognized_links: warn
@@ -19,6 +20,7 @@ theme:
 
 plugins:
   - search
+  - offline  # so that search works with no server
   - mkdocstrings:
       handlers:
         python:

@@ -16,6 +16,6 @@ results = posterior, fj.diagnose(posterior), fj.project(posterior)
 with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
     report = fj.write_report(*results, out=folder, title="North-east Atlantic spurdog")
     browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
-    page = browser.new_page(viewport={"width": 1090, "height": 875})
+    page = browser.new_page(viewport={"width": 1090, "height": 832})
     page.goto(Path(report).as_uri())
     page.screenshot(path=Path(__file__).parents[1] / "docs/images/report.png")
