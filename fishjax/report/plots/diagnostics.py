@@ -49,7 +49,7 @@ def retrospective(diagnostics: Diagnostics) -> Figure:
             ax.plot(years, peel[name], "-" if settled else ":", marker="o", markevery=[-1], ms=4, label=label)
         settled = diagnostics.retrospective.loc[diagnostics.retrospective["converged"], name]
         amount_upwards(ax, _SERIES.get(name, name), largest=settled.max())
-        ax.set_title(f"Mohn's rho = {rho:.2f}")
+        ax.set_title(f"Mohn's rho = {rho:z.2f}")
         _by_year(ax)
     axes[0].legend(frameon=False, fontsize="x-small")
     return figure
@@ -97,6 +97,7 @@ def profiles(diagnostics: Diagnostics) -> Figure:
         ax.plot(rises["total"], color=GREY, linewidth=4, alpha=0.5, zorder=1, label="Total")
         ax.axhline(1.92, color=GREY, linewidth=0.7, linestyle="--")  # the 95% interval
         ax.set(xlabel=literal(name), ylabel="Rise in negative log-likelihood")
+        ax.locator_params(axis="x", nbins=5)
         ax.set_ylim(0, min(ax.get_ylim()[1], 15))
     figure.legend(
         *axes[0].get_legend_handles_labels(),

@@ -35,7 +35,7 @@ def draw_kobe(ax: Axes, path: pd.DataFrame, cloud: pd.DataFrame, shares: pd.Seri
         ax.fill_between(across, *upwards, color=colour, alpha=0.55 if name == "red" else 0.35, linewidth=0)
         hangs = is_high or is_right  # A path starts in the bottom right corner.
         ax.annotate(
-            words + (f": {chance(shares[name])}" if pd.notna(shares[name]) else ""),
+            words + (f":\n{chance(shares[name])}" if pd.notna(shares[name]) else ""),
             (right if is_right else 0, upwards[hangs]),
             (-4 if is_right else 4, -4 if hangs else 4),
             textcoords="offset points",

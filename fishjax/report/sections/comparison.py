@@ -119,5 +119,5 @@ def _cell(row: pd.Series, base: float | None) -> str:
     return (
         value
         + f" ({lower} to {upper})" * bool(lower and upper)
-        + (f", {change:+.0%}" if np.isfinite(change) else "")
+        + (f", {change:+z.0%}" if np.isfinite(change) else "")
     )
