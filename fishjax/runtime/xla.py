@@ -21,14 +21,20 @@ from jax.experimental.xla_metadata import set_xla_metadata
 from fishjax.runtime.background import interruptibly
 from fishjax.runtime.tree_shapes import Outline
 
-_ONE_KERNEL_TESTED = jax.__version_info__ < (0, 13)  # it rests on an attribute that XLA does not document
+_TESTED = jax.__version_info__ < (0, 13)  # XLA documents none of the attributes below
 _NEEDS_RUNTIME = re.compile(r"stablehlo\.(custom_call|sort|fft|convolution|cholesky|triangular)")
 # XLA turns a scatter with one index, such as `x.at[i].set(y)`, into a plain update.
 _PLAIN_SCATTER = re.compile(r"\}\) : \(tensor<[^>]*>, tensor<1xi\d+>, tensor<[^>]*>\) ->")
 _CPU_OPTIONS: dict[str, Any] = {
     "xla_cpu_experimental_ynn_fusion_type": "",  # library kernels lose on arrays this small
     "xla_cpu_use_fusion_emitters": False,  # the older emitters compile in half the time
+    "xla_cpu_prefer_vector_width": 512,  # where the processor has that
 }
+
+
+def is_tuned() -> bool:
+    """Whether to use one kernel and lanes. Without them, programs are as JAX itself would make them."""
+    return _TESTED and os.environ.get("FISHJAX_ONE_KERNEL") != "off"
 
 
 @functools.cache
@@ -45,7 +51,7 @@ def _cpu_options() -> dict[str, Any]:
 
 
 def _at_level(level: int) -> dict[str, Any]:
-    """One kernel is scalar code, which LLVM's higher levels of optimisation only take longer over."""
+    """Level 1 vectorises loops already. Higher levels only take longer over one kernel."""
     return _cpu_options() | {"xla_backend_optimization_level": level}
 
 
@@ -66,6 +72,11 @@ def _as_one_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     return tagged
 
 
+def unfused(function: Callable[..., Any], *arrays: Any) -> Any:
+    """A call that XLA is asked not to merge into its neighbours' loops. If it does, they are only slower."""
+    return set_xla_metadata(jax.jit(function)(*arrays), inlineable="false")
+
+
 def compile_program(
     function: Callable[..., Any], shapes: Sequence[Any], device: Any, *, optimise: bool = True
 ) -> tuple[Any, bool]:
@@ -77,7 +88,7 @@ def compile_program(
         if not optimise:
             lowered = jitted.lower(*shapes)
             return _compile(lowered, _at_level(0)), "lapack" in lowered.as_text()
-        if _ONE_KERNEL_TESTED and os.environ.get("FISHJAX_ONE_KERNEL") != "off":
+        if is_tuned():
             lowered = jax.jit(_as_one_kernel(jitted)).lower(*shapes)
             if not _needs_runtime(lowered.as_text()):
                 with contextlib.suppress(jax.errors.JaxRuntimeError):
@@ -101,6 +112,8 @@ class Program(NamedTuple):
     code: Any
     result: Outline
     calls_lapack: bool
+    working_bytes: int
+    """The memory that a call takes beside its arguments, as the compiler reckons it."""
 
     @classmethod
     def compile(cls, function: Callable[..., Any], arguments: Outline, device: Any) -> Program:
@@ -113,4 +126,6 @@ class Program(NamedTuple):
 
         optimise = not getattr(function, "unoptimised", False)
         code, calls_lapack = compile_program(on_arrays, arguments.shapes(), device, optimise=optimise)
-        return cls(code, results[0], calls_lapack)
+        memory = code.memory_analysis()
+        working_bytes = memory.temp_size_in_bytes + memory.output_size_in_bytes if memory else 0
+        return cls(code, results[0], calls_lapack, working_bytes)
