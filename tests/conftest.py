@@ -27,14 +27,14 @@ def pytest_configure(config):
 @pytest.fixture(scope="session", autouse=True)
 def quick_compiling():
     """Optimising code takes longer than most tests run for. FISHJAX_TEST_OPTIMISED=1 does it anyway."""
-    from fishjax.inference.sampling import nuts
+    from fishjax.inference.sampling import batch, nuts
     from fishjax.runtime import xla
 
     usual = xla.compile_program
 
     def quickly(function, shapes, device, *, optimise=True):
         arguments = inspect.getclosurevars(function).nonlocals["arguments"]
-        runs_long = any(isinstance(leaf, nuts.Sampler | nuts.NutsKernel) for leaf in arguments.leaves)
+        runs_long = any(isinstance(leaf, nuts.Sampler | batch.NutsKernel) for leaf in arguments.leaves)
         return usual(function, shapes, device, optimise=optimise and runs_long)
 
     with pytest.MonkeyPatch.context() as patch:

@@ -9,11 +9,12 @@ from typing import Any
 import equinox as eqx
 import jax
 import numpy as np
+import pandas as pd
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from fishjax.contract.model import Params
 from fishjax.contract.posed_model import Problem
-from fishjax.contract.results import COLUMNS
+from fishjax.contract.results import COLUMNS, Batch
 from fishjax.runtime.tiles import Columns
 
 
@@ -47,3 +48,27 @@ def run_columns(figures: Mapping[str, Any], problems: Sequence[str] | np.ndarray
     return {f"run:{name}": np.asarray(x) for name, x in figures.items()} | {
         "problem": np.array(problems, object)
     }
+
+
+def as_batch(method: str, parts: Sequence[tuple[np.ndarray, Columns]], inputs: pd.DataFrame) -> Batch:
+    """Join the columns of several jobs, which hold the runs at some positions. What a run lacks is NaN."""
+
+    def table(kind: str) -> pd.DataFrame:
+        frames = [pd.DataFrame(group_of(columns, kind), at, copy=False) for at, columns in parts]
+        return (frames[0] if len(frames) == 1 else pd.concat(frames).sort_index()).set_axis(inputs.index)
+
+    value, se, lower, upper = (table(f"{statistic}:") for statistic in COLUMNS)
+    problems, converged = np.empty(len(inputs), object), np.empty(len(inputs), bool)
+    draws: dict[str, np.ndarray] = {}
+    for positions, columns in parts:
+        converged[positions] = sound = columns["problem"] == ""
+        problems[positions] = np.where(sound, columns.get("note", ""), columns["problem"])
+        for name, x in group_of(columns, "draws:").items():
+            draws.setdefault(name, np.full((len(inputs), *x.shape[1:]), np.nan))[positions] = x
+    verdicts = pd.DataFrame({"converged": converged, "problem": problems}, inputs.index)
+    whole = pd.concat([value, table("run:"), verdicts], axis=1)
+    return Batch(method=method, table=whole, se=se, lower=lower, upper=upper, inputs=inputs, draws=draws)
+
+
+def group_of(columns: Columns, kind: str) -> Columns:
+    return {name.removeprefix(kind): x for name, x in columns.items() if name.startswith(kind)}

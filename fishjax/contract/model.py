@@ -8,7 +8,9 @@ from collections.abc import Sequence
 from typing import Any, ClassVar, Literal
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, ArrayLike, Scalar
 from numpyro.distributions import Distribution
 
@@ -25,6 +27,7 @@ from fishjax.contract.abilities import Params as Params
 from fishjax.runtime.compiling import compiled
 
 Support = Literal["real", "positive", "sd"]
+_SMALL_DATA, _FEW_PARAMETERS = 2048, 12
 
 
 class Parameter(eqx.Module):
@@ -99,6 +102,16 @@ class Model(Simulates, HasObservations, HasRandomEffects, HasClosedForms, Guides
 def parameters_of(model: Model) -> OrderedDict[str, Parameter]:
     """The model's parameters, with concrete starts and default priors."""
     return OrderedDict(model.parameters())
+
+
+def largest_array(model: Model) -> int:
+    return max((np.size(leaf) for leaf in jax.tree.leaves(model)), default=1)
+
+
+def is_small(model: Model) -> bool:
+    """Whether many runs of it gain by going side by side, which needs them all in a core's cache."""
+    fixed_effects = sum(np.size(p.start) for p in parameters_of(model).values() if not p.random)
+    return largest_array(model) <= _SMALL_DATA and fixed_effects <= _FEW_PARAMETERS
 
 
 def padded_length(length: int) -> int:

@@ -12,6 +12,7 @@ import jax
 from fishjax.errors import InputError
 from fishjax.runtime import disk_cache, user_code
 from fishjax.runtime.background import interruptibly
+from fishjax.runtime.progress import stage
 from fishjax.runtime.tree_shapes import Outline
 from fishjax.runtime.xla import Program
 
@@ -61,10 +62,13 @@ def _remembered(
     settings: Hashable,
     editions: tuple[int, ...],
 ) -> Program:
-    path = None if editions else disk_cache.path_for(function, arguments, device, settings)
-    if path:
-        return disk_cache.kept(path, lambda: Program.compile(function, arguments, device))
-    program = Program.compile(function, arguments, device)
+    def compile_it() -> Program:
+        with stage("Compiling"):
+            return Program.compile(function, arguments, device)
+
+    if not editions and (path := disk_cache.path_for(function, arguments, device, settings)):
+        return disk_cache.kept(path, compile_it)
+    program = compile_it()
     for watch in user_code.watches(arguments):
         watch.accept()  # what code does to itself while it is traced is no change of the user's
     return program

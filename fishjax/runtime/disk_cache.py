@@ -127,15 +127,17 @@ def _replace_corrupt_entries(folder: Path) -> None:
 def _to_bytes(program: Program) -> bytes:
     if pickle.loads(_pickled(program.result)) != program.result:
         raise pickle.PicklingError("The result's structure would not come back the same.")
-    parts = serialize_executable.serialize(program.code), program.result, program.calls_lapack
+    parts = serialize_executable.serialize(program.code), *program[1:]
     return zlib.compress(_pickled(parts), level=1)  # Its checksum is what finds a corrupt file.
 
 
 def _from_bytes(content: bytes) -> Program:
-    serialized, result, calls_lapack = pickle.loads(zlib.decompress(content))
+    serialized, result, calls_lapack, working_bytes = pickle.loads(zlib.decompress(content))
     if calls_lapack:  # JAX loads LAPACK only when it lowers a call to it.
         jax.jit(jax.numpy.linalg.cholesky).lower(np.eye(2))
-    return Program(serialize_executable.deserialize_and_load(*serialized), result, calls_lapack)
+    return Program(
+        serialize_executable.deserialize_and_load(*serialized), result, calls_lapack, working_bytes
+    )
 
 
 @contextlib.contextmanager

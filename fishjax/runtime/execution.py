@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator, Mapping
-from contextlib import closing, contextmanager
+from collections.abc import Mapping
+from contextlib import closing
 from functools import partial
 from itertools import islice
 from pathlib import Path
@@ -17,6 +17,7 @@ from fishjax.errors import InputError, require_known
 from fishjax.options import checked_count, require_room
 from fishjax.runtime.background import finished, started
 from fishjax.runtime.checkpoint import Checkpoint
+from fishjax.runtime.progress import stage
 from fishjax.runtime.tiles import Columns, Job, run_tiles
 
 _TILES_IN_CHUNK = 16
@@ -36,8 +37,8 @@ class Execution(TypedDict, total=False):
     """A Dask client, whose workers then do the runs."""
     checkpoint: str | os.PathLike[str] | None
     """A folder for finished runs. The same call again resumes from it."""
-    progress: bool
-    """Show a progress bar on standard error."""
+    progress: bool | None
+    """Whether to show progress on standard error. By default it shows after two seconds."""
 
 
 def execute(job: Job, label: str, **options: Unpack[Execution]) -> Columns:
@@ -57,7 +58,7 @@ def execute(job: Job, label: str, **options: Unpack[Execution]) -> Columns:
     chunk = checkpoint.chunk if checkpoint else chunk
 
     results: Columns = {}
-    with _progress(label, count, options.get("progress", False)) as advance:
+    with stage(_doing(label, count), count, show=options.get("progress")) as advance:
 
         def keep(first: int, columns: Columns) -> None:
             if not results:
@@ -66,8 +67,9 @@ def execute(job: Job, label: str, **options: Unpack[Execution]) -> Columns:
                 )
             for name, values in columns.items():
                 if name not in results:
-                    blank = "" if values.dtype == object else 0  # older checkpoints lack some remarks
-                    results[name] = np.full((count, *values.shape[1:]), blank, values.dtype)
+                    results[name] = np.zeros((count, *values.shape[1:]), values.dtype)
+                    if values.dtype == object:  # Older checkpoints lack some remarks.
+                        results[name].fill("")
                 results[name][first : first + chunk] = values
             advance(min(chunk, count - first))
 
@@ -87,6 +89,12 @@ def execute(job: Job, label: str, **options: Unpack[Execution]) -> Columns:
                     checkpoint.write(first, columns)
                 keep(first, columns)
     return results
+
+
+def _doing(label: str, count: int) -> str:
+    if label == "chains":
+        return f"Warming up and sampling {count} chains"
+    return f"{count:,} {'harder ' * ('-re' in label)}runs"
 
 
 def _run_chunk(job: Job, tile: int, device: str | None) -> Columns:
@@ -130,16 +138,3 @@ def devices_of(kind: str | None) -> list[Any]:
 
 def _cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-@contextmanager
-def _progress(label: str, total: int, shown: bool) -> Iterator[Any]:
-    if not shown:
-        yield lambda runs: None
-        return
-    from rich.console import Console
-    from rich.progress import MofNCompleteColumn, Progress
-
-    with Progress(*Progress.get_default_columns(), MofNCompleteColumn(), console=Console(stderr=True)) as bar:
-        task = bar.add_task(label, total=total)
-        yield lambda runs: bar.advance(task, runs)

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Protocol
+from typing import Any, Literal, Protocol
 
 import equinox as eqx
 import jax
@@ -16,10 +16,16 @@ from jax.sharding import Mesh, PartitionSpec
 from jaxtyping import Int, PRNGKeyArray, PyTree
 
 from fishjax.runtime.compiling import program_for
+from fishjax.runtime.lanes.schedule import LANES, map_in_lanes
 from fishjax.runtime.per_run import PerRun, is_per_run, select
 from fishjax.runtime.tree_shapes import Outline
+from fishjax.runtime.xla import Program, is_tuned
 
 Columns = dict[str, np.ndarray]
+Layout = Literal["in turn", "in lanes", "together"]
+"""On a core, runs that simply went together would all wait for the slowest. That is for a GPU."""
+
+_CPU_BYTES = 500_000_000  # that one call of a program may take, on each core
 
 
 class Kernel(Protocol):
@@ -41,7 +47,9 @@ class Job:
     positions: Int[np.ndarray, " run"]
     seed: np.ndarray
     tile: int
-    """How many runs one call of the program should do on a CPU core: a few milliseconds' worth."""
+    """How many runs one call of the program should do on a CPU core: some milliseconds' worth."""
+    in_lanes: bool = False
+    """Whether a core takes them side by side. That suits small models, but takes longer to compile."""
 
     def part(self, runs: Any) -> Job:
         return replace(self, arguments=select(self.arguments, runs), positions=self.positions[runs])
@@ -52,8 +60,8 @@ class Job:
         return shared, jax.tree.map(lambda leaf: leaf.values, own)
 
 
-def run_tile(kernel: Kernel, together: bool, devices: tuple[Any, ...], shared: PyTree, own: PyTree) -> PyTree:
-    """The pure function of one tile, whose runs go `together` or in turn. Devices take equal parts."""
+def run_tile(kernel: Kernel, layout: Layout, devices: tuple[Any, ...], shared: PyTree, own: PyTree) -> PyTree:
+    """The pure function of one tile. Devices take equal parts."""
     arrays, constants = eqx.partition(shared, eqx.is_array)
 
     def on_one_device(arrays: PyTree, own: PyTree) -> PyTree:
@@ -61,7 +69,9 @@ def run_tile(kernel: Kernel, together: bool, devices: tuple[Any, ...], shared: P
             arguments, seed, position = eqx.combine(arrays, constants, values)
             return kernel.run(arguments, jax.random.fold_in(jax.random.key(seed), position))
 
-        return jax.vmap(one)(own) if together else jax.lax.map(one, own)
+        if layout == "together":
+            return jax.vmap(one)(own)
+        return (map_in_lanes if layout == "in lanes" else jax.lax.map)(one, own)
 
     if not devices:
         return on_one_device(arrays, own)
@@ -76,23 +86,56 @@ _on_devices = eqx.filter_jit(run_tile)
 
 
 def run_tiles(job: Job, tile: int, devices: Sequence[Any]) -> Columns:
-    """Run a job in this thread, with `tile` runs at a time on each device."""
-    together = devices[0].platform != "cpu"  # on a core, runs in step would all wait for the slowest
-    (shared, own), width, count = job.separate(), tile * len(devices), len(job.positions)
-    # The last run fills the last tile.
-    tiles = [np.minimum(np.arange(first, first + width), count - 1) for first in range(0, count, width)]
+    """Run a job in this thread, with up to `tile` runs at a time on each device."""
+    (shared, own), count = job.separate(), len(job.positions)
 
-    def part(runs: np.ndarray) -> PyTree:
+    def part(first: int, width: int) -> PyTree:
+        runs = np.minimum(np.arange(first, first + width), count - 1)  # The last run fills the last tile.
         return jax.tree.map(lambda x: x[runs], own)
 
-    if len(devices) > 1:
-        each = [_on_devices(job.kernel, together, tuple(devices), shared, part(runs)) for runs in tiles]
-        return job.kernel.tabulate(jax.tree.map(lambda *xs: np.concatenate(xs)[:count], *each))
+    while True:
+        layout = _layout(job, tile, devices[0])
+        outline, arrays = Outline.of((job.kernel, layout, (), shared, part(0, tile)))
+        try:
+            program = program_for(run_tile, outline, devices[0])
+        except Exception:
+            if layout != "in lanes":
+                raise
+            # Lanes may meet an operation that they cannot replay. A fault of the model's is raised in turn.
+            return run_tiles(replace(job, in_lanes=False), tile, devices)
+        if (smaller := _within_memory(tile, program, devices[0])) == tile:
+            break
+        tile = smaller
+    firsts, common = range(0, count, tile * len(devices)), arrays[: -len(jax.tree.leaves(own))]
+    common = jax.device_put(common, devices[0]) if len(firsts) > 1 else common
 
-    outline, arrays = Outline.of((job.kernel, together, (), shared, part(tiles[0])))
-    program, (_, per_run) = program_for(run_tile, outline, devices[0]), Outline.of(own)
-    on_device = jax.device_put(arrays[: -len(per_run)], devices[0])
-    outputs = [list(map(np.asarray, program.code(*on_device, *(x[runs] for x in per_run)))) for runs in tiles]
-    return job.kernel.tabulate(
-        program.result.fill([np.concatenate(xs)[:count] for xs in zip(*outputs, strict=True)])
-    )
+    def launched(first: int) -> list[Any]:
+        runs = part(first, tile * len(devices))
+        if len(devices) > 1:
+            return Outline.of(_on_devices(job.kernel, layout, tuple(devices), shared, runs))[1]
+        return program.code(*common, *Outline.of(runs)[1])
+
+    def tabulated(some: Sequence[int]) -> Columns:
+        outputs = [[np.asarray(x)[: count - first] for x in launched(first)] for first in some]
+        return job.kernel.tabulate(program.result.fill(map(_joined, zip(*outputs, strict=True))))
+
+    at_once = max(_CPU_BYTES // max(program.working_bytes * len(devices), 1), 1)
+    tables = [tabulated(firsts[at : at + at_once]) for at in range(0, len(firsts), at_once)]
+    return {name: _joined([each[name] for each in tables]) for name in tables[0]}
+
+
+def _joined(parts: Sequence[np.ndarray]) -> np.ndarray:
+    return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+
+def _layout(job: Job, tile: int, device: Any) -> Layout:
+    if device.platform != "cpu":
+        return "together"
+    return "in lanes" if job.in_lanes and tile % LANES == 0 and is_tuned() else "in turn"
+
+
+def _within_memory(tile: int, program: Program, device: Any) -> int:
+    """The tile, halved until the memory that the compiler reckons on fits half a GPU, or a core's share."""
+    room = (device.memory_stats() or {}).get("bytes_limit", 2 * _CPU_BYTES) / 2
+    halvings = int(np.ceil(np.log2(max(program.working_bytes / room, 1))))
+    return max(tile >> halvings, 1)

@@ -87,7 +87,7 @@ def test_a_stopped_batch_resumes_with_no_run_lost_or_repeated(stop, tmp_path, ex
 def test_a_damaged_chunk_is_redone_and_changed_inputs_are_refused(tmp_path, expected, runs_done, capsys):
     bootstrap(checkpoint=tmp_path, progress=True)
     printed = capsys.readouterr()
-    assert f"{RUNS}/{RUNS}" in printed.err and not printed.out
+    assert f"{RUNS:,} runs" in printed.err and not printed.out
     runs_done.clear()
     min(tmp_path.rglob("*.npz")).write_bytes(b"PK damaged")
     pd.testing.assert_frame_equal(bootstrap(checkpoint=tmp_path), expected)
@@ -163,7 +163,7 @@ def test_each_kernel_lowers_for_cuda_with_no_call_to_the_host(batch, monkeypatch
     def lower(job, *_):
         job = job.part(np.zeros(4, int))
         shared, own = job.separate()
-        outline, arrays = Outline.of((job.kernel, True, (), shared, own))
+        outline, arrays = Outline.of((job.kernel, "together", (), shared, own))
         tile = jax.jit(lambda *arrays: jax.tree.leaves(tiles.run_tile(*outline.fill(arrays))))
         raise Lowered(jax.export.export(tile, platforms=["cuda"])(*arrays))
 
@@ -184,7 +184,7 @@ def test_runs_in_step_as_on_a_gpu_give_the_answer_of_runs_in_turn(monkeypatch):
 
     def in_step(kernel, _, *rest):
         traced.append(kernel)
-        return run_tile(kernel, True, *rest)
+        return run_tile(kernel, "together", *rest)
 
     monkeypatch.setattr(tiles, "run_tile", in_step)
     together = batch()

@@ -24,8 +24,8 @@ from fishjax.contract.assessment import Assessment
 from fishjax.contract.model import Model, Params
 from fishjax.contract.posed_model import Problem, QuantityPrior, pose
 from fishjax.contract.results import Result
-from fishjax.inference.batch.sweep import tile_for
 from fishjax.inference.optimise.laplace import search_space
+from fishjax.inference.optimise.mle_batch import tile_for
 from fishjax.inference.optimise.optimum import LARGE, Search, find_optimum
 from fishjax.inference.optimise.verdict import Status
 from fishjax.runtime.compiling import compiled

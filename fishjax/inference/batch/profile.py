@@ -11,8 +11,7 @@ from fishjax.contract.batch_run import Run
 from fishjax.contract.posed_model import QuantityPrior, pose, require_determined
 from fishjax.contract.results import Fit
 from fishjax.errors import InputError, require_known
-from fishjax.inference.batch.sweep import tile_for
-from fishjax.inference.optimise.mle_batch import MleKernel
+from fishjax.inference.optimise.mle_batch import MleKernel, tile_for
 from fishjax.inference.optimise.optimum import Search
 from fishjax.options import checked_seed
 from fishjax.runtime.execution import execute

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Unpack
 
@@ -14,10 +14,10 @@ from jaxtyping import Scalar
 from numpyro.distributions import Distribution
 
 from fishjax.contract.abilities import Simulates, require
-from fishjax.contract.batch_run import Run
+from fishjax.contract.batch_run import Run, as_batch
 from fishjax.contract.model import Model, Params, parameters_of
 from fishjax.contract.posed_model import Bounds, Problem, overridden, pose
-from fishjax.contract.results import COLUMNS, Batch, Fit
+from fishjax.contract.results import Batch, Fit
 from fishjax.contract.unused_settings import idle_settings
 from fishjax.errors import InputError, require_known
 from fishjax.inference.batch.sweep_arguments import Design
@@ -25,9 +25,9 @@ from fishjax.inference.draws import pose_posterior
 from fishjax.inference.grid.batch import GridKernel, reweighting
 from fishjax.inference.grid.cells import checked_points
 from fishjax.inference.optimise.mle import fit
-from fishjax.inference.optimise.mle_batch import MleKernel
+from fishjax.inference.optimise.mle_batch import MleKernel, mle_job, paced
 from fishjax.inference.optimise.optimum import LARGE, Search, inverse_hessian_at_start
-from fishjax.inference.sampling.nuts import sample_each
+from fishjax.inference.sampling.batch import sample_each
 from fishjax.options import MAX_RUNS, checked_count, checked_seed
 from fishjax.runtime.compiling import compiled, unoptimised
 from fishjax.runtime.execution import Execution, execute
@@ -40,7 +40,8 @@ _METHOD_OPTIONS = {
     "grid": ("points",),
     "nuts": ("chains", "draws", "warmup", "target_accept", "subdivide", "keep_draws"),
 }
-_WARM = Search(starts=1, use_floors=False)
+_WARM = Search(starts=1, use_floors=False, steps=100)
+_WARM_LAPLACE = replace(_WARM, steps=30)  # Its steps are dear, and one that stalls would hold up a tile.
 
 
 def sweep(
@@ -146,15 +147,21 @@ def bootstrap(
         )
 
     run = Run(replace(problem, start=truth), simulate_at=truth)
-    thorough = mle_job(Job(MleKernel(Search()), run, positions, checked_seed(seed), tile=1), problem, starts)
+    job = Job(MleKernel(Search()), run, positions, checked_seed(seed), tile=1)
     if starts is None:
         if sum(np.size(value) for name, value in truth.items() if name not in problem.fixed) > LARGE:
             guide = _typical_inverse_hessian(run, checked_seed(seed))
             run = replace(run, base=replace(run.base, inverse_hessian=guide))
-        quick = replace(thorough, kernel=MleKernel(_WARM), arguments=run, tile=tile_for(problem, starts=1))
-        columns = _with_retries(quick, thorough, "bootstrap", options)
+        integrates = any(p.random for name, p in parameters_of(model).items() if name not in problem.fixed)
+        quick = replace(job, kernel=MleKernel(_WARM_LAPLACE if integrates else _WARM), arguments=run)
+        columns = _with_retries(
+            paced(quick, problem, 1),
+            lambda runs: mle_job(job.part(runs), problem, None),
+            "bootstrap",
+            options,
+        )
     else:
-        columns = execute(thorough, "bootstrap", **options)
+        columns = execute(mle_job(job, problem, starts), "bootstrap", **options)
     return as_batch(
         "mle",
         [(positions, _noted(columns, idle_settings(model, settings)))],
@@ -176,21 +183,6 @@ def _typical_inverse_hessian(run: Run, seed: np.ndarray) -> Any:
     return inverse_hessian_at_start(run.problem(key), key, _WARM)
 
 
-def mle_job(job: Job, problem: Problem, starts: int | None) -> Job:
-    starts = None if starts is None else checked_count(starts, "starts", most=10_000)
-    return replace(job, kernel=MleKernel(Search(starts)), tile=tile_for(problem, starts or 128))
-
-
-def tile_for(problem: Problem, starts: int) -> int:
-    """As many fits as take a few milliseconds, as a power of two."""
-    data = max((np.size(leaf) for leaf in jax.tree.leaves(problem.model)), default=1)
-    free = sum(
-        np.size(p.start) for name, p in parameters_of(problem.model).items() if name not in problem.fixed
-    )
-    work = data * (1 + free) ** 2 * starts
-    return int(2 ** np.clip(np.floor(np.log2(2**17 / work)), 0, 9))
-
-
 def _by_method(
     method: str, job: Job, problem: Problem, own: dict[str, Any], label: str, options: Any
 ) -> Columns:
@@ -201,7 +193,11 @@ def _by_method(
     points = checked_points(problem, own.get("points"))
     separate = replace(job, kernel=GridKernel(points))
     shared = reweighting(separate, points)
-    return _with_retries(shared, separate, label, options) if shared else execute(separate, label, **options)
+    return (
+        _with_retries(shared, separate.part, label, options)
+        if shared
+        else execute(separate, label, **options)
+    )
 
 
 def _noted(columns: Columns, sentences: Sequence[str]) -> Columns:
@@ -211,11 +207,11 @@ def _noted(columns: Columns, sentences: Sequence[str]) -> Columns:
     return columns | {"note": np.array([" ".join([note, *sentences]).strip() for note in own], object)}
 
 
-def _with_retries(quick: Job, thorough: Job, label: str, options: Any) -> Columns:
+def _with_retries(quick: Job, thorough: Callable[[np.ndarray], Job], label: str, options: Any) -> Columns:
     """Run the quick job, then the thorough one on the runs that it could not settle."""
     columns = execute(quick, label, **options)
     if len(unsettled := np.flatnonzero(columns["retry"])):
-        for name, values in execute(thorough.part(unsettled), f"{label}-retries", **options).items():
+        for name, values in execute(thorough(unsettled), f"{label}-retries", **options).items():
             columns[name][unsettled] = values
     return columns
 
@@ -236,29 +232,3 @@ def _require_same_entries(problem: Problem, models: Sequence[Model]) -> None:
             upto = int(np.asarray(prior.position)) + 1
             if any(list(model.axes()[prior.name][axis][:upto]) != list(first[:upto]) for model in models):
                 raise InputError(f"A prior on one {axis} of {prior.name} needs models that begin alike.")
-
-
-def as_batch(method: str, parts: Sequence[tuple[np.ndarray, Columns]], inputs: pd.DataFrame) -> Batch:
-    """Join the columns of several jobs. What a run's model lacks is NaN."""
-
-    def table(kind: str) -> pd.DataFrame:
-        frames = [
-            pd.DataFrame(
-                {name.removeprefix(kind): x for name, x in columns.items() if name.startswith(kind)}, at
-            )
-            for at, columns in parts
-        ]
-        return (frames[0] if len(frames) == 1 else pd.concat(frames).sort_index()).set_axis(inputs.index)
-
-    value, se, lower, upper = (table(f"{statistic}:") for statistic in COLUMNS)
-    problems, converged = np.empty(len(inputs), object), np.empty(len(inputs), bool)
-    draws: dict[str, np.ndarray] = {}
-    for positions, columns in parts:
-        converged[positions] = sound = columns["problem"] == ""
-        problems[positions] = np.where(sound, columns.get("note", ""), columns["problem"])
-        for name, x in columns.items():
-            if name.startswith("draws:"):
-                draws.setdefault(name[6:], np.full((len(inputs), *x.shape[1:]), np.nan))[positions] = x
-    verdicts = pd.DataFrame({"converged": converged, "problem": problems}, inputs.index)
-    whole = pd.concat([value, table("run:"), verdicts], axis=1)
-    return Batch(method=method, table=whole, se=se, lower=lower, upper=upper, inputs=inputs, draws=draws)

@@ -2,15 +2,23 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from jaxtyping import PRNGKeyArray
 
 from fishjax.contract.batch_run import Run, run_columns, summary_columns
+from fishjax.contract.model import is_small, largest_array, parameters_of
+from fishjax.contract.posed_model import Problem
 from fishjax.inference.optimise.optimum import Estimates, Search, estimate
 from fishjax.inference.optimise.verdict import Status
-from fishjax.runtime.tiles import Columns
+from fishjax.options import checked_count
+from fishjax.runtime.lanes.schedule import LANES
+from fishjax.runtime.tiles import Columns, Job
+
+_MANY_RUNS = 500  # below which lanes would never repay their longer compiling
+_SEARCHES_IN_LANES = 512, 4096  # in a tile, so that its last and slowest is a small part of its time
+_USUAL_STARTS = 64
 
 
 @dataclass(frozen=True)
@@ -33,3 +41,25 @@ class MleKernel:
             | {"objective": np.asarray(found.objective), "note": notes}
             | {"retry": ~np.isin(status, [Status.CONVERGED, Status.RAN_UP, Status.RAN_DOWN])}
         )
+
+
+def mle_job(job: Job, problem: Problem, starts: int | None) -> Job:
+    starts = None if starts is None else checked_count(starts, "starts", most=10_000)
+    return paced(replace(job, kernel=MleKernel(Search(starts))), problem, starts or _USUAL_STARTS)
+
+
+def paced(job: Job, problem: Problem, starts: int) -> Job:
+    """A job of such searches, with the tile and the layout that suit their number and size."""
+    if len(job.positions) < _MANY_RUNS or not is_small(problem.model):
+        return replace(job, tile=tile_for(problem, starts))
+    searches = np.clip(len(job.positions) * starts / 4, *_SEARCHES_IN_LANES)
+    return replace(job, tile=max(2 ** int(np.log2(searches / starts)), LANES), in_lanes=True)
+
+
+def tile_for(problem: Problem, starts: int) -> int:
+    """As many fits in turn as take some milliseconds, as a power of two."""
+    free = sum(
+        np.size(p.start) for name, p in parameters_of(problem.model).items() if name not in problem.fixed
+    )
+    work = largest_array(problem.model) * (1 + free) ** 2 * starts
+    return 2 ** int(np.clip(np.log2(2**17 / work), 0, 9))

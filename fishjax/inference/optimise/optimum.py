@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import OrderedDict
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import equinox as eqx
@@ -28,7 +28,6 @@ from fishjax.inference.optimise.verdict import Verdict, judge, zero_sds
 
 LARGE = 12  # parameters beyond which L-BFGS goes first
 _MOST_HESSIANS = 30  # of such a model, with BFGS between them
-_MOST_STEPS = 200
 _Z95 = 1.959963984540054
 
 
@@ -38,6 +37,7 @@ class Search:
 
     starts: int | None = None
     use_floors: bool = True
+    steps: int = field(default=200, repr=False)  # of Newton's method. A repr would outdate checkpoints.
 
 
 class Estimates(eqx.Module):
@@ -131,7 +131,7 @@ def best_point(problem: Problem, key: PRNGKeyArray, search: Search) -> Point:
     starts = space.starts(key, search.starts, usual=4 if large else 8)
 
     shortcut = space.objective if large and not space.integrates else None
-    max_steps = _MOST_HESSIANS if shortcut else _MOST_STEPS
+    max_steps = _MOST_HESSIANS if shortcut else search.steps
 
     def polish(start: Vector, shortcut: Objective | None = shortcut) -> Point:
         def method(at: SearchCoordinates, x: Vector) -> Point:

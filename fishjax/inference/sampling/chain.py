@@ -10,19 +10,17 @@ import jax
 import jax.numpy as jnp
 from jax.scipy.special import erfinv
 from jaxtyping import Array, Float, PRNGKeyArray, Scalar
-from numpyro.infer import hmc_util
 
 from fishjax.contract.coordinates import Vector
 from fishjax.contract.posed_model import Problem
 from fishjax.inference.posterior_coordinates import PosteriorCoordinates
-from fishjax.inference.sampling.trajectory import DEEPEST, Count, Outcome, Phase, transition
+from fishjax.inference.sampling.moves import Density, Move, Turn
+from fishjax.inference.sampling.trajectory import Count, Phase
 
 _STATS = "diverging", "energy", "lp", "n_steps", "acceptance_rate", "step_size"
 _DENSE = 300  # the most coordinates for which warmup learns a whole covariance
-_EARLY, _EARLY_DEPTH = 0.2, 5  # trajectories stay short for this share of warmup, while the scales are wrong
+_EARLY = 0.2  # the share of warmup in which the scales are still wrong
 _JITTER = 0.15  # of the step size, so that no trajectory keeps missing its U-turn by a whole period
-
-Density = Callable[[Vector], tuple[Scalar, Vector]]
 
 
 class Chain(NamedTuple):
@@ -69,40 +67,9 @@ class Plan(NamedTuple):
     warmup: int
     draws: int
     target_accept: float
-    subdivide: bool
-    """Take `trajectory`'s transitions in place of NumPyro's."""
+    move: Callable[[Density, Turn], Move]
     give_up: bool
     """Stop at the first divergence after warmup, as the draws will not be used."""
-
-
-class _Move(NamedTuple):
-    end: Phase
-    energy: Scalar
-    diverged: Array
-    gradients: Count
-    acceptance: Scalar
-
-
-def _numpyro_move(density: Density, start: Phase, size: Scalar, limit: Count, key: PRNGKeyArray) -> _Move:
-    _, leapfrog = hmc_util.velocity_verlet(lambda w: -density(w)[0], hmc_util.euclidean_kinetic_energy)
-    state = hmc_util.IntegratorState(start.position, start.momentum, -start.log_density, -start.gradient)
-    mass, kinetic = jnp.ones_like(start.position), hmc_util.euclidean_kinetic_energy
-    tree = hmc_util.build_tree(leapfrog, kinetic, state, mass, size, key, max_tree_depth=(limit, DEEPEST))
-    w, steps = tree.z_proposal, tree.num_proposals
-    end = Phase(w, start.momentum, -tree.z_proposal_pe, -tree.z_proposal_grad, density(w)[1])
-    return _Move(end, tree.z_proposal_energy, tree.diverging, steps, tree.sum_accept_probs / steps)
-
-
-def _subdividing_move(density: Density, start: Phase, size: Scalar, limit: Count, key: PRNGKeyArray) -> _Move:
-    def with_gradient(w: Vector) -> tuple[Scalar, Vector, Vector]:
-        (log_density, values), gradient = jax.value_and_grad(density, has_aux=True)(w)
-        return log_density, gradient, values
-
-    tree = transition(with_gradient, start, size, jax.random.uniform(key, (DEEPEST, 3)), limit)
-    end, tally = tree.chosen, tree.tally
-    return _Move(
-        end, end.energy, tree.outcome == Outcome.DIVERGED, tally.gradients, tally.acceptance / tally.steps
-    )
 
 
 def run_chain(problem: Problem, key: PRNGKeyArray, plan: Plan, thin: Count) -> Chain:
@@ -111,42 +78,38 @@ def run_chain(problem: Problem, key: PRNGKeyArray, plan: Plan, thin: Count) -> C
     density, n = jax.jit(space.density_and_values), len(space.labels)
     for_start, for_chain = jax.random.split(key)
 
-    def advance(carry: tuple[Count, _State, Array, Array]) -> tuple[Count, _State, Array, Array]:
-        i, state, kept, stats = carry
+    def advance(i: Count, carry: tuple[_State, Array]) -> tuple[_State, Array]:
+        state, record = carry
         progress, (for_chances, for_move) = i / warmup, jax.random.split(jax.random.fold_in(for_chain, i))
         chances = jax.random.uniform(for_chances, (n + 1,), minval=-1 + 1e-15)
         start = Phase(
             jnp.zeros(n), 2**0.5 * erfinv(chances[1:]), state.log_density, state.gradient, state.values
         )
         size = jnp.exp(state.log_step) * (1 + _JITTER * chances[0])
-        limit = jnp.where(progress < _EARLY, _EARLY_DEPTH, DEEPEST)
-        move = (_subdividing_move if plan.subdivide else _numpyro_move)(
-            lambda w: density(state.z + _times(state.root, w)), start, size, limit, for_move
-        )
+        turn = Turn(start, size, i, progress < _EARLY, for_move)
+        move = plan.move(lambda w: density(state.z + _times(state.root, w)), turn)
         w, _, log_density, gradient, values = move.end
         z, gradients = state.z + _times(state.root, w), state.gradients + move.gradients
         moved = _State(z, log_density, values, gradient, state.root, state.log_step, gradients)
         lesson = w, gradient - start.gradient, move.acceptance - plan.target_accept, 1 - progress
         moved = jax.lax.cond(progress < 1, _adapt, lambda state, *_: state, moved, *lesson)
+        diverged = move.diverged | (record[0] > 0)  # It counts even in a draw that thinning drops.
+        return moved, jnp.array([diverged, move.energy, log_density, move.gradients, move.acceptance, size])
 
-        # A divergence counts even in a draw that thinning drops.
-        row, turn = jnp.divmod(jnp.maximum(i - warmup, 0), thin)
-        diverged = move.diverged | ((turn > 0) & (stats[row][0] > 0))
-        record = jnp.array([diverged, move.energy, log_density, move.gradients, move.acceptance, size])
-        kept, stats = (
-            jax.lax.dynamic_update_index_in_dim(*each, row, 0) for each in [(kept, values), (stats, record)]
-        )
-        return jnp.where(plan.give_up & diverged & (i >= warmup), length, i + 1), moved, kept, stats
+    def keep_one(carry: tuple[_State, Array], row: Count) -> tuple[tuple[_State, Array], tuple[Array, Array]]:
+        """Row 0 is the whole warmup, so that the transition is compiled once."""
+        (state, given_up), end = carry, warmup + row * thin
+        first = jnp.where(given_up, end, jnp.where(row == 0, 0, end - thin))
+        state, record = jax.lax.fori_loop(first, end, advance, (state, jnp.zeros(len(_STATS))))
+        if plan.give_up:
+            given_up |= (record[0] > 0) & (row > 0)
+        return (state, given_up), (state.values, record)
 
     # The first gradient may be wrong, as warmup need not be exact. That saves compiling it twice.
-    root, zero, length = (
-        jnp.eye(n) if n <= _DENSE else jnp.ones(n),
-        jnp.zeros((), int),
-        warmup + plan.draws * thin,
-    )
-    first = _State(*_start(space, density, for_start), jnp.zeros(n), root, jnp.log(0.05), zero)
-    empty = jnp.zeros((plan.draws, n)), jnp.zeros((plan.draws, len(_STATS)))
-    _, last, kept, stats = jax.lax.while_loop(lambda carry: carry[0] < length, advance, (zero, first, *empty))
+    root = jnp.eye(n) if n <= _DENSE else jnp.ones(n)
+    first = _State(*_start(space, density, for_start), jnp.zeros(n), root, jnp.log(0.05), jnp.zeros((), int))
+    (last, _), rows = jax.lax.scan(keep_one, (first, jnp.asarray(False)), jnp.arange(1 + plan.draws))
+    kept, stats = (each[1:] for each in rows)
     named = dict(zip(_STATS, stats.T, strict=True))
     named |= {"diverging": named["diverging"] > 0, "n_steps": named["n_steps"].astype(int)}
     return Chain(jax.lax.map(space.reported, kept), named, last.gradients)

@@ -3,6 +3,7 @@
 They equal ArviZ's, and are taken for all quantities at once.
 """
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -24,28 +25,35 @@ class Mixing(NamedTuple):
 
 
 def mixing(draws: Float[np.ndarray, "chain draw quantity"]) -> Mixing:
-    whole, half = np.moveaxis(draws, -1, 0), draws.shape[1] // 2
+    whole, half = np.ascontiguousarray(np.moveaxis(draws, -1, 0)), draws.shape[1] // 2
     split = np.concatenate([whole[..., :half], whole[..., -half:]], axis=1)
-    bulk = _normal_scores(split)
-    folded = _normal_scores(np.abs(split - np.median(split, axis=(1, 2), keepdims=True)))
-    low, high = np.quantile(whole, [0.05, 0.95], axis=(1, 2), keepdims=True)
+    ordered = np.sort(whole.reshape(len(whole), -1))
+    low, high = np.quantile(ordered, [0.05, 0.95], axis=1)[..., None, None]
+    bulk, median = _normal_scores(split)
+    folded, _ = _normal_scores(np.abs(split - median[:, None, None]))
     with np.errstate(all="ignore"):
         tail = np.minimum(_ess(1.0 * (split <= low)), _ess(1.0 * (split <= high)))
         return Mixing(np.fmax(_r_hat(bulk), _r_hat(folded)), _ess(bulk), tail)
 
 
-def _normal_scores(chains: Chains) -> Chains:
-    """Equation 14. Tied draws share the mean of their ranks."""
+def _normal_scores(chains: Chains) -> tuple[Chains, PerQuantity]:
+    """Equation 14, and the medians. Tied draws share the mean of their ranks."""
     values = chains.reshape(len(chains), -1)
-    count, order = values.shape[1], np.argsort(values, axis=1)
-    rises, place = np.diff(np.take_along_axis(values, order, axis=1)) > 0, np.arange(count - 1)
-    first = np.maximum.accumulate(np.where(rises, place + 1, 0), axis=1)
-    last = np.minimum.accumulate(np.where(rises, place, count - 1)[:, ::-1], axis=1)[:, ::-1]
-    twice_rank = np.pad(first, [(0, 0), (1, 0)]) + np.pad(last, [(0, 0), (0, 1)], constant_values=count - 1)
-    table = ndtri((np.arange(2 * count - 1) / 2 + 5 / 8) / (count + 1 / 4))
-    scores = np.empty(values.shape)
-    np.put_along_axis(scores, order, table[twice_rank], axis=1)
-    return scores.reshape(chains.shape)
+    count = values.shape[1]
+    order = (np.argsort(values, axis=1) + count * np.arange(len(values))[:, None]).ravel()
+    ordered = values.ravel()[order].reshape(values.shape)
+    is_new = np.ones(values.shape, bool)
+    is_new[:, 1:] = ordered[:, 1:] > ordered[:, :-1]
+    firsts = np.flatnonzero(is_new)
+    ties = np.diff(firsts, append=values.size)
+    scores = np.empty(values.size)
+    scores[order] = np.repeat(_score_of_twice_rank(count)[2 * (firsts % count) + ties - 1], ties)
+    return scores.reshape(chains.shape), (ordered[:, count // 2 - 1] + ordered[:, count // 2]) / 2
+
+
+@functools.lru_cache(maxsize=4)
+def _score_of_twice_rank(count: int) -> Float[np.ndarray, " rank"]:
+    return ndtri((np.arange(2 * count - 1) / 2 + 5 / 8) / (count + 1 / 4))
 
 
 def _variances(chains: Chains) -> tuple[PerQuantity, PerQuantity]:

@@ -2,29 +2,27 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, replace
 from numbers import Real
 from typing import Any
 
-import jax
 import numpy as np
 from jaxtyping import Array, PRNGKeyArray
 from numpyro.distributions import Distribution
 
-from fishjax.contract.batch_run import Run, run_columns, summary_columns
+from fishjax.contract.batch_run import group_of, run_columns
 from fishjax.contract.model import Model, parameters_of
 from fishjax.contract.posed_model import Bounds, Problem
 from fishjax.contract.results import Posterior
 from fishjax.contract.tables import summary_table
 from fishjax.errors import InputError
 from fishjax.inference.draws import pose_posterior, posterior, statistics
+from fishjax.inference.sampling import moves
 from fishjax.inference.sampling.chain import Chain, Plan, run_chain
 from fishjax.inference.sampling.mixing import mixing, mixing_problems
 from fishjax.options import checked_count, checked_seed, require_room
 from fishjax.runtime.execution import execute
-from fishjax.runtime.per_run import PerRun
 from fishjax.runtime.tiles import Columns, Job
 
 _DRAWS = 1000
@@ -32,7 +30,7 @@ _RERUNS = 3
 _WANTED_ESS = 1200  # at which R-hat seldom exceeds its limit by chance
 _MOST_LENGTHENING = 10  # of one rerun
 _MOST_GRADIENTS = 3e6  # that a rerun may be expected to take
-_OTHER_VALUES = 20  # about how many derived quantities and records of the sampler a draw has
+OTHER_VALUES = 20  # about how many derived quantities and records of the sampler a draw has
 _COPIES = 4  # of the draws, while they are gathered and summarised
 _DIVERGED = (
     "{} transitions diverged, so part of the posterior may be missed. "
@@ -67,13 +65,16 @@ class Sampler:
         return _DRAWS if self.draws is None else self.draws
 
     def require_room(self, model: Model) -> None:
-        values = _OTHER_VALUES + sum(np.size(parameter.start) for parameter in parameters_of(model).values())
+        values = OTHER_VALUES + sum(np.size(parameter.start) for parameter in parameters_of(model).values())
         require_room(_COPIES * self.chains * self.kept * values, "Take fewer chains or draws.")
 
     def run(self, arguments: tuple[Problem, Array], key: PRNGKeyArray) -> Chain:
         problem, thin = arguments
-        plan = Plan(self.warmup, self.kept, self.target_accept, bool(self.subdivide), self.subdivide is None)
-        return run_chain(problem, key, plan, thin)
+        return run_chain(problem, key, self.plan(), thin)
+
+    def plan(self) -> Plan:
+        move = moves.subdividing if self.subdivide else moves.no_u_turn
+        return Plan(self.warmup, self.kept, self.target_accept, move, give_up=self.subdivide is None)
 
     def tabulate(self, chains: Chain) -> Columns:
         groups = {"value": chains.values, "stat": chains.stats, "gradients": {"": chains.gradients}}
@@ -124,51 +125,6 @@ class Sampler:
         return columns
 
 
-@dataclass(frozen=True)
-class NutsKernel:
-    """Each run is a whole posterior. Its draws are summarised at once, and dropped unless asked for."""
-
-    sampler: Sampler
-    keep_draws: bool
-
-    def run(self, arguments: tuple[Run, Array], key: PRNGKeyArray) -> Chain:
-        run, thin = arguments
-        problem, keys = run.problem(key), jax.random.split(key, self.sampler.chains)
-        return jax.lax.map(lambda one: self.sampler.run((problem, thin), one), keys)
-
-    def tabulate(self, runs: Chain) -> Columns:
-        each = (jax.tree.map(lambda x, i=i: x[i], runs) for i in range(len(runs.gradients)))
-        verdicts = [self.sampler.judge(chains) for chains in each]
-        scalars = {name: np.asarray(x) for name, x in runs.values.items() if x.ndim == 3}
-        joined = np.stack([x.reshape(len(x), -1).T for x in scalars.values()], axis=-1)
-        return (
-            summary_columns(list(scalars), statistics(joined))
-            | {name: np.concatenate([row[name] for row in verdicts]) for name in verdicts[0]}
-            | {f"draws:{name}": x for name, x in scalars.items() if self.keep_draws}
-        )
-
-
-def sample_each(
-    job: Job, model: Model, label: str, options: Any, *, keep_draws: bool = False, **settings: Any
-) -> Columns:
-    """The posterior of each of a job's runs."""
-    sampler = Sampler(**settings)
-    sampler.require_room(model)
-    if keep_draws:
-        kept = _OTHER_VALUES * len(job.positions) * sampler.chains * sampler.kept
-        require_room(kept, "Take fewer runs or draws, or drop keep_draws.")
-
-    labels = (f"{label}-rerun-{number}" if number else label for number in itertools.count())
-
-    def attempt(sampler: Sampler, runs: np.ndarray, thin: np.ndarray) -> Columns:
-        part, kernel = job.part(runs), NutsKernel(sampler, bool(keep_draws))
-        return execute(
-            replace(part, kernel=kernel, arguments=(part.arguments, PerRun(thin))), next(labels), **options
-        )
-
-    return sampler.until_sound(len(job.positions), attempt)
-
-
 def sample(
     model: Model,
     *,
@@ -209,12 +165,14 @@ def sample(
             sampler, (problem, np.asarray(thin[0])), np.arange(sampler.chains), checked_seed(seed), tile=1
         )
         latest.update(execute(job, "chains", tile=1))
-        return sampler.judge(Chain(_group(latest, "value:"), _group(latest, "stat:"), latest["gradients:"]))
+        return sampler.judge(
+            Chain(group_of(latest, "value:"), group_of(latest, "stat:"), latest["gradients:"])
+        )
 
     sampler = Sampler(chains, draws, warmup, target_accept, subdivide)
     sampler.require_room(problem.model)
     verdict = sampler.until_sound(1, attempt)
-    values, stats, figures = _group(latest, "value:"), _group(latest, "stat:"), _group(verdict, "run:")
+    values, stats, figures = group_of(latest, "value:"), group_of(latest, "stat:"), group_of(verdict, "run:")
     names = [name for name, x in values.items() if x.ndim == 2]
     summary = summary_table(names, statistics(np.stack([values[name].ravel() for name in names], axis=-1)))
     return posterior(
@@ -222,7 +180,3 @@ def sample(
         problems=list(filter(None, verdict["problem"])), options=asdict(sampler),
         diagnostics={name: x.item() for name, x in figures.items()},
     )  # fmt: skip
-
-
-def _group(columns: Columns, kind: str) -> Columns:
-    return {name.removeprefix(kind): x for name, x in columns.items() if name.startswith(kind)}

@@ -20,7 +20,7 @@ from fishjax.contract.coordinates import Vector
 
 DEEPEST = 10  # doublings of a trajectory, and halvings of a step
 _TOLERANCE = 1.5  # for the change in energy over one step
-_BLOWN_UP = 1000.0
+BLOWN_UP = 1000.0
 _EDGE_HALVINGS = 2
 
 Density = Callable[[Vector], tuple[Scalar, Vector, Vector]]
@@ -80,7 +80,7 @@ def _leapfrog(
         return end, jnp.abs(end.energy - energy), error, taken + 1
 
     end, error, error_before, taken = jax.lax.while_loop(
-        lambda state: (state[3] < parts) & (state[1] < _BLOWN_UP),
+        lambda state: (state[3] < parts) & (state[1] < BLOWN_UP),
         part,
         (start, jnp.zeros(()), jnp.zeros(()), _zero()),
     )

@@ -35,16 +35,17 @@ def harvest_rate_at_msy(r: Scalar, m: Shape) -> Scalar:
 
 
 def trajectory(
-    start: Scalar, r: Scalar, m: Shape, removals: Float[Array, " year"], fished: Bool[Array, " year"]
+    start: Scalar, r: Scalar, K: Scalar, m: Shape, catch: Float[Array, " year"], fished: Bool[Array, " year"]
 ) -> Float[Array, " year+1"]:
     """P at the start of each year and after the last. It stands still once collapsed, and in padding."""
+    per_K = 1 / K
 
     def advance(P: Scalar, year: tuple[Scalar, Scalar]) -> tuple[Scalar, Scalar]:
-        removal, in_series = year
-        following = P + surplus(jnp.maximum(P, NEARLY_GONE), r, m) - removal
+        C, in_series = year
+        following = P + surplus(jnp.maximum(P, NEARLY_GONE), r, m) - C * per_K
         return jnp.where(in_series & (P > 0), following, P), P
 
-    last, earlier = jax.lax.scan(advance, jnp.asarray(start, float), (removals, fished))
+    last, earlier = jax.lax.scan(advance, jnp.asarray(start, float), (catch, fished))
     return jnp.append(earlier, last)
 
 

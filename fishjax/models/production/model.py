@@ -67,8 +67,8 @@ class Production(SurplusProduction):
             )
 
     def depletion(self, params: Params) -> Float[Array, " year+1"]:
-        start, removals = self.first_depletion(params), self.data.catch * (1 / params["K"])
-        return dynamics.trajectory(start, params["r"], self.exponent(params), removals, self.data.fished)
+        start, m = self.first_depletion(params), self.exponent(params)
+        return dynamics.trajectory(start, params["r"], params["K"], m, self.data.catch, self.data.fished)
 
     def log_likelihood(self, params: Params) -> Scalar:
         P = self.depletion(params)
