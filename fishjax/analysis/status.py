@@ -29,6 +29,7 @@ def catches(result: Any) -> pd.Series:
     rates = result.series("harvest_rate")["value"]
     for each in result.model.named_inputs():
         if each.name == "catch" and np.ndim(amounts := each.where(result.model)) == 1:
+            amounts = np.exp(amounts) * each.used if each.logged else amounts
             reported = pd.Series(np.asarray(amounts), np.broadcast_to(each.year, np.shape(amounts)))
             return reported.groupby(level=0).sum().reindex(rates.index)
     return rates * result.series("biomass")["value"].reindex(rates.index)  # fleets may count in numbers

@@ -141,10 +141,11 @@ class Job:
         return [fits[group] for group in models]
 
     def _priors_field(self, model: Model) -> records.Record:
-        from fishjax.contract.posed_model import default_priors, pose
+        from fishjax.contract.posed_model import default_priors, own_priors, pose
 
         is_posterior = self.analysis.method != "mle"
         defaults = default_priors(pose(model.for_posterior(), **self._settings)) if is_posterior else {}
+        defaults |= own_priors(model, self._settings["priors"], self._settings["fixed"])
         return records.priors_field(self._settings["priors"] | defaults, defaults)
 
     def _follow_up(self, result: Result, record: records.Record, title: str) -> None:

@@ -86,7 +86,10 @@ def production(
         Path | None, Argument(metavar="SE_FILE", help="Their standard errors, as for JABBA.")
     ] = None,
     *,
-    shape: Annotated[str, Option(metavar="schaefer|fox|pella", help="The production curve.")] = "schaefer",
+    shape: Annotated[
+        str | None,
+        Option(metavar="schaefer|fox|pella", help="By default schaefer, or pella with --continuous."),
+    ] = None,
     initial_depletion: Annotated[str, Option(metavar="X|free", help="B/K in the first year.")] = "1",
     method: Annotated[str, Option(metavar="mle|grid|nuts", help="An optimum, or a posterior.")] = "mle",
     prior: Annotated[
@@ -94,6 +97,9 @@ def production(
         Option(metavar="NAME=PRIOR", help='Such as "r=lognormal(0.2, 0.5)". May be repeated.'),
     ] = None,
     process_error: Annotated[bool, Option("--process-error", help="Fit the state-space model.")] = False,
+    continuous: Annotated[bool, Option("--continuous", help="Fit SPiCT's continuous-time model.")] = False,
+    seasons: Annotated[int | None, Option(metavar="1|2|4", help="With --continuous: of F in a year.")] = None,
+    steps_per_year: Annotated[int | None, Option(metavar="N", help="With --continuous: of the grid.")] = None,
     by: By = None,
     diagnose: Diagnose = False,
     years: Annotated[str | None, Option(metavar="FIRST:LAST", help="Keep only these years.")] = None,
@@ -108,10 +114,12 @@ def production(
 ) -> Settings:
     """Assess a stock with a surplus-production model."""
     selection = {"years": years, "drop": drop, "drop_zeros": drop_zeros, "fill_cv": fill_cv}
+    options = {"shape": shape, "initial_depletion": initial_depletion, "process_error": process_error}
+    in_time = {"continuous": continuous or None, "seasons": seasons, "steps_per_year": steps_per_year}
     return {
         "method": method,
         "data": {"catch": file, "index": index_file, "se": se_file} | selection,
-        "model": {"shape": shape, "initial_depletion": initial_depletion, "process_error": process_error},
+        "model": options | in_time,
         "priors": pairs(prior, "--prior", "r=lognormal(0.2, 0.5)"),
         "by": by,
         "diagnose": diagnose,

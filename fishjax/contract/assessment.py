@@ -10,7 +10,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import ArrayLike, PRNGKeyArray, Scalar
+from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray, Scalar
 
 from fishjax.contract.model import Model, Params
 from fishjax.contract.monitoring import DataSoFar, Surveys
@@ -75,6 +75,24 @@ class Population(eqx.Module):
             return jnp.clip(F + (catch - taken) / (slope + 1e-300), 0.0, self.highest_F)
 
         return jax.lax.fori_loop(0, _NEWTON_STEPS, improve, jnp.zeros(()))
+
+
+class DriftingPopulation(Population):
+    """One whose F is a random process too, which advice scales and does not set.
+
+    Attributes:
+        F: Where the rate of fishing stands.
+    """
+
+    F: Scalar
+
+    @abc.abstractmethod
+    def no_errors(self) -> Array:
+        """Zeros, one for each standard normal error of a year."""
+
+    @abc.abstractmethod
+    def drifted(self, errors: Array, F: Scalar, catch: ArrayLike | None = None) -> tuple[Scalar, Self]:
+        """A year's catch and the stock after it. F starts as given, or else so as to take a catch not NaN."""
 
 
 class StatusNames(NamedTuple):
@@ -145,3 +163,37 @@ class Assessment(Model):
     def holding(self, data: DataSoFar) -> Self:
         """This model, with these data in place of its own."""
         raise InputError(f"{type(self).__name__} cannot be refitted to catches and indices alone.")
+
+
+class InContinuousTime(Assessment):
+    """An assessment that is checked and advised on as ICES does with SPiCT. Its `population` drifts.
+
+    Its series include `mean_biomass` and `mean_B_Bmsy`, through each year, on which its peels are judged.
+    The observations of all its sources lie along one axis of `times`.
+    """
+
+    @property
+    @abc.abstractmethod
+    def times(self) -> Float[Array, " point"]:
+        """In decimal years."""
+
+    @abc.abstractmethod
+    def first_time(self) -> float:
+        """On the host: when the data begin."""
+
+    @abc.abstractmethod
+    def last_catch(self) -> float:
+        """On the host: the yearly rate of the reported catch, over its last twelve months."""
+
+    @abc.abstractmethod
+    def up_to(self, source: ArrayLike, point: ArrayLike, shift: ArrayLike) -> Self:
+        """With one observation as the last, and its log shifted. At one point, `sources` come in order."""
+
+    @abc.abstractmethod
+    def years_ahead(self) -> int:
+        """On the host: how many years `population` stands beyond the usual, where an index runs ahead."""
+
+
+def peeled_series(model: Model, name: str) -> str:
+    """The series that stands for this one in a retrospective analysis."""
+    return f"mean_{name}" if isinstance(model, InContinuousTime) and name in ("biomass", "B_Bmsy") else name

@@ -30,6 +30,8 @@ def result_record(result: Result, model: str, group: str | None) -> Record:
     """A single fit or posterior."""
     record = _record(model, group, converged=bool(result.converged), problems=list(result.problems))
     record |= {key: getattr(result, key, None) for key in ("n", "nll", "aic")}
+    if result.method == "mle" and getattr(result.model, "priors_on_logs", False):
+        record["objective"] = getattr(result, "objective", None)
     record["estimates"] = result.summary()[STATISTICS].to_dict("index")
     record |= priors_field(result.priors, result.default_priors)
     if diagnostics := getattr(result, "diagnostics", None):
@@ -57,6 +59,8 @@ def batch_records(batch: Batch, model: str, groups: Sequence[str | None]) -> lis
             problems.append("There are no observations, so this result is driven by its priors.")
         record = _record(model, group, converged=bool(run["converged"]), problems=problems)
         record |= {key: run.get(key) for key in ("n", "nll", "aic")}
+        if "objective" in run and "objective" not in batch.se:
+            record["objective"] = run["objective"]
         for name in batch.se.columns:
             record["estimates"][name] = dict(
                 zip(STATISTICS, (each[name] for each in (run, *uncertainty)), strict=True)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fishjax.analysis.diagnostics import posterior, profiles, residuals, significance, verdicts
+from fishjax.analysis.diagnostics import posterior, prediction, profiles, residuals, significance, verdicts
 from fishjax.analysis.diagnostics.observed import observations_of
 from fishjax.analysis.diagnostics.refits import (
     Refits,
@@ -20,7 +20,7 @@ from fishjax.analysis.diagnostics.refits import (
 )
 from fishjax.analysis.diagnostics.retrospective import Plan, mase
 from fishjax.analysis.reruns import free_parameters, has_likelihood, require_result, rerun_notes
-from fishjax.contract.assessment import Assessment
+from fishjax.contract.assessment import Assessment, InContinuousTime
 from fishjax.contract.displayed import Displayed
 from fishjax.contract.model import Observations
 from fishjax.contract.results import Posterior, Result
@@ -121,21 +121,25 @@ def diagnose(
         found |= _of_draws(result, found["residuals"], observations, seeded, notes)
     settled = [refits.cut[cut].converged for cut in plan.peels.values()] if plan else []
     rho = {name: found["mohn_rho"][name] for name in judged_series(result)} if plan else {}
+    as_spict = isinstance(result.model, InContinuousTime)
+    strays = plan.strays(refits.cut, judged_series(result)) if plan and as_spict else None
     lines = [
         verdicts.converged(result),
         verdicts.finite_errors(result),
-        verdicts.clean_residuals(found["residual_tests"]),
-        verdicts.no_retrospective_pattern(rho, settled),
+        (verdicts.each_test_passes if as_spict else verdicts.clean_residuals)(found["residual_tests"]),
+        verdicts.no_retrospective_pattern(rho, settled, strays),
         verdicts.hindcast_skill(result, found.get("mase", {}), found.get("hindcast", pd.DataFrame()), table),
         verdicts.realistic_curve(result),
         verdicts.narrow_intervals(result),
         verdicts.independent_of_starts(result, found["jitter"]),
     ]
+    lines += [verdicts.plausible_sds(result)] if as_spict else []
     return Diagnostics(result=result, verdicts=verdicts.table(lines), notes=tuple(notes), **found)
 
 
 def _without_an_answer(result: Result) -> Diagnostics:
-    lines = [verdicts.converged(result), *[(None, "no estimates to check")] * (len(verdicts.CHECKS) - 1)]
+    others = len(verdicts.CHECKS) - 1 + isinstance(result.model, InContinuousTime)
+    lines = [verdicts.converged(result), *[(None, "no estimates to check")] * others]
     rho = dict.fromkeys(tracked_series(result), np.nan)
     return Diagnostics(result=result, verdicts=verdicts.table(lines), mohn_rho=rho)
 
@@ -153,6 +157,9 @@ def _of_cuts(plan: Plan, refits: Refits) -> dict[str, Any]:
 
 @stage("Testing the residuals")
 def _of_residuals(result: Result, table: pd.DataFrame, seed: int, notes: list[str]) -> dict[str, Any]:
+    if isinstance(result.model, InContinuousTime):
+        table = prediction.one_step_ahead(result, table)
+        return {"residuals": table, "residual_tests": significance.classical_tests(table)}
     has_states = len(table) and residuals.random_effects(result)
     if has_states and hasattr(result.model, "innovations"):
         ahead, fitted = residuals.one_step_ahead(result, table)

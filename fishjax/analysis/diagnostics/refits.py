@@ -20,7 +20,7 @@ from jaxtyping import Array, PRNGKeyArray, Scalar
 from fishjax.analysis.curvature import locate, without_modes
 from fishjax.analysis.diagnostics.observed import draws_of, observations_of
 from fishjax.analysis.reruns import ENTRY, priors_on_quantities, problem_of, rerun, settings_of
-from fishjax.contract.assessment import Assessment
+from fishjax.contract.assessment import Assessment, peeled_series
 from fishjax.contract.model import Model, Params
 from fishjax.contract.posed_model import Problem, QuantityPrior, pose
 from fishjax.contract.results import Result
@@ -162,7 +162,7 @@ def _posterior_after(cut: Cut, result: Result, seed: np.ndarray) -> Refit:
     return Refit(
         problem="" if found.converged else found.problems[0],
         values=found.summary()["value"].to_dict(),
-        series={n: found.series(n)["value"].to_numpy() for n in tracked_series(result)},
+        series={n: found.series(peeled_series(found.model, n))["value"].to_numpy() for n in tracked_series(result)},
         predicted={source: np.median(each.predicted, axis=0) for source, each in observations.items()},
         n={source: int(each.used[0].sum()) for source, each in observations.items()},
     )
@@ -230,7 +230,7 @@ class _Kernel:
         observations, series = model.observations(params), model.series(params) if self.tracked else {}
         groups = {
             "values": problem.quantities(params),
-            "series": {name: series[name] for name in self.tracked},
+            "series": {name: series[peeled_series(model, name)] for name in self.tracked},
             "predicted": {name: observations[name].predicted for name in getattr(model, "index_sources", ())},
             "n": {name: each.used.sum() for name, each in observations.items()},
             "nll": {

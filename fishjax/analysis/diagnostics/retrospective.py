@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import cast
 
@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from fishjax.analysis.diagnostics.refits import Cut, Refit, lapsed_priors, tracked_series
-from fishjax.contract.assessment import Assessment
+from fishjax.contract.assessment import Assessment, InContinuousTime, peeled_series
 from fishjax.contract.results import Result
 
 
@@ -33,7 +33,8 @@ class Plan:
         model, years = result.model, result.series("harvest_rate").index
         indices = observations[observations["source"].isin(model.index_sources)]  # type: ignore[attr-defined]
         ends = [int(year) for year in years[-2:0:-1][:peels]]
-        names = list(indices["source"].unique()) if observations["source"].nunique() > 1 else []
+        informative = indices if isinstance(model, InContinuousTime) else observations  # its catch is not
+        names = list(indices["source"].unique()) if informative["source"].nunique() > 1 else []
         return cls(
             result,
             indices,
@@ -47,11 +48,15 @@ class Plan:
     def cuts(self) -> list[Cut]:
         return [*self.peels.values(), *self.hindcasts.values(), *self.left_out.values()]
 
+    def whole(self, name: str) -> pd.DataFrame:
+        """The series with which the peels are compared."""
+        return self.result.series(peeled_series(self.result.model, name))
+
     def retrospective(self, refits: Mapping[Cut, Refit]) -> pd.DataFrame:
         """By peel and year. Peel 0 is the whole assessment."""
         names = tracked_series(self.result)
         years = self.result.series("harvest_rate").index
-        whole = Refit("", {}, {name: self.result.series(name)["value"].to_numpy() for name in names}, {}, {})
+        whole = Refit("", {}, {name: self.whole(name)["value"].to_numpy() for name in names}, {}, {})
         peels = [whole, *(refits[cut] for cut in self.peels.values())]
         lengths = len(years) - np.arange(len(peels))
         columns = {
@@ -67,7 +72,7 @@ class Plan:
         """The mean of (peel - full) / full in each peel's last catch year, over the peels that converged."""
         rho = {}
         for name in tracked_series(self.result):
-            full = self.result.series(name)["value"]
+            full = self.whole(name)["value"]
             errors = [
                 refits[cut].series[name][year - full.index[0]] / full[year] - 1
                 for year, cut in self.peels.items()
@@ -75,6 +80,16 @@ class Plan:
             ]
             rho[name] = float(np.mean(errors)) if errors else np.nan
         return rho
+
+    def strays(self, refits: Mapping[Cut, Refit], names: Sequence[str]) -> int:
+        """How many of the peels that converged end outside the whole assessment's 95% intervals."""
+
+        def inside(name: str, year: int, refit: Refit) -> bool:
+            whole = self.whole(name)
+            return whole["lower"][year] <= refit.series[name][year - whole.index[0]] <= whole["upper"][year]
+
+        ends = [(year, refits[cut]) for year, cut in self.peels.items() if refits[cut].converged]
+        return sum(not all(inside(name, *end) for name in names) for end in ends)
 
     def hindcast(self, refits: Mapping[Cut, Refit]) -> pd.DataFrame:
         """Each recent index value, its prediction from the years before, and the last value before it."""

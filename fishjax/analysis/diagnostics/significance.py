@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 from jaxtyping import Float
-from scipy.special import ndtri
+from scipy.special import chdtrc, ndtr, ndtri, stdtr
 
 Series = Float[np.ndarray, "*replicate observation"]
 Statistic = Float[np.ndarray, " *replicate"]
@@ -49,11 +49,13 @@ def normality(residuals: Series) -> Statistic:
 
 
 TESTS = {"runs": runs, "bias": bias, "autocorrelation": autocorrelation, "normality": normality}
+CLASSICAL = "bias", "autocorrelation", "normality"
+_LAGS = 4
 
 
 def in_order(table: pd.DataFrame, rng: np.random.Generator) -> dict[str, np.ndarray]:
     """Each source's rows by year, or else by prediction. Ties are shuffled, in case the file was sorted."""
-    source, along = table["source"].to_numpy(), table["year"].fillna(table["predicted"]).to_numpy()
+    source, along = table["source"].to_numpy(), table.get("time", table["year"]).fillna(table["predicted"]).to_numpy()
     order = np.lexsort([rng.random(len(table)), along])
     return {name: order[source[order] == name] for name in dict.fromkeys(source)}
 
@@ -76,6 +78,26 @@ def residual_tests(
             for test in TESTS.values()
         ]
     return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="source"), ["n", *TESTS])
+
+
+def classical_tests(table: pd.DataFrame) -> pd.DataFrame:
+    """SPiCT's p-values: Student's t, Box & Pierce's over four lags, Shapiro & Wilk's, and the worst lag's."""
+    from scipy.stats import shapiro  # slow to import
+
+    rows = {}
+    for source, own in table.groupby("source", sort=False):
+        e = own.sort_values("time")["residual"].dropna().to_numpy()
+        rows[source] = [n := len(e), *[np.nan] * 4]
+        if n >= FEWEST and np.ptp(e) > 0:
+            centred, t = e - e.mean(), e.mean() / e.std(ddof=1) * np.sqrt(n)
+            lags = np.array([centred[k:] @ centred[:-k] for k in range(1, _LAGS + 1)]) / (centred @ centred)
+            rows[source][1:] = [
+                2 * stdtr(n - 1, -abs(t)),
+                chdtrc(_LAGS - 1, n * lags @ lags),
+                shapiro(e).pvalue,
+                2 * ndtr(-np.sqrt(n) * np.abs(lags).max()),
+            ]
+    return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="source"), ["n", *CLASSICAL, "worst lag"])
 
 
 def mase_limit(earlier: int, hindcasts: int, risk: float, *, process_error: bool) -> float:

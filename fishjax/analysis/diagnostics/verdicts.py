@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from fishjax.analysis.diagnostics.residuals import random_effects
-from fishjax.analysis.diagnostics.significance import TESTS, mase_limit
+from fishjax.analysis.diagnostics.significance import CLASSICAL, TESTS, mase_limit
 from fishjax.analysis.reruns import free_parameters, has_likelihood
 from fishjax.contract.assessment import Assessment
 from fishjax.contract.results import Posterior, Result
@@ -18,6 +18,7 @@ SIGNIFICANCE = 0.05
 _SAME_OPTIMUM = 1e-3  # in negative log-likelihood
 _LARGEST_R_HAT = 1.01
 _FEWEST_HINDCASTS = 3
+_LARGEST_SD = 1.0  # of a log, in a year. ICES asks for plausible values, and names no figure
 
 Line = tuple[bool | None, str]
 """Whether a check passed, or None where it does not apply, and its figure."""
@@ -37,7 +38,7 @@ CHECKS = (
 def table(lines: list[Line]) -> pd.DataFrame:
     words = {True: "pass", False: "fail", None: "not applicable"}
     rows = [(words[passed if passed is None else bool(passed)], figure) for passed, figure in lines]
-    return pd.DataFrame(rows, pd.Index(CHECKS, name="check"), ["verdict", "figure"])
+    return pd.DataFrame(rows, pd.Index([*CHECKS, "plausible sds"][: len(rows)], name="check"), ["verdict", "figure"])
 
 
 def converged(result: Result) -> Line:
@@ -59,20 +60,29 @@ def finite_errors(result: Result) -> Line:
 
 def clean_residuals(tests: pd.DataFrame) -> Line:
     """Bonferroni's correction keeps false alarms to 5% over all the tests together."""
-    p = tests[list(TESTS)].to_numpy(float)
-    count = np.isfinite(p).sum()
-    if not count:
+    p = tests[list(TESTS)]
+    return _least_p(p, SIGNIFICANCE / max(p.count().sum(), 1))
+
+
+def each_test_passes(tests: pd.DataFrame) -> Line:
+    """At 5% each, as ICES asks of SPiCT."""
+    return _least_p(tests[list(CLASSICAL)], SIGNIFICANCE)
+
+
+def _least_p(tests: pd.DataFrame, limit: float) -> Line:
+    p = tests.to_numpy(float)
+    if not np.isfinite(p).any():
         return None, "too few observations"
     source, test = np.unravel_index(np.nanargmin(p), p.shape)
-    least, limit = p[source, test], SIGNIFICANCE / count
+    least = p[source, test]
     return (
         least >= limit,
-        f"least p {least:.2g} ({list(TESTS)[test]}, {tests.index[source]}); limit {limit:.2g}",
+        f"least p {least:.2g} ({tests.columns[test]}, {tests.index[source]}); limit {limit:.2g}",
     )
 
 
-def no_retrospective_pattern(rho: Mapping[str, float], converged: list[bool]) -> Line:
-    """An assessment whose peels mostly fail is not stable either."""
+def no_retrospective_pattern(rho: Mapping[str, float], converged: list[bool], strays: int | None = None) -> Line:
+    """An assessment whose peels mostly fail is not stable either, nor one with `strays` from its intervals."""
     if not converged:
         return None, "no peels"
     known = {name: value for name, value in rho.items() if np.isfinite(value)}
@@ -81,7 +91,8 @@ def no_retrospective_pattern(rho: Mapping[str, float], converged: list[bool]) ->
         f"Mohn's rho: {', '.join(figures) or 'none'}; {sum(converged)} of {len(converged)} peels converged"
     )
     within = all(RHO_LIMITS[0] <= value <= RHO_LIMITS[1] for value in known.values())
-    return within and 2 * sum(converged) > len(converged), figure
+    figure += "" if strays is None else f"; {strays} outside the 95% intervals"
+    return within and not strays and 2 * sum(converged) > len(converged), figure
 
 
 def hindcast_skill(
@@ -120,6 +131,11 @@ def narrow_intervals(result: Result) -> Line:
     spans = ends["upper"] / ends["lower"]
     figure = ", ".join(f"{name.replace('_', '/')} {span:.3g}" for name, span in spans.items())
     return bool(spans.between(1, 10).all()), f"upper over lower: {figure}"
+
+
+def plausible_sds(result: Result) -> Line:
+    sds = result.summary()["value"].filter(regex="^sd[bfic]")
+    return sds.max() < _LARGEST_SD, f"largest {sds.max():.2g} ({sds.idxmax()}); limit {_LARGEST_SD:g}"
 
 
 def independent_of_starts(result: Result, jitter: pd.DataFrame) -> Line:

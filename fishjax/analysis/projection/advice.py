@@ -6,16 +6,18 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Real
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 from jaxtyping import Array, Float
 
-from fishjax.analysis.projection.catch_advice import ADVICE_PERCENTILE, CatchAdvice
+from fishjax.analysis.projection.catch_advice import ADVICE_PERCENTILE, CatchAdvice, DeltaAdvice, outlook_of
 from fishjax.analysis.projection.futures import Futures, Paths
+from fishjax.analysis.projection.outlook import Outlook
 from fishjax.analysis.projection.scenarios import ICES_RULE, SERIES, Horizon, Scenario
-from fishjax.analysis.reruns import rerun, rerun_notes, settings_of
+from fishjax.analysis.reruns import problem_of, rerun, rerun_notes, settings_of
+from fishjax.contract.assessment import DriftingPopulation, InContinuousTime
 from fishjax.contract.displayed import Displayed
 from fishjax.contract.model import Model
 from fishjax.contract.posed_model import overridden
@@ -160,12 +162,36 @@ class Projection(Displayed):
         """The catch to advise for `advice_year`, under the projection's rule or else the ICES rule.
 
         The rule sets one F, from the median B/Bmsy and Fmsy. This is a percentile of the catch at that F.
+        For a continuous-time fit it is SPiCT's figure, by the delta method.
         """
         return self._advice(percentile).catch
 
-    def _advice(self, percentile: float) -> CatchAdvice:
+    def catch_scenarios(self, *, percentile: float = ADVICE_PERCENTILE) -> pd.DataFrame:
+        """For a continuous-time fit, ICES's usual options for `advice_year`, a row each.
+
+        The columns are the year's `catch` and `F_Fmsy`, `B_Bmsy` at its end, and the relative `biomass change`.
+        """
+        if not isinstance(advice := self._advice(percentile), DeltaAdvice):
+            raise InputError("Catch scenarios are for a fit of the continuous-time model. Use summary().")
+        settled = self._horizon.interim[~np.isnan(self._horizon.interim)]
+        return advice.options(settled[-1] if len(settled) else cast(InContinuousTime, self.result.model).last_catch())
+
+    @property
+    def has_catch_scenarios(self) -> bool:
+        """Whether this is the projection of a continuous-time fit."""
+        return self._futures.normal is not None and isinstance(self._futures.stocks, DriftingPopulation)
+
+    @cached_property
+    def _outlook(self) -> Outlook | None:
+        if (normal := self._futures.normal) is None or not self.has_catch_scenarios:
+            return None
+        return outlook_of(problem_of(self.result), normal.x, normal.root)
+
+    def _advice(self, percentile: float) -> CatchAdvice | DeltaAdvice:
         if not 0 < _number(percentile, "percentile") < 100:
             raise InputError(f"percentile must lie between 0 and 100, not {percentile!r}.")
+        if self._outlook is not None:
+            return DeltaAdvice(self._outlook, self._horizon, self._rule, percentile / 100)
         return CatchAdvice.of(self._futures, self._horizon, self._rule, percentile / 100)
 
     def decision_table(

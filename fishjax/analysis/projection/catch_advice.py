@@ -5,11 +5,17 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Float
+import pandas as pd
+from jaxtyping import Array, Float, Scalar
 
 from fishjax.analysis.projection.futures import Futures, quantile_weights
+from fishjax.analysis.projection.outlook import Outlook
 from fishjax.analysis.projection.scenarios import Horizon, Scenario
+from fishjax.contract.posed_model import Problem
+from fishjax.inference.optimise.laplace import search_space
+from fishjax.runtime.compiling import compiled, unoptimised
 
 ADVICE_PERCENTILE = 35
 _NUDGE = 1e-6
@@ -52,3 +58,58 @@ class CatchAdvice:
         status, Fmsy = self.status + _NUDGE, self.Fmsy * (1 + _NUDGE)
         by_status = (replace(self, status=status).catch - self.catch) / (status - self.status)
         return 1.0, by_status, (replace(self, Fmsy=Fmsy).catch - self.catch) / (Fmsy - self.Fmsy)
+
+
+@dataclass(frozen=True)
+class DeltaAdvice:
+    """The same for a fit whose F drifts, from its `outlook` and without draws."""
+
+    outlook: Outlook
+    horizon: Horizon
+    rule: Scenario
+    level: float
+
+    @property
+    def catch(self) -> float:
+        return float(_advice(self.outlook, self.horizon.interim, self.rule, np.asarray(self.level)))
+
+    @property
+    def status(self) -> float:
+        return float(_after(self.outlook, self.horizon.interim)[0])
+
+    def options(self, last_catch: float) -> pd.DataFrame:
+        """SPiCT's usual scenarios. All but the last are medians."""
+        _, F, Fmsy = map(float, _after(self.outlook, self.horizon.interim))
+        ruled = float(self.rule.rate(self.status, Fmsy))
+        rates = {"no fishing": 0.0, "F less 25%": 0.75 * F, "current F": F, "F plus 25%": 1.25 * F, "Fmsy": Fmsy}
+        options = {"current catch": (0.0, last_catch)} | {name: (x, np.nan) for name, x in rates.items()}
+        options |= {"rule, median": (ruled, np.nan), "advice": (0.0, self.catch)}
+        rows = [_outcome(self.outlook, self.horizon.interim, np.array(each)) for each in options.values()]
+        columns = ["catch", "F_Fmsy", "B_Bmsy", "biomass change"]
+        return pd.DataFrame(np.array(rows), pd.Index(list(options), name="scenario"), columns)
+
+
+@compiled
+def outlook_of(problem: Problem, x: np.ndarray, root: np.ndarray) -> Outlook:
+    return Outlook.about(search_space(problem), jnp.asarray(x), jnp.asarray(root))
+
+
+@compiled
+@unoptimised
+def _advice(outlook: Outlook, interim: np.ndarray, rule: Scenario, level: np.ndarray) -> Scalar:
+    return outlook.advice(interim, rule, level)
+
+
+@compiled
+@unoptimised
+def _after(outlook: Outlook, interim: np.ndarray) -> tuple[Scalar, Scalar, Scalar]:
+    stock = outlook.after(interim)
+    return stock.biomass / stock.Bmsy, stock.F, stock.Fmsy
+
+
+@compiled
+@unoptimised
+def _outcome(outlook: Outlook, interim: np.ndarray, option: Float[Array, "2"]) -> Float[Array, "4"]:
+    start = outlook.after(interim)
+    catch, end = start.drifted(start.no_errors(), option[0], option[1])
+    return jnp.stack([catch, end.F / end.Fmsy, end.biomass / end.Bmsy, end.biomass / start.biomass - 1])

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
 
 from fishjax.analysis.projection.advice import Projection
 from fishjax.analysis.projection.futures import Futures
 from fishjax.analysis.projection.scenarios import Horizon, amounts, read_rule, read_scenarios
 from fishjax.analysis.reruns import inherited_problems, require_result
-from fishjax.contract.assessment import Assessment
+from fishjax.contract.assessment import Assessment, InContinuousTime
 from fishjax.contract.results import Result
 from fishjax.errors import InputError
 from fishjax.options import checked_count, checked_seed
@@ -26,7 +29,7 @@ def project(
     F: float | Sequence[float] | None = None,
     F_Fmsy: float | Sequence[float] | None = None,
     rule: str | Mapping[str, float] | None = None,
-    interim: float | Sequence[float] | None = None,
+    interim: float | Sequence[float] | str | None = None,
     years: int = 20,
     draws: int = _USUAL_DRAWS,
     seed: int = 0,
@@ -43,7 +46,8 @@ def project(
         F_Fmsy: Constant multiples of each draw's own Fmsy.
         rule: `"ices"`, or a hockey stick `{"target": 1, "trigger": 0.5, "limit": 0.3}`:
             F = target x Fmsy x min(1, B / (trigger x Bmsy)), and 0 below limit x Bmsy.
-        interim: Catches that every scenario takes first, a year each.
+        interim: Catches that every scenario takes first, a year each. For the continuous-time model,
+            `"status quo"` is one year at the last F.
         years: How many years follow those.
         draws: From the posterior, at most; or from a fit's normal approximation.
         seed: Of the random numbers.
@@ -52,7 +56,7 @@ def project(
     if not isinstance(result.model, Assessment):
         raise InputError(f"A {type(result.model).__name__} model has no stock to project.")
     problems = inherited_problems(result, "A projection")
-    horizon = Horizon(amounts(interim, "interim"), checked_count(years, "years", most=5000))
+    horizon = Horizon(_interim(interim, result), checked_count(years, "years", most=5000))
     scenarios = read_scenarios(horizon, catch=catch, F=F, F_Fmsy=F_Fmsy, rule=rule)
     scenarios = scenarios or read_scenarios(horizon, catch=0, F=None, F_Fmsy=1, rule="ices")
     draws = checked_count(draws, "draws", least=10, most=100_000)
@@ -75,3 +79,11 @@ def project(
         _scenarios=scenarios,
         _rule=advised,
     )
+
+
+def _interim(given: Any, result: Result) -> np.ndarray:
+    if not (isinstance(given, str) and given == "status quo"):
+        return amounts(given, "interim")
+    if not isinstance(result.model, InContinuousTime):
+        raise InputError('interim="status quo" is for the continuous-time model. Give the interim catch.')
+    return np.array([np.nan])

@@ -13,7 +13,7 @@ from scipy.special import betainc
 from fishjax.analysis.curvature import Normal
 from fishjax.analysis.projection.scenarios import Scenario, follow
 from fishjax.analysis.reruns import problem_of
-from fishjax.contract.assessment import Assessment, Population
+from fishjax.contract.assessment import Assessment, InContinuousTime, Population
 from fishjax.contract.model import Params
 from fishjax.contract.results import Posterior, Result
 from fishjax.inference.draws import in_tiles
@@ -52,8 +52,9 @@ class Futures:
             about = Normal.about(problem, result.params)
             normal, params, impossible = about.draw(problem, _student_scales(result, count, seed), seed)
         years = result.series("harvest_rate").index
-        stocks, status = _stocks(cast(Assessment, result.model), params, np.asarray(len(years) - 1))
-        return cls(stocks, jax.device_get(status), int(years[-1]), seed, normal, impossible, params)
+        last = len(years) - 1 + (result.model.years_ahead() if isinstance(result.model, InContinuousTime) else 0)
+        stocks, status = _stocks(cast(Assessment, result.model), params, np.asarray(last))
+        return cls(stocks, jax.device_get(status), int(years[0] + last), seed, normal, impossible, params)
 
     def problems(self) -> list[str]:
         sentence = (

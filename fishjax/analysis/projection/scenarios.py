@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray, Scalar
 
-from fishjax.contract.assessment import Population
+from fishjax.contract.assessment import DriftingPopulation, Population
 from fishjax.errors import InputError, require_known
 
 BEFORE_THE_START = 2**31  # a position that no year has
@@ -32,6 +32,8 @@ class Scenario(eqx.Module):
     target: ArrayLike
     trigger: ArrayLike
     limit: ArrayLike
+    unchanged: ArrayLike = 0
+    """How many of the first years go on at the last F instead."""
 
     def rate(self, B_Bmsy: ArrayLike, Fmsy: ArrayLike) -> Scalar:
         status = jnp.asarray(B_Bmsy)
@@ -41,13 +43,13 @@ class Scenario(eqx.Module):
 
 
 class Horizon(NamedTuple):
-    """The catches that are already settled, and how many years follow them."""
+    """The catches that are already settled, NaN where F goes on unchanged, and how many years follow."""
 
     interim: Float[np.ndarray, " year"]
     years: int
 
     def scenario(self, *, catch: float = np.nan, **rule: float) -> Scenario:
-        numbers = dict.fromkeys(["F", *ICES_RULE], 0.0) | rule
+        numbers = dict.fromkeys(["F", *ICES_RULE], 0.0) | rule | {"unchanged": np.isnan(self.interim).sum()}
         catches = np.append(self.interim, np.full(self.years, float(catch)))
         return Scenario(catches, **{name: np.asarray(value, float) for name, value in numbers.items()})
 
@@ -58,6 +60,8 @@ def follow(stock: Population, scenario: Scenario, key: PRNGKeyArray) -> dict[str
     def year(stock: Population, inputs: Any) -> tuple[Population, Any]:
         catch, position = inputs
         by_rule = scenario.rate(stock.biomass / stock.Bmsy, stock.Fmsy)
+        if isinstance(stock, DriftingPopulation):
+            by_rule = jnp.where(position < scenario.unchanged, stock.F, by_rule)
         F = jax.lax.cond(jnp.isnan(catch), lambda: by_rule, lambda: stock.rate_for(catch))
         return stock.next_year(F, jax.random.fold_in(key, position)), (stock.biomass, stock.catch_at(F), F)
 

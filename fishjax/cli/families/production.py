@@ -18,6 +18,8 @@ from fishjax.io.stock.reader import Stock, read_stock, read_stocks
 if TYPE_CHECKING:
     from fishjax.contract.model import Model
 
+_CONTINUOUS = {"seasons", "steps_per_year", "reference_points"}
+
 
 class Data(Table):
     """`[data]`: the tables, and which part of them to use."""
@@ -47,7 +49,7 @@ class Data(Table):
 
 
 class Options(Table):
-    """`[model]`: the arguments of `fj.Production`, or with process error of `fj.StateSpaceProduction`."""
+    """`[model]`: the arguments of `fj.Production`, `fj.StateSpaceProduction` or `fj.ContinuousProduction`."""
 
     shape: Literal["schaefer", "fox", "pella"] = "schaefer"
     initial_depletion: float | Literal["free"] = 1.0
@@ -61,6 +63,15 @@ class Options(Table):
     process_df: float | None = None
     process_from: int | None = None
     depletion_limits: tuple[float, float] | None = None
+    continuous: bool | None = None
+    seasons: Literal[1, 2, 4] | None = None
+    steps_per_year: int | None = Field(None, ge=1, le=1000)
+    reference_points: Literal["stochastic", "deterministic"] | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_spicts_shape(cls, given: Any) -> Any:
+        return {"shape": "pella"} | given if isinstance(given, dict) and given.get("continuous") else given
 
     @field_validator("initial_depletion", mode="before")
     @classmethod
@@ -72,16 +83,24 @@ class Options(Table):
 
     @model_validator(mode="after")
     def _refuse_the_other_models_options(self) -> Self:
-        for key in self.model_dump(
-            exclude={"shape", "initial_depletion", "timing", "process_error"}, exclude_none=True
-        ):
-            if self.process_error != (needed := key != "likelihood"):
-                raise InputError(f"{key} needs process_error = {str(needed).lower()}.")
+        for key in self.model_dump(exclude={"shape", "continuous"}, exclude_defaults=True):
+            if key in _CONTINUOUS:
+                if not self.continuous:
+                    raise InputError(f"{key} needs continuous = true (--continuous).")
+            elif self.continuous:
+                hint = " Give bkfrac a prior instead." * (key == "initial_depletion")
+                raise InputError(f"{key} is for the yearly models, not the continuous-time one.{hint}")
+            elif key not in ("initial_depletion", "timing", "process_error"):
+                if self.process_error != (needed := key != "likelihood"):
+                    raise InputError(f"{key} needs process_error = {str(needed).lower()}.")
         return self
 
     def build(self, stock: Stock) -> Model:
+        if self.continuous:
+            options = self.model_dump(include=_CONTINUOUS, exclude_none=True)
+            return fj.ContinuousProduction(stock, self.shape, **options)
         model = fj.StateSpaceProduction if self.process_error else fj.Production
-        return model(stock, **self.model_dump(exclude={"process_error"}, exclude_none=True))
+        return model(stock, **self.model_dump(exclude={"process_error", "continuous"}, exclude_none=True))
 
 
 class Spec(FamilySpec):
@@ -95,7 +114,7 @@ class Spec(FamilySpec):
     model: Options = Field(default_factory=Options)
 
     def load(self) -> Stock | dict[str, Stock | InputError]:
-        arguments = self.data.arguments() | self.read.options()
+        arguments = self.data.arguments() | self.read.options() | {"continuous": self.model.continuous}
         if self.by is None:
             return read_stock(**arguments)
         stocks = read_stocks(**arguments, by=self.by)
@@ -115,4 +134,4 @@ class Spec(FamilySpec):
                 models[name] = self.model.build(stock) if isinstance(stock, Stock) else stock
             except InputError as refusal:
                 models[name] = refusal
-        job.add_groups(models, name=self.model.shape)
+        job.add_groups(models, name="continuous-time production" if self.model.continuous else self.model.shape)

@@ -92,6 +92,8 @@ def sweep(
             run = replace(run, base=replace(run.base, model=stack(each)))
         job = Job(MleKernel(Search()), run, positions, checked_seed(seed), tile=1)
         columns = _by_method(method, job, problem, own, f"group-{number + 1}", options)
+        if method == "mle" and problem.model.priors_on_logs:
+            columns["run:objective"] = columns["objective"]
         given = {"priors": design.priors, "fixed": design.fixed, "bounds": bounds or {}}
         parts.append((positions, _noted(columns, idle_settings(problem.model, given))))
     return as_batch(method, parts, design.inputs)

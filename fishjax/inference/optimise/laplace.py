@@ -116,6 +116,11 @@ class LaplaceCoordinates(SearchCoordinates):
         factor = joint.expand(u)[2]  # again, so that the spread too has derivatives
         return joint.unstack(u + factor.correlate(jax.random.normal(key, u.shape)))[0]
 
+    def given(self, x: Vector, function: Outputs) -> tuple[Params, Array]:
+        """The parameters at x, and the covariance that the random effects leave in a function's outputs."""
+        joint, u, _ = self._solved(x)
+        return joint.unstack(u)[0], _covariance(joint, u, joint.expand(u)[2], function, diagonal=False)
+
     def _with_gradient(
         self, x: Vector, start: Stacked, tolerance: Scalar
     ) -> tuple[Scalar, Vector, Stacked, Factor]:
@@ -173,19 +178,23 @@ class LaplaceCoordinates(SearchCoordinates):
         return {_NOT_A_CHAIN: jnp.max(jnp.abs(factor.solve(product) - probe)) > 1e-4}
 
     def effects_covariance(self, point: Point, function: Outputs, *, diagonal: bool) -> Array:
-        joint, (mode, _, factor) = self._joint(point.x), point.effects
-        values, pull_back = jax.vjp(
-            lambda u: ravel_pytree(list(function(joint.unstack(u)[0]).values()))[0], mode
-        )
+        mode, _, factor = point.effects
+        return _covariance(self._joint(point.x), mode, factor, function, diagonal=diagonal)
 
-        def of_output(position: Array) -> tuple[Stacked, Stacked]:
-            (slope,) = pull_back(1.0 * (jnp.arange(len(values)) == position))
-            return slope, factor.solve(slope)
 
-        positions = jnp.arange(len(values))
-        if not len(values):
-            return values
-        if diagonal:
-            return jax.lax.map(lambda position: jnp.sum(jnp.multiply(*of_output(position))), positions)
-        slopes, solved = jax.lax.map(of_output, positions)
-        return jnp.sum(slopes[:, None] * solved, axis=(2, 3))
+def _covariance(joint: Joint, mode: Stacked, factor: Factor, function: Outputs, *, diagonal: bool) -> Array:
+    values, pull_back = jax.vjp(
+        lambda u: ravel_pytree(list(function(joint.unstack(u)[0]).values()))[0], mode
+    )
+
+    def of_output(position: Array) -> tuple[Stacked, Stacked]:
+        (slope,) = pull_back(1.0 * (jnp.arange(len(values)) == position))
+        return slope, factor.solve(slope)
+
+    positions = jnp.arange(len(values))
+    if not len(values):
+        return values
+    if diagonal:
+        return jax.lax.map(lambda position: jnp.sum(jnp.multiply(*of_output(position))), positions)
+    slopes, solved = jax.lax.map(of_output, positions)
+    return jnp.sum(slopes[:, None] * solved, axis=(2, 3))

@@ -232,6 +232,14 @@ class ContinuousProduction(ContinuousOutputs, KnowsCurvature):
     def observed_until(self, year: ArrayLike) -> Self:
         return self.with_data(self.data.with_indices(self.data.years <= year))
 
+    def up_to(self, source: ArrayLike, point: ArrayLike, shift: ArrayLike) -> Self:
+        data, sources = self.data, jnp.arange(len(self.sources))[:, None]
+        here = data.points == point
+        kept, moved = (data.points < point) | (here & (sources <= source)), shift * (here & (sources == source))
+        data = replace(data, log_catch=data.log_catch + moved[-1], log_index=data.log_index + moved[:-1])
+        end = jnp.minimum(jnp.add(point, 1), data.end)
+        return self.with_data(replace(data.keeping(kept[-1], kept[:-1]), end=end))
+
     def holding(self, data: DataSoFar) -> Self:
         steps = self.data.steps
         return self.with_data(Grid.so_far(data, steps, self.data.last_index % steps))

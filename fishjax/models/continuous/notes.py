@@ -99,6 +99,11 @@ def _on_catches(model: ContinuousOutputs) -> list[str]:
             f"No catch covers {len(gaps) / data.steps:.3g} of the years, from {times[gaps[0]]:.7g}. "
             "Fishing is taken to have gone on there, at a rate that is estimated."
         )
+    if (end := np.flatnonzero(closes)[-1] + 1) != int(data.end):
+        notes.append(
+            f"Status is at {times[end]:.7g}, the end of the last catch. Advice is for "
+            f"{times[int(data.end)]:.0f}, the year after all the data, and F goes on unchanged until then."
+        )
     if np.any(np.asarray(data.stretch) != 1):
         notes.append(
             f"Some catches begin or end between the grid's steps of 1/{data.steps} year. Each takes the "

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Scalar
 
-from fishjax.contract.assessment import Assessment
+from fishjax.contract.assessment import InContinuousTime
 from fishjax.contract.model import Params
 from fishjax.io.stock.reader import Stock
 from fishjax.models.continuous import equations
@@ -30,7 +30,7 @@ def paths(params: Params) -> tuple[Points, Points]:
     return jnp.asarray(params["log_depletion"]), jnp.asarray(params["log_fishing"])
 
 
-class ContinuousOutputs(Assessment):
+class ContinuousOutputs(InContinuousTime):
     """Every F that is reported has its seasonal pattern averaged out."""
 
     data: Grid
@@ -122,10 +122,26 @@ class ContinuousOutputs(Assessment):
     def axes(self) -> dict[str, dict[str, Sequence[Any]]]:
         first = int(self.data.first_year)
         advice = first + int(self.data.end) // self.data.steps
-        axes: dict[str, dict[str, Sequence[Any]]] = {
-            name: {"year": range(first, advice + 1)} for name in _AT_YEAR_STARTS
-        }
-        return axes | {name: {"year": range(first, advice)} for name in _THROUGH_YEARS}
+        after = advice - self.years_ahead()
+        ends = dict.fromkeys(_AT_YEAR_STARTS, after + 1) | dict.fromkeys(_THROUGH_YEARS, after)
+        return {name: {"year": range(first, end)} for name, end in (ends | {"catch": advice}).items()}
+
+    def years_ahead(self) -> int:
+        data = self.data
+        closing = np.flatnonzero(np.asarray(data.closes))
+        return int(int(data.end) - closing[-1] - 1) // data.steps if len(closing) else 0
+
+    @property
+    def times(self) -> Points:
+        return self.data.times
+
+    def last_catch(self) -> float:
+        data = self.data
+        recent = data.covered & (data.points >= data.catch_end - data.steps)
+        return float(jnp.mean(jnp.exp(data.spread(data.log_catch_rate)[0]), where=recent))
+
+    def first_time(self) -> float:
+        return float(self.times[self.data.start])
 
     def population(self, params: Params) -> FlowingStock:
         """At the start of the year after all the data."""
@@ -135,7 +151,11 @@ class ContinuousOutputs(Assessment):
             Bmsy=points.Bmsy,
             Fmsy=points.Fmsy,
             x=self.data.at(paths(params)[0], self.data.end),
-            growth=self._growth(params),
+            F=jnp.exp(self.data.at(paths(params)[1], self.data.end)) * season.mean(),
+            r=self._growth(params).r,
+            n=params["n"],
+            process_sd=params["sdb"],
+            fishing_sd=params["sdf"],
             season=season / season.mean(),
             noise=jnp.zeros(self.data.steps),
         )

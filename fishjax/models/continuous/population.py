@@ -7,9 +7,10 @@ from typing import Self
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float, Int, PRNGKeyArray, Scalar
+import numpy as np
+from jaxtyping import Array, ArrayLike, Float, Int, PRNGKeyArray, Scalar
 
-from fishjax.contract.assessment import Population
+from fishjax.contract.assessment import DriftingPopulation
 from fishjax.contract.monitoring import Surveys
 from fishjax.models.continuous.equations import Growth
 
@@ -17,7 +18,7 @@ Steps = Float[Array, " step"]
 _LOWEST_X = -30.0
 
 
-class FlowingStock(Population):
+class FlowingStock(DriftingPopulation):
     """F is the instantaneous rate, averaged over the year's seasons.
 
     Attributes:
@@ -27,7 +28,10 @@ class FlowingStock(Population):
     """
 
     x: Scalar
-    growth: Growth
+    r: Scalar
+    n: Scalar
+    process_sd: Scalar
+    fishing_sd: Scalar
     season: Steps
     noise: Steps
 
@@ -37,12 +41,12 @@ class FlowingStock(Population):
 
     def through(self, F: Scalar | Steps) -> tuple[Scalar, Steps]:
         """x at the end of the year, and at the start of each of its steps."""
-        h = 1 / len(self.season)
+        h, growth = 1 / len(self.season), Growth(self.r, self.n, self.process_sd)
 
         def advance(x: Scalar, step: tuple[Scalar, Scalar]) -> tuple[Scalar, Scalar]:
             # A draw of a very fast stock would oscillate without bound.
-            change = jnp.clip(h * self.growth.drift(x, step[0]), -1.0, 1.0)
-            return jnp.maximum(x + change + h**0.5 * self.growth.sdb * step[1], _LOWEST_X), x
+            change = jnp.clip(h * growth.drift(x, step[0]), -1.0, 1.0)
+            return jnp.maximum(x + change + h**0.5 * growth.sdb * step[1], _LOWEST_X), x
 
         return jax.lax.scan(advance, self.x, (F * self.season, self.noise))
 
@@ -54,6 +58,17 @@ class FlowingStock(Population):
 
     def next_year(self, F: Scalar, key: PRNGKeyArray) -> Self:
         return replace(self, x=self.through(F)[0]).with_unseen_errors(key)
+
+    def no_errors(self) -> Float[Array, "2 step"]:
+        return jnp.zeros((2, len(self.season)))
+
+    def drifted(self, errors: Array, F: Scalar, catch: ArrayLike | None = None) -> tuple[Scalar, Self]:
+        steps = errors[1] * self.fishing_sd / len(self.season) ** 0.5
+        walk = jnp.sum(np.tri(len(steps), k=-1) * steps, axis=1)
+        year = replace(self, season=self.season * jnp.exp(walk), noise=errors[0])
+        if catch is not None:
+            F = jnp.where(jnp.isnan(catch), F, year.rate_for(jnp.nan_to_num(catch)))
+        return year.catch_at(F), replace(self, x=year.through(F)[0], F=F * jnp.exp(steps.sum()))
 
 
 class FlowingSurveys(Surveys):

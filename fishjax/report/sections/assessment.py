@@ -27,6 +27,7 @@ _FAULTS = {
     "Bmsy/K within 0.1-0.9": "the production curve is extremely skewed",
     "intervals within one order of magnitude": "the status is uncertain by over a factor of ten",
     "independent of starts": "the answer depends on where the search starts",
+    "plausible sds": "an error or process sd is implausibly large",
 }
 _HOW_TO_READ = {
     "Residual tests (p-values)": "A small p-value means that the residuals are unlike independent noise.",
@@ -116,7 +117,11 @@ def advice_figures(projection: Projection, *, percentile: float, risk: float, li
         "risk": risk,
         "limit": limit,
         "scenarios": projection.summary().to_dict("index"),
-    }
+    } | (
+        {"catch_scenarios": projection.catch_scenarios(percentile=percentile).to_dict("index")}
+        if projection.has_catch_scenarios
+        else {}
+    )
 
 
 def advice_headline(figures: Record) -> str:
@@ -139,6 +144,7 @@ def advice_section(projection: Projection, figures: Record, title: str) -> Secti
     )
     shown = above.columns[:: -math.ceil(len(above.columns) / _YEARS_SHOWN)][::-1]
     rebuilding = f"Years from {projection.advice_year} to rebuild to Bmsy"
+    options = pd.DataFrame.from_dict(figures.get("catch_scenarios", {}), "index").rename_axis("scenario")
     return Section(
         title=f"{title}: advice",
         legends={
@@ -147,6 +153,7 @@ def advice_section(projection: Projection, figures: Record, title: str) -> Secti
         warnings=projection.problems,
         text=[advice_headline(figures), safe],
         tables={
+            **({f"Catch scenarios for {projection.advice_year}": options} if len(options) else {}),
             f"Mean catch, and the stock at the start of {end}": projection.summary(),
             "P(B > Bmsy) at the start of each year": above[shown],
             rebuilding: projection.rebuilding(),

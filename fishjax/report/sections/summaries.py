@@ -116,6 +116,8 @@ def _facts(result: Any) -> str:
     facts = [method] + [f"{result.n or 0:,} observations"] * (result.n is not None)
     if pd.notna(getattr(result, "nll", None)):
         facts += [f"negative log-likelihood {result.nll:.2f}", f"AIC {result.aic:.2f}"]
+        if getattr(result.model, "priors_on_logs", False):
+            facts.append(f"objective with priors {result.objective:.4f}")
     facts += [f"held fixed: {', '.join(result.fixed)}"] if result.fixed else []
     return " ".join([f"{'; '.join(facts)}.", *_accuracy(getattr(result, "diagnostics", {}))])
 
