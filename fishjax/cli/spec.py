@@ -167,7 +167,7 @@ class Advice(Table):
     F: _Amounts | None = None
     F_Fmsy: _Amounts | None = None
     rule: _Rule | None = None
-    interim: _Amounts | None = None
+    interim: _Amounts | Literal["status quo"] | None = None
     years: int = Field(20, ge=1, le=5_000)
     draws: int = Field(4_000, ge=10, le=100_000)
     percentile: float = Field(35, gt=0, lt=100)

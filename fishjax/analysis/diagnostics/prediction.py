@@ -49,7 +49,9 @@ def one_step_ahead(result: Result, table: pd.DataFrame) -> pd.DataFrame:
 
 
 @compiled
-def _so_far(problem: Problem, params: Params, source: Int[Array, ""], point: Int[Array, ""]) -> Float[Array, "2"]:
+def _so_far(
+    problem: Problem, params: Params, source: Int[Array, ""], point: Int[Array, ""]
+) -> Float[Array, "2"]:
     """Minus the log-likelihood of the data up to an observation, with that a little lower and higher."""
 
     def marginal(shift: Scalar) -> Scalar:

@@ -162,7 +162,9 @@ def _posterior_after(cut: Cut, result: Result, seed: np.ndarray) -> Refit:
     return Refit(
         problem="" if found.converged else found.problems[0],
         values=found.summary()["value"].to_dict(),
-        series={n: found.series(peeled_series(found.model, n))["value"].to_numpy() for n in tracked_series(result)},
+        series={
+            n: found.series(peeled_series(found.model, n))["value"].to_numpy() for n in tracked_series(result)
+        },
         predicted={source: np.median(each.predicted, axis=0) for source, each in observations.items()},
         n={source: int(each.used[0].sum()) for source, each in observations.items()},
     )

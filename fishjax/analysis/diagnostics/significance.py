@@ -55,7 +55,10 @@ _LAGS = 4
 
 def in_order(table: pd.DataFrame, rng: np.random.Generator) -> dict[str, np.ndarray]:
     """Each source's rows by year, or else by prediction. Ties are shuffled, in case the file was sorted."""
-    source, along = table["source"].to_numpy(), table.get("time", table["year"]).fillna(table["predicted"]).to_numpy()
+    source, along = (
+        table["source"].to_numpy(),
+        table.get("time", table["year"]).fillna(table["predicted"]).to_numpy(),
+    )
     order = np.lexsort([rng.random(len(table)), along])
     return {name: order[source[order] == name] for name in dict.fromkeys(source)}
 
@@ -97,7 +100,9 @@ def classical_tests(table: pd.DataFrame) -> pd.DataFrame:
                 shapiro(e).pvalue,
                 2 * ndtr(-np.sqrt(n) * np.abs(lags).max()),
             ]
-    return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="source"), ["n", *CLASSICAL, "worst lag"])
+    return pd.DataFrame(
+        list(rows.values()), pd.Index(list(rows), name="source"), ["n", *CLASSICAL, "worst lag"]
+    )
 
 
 def mase_limit(earlier: int, hindcasts: int, risk: float, *, process_error: bool) -> float:

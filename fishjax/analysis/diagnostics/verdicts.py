@@ -38,7 +38,9 @@ CHECKS = (
 def table(lines: list[Line]) -> pd.DataFrame:
     words = {True: "pass", False: "fail", None: "not applicable"}
     rows = [(words[passed if passed is None else bool(passed)], figure) for passed, figure in lines]
-    return pd.DataFrame(rows, pd.Index([*CHECKS, "plausible sds"][: len(rows)], name="check"), ["verdict", "figure"])
+    return pd.DataFrame(
+        rows, pd.Index([*CHECKS, "plausible sds"][: len(rows)], name="check"), ["verdict", "figure"]
+    )
 
 
 def converged(result: Result) -> Line:
@@ -81,8 +83,10 @@ def _least_p(tests: pd.DataFrame, limit: float) -> Line:
     )
 
 
-def no_retrospective_pattern(rho: Mapping[str, float], converged: list[bool], strays: int | None = None) -> Line:
-    """An assessment whose peels mostly fail is not stable either, nor one with `strays` from its intervals."""
+def no_retrospective_pattern(
+    rho: Mapping[str, float], converged: list[bool], strays: int | None = None
+) -> Line:
+    """An assessment whose peels mostly fail is not stable either, nor one whose peels leave its intervals."""
     if not converged:
         return None, "no peels"
     known = {name: value for name, value in rho.items() if np.isfinite(value)}

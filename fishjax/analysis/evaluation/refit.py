@@ -13,8 +13,9 @@ from jax.scipy.special import ndtri
 from jaxtyping import Array, Scalar
 
 from fishjax.analysis.evaluation.advisers import Adviser, Settings, restrained
+from fishjax.analysis.projection.outlook import Outlook
 from fishjax.analysis.projection.scenarios import Scenario
-from fishjax.contract.assessment import Assessment
+from fishjax.contract.assessment import Assessment, InContinuousTime
 from fishjax.contract.model import Params
 from fishjax.contract.monitoring import DataSoFar
 from fishjax.contract.posed_model import Problem
@@ -60,6 +61,9 @@ def advised_catch(optimum: Optimum, settings: Settings) -> Scalar:
     """The rule sets one F from the estimates. The catch at that F is lognormal, by the delta method."""
     model = cast(Assessment, optimum.space.problem.model)
     rule = Scenario(np.zeros(0), 0.0, settings["target"], settings["trigger"], settings["limit"])
+
+    if isinstance(model, InContinuousTime):
+        return Outlook.at(optimum).advice(np.zeros(0), rule, settings["percentile"] / 100)
 
     def catch(params: Params) -> dict[str, Scalar]:
         stock = model.population(params)

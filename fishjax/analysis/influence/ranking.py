@@ -12,7 +12,7 @@ from fishjax.analysis.curvature import Normal
 from fishjax.analysis.influence import slopes, targets
 from fishjax.analysis.influence.inputs import Catalogue
 from fishjax.analysis.projection import Projection, project
-from fishjax.analysis.projection.catch_advice import ADVICE_PERCENTILE
+from fishjax.analysis.projection.catch_advice import ADVICE_PERCENTILE, DeltaAdvice
 from fishjax.analysis.projection.futures import Futures, quantile_weights
 from fishjax.analysis.reruns import (
     ENTRY,
@@ -62,7 +62,7 @@ class _Figure:
     For a projection, `parts` holds the target at each of the `futures`.
     """
 
-    target: targets.Target
+    target: targets.Target | targets.DeltaTarget
     value: float
     problems: tuple[str, ...] = ()
     levels: tuple[float, ...] = (0.5,)
@@ -130,6 +130,7 @@ def _ranked(result: Result, figure: _Figure) -> pd.DataFrame:
     if isinstance(result, Posterior):
         _require_smooth_priors(problem)
         quantiles = list(zip(figure.levels, figure.slopes, strict=True))
+        assert isinstance(figure.target, targets.Target)
         found = slopes.over_draws(result, problem, catalogue.dials, figure.target, quantiles, seed)
     else:
         normal = (futures and futures.normal) or Normal.about(problem, result.params)
@@ -151,6 +152,9 @@ def _advised(projection: Projection, percentile: float) -> _Figure:
             f"The median B/Bmsy is {advice.status:.3g}, and the rule closes the fishery below {limit:g}. "
             "The derivatives leave out the jump in catch at that limit.",
         )
+    if isinstance(advice, DeltaAdvice):
+        delta = targets.DeltaTarget(advice.horizon.interim, advice.rule, np.asarray(advice.level))
+        return _Figure(delta, advice.catch, problems, futures=projection._futures)
     target = targets.AdviceParts(np.asarray(len(advice.horizon.interim)), advice.scenario)
     levels = advice.level, 0.5, 0.5
     return _Figure(target, advice.catch, problems, levels, advice.slopes(), advice.futures, advice.parts)

@@ -12,15 +12,16 @@ from scipy.special import ndtr
 
 from fishjax.analysis.curvature import Normal, drawn_params, on_bounds
 from fishjax.analysis.influence.inputs import Dials, Numbers
-from fishjax.analysis.influence.targets import Target
+from fishjax.analysis.influence.targets import DeltaTarget, Target
 from fishjax.analysis.projection.futures import process_key
+from fishjax.analysis.projection.outlook import Outlook
 from fishjax.contract.coordinates import Vector
 from fishjax.contract.model import Params
 from fishjax.contract.posed_model import Problem
 from fishjax.contract.results import Posterior
 from fishjax.inference.optimise.laplace import search_space
 from fishjax.inference.posterior_coordinates import PosteriorCoordinates
-from fishjax.runtime.compiling import compiled
+from fishjax.runtime.compiling import compiled, unoptimised
 
 BATCHES = 20
 _MOST_DRAWS = 20_000
@@ -30,7 +31,7 @@ _STEP, _WIDE_STEP = 1e-4, 3e-3  # in standard errors, for first and second diffe
 def at_optimum(
     problem: Problem,
     dials: Dials,
-    target: Target,
+    target: Target | DeltaTarget,
     normal: Normal,
     weights: np.ndarray | None,
     seed: np.ndarray,
@@ -47,7 +48,10 @@ def at_optimum(
         at = [jax.device_get(_gradient(problem, dials, normal.x + i * step * axis)) for i in stencil]
         return jax.tree.map(lambda *each: np.tensordot(list(stencil.values()), each, 1), *at)
 
-    if weights is None:
+    by_root = None
+    if isinstance(target, DeltaTarget):
+        by_root, partial = jax.device_get(_slopes_of_advice(problem, dials, target, normal.root, normal.x))
+    elif weights is None:
         partial = jax.device_get(_slopes_of_estimate(problem, dials, target, normal.x))
     else:
         # All the draws that count, and a few that do not, so that few lengths need a program.
@@ -57,6 +61,7 @@ def at_optimum(
         by_root, partial = jax.device_get(
             _slopes_of_sum(problem, dials, target, normal.root, normal.x, draws, seed)
         )
+    if by_root is not None:
         for size, axis in _by_hessian(normal.root, by_root):
             scale = size / _WIDE_STEP**2
             partial = jax.tree.map(
@@ -94,6 +99,19 @@ def _slopes_of_estimate(
         return target(space.problem, space.to_params(on_bounds(space, x)), process_key(0, 0))
 
     return jax.grad(estimate, (0, 1))(x, dials.read(problem))
+
+
+@compiled
+@unoptimised
+def _slopes_of_advice(
+    problem: Problem, dials: Dials, target: DeltaTarget, root: Any, x: Any
+) -> tuple[Array, tuple[Vector, Numbers]]:
+    def advice(root: Array, x: Vector, numbers: Numbers) -> Scalar:
+        space = search_space(dials.set(problem, numbers))
+        return Outlook.about(space, on_bounds(space, x), root).advice(*target)
+
+    by_root, by_estimates, direct = jax.grad(advice, (0, 1, 2))(root, x, dials.read(problem))
+    return by_root, (by_estimates, direct)
 
 
 @compiled

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import abc
 import re
+from typing import NamedTuple
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -60,6 +61,14 @@ class AdviceParts(Target):
         stock = problem.model.population(params)  # type: ignore[attr-defined]
         paths = follow(stock, self.scenario, key)
         return jnp.stack([paths["catch"][self.position], paths["B_Bmsy"][self.position], stock.Fmsy])
+
+
+class DeltaTarget(NamedTuple):
+    """The arguments of `Outlook.advice`, which depends on the Hessian as well as on the estimates."""
+
+    interim: np.ndarray
+    rule: Scenario
+    level: np.ndarray
 
 
 def estimated(result: Result, quantity: str) -> tuple[Target, float]:

@@ -169,12 +169,14 @@ class Projection(Displayed):
     def catch_scenarios(self, *, percentile: float = ADVICE_PERCENTILE) -> pd.DataFrame:
         """For a continuous-time fit, ICES's usual options for `advice_year`, a row each.
 
-        The columns are the year's `catch` and `F_Fmsy`, `B_Bmsy` at its end, and the relative `biomass change`.
+        Columns: the year's `catch` and `F_Fmsy`, `B_Bmsy` at its end, and the relative `biomass change`.
         """
         if not isinstance(advice := self._advice(percentile), DeltaAdvice):
             raise InputError("Catch scenarios are for a fit of the continuous-time model. Use summary().")
         settled = self._horizon.interim[~np.isnan(self._horizon.interim)]
-        return advice.options(settled[-1] if len(settled) else cast(InContinuousTime, self.result.model).last_catch())
+        return advice.options(
+            settled[-1] if len(settled) else cast(InContinuousTime, self.result.model).last_catch()
+        )
 
     @property
     def has_catch_scenarios(self) -> bool:

@@ -81,7 +81,13 @@ class DeltaAdvice:
         """SPiCT's usual scenarios. All but the last are medians."""
         _, F, Fmsy = map(float, _after(self.outlook, self.horizon.interim))
         ruled = float(self.rule.rate(self.status, Fmsy))
-        rates = {"no fishing": 0.0, "F less 25%": 0.75 * F, "current F": F, "F plus 25%": 1.25 * F, "Fmsy": Fmsy}
+        rates = {
+            "no fishing": 0.0,
+            "F less 25%": 0.75 * F,
+            "current F": F,
+            "F plus 25%": 1.25 * F,
+            "Fmsy": Fmsy,
+        }
         options = {"current catch": (0.0, last_catch)} | {name: (x, np.nan) for name, x in rates.items()}
         options |= {"rule, median": (ruled, np.nan), "advice": (0.0, self.catch)}
         rows = [_outcome(self.outlook, self.horizon.interim, np.array(each)) for each in options.values()]
@@ -90,6 +96,7 @@ class DeltaAdvice:
 
 
 @compiled
+@unoptimised
 def outlook_of(problem: Problem, x: np.ndarray, root: np.ndarray) -> Outlook:
     return Outlook.about(search_space(problem), jnp.asarray(x), jnp.asarray(root))
 

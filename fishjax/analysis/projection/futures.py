@@ -52,7 +52,9 @@ class Futures:
             about = Normal.about(problem, result.params)
             normal, params, impossible = about.draw(problem, _student_scales(result, count, seed), seed)
         years = result.series("harvest_rate").index
-        last = len(years) - 1 + (result.model.years_ahead() if isinstance(result.model, InContinuousTime) else 0)
+        last = (
+            len(years) - 1 + (result.model.years_ahead() if isinstance(result.model, InContinuousTime) else 0)
+        )
         stocks, status = _stocks(cast(Assessment, result.model), params, np.asarray(last))
         return cls(stocks, jax.device_get(status), int(years[0] + last), seed, normal, impossible, params)
 

@@ -43,7 +43,7 @@ class Outlook(NamedTuple):
 
     @classmethod
     def about(cls, space: Any, x: Vector, root: Float[Array, "n n"]) -> Outlook:
-        """The same from a root of the parameters' covariance, and with derivatives by that, x and the data."""
+        """The same from a root of the parameters' covariance, with derivatives by that, x and the data."""
         model, n = space.problem.model, len(x)
 
         def given(step: Vector) -> tuple[DriftingPopulation, Array]:

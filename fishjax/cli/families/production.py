@@ -18,6 +18,7 @@ from fishjax.io.stock.reader import Stock, read_stock, read_stocks
 if TYPE_CHECKING:
     from fishjax.contract.model import Model
 
+_YEARLY = {"initial_depletion", "timing", "process_error"}
 _CONTINUOUS = {"seasons", "steps_per_year", "reference_points"}
 
 
@@ -90,9 +91,8 @@ class Options(Table):
             elif self.continuous:
                 hint = " Give bkfrac a prior instead." * (key == "initial_depletion")
                 raise InputError(f"{key} is for the yearly models, not the continuous-time one.{hint}")
-            elif key not in ("initial_depletion", "timing", "process_error"):
-                if self.process_error != (needed := key != "likelihood"):
-                    raise InputError(f"{key} needs process_error = {str(needed).lower()}.")
+            elif key not in _YEARLY and self.process_error != (needed := key != "likelihood"):
+                raise InputError(f"{key} needs process_error = {str(needed).lower()}.")
         return self
 
     def build(self, stock: Stock) -> Model:
@@ -134,4 +134,6 @@ class Spec(FamilySpec):
                 models[name] = self.model.build(stock) if isinstance(stock, Stock) else stock
             except InputError as refusal:
                 models[name] = refusal
-        job.add_groups(models, name="continuous-time production" if self.model.continuous else self.model.shape)
+        job.add_groups(
+            models, name="continuous-time production" if self.model.continuous else self.model.shape
+        )

@@ -183,9 +183,7 @@ class LaplaceCoordinates(SearchCoordinates):
 
 
 def _covariance(joint: Joint, mode: Stacked, factor: Factor, function: Outputs, *, diagonal: bool) -> Array:
-    values, pull_back = jax.vjp(
-        lambda u: ravel_pytree(list(function(joint.unstack(u)[0]).values()))[0], mode
-    )
+    values, pull_back = jax.vjp(lambda u: ravel_pytree(list(function(joint.unstack(u)[0]).values()))[0], mode)
 
     def of_output(position: Array) -> tuple[Stacked, Stacked]:
         (slope,) = pull_back(1.0 * (jnp.arange(len(values)) == position))

@@ -10,7 +10,6 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
-from fishjax.contract.model import padded_length
 from fishjax.contract.monitoring import DataSoFar
 from fishjax.errors import InputError
 from fishjax.io.stock.timed import SLACK, Series, Timed
@@ -19,6 +18,7 @@ from fishjax.models.production.data import FEWEST_POINTS
 
 USUAL_STEPS = 16
 MOST_POINTS = 20_000
+_PADDED_YEARS = 24  # as compiling for a new length costs as much as hundreds of fits
 Points = Float[Array, " point"]
 _STEPS_OPTION = option("steps_per_year", "--steps-per-year")
 
@@ -57,7 +57,7 @@ class Grid(eqx.Module):
         years = -(-max(stops.max(), *map(np.max, seen)) // steps)
         _require_fit(data, steps, years, opens, stops, seen)
 
-        length = padded_length(int(years)) * steps + 1
+        length = _PADDED_YEARS * -(-int(years) // _PADDED_YEARS) * steps + 1
         edges = np.bincount(opens, minlength=length) - np.bincount(stops, minlength=length)
         gap = np.abs((stops - opens) / steps - catch.duration)
         stretch = np.where(gap < 2 * SLACK, 1.0, catch.duration * steps / (stops - opens))

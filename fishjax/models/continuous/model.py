@@ -167,6 +167,10 @@ class ContinuousProduction(ContinuousOutputs, KnowsCurvature):
 
         return states
 
+    @property
+    def brief_stages(self) -> tuple[str, ...]:
+        return "report", "search"
+
     def checks(self, params: Params) -> dict[str, Array]:
         sentence = (
             "The best fit has a stock that turns over within one step of the grid, so the data do not "
@@ -235,7 +239,10 @@ class ContinuousProduction(ContinuousOutputs, KnowsCurvature):
     def up_to(self, source: ArrayLike, point: ArrayLike, shift: ArrayLike) -> Self:
         data, sources = self.data, jnp.arange(len(self.sources))[:, None]
         here = data.points == point
-        kept, moved = (data.points < point) | (here & (sources <= source)), shift * (here & (sources == source))
+        kept, moved = (
+            (data.points < point) | (here & (sources <= source)),
+            shift * (here & (sources == source)),
+        )
         data = replace(data, log_catch=data.log_catch + moved[-1], log_index=data.log_index + moved[:-1])
         end = jnp.minimum(jnp.add(point, 1), data.end)
         return self.with_data(replace(data.keeping(kept[-1], kept[:-1]), end=end))

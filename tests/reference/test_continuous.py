@@ -1,0 +1,71 @@
+"""Against spict 1.3.9. The experiment that these tests borrow from runs every case."""
+
+import runpy
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import fishjax as fj
+
+spict = runpy.run_path(str(Path(__file__).parents[2] / "experiments" / "continuous_against_spict.py"))
+pytestmark = pytest.mark.long
+
+
+@pytest.fixture(scope="module")
+def albacore(reference):
+    return spict["fitted"](reference / "spict", "albacore")
+
+
+@pytest.mark.parametrize("case", ["albacore", "hake", "albacore_n2", "quarterly"])
+def test_the_fit_is_spicts(reference, case):
+    gaps = spict["gaps"](*spict["fitted"](reference / "spict", case))
+    assert gaps["quantities"] >= 23
+    assert gaps["objective"] < 1e-3 and gaps["estimates"] < 0.005 and gaps["se"] < 0.02
+
+
+def test_the_states_are_spicts(albacore, reference):
+    ours = albacore[0].series("biomass")
+    theirs = pd.read_csv(reference / "spict" / "states.csv", index_col="time").loc[ours.index]
+    np.testing.assert_allclose(np.log(ours["value"]), theirs["logB"], atol=1e-3)
+    np.testing.assert_allclose(ours["se"] / ours["value"], theirs["se_logB"], rtol=1e-3)
+
+
+def test_the_advice_is_spicts(albacore):
+    fit, expected = albacore[0], albacore[1]["value"]
+    projection = fj.project(fit, years=1, draws=10)
+    assert projection.advice_year == 1990
+    assert projection.advice() == pytest.approx(expected["TAC_ices"], rel=1e-3)
+    options = projection.catch_scenarios()
+    np.testing.assert_allclose(
+        options["catch"][["current F", "Fmsy", "advice"]],
+        expected[["catch_status_quo", "TAC_Fmsy", "TAC_ices"]],
+        rtol=1e-3,
+    )
+    assert options["catch"]["current catch"] == pytest.approx(fit.observations()["observed"].iloc[-1])
+
+    # An interim catch leads to the same median as the F that takes it, but is surer of F.
+    later = [
+        fj.project(fit, interim=each, years=1, draws=10)
+        for each in ("status quo", expected["catch_status_quo"])
+    ]
+    assert later[0].advice_year == 1991
+    assert later[0].advice(percentile=50) == pytest.approx(later[1].advice(percentile=50), rel=1e-3)
+    assert later[0].advice() < later[1].advice()
+    now = later[0].draws("F_Fmsy", "ICES rule")[1990]
+    np.testing.assert_allclose(now, later[0].draws("F_Fmsy", "catch = 0")[1990])
+
+
+def test_the_peels_and_residuals_are_spicts(albacore, reference):
+    fit, expected = albacore
+    checks = fj.diagnose(fit, profile=[])
+    assert np.abs(list(spict["rho_gaps"](checks, expected).values())).max() < 0.01
+    theirs = pd.read_csv(reference / "spict" / "osa.csv").sort_values(["kind", "time"])
+    ours = checks.residuals.dropna(subset="residual").sort_values(["source", "time"])
+    np.testing.assert_allclose(ours["residual"], theirs["residual"], atol=1e-3)
+    names = {"bias": "bias", "autocorrelation": "box_pierce", "normality": "shapiro", "worst lag": "acf"}
+    for (source, test), p in checks.residual_tests[list(names)].stack().items():
+        kind = "catch" if source == "catch" else "index"
+        assert p == pytest.approx(expected["value"][f"osa_p_{names[test]}_{kind}"], abs=2e-3)
+    assert checks.verdicts["verdict"]["no retrospective pattern"] == "fail"
