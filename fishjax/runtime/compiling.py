@@ -41,7 +41,13 @@ def compiled(function: Callable[..., Output]) -> Callable[..., Output]:
 
 def unoptimised(function: Function) -> Function:
     """Mark a large program that runs briefly. On a CPU it then compiles much faster, and runs slower."""
-    function.unoptimised = True  # type: ignore[attr-defined]
+    function.optimise = False  # type: ignore[attr-defined]
+    return function
+
+
+def lightly_optimised(function: Function) -> Function:
+    """The same for a program of long loops, which must stay one native function."""
+    function.optimise = "lightly"  # type: ignore[attr-defined]
     return function
 
 

@@ -12,7 +12,7 @@ import functools
 import os
 import re
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import jax
 import numpy as np
@@ -78,7 +78,11 @@ def unfused(function: Callable[..., Any], *arrays: Any) -> Any:
 
 
 def compile_program(
-    function: Callable[..., Any], shapes: Sequence[Any], device: Any, *, optimise: bool = True
+    function: Callable[..., Any],
+    shapes: Sequence[Any],
+    device: Any,
+    *,
+    optimise: bool | Literal["lightly"] = True,
 ) -> tuple[Any, bool]:
     """Compile a function of arrays. Also say whether it calls LAPACK."""
     jitted = jax.jit(function)
@@ -92,7 +96,7 @@ def compile_program(
             lowered = jax.jit(_as_one_kernel(jitted)).lower(*shapes)
             if not _needs_runtime(lowered.as_text()):
                 with contextlib.suppress(jax.errors.JaxRuntimeError):
-                    return _compile(lowered, _at_level(1)), False
+                    return _compile(lowered, _at_level(0 if optimise == "lightly" else 1)), False
         lowered = jitted.lower(*shapes)
         return _compile(lowered, _cpu_options()), "lapack" in lowered.as_text()
 
@@ -124,7 +128,7 @@ class Program(NamedTuple):
             results.append(outline)
             return outputs
 
-        optimise = not getattr(function, "unoptimised", False)
+        optimise: Any = getattr(function, "optimise", True)
         code, calls_lapack = compile_program(on_arrays, arguments.shapes(), device, optimise=optimise)
         memory = code.memory_analysis()
         working_bytes = memory.temp_size_in_bytes + memory.output_size_in_bytes if memory else 0

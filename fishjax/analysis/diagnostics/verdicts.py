@@ -10,7 +10,8 @@ import pandas as pd
 from fishjax.analysis.diagnostics.residuals import random_effects
 from fishjax.analysis.diagnostics.significance import CLASSICAL, TESTS, mase_limit
 from fishjax.analysis.reruns import free_parameters, has_likelihood
-from fishjax.contract.assessment import Assessment
+from fishjax.contract.assessment import Assessment, InContinuousTime
+from fishjax.contract.model import parameters_of
 from fishjax.contract.results import Posterior, Result
 
 RHO_LIMITS = (-0.15, 0.20)  # for long-lived stocks (Hurtado-Ferro et al. 2015)
@@ -56,6 +57,8 @@ def finite_errors(result: Result) -> Line:
     if not has_likelihood(result) and se.isna().all():
         return None, "the method gives none"
     free = [name for name in free_parameters(result) if name in se.index]
+    if isinstance(result.model, InContinuousTime):  # whose shape holds n by its bounds
+        free = [name for name in free if np.less(*parameters_of(result.model)[name].bounds)]
     lacking = [name for name in free if not np.isfinite(se[name])]
     return not lacking, f"none for {', '.join(lacking)}" if lacking else f"{len(free)} of {len(free)}"
 

@@ -66,7 +66,7 @@ class Options(Table):
     depletion_limits: tuple[float, float] | None = None
     continuous: bool | None = None
     seasons: Literal[1, 2, 4] | None = None
-    steps_per_year: int | None = Field(None, ge=1, le=1000)
+    steps_per_year: int | None = Field(default=None, ge=1, le=1000)
     reference_points: Literal["stochastic", "deterministic"] | None = None
 
     @model_validator(mode="before")
@@ -114,7 +114,8 @@ class Spec(FamilySpec):
     model: Options = Field(default_factory=Options)
 
     def load(self) -> Stock | dict[str, Stock | InputError]:
-        arguments = self.data.arguments() | self.read.options() | {"continuous": self.model.continuous}
+        arguments = self.data.arguments() | self.read.options()
+        arguments["continuous"] = self.model.continuous
         if self.by is None:
             return read_stock(**arguments)
         stocks = read_stocks(**arguments, by=self.by)

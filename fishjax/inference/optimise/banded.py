@@ -162,9 +162,11 @@ def _invert(matrix: Any) -> tuple[Any, tuple[Scalar, Scalar]]:
     A large block gives the log of its determinant, which might overflow.
     """
     if not isinstance(matrix, Small):
-        inverse, log_determinant, least = invert(matrix)
-        return inverse, (log_determinant, least)
-    swept, span, determinant, least = matrix.mirrored(), range(matrix.shape[0]), 1.0, 1.0
+        inverse, log_determinant, smallest = invert(matrix)
+        return inverse, (log_determinant, smallest)
+    swept, span = matrix.mirrored(), range(matrix.shape[0])
+    determinant: Any = 1.0
+    least: Any = 1.0
     for k in span:
         scale, signed = jax.lax.stop_gradient((jnp.abs(matrix[k, k]) + 1e-300, swept[k, k]))
         pivot = jnp.where(jnp.abs(signed) > _SINGULAR * scale, jnp.abs(swept[k, k]), _SINGULAR * scale)

@@ -80,7 +80,7 @@ def _jacobi(matrix: Matrix) -> tuple[Array, Matrix]:
         return (turned(turned(rotated).T), turned(vectors)), None
 
     identity = np.eye(len(matrix))
-    pairs = identity[np.transpose(np.triu_indices(len(matrix), 1))]
+    pairs: Any = identity[np.transpose(np.triu_indices(len(matrix), 1))]
     rotated, vectors = jax.lax.fori_loop(
         0, _SWEEPS, lambda _, state: jax.lax.scan(rotate, state, pairs)[0], (matrix, identity)
     )

@@ -26,7 +26,7 @@ from fishjax.inference.optimise.optimum import (
 )
 from fishjax.inference.optimise.tuning import tuning_of, with_tuning
 from fishjax.options import checked_count, checked_seed
-from fishjax.runtime.compiling import compiled, unoptimised
+from fishjax.runtime.compiling import compiled, lightly_optimised, unoptimised
 
 _FEW_STARTS = 8
 
@@ -115,7 +115,8 @@ def _report(problem: Problem, optimum: Optimum) -> dict[str, Any]:
 
 def _fit_in_stages(problem: Problem, seed: np.ndarray, search: Search) -> dict[str, Any]:
     brief = "search" in problem.model.brief_stages and (search.starts or 1) <= _FEW_STARTS
-    return _brief_report(problem, (_brief_search if brief else _search)(problem, seed, search), search)
+    program = (_brief_search_of_chain if problem.model.chain else _brief_search) if brief else _search
+    return _brief_report(problem, program(problem, seed, search), search)
 
 
 @compiled
@@ -126,6 +127,12 @@ def _search(problem: Problem, seed: np.ndarray, search: Search) -> Point:
 @compiled
 @unoptimised
 def _brief_search(problem: Problem, seed: np.ndarray, search: Search) -> Point:
+    return best_point(problem, jax.random.key(seed), search)
+
+
+@compiled
+@lightly_optimised
+def _brief_search_of_chain(problem: Problem, seed: np.ndarray, search: Search) -> Point:
     return best_point(problem, jax.random.key(seed), search)
 
 

@@ -18,7 +18,7 @@ from fishjax.io.stock.fleet_tables import with_fleets
 from fishjax.io.stock.index_points import cvs, usable_points
 from fishjax.io.stock.record import Stock as Stock
 from fishjax.io.stock.surveys import Survey, find_surveys, survey_column
-from fishjax.io.stock.timed import Timed
+from fishjax.io.stock.timed import Series, Timed
 from fishjax.io.stock.timing import dated, note_fractions, other_times, whole_years, with_year
 from fishjax.io.wording import column_option, listed, no_effect, option, quoted
 
@@ -206,7 +206,8 @@ def _stock(tables: dict[str, Table], choices: _Choices) -> Stock:
     surveys = _chosen(beside, found, choices)
     errors = find_errors(tables["se"], list(found), list(surveys), choices.pairing) if "se" in tables else {}
 
-    years, indices = catches.years, {}
+    years = catches.years
+    indices: dict[str, Series] = {}
     index, cv = np.full((2, len(surveys), len(years)), np.nan)
     for name, survey in surveys.items():
         survey = _usable(name, survey, None if any_times else years, choices)

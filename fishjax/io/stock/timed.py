@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -28,9 +29,7 @@ class Series(Record):
     stdevfac: Float[np.ndarray, " value"]
 
     @classmethod
-    def of(
-        cls, time: np.ndarray, value: np.ndarray, *, duration: object = 0.0, stdevfac: object = 1.0
-    ) -> "Series":
+    def of(cls, time: np.ndarray, value: np.ndarray, *, duration: Any = 0.0, stdevfac: Any = 1.0) -> "Series":
         """Whatever is missing or 0 is left out."""
         kept = np.flatnonzero(value > 0)
         kept = kept[np.argsort(time[kept], kind="stable")]

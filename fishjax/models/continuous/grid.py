@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 import equinox as eqx
 import jax
@@ -112,7 +113,7 @@ class Grid(eqx.Module):
         )
 
     @property
-    def points(self) -> np.ndarray:
+    def points(self) -> Any:
         return np.arange(len(self.covered))
 
     @property
@@ -159,7 +160,7 @@ class Grid(eqx.Module):
     def spread(self, *values: Points) -> tuple[Points, ...]:
         """What stands at the last point of each catch, at all of its points, and 0 elsewhere."""
 
-        def back(later: tuple[Array, ...], point: tuple[Array, ...]) -> tuple[tuple[Array, ...], ...]:
+        def back(later: tuple[Array, ...], point: tuple[Array, ...]) -> tuple[Any, Any]:
             return (tuple(own + point[0] * each for own, each in zip(point[1:], later, strict=True)),) * 2
 
         points = 1.0 * self.continues, *(jnp.where(self.closes, each, 0.0) for each in values)

@@ -100,7 +100,7 @@ def guided_paths(joint: Joint, sketch: Sketch, z_x: Points, z_f: Points) -> tupl
     pushes = [lean[1] + spread * z for lean, spread, z in zip(leans, spreads, (z_x, z_f), strict=True)]
     pushes[1] += first * FIRST_MEAN * leans[1][0] / FIRST_SD**2
 
-    def advance(state: tuple[Array, ...], point: Any) -> tuple[tuple[Array, ...], tuple[Array, Array]]:
+    def advance(state: Any, point: Any) -> tuple[Any, tuple[Array, Array]]:
         near, (for_x, for_f), push, season, moves, per_total, share, continues = point
         dx, df, excess = state[0] - near[0], state[1] - near[1], state[2]
         df += push[1] - (for_f @ Small.column([dx, df, excess]))[0, 0]

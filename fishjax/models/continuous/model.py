@@ -203,8 +203,10 @@ class ContinuousProduction(ContinuousOutputs, KnowsCurvature):
         )
         errors = [jax.tree.map(lambda each, i=i: each[i], of_index) for i in range(len(data.surveys))]
         return {
-            name: Observations(*map(jnp.exp, pair), each.value, each.log_density, each.used, data.years)
-            for name, pair, each in zip(self.sources, logs, [*errors, of_catch], strict=True)
+            name: Observations(
+                jnp.exp(seen), jnp.exp(fitted), each.value, each.log_density, each.used, data.years
+            )
+            for name, (seen, fitted), each in zip(self.sources, logs, [*errors, of_catch], strict=True)
         }
 
     def simulate(self, key: PRNGKeyArray, params: Params) -> Self:

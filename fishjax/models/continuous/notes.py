@@ -1,5 +1,7 @@
 """Refusals of data that the continuous-time model cannot fit, and remarks on its results."""
 
+from typing import Any
+
 import numpy as np
 
 from fishjax.contract.results import Posterior, Result
@@ -46,24 +48,18 @@ def on_result(result: Result, model: ContinuousOutputs) -> list[str]:
     return [*_on_reference_points(result, model), *_on_precision(result), *_on_catches(model)]
 
 
-def invalid_share(result: Result) -> float:
-    """Of a posterior's draws whose stochastic reference points are not valid. For a fit, 0 or 1."""
-    return float(1 - np.mean(_corrections(result)[1]))
-
-
 def _corrections(result: Result) -> tuple[np.ndarray, np.ndarray]:
     values = result.draws if isinstance(result, Posterior) else result.summary()["value"]
-    plain = [np.asarray(values[f"{name}_deterministic"]) for name in equations.ReferencePoints._fields]
-    corrected, valid = equations.stochastic_points(
-        equations.ReferencePoints(*plain), np.asarray(values["n"]), np.asarray(values["sdb"])
-    )
+    plain: Any = [np.asarray(values[f"{name}_deterministic"]) for name in equations.ReferencePoints._fields]
+    shape_and_noise: Any = np.asarray(values["n"]), np.asarray(values["sdb"])
+    corrected, valid = equations.stochastic_points(equations.ReferencePoints(*plain), *shape_and_noise)
     return np.divide(corrected, plain) - 1, np.asarray(valid)
 
 
 def _on_reference_points(result: Result, model: ContinuousOutputs) -> list[str]:
     if not model.stochastic:
         return []
-    if (share := invalid_share(result)) > _NOTABLE_SHARE:
+    if (share := 1 - np.mean(_corrections(result)[1])) > _NOTABLE_SHARE:
         where = f" in {share:.0%} of the draws" if isinstance(result, Posterior) else ""
         return [
             f"The stochastic reference points are not valid{where}: the process noise is too large for this "
