@@ -145,8 +145,13 @@ def test_a_source_called_total_leaves_the_total_of_a_profile_alone():
 
 
 def test_a_sound_stock_passes_and_planted_faults_do_not(found):
-    assert set(found.verdicts["verdict"]) == {"pass"}
-    assert np.median([diagnosed(seed=seed).mase["long"] for seed in range(1, 8)]) < 1
+    """Two verdicts are tests at the 5% level, so they are held to that rate, and not to a clean sheet."""
+    sound = [found, *(diagnosed(seed=seed) for seed in range(1, 8))]
+    alarms = sum(each.verdicts["verdict"] != "pass" for each in sound)
+    by_chance = ["clean residuals", "hindcast skill"]
+    assert alarms[by_chance].max() <= stats.binom.ppf(0.99, len(sound), verdicts.SIGNIFICANCE)
+    assert not alarms.drop(by_chance).any()
+    assert np.median([each.mase["long"] for each in sound]) < 1
     for fault in ({"unreported": 2.0}, {"drift": -0.3}):
         verdict = diagnosed(**fault).verdicts["verdict"]
         assert set(verdict[["no retrospective pattern", "clean residuals", "hindcast skill"]]) == {"fail"}
