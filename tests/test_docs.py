@@ -58,6 +58,7 @@ liberty <- function(...) unlist(fj$read_tags(cbind(fish, ...))$years_at_liberty$
 dates <- as.Date(c("2004-01-01", "2004-01-01", NA, "2008-01-01"))
 stopifnot(all.equal(liberty(release_date = as.Date("2000-01-01"), recapture_date = dates), c(4, 8)))
 stopifnot(all.equal(liberty(dt = as.difftime(c(1, 1, NA, 2) * 1461 / 7, units = "weeks")), c(4, 8)))
+stopifnot(grepl("row 2:", fj$read_tags(cbind(fish, dt = 1))$notes[[1]]))
 unsure <- cbind(cod[c("year", "cpue")], used = c(NA, rep(TRUE, 15)))
 stopifnot(grepl("used", tryCatch(fj$read_stock(cod[1:2], unsure), error = conditionMessage)))
 """

@@ -14,6 +14,7 @@ from fishjax.cli.spec import Analysis
 from fishjax.errors import InputError
 from fishjax.report import terminal
 from fishjax.report.folder import slug
+from fishjax.runtime.keeping import keeping
 
 Kept = TypeVar("Kept")
 
@@ -48,7 +49,8 @@ class Stages:
         """A dataclass that follows from the last result. Its `known` fields are not stored again."""
 
         def fields() -> dict[str, Any]:
-            found = compute()
+            with keeping(lambda part, run: self._once(f"{name} ({part})", self._of_follow_ups, run)):
+                found = compute()
             names = [each.name for each in dataclasses.fields(found) if each.name not in known]
             return {name: getattr(found, name) for name in names}
 

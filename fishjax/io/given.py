@@ -3,7 +3,8 @@
 import os
 import warnings
 from collections.abc import Callable, Mapping
-from inspect import signature
+from inspect import currentframe, signature
+from traceback import walk_stack
 from typing import Any, TypeVar
 
 import pandas as pd
@@ -32,5 +33,13 @@ def as_read(given: Any, kind: type[Data], reader: Callable[..., Data]) -> Data:
         raise InputError(f"{expected}, but that call would fail: {error}.") from None
     data = reader(*tables, **named)
     for note in getattr(data, "notes", ()):
-        warnings.warn(note, stacklevel=3)
+        warnings.warn(note, stacklevel=_level_of_caller())
     return data
+
+
+def _level_of_caller() -> int:
+    """So that a warning shows the user's line, and not one of Equinox's."""
+    packages = (
+        str(frame.f_globals.get("__name__")).partition(".")[0] for frame, _ in walk_stack(currentframe())
+    )
+    return next((level for level, name in enumerate(packages) if name not in ("fishjax", "equinox")), 1)

@@ -11,7 +11,6 @@ function(restore, plain) {
   }
   to_python <- function(x, convert = FALSE) {
     kinds <- Filter(Negate(is.null), lapply(x, kind_of))
-    if (length(kinds) == 0) return(usual(x, convert))
     for (name in names(kinds)) x[[name]] <- as.numeric(x[[name]], units = "days")
     frame <- usual(x, convert)
     restore(frame, kinds)

@@ -19,8 +19,9 @@ def connect() -> None:
 
 
 def restore(frame: pd.DataFrame, kinds: Mapping[str, str]) -> None:
-    """Give back their types to the columns that R sent as numbers."""
-    for name, kind in kinds.items():
+    """Give back their types to columns that R sent as numbers. Messages will count rows as R does."""
+    frame.attrs["first_row"] = 1
+    for name, kind in dict(kinds).items():
         if kind == "logical":
             frame[name] = frame[name].map({1.0: True, 0.0: False}).astype(object)
         else:

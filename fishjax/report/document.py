@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 import fishjax as fj
+from fishjax.io.wording import listed
 from fishjax.report import records
 from fishjax.report.records import Record
 from fishjax.report.section import Section
@@ -175,6 +176,16 @@ class Report:
         result = dict(self.results).get(self.lead.title)
         is_stock = glossary.is_assessment(getattr(result, "model", None))
         return list(self.lead.figures)[: _FRONT_FIGURES if is_stock else 1]
+
+    @property
+    def reservations(self) -> list[str]:
+        """What a lone assessment's "converged" does not vouch for."""
+        result = dict(self.results).get(self.lead.title) if self.lead else None
+        if not (self.key_figures and result):
+            return []
+        defaults = [name for name in glossary.main_quantities(result) if name in result.default_priors]
+        said = [f"It rests on default priors for {listed(defaults)}."] if defaults else []
+        return said + ["No diagnostics were run."] * all("diagnostics" not in fit for fit in self.fits)
 
     @property
     def converged(self) -> bool:

@@ -39,7 +39,11 @@ def print_report(report: Report, *, verbose: bool = False, next_steps: Sequence[
     if lead and lead.heading and lead.heading.lower() not in report.title.lower():
         _say(console, lead.heading)
     if report.fits:
-        _say(console, report.status, "bold" if report.converged else "bold yellow")
+        _say(
+            console,
+            " ".join([report.status, *report.reservations]),
+            "bold" if report.converged else "bold yellow",
+        )
     hidden = [] if verbose else [each for each in report.sections if each.is_minor]
     for warning in [*(lead.warnings if lead else ()), *report.cautions, *_warnings_of(hidden)]:
         _say(console, f"! {warning}", "yellow")
@@ -76,7 +80,13 @@ def _warnings_of(sections: Sequence[Section]) -> list[str]:
     for section in sections:
         for warning in section.warnings:
             titles[warning].append(section.title)
-    return [f"{listed(each, most=6)}: {warning}" for warning, each in titles.items()]
+    return [f"{listed(map(_unpunctuated, each), most=6)}: {warning}" for warning, each in titles.items()]
+
+
+def _unpunctuated(title: str) -> str:
+    """For a list, "fabens: F" as "fabens (F)"."""
+    name, _, group = title.partition(": ")
+    return f"{name} ({group})" if group else name
 
 
 def _say(console: Console, text: str, style: str = "") -> None:

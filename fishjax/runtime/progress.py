@@ -24,6 +24,7 @@ from typing import TextIO
 PATIENCE = 2.0  # seconds
 _TICK = 0.2
 _BAR = 20
+_ECHO = "^C"  # which a terminal adds to the line on an interruption
 
 
 @dataclass(eq=False)
@@ -129,9 +130,10 @@ def _live_line() -> str:
     counted = [each for each in _open if each.total]
     slow = [each for each in counted if each.is_due()]
     figures = f" ({_clock(time.monotonic() - _open[0].began)})" + (f" {slow[-1].bar()}" if slow else "")
-    width = shutil.get_terminal_size().columns - 1  # A line that wrapped could not be wiped.
-    path, room = _path(_open) or "Working", max(width - len(figures), 12)
-    return f"{path if len(path) <= room else '...' + path[3 - room :]}{figures}"[:width]
+    width = shutil.get_terminal_size().columns - 1 - len(_ECHO)  # A line that wrapped could not be wiped.
+    room = max(width - len(figures), 12)
+    paths = [_path(_open[first:]) for first in range(len(_open)) if _open[first].label] or ["Working"]
+    return f"{next((path for path in paths if len(path) <= room), paths[-1][:room])}{figures}"[:width]
 
 
 def _clock(seconds: float) -> str:
@@ -142,7 +144,7 @@ def _clock(seconds: float) -> str:
 def _replace_line(line: str) -> None:
     global _on_screen
     if line != _on_screen:
-        _write(f"\r{line:<{len(_on_screen)}}" + ("" if line else "\r"))
+        _write(f"\r{line:<{len(_on_screen)}}" + ("" if line else " " * len(_ECHO) + "\r"))
         _on_screen = line
 
 

@@ -84,3 +84,25 @@ def test_bad_advice_is_refused_before_any_fit(analysis, capsys, text, message):
     analysis.write_text(text)
     assert main(["run", analysis]) == 2
     assert message in " ".join(capsys.readouterr().err.split())
+
+
+@pytest.mark.long
+def test_an_interrupted_diagnosis_of_a_posterior_keeps_each_peel(analysis, capsys, monkeypatch):
+    from fishjax.analysis.diagnostics import refits
+
+    command = ["production", *(analysis.parent / f"{name}.csv" for name in ("catch", "index"))]
+    command += ["--method", "grid", "--diagnose", "--json"]
+    assert main(command) == 0
+    whole, done, refit = json.loads(capsys.readouterr().out), [], refits._posterior_after
+
+    def stop_once_at_the_third(cut, *rest):
+        done.append(cut)
+        if len(done) == 3:
+            raise KeyboardInterrupt
+        return refit(cut, *rest)
+
+    monkeypatch.setattr(refits, "_posterior_after", stop_once_at_the_third)
+    monkeypatch.setattr(Report, "add_section", lambda report, section, _: report.sections.append(section))
+    assert [main([*command, "--out", analysis.parent / "out"]) for _ in range(2)] == [130, 0]
+    assert len(done) == len(set(done)) + 1
+    assert json.loads(capsys.readouterr().out) == whole

@@ -73,5 +73,25 @@ def test_a_model_reads_its_tables_and_passes_on_the_readers_notes(tmp_path):
     catch, index = stock.tables()
     catch.to_csv(tmp_path / "catch.csv", index=False)
     assert fj.fit(fj.Production([tmp_path / "catch.csv", index])).nll == pytest.approx(stock.fit().nll)
-    with pytest.warns(UserWarning, match="1991-2020"):
+    with pytest.warns(UserWarning, match="1991-2020") as warned:
         fj.Production({"catch": catch, "index": index, "years": (1991, None)})
+    assert warned[0].filename == __file__
+
+
+@pytest.mark.parametrize(
+    ("header", "unit"),
+    [("Landings (t)", "t"), ("Catch..kg.", "kg"), ("catch in tonnes", "tonnes")]
+    + [(header, "catch units") for header in ("catch", "Catch (1000 t)", "Catch (thousand tonnes)")],
+)
+def test_the_catchs_unit_is_shown_only_where_its_header_is_plain(header, unit):
+    catch, index = stock.tables()
+    model = stock.model(catch.rename(columns={"catch": header}), index)
+    assert f"yield ({unit} a year)" in " ".join(repr(replace(stock.fit(), model=model)).split())
+
+
+def test_the_first_screen_admits_default_priors_and_no_diagnostics():
+    report = Report(title="", seed=0)
+    record = report.add_result(replace(stock.posterior(), default_priors=("K",)), leads=True)
+    assert report.reservations == ["It rests on default priors for K.", "No diagnostics were run."]
+    record["diagnostics"] = {}
+    assert len(report.reservations) == 1

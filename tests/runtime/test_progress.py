@@ -49,7 +49,7 @@ def test_a_terminal_gets_a_bar_unasked_which_is_wiped_at_the_end(impatient, monk
             time.sleep(0.02)
     *_, last, wiped, rest = screen.getvalue().split("\r")
     assert last.startswith("Sampling (0:") and "[#####---------------] 25%, 0:" in last
-    assert (wiped, rest) == (" " * len(last.rstrip()), "")
+    assert (wiped, rest) == (" " * len(f"{last.rstrip()}^C"), "")
 
 
 def test_progress_can_be_turned_off_or_demanded(impatient, capsys, monkeypatch):
@@ -62,3 +62,9 @@ def test_progress_can_be_turned_off_or_demanded(impatient, capsys, monkeypatch):
     with stage("Refitting", show=True):
         pass
     assert capsys.readouterr().err == "Refitting ...\n"
+
+
+def test_a_narrow_terminal_drops_the_outer_stages_whole(monkeypatch):
+    monkeypatch.setenv("COLUMNS", "40")
+    with stage("Diagnosing"), stage("Refitting"), stage("Peel to 2019"):
+        assert progress._live_line().startswith("Refitting > Peel to 2019 (")

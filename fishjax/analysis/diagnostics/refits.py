@@ -8,6 +8,7 @@ from __future__ import annotations
 from collections import OrderedDict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -30,6 +31,7 @@ from fishjax.inference.optimise.optimum import LARGE, Search, find_optimum
 from fishjax.inference.optimise.verdict import Status
 from fishjax.runtime.compiling import compiled
 from fishjax.runtime.execution import execute
+from fishjax.runtime.keeping import kept
 from fishjax.runtime.per_run import PerRun
 from fishjax.runtime.progress import stage
 from fishjax.runtime.tiles import Columns, Job
@@ -148,26 +150,27 @@ def refit_posterior(result: Result, cuts: list[Cut], seed: np.ndarray) -> Refits
     refits = {}
     with stage("Refitting", total=len(cuts)) as advance:
         for cut in cuts:
-            with stage(cut.in_words(result.model)):
-                refits[cut] = _posterior_after(cut, result, seed)
+            with stage(name := cut.in_words(result.model)):
+                refits[cut] = Refit(**kept(name, partial(_posterior_after, cut, result, seed)))
             advance()
     return Refits(refits)
 
 
-def _posterior_after(cut: Cut, result: Result, seed: np.ndarray) -> Refit:
+def _posterior_after(cut: Cut, result: Result, seed: np.ndarray) -> dict[str, Any]:
+    """The fields of its `Refit`."""
     settings, lapsed = settings_of(result), lapsed_priors(result, cut)
     settings["priors"] = {n: p for n, p in settings["priors"].items() if n not in lapsed}
     found = rerun(result, _cut(result.model, Cut(*map(np.asarray, cut))), settings, int(seed))
     observations = observations_of(found)
-    return Refit(
-        problem="" if found.converged else found.problems[0],
-        values=found.summary()["value"].to_dict(),
-        series={
+    return {
+        "problem": "" if found.converged else found.problems[0],
+        "values": found.summary()["value"].to_dict(),
+        "series": {
             n: found.series(peeled_series(found.model, n))["value"].to_numpy() for n in tracked_series(result)
         },
-        predicted={source: np.median(each.predicted, axis=0) for source, each in observations.items()},
-        n={source: int(each.used[0].sum()) for source, each in observations.items()},
-    )
+        "predicted": {source: np.median(each.predicted, axis=0) for source, each in observations.items()},
+        "n": {source: int(each.used[0].sum()) for source, each in observations.items()},
+    }
 
 
 def judged_series(result: Result) -> tuple[str, ...]:

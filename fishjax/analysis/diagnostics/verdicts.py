@@ -20,6 +20,13 @@ _SAME_OPTIMUM = 1e-3  # in negative log-likelihood
 _LARGEST_R_HAT = 1.01
 _FEWEST_HINDCASTS = 3
 _LARGEST_SD = 1.0  # of a log, in a year. ICES asks for plausible values, and names no figure
+_ACCURACY = {
+    "grid_error": "probabilities good to {:.2g}",
+    "r_hat": "R-hat {:.3f}",
+    "ess": "{:,.0f} effective draws",
+    "ess_tail": "{:,.0f} in the tails",
+    "divergences": "{:.0f} divergences",
+}
 
 Line = tuple[bool | None, str]
 """Whether a check passed, or None where it does not apply, and its figure."""
@@ -47,8 +54,9 @@ def table(lines: list[Line]) -> pd.DataFrame:
 def converged(result: Result) -> Line:
     if not result.converged:
         return False, result.problems[0]
-    figures = [f"{name} {value:.4g}" for name, value in getattr(result, "diagnostics", {}).items()]
-    return True, ", ".join(figures) or "no problem found"
+    figures = getattr(result, "diagnostics", {})
+    said = [words.format(figures[name]) for name, words in _ACCURACY.items() if name in figures]
+    return True, ", ".join(said) or "no problem found"
 
 
 def finite_errors(result: Result) -> Line:

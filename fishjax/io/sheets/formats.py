@@ -87,7 +87,9 @@ def read_frame(name: str, frame: pd.DataFrame) -> Sheet:
     """A DataFrame's rows keep their labels if these are distinct integers, and otherwise count from 0."""
     require_table_within(len(frame), len(frame.columns), name)
     labelled = pd.api.types.is_integer_dtype(frame.index) and frame.index.is_unique
-    numbers = frame.index.tolist() if labelled else range(len(frame))
+    numbers = frame.index.tolist() if labelled else list(range(len(frame)))
+    if frame.attrs.get("first_row") == 1 and numbers == list(range(len(frame))):  # it came from R
+        numbers = [number + 1 for number in numbers]
     if any(level is not None and level not in frame.columns for level in frame.index.names):
         frame = frame.reset_index(allow_duplicates=True)
     elif not isinstance(frame.index, pd.MultiIndex) and not frame.index.equals(pd.RangeIndex(len(frame))):

@@ -24,6 +24,11 @@ _UNLANDED = _words("discard discards discarded descartes rejets unallocated unre
 _SHARES = _words("rate ratio % percent pct proportion prop fraction share survival mortality")
 _NOT_REMOVALS = _words("ssb biomass abundance recruitment recruits f price value advice advised length age")
 _AMOUNTS = _words("t mt kt kg g lb lbs ton tons tonne tonnes 000 1000 n number numbers")
+_WITH_WEIGHT = re.compile(
+    r"(?:(?:total|catch|catches|landings|discards|removals|yield|in)[ _.,(\[]+)+"
+    r"(?P<unit>t|mt|kt|kg|lbs?|tons|tonnes)[.)\]]?",
+    re.IGNORECASE,
+)
 # Only names that are plainly of fleets are added up unasked: others may be versions, or species.
 _FLEETS = _words(
     "fleet fleets fishery gear metier sector country other others misc trawl trawls trawler trawlers "
@@ -202,3 +207,9 @@ def _adds_up(table: Table, total: str, parts: list[str]) -> bool:
         np.nansum(each, axis=0), whole, rtol=0.01, atol=len(parts) / 2 * (np.nanmedian(whole) > 50)
     )
     return bool(known.any() and close[known].mean() >= 0.9)
+
+
+def stated_unit(columns: list[str]) -> str | None:
+    """The weight that every header plainly states. Any other word or digit might be a multiplier."""
+    units = {(match := _WITH_WEIGHT.fullmatch(header)) and match["unit"] for header in columns}
+    return units.pop() if len(units) == 1 else None

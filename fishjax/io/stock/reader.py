@@ -11,7 +11,7 @@ from fishjax.errors import InputError, require_known
 from fishjax.io.sheets.layout import as_text, clean
 from fishjax.io.sheets.table import FileOptions, Source, Table, read_table, require_mapped
 from fishjax.io.stock import intervals
-from fishjax.io.stock.catch_columns import catch_columns
+from fishjax.io.stock.catch_columns import catch_columns, stated_unit
 from fishjax.io.stock.catches import YEARS_OPTION
 from fishjax.io.stock.errors_table import find_errors
 from fishjax.io.stock.fleet_tables import with_fleets
@@ -233,6 +233,7 @@ def _stock(tables: dict[str, Table], choices: _Choices) -> Stock:
         index=index[: len(indices)],
         cv=cv[: len(indices)],
         timed=timed,
+        catch_unit=stated_unit(columns),
         notes=tuple(note for note in notes if not (choices.continuous and "yearly model" in note.lower())),
     )
 

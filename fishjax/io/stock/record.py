@@ -24,6 +24,7 @@ class Stock(Record):
         cv: NaN where none was given. A survey has one for all its values or for none.
         timed: The same data at their own times. Where they do not suit a yearly model, the arrays above
             hold only what fits into whole years.
+        catch_unit: As the header states it, if it does.
     """
 
     years: Int[np.ndarray, " year"]
@@ -32,6 +33,7 @@ class Stock(Record):
     index: Float[np.ndarray, "survey year"]
     cv: Float[np.ndarray, "survey year"]
     timed: Timed | None = None
+    catch_unit: str | None = None
 
     def __repr__(self) -> str:
         counts = (f"{name} ({len(each.value)})" for name, each in self.in_time().indices.items())

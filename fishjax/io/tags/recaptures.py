@@ -111,7 +111,7 @@ def read_tags(source: Source, **options: Unpack[FileOptions]) -> Tags:
         table.note(f"{table.name}: most fish shrank from {first} to {second}. Are the two columns swapped?")
     season = _season(table, years[complete])
     labels = _labels(table)
-    table.note_unused(_headers_read(table), " They serve only to group the fish.")
+    table.note_unused(_headers_read(table), " They can only group the fish.")
     return Tags(
         release_length=release,
         recapture_length=recapture,

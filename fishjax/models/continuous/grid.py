@@ -48,9 +48,10 @@ class Grid(eqx.Module):
     index_scale: Float[Array, "survey point"]
     surveys: tuple[str, ...] = eqx.field(static=True)
     steps: int = eqx.field(static=True)
+    catch_unit: str | None = eqx.field(static=True, default=None)
 
     @classmethod
-    def of(cls, data: Timed, steps: int) -> Grid:
+    def of(cls, data: Timed, steps: int, catch_unit: str | None = None) -> Grid:
         catch, indices = data.catch, list(data.indices.values())
         first_year = int(min(each.time.min() for each in [catch, *indices]) + SLACK)
         opens, stops = (_at_or_after(time - first_year, steps) for time in (catch.time, catch.end))
@@ -82,7 +83,7 @@ class Grid(eqx.Module):
             "log_index": by_survey([np.log(each.value) for each in indices]),
             "index_scale": by_survey([np.log(each.stdevfac) for each in indices]),
         }
-        return cls(**jax.device_put(arrays), surveys=tuple(data.indices), steps=steps)
+        return cls(**jax.device_put(arrays), surveys=tuple(data.indices), steps=steps, catch_unit=catch_unit)
 
     @classmethod
     def so_far(cls, data: DataSoFar, steps: int, index_steps: ArrayLike) -> Grid:

@@ -81,10 +81,11 @@ class ContinuousProduction(ContinuousOutputs, KnowsCurvature):
     ) -> None:
         require_known(shape, SHAPES, "shape")
         require_known(reference_points, ("stochastic", "deterministic"), "kind of reference points")
-        data = as_read(stock, Stock, _read).in_time()
+        stock = as_read(stock, Stock, _read)
+        data = stock.in_time()
         notes.require_enough(data)
         steps = steps_for(data.catch) if steps_per_year is None else steps_per_year
-        self.data = Grid.of(data, checked_count(steps, "steps_per_year", most=1000))
+        self.data = Grid.of(data, checked_count(steps, "steps_per_year", most=1000), stock.catch_unit)
         self.seasons = notes.checked_seasons(seasons, data.catch, self.data.steps)
         self.held_n = jnp.asarray(np.float64(SHAPES[shape] or np.nan))
         self.stochastic = jnp.asarray(np.bool_(reference_points == "stochastic"))

@@ -30,6 +30,7 @@ class StockData(eqx.Module):
     cv: Float[Array, "survey year"]
     """0 where none was given."""
     surveys: tuple[str, ...] = eqx.field(static=True)
+    catch_unit: str | None = eqx.field(static=True, default=None)
 
     @classmethod
     def of(cls, stock: Stock, pad: Callable[[int], int] = padded_length) -> StockData:
@@ -50,6 +51,7 @@ class StockData(eqx.Module):
             log_index=padded(np.log(np.where(observed, stock.index, 1.0))),
             cv=padded(np.where(observed, np.nan_to_num(stock.cv), 0.0)),
             surveys=tuple(stock.surveys),
+            catch_unit=stock.catch_unit,
         )
 
     @classmethod
@@ -66,6 +68,7 @@ class StockData(eqx.Module):
             years=np.array(years),
             catch=np.asarray(self.catch)[: len(years)],
             surveys=self.surveys,
+            catch_unit=self.catch_unit,
             index=np.where(observed, np.exp(self.log_index), np.nan)[:, : len(years)],
             cv=np.where(np.asarray(self.cv) > 0, self.cv, np.nan)[:, : len(years)],
         )

@@ -12,16 +12,10 @@ from matplotlib.ticker import MaxNLocator
 
 from fishjax.analysis.diagnostics import Diagnostics
 from fishjax.contract.assessment import peeled_series
+from fishjax.report.plots.assessment import label
+from fishjax.report.plots.indices import log_upwards
 from fishjax.report.plots.style import BLACK, BLUE, GREY, RED, amount_upwards, band, literal, panels
 
-_SERIES = {
-    "biomass": "Biomass (catch units)",
-    "harvest_rate": "Harvest rate (per year)",
-    "B_Bmsy": "B / Bmsy",
-    "F_Fmsy": "F / Fmsy",
-    "SSB": "Spawners",
-    "F": "F (per year)",
-}
 _MOST_POINTS = 5000
 
 
@@ -47,10 +41,10 @@ def retrospective(diagnostics: Diagnostics) -> Figure:
         band(ax, whole, colour=BLACK, label="All data")
         for _, peel in diagnostics.retrospective.drop(index=0, level="peel").groupby("peel"):
             years, settled = peel.index.get_level_values("year"), peel["converged"].all()
-            label = f"To {years[-1]}" + ("" if settled else ", not converged")
-            ax.plot(years, peel[name], "-" if settled else ":", marker="o", markevery=[-1], ms=4, label=label)
+            words = f"To {years[-1]}" + ("" if settled else ", not converged")
+            ax.plot(years, peel[name], "-" if settled else ":", marker="o", markevery=[-1], ms=4, label=words)
         settled = diagnostics.retrospective.loc[diagnostics.retrospective["converged"], name]
-        amount_upwards(ax, _SERIES.get(name, name), largest=settled.max())
+        amount_upwards(ax, label(diagnostics.result, name), largest=settled.max())
         ax.set_title(f"Mohn's rho = {rho:z.2f}")
         _by_year(ax)
     axes[0].legend(frameon=False, fontsize="x-small")
@@ -94,11 +88,11 @@ def profiles(diagnostics: Diagnostics) -> Figure:
     for ax, (name, table) in zip(axes, by_quantity, strict=True):
         rises = table.droplevel("quantity").sort_index() - table.min()
         for position, source in enumerate(varying):
-            label = "Priors, penalties and process" if source == "rest" else literal(source)
-            ax.plot(rises[source], ["-", "--", ":"][position // 8 % 3], linewidth=1.2, label=label)
+            words = "Priors, penalties and process" if source == "rest" else literal(source)
+            ax.plot(rises[source], ["-", "--", ":"][position // 8 % 3], linewidth=1.2, label=words)
         ax.plot(rises["total"], color=GREY, linewidth=4, alpha=0.5, zorder=1, label="Total")
         ax.axhline(1.92, color=GREY, linewidth=0.7, linestyle="--")  # the 95% interval
-        ax.set(xlabel=literal(name), ylabel="Rise in negative log-likelihood")
+        ax.set(xlabel=label(diagnostics.result, name), ylabel="Rise in negative log-likelihood")
         ax.locator_params(axis="x", nbins=5)
         ax.set_ylim(0, min(ax.get_ylim()[1], 15))
     figure.legend(
@@ -123,6 +117,7 @@ def learning(diagnostics: Diagnostics) -> Figure:
             ax.set_xscale("log")
         ax.set_yticks([0, 1], ["Posterior", "Prior"])
         ax.set(ylim=(-0.7, 1.7), title=f"{literal(name)}: {row['bits']:.1f} bits")
+        ax.title.set_fontsize("medium")
     return figure
 
 
@@ -136,7 +131,7 @@ def predictive(diagnostics: Diagnostics) -> Figure:
         ax.set(ylabel="Observed", title=f"{literal(source)}: {coverage:.0%} inside")
         ax.title.set_fontsize("medium")
         if source in getattr(diagnostics.result.model, "index_sources", ()):
-            ax.set_yscale("log")
+            log_upwards(ax)
     return figure
 
 
@@ -156,4 +151,4 @@ def _along(ax: Axes, table: pd.DataFrame) -> pd.Series:
 
 def _by_year(ax: Axes) -> None:
     ax.set_xlabel("Year")
-    ax.xaxis.set_major_locator(MaxNLocator(5, integer=True))
+    ax.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator
 
@@ -33,14 +34,19 @@ def fits(result: Any) -> Figure:
             ax.plot(points["year"], points["predicted"], color=BLUE)
         ax.plot(points["year"], points["observed"], "o", color=BLACK, markersize=4)
         ax.set_title(literal(survey), fontsize="medium")
-        low, high = ax.dataLim.minposy / 1.3, ax.dataLim.ymax * 1.3
-        ax.set(ylabel="Index (log scale)", ylim=(low, high), yscale="log")
-        steps = (1, 1.5, 2, 3, 5, 7) if high < 12 * low else (1, 2, 5) if high < 200 * low else (1,)
-        ax.yaxis.set_major_locator(LogLocator(subs=steps))
-        ax.yaxis.set_major_formatter(FuncFormatter(tick))
-        ax.minorticks_off()
+        log_upwards(ax)
         years_across(ax)
     return figure
+
+
+def log_upwards(ax: Axes) -> None:
+    """An index's axis, with plain numbers."""
+    low, high = ax.dataLim.minposy / 1.3, ax.dataLim.ymax * 1.3
+    ax.set(ylabel="Index (log scale)", ylim=(low, high), yscale="log")
+    steps = (1, 1.5, 2, 3, 5, 7) if high < 12 * low else (1, 2, 5) if high < 200 * low else (1,)
+    ax.yaxis.set_major_locator(LogLocator(subs=steps))
+    ax.yaxis.set_major_formatter(FuncFormatter(tick))
+    ax.minorticks_off()
 
 
 def residuals(result: Any) -> Figure:

@@ -23,6 +23,12 @@ _GROWTH = {
     "sd_K": "sd of K among fish (per year)",
     "sd_e": "sd of the error in length ({length})",
 }
+_MINOR = {
+    "q": "catchability: the index over the stock that it sees",
+    "sigma": "sd of the errors in the log index",
+    "sigma_process": "sd of the yearly errors in log biomass",
+    "harvest_rate": "the last year's catch over its biomass",
+}
 
 
 def is_assessment(model: Any) -> bool:
@@ -56,8 +62,10 @@ def method_title(result: Any) -> str:
 
 
 def catch_unit(model: Any) -> str:
-    """Only an age model's tables state their units."""
-    return "t" if getattr(getattr(model, "layout", None), "units_stated", False) else "catch units"
+    """As far as the model's tables stated it."""
+    if getattr(getattr(model, "layout", None), "units_stated", False):
+        return "t"
+    return getattr(getattr(model, "data", None), "catch_unit", None) or "catch units"
 
 
 def stock_unit(model: Any, weight: str | None = None) -> str:
@@ -111,3 +119,9 @@ def main_quantities(result: Any, *, length_unit: str | None = None) -> dict[str,
         meanings = {"Z": "total mortality (per year)"} if family_of(model) == "mortality" else {}
     reported = result.summary().index
     return {name: meaning for name, meaning in meanings.items() if name in reported}
+
+
+def minor_quantities(result: Any) -> dict[str, str]:
+    """The meanings of others, for a full table."""
+    names = result.summary().index if family_of(result.model) == "production" else []
+    return {name: meaning for name in names if (meaning := _MINOR.get(name.partition("[")[0]))}

@@ -21,7 +21,8 @@ def comparison_section(
     tables = {title: _shortened(study.table(group)) for group, title in titles.items()}
     if len(tests := study.tests()):
         tables[f"Likelihood-ratio tests that growth does not differ by {by}"] = tests
-    brief = {caption: table.loc[:, ~table.columns.str.match("sd_|nll")] for caption, table in tables.items()}
+    brief = tables if (best := _best(study)) is None or not study.groups else _by_group(study, best, by)
+    brief = {caption: table.loc[:, ~table.columns.str.match("sd_|nll")] for caption, table in brief.items()}
     if len(study.outliers):
         tables["Fish removed as outliers"] = study.outliers
     caption = "Linf expected from the longest fish (Froese-Binohlan is for cm, ± one standard error)"
@@ -29,6 +30,26 @@ def comparison_section(
     if max_length:
         brief[caption] = tables[caption]
     return Section(title="Growth", text=_headline(study, by), tables=tables, brief=brief)
+
+
+def _by_group(study: GrowthComparison, name: str, by: str) -> dict[str, pd.DataFrame]:
+    """Every model for all the fish, and then one model for each group."""
+    rows = pd.concat({group: _shortened(study.table(group)).loc[[name]] for group in study.groups})
+    rows = rows.droplevel(1).rename_axis(by).drop(columns=["aic", "weight"])
+    rows.insert(0, "fish", [fits[name].n for fits in study.groups.values()])
+    return {f"All {len(study.tags):,} fish": _shortened(study.table()), f"Each {by}, by {name}": rows}
+
+
+def _best(study: GrowthComparison) -> str | None:
+    """The model with the lowest AIC, or the only one that converged; none where Linf runs away."""
+    from fishjax.models.growth.comparison import why_no_Linf
+
+    table = study.table()
+    if why_no_Linf(study.fits):
+        return None
+    if table["aic"].count() > 1:
+        return table["aic"].idxmin()
+    return table["converged"].idxmax() if table["converged"].sum() == 1 else None
 
 
 def _shortened(table: pd.DataFrame) -> pd.DataFrame:
@@ -42,17 +63,11 @@ def _headline(study: GrowthComparison, by: str) -> list[str]:
     """The estimates of the model with the lowest AIC, or of the only one; or why there are none."""
     from fishjax.models.growth.comparison import why_no_Linf
 
-    table = study.table()
-    if doubt := why_no_Linf(study.fits):
-        return [doubt]
+    if (name := _best(study)) is None:
+        return list(filter(None, [why_no_Linf(study.fits)]))
+    table, opening = study.table(), f"By {name}"
     if table["aic"].count() > 1:
-        name = table["aic"].idxmin()
         opening = f"The lowest AIC is that of {name}, with a weight of {table.at[name, 'weight']:.2f}"
-    elif table["converged"].sum() == 1:
-        name = table["converged"].idxmax()
-        opening = f"By {name}"
-    else:
-        return []
     found = [f"{opening}: {each}" for each in findings(study.fits[name], length_unit=study.tags.length_unit)]
     if (p := study.tests()["p"].get(name)) is not None:
         verdict = "differs" if p < 0.05 else "is not shown to differ"

@@ -46,7 +46,7 @@ def result_section(result: Result, title: str, *, length_unit: str | None = None
         text=[*findings(result, length_unit=length_unit), _facts(result)],
         tables=tables,
         brief=brief,
-        meanings=meanings,
+        meanings=meanings | glossary.minor_quantities(result),
         details={name: result.series(name) for name in result.series_names},
     )
 
