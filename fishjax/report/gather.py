@@ -57,7 +57,9 @@ def gather(report: Report, named: list[tuple[str | None, Any]]) -> None:
         if isinstance(each, Result) and each not in labels:
             labels[each] = _unused(name or each.model.name, labels.values())
     if len(labels) > 1:
-        report.lead_with(comparison.comparison_section({label: each for each, label in labels.items()}))
+        runs = {label: each for each, label in labels.items()}
+        report.lead_with(comparison.comparison_section(runs))
+        report.headlines += comparison.headlines(runs)
     records = {
         each: report.add_result(each, title=label, leads=len(labels) == 1, is_minor=len(labels) > 1)
         for each, label in labels.items()

@@ -130,3 +130,15 @@ def test_settings_that_a_classical_method_cannot_use_are_named(tmp_path, capsys)
     output = json.loads(capsys.readouterr().out)
     assert "the seed" in output["notes"][0] and "do not apply to munro" in output["notes"][1]
     assert output["fits"][0]["expected_Linf"][0]["Linf"] == pytest.approx(76 / 0.95)
+
+
+def test_the_expected_Linf_is_the_same_length_in_any_stated_unit(run):
+    lengths = ["release_length", "recapture_length"]
+    in_mm = TABLE.drop(columns=lengths).join((10 * TABLE[lengths]).add_suffix(" (mm)"))
+    cm, mm = (
+        run("--model", "munro", "--max-length", longest, table=table)[1]["fits"][0]["expected_Linf"][1][
+            "Linf"
+        ]
+        for longest, table in (("76", TABLE), ("760", in_mm))
+    )
+    assert mm == pytest.approx(10 * cm)

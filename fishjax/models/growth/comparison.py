@@ -15,6 +15,7 @@ from fishjax.contract.results import Fit, Result
 from fishjax.errors import InputError
 from fishjax.inference.optimise.mle import fit
 from fishjax.io.given import as_read
+from fishjax.io.sheets.headers import MILLIMETRES
 from fishjax.io.sheets.table import Source
 from fishjax.io.tags.aged_fish import read_age_lengths
 from fishjax.io.tags.recaptures import Tags, read_tags
@@ -89,7 +90,8 @@ class GrowthComparison(Displayed):
     def expected_Linf(self, max_length: float | None = None) -> pd.DataFrame:
         """Two rules of thumb for Linf from the longest fish known: by default, the longest of these."""
         longest = max(self.tags.release_length.max(), self.tags.recapture_length.max())
-        return expected_Linf(longest if max_length is None else max_length)
+        in_cm = MILLIMETRES.get(self.tags.length_unit or "cm", 10.0) / 10
+        return expected_Linf(longest if max_length is None else max_length, in_cm)
 
     def _untested(self) -> list[str]:
         """A note for each group that keeps a model out of `tests`."""
@@ -171,14 +173,14 @@ def compare_growth(
     )
 
 
-def expected_Linf(max_length: float) -> pd.DataFrame:
+def expected_Linf(max_length: float, in_cm: float = 1.0) -> pd.DataFrame:
     """Pauly's (1978) Lmax / 0.95, and Froese & Binohlan's (2000) regression, ± one standard error.
 
-    The regression is for centimetres. It comes out 3.6% low in millimetres.
+    The regression is for centimetres, of which the unit of length has `in_cm`.
     """
     if not 0 < max_length < np.inf:
         raise InputError(f"The maximum length must be above 0, not {max_length}.")
-    regression = 10 ** (0.044 + 0.9841 * np.log10(max_length) + np.array([0, -0.074, 0.074]))
+    regression = 10 ** (0.044 + 0.9841 * np.log10(max_length * in_cm) + np.array([0, -0.074, 0.074])) / in_cm
     rows = {"Pauly": [max_length / 0.95, np.nan, np.nan], "Froese-Binohlan": regression}
     return pd.DataFrame.from_dict(rows, "index", columns=["Linf", "lower", "upper"]).rename_axis("rule")
 

@@ -33,7 +33,8 @@ def comparison_figures(study: GrowthComparison) -> Figures:
     """Every model's curve, for all the fish and for each group."""
     sets = {"all fish": study.fits, **study.groups}
     sets = {title: fits for title, fits in sets.items() if any(each.converged for each in fits.values())}
-    return {"Growth curves with 95% bands": partial(curves, dict(list(sets.items())[:9]))} if sets else {}
+    draw = partial(curves, dict(list(sets.items())[:9]), study.tags.length_unit)
+    return {"Growth curves with 95% bands": draw} if sets else {}
 
 
 def gulland_holt(result: Any) -> Figure:
@@ -76,12 +77,13 @@ def fit_panels(result: Any) -> Figure:
     return figure
 
 
-def curves(sets: Mapping[str, Mapping[str, Result]]) -> Figure:
+def curves(sets: Mapping[str, Mapping[str, Result]], unit: str | None = None) -> Figure:
     """A panel for each set of fits."""
     figure, axes = panels(len(sets))
     for ax, (title, fits) in zip(axes, sets.items(), strict=True):
         _curves(ax, {name: (result, None) for name, result in fits.items()})
         ax.set_title(literal(title))
+        ax.set_ylabel(ax.get_ylabel().replace(_LENGTH, f"({unit})" if unit else _LENGTH))
     lines = {line.get_label(): line for ax in axes for line in ax.lines}
     figure.set_size_inches(max(figure.get_figwidth(), 7), figure.get_figheight() + 0.6)
     figure.legend(

@@ -32,9 +32,7 @@ def comparison_section(runs: Mapping[str, Any]) -> Section:
         for label, table in estimates.items()
     }
     table = pd.concat([settings[settings.nunique(axis=1) > 1], pd.DataFrame(cells, dtype=object).fillna("")])
-    stocks = {
-        label: each for label, each in runs.items() if each.converged and glossary.is_assessment(each.model)
-    }
+    stocks = _stocks(runs)
     figures = {"The status in each run, with 95% intervals": partial(_side_by_side, stocks)} if stocks else {}
     return Section(
         title="The runs side by side",
@@ -45,6 +43,31 @@ def comparison_section(runs: Mapping[str, Any]) -> Section:
         tables={"Differences between the runs": table.rename_axis("item")},
         figures=figures,
     )
+
+
+def headlines(runs: Mapping[str, Any]) -> list[str]:
+    """The range of status over the assessments that converged, where they end in the same year."""
+    stocks = _stocks(runs)
+    if len(stocks) < 2 or len({glossary.last_year(each) for each in stocks.values()}) > 1:
+        return []
+    rows = {
+        label: each.summary()["value"][[each.model.status_names.B_Bmsy, "F_Fmsy"]].to_numpy()
+        for label, each in stocks.items()
+    }
+    year, sentences = glossary.last_year(next(iter(stocks.values()))), []
+    for name, values in pd.DataFrame(
+        rows, [f"B/Bmsy at the start of {year + 1}", f"F/Fmsy in {year}"]
+    ).iterrows():
+        if values.notna().all():
+            low, high = (f"{values[run]:#.3g} ({run})" for run in (values.idxmin(), values.idxmax()))
+            sentences.append(f"The estimates of {name} run from {low} to {high}.")
+    return sentences
+
+
+def _stocks(runs: Mapping[str, Any]) -> dict[str, Any]:
+    return {
+        label: each for label, each in runs.items() if each.converged and glossary.is_assessment(each.model)
+    }
 
 
 def _side_by_side(stocks: Mapping[str, Any]) -> Any:

@@ -25,7 +25,8 @@ def comparison_section(
     brief = {caption: table.loc[:, ~table.columns.str.match("sd_|nll")] for caption, table in brief.items()}
     if len(study.outliers):
         tables["Fish removed as outliers"] = study.outliers
-    caption = "Linf expected from the longest fish (Froese-Binohlan is for cm, ± one standard error)"
+    unit = f"in {study.tags.length_unit}" if study.tags.length_unit else "Froese-Binohlan is for cm"
+    caption = f"Linf expected from the longest fish ({unit}, ± one standard error)"
     tables[caption] = study.expected_Linf(max_length)
     if max_length:
         brief[caption] = tables[caption]
