@@ -37,6 +37,10 @@ def test_runs_side_by_side_list_only_what_differs():
     assert table.loc["data"].tolist() == ["as in base", "as in doubled", "as in base"]
     assert table.at["MSY", "doubled"].endswith("+100%") and table.at["r", "doubled"].endswith("0%")
     assert table.at["MSY", "schaefer"] == ""
+    status = (
+        f"{stock.fit().summary().at['B_Bmsy', 'value']:#.3g}"  # which the scale of the catch leaves alone
+    )
+    assert report.headlines[0].count(status) == 2 and "schaefer" not in report.headlines[0]
 
 
 def test_write_report_writes_the_folder_that_compare_reads(tmp_path, capsys):

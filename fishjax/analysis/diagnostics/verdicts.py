@@ -21,7 +21,7 @@ _LARGEST_R_HAT = 1.01
 _FEWEST_HINDCASTS = 3
 _LARGEST_SD = 1.0  # of a log, in a year. ICES asks for plausible values, and names no figure
 _ACCURACY = {
-    "grid_error": "probabilities good to {:.2g}",
+    "grid_error": "grid error {:.2g}",
     "r_hat": "R-hat {:.3f}",
     "ess": "{:,.0f} effective draws",
     "ess_tail": "{:,.0f} in the tails",

@@ -55,9 +55,9 @@ def headlines(runs: Mapping[str, Any]) -> list[str]:
         for label, each in stocks.items()
     }
     year, sentences = glossary.last_year(next(iter(stocks.values()))), []
-    for name, values in pd.DataFrame(
-        rows, [f"B/Bmsy at the start of {year + 1}", f"F/Fmsy in {year}"]
-    ).iterrows():
+    stock = " or ".join({glossary.ratio(each.model.status_names.B_Bmsy): None for each in stocks.values()})
+    names = [f"{stock} at the start of {year + 1}", f"F/Fmsy in {year}"]
+    for name, values in pd.DataFrame(rows, names).iterrows():
         if values.notna().all():
             low, high = (f"{values[run]:#.3g} ({run})" for run in (values.idxmin(), values.idxmax()))
             sentences.append(f"The estimates of {name} run from {low} to {high}.")
