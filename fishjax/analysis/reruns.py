@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from fishjax.contract.model import Model
@@ -12,7 +13,7 @@ from fishjax.contract.results import Posterior, Result
 from fishjax.errors import InputError
 from fishjax.inference.grid import grid
 from fishjax.inference.optimise.mle import fit
-from fishjax.inference.sampling.nuts import sample
+from fishjax.inference.sampling.nuts import Sampler, sample_together
 
 ENTRY = re.compile(r"(\w+)\[(.+)\]")
 """An entry of a series, such as `biomass[1990]`."""
@@ -72,9 +73,18 @@ def rerun(result: Result, model: Model, settings: dict[str, Any], seed: int) -> 
         return fit(model, **settings, start=start, starts=options.get("starts"), seed=seed)
     if result.method == "grid":
         return grid(model, **settings, **options)
+    return next(rerun_together(result, [(model, settings)], seed))
+
+
+def rerun_together(
+    result: Posterior, cases: Sequence[tuple[Model, dict[str, Any]]], seed: int
+) -> Iterator[Result]:
+    """The same for several models and their settings. Those of NUTS are one batch."""
+    if result.method == "grid":
+        return (rerun(result, *case, seed) for case in cases)
     chains, draws = next(iter(result.draws.values())).shape[:2]
     evident = {"chains": chains, "draws": None if draws == _USUAL_DRAWS else draws}
-    return sample(model, **settings, **(options or evident), seed=seed)
+    return sample_together(cases, Sampler(**(result.options or evident)), seed)
 
 
 def rerun_notes(result: Result) -> list[str]:

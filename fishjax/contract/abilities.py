@@ -153,6 +153,10 @@ class ExplainsItself(eqx.Module):
         """On the host: remarks on a `Fit` or `Posterior` that join its `problems` without failing it."""
         return []
 
+    def variation_notes(self, name: str, numbers: ArrayLike) -> list[str]:
+        """On the host: remarks on how one run's numbers for a variation of the data are understood."""
+        return []
+
     def absent_parameters(self) -> tuple[str, ...]:
         """Those that only other data would bring. A setting for one is only noted, to suit a batch."""
         return ()

@@ -119,6 +119,10 @@ class Assessment(Model):
     """
 
     status_names: ClassVar[StatusNames] = StatusNames()
+    _key_method: ClassVar[str] = "population"
+    _how_to_gain: ClassVar[str] = (
+        "has no stock to project: a model of one subclasses fishjax.contract.assessment.Assessment"
+    )
 
     @property
     @abc.abstractmethod

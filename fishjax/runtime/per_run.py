@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
@@ -9,8 +10,10 @@ from typing import Any, TypeVar
 import equinox as eqx
 import jax
 import numpy as np
-from jaxtyping import Shaped
+from jaxtyping import Int, Shaped
 from numpyro.distributions import Distribution
+
+from fishjax.runtime.tree_shapes import Outline
 
 Tree = TypeVar("Tree")
 
@@ -24,6 +27,14 @@ class PerRun:
 
 def is_per_run(leaf: object) -> bool:
     return isinstance(leaf, PerRun)
+
+
+def by_outline(trees: Sequence[Any]) -> list[Int[np.ndarray, " tree"]]:
+    """The positions of the trees in each group that can be stacked."""
+    groups = defaultdict(list)
+    for position, tree in enumerate(trees):
+        groups[Outline.of(tree)[0]].append(position)
+    return [np.array(positions) for positions in groups.values()]
 
 
 def stack(trees: Sequence[Tree]) -> Tree:

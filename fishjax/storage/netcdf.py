@@ -16,6 +16,7 @@ from fishjax.analysis.evaluation import Evaluation
 from fishjax.contract.model import Model
 from fishjax.contract.results import Batch, Result
 from fishjax.errors import InputError
+from fishjax.inference.optimise.tuning import tuning_of, with_tuning
 from fishjax.io.atomic import replacing
 from fishjax.io.limits import MAX_RESULT_BYTES, require_within
 from fishjax.storage.catalogue import FORMAT
@@ -118,7 +119,8 @@ def _with_model(result: Saved, model: Model, path: Path) -> Result:
     if not isinstance(result, Result):
         held = "a batch" if isinstance(result, Batch) else "an evaluation"
         raise InputError(f"{path} holds {held}, which has no model. Load it without one.")
-    for candidate in [model] if result.method == "mle" else [model.for_posterior(), model]:
+    tuned = with_tuning(model, tuning_of(result.model) or tuning_of(model))
+    for candidate in [model, tuned] if result.method == "mle" else [model.for_posterior(), model]:
         if is_same_model(result.model, candidate):
             return replace(result, model=candidate)
     raise InputError(

@@ -93,15 +93,15 @@ def test_an_interrupted_diagnosis_of_a_posterior_keeps_each_peel(analysis, capsy
     command = ["production", *(analysis.parent / f"{name}.csv" for name in ("catch", "index"))]
     command += ["--method", "grid", "--diagnose", "--json"]
     assert main(command) == 0
-    whole, done, refit = json.loads(capsys.readouterr().out), [], refits._posterior_after
+    whole, done, refit = json.loads(capsys.readouterr().out), [], refits._posteriors_after
 
-    def stop_once_at_the_third(cut, *rest):
-        done.append(cut)
+    def stop_once_at_the_third(cuts, *rest):
+        done.extend(cuts)
         if len(done) == 3:
             raise KeyboardInterrupt
-        return refit(cut, *rest)
+        return refit(cuts, *rest)
 
-    monkeypatch.setattr(refits, "_posterior_after", stop_once_at_the_third)
+    monkeypatch.setattr(refits, "_posteriors_after", stop_once_at_the_third)
     monkeypatch.setattr(Report, "add_section", lambda report, section, _: report.sections.append(section))
     assert [main([*command, "--out", analysis.parent / "out"]) for _ in range(2)] == [130, 0]
     assert len(done) == len(set(done)) + 1

@@ -99,7 +99,7 @@ def diagnose(
     table = residuals.residual_table(observations)
     plan = Plan.of(result, table, peels) if isinstance(result.model, Assessment) else None
     cuts = plan.cuts if plan else []
-    if is_posterior:
+    if isinstance(result, Posterior):
         refits = refit_posterior(result, cuts, seeded)
     elif not (has_likelihood(result) and free_parameters(result)):
         refits = Refits({})  # a closed form, or nothing to estimate: there is no search to repeat

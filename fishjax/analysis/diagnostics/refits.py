@@ -20,11 +20,11 @@ from jaxtyping import Array, PRNGKeyArray, Scalar
 
 from fishjax.analysis.curvature import locate, without_modes
 from fishjax.analysis.diagnostics.observed import draws_of, observations_of
-from fishjax.analysis.reruns import ENTRY, priors_on_quantities, problem_of, rerun, settings_of
+from fishjax.analysis.reruns import ENTRY, priors_on_quantities, problem_of, rerun_together, settings_of
 from fishjax.contract.assessment import Assessment, peeled_series
 from fishjax.contract.model import Model, Params
 from fishjax.contract.posed_model import Problem, QuantityPrior, pose
-from fishjax.contract.results import Result
+from fishjax.contract.results import Posterior, Result
 from fishjax.inference.optimise.laplace import search_space
 from fishjax.inference.optimise.mle_batch import tile_for
 from fishjax.inference.optimise.optimum import LARGE, Search, find_optimum
@@ -145,29 +145,37 @@ def refit_optimum(
     )
 
 
-def refit_posterior(result: Result, cuts: list[Cut], seed: np.ndarray) -> Refits:
-    """Each a whole posterior, by the program that the result compiled. Its values are medians."""
-    refits = {}
-    with stage("Refitting", total=len(cuts)) as advance:
-        for cut in cuts:
-            with stage(name := cut.in_words(result.model)):
-                refits[cut] = Refit(**kept(name, partial(_posterior_after, cut, result, seed)))
-            advance()
-    return Refits(refits)
+def refit_posterior(result: Posterior, cuts: list[Cut], seed: np.ndarray) -> Refits:
+    """Each a whole posterior, by the program that the result compiled. Its values are medians.
+
+    The chains of them all are one batch. Grids go one by one.
+    """
+    if result.method == "nuts":
+        parts = {f"{len(cuts)} peels, hindcasts and sources left out": cuts} if cuts else {}
+    else:
+        parts = {cut.in_words(result.model): [cut] for cut in cuts}
+    refits = []
+    for name, some in parts.items():
+        with stage(name):
+            refits += kept(name, partial(_posteriors_after, some, result, seed))
+    return Refits({cut: Refit(**fields) for cut, fields in zip(cuts, refits, strict=True)})
 
 
-def _posterior_after(cut: Cut, result: Result, seed: np.ndarray) -> dict[str, Any]:
-    """The fields of its `Refit`."""
-    settings, lapsed = settings_of(result), lapsed_priors(result, cut)
-    settings["priors"] = {n: p for n, p in settings["priors"].items() if n not in lapsed}
-    found = rerun(result, _cut(result.model, Cut(*map(np.asarray, cut))), settings, int(seed))
+def _posteriors_after(cuts: list[Cut], result: Posterior, seed: np.ndarray) -> list[dict[str, Any]]:
+    settings, cases = settings_of(result), []
+    for cut in cuts:
+        priors = {n: p for n, p in settings["priors"].items() if n not in lapsed_priors(result, cut)}
+        cases.append((_cut(result.model, Cut(*map(np.asarray, cut))), settings | {"priors": priors}))
+    return [_refit_fields(found, result) for found in rerun_together(result, cases, int(seed))]
+
+
+def _refit_fields(found: Result, result: Result) -> dict[str, Any]:
     observations = observations_of(found)
+    series = {n: found.series(peeled_series(found.model, n)) for n in tracked_series(result)}
     return {
         "problem": "" if found.converged else found.problems[0],
         "values": found.summary()["value"].to_dict(),
-        "series": {
-            n: found.series(peeled_series(found.model, n))["value"].to_numpy() for n in tracked_series(result)
-        },
+        "series": {name: table["value"].to_numpy() for name, table in series.items()},
         "predicted": {source: np.median(each.predicted, axis=0) for source, each in observations.items()},
         "n": {source: int(each.used[0].sum()) for source, each in observations.items()},
     }

@@ -11,6 +11,7 @@ from fishjax.analysis.projection.advice import Projection
 from fishjax.analysis.projection.futures import Futures
 from fishjax.analysis.projection.scenarios import Horizon, amounts, read_rule, read_scenarios
 from fishjax.analysis.reruns import inherited_problems, require_result
+from fishjax.contract.abilities import require
 from fishjax.contract.assessment import Assessment, InContinuousTime
 from fishjax.contract.results import Result
 from fishjax.errors import InputError
@@ -53,8 +54,7 @@ def project(
         seed: Of the random numbers.
     """
     require_result(result, "fj.project")
-    if not isinstance(result.model, Assessment):
-        raise InputError(f"A {type(result.model).__name__} model has no stock to project.")
+    require(result.model, Assessment, "A projection")
     problems = inherited_problems(result, "A projection")
     horizon = Horizon(_interim(interim, result), checked_count(years, "years", most=5000))
     scenarios = read_scenarios(horizon, catch=catch, F=F, F_Fmsy=F_Fmsy, rule=rule)

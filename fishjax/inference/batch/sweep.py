@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Unpack
@@ -31,9 +30,8 @@ from fishjax.inference.sampling.batch import sample_each
 from fishjax.options import MAX_RUNS, checked_count, checked_seed
 from fishjax.runtime.compiling import compiled, unoptimised
 from fishjax.runtime.execution import Execution, execute
-from fishjax.runtime.per_run import select, stack
+from fishjax.runtime.per_run import by_outline, select, stack
 from fishjax.runtime.tiles import Columns, Job
-from fishjax.runtime.tree_shapes import Outline
 
 _METHOD_OPTIONS = {
     "mle": ("starts",),
@@ -95,7 +93,7 @@ def sweep(
         if method == "mle" and problem.model.priors_on_logs:
             columns["run:objective"] = columns["objective"]
         given = {"priors": design.priors, "fixed": design.fixed, "bounds": bounds or {}}
-        parts.append((positions, _noted(columns, idle_settings(problem.model, given))))
+        parts.append((positions, _noted(columns, [*design.notes, *idle_settings(problem.model, given)])))
     return as_batch(method, parts, design.inputs)
 
 
@@ -221,10 +219,7 @@ def _with_retries(quick: Job, thorough: Callable[[np.ndarray], Job], label: str,
 def _by_structure(models: Sequence[Model], count: int) -> list[tuple[np.ndarray, list[Model]]]:
     if len(models) == 1:
         return [(np.arange(count), list(models))]
-    groups = defaultdict(list)
-    for position, model in enumerate(models):
-        groups[Outline.of(model)[0]].append(position)
-    return [(np.array(positions), [models[i] for i in positions]) for positions in groups.values()]
+    return [(positions, [models[i] for i in positions]) for positions in by_outline(models)]
 
 
 def _require_same_entries(problem: Problem, models: Sequence[Model]) -> None:

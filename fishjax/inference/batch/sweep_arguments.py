@@ -37,6 +37,7 @@ class Design:
         self._shapes = {name: np.shape(p.start) for name, p in parameters_of(self.models[0]).items()}
         self._lengths = {"the models": len(self.models)} if isinstance(model, list | tuple) else {}
         self._inputs: dict[str, Any] = {}
+        self.notes: list[str] = []
         self.priors = {name: self._prior(name, as_prior(prior)) for name, prior in priors.items()}
         self.fixed = {name: self._fixed(name, value) for name, value in fixed.items()}
         self.variations: dict[str, Any] = {
@@ -101,6 +102,7 @@ class Design:
             raise InputError(f"{name} takes numbers, or lists of numbers of one length.") from None
         if not np.all(np.isfinite(numbers) & (numbers >= 0)):
             raise InputError(f"{name} takes finite numbers of 0 or more.")
+        self.notes += self.models[0].variation_notes(name, numbers[0])
         self._inputs[name] = _listed(numbers)
         return PerRun(numbers)
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from numbers import Real
 from typing import Any
@@ -23,6 +23,7 @@ from fishjax.inference.sampling.chain import Chain, Plan, run_chain
 from fishjax.inference.sampling.mixing import mixing, mixing_problems
 from fishjax.options import checked_count, checked_seed, require_room
 from fishjax.runtime.execution import execute
+from fishjax.runtime.per_run import by_outline, stack
 from fishjax.runtime.tiles import Columns, Job
 
 _DRAWS = 1000
@@ -157,26 +158,39 @@ def sample(
         subdivide: Whether a step that would not conserve energy is retaken as smaller ones. By default
             NumPyro's fixed steps go first, and a run in which they diverge is done again with these.
     """
-    settings: dict[str, Any] = {"priors": priors, "fixed": fixed, "bounds": bounds}
-    problem, latest = pose_posterior(model, **settings), {}
-
-    def attempt(sampler: Sampler, _: np.ndarray, thin: np.ndarray) -> Columns:
-        job = Job(
-            sampler, (problem, np.asarray(thin[0])), np.arange(sampler.chains), checked_seed(seed), tile=1
-        )
-        latest.update(execute(job, "chains", tile=1))
-        return sampler.judge(
-            Chain(group_of(latest, "value:"), group_of(latest, "stat:"), latest["gradients:"])
-        )
-
+    settings = {"priors": priors, "fixed": fixed, "bounds": bounds}
     sampler = Sampler(chains, draws, warmup, target_accept, subdivide)
-    sampler.require_room(problem.model)
-    verdict = sampler.until_sound(1, attempt)
-    values, stats, figures = group_of(latest, "value:"), group_of(latest, "stat:"), group_of(verdict, "run:")
-    names = [name for name, x in values.items() if x.ndim == 2]
-    summary = summary_table(names, statistics(np.stack([values[name].ravel() for name in names], axis=-1)))
-    return posterior(
-        problem, settings, method="nuts", draws=values, summary=summary, sample_stats=stats,
-        problems=list(filter(None, verdict["problem"])), options=asdict(sampler),
-        diagnostics={name: x.item() for name, x in figures.items()},
-    )  # fmt: skip
+    return next(sample_together([(model, settings)], sampler, seed))
+
+
+def sample_together(
+    cases: Sequence[tuple[Model, dict[str, Any]]], sampler: Sampler, seed: int
+) -> Iterator[Posterior]:
+    """The posterior of each model under its settings. All their chains are one batch."""
+    problems = [pose_posterior(model, **settings) for model, settings in cases]
+    sampler.require_room(problems[0].model)
+    latest: dict[int, Chain] = {}
+
+    def attempt(sampler: Sampler, pending: np.ndarray, thin: np.ndarray) -> Columns:
+        runs = [(problems[case], np.asarray(each)) for case, each in zip(pending, thin, strict=True)]
+        for alike in by_outline(runs):
+            which, chain = np.divmod(np.arange(len(alike) * sampler.chains), sampler.chains)
+            job = Job(sampler, stack([runs[run] for run in alike[which]]), chain, checked_seed(seed), tile=1)
+            drawn = execute(job, "chains", tile=1)
+            for number, case in enumerate(pending[alike]):
+                own = {name: x[number * sampler.chains :][: sampler.chains] for name, x in drawn.items()}
+                latest[case] = Chain(group_of(own, "value:"), group_of(own, "stat:"), own["gradients:"])
+        rows = [sampler.judge(latest[case]) for case in pending]
+        return {name: np.concatenate([row[name] for row in rows]) for name in rows[0]}
+
+    verdicts = sampler.until_sound(len(cases), attempt)
+    for case, (_, settings) in enumerate(cases):
+        values, stats, _ = latest.pop(case)
+        names = [name for name, x in values.items() if x.ndim == 2]
+        scalars = np.stack([values[name].ravel() for name in names], axis=-1)
+        yield posterior(
+            problems[case], settings, method="nuts", draws=values, sample_stats=stats,
+            summary=summary_table(names, statistics(scalars)), options=asdict(sampler),
+            problems=list(filter(None, [verdicts["problem"][case]])),
+            diagnostics={name: x[case].item() for name, x in group_of(verdicts, "run:").items()},
+        )  # fmt: skip

@@ -185,6 +185,9 @@ class AgeStructured(AgeArrays):
             "drop": self._without,
         }
 
+    def variation_notes(self, name: str, numbers: ArrayLike) -> list[str]:
+        return catch_factors.ambiguity(numbers, self) if name == "catch_scale" else []
+
     def until(self, year: ArrayLike) -> Self:
         """This model as it stood with data up to a year. Every shape stays the same."""
         n_years = jnp.minimum(self.n_years, year - self.layout.years.start + 1)

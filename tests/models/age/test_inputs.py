@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose
 
 import fishjax as fj
 from fishjax.contract.posed_model import parameters_of
+from fishjax.inference.batch.sweep_arguments import Design
 from fishjax.io.age.data import BIOLOGY_NAMES
 from fishjax.io.age.reader import COLUMNS
 from fishjax.io.age.settings import AgeSettings, CurveSettings, DeviateSettings
@@ -158,8 +159,9 @@ def test_a_list_of_catch_factors_is_the_last_years_and_fleets_have_their_own_nam
     peel = eqx.tree_at(lambda each: each.n_years, model, np.asarray(5))
     assert_allclose(peel.variations()["catch_scale"](np.array([2, 3.0])).catch[3], 2 * catch[3])
     for factors in ([2], [2, 3, 4]):
-        with pytest.raises(fj.InputError, match="could mean the last years or the fleets"):
-            fj.sweep(model, data={"catch_scale": [factors]})
+        assert_allclose(vary["catch_scale"](np.array(factors)).catch, catch * factors)
+        assert "and not the last years" in Design(model, {}, {}, {"catch_scale": [factors]}).notes[0]
+    assert not Design(model, {}, {}, {"catch_scale": [[2, 3]]}).notes
 
 
 @compiled
