@@ -193,11 +193,9 @@ class Grid(eqx.Module):
         return replace(self, observed=observed, log_index=self.log_index * observed)
 
     def until(self, year: ArrayLike) -> Grid:
-        """The data as they stood when a year's catch was the last. A survey that runs ahead still does."""
-        earlier = self.keeping(catches=self.years <= year)
-        dropped = jnp.maximum(self.first_year + (self.catch_end - 1) // self.steps - year, 0) * self.steps
-        latest = jnp.maximum(self.last_index, self.catch_end - 1)[:, None] - dropped
-        return replace(earlier.with_indices(self.points <= latest), end=self.end - dropped)
+        """The data to the end of a calendar year."""
+        kept, end = self.years <= year, (year + 1 - self.first_year) * self.steps
+        return replace(self.keeping(catches=kept).with_indices(kept), end=jnp.minimum(self.end, end))
 
     def with_catch_scaled(self, factor: ArrayLike) -> Grid:
         """By one factor, or by one for each of the last years."""

@@ -84,6 +84,16 @@ def test_the_chains_factor_is_that_of_the_dense_hessian():
     np.testing.assert_allclose(np.ravel(solved), np.linalg.solve(hessian, right.ravel()), rtol=1e-6)
 
 
+def test_a_peel_ends_with_its_year_even_for_a_survey_that_runs_ahead():
+    table = simulated()[0].drop(index=15)
+    peeled, cut = (
+        jax.jit(lambda model: model.until(2012))(model_of(table)),
+        model_of(table.query("time < 2013")),
+    )
+    for name in ("end", "covered", "closes", "log_catch", "observed", "log_index"):
+        np.testing.assert_array_equal(getattr(peeled.data, name), getattr(cut.data, name))
+
+
 def test_stochastic_reference_points_are_invalid_under_loud_noise():
     plain = equations.ReferencePoints(500.0, 0.05, 25.0)
     assert equations.stochastic_points(plain, 2.0, 0.1)[1]
