@@ -50,7 +50,7 @@ def test_the_saved_model_still_gives_the_saved_numbers(name):
     saved = fit.summary()["value"]
     shared = [quantity for quantity in derived if quantity in saved]
     assert_allclose([derived[quantity] for quantity in shared], saved[shared], rtol=1e-6)
-    if name == "state_space":  # its nll has the states integrated out
+    if name in ("state_space", "continuous"):  # its nll has the states integrated out
         assert "MSY" in shared
     else:
         assert nll == pytest.approx(fit.nll, abs=1e-6)
@@ -86,3 +86,7 @@ def test_a_batch():
     assert batch.table["converged"].tolist() == [True] * 3
     assert batch.inputs["catch_scale"][1] == "1 1.5"
     assert batch.table["K"][0] == pytest.approx(1000, rel=0.05)  # the simulation's K
+
+
+def test_an_evaluation():
+    assert load("evaluation").summary().at["steady", "catch"] == pytest.approx(50)

@@ -66,6 +66,7 @@ def priors():
 MODELS = {
     "production": lambda: fj.Production(stock()),
     "state_space": lambda: fj.StateSpaceProduction(stock(), fixed_sd=0.05),
+    "continuous": lambda: fj.ContinuousProduction(stock(), "schaefer", steps_per_year=2),
     "fabens_with_ages": lambda: fj.Growth(tags(), "fabens", ages=aged_fish()),
     "francis": lambda: fj.Growth(tags(), "francis", terms=[]),
     "gulland_holt": lambda: fj.Growth(tags(), "gulland-holt"),
@@ -83,6 +84,9 @@ OPTIONS = {
 RESULTS = {name: lambda name=name: fj.fit(MODELS[name](), **OPTIONS.get(name, dict)()) for name in MODELS} | {
     "posterior": lambda: fj.sample(MODELS["production"](), priors=priors(), chains=2, draws=50, warmup=300),
     "batch": lambda: fj.sweep(MODELS["production"](), data={"catch_scale": [[1, 1], [1, 1.5], [2, 2]]}),
+    "evaluation": lambda: fj.evaluate(
+        fj.fit(MODELS["production"]()), {"steady": fj.procedures.constant(50)}, years=3, replicates=20
+    ),
 }
 
 if __name__ == "__main__":
