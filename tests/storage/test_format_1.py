@@ -88,5 +88,9 @@ def test_a_batch():
     assert batch.table["K"][0] == pytest.approx(1000, rel=0.05)  # the simulation's K
 
 
+def test_a_continuous_fit_prints_its_default_priors():
+    assert re.search(r"^bkfrac +lognormal.* default", repr(load("continuous")), flags=re.M)
+
+
 def test_an_evaluation():
     assert load("evaluation").summary().at["steady", "catch"] == pytest.approx(50)

@@ -29,6 +29,18 @@ _MINOR = {
     "sigma_process": "sd of the yearly errors in log biomass",
     "harvest_rate": "the last year's catch over its biomass",
 }
+_OF_SPICT = {
+    "q": _MINOR["q"],
+    "m": "the largest surplus production, without process error",
+    "n": "shape of the production curve; 2 is Schaefer's",
+    "sdb": "sd of the changes in log biomass over a year",
+    "sdf": "sd of the changes in log F over a year",
+    "sdi": _MINOR["sigma"],
+    "sdc": "sd of the errors in the log catch",
+    "alpha": "sdi over sdb",
+    "beta": "sdc over sdf",
+    "bkfrac": "the first biomass over K",
+}
 
 
 def is_assessment(model: Any) -> bool:
@@ -123,5 +135,7 @@ def main_quantities(result: Any, *, length_unit: str | None = None) -> dict[str,
 
 def minor_quantities(result: Any) -> dict[str, str]:
     """The meanings of others, for a full table."""
-    names = result.summary().index if family_of(result.model) == "production" else []
-    return {name: meaning for name in names if (meaning := _MINOR.get(name.partition("[")[0]))}
+    known = {"production": _MINOR, "continuous": _OF_SPICT}.get(family_of(result.model) or "", {})
+    return {
+        name: meaning for name in result.summary().index if (meaning := known.get(name.partition("[")[0]))
+    }

@@ -37,6 +37,7 @@ def result_section(result: Result, title: str, *, length_unit: str | None = None
         is_main = (priors["source"] == "given") | priors["quantity"].isin(
             list(meanings) or priors["quantity"]
         )
+        is_main |= not is_main.any()
         others = listed(priors.loc[~is_main, "quantity"], most=6)
         brief[f"Priors, with defaults for {others}" if others else "Priors"] = priors[is_main]
     return Section(
