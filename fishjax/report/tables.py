@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+import functools
 import math
 import re
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as arrow
 
 from fishjax.report.text import printable
 
@@ -55,11 +59,22 @@ def show(table: pd.DataFrame, *, max_rows: int) -> Shown:
 
 def to_csv(table: pd.DataFrame) -> str:
     """A table at full precision, as `read.csv` expects it, with nothing that a spreadsheet would run."""
-    flat = _flatten(table).rename(columns=_inert)
-    for i, dtype in enumerate(flat.dtypes):
-        if dtype.kind not in "iuf":
-            flat.isetitem(i, flat.iloc[:, i].astype(object).map(_inert))
-    return flat.to_csv(index=False, na_rep="NA", lineterminator="\n")
+    flat = _flatten(table)
+    header = ",".join(map(_field, flat.columns))
+    if flat.empty:
+        return f"{header}\n"
+    # pandas would take longer to write a large batch than it took to compute.
+    rows = arrow.binary_join_element_wise(*(_fields(column) for _, column in flat.items()), ",")
+    return "\n".join([header, *rows.to_pylist(), ""])
+
+
+def _fields(column: pd.Series) -> Any:
+    if column.dtype.kind not in "iuf":
+        return pa.array(map(_field, column.tolist()), pa.string())
+    text = pa.array(column, from_pandas=True).cast(pa.string())
+    if column.dtype.kind == "f" and (column % 1 == 0).any():
+        text = arrow.replace_substring_regex(text, r"^(-?\d+)$", r"\1.0")
+    return text.fill_null("NA")
 
 
 def _flatten(table: pd.DataFrame) -> pd.DataFrame:
@@ -82,9 +97,18 @@ def _cell(value: object, column: str) -> str:
     return "" if value is None or value is pd.NA else printable(value)
 
 
-def _inert(value: object) -> object:
+def _field(value: object) -> str:
     if isinstance(value, bool | np.bool_):
         return "TRUE" if value else "FALSE"
-    if not isinstance(value, str):
-        return value
-    return printable(f"'{value}" if _FORMULA.match(value) else value)
+    if isinstance(value, str):
+        return _inert(value)
+    return "NA" if pd.isna(value) is True else _quoted(str(value))
+
+
+@functools.lru_cache(maxsize=1024)
+def _inert(text: str) -> str:
+    return _quoted(printable(f"'{text}" if _FORMULA.match(text) else text))
+
+
+def _quoted(text: str) -> str:
+    return '"' + text.replace('"', '""') + '"' if re.search('[,"\n\r]', text) else text

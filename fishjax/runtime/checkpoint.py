@@ -10,9 +10,11 @@ import re
 import zipfile
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import jax
 import numpy as np
+import pandas as pd
 
 from fishjax.errors import InputError
 from fishjax.runtime import user_code
@@ -77,16 +79,29 @@ class Checkpoint:
         """The chunk that starts at run `first`, unless it is missing or damaged."""
         try:
             with np.load(self._path(first), allow_pickle=False) as file:
-                columns = {str(name): file[f"arr_{i}"] for i, name in enumerate(file["names"])}
-        except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
+                columns = {str(name): _column(file, i) for i, name in enumerate(file["names"])}
+        except (OSError, ValueError, LookupError, EOFError, zipfile.BadZipFile):
             return None
-        return {name: x.astype(object) if x.dtype.kind == "U" else x for name, x in columns.items()}
+        return columns
 
     def write(self, first: int, columns: Columns) -> None:
-        arrays = [x.astype(str) if x.dtype == object else x for x in columns.values()]
+        """Each distinct sentence is stored once. Numbers hardly compress, so nothing is."""
+        arrays: dict[str, Any] = {"names": np.array(list(columns))}
+        for i, values in enumerate(columns.values()):
+            if values.dtype == object:
+                values, sentences = pd.factorize(values)
+                arrays[f"text_{i}"] = sentences.astype(str)
+            arrays[f"arr_{i}"] = values
         buffer = io.BytesIO()
-        np.savez_compressed(buffer, *arrays, names=np.array(list(columns)))
+        np.savez(buffer, **arrays)
         _write_whole(self._path(first), buffer.getvalue())
+
+
+def _column(file: Any, position: int) -> np.ndarray:
+    values = file[f"arr_{position}"]
+    if f"text_{position}" in file:
+        return file[f"text_{position}"].astype(object)[values]
+    return values.astype(object) if values.dtype.kind == "U" else values  # as the first release wrote text
 
 
 def _write_whole(path: Path, content: bytes) -> None:
