@@ -7,7 +7,7 @@ from typing import Any
 
 import equinox as eqx
 import jax.numpy as jnp
-from jaxtyping import Array, Float, Int, Scalar
+from jaxtyping import Array, Bool, Float, Int, Scalar
 
 from fishjax.errors import require_known
 
@@ -33,6 +33,7 @@ class DataSoFar(eqx.Module):
     Attributes:
         year: The year that the limit is for.
         catch: As reported.
+        observed: Where there is an index value. It is the same in every replicate, which saves work.
         cv: As given with the past indices. Later values have their survey's root mean square.
         limit: Those that were set for the simulated years.
         last_limit: The one in force. At first it is the last advice, or else the last catch.
@@ -41,6 +42,7 @@ class DataSoFar(eqx.Module):
     year: Int[Array, ""]
     years: Int[Array, " year"]
     catch: Float[Array, " year"]
+    observed: Bool[Array, "survey year"]
     log_index: Float[Array, "survey year"]
     cv: Float[Array, "survey year"]
     limit: Float[Array, " year"]
@@ -60,8 +62,8 @@ class DataSoFar(eqx.Module):
     def latest(self, count: int, survey: str) -> Float[Array, " count"]:
         """The last values of an index, oldest first. Those that it lacks are NaN."""
         require_known(survey, self.surveys, "survey")
-        values = self.log_index[self.surveys.index(survey)]
-        seen = ~jnp.isnan(values)
+        row = self.surveys.index(survey)
+        values, seen = self.log_index[row], self.observed[row]
         later = seen.sum() - jnp.cumsum(seen)
         picked = seen & (later == jnp.arange(count)[::-1, None])
         return jnp.where(picked.any(axis=1), jnp.exp(jnp.where(picked, values, 0.0).sum(axis=1)), jnp.nan)

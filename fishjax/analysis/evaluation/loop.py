@@ -9,7 +9,7 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Bool, Float, Int, PRNGKeyArray, Scalar
+from jaxtyping import Array, ArrayLike, Float, Int, PRNGKeyArray, Scalar
 
 from fishjax.analysis.evaluation.advisers import Adviser, Settings
 from fishjax.analysis.projection.futures import process_key
@@ -64,22 +64,21 @@ def known(data: DataSoFar, until: ArrayLike) -> DataSoFar:
     catch, log_index, cv = (
         jnp.where(data.years <= until, each, jnp.nan) for each in (data.catch, data.log_index, data.cv)
     )
-    return replace(data, catch=catch, log_index=log_index, cv=cv)
+    observed = data.observed & (data.years <= until)
+    return replace(data, catch=catch, observed=observed, log_index=log_index, cv=cv)
 
 
 class Replicate(eqx.Module):
     """A draw of the truth, and an adviser with one or more sets of settings to try on it.
 
     Attributes:
-        data: The past, with room for the future.
-        continuing: Which surveys go on.
+        data: The past, with room for the future, where `observed` marks the surveys that go on.
     """
 
     number: Int[ArrayLike, ""]
     seed: np.ndarray
     stock: Population
     surveys: Surveys
-    continuing: Bool[np.ndarray, " survey"]
     errors: Errors
     data: DataSoFar
     adviser: Adviser
@@ -96,7 +95,7 @@ class Replicate(eqx.Module):
             F = stock.rate_for(limit * factor.taken)
             catch, following = stock.catch_at(F), stock.next_year(F, jax.random.fold_in(key, position))
             log_index = jnp.log(self.surveys.expected(stock, F, following)) + factor.log_index
-            observed = catch * factor.reported, jnp.where(self.continuing, log_index, jnp.nan)
+            observed = catch * factor.reported, log_index
             state = following, _a_year_on(data, limit, *observed), memory
             return state, (stock.biomass, catch, F, limit, decided, *observed)
 
@@ -131,7 +130,7 @@ def _a_year_on(
         data,
         year=data.year + 1,
         catch=jnp.where(now, catch, data.catch),
-        log_index=jnp.where(now, log_index[:, None], data.log_index),
+        log_index=jnp.where(now & data.observed, log_index[:, None], data.log_index),
         limit=jnp.where(now, limit, data.limit),
         last_limit=limit,
     )

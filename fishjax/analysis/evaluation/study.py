@@ -169,8 +169,7 @@ class _Study:
         drawn: tuple[Population, Surveys] = jax.tree.map(
             lambda each: PerRun(np.asarray(each)[numbers % len(futures)]), (futures.stocks, surveys)
         )
-        continuing, data = np.isin(past.stock.surveys, past.continuing), _with_room(past, self.years)
-        shared = cast(Any, PerRun(numbers)), self.seed, *drawn, continuing, self.errors, data
+        shared = cast(Any, PerRun(numbers)), self.seed, *drawn, self.errors, _with_room(past, self.years)
 
         paths: Columns = {}
         for batch, (names, adviser) in enumerate(batches):
@@ -223,7 +222,8 @@ def _with_room(past: Past, years: int) -> DataSoFar:
     given = np.isfinite(stock.cv)
     with np.errstate(invalid="ignore"):
         typical_cv = np.sqrt(np.nansum(stock.cv**2, axis=1) / given.sum(axis=1))
-    typical_cv[~np.isin(stock.surveys, past.continuing)] = np.nan
+    continuing = np.isin(stock.surveys, past.continuing)
+    typical_cv[~continuing] = np.nan
 
     def extended(values: np.ndarray, filler: Any = np.nan) -> Any:
         return np.concatenate([values, np.full((*values.shape[:-1], years - 1), filler)], axis=-1)
@@ -232,6 +232,7 @@ def _with_room(past: Past, years: int) -> DataSoFar:
         year=cast(Any, np.asarray(stock.years[-1] + 1, int)),
         years=stock.years[0] + np.arange(len(stock.years) + years - 1),
         catch=extended(stock.catch),
+        observed=extended(np.isfinite(stock.index), continuing[:, None]),
         log_index=extended(np.log(stock.index)),
         cv=extended(stock.cv, typical_cv[:, None]),
         limit=extended(np.full(len(stock.years), np.nan)),

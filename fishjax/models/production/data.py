@@ -56,9 +56,9 @@ class StockData(eqx.Module):
 
     @classmethod
     def so_far(cls, data: DataSoFar) -> StockData:
-        fished, observed = data.years < data.year, ~jnp.isnan(data.log_index)
+        fished, observed = data.years < data.year, data.observed
         catch = jnp.where(fished, data.assumed_catch, 0.0)
-        log_index, cv = (jnp.where(jnp.isnan(each), 0.0, each) for each in (data.log_index, data.cv))
+        log_index, cv = jnp.where(observed, data.log_index, 0.0), jnp.where(data.cv > 0, data.cv, 0.0)
         return cls(data.years[0], fished, catch, observed, log_index, cv, data.surveys)
 
     def to_stock(self) -> Stock:
