@@ -39,6 +39,18 @@ def nested_loops(x):
     return count, lax.scan(lambda total, each: (total + halvings(each), total), 0, x, reverse=True)
 
 
+def a_search_each_step(x):
+    """In one branch that all runs take together, and in one that each chooses for itself."""
+
+    def step(state, given):
+        (value, total), (position, own) = state, given
+        value, passes = lax.cond(position % 2 == 0, long_search, lambda x: (x + own, 0), value)
+        value = lax.cond(own > 0.8, lambda: long_search(x)[0], lambda: value)
+        return (value, total + position), (passes, position)
+
+    return lax.scan(step, (x, 0), (jnp.arange(5), x[:5]))
+
+
 def joined_and_cut(x):
     whole = jnp.concatenate([x[:2], MATRIX[0], x])
     return whole[:2], whole[1:5], whole[11::2], whole[-1], jnp.pad(x, (1, 2))[::-1]
@@ -72,6 +84,7 @@ FUNCTIONS = {
     "shared and empty": lambda x: (MATRIX.sum(), jnp.log(MATRIX[0] ** 2), x[:0], x[:0].sum()),
     "nested loops": nested_loops,
     "a long search": long_search,
+    "a search each step": a_search_each_step,
     "several starts": lambda x: lax.map(long_search, x.reshape(3, 3)),
     "long arrays": lambda x: long_search(jnp.log1p(MATRIX**2 * x).ravel() / 50),
 }

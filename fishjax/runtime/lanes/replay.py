@@ -104,7 +104,7 @@ class Lanes:
 
     def _scan(self, equation: Any, values: Sequence[Value]) -> list[Value]:
         params, scan = equation.params, Scan.of(equation, values)
-        flags, count = _laned_outputs_of(equation, _flags(values)), len(scan.state)
+        flags, count = laned_outputs_of(equation, _flags(values)), len(scan.state)
 
         def step(state: list[Any], inputs: list[Any]) -> tuple[list[Any], list[Any]]:
             given = [*scan.constants, *map(Value, state, flags), *map(Value, inputs, _flags(scan.steps))]
@@ -153,7 +153,7 @@ class Lanes:
 
     def _cond(self, equation: Any, values: Sequence[Value]) -> list[Value]:
         (choice, *given), branches = values, equation.params["branches"]
-        flags = _laned_outputs_of(equation, _flags(values))
+        flags = laned_outputs_of(equation, _flags(values))
 
         def take(branch: Any, lanes: Lanes) -> list[Any]:
             return self.arrays(lanes.call(branch, given), flags)
@@ -195,12 +195,12 @@ def _laned_outputs(traced: Any, flags: Flags) -> Flags:
         if called := callee(equation):
             outputs = _laned_outputs(called[0], _flags(scope.read(called[1])))
         else:
-            outputs = _laned_outputs_of(equation, _flags(scope.read(equation.invars)))
+            outputs = laned_outputs_of(equation, _flags(scope.read(equation.invars)))
         scope.update(zip(equation.outvars, (Value(None, laned) for laned in outputs), strict=True))
     return _flags(scope.read(traced.jaxpr.outvars))
 
 
-def _laned_outputs_of(equation: Any, flags: Flags) -> Flags:
+def laned_outputs_of(equation: Any, flags: Flags) -> Flags:
     name, params = equation.primitive.name, equation.params
     if name == "scan":
         scan = Scan.of(equation, flags)

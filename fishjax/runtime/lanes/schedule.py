@@ -19,7 +19,7 @@ from jax.interpreters.partial_eval import dce_jaxpr
 from jaxtyping import Array, Bool, Int, PyTree
 
 from fishjax.runtime.lanes.operations import Value
-from fishjax.runtime.lanes.replay import Lanes, Loop, Scan, Scope, callee
+from fishjax.runtime.lanes.replay import Flags, Lanes, Loop, Scan, Scope, callee, laned_outputs_of
 
 LANES = 32  # LLVM unrolls a shorter loop before it can vectorise it
 _LONG_ARRAY = 64
@@ -96,10 +96,48 @@ class _Groups:
         if not any(each.laned for each in values):
             Lanes(self.width).replay([equation], scope)
             return scope.read(equation.outvars)
-        outputs = (self._refilled if equation.primitive.name == "while" else self._flattened)(
-            equation, values
-        )
+        name = equation.primitive.name
+        if name == "cond" and values[0].laned:  # Perhaps no lane of a group takes the branch.
+            self._plainly([equation], scope, equation.outvars)
+            return scope.read(equation.outvars)
+        if name == "cond" or (name == "scan" and Scan.of(equation, values).state):
+            flags = laned_outputs_of(equation, tuple(each.laned for each in values))
+            together = self._branched if name == "cond" else self._stepped
+            return list(map(Value, together(equation, values, flags), flags))
+        outputs = (self._refilled if name == "while" else self._flattened)(equation, values)
         return [Value(x, True) for x in outputs]
+
+    def _arrays(self, values: Sequence[Value], flags: Flags) -> list[Any]:
+        """What all runs share may have come out of a search in lanes. Any of them then holds it."""
+        return [
+            self.filled(x) if laned else x.array[0, ..., 0] if x.laned else x.array
+            for x, laned in zip(values, flags, strict=True)
+        ]
+
+    def _branched(self, equation: Any, values: Sequence[Value], flags: Flags) -> list[Any]:
+        """A branch that all runs take together."""
+
+        def take(branch: Any) -> Callable[[], list[Any]]:
+            return lambda: self._arrays(self.call(branch, values[1:]), flags)
+
+        return lax.switch(values[0].array, [take(each) for each in equation.params["branches"]])
+
+    def _stepped(self, equation: Any, values: Sequence[Value], flags: Flags) -> list[Any]:
+        """A search at each step, such as each year. All runs finish one step before any starts the next."""
+        params, scan = equation.params, Scan.of(equation, values)
+        count, along = len(scan.state), [each.laned for each in scan.steps]
+
+        def step(state: list[Any], inputs: list[Any]) -> tuple[list[Any], list[Any]]:
+            given = [*scan.constants, *map(Value, state, flags), *map(Value, inputs, along)]
+            outputs = self._arrays(self.call(params["jaxpr"], given), flags)
+            return outputs[:count], outputs[count:]
+
+        def turned(arrays: Sequence[Any], laned: Sequence[bool]) -> list[Any]:
+            return [x.swapaxes(0, 1) if own else x for x, own in zip(arrays, laned, strict=True)]
+
+        first, steps = self._arrays(scan.state, flags[:count]), turned([x.array for x in scan.steps], along)
+        last, stacked = lax.scan(step, first, steps, params["length"], params["reverse"])
+        return [*last, *turned(stacked, flags[count:])]
 
     def _flattened(self, equation: Any, values: Sequence[Value]) -> list[Any]:
         """A map within each run, as that many more runs."""
@@ -192,9 +230,10 @@ def _put(groups: Any, one: Any, run: Any) -> Any:
 def _holds_search(equation: Any) -> bool:
     name = equation.primitive.name
     if name == "while":
-        return sum(1 for _ in _all_equations(equation.params["body_jaxpr"].jaxpr)) > _LONG_BODY
-    if name == "scan" and not Scan.of(equation, equation.invars).state:
-        return any(map(_holds_search, equation.params["jaxpr"].jaxpr.eqns))
+        counts = [each.primitive.name for each in equation.params["cond_jaxpr"].jaxpr.eqns] == ["lt"]
+        return not counts and sum(1 for _ in _all_equations(equation.params["body_jaxpr"].jaxpr)) > _LONG_BODY
+    if name in ("scan", "cond"):
+        return any(_holds_search(each) for inner in jaxprs_in_params(equation.params) for each in inner.eqns)
     called = callee(equation)
     return called is not None and any(map(_holds_search, called[0].jaxpr.eqns))
 
