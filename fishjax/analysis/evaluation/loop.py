@@ -73,6 +73,7 @@ class Replicate(eqx.Module):
 
     Attributes:
         data: The past, with room for the future, where `observed` marks the surveys that go on.
+        every: The years between advice. All the settings share it, so that their searches go side by side.
     """
 
     number: Int[ArrayLike, ""]
@@ -82,6 +83,7 @@ class Replicate(eqx.Module):
     errors: Errors
     data: DataSoFar
     adviser: Adviser
+    every: Int[ArrayLike, ""]
     settings: dict[str, Float[np.ndarray, " procedure"]]
 
     def follow(self, settings: Settings, factors: Factors) -> dict[str, Array]:
@@ -90,7 +92,8 @@ class Replicate(eqx.Module):
         def year(state: tuple[Population, DataSoFar, Any], inputs: Any) -> tuple[Any, Any]:
             (stock, data, memory), (position, factor) = state, inputs
             seen = known(data, jnp.maximum(data.year - self.errors.lag, first_year - 1))
-            limit, memory, decided = _decide(replace(self.adviser, memory=memory), seen, settings, position)
+            due = position % self.every == 0
+            limit, memory, decided = _decide(replace(self.adviser, memory=memory), seen, settings, due)
 
             F = stock.rate_for(limit * factor.taken)
             catch, following = stock.catch_at(F), stock.next_year(F, jax.random.fold_in(key, position))
@@ -111,11 +114,8 @@ class Replicate(eqx.Module):
         return dict(zip(SERIES, paths, strict=True)) | managed | indices
 
 
-def _decide(
-    adviser: Adviser, data: DataSoFar, settings: Settings, position: Array
-) -> tuple[Scalar, Any, Array]:
+def _decide(adviser: Adviser, data: DataSoFar, settings: Settings, due: Array) -> tuple[Scalar, Any, Array]:
     """The limit, the new memory, and whether advice was found: NaN if none was due. Else the last stays."""
-    due = position % settings["every"] == 0
     unasked = jnp.asarray(jnp.nan), adviser.memory
     limit, memory = jax.lax.cond(due, lambda: adviser.advise(data, settings), lambda: unasked)
     found = jnp.isfinite(limit)

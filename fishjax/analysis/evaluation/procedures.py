@@ -184,7 +184,7 @@ def assess(
         percentile: Of the catch at that F. By default 35 under the ICES rule, and otherwise 50.
         priors: As in `fj.fit`. Nothing is taken from the truth: neither these, nor `fixed` or `bounds`.
         starts: Search every refit from this many starts. By default each starts at the last estimates,
-            and tries all of the model's starts only if that stalls.
+            and tries four of the model's starts only if that stalls.
         options: For the model, such as `shape` or `initial_depletion`.
     """
     if isinstance(model, str):

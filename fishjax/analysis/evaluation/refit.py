@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
-from typing import cast
+from typing import Any, NamedTuple, cast
 
 import equinox as eqx
 import jax
@@ -12,6 +13,7 @@ import numpy as np
 from jax.scipy.special import ndtri
 from jaxtyping import Array, Scalar
 
+from fishjax.analysis.curvature import without_modes
 from fishjax.analysis.evaluation.advisers import Adviser, Settings, restrained
 from fishjax.analysis.projection.outlook import Outlook
 from fishjax.analysis.projection.scenarios import Scenario
@@ -19,15 +21,30 @@ from fishjax.contract.assessment import Assessment, InContinuousTime
 from fishjax.contract.model import Params
 from fishjax.contract.monitoring import DataSoFar
 from fishjax.contract.posed_model import Problem
+from fishjax.inference.optimise.laplace import search_space
 from fishjax.inference.optimise.optimum import Optimum, Search, find_optimum
 from fishjax.inference.optimise.verdict import Status
 
-_WARM = Search(starts=1, use_floors=False)
-_ANSWERED = np.array([Status.CONVERGED, Status.RAN_UP, Status.RAN_DOWN])
+_QUICK = Search(starts=1, use_floors=False, steps=25)
+_CAREFUL = Search(starts=1, steps=100)
+_OTHER_STARTS = 4
+_ANSWERS = np.array([Status.CONVERGED, Status.RAN_UP, Status.RAN_DOWN])
+
+
+class _Found(NamedTuple):
+    limit: Scalar
+    estimates: Params
+    objective: Scalar
+    status: Array
+
+    @property
+    def is_answer(self) -> Array:
+        """An optimum, or a parameter that runs away, as against a search that stalled."""
+        return jnp.any(self.status == _ANSWERS)
 
 
 class Refit(Adviser):
-    """It remembers the last estimates that converged, and starts there. If that stalls, it tries all starts.
+    """It remembers the last estimates that converged, and starts there. If that stalls, it tries elsewhere.
 
     Attributes:
         starts: Search from this many starts every time instead, as `fit` does.
@@ -39,22 +56,55 @@ class Refit(Adviser):
     def advise(self, data: DataSoFar, settings: Settings) -> tuple[Scalar, Params]:
         problem = replace(self.problem, model=cast(Assessment, self.problem.model).holding(data))
 
-        def attempt(start: Params, search: Search) -> tuple[Scalar, Params, Array]:
+        def attempt(start: Params, search: Search) -> _Found:
             optimum = find_optimum(replace(problem, start=start), jax.random.key(0), search)
             estimates = {name: optimum.params[name] for name in self.memory}
-            return advised_catch(optimum, settings), estimates, optimum.verdict.status
+            return _Found(
+                advised_catch(optimum, settings), estimates, optimum.point.value, optimum.verdict.status
+            )
 
-        def thorough() -> tuple[Scalar, Params, Array]:
-            return attempt({}, Search(self.starts))
+        def carefully() -> _Found:
+            return _first_or_best(lambda start: attempt(start, _CAREFUL), _starts(problem, self.memory))
 
-        if self.starts is None:
-            quick = attempt(self.memory, _WARM)
-            limit, estimates, status = jax.lax.cond(jnp.any(quick[2] == _ANSWERED), lambda: quick, thorough)
+        if self.starts is not None:
+            found = attempt({}, Search(self.starts))
+        elif search_space(problem).floored:  # Measuring K from its floor is dear, and seldom needed.
+            quick = attempt(self.memory, _QUICK)
+            # Lanes always work out the false branch, so that must be the cheap one.
+            found = jax.lax.cond(quick.status != Status.CONVERGED, carefully, lambda: quick)
         else:
-            limit, estimates, status = thorough()
-        found = restrained(limit, data.last_limit, settings), estimates
-        converged = status == Status.CONVERGED
-        return jax.tree.map(lambda new, old: jnp.where(converged, new, old), found, (jnp.nan, self.memory))
+            found = carefully()
+        advice = restrained(found.limit, data.last_limit, settings), found.estimates
+        return _either(found.status == Status.CONVERGED, advice, (jnp.nan, self.memory))
+
+
+def _starts(problem: Problem, last: Params) -> Params:
+    """The last estimates, then an even choice of the model's own starts."""
+    space = search_space(problem)
+    rows = space.starts(jax.random.key(0), None, usual=_OTHER_STARTS)
+    chosen = np.linspace(0, len(rows) - 1, _OTHER_STARTS, endpoint=False).round().astype(int)
+    others = jax.vmap(lambda x: without_modes(space, x))(jnp.stack([rows[i] for i in chosen]))
+    return {name: jnp.concatenate([value[None], others[name]]) for name, value in last.items()}
+
+
+def _first_or_best(attempt: Callable[[Params], _Found], starts: Params) -> _Found:
+    """From the first start if that gives an answer, and else the best of all. The search is compiled once."""
+
+    def next_start(state: tuple[Array, _Found]) -> tuple[Array, _Found]:
+        tried, best = state
+        new = attempt({name: values[tried] for name, values in starts.items()})
+        return tried + 1, _either((new.objective < best.objective) | (tried == 0), new, best)
+
+    def goes_on(state: tuple[Array, _Found]) -> Array:
+        return (state[0] <= _OTHER_STARTS) & ~((state[0] == 1) & state[1].is_answer)
+
+    zero, first = jnp.zeros((), int), {name: values[0] for name, values in starts.items()}
+    untried = zero, _Found(jnp.zeros(()), first, jnp.zeros(()), zero)
+    return jax.lax.while_loop(goes_on, next_start, untried)[1]
+
+
+def _either(condition: Array, one: Any, other: Any) -> Any:
+    return jax.tree.map(lambda a, b: jnp.where(condition, a, b), one, other)
 
 
 def advised_catch(optimum: Optimum, settings: Settings) -> Scalar:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Unpack, cast
 
 import jax
@@ -19,7 +19,7 @@ from fishjax.analysis.projection.futures import Futures
 from fishjax.analysis.projection.scenarios import ICES_RULE
 from fishjax.analysis.reruns import inherited_problems, require_result
 from fishjax.contract.assessment import Assessment, Population
-from fishjax.contract.model import Params, parameters_of
+from fishjax.contract.model import Model, Params, is_small, parameters_of
 from fishjax.contract.monitoring import DataSoFar, Surveys
 from fishjax.contract.results import Result
 from fishjax.errors import InputError, require_known
@@ -28,12 +28,15 @@ from fishjax.io.wording import listed
 from fishjax.options import checked_count, checked_number, checked_seed, require_room
 from fishjax.runtime.compiling import compiled
 from fishjax.runtime.execution import Execution, execute
+from fishjax.runtime.lanes.schedule import LANES
 from fishjax.runtime.per_run import PerRun
 from fishjax.runtime.tiles import Columns, Job
 
 _RECENT_YEARS = 3  # a survey with a value in these goes on
 _SERIES_KEPT = 12  # about, with the indices
 _TILE = 64
+_IN_LANES = 256  # searches in a tile, so that the slowest of each year is a small part of its time
+_MANY_REFITS = 30_000  # below which lanes are not worth their longer compiling
 
 
 def evaluate(
@@ -177,8 +180,10 @@ class _Study:
                 key: np.array([rules[name].settings[key] for name in names], float)
                 for key in rules[names[0]].settings
             }
-            run, tile = Replicate(*shared, adviser, settings), _tile_for(adviser)
-            job = Job(LoopKernel(self.years), run, numbers, self.seed, tile)
+            run = Replicate(*shared, adviser, np.asarray(settings["every"][0], int), settings)
+            job = _paced(
+                Job(LoopKernel(self.years), run, numbers, self.seed, _TILE), result.model, self.years
+            )
             for series, values in execute(job, f"{label}-batch-{batch + 1}", **options).items():
                 whole = paths.setdefault(series, np.empty((len(rules), self.replicates, values.shape[-1])))
                 whole[[list(rules).index(name) for name in names]] = values.swapaxes(0, 1)
@@ -193,11 +198,11 @@ class _Study:
 
 
 def _batches(rules: Mapping[str, Procedure], past: Past) -> tuple[list[tuple[list[str], Adviser]], list[str]]:
-    """Procedures that differ only in their settings run together."""
+    """Procedures that differ only in their settings run together, if they advise in the same years."""
     alike, batches, notes = defaultdict(list), [], []
     for name, procedure in rules.items():
-        alike[procedure._build].append(name)
-    for build, names in alike.items():
+        alike[procedure._build, procedure.settings["every"]].append(name)
+    for (build, _), names in alike.items():
         who = f"Procedure {names[0]!r}" + (f" and {len(names) - 1} like it" if len(names) > 1 else "")
         try:
             adviser, remarks = build(past)
@@ -208,12 +213,18 @@ def _batches(rules: Mapping[str, Procedure], past: Past) -> tuple[list[tuple[lis
     return batches, notes
 
 
-def _tile_for(adviser: Adviser) -> int:
-    """A search of many starts or over random effects is slow enough to report each replicate."""
-    slow = isinstance(adviser, Refit) and (
-        adviser.starts or any(p.random for p in parameters_of(adviser.problem.model).values())
-    )
-    return 1 if slow else _TILE
+def _paced(job: Job, truth: Model, years: int) -> Job:
+    """Slow searches go singly, so as to report each replicate. Many quick ones go side by side."""
+    run: Replicate = job.arguments
+    if not isinstance(run.adviser, Refit):
+        return job
+    model, procedures = run.adviser.problem.model, len(run.settings["every"])
+    if run.adviser.starts or any(p.random for p in parameters_of(model).values()):
+        return replace(job, tile=1)
+    refits = len(job.positions) * procedures * len(range(0, years, np.asarray(run.every).item()))
+    if refits < _MANY_REFITS or not (is_small(truth) and is_small(model)):
+        return job
+    return replace(job, tile=max(_IN_LANES // procedures // LANES, 1) * LANES, in_lanes=True)
 
 
 def _with_room(past: Past, years: int) -> DataSoFar:

@@ -179,6 +179,13 @@ def test_advice_that_fails_leaves_the_last_limit_and_is_counted():
     assert "found no advice 800 times in 1,600" in evaluation.problems[-1]
 
 
+def test_a_grid_may_vary_the_years_between_advice():
+    rules = fj.procedures.custom(lambda data: data.year - 2020).grid(every=[1, 3])
+    evaluation = fj.evaluate(stock.posterior(), rules, YEARS, REPLICATES)
+    assert list(evaluation.draws("limit", "every = 1").loc[0]) == [1, 2, 3, 4, 5, 6, 7, 8]
+    assert list(evaluation.draws("limit", "every = 3").loc[0]) == [1, 1, 1, 4, 4, 4, 7, 7]
+
+
 def test_a_refit_that_does_not_converge_is_counted_where_a_plain_fit_fails():
     catch, index = stock.tables()
     model = stock.model(catch, index.assign(index=1.05 ** (index["year"] - 1990)))
@@ -222,6 +229,16 @@ def test_threads_and_checkpoints_change_nothing(tmp_path):
 def test_bad_input_is_refused(call, message):
     with pytest.raises(fj.InputError, match=message):
         call()
+
+
+@pytest.mark.long
+def test_a_large_grid_in_lanes_gives_each_procedures_own_limits():
+    rules = fj.procedures.assess().grid(target=np.linspace(0.55, 1, 10))
+    together = fj.evaluate(stock.posterior(), rules, YEARS, REPLICATES)
+    for name in ("target = 0.55", "target = 1"):
+        np.testing.assert_allclose(
+            together.draws("limit", name), series(run(rules[name]), "limit"), rtol=1e-5
+        )
 
 
 @pytest.mark.long
