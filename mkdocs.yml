@@ -51,6 +51,7 @@ nav:
       - tutorials/spurdog-advice.md
       - tutorials/growth-from-tags.md
       - tutorials/sensitivity.md
+      - tutorials/rebuilding.md
   - How-to guides:
       - guides/from-r.md
       - guides/coming-from-r.md
@@ -58,6 +59,7 @@ nav:
       - guides/priors.md
       - guides/diagnostics.md
       - guides/advice.md
+      - guides/closed-loop.md
       - guides/influence.md
       - guides/batches.md
       - guides/reports.md
