@@ -1,6 +1,7 @@
 """Damped Newton minimisation in a box, wholly inside `jit`."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -16,6 +17,8 @@ Objective = Callable[[Vector], Scalar]
 _FORWARD_MODE = 3  # up to this many parameters, two forward passes beat forward over reverse
 _LONGEST_STEP = 2.0
 _SETTLED = 1e-10  # twice the fall in the objective that one more step would bring
+_PATIENCE = 20  # steps, after which a search that has hardly moved or fallen is crawling along a kink
+_HARDLY_MOVED, _HARDLY_FELL = 3e-3, 1e-2
 
 
 class Point(NamedTuple):
@@ -35,6 +38,7 @@ class _State(NamedTuple):
     damping: Scalar
     steps: Int[Array, ""]
     done: Bool[Array, ""]
+    earlier: tuple[Vector, Scalar]
 
 
 def evaluate(objective: Objective, x: Vector) -> Point:
@@ -95,15 +99,22 @@ def newton(
         gain, length = -jnp.sum(gradient * step), jnp.max(jnp.abs(step), initial=0.0)
         settled = (gain < _SETTLED) & ((length < 1e-5) | (gain < 1e-14 * (1 + jnp.abs(best.value))))
         step *= jnp.minimum(1.0, _LONGEST_STEP / (length + 1e-300))
-        done = settled | ~jnp.isfinite(best.value) | (state.steps + 1 >= max_steps)
+        reviewed = state.steps % _PATIENCE == 0
+        stalled = reviewed & _hardly_changed(best, *state.earlier)
+        earlier = jax.tree.map(partial(jnp.where, reviewed), (best.x, best.value), state.earlier)
+        done = settled | stalled | ~jnp.isfinite(best.value) | (state.steps + 1 >= max_steps)
         x = jnp.clip(best.x + step, lower, upper)
         if shortcut is not None:
             inverse = solve_absolute(hessian, jnp.eye(n))[0] * ~(held | held[:, None] | done | ~better)
             further = bfgs(shortcut, lower, upper, best.x, best.value, best.gradient, inverse)
             x = jnp.where(jnp.any(further != best.x), further, x)
-        return _State(best, x, damping, state.steps + 1, done)
+        return _State(best, x, damping, state.steps + 1, done, earlier)
 
     start = jnp.clip(start, lower, upper)
     unknown = Point(start, jnp.asarray(jnp.inf), jnp.zeros(n), jnp.eye(n), effects)
-    first = _State(unknown, start, jnp.zeros(()), jnp.zeros((), int), jnp.asarray(False))
+    first = _State(unknown, start, jnp.zeros(()), jnp.zeros((), int), jnp.asarray(False), unknown[:2])
     return jax.lax.while_loop(lambda state: ~state.done, iterate, first).best
+
+
+def _hardly_changed(point: Point, x: Vector, value: Scalar) -> Bool[Array, ""]:
+    return jnp.all(jnp.abs(point.x - x) < _HARDLY_MOVED) & (value - point.value < _HARDLY_FELL)
