@@ -1,0 +1,11 @@
+"""A Stock Synthesis (SS3) 3.30 folder, read and checked. All that is peculiar to its files stays here.
+
+Imports run down this list:
+
+- `folder`: finds the files, reads them in order, and refuses what fishjax cannot reproduce.
+- `results`, `weights`: the parameter and summary files, and `wtatage.ss`.
+- `control_file`, then `control_biology`, `control_recruitment`, `control_fleets` and `parameter_lines`.
+- `data_file`, then `samples` and `observed`.
+- `run_files`: the starter and forecast files.
+- `tokens`: a file as a stream of numbers that remember their lines.
+"""

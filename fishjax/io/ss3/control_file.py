@@ -1,0 +1,134 @@
+"""The control file, from its first part to the weights of the likelihood."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from jaxtyping import Float
+
+from fishjax.io.ss3.control_biology import Biology, read_biology
+from fishjax.io.ss3.control_fleets import (
+    Catchability,
+    Fishing,
+    Selectivity,
+    read_catchability,
+    read_fishing,
+    read_selectivity,
+)
+from fishjax.io.ss3.control_recruitment import AFTER_ALL_OTHERS, Recruitment, read_recruitment
+from fishjax.io.ss3.data_file import DEPLETION, DataFile
+from fishjax.io.ss3.parameter_lines import Deviates, Line, ParameterLines
+from fishjax.io.ss3.run_files import Forecast, Starter
+from fishjax.io.ss3.tokens import Tokens
+
+# The parts of the likelihood, under the lower-case names of ss_summary.sso, by their codes.
+_BY_FLEET = {
+    1: "survey", 2: "discard", 3: "mean_body_wt", 4: "length_comp", 5: "age_comp", 7: "size_at_age",
+    8: "catch", 9: "equil_catch",
+}  # fmt: skip
+_OF_STOCK = {10: "recruitment", 11: "parm_priors", 12: "parm_devs", 13: "crash_pen"}
+_ADDED = {1: "survey", 2: "discard", 3: "mean_body_wt"}
+_MULTIPLIED = {4: "length_comp", 5: "age_comp", 6: "size_at_age"}
+
+
+@dataclass(frozen=True)
+class ControlFile:
+    """Everything that the control file sets.
+
+    Attributes:
+        lines: Every scalar parameter, in the order of the parameter file.
+        adjustments: By part and fleet, what is added to an sd or a CV, or multiplies a sample size.
+        weights: By part, the lambdas of the last phase, which are the ones in force at the optimum.
+        last_phase: Parameters whose phase is from 1 to this are estimated.
+    """
+
+    lines: list[Line]
+    biology: Biology
+    recruitment: Recruitment
+    fishing: Fishing
+    catchability: dict[int, Catchability]
+    selectivity: dict[str, list[Selectivity]]
+    dirichlet: dict[int, Line]
+    adjustments: dict[str, Float[np.ndarray, " fleet"]]
+    weights: dict[str, Float[np.ndarray, "..."]]
+    counts_log_sd: bool
+    last_phase: int
+
+    @property
+    def deviates(self) -> list[Deviates]:
+        """Every vector, in the order of the parameter file."""
+        own = self.recruitment
+        return [own.early, own.main, own.late, *(line.deviates for line in self.lines if line.deviates)]
+
+    def estimates(self, each: Line | Deviates) -> bool:
+        if isinstance(each, Line) and each.fixed_by:
+            return False
+        return 0 < each.phase <= self.last_phase
+
+
+def read_control(file: Tokens, data: DataFile, starter: Starter, forecast: Forecast) -> ControlFile:
+    lines = ParameterLines(file, data.dims.years, forecast.years)
+    biology = read_biology(file, data, lines)
+    recruitment = read_recruitment(file, data.dims, forecast, lines)
+    fishing = read_fishing(file, data, lines)
+    catchability = read_catchability(file, data, lines)
+    selectivity = read_selectivity(file, data, lines)
+    if file.option("the switch for tag parameters", (0,), {1: "on"}):
+        file.fail("fishjax does not read past the parameters of tags")
+    adjustments = _adjustments(file, len(data.dims.fleets))
+    # A depletion index gets a first phase to itself, and every other phase comes one later.
+    delay = int(np.any(data.index_kinds[data.indices.fleet, 0] == DEPLETION))
+    if delay and starter.last_phase < 2:
+        file.refuse("a depletion index in a run that stops before phase 2")
+    last_phase = _last_phase(lines.lines, recruitment, starter.last_phase - delay)
+    weights, counts_log_sd = _weights(file, len(data.dims.fleets), max(last_phase, 1) + delay)
+    if file.whole("the switch for extra standard errors", 0, 2):
+        while file.number("the closing 999") != 999:
+            pass
+    else:
+        file.end()
+    return ControlFile(
+        lines.lines, biology, recruitment, fishing, catchability, *selectivity, adjustments, weights,
+        counts_log_sd, last_phase,
+    )  # fmt: skip
+
+
+def _last_phase(lines: list[Line], recruitment: Recruitment, most: int) -> int:
+    vectors = [recruitment.early, recruitment.main, *(line.deviates for line in lines if line.deviates)]
+    phases = [line.phase for line in lines if not line.fixed_by] + [v.phase for v in vectors if v.years]
+    last, late = max([phase for phase in phases if phase <= most] + [1]), recruitment.late
+    if late.phase == AFTER_ALL_OTHERS:
+        late.phase = last + 1
+    return min(max(last, late.phase if late.years and late.phase <= most else 0), most)
+
+
+def _adjustments(file: Tokens, n_fleets: int) -> dict[str, np.ndarray]:
+    found = {part: np.zeros(n_fleets) for part in _ADDED.values()}
+    found |= {part: np.ones(n_fleets) for part in _MULTIPLIED.values()}
+    rows = file.rows(3, "a variance adjustment")
+    kinds = file.column(rows, 0, "the kind of a variance adjustment", 1, 7)
+    fleets = file.column(rows, 1, "the fleet of a variance adjustment", 1, n_fleets) - 1
+    file.require(rows, (kinds <= 3) | (rows.values[:, 2] >= 0), "a sample size's factor cannot be negative")
+    for kind, fleet, value in zip(kinds, fleets, rows.values[:, 2], strict=True):
+        if part := (_ADDED | _MULTIPLIED).get(kind):
+            found[part][fleet] = value
+    return found
+
+
+def _weights(file: Tokens, n_fleets: int, last_phase: int) -> tuple[dict[str, np.ndarray], bool]:
+    most = file.whole("the last phase with lambdas of its own", 1, 100)
+    counts_log_sd = bool(file.whole("the switch for log(sd) in the likelihood", 0, 1))
+    found = {part: np.ones(n_fleets) for part in _BY_FLEET.values()}
+    found |= {part: np.ones(()) for part in _OF_STOCK.values()}
+    rows = file.rows(5, "a change of lambda")
+    kinds = file.column(rows, 0, "the part of the likelihood", 1, 18)
+    phases = file.column(rows, 2, "the phase of a lambda", 1, 100)
+    file.require(rows, rows.values[:, 3] >= 0, "a lambda cannot be negative")
+    file.refuse_rows(rows.lines[phases > most], f"a lambda for a phase after the last with lambdas ({most})")
+    for kind, phase, (_, fleet, _, value, _), line in zip(kinds, phases, *rows, strict=True):
+        if phase <= last_phase and kind in _BY_FLEET:
+            found[_BY_FLEET[kind]][file.checked(fleet, "the fleet of a lambda", 1, n_fleets, line) - 1] = value
+        elif phase <= last_phase and kind in _OF_STOCK:
+            found[_OF_STOCK[kind]] = np.array(value)
+    return found, counts_log_sd

@@ -1,0 +1,194 @@
+"""Finds a folder's files, reads them in SS3's order, and refuses at once all that cannot be reproduced."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from fishjax.errors import InputError, require_known
+from fishjax.io.ss3 import parameter_lines as priors
+from fishjax.io.ss3.control_file import ControlFile, read_control
+from fishjax.io.ss3.control_fleets import is_switch
+from fishjax.io.ss3.data_file import BIOMASS, DataFile, read_data
+from fishjax.io.ss3.observed import DISCARDED
+from fishjax.io.ss3.parameter_lines import Line
+from fishjax.io.ss3.results import Summary, read_summary, take_parameters
+from fishjax.io.ss3.run_files import Starter, read_forecast, read_starter
+from fishjax.io.ss3.tokens import Findings, Tokens
+from fishjax.io.ss3.weights import Weights, read_weights
+
+
+@dataclass(frozen=True)
+class Folder:
+    """An assessment. `files` are those that were read, and `estimated` holds labels."""
+
+    starter: Starter
+    data: DataFile
+    control: ControlFile
+    weights: Weights | None
+    summary: Summary | None
+    estimated: frozenset[str]
+    files: tuple[Path, ...]
+    notes: tuple[str, ...]
+
+    def has_prior(self, line: Line) -> bool:
+        """Whether a parameter's prior is part of the likelihood."""
+        return bool(line.prior) and (self.starter.priors_on_fixed or line.label in self.estimated)
+
+
+def read_folder(
+    path: str | os.PathLike[str],
+    *,
+    at_par: bool = False,
+    values: Mapping[str, float] | None = None,
+    estimate: Collection[str] = (),
+) -> Folder:
+    """The arguments are those of `read_ss3`."""
+    files = _Files(Path(path).expanduser())
+    try:
+        folder = _read(files, at_par)
+    except InputError as error:
+        if not files.findings.refusals:
+            raise
+        raise InputError(f"{_refusal(files)}\nThere may be more, because reading stopped at {error}") from None
+    if not files.findings.refusals:
+        folder = _with_changes(folder, values or {}, estimate)
+        _check_data(folder, files.findings)
+        _check_values(folder, files.findings)
+    if files.findings.refusals:
+        raise InputError(_refusal(files))
+    return folder
+
+
+class _Files:
+    """Finds files whatever the case of their names, as Windows does, and remembers those that were read."""
+
+    def __init__(self, path: Path) -> None:
+        self.folder = path.parent if path.name.lower() == "starter.ss" else path
+        if not self.folder.is_dir():
+            raise InputError(f"{path} is not a folder. Name the one that holds starter.ss.")
+        self.findings, self.read = Findings(), list[Path]()
+
+    def find(self, name: str) -> Path | None:
+        path = self.folder
+        for part in name.replace("\\", "/").split("/"):
+            alike = [each for each in _entries(path) if each.name.lower() == part.lower()]
+            if len(alike) > 1 and part not in [each.name for each in alike]:
+                raise InputError(f"{' and '.join(each.name for each in alike)} could both be {part}. Keep one.")
+            path = alike[0] if len(alike) == 1 else path / part
+        return path if os.path.isfile(path) else None
+
+    def open(self, name: str, role: str) -> Tokens:
+        if not (path := self.find(name)):
+            raise InputError(f"{self.folder} has no {name}, {role}.")
+        self.read.append(path)
+        return Tokens(path, self.findings)
+
+    def parameter_file(self) -> Tokens:
+        others = [each.name for each in _entries(self.folder) if each.suffix.lower() == ".par"]
+        names = [name for name in ("ss3.par", "ss.par") if self.find(name)] + others * (len(others) == 1)
+        return self.open([*names, "ss3.par"][0], "the file of parameters that a run of SS3 leaves")
+
+
+def _entries(folder: Path) -> list[Path]:
+    try:
+        return sorted(folder.iterdir())
+    except (OSError, ValueError):
+        return []
+
+
+def _read(files: _Files, at_par: bool) -> Folder:
+    starter = read_starter(files.open("starter.ss", "so it is no Stock Synthesis folder"))
+    data = read_data(files.open(starter.data_file, "which starter.ss names as the data file"))
+    forecast = read_forecast(files.open("forecast.ss", "which decides the late recruitment deviates"))
+    file = files.open(starter.control_file, "which starter.ss names as the control file")
+    control, weights, summary = read_control(file, data, starter, forecast), None, None
+    if (at_par or starter.starts_at_par) and not files.findings.refusals:
+        take_parameters(files.parameter_file(), control, forecast.years)
+    if control.biology.reads_weights and not files.findings.refusals:
+        indexed = data.indices.fleet[data.index_kinds[data.indices.fleet, 0] == BIOMASS]
+        weighed = sorted({*np.flatnonzero(data.catch.any(axis=0)), *indexed})
+        weights = read_weights(files.open("wtatage.ss", "which the control file asks for"), data.dims, weighed)
+    if path := files.find("ss_summary.sso"):
+        try:
+            summary = read_summary(path)
+            files.read.append(path)
+        except InputError as error:
+            files.findings.notes.append(f"{error} Nothing is compared with it.")
+    estimated = frozenset(each.label for each in [*control.lines, *control.deviates] if control.estimates(each))
+    notes = tuple(files.findings.notes)
+    return Folder(starter, data, control, weights, summary, estimated, tuple(files.read), notes)
+
+
+def _refusal(files: _Files) -> str:
+    options = "".join(f"\n- {each}" for each in files.findings.refusals)
+    return f"{files.folder} uses options of Stock Synthesis that fishjax cannot reproduce:{options}"
+
+
+def _with_changes(folder: Folder, values: Mapping[str, float], estimate: Collection[str]) -> Folder:
+    lines = {line.label: line for line in folder.control.lines}
+    estimate = [estimate] if isinstance(estimate, str) else list(estimate)
+    for label in [*values, *estimate]:
+        require_known(label, lines, "parameter")
+        if lines[label].fixed_by:
+            raise InputError(f"{label} {lines[label].fixed_by}. It can only be changed in the control file.")
+    for label, value in values.items():
+        if isinstance(value, bool) or not isinstance(value, int | float | np.number) or not np.isfinite(value):
+            raise InputError(f"The value of {label} must be a number, not {value!r}.")
+        lines[label].value = float(value)
+    return replace(folder, estimated=folder.estimated - {*values} | {*estimate})
+
+
+def _check_data(folder: Folder, findings: Findings) -> None:
+    """What only the data and control files together can show."""
+    data, control = folder.data, folder.control
+    retains = np.array([bool(curve.lines["retention"]) for curve in control.selectivity["length"]])
+    samples = [(each.at, each.partition) for each in (data.lengths, data.ages) if each]
+    samples += [(data.mean_sizes, data.mean_sizes.values[:, 0]), (data.discards, DISCARDED)]
+    for at, partition in [*samples, (data.sizes_at_age, data.sizes_at_age.values[:, 1])]:
+        for line in at.lines[(partition == DISCARDED) & ~retains[at.fleet]][:1]:
+            findings.refuse(f"{data.name}, line {line}", "discards of a fleet that has no retention curve")
+    for line in data.discards.lines[data.catch[data.discards.year + 1, data.discards.fleet] == 0][:1]:
+        findings.refuse(f"{data.name}, line {line}", "discards in a year in which the fleet has no catch")
+    for curve in control.selectivity["length"]:
+        if folder.weights and curve.lines["retention"]:
+            findings.refuse(curve.place, "retention by length together with wtatage.ss")
+    beta = control.recruitment.shape[-1]
+    curved = control.recruitment.curve == "survival" and (beta.value != 1 or beta.label in folder.estimated)
+    if curved and control.recruitment.starts_on_curve and control.fishing.initial:
+        findings.refuse(beta.place, "a fished start on a survival curve whose beta is not fixed at 1")
+
+
+def _check_values(folder: Folder, findings: Findings) -> None:
+    for line in folder.control.lines:
+        if line.label in folder.estimated and not (line.lower <= line.value <= line.upper > line.lower):
+            raise InputError(
+                f"{line.place}: {line.label} is estimated, but its value, {line.value:g}, is not within "
+                f"bounds that rise ({line.lower:g} to {line.upper:g})."
+            )
+        if folder.has_prior(line) and line.prior == priors.GAMMA:
+            findings.refuse(line.place, f"a gamma prior (5) on {line.label}")
+        elif folder.has_prior(line) and (problem := _prior_problem(line)):
+            raise InputError(f"{line.place}: the prior of {line.label} needs {problem}.")
+        if line.fixed_by == "must be 0" and line.value:
+            findings.refuse(line.place, f"{line.label} is not 0 in the parameter file")
+    for curve in folder.control.selectivity["length"] + folder.control.selectivity["age"]:
+        coded = {"double-normal": curve.lines["shape"][4:], "random walk": curve.lines["shape"]}
+        for line in coded.get(curve.shape, []):
+            if any(is_switch(each) != bool(line.fixed_by) for each in [line, *(b for _, b in line.blocks)]):
+                findings.refuse(line.place, f"{line.label} is a code (-999) in only some years or files")
+
+
+def _prior_problem(line: Line) -> str:
+    if line.prior_sd <= 0:
+        return "an sd above 0"
+    if line.prior in (priors.LOGNORMAL, priors.CORRECTED_LOGNORMAL) and min(line.lower, line.value) <= 0:
+        return "a lower bound and a value above 0"
+    if line.prior == priors.BETA and not line.lower < line.prior_mean < line.upper:
+        return "a mean within the bounds"
+    bounded = line.prior in (priors.SYMMETRIC_BETA, priors.BETA)
+    return "a value within the bounds" * (bounded and not line.lower <= line.value <= line.upper > line.lower)

@@ -1,0 +1,183 @@
+"""An SS3 file is a stream of numbers, in which earlier values decide what follows."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple, NoReturn
+
+import numpy as np
+from jaxtyping import Bool, Float, Int
+
+from fishjax.errors import InputError
+from fishjax.io.limits import MAX_FILE_BYTES, require_within
+from fishjax.io.sheets.delimited import decode
+from fishjax.io.wording import quoted
+
+END_OF_LIST = -9999
+_LARGEST = 10**6
+_NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
+
+
+@dataclass
+class Findings:
+    """The options that cannot be reproduced, and remarks on inputs that have no effect."""
+
+    refusals: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    def refuse(self, place: str, option: str) -> None:
+        if (sentence := f"{place}: {option}") not in self.refusals:
+            self.refusals.append(sentence)
+
+
+class Rows(NamedTuple):
+    """A table's numbers, and the line on which each row starts."""
+
+    values: Float[np.ndarray, "row column"]
+    lines: Int[np.ndarray, " row"]
+
+    def where(self, kept: Bool[np.ndarray, " row"]) -> Rows:
+        return Rows(self.values[kept], self.lines[kept])
+
+
+def lines_of(path: Path) -> list[str]:
+    try:
+        require_within(path.stat().st_size, MAX_FILE_BYTES, "bytes", path.name)
+        content = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+    try:
+        text = decode(path.name, content)[0]
+    except InputError:  # Comments may be in any mix of encodings. What is not a comment is checked later.
+        text = content.decode("latin-1")
+    return re.split(r"\r\n|\r|\n", text.replace("\x1a", "").replace("\ufeff", ""))
+
+
+class Tokens:
+    """A cursor over one file. Every read says what it expects, so that a failure can say where and why."""
+
+    def __init__(self, path: Path, findings: Findings) -> None:
+        self.name, self.findings = path.name, findings
+        numbered = [
+            (word, line)
+            for line, text in enumerate(lines_of(path), 1)
+            for word in text.partition("#")[0].split()
+        ]
+        self._words, self._lines = [word for word, _ in numbered], [line for _, line in numbered]
+        self._next, self.line = 0, 1
+        self._first_odd_row = ""
+
+    @property
+    def remaining(self) -> int:
+        return len(self._words) - self._next
+
+    def place(self, line: int | None = None) -> str:
+        return f"{self.name}, line {line or self.line}"
+
+    def fail(self, problem: str, line: int | None = None) -> NoReturn:
+        raise InputError(f"{self.place(line)}: {problem}.{self._first_odd_row}")
+
+    def refuse(self, option: str, line: int | None = None) -> None:
+        self.findings.refuse(self.place(line), option)
+
+    def word(self, what: str) -> str:
+        if not self.remaining:
+            self.fail(f"the file ends where {what} should follow. It may have been cut short")
+        self._next, self.line = self._next + 1, self._lines[self._next]
+        return self._words[self._next - 1]
+
+    def number(self, what: str) -> float:
+        word = self.word(what)
+        if not _NUMBER.fullmatch(word) or not math.isfinite(value := float(word)):
+            self.fail(f"expected a number for {what}, but found {quoted(word)}. A comment starts with #")
+        return value
+
+    def whole(self, what: str, least: int = -_LARGEST, most: int = _LARGEST) -> int:
+        return self.checked(self.number(what), what, least, most)
+
+    def checked(
+        self, value: float, what: str, least: int = -_LARGEST, most: int = _LARGEST, line: int | None = None
+    ) -> int:
+        """A value that has been read, as a whole number in a range."""
+        if value != int(value) or not least <= value <= most:
+            span = "" if least == -_LARGEST else f" from {least}" + (most < _LARGEST) * f" to {most}"
+            self.fail(f"{what} must be a whole number{span}, not {value:g}", line)
+        return int(value)
+
+    def count(self, what: str, least: int = 0) -> int:
+        """How many of something follow. There cannot be more than the file has numbers."""
+        count = self.whole(what, least)
+        if count > self.remaining:
+            self.fail(f"{what} is {count}, but the file ends before so many. It may have been cut short")
+        return count
+
+    def option(self, what: str, supported: Collection[int], others: Mapping[int, str]) -> int:
+        """One of SS3's codes. Those among `others` are refused by name, and reading goes on."""
+        return self.chosen(self.number(what), what, supported, others)
+
+    def chosen(
+        self,
+        value: float,
+        what: str,
+        supported: Collection[int],
+        others: Mapping[int, str],
+        line: int | None = None,
+    ) -> int:
+        if value in others:
+            self.refuse(f"{what} is {value:g} ({others[int(value)]})", line)
+        elif value not in supported:
+            codes = ", ".join(map(str, sorted({*supported, *others})))
+            self.fail(f"{what} must be one of {codes}, not {value:g}", line)
+        return int(value)
+
+    def numbers(self, count: int, what: str) -> Float[np.ndarray, " count"]:
+        return np.array([self.number(what) for _ in range(count)])
+
+    def row(self, width: int, what: str) -> Float[np.ndarray, " width"]:
+        """Numbers that usually fill one line. Afterwards `line` is the line on which they start."""
+        first = self._next
+        values = self.numbers(width, what)
+        self.line = self._lines[first] if width else self.line
+        on_line = self._lines[first : first + 2 * width].count(self.line)
+        if on_line != width and on_line > 1 and values[0] != END_OF_LIST and not self._first_odd_row:
+            self._first_odd_row = (
+                f" The file may be out of step since line {self.line}, which has {on_line} values "
+                f"where {what} takes {width}."
+            )
+        return values
+
+    def table(self, count: int, width: int, what: str) -> Rows:
+        return _stacked([(self.row(width, what), self.line) for _ in range(count)], width)
+
+    def rows(self, width: int, what: str) -> Rows:
+        """A list, up to the row that starts with -9999."""
+        found = []
+        while (values := self.row(width, what))[0] != END_OF_LIST:
+            found.append((values, self.line))
+        return _stacked(found, width)
+
+    def column(self, rows: Rows, position: int, what: str, least: int, most: int) -> Int[np.ndarray, " row"]:
+        pairs = zip(rows.values[:, position], rows.lines, strict=True)
+        return np.array([self.checked(value, what, least, most, line) for value, line in pairs], int)
+
+    def require(self, rows: Rows, sound: Bool[np.ndarray, " row"], rule: str) -> None:
+        if not np.all(sound):
+            self.fail(rule, rows.lines[~sound][0])
+
+    def refuse_rows(self, lines: Int[np.ndarray, " row"], option: str) -> None:
+        """Refuse an option once, at the first of the rows that use it."""
+        if len(lines):
+            self.refuse(option + (len(lines) > 1) * f", here and in {len(lines) - 1} more rows", lines[0])
+
+    def end(self) -> None:
+        if (value := self.number("the closing 999")) != 999:
+            self.fail(f"the file should close with 999 here, but has {value:g}. An earlier count may be wrong")
+
+
+def _stacked(found: list[tuple[np.ndarray, int]], width: int) -> Rows:
+    values = np.array([values for values, _ in found]).reshape(len(found), width)
+    return Rows(values, np.array([line for _, line in found], int))
