@@ -169,6 +169,28 @@ class ExplainsItself(eqx.Module):
         return {}
 
 
+class HasStandardChecks(eqx.Module):
+    """For a model whose field has its own profiles and jitter, which `diagnose` then runs. Inherit it."""
+
+    _key_method: ClassVar[str] = "likelihood_parts"
+
+    def likelihood_parts(self, params: Params) -> dict[str, Scalar]:
+        """The negative log-likelihood, split as its profiles are to be."""
+        raise NotImplementedError
+
+    def usual_profiles(self, result: Any) -> dict[str, Any]:
+        """On the host: the parameters to profile by default, and the values at which to hold each."""
+        raise NotImplementedError
+
+    def holding(self, name: str, value: ArrayLike) -> Self:
+        """This model with one of those parameters held at a value. NaN leaves it as it is."""
+        raise NotImplementedError
+
+    def jittered(self, key: PRNGKeyArray, params: Params) -> Params:
+        """A start that is scattered about these parameters."""
+        raise NotImplementedError
+
+
 def has(model: object, ability: Any) -> bool:
     """Whether a model has written the method that an ability rests on."""
     method = ability._key_method

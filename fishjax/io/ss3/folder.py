@@ -109,6 +109,8 @@ def _read(files: _Files, at_par: bool) -> Folder:
     control, weights, summary = read_control(file, data, starter, forecast), None, None
     if (at_par or starter.starts_at_par) and not files.findings.refusals:
         take_parameters(files.parameter_file(), control, forecast.years)
+    if not at_par and control.estimates(late := control.recruitment.late):
+        late.values[np.array(late.years) >= data.dims.years.stop] = 0  # Their optimum, as they meet no data.
     if control.biology.reads_weights and not files.findings.refusals:
         indexed = data.indices.fleet[data.index_kinds[data.indices.fleet, 0] == BIOMASS]
         weighed = sorted({*np.flatnonzero(data.catch.any(axis=0)), *indexed})

@@ -24,7 +24,7 @@ class Fleet(NamedTuple):
 
 
 class Observed(NamedTuple):
-    """The rows of one kind of data that lie within the model's years.
+    """The rows of one kind of data that lie within the model's years, by fleet and then by year.
 
     Attributes:
         year: Counted from the first year, as `fleet` and `subseason` are counted from 0.
@@ -45,7 +45,7 @@ class Observed(NamedTuple):
     def rows(self) -> Rows:
         return Rows(self.values, self.lines)
 
-    def where(self, kept: Bool[np.ndarray, " row"]) -> Observed:
+    def where(self, kept: np.ndarray) -> Observed:
         return Observed(*(column[kept] for column in self))
 
 
@@ -83,10 +83,12 @@ class Dimensions:
         file.require(rows, month < 13, f"the month of {kind} must be below 13")
         passed = np.maximum((month - 1) / 12, 1e-5)
         subseason = np.minimum(((passed + 1e-9) * self.n_subseasons).astype(int), self.n_subseasons - 1)
+        subseason = np.where(all_year, self.n_subseasons // 2, subseason)  # whatever the month
         # A fleet's first row in a subseason sets the timing of all its others there.
         occasions = zip(year, fleet, subseason, np.where(all_year, ALL_YEAR, passed), strict=True)
         timing = np.array([self._timings.setdefault((y, f, s), when) for y, f, s, when in occasions], float)
-        return Observed(year, fleet, subseason, timing, signed > 0, rows.values[:, 3:], rows.lines)
+        found = Observed(year, fleet, subseason, timing, signed > 0, rows.values[:, 3:], rows.lines)
+        return found.where(np.lexsort((subseason, year, fleet)))
 
     def listed(self, file: Tokens, width: int, kind: str, *, present: bool = True) -> Observed:
         what = f"a row of {kind}"

@@ -2,6 +2,7 @@
 
 Imports run down this list:
 
+- `synthesis/`: the same processes, put together as a Stock Synthesis folder asks.
 - `model`: the class that the engine sees.
 - `outputs/`: what a result reports.
 - `parameters`, `forward_run`: what is estimated, and the way from it to predictions.

@@ -66,20 +66,14 @@ class Compositions(eqx.Module):
         n_samples, n_sexes, n_bins = self.observed.shape
         sexed = jnp.ones(n_samples, bool) if self.sexed is None else self.sexed
         first, last = (0, n_bins) if self.ends is None else self.ends.T[..., None, None]
-        within = (first <= jnp.arange(n_bins)) & (jnp.arange(n_bins) <= last)
-        return (sexed[:, None, None] | (jnp.arange(n_sexes) == 0)[:, None]) & within
+        inside = (first <= jnp.arange(n_bins)) & (jnp.arange(n_bins) <= last)
+        return (sexed[:, None, None] | (jnp.arange(n_sexes) == 0)[:, None]) & inside
 
     def observations(self, predicted: Proportions) -> Observations:
-        """Each sample as one observation: its mean age or length, with Francis's (2011) residual."""
-        observed, mean = (jnp.sum(p * self.bins, axis=(1, 2)) for p in (self.observed, predicted))
-        variance = jnp.sum(predicted * (self.bins - mean[:, None, None]) ** 2, axis=(1, 2))
-        return Observations(
-            observed=observed,
-            predicted=mean,
-            residual=(observed - mean) / jnp.sqrt(variance / self.size + TINY),
-            log_likelihood=self.constant + LIKELIHOODS[self.likelihood].kernel(self, predicted),
-            used=self.at.used,
-        )
+        """Each sample as one observation: its mean age or length."""
+        log_likelihood = self.constant + LIKELIHOODS[self.likelihood].kernel(self, predicted)
+        means = mean_and_residual(self.observed, predicted, self.bins, self.size)
+        return Observations(*means, log_likelihood=log_likelihood, used=self.at.used)
 
     def pooled(self, proportions: Proportions) -> Float[Array, "source sex bin"]:
         """Each source's mean over its years, weighted by sample size. Unsexed fish come as a last sex."""
@@ -138,3 +132,34 @@ LIKELIHOODS = {
     "multinomial": _Likelihood(_multinomial, _multinomial_constant),
     "robust-normal": _Likelihood(_robust_normal, _robust_normal_constant),
 }
+
+
+def pool_tails(shares: Proportions, ends: Int[Array, "sample sex 2"]) -> Proportions:
+    """Move what lies beyond each sex's first and last bin into that bin."""
+    bins, first, last = jnp.arange(shares.shape[-1]), ends[..., :1], ends[..., 1:]
+    below, above = (jnp.sum(shares * tail, axis=-1, keepdims=True) for tail in (bins < first, bins > last))
+    return within(ends, len(bins)) * (shares + (bins == first) * below + (bins == last) * above)
+
+
+def within(ends: Int[Array, "sample sex 2"], n_bins: int) -> Bool[Array, "sample sex bin"]:
+    return (ends[..., :1] <= jnp.arange(n_bins)) & (jnp.arange(n_bins) <= ends[..., 1:])
+
+
+def dirichlet_multinomial(
+    observed: Proportions, predicted: Proportions, cells: Array, size: BySample, concentration: BySample
+) -> BySample:
+    """The log-likelihood of Thorson et al. (2017), with its constants."""
+    counts = size[:, None, None] * observed
+    expected = jnp.where(cells, concentration[:, None, None] * predicted, 1.0)
+    by_cell = gammaln(counts + expected) - gammaln(expected) - gammaln(counts + 1)
+    whole = gammaln(size + 1) + gammaln(concentration) - gammaln(size + concentration)
+    return whole + jnp.sum(cells * by_cell, axis=(1, 2))
+
+
+def mean_and_residual(
+    observed: Proportions, predicted: Proportions, bins: Array, size: BySample
+) -> tuple[BySample, BySample, BySample]:
+    """Each sample's mean age or length, as observed and as predicted, with Francis's (2011) residual."""
+    seen, mean = (jnp.sum(p * bins, axis=(1, 2)) for p in (observed, predicted))
+    variance = jnp.sum(predicted * (bins - mean[:, None, None]) ** 2, axis=(1, 2))
+    return seen, mean, (seen - mean) / jnp.sqrt(variance / size + TINY)

@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Scalar
 
-from fishjax.models.age.processes.ageing import AtAge, per_recruit
+from fishjax.models.age.processes.ageing import AtAge
 from fishjax.models.age.processes.dynamics import Dynamics
 from fishjax.models.age.processes.fishing import ByGear
 
@@ -44,7 +44,8 @@ class Equilibrium(eqx.Module):
 
     def numbers_per_recruit(self, F: Scalar) -> AtAge:
         fishery = self.dynamics.fishery
-        return per_recruit(fishery.M - jnp.log(fishery.escapement(fishery.pressure(self.rates(F)))))
+        escapement = fishery.escapement(fishery.pressure(self.rates(F)))
+        return self.dynamics.per_recruit(fishery.M - jnp.log(escapement))
 
     def spawners_per_recruit(self, F: Scalar) -> Scalar:
         return self.dynamics.spawners(self.numbers_per_recruit(F))

@@ -2,7 +2,7 @@
 
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Scalar
+from jaxtyping import Array, Float
 
 AtAge = Float[Array, "sex age"]
 
@@ -14,8 +14,8 @@ def grow_older(survivors: AtAge) -> AtAge:
     return moved + survivors * (np.arange(n_ages) == n_ages - 1)
 
 
-def add_recruits(numbers: AtAge, recruits: Scalar) -> AtAge:
-    """Share recruits equally between the sexes, at the first age."""
+def add_recruits(numbers: AtAge, recruits: Float[Array, "*#sex"]) -> AtAge:
+    """Share recruits between the sexes, at the first age. Each sex gets its part of its own entry."""
     n_sexes, n_ages = numbers.shape
     return numbers + recruits / n_sexes * (np.arange(n_ages) == 0)
 

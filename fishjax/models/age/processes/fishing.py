@@ -1,4 +1,4 @@
-"""How catch is removed: all at mid-year (Pope), or continuously (Baranov).
+"""How catch is removed: all at mid-year (Pope), or continuously (Baranov, and its hybrid form).
 
 A gear's `rate` is its exploitation rate u under Pope, and its instantaneous F otherwise.
 The `pressure` on an age class is the sum over gears of rate times selectivity.
@@ -12,13 +12,14 @@ from collections.abc import Callable
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+from jaxtyping import Array, ArrayLike, Float, Scalar
 
 from fishjax.models.age.processes.ageing import AtAge
 
 ByGear = Float[Array, " gear"]
 TINY = 1e-100
 """Keeps a quotient or a log finite when the stock is gone, and changes nothing otherwise."""
+_ROOM = 1e-6  # How far below its cap a rate starts to bend.
 
 
 class Fishery(eqx.Module):
@@ -134,7 +135,72 @@ class Baranov(Fishery):
         return 1 - (jnp.maximum(F * self._peak - 5, 0) / 2) ** 3
 
 
-FISHING: dict[str, Callable[..., Fishery]] = {"pope": Pope, "continuous": Baranov}
+class Hybrid(Baranov):
+    """Baranov's F after a fixed number of steps from Pope's rate (Methot & Wetzel 2013). It is not a root.
+
+    Attributes:
+        highest: The F to which a gear is smoothly held.
+        reported: The reported catch over the true one.
+        steps: Counting the first, which is Pope's.
+    """
+
+    highest: ArrayLike = 2.9
+    reported: ArrayLike = 1.0
+    steps: int = eqx.field(static=True, default=4)
+
+    def rates(self, numbers: AtAge, catch: ByGear) -> ByGear:
+        def vulnerable(pressure: AtAge) -> ByGear:
+            return self.reported * self._vulnerable(numbers * self.exposure(pressure))
+
+        def improve(_: int, F: ByGear) -> ByGear:
+            pressure = self.pressure(F)
+            shortfall = jnp.sum(catch) / (jnp.sum(F * vulnerable(pressure)) + 1e-4)
+            F = catch / (vulnerable(shortfall * pressure) + 1e-4)
+            return (catch > 0) * _held_to(self.highest, F, 0.95 * self.highest)
+
+        u = catch / (self._vulnerable(numbers * jnp.exp(-self.M / 2)) + 0.1 * catch + TINY)
+        return jax.lax.fori_loop(1, self.steps, improve, (catch > 0) * -jnp.log1p(-_held_to(0.95, u, 0.95)))
+
+
+class CappedPope(Pope):
+    """Pope's equation as Stock Synthesis has it: each gear's rate, and their sum at age, stop at `highest`."""
+
+    highest: ArrayLike = 0.9
+    reported: ArrayLike = 1.0
+
+    def asked(self, numbers: Float[Array, "... sex age"], catch: Array) -> Array:
+        """The rates that would take the catch."""
+        vulnerable = jnp.sum(self.catch_weight * (numbers * jnp.exp(-self.M / 2))[..., None, :, :], (-2, -1))
+        return catch / (self.reported * vulnerable + 1e-7)
+
+    def rates(self, numbers: AtAge, catch: ByGear) -> ByGear:
+        return self._capped(self.asked(numbers, catch))
+
+    def escapement(self, pressure: Array) -> Array:
+        return 1 - self._capped(pressure)
+
+    def excess(self, rates: Array) -> Scalar:
+        """The penalty on rates or pressures beyond the cap."""
+        return 0.01 * jnp.sum(jnp.maximum(rates - self.highest + _ROOM, 0) ** 2)
+
+    def steady(self, pressure: Array) -> Array:
+        """The share of a pressure that an equilibrium takes. It falls from 1 as the cap comes near."""
+        high = jnp.maximum(pressure, 0.2)
+        bend = jnp.log(1 / self.highest - 1) / (self.highest - 0.2)
+        within = jax.nn.sigmoid(40 * (self.highest - high))
+        return jnp.where(pressure > 0.2, within + (1 - within) * jax.nn.sigmoid(bend * (0.2 - high)) / high, 1.0)
+
+    def _capped(self, rate: Array) -> Array:
+        room = jnp.minimum(self.highest - rate, _ROOM)
+        return jnp.where(room < _ROOM, self.highest - _ROOM / (2 - room / _ROOM), rate)
+
+
+def _held_to(ceiling: ArrayLike, value: Array, turn: ArrayLike) -> Array:
+    """The value well below `turn`, and the ceiling well above it."""
+    return value + (ceiling - value) * jax.nn.sigmoid(30 * (value - turn))
+
+
+FISHING: dict[str, Callable[..., Fishery]] = {"pope": Pope, "continuous": Baranov, "hybrid": Hybrid}
 
 
 def _solve_linear(linear: Callable[[ByGear], ByGear], target: ByGear) -> ByGear:

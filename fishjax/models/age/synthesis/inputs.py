@@ -1,0 +1,1 @@
+def named_inputs(m,d): return []

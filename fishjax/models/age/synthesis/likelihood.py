@@ -1,0 +1,82 @@
+"""The negative log-likelihood by the parts of ss_summary.sso, each times its lambda."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import jax.numpy as jnp
+from jaxtyping import Array, Scalar
+
+from fishjax.models.age.processes.fishing import CappedPope
+from fishjax.models.age.synthesis.fitted_data import Data, Indices
+from fishjax.models.age.synthesis.forward_run import Stock, main_years
+
+PARTS = (
+    "catch", "equil_catch", "survey", "discard", "mean_body_wt", "length_comp", "age_comp", "size_at_age",
+    "recruitment", "forecast_recruitment", "parm_priors", "parm_softbounds", "parm_devs", "crash_pen",
+)  # fmt: skip
+
+
+def parts(stock: Stock, data: Mapping[str, Data]) -> dict[str, Scalar]:
+    """The parts that the folder has, in SS3's order."""
+    found = _catches(stock) | _recruitment(stock) | _penalties(stock, data.get("survey"))
+    for part, each in data.items():
+        found[part] = jnp.sum(jnp.where(each.at.used, each.at.weight * each.fit(stock).misfit, 0.0))
+    return {part: found[part] for part in PARTS if part in found}
+
+
+def anchor(stock: Stock) -> Scalar | float:
+    """Where the main deviates are centred, their mean changes nothing. This holds it at 0."""
+    model, main = stock.fleets.model, main_years(stock.fleets.model)
+    if not model.layout.sums_to_zero:
+        return 0.0
+    return 0.5 * jnp.sum(main * stock.values.at(model.layout.deviates)) ** 2 / jnp.maximum(jnp.sum(main), 1)
+
+
+def _catch_misfit(observed: Array, predicted: Array, sd: Array) -> Array:
+    """A tenth of the observed catch is added to both sides, which bounds the misfit of a lost stock."""
+    ratio = jnp.where(observed > 0, predicted / jnp.where(observed > 0, observed, 1.0), 1.0)
+    return 0.5 * (jnp.log((ratio + 0.1) / 1.1) / sd) ** 2
+
+
+def _catches(stock: Stock) -> dict[str, Scalar]:
+    model, history = stock.fleets.model, stock.history
+    fishery, weights = stock.dynamics.changed(stock.yearly).fishery, model.weights
+    reported, found = stock.values.at(model.layout.catch_multipliers), {}
+    if isinstance(fishery, CappedPope):
+        excess = fishery.excess(fishery.asked(history.numbers, model.catch)) + fishery.excess(history.pressure)
+        found["crash_pen"] = weights["crash_pen"] * ((1 + 1000 * excess / (1000 + excess)) ** 2 - 1)
+        found["catch"] = jnp.zeros(())
+    else:
+        landed = reported * stock.catch(stock.fleets.selected.retained)
+        found["catch"] = jnp.sum(weights["catch"] * _catch_misfit(model.catch, landed, model.catch_sd[1:]))
+    if model.layout.initial_F:
+        misfit = _catch_misfit(model.initial_catch, reported * stock.initial_catch, model.catch_sd[0])
+        found["equil_catch"] = jnp.sum(weights["equil_catch"] * misfit)
+    return found
+
+
+def _recruitment(stock: Stock) -> dict[str, Scalar]:
+    model, eras = stock.fleets.model, stock.fleets.model.eras
+    sigma = stock.values.at(model.layout.recruitment[-1]) + 1e-30  # It may be 0 where there are no deviates.
+    squares = 0.5 * (stock.deviates / sigma) ** 2
+    log_sd = model.weights["log_sd"] * jnp.sum(eras.bias) * jnp.log(sigma)
+    return {
+        "recruitment": model.weights["recruitment"] * (jnp.sum(~eras.late * squares) + log_sd),
+        "forecast_recruitment": jnp.sum(eras.late * eras.late_weight * squares),
+    }
+
+
+def _penalties(stock: Stock, indices: Data | None) -> dict[str, Scalar]:
+    model, values = stock.fleets.model, stock.values.all
+    if isinstance(indices, Indices):  # A q that floats is still judged by its prior.
+        first = jnp.array([rows.start for _, rows in indices.at.sources])
+        positions = jnp.where(indices.floats[first], indices.log_q[first], len(values))
+        values = values.at[positions].set(indices.log_stock_and_q(stock)[1][first], mode="drop")
+    priors = sum((each.penalty(form, values) for form, each in model.priors.items()), jnp.zeros(()))
+    deviates = jnp.zeros(0) if model.variation is None else values[model.variation.deviates]
+    return {
+        "parm_priors": model.weights["parm_priors"] * priors,
+        "parm_softbounds": model.soft_bounds.penalty("symmetric beta", values),
+        "parm_devs": model.weights["parm_devs"] * 0.5 * jnp.sum(deviates**2),
+    }

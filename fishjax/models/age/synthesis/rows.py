@@ -1,0 +1,74 @@
+"""When, and by which fleet, each row of data was taken, and the fish that it was drawn from."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Bool, Float, Int
+
+from fishjax.io.ss3.observed import DISCARDED, WHOLE
+from fishjax.models.age.observations.availability import Availability
+from fishjax.models.age.synthesis.gears import Selected
+
+ByRow = Float[Array, " row"]
+
+
+class Drawn(NamedTuple):
+    """A row meets `fish` at each age, of which the share `by_length` at each length is in its sample."""
+
+    fish: Float[Array, "row sex age"]
+    by_length: Float[Array, "row sex length"]
+    keys: list[tuple[ArrayLike, Float[Array, "sex age length"]]]
+    """Each age-length key, with the rows that it serves. There is none if length plays no part."""
+
+    def at_length(self) -> Float[Array, "row sex length"]:
+        return self.by_length * sum(own * jnp.einsum("rsa,sal->rsl", self.fish, key) for own, key in self.keys)
+
+    def at_age(self, each: ArrayLike = 1.0) -> Float[Array, "row sex age"]:
+        """The sample at each age, where a fish counts for `each`, by its length."""
+        counted = self.by_length * each
+        shares = [own * jnp.einsum("rsl,sal->rsa", counted, key) for own, key in self.keys]
+        return self.fish * sum(shares) if shares else self.fish
+
+
+class Rows(eqx.Module):
+    """The rows of one kind of data, fleet by fleet.
+
+    Attributes:
+        timing: The share of the year that has passed. It is negative for a sample of the year's catch.
+        weight: SS3's lambda.
+        sources: The name of each fleet's data of this kind, and its rows.
+    """
+
+    year: Int[Array, " row"]
+    fleet: Int[Array, " row"]
+    gear: Int[Array, " row"]
+    subseason: Int[Array, " row"]
+    timing: ByRow
+    partition: Int[Array, " row"]
+    used: Bool[Array, " row"]
+    weight: ByRow
+    subseasons: tuple[int, ...] = eqx.field(static=True)
+    sources: tuple[tuple[str, range], ...] = eqx.field(static=True)
+
+    @property
+    def source(self) -> Int[np.ndarray, " row"]:
+        return np.repeat(np.arange(len(self.sources)), [len(rows) for _, rows in self.sources])
+
+    @property
+    def membership(self) -> Bool[np.ndarray, "source row"]:
+        return np.arange(len(self.sources))[:, None] == self.source
+
+    def draw(self, available: Availability, selected: Selected, keys: dict[int, Array]) -> Drawn:
+        numbers, Z, met = (each[self.year] for each in available)
+        timing, part = self.timing[:, None, None], self.partition[:, None, None]
+        fish = jnp.where(timing < 0, met, numbers * jnp.exp(-jnp.maximum(timing, 0) * Z))
+        by_length = selected.caught[self.gear]
+        if selected.retained is not selected.caught:
+            kept = selected.retained[self.gear]
+            by_length = jnp.where(part == WHOLE, by_length, jnp.where(part == DISCARDED, by_length - kept, kept))
+        own = [((self.subseason == each)[:, None, None], keys[each]) for each in self.subseasons if keys]
+        return Drawn(fish * selected.by_age[self.gear], by_length, own)

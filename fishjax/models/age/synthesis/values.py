@@ -1,0 +1,88 @@
+"""Every parameter of a control file in one vector, and SS3's priors on them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Float, Int, Scalar
+
+from fishjax.contract.model import Params
+
+ZERO, ONE = 0, 1
+"""The positions of two constants, for a part of an equation that a folder leaves out."""
+_MARGIN = 1e-4  # Keeps a beta prior finite on its bounds.
+Slots = tuple[tuple[str, int | range], ...]
+
+
+class Table(NamedTuple):
+    """The control file's values and bounds. What is `held` stays at its value even if it is a parameter.
+
+    Attributes:
+        first_year: The position of the first year that each value bears on.
+    """
+
+    value: Float[Array, " value"]
+    lower: Float[Array, " value"]
+    upper: Float[Array, " value"]
+    held: Bool[Array, " value"]
+    first_year: Int[Array, " value"]
+
+
+class Values(NamedTuple):
+    """The table's values with some parameters in their places."""
+
+    all: Float[Array, " value"]
+    constants: Float[Array, " value"]
+    moving: Bool[np.ndarray, " value"]
+
+    @staticmethod
+    def of(table: Table, slots: Slots, params: Params) -> Values:
+        given = [(params[label], np.atleast_1d(slot)) for label, slot in slots if label in params]
+        order, n_values = np.arange(len(table.value)), len(table.value)
+        positions = np.concatenate([np.zeros(0, int), *(slot for _, slot in given)])
+        order[positions] = n_values + np.arange(len(positions))
+        joined = jnp.concatenate([table.value, *(jnp.atleast_1d(value) for value, _ in given)])
+        return Values(joined[order], jnp.asarray(table.value), order >= n_values)
+
+    def at(self, positions: int | Sequence[int] | Sequence[Sequence[int]]) -> Array:
+        """Constants are taken from the table, so that no derivative is carried through what they decide."""
+        index = np.asarray(positions, int)
+        return (self.all if self.moving[index].any() else self.constants)[index]
+
+
+class Priors(NamedTuple):
+    """The priors of one form, and the positions of their parameters."""
+
+    positions: Int[Array, " prior"]
+    lower: Float[Array, " prior"]
+    upper: Float[Array, " prior"]
+    mean: Float[Array, " prior"]
+    sd: Float[Array, " prior"]
+
+    def penalty(self, form: str, values: Float[Array, " value"]) -> Scalar:
+        return jnp.sum(_PENALTIES[form](values[self.positions], *self[1:]))
+
+
+def _symmetric_beta(x: Array, lower: Array, upper: Array, _: Array, strength: Array) -> Array:
+    """About 0 in the middle of the bounds."""
+    return -strength * jnp.log(4 * (x - lower + _MARGIN) * (upper - x + _MARGIN) / (upper - lower) ** 2)
+
+
+def _beta(x: Array, lower: Array, upper: Array, mean: Array, sd: Array) -> Array:
+    """With this mean and sd, and 0 at the mean."""
+    size = (mean - lower) * (upper - mean) / sd**2 - 1
+    a = size * (mean - lower) / (upper - lower)
+    from_below = jnp.log((x - lower + _MARGIN) / (mean - lower + _MARGIN))
+    from_above = jnp.log((upper - x + _MARGIN) / (upper - mean + _MARGIN))
+    return (1 - a) * from_below + (1 - size + a) * from_above
+
+
+_PENALTIES: dict[str, Callable[..., Array]] = {
+    "normal": lambda x, lower, upper, mean, sd: 0.5 * ((x - mean) / sd) ** 2,
+    "lognormal": lambda x, lower, upper, mean, sd: 0.5 * ((jnp.log(x) - mean) / sd) ** 2,
+    "symmetric beta": _symmetric_beta,
+    "beta": _beta,
+}
