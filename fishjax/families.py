@@ -79,6 +79,29 @@ FAMILIES = {
             "age.source": "models.age.observations.availability:Source",
         },
     ),
+    "ss3": Family(
+        spec="cli.families.ss3:Spec",
+        shortcut="cli.shortcuts:ss3",
+        figures={"models.age.synthesis.model:StockSynthesis": "report.plots.age:synthesis_figures"},
+        kinds={
+            "ss3": "models.age.synthesis.model:StockSynthesis",
+            "ss3.layout": "models.age.synthesis.arrays:Layout",
+            "ss3.eras": "models.age.synthesis.arrays:Eras",
+            "ss3.biology": "io.ss3.control_biology:BiologyOptions",
+            "ss3.life": "models.age.synthesis.life:LifeLayout",
+            "ss3.tables": "models.age.synthesis.life:Tables",
+            "ss3.table": "models.age.synthesis.values:Table",
+            "ss3.priors": "models.age.synthesis.values:Priors",
+            "ss3.variation": "models.age.processes.time_variation:Variation",
+            "ss3.gears": "models.age.synthesis.gears:Gears",
+            "ss3.rows": "models.age.synthesis.rows:Rows",
+            "ss3.indices": "models.age.synthesis.fitted_data:Indices",
+            "ss3.discards": "models.age.synthesis.fitted_data:Discards",
+            "ss3.mean-sizes": "models.age.synthesis.fitted_data:MeanSizes",
+            "ss3.sizes-at-age": "models.age.synthesis.fitted_data:SizesAtAge",
+            "ss3.samples": "models.age.synthesis.fitted_data:Samples",
+        },
+    ),
 }
 
 

@@ -125,3 +125,16 @@ def production(
         "diagnose": diagnose,
         "read": read,
     }
+
+
+def ss3(
+    folder: Annotated[Path, Argument(metavar="FOLDER", help="The folder that holds starter.ss.")],
+    *,
+    at_par: Annotated[
+        bool, Option("--at-par", help="Evaluate at the folder's parameter file, and fit nothing.")
+    ] = False,
+    method: Annotated[str, Option(metavar="mle|nuts", help="An optimum, or a posterior.")] = "mle",
+    diagnose: Diagnose = False,
+) -> Settings:
+    """Reproduce a Stock Synthesis 3.30 assessment."""
+    return {"method": method, "data": {"folder": folder}, "model": {"at_par": at_par}, "diagnose": diagnose}

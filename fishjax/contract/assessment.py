@@ -25,14 +25,14 @@ class Input:
     """An array of a model whose entries `influence` ranks. Any model may list them in `named_inputs()`.
 
     Attributes:
-        name: What the numbers are: `"catch"`, `"index"`, `"M"`.
+        name: What the numbers are: `"catch"`, `"index"`, `"M"`. It may differ by entry.
         where: Picks the array from the model, as for `equinox.tree_at`.
         source: The fleet or survey of each entry. Like `year` and `used`, it broadcasts against the array.
         logged: The array holds the logs of the numbers.
         together: Rank the array as one input, with all its entries scaled alike.
     """
 
-    name: str
+    name: Any
     where: Callable[[Any], Any]
     source: Any = ""
     year: Any = None

@@ -97,12 +97,12 @@ def _rows(labels: Input, values: np.ndarray, slopes: np.ndarray) -> tuple[pd.Dat
         slopes = np.sum((slopes * values).reshape(len(slopes), -1), axis=1) / values.mean()
         values = np.asarray(values.mean())
     used = np.broadcast_to(labels.used, values.shape)
-    source, year = (
-        np.broadcast_to(np.asarray(x, object), values.shape) for x in (labels.source, labels.year)
+    name, source, year = (
+        np.broadcast_to(np.asarray(x, object), values.shape) for x in (labels.name, labels.source, labels.year)
     )
     if labels.year is None and np.ndim(labels.source) == 0 and values.ndim:
         source = np.array([f"{labels.source}[{i}]" for i in range(values.size)]).reshape(values.shape)
-    columns = {"input": labels.name, "source": source[used], "year": year[used], "value": values[used]}
+    columns = {"input": name[used], "source": source[used], "year": year[used], "value": values[used]}
     return pd.DataFrame(columns), slopes[:, used].T
 
 

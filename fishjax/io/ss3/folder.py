@@ -24,7 +24,12 @@ from fishjax.io.ss3.weights import Weights, read_weights
 
 @dataclass(frozen=True)
 class Folder:
-    """An assessment. `files` are those that were read, and `estimated` holds labels."""
+    """An assessment, and the `files` that it was read from.
+
+    Attributes:
+        estimated: The labels of the parameters that are estimated.
+        settable: Those of fixed parameters to which a fit or a sweep may still give a value.
+    """
 
     starter: Starter
     data: DataFile
@@ -34,6 +39,7 @@ class Folder:
     estimated: frozenset[str]
     files: tuple[Path, ...]
     notes: tuple[str, ...]
+    settable: frozenset[str] = frozenset()
 
     def has_prior(self, line: Line) -> bool:
         """Whether a parameter's prior is part of the likelihood."""
@@ -56,12 +62,11 @@ def read_folder(
             raise
         raise InputError(f"{_refusal(files)}\nThere may be more, because reading stopped at {error}") from None
     if not files.findings.refusals:
-        folder = _with_changes(folder, values or {}, estimate)
         _check_data(folder, files.findings)
-        _check_values(folder, files.findings)
+    _refuse_priors_and_codes(folder, files.findings)
     if files.findings.refusals:
         raise InputError(_refusal(files))
-    return folder
+    return with_changes(folder, values=values or {}, estimate=estimate)
 
 
 class _Files:
@@ -131,10 +136,17 @@ def _refusal(files: _Files) -> str:
     return f"{files.folder} uses options of Stock Synthesis that fishjax cannot reproduce:{options}"
 
 
-def _with_changes(folder: Folder, values: Mapping[str, float], estimate: Collection[str]) -> Folder:
+def with_changes(
+    folder: Folder,
+    *,
+    values: Mapping[str, float] = {},
+    estimate: Collection[str] = (),
+    settable: Collection[str] = (),
+) -> Folder:
+    """With some parameters fixed at `values`, in place, and others estimated or only open to a caller's value."""
     lines = {line.label: line for line in folder.control.lines}
     estimate = [estimate] if isinstance(estimate, str) else list(estimate)
-    for label in [*values, *estimate]:
+    for label in [*values, *estimate, *settable]:
         require_known(label, lines, "parameter")
         if lines[label].fixed_by:
             raise InputError(f"{label} {lines[label].fixed_by}. It can only be changed in the control file.")
@@ -142,7 +154,10 @@ def _with_changes(folder: Folder, values: Mapping[str, float], estimate: Collect
         if isinstance(value, bool) or not isinstance(value, int | float | np.number) or not np.isfinite(value):
             raise InputError(f"The value of {label} must be a number, not {value!r}.")
         lines[label].value = float(value)
-    return replace(folder, estimated=folder.estimated - {*values} | {*estimate})
+    estimated = folder.estimated - {*values} | {*estimate}
+    folder = replace(folder, estimated=estimated, settable=folder.settable | {*settable})
+    _check_values(folder)
+    return folder
 
 
 def _check_data(folder: Folder, findings: Findings) -> None:
@@ -165,19 +180,10 @@ def _check_data(folder: Folder, findings: Findings) -> None:
         findings.refuse(beta.place, "a fished start on a survival curve whose beta is not fixed at 1")
 
 
-def _check_values(folder: Folder, findings: Findings) -> None:
+def _refuse_priors_and_codes(folder: Folder, findings: Findings) -> None:
     for line in folder.control.lines:
-        if line.label in folder.estimated and not (line.lower <= line.value <= line.upper > line.lower):
-            raise InputError(
-                f"{line.place}: {line.label} is estimated, but its value, {line.value:g}, is not within "
-                f"bounds that rise ({line.lower:g} to {line.upper:g})."
-            )
         if folder.has_prior(line) and line.prior == priors.GAMMA:
             findings.refuse(line.place, f"a gamma prior (5) on {line.label}")
-        elif folder.has_prior(line) and (problem := _prior_problem(line)):
-            raise InputError(f"{line.place}: the prior of {line.label} needs {problem}.")
-        if line.fixed_by == "must be 0" and line.value:
-            findings.refuse(line.place, f"{line.label} is not 0 in the parameter file")
     for curve in folder.control.selectivity["length"] + folder.control.selectivity["age"]:
         coded = {"double-normal": curve.lines["shape"][4:], "random walk": curve.lines["shape"]}
         for line in coded.get(curve.shape, []):
@@ -185,7 +191,22 @@ def _check_values(folder: Folder, findings: Findings) -> None:
                 findings.refuse(line.place, f"{line.label} is a code (-999) in only some years or files")
 
 
+def _check_values(folder: Folder) -> None:
+    for line in folder.control.lines:
+        if line.label in folder.estimated and not (line.lower <= line.value <= line.upper > line.lower):
+            raise InputError(
+                f"{line.place}: {line.label} is estimated, but its value, {line.value:g}, is not within "
+                f"bounds that rise ({line.lower:g} to {line.upper:g})."
+            )
+        if folder.has_prior(line) and (problem := _prior_problem(line)):
+            raise InputError(f"{line.place}: the prior of {line.label} needs {problem}.")
+        if line.fixed_by == "must be 0" and line.value:
+            raise InputError(f"{line.place}: {line.label} is 0 here, but not in the parameter file.")
+
+
 def _prior_problem(line: Line) -> str:
+    if line.prior == priors.GAMMA:
+        return "another form than gamma"
     if line.prior_sd <= 0:
         return "an sd above 0"
     if line.prior in (priors.LOGNORMAL, priors.CORRECTED_LOGNORMAL) and min(line.lower, line.value) <= 0:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import cycle
 from typing import Any
@@ -33,34 +33,45 @@ _BIN_LABELS = {"ages": "Age (years)", "lengths": "Length (lower edge of the bin)
 
 def figures(result: Any) -> dict[str, Callable[[], Figure]]:
     """Every plot that applies to the result, by caption. Bands are 95% intervals."""
-    plots: dict[str, Callable[[], Figure]] = {
-        "Exploitation: all fleets together, and each": partial(exploitation, result),
-        "Selectivity at age": partial(selectivity, result),
-    }
-    for kind in result.model.compositions:
-        plots[f"Observed (points) and fitted {kind}, pooled over years"] = partial(compositions, result, kind)
-        plots[f"Observed and fitted mean {kind} by year"] = partial(composition_means, result, kind)
+    layout = result.model.layout
+    plots = _of_fleets(result, [curve.name for curve in layout.curves], pope=layout.fishing == "pope")
     plots["The stock-recruit curve, and the recruits of each year"] = partial(stock_recruit, result)
     plots["Yield and spawners per recruit"] = partial(per_recruit, result)
     return plots
 
 
-def exploitation(result: Any) -> Figure:
+def synthesis_figures(result: Any) -> dict[str, Callable[[], Figure]]:
+    """The same for a Stock Synthesis folder."""
+    layout = result.model.layout
+    return _of_fleets(result, layout.fleets, pope=layout.steps is None)
+
+
+def _of_fleets(result: Any, curves: Sequence[str], *, pope: bool) -> dict[str, Callable[[], Figure]]:
+    plots: dict[str, Callable[[], Figure]] = {
+        "Exploitation: all fleets together, and each": partial(exploitation, result, pope=pope),
+        "Selectivity at age": partial(selectivity, result, curves),
+    }
+    for kind in (kind for kind in _BIN_LABELS if f"{kind}_fitted" in result.series_names):
+        plots[f"Observed (points) and fitted {kind}, pooled over years"] = partial(compositions, result, kind)
+        plots[f"Observed and fitted mean {kind} by year"] = partial(composition_means, result, kind)
+    return plots
+
+
+def exploitation(result: Any, *, pope: bool) -> Figure:
     figure, (together, each) = panels(2)
     figure.set_size_inches(10, 3.8)
     draw_series(together, result, "F")
     styles = cycle((colour, dashes) for dashes in ("-", "--", ":") for colour in LINES)
     for (fleet, rates), (colour, dashes) in zip(_split(result.series("exploitation"), "fleet"), styles):  # noqa: B905
         each.plot(rates.index, rates["value"], dashes, color=colour, linewidth=1.2, label=literal(fleet))
-    pope = result.model.layout.fishing == "pope"
     each.set(ylabel="u at full selection (per year)" if pope else "F at full selection (per year)", ylim=0)
     each.legend(frameon=False, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
     years_across(each)
     return figure
 
 
-def selectivity(result: Any) -> Figure:
-    owners, curves = [curve.name for curve in result.model.layout.curves], result.series("selectivity")
+def selectivity(result: Any, owners: Sequence[str]) -> Figure:
+    curves = result.series("selectivity")
     figure, axes = panels(len(owners))
     for ax, owner in zip(axes, owners, strict=True):
         for sex, curve in _split(curves.xs(owner, level="fleet"), "sex"):
@@ -72,7 +83,7 @@ def selectivity(result: Any) -> Figure:
 
 
 def composition_means(result: Any, kind: str) -> Figure:
-    sources = [source.name for source in result.model.compositions[kind].at.sources]
+    sources = result.series(f"{kind}_fitted").index.unique("source")
     return _fits(result, sources, "Mean age (years)" if kind == "ages" else "Mean of the bins' lower edges")
 
 

@@ -83,9 +83,10 @@ def catch_unit(model: Any) -> str:
 def stock_unit(model: Any, weight: str | None = None) -> str:
     """Of the biomass or spawning stock."""
     weight = weight or catch_unit(model)
-    counted = {"numbers": "females", "pups": "pups"}.get(
-        getattr(getattr(model, "layout", None), "spawners", "")
-    )
+    spawners = getattr(getattr(model, "layout", None), "spawners", "")
+    if spawners == "output":
+        return "spawning output"
+    counted = {"numbers": "females", "pups": "pups"}.get(spawners)
     if counted is None:
         return weight
     return f"{counted}, {'thousands' if weight == 't' else 'catch unit / weight unit'}"

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import equinox as eqx
 from jaxtyping import Array, Bool, Float, Int, Scalar
@@ -23,6 +23,7 @@ class Layout:
         fleets: Those with a catch, whose positions among `all_fleets` are `fishing`.
         free: The labels of the parameters.
         fixed_by: For a label that can never be estimated, the reason.
+        spawners: `"biomass"`, or another `"output"`, such as eggs or pups.
         recruitment: Log R0, the parameters of the curve's shape, and sigma R.
         deviates: The positions of the recruitment deviates, from the birth of the oldest fish onwards.
         steps: Of the hybrid F; None under Pope's equation.
@@ -37,6 +38,7 @@ class Layout:
     slots: Slots
     free: tuple[str, ...]
     fixed_by: tuple[tuple[str, str], ...]
+    spawners: str
     life: LifeLayout
     curve: str
     recruitment: tuple[int, ...]
@@ -47,6 +49,8 @@ class Layout:
     catch_multipliers: tuple[int, ...]
     initial_F: tuple[int, ...]
     notes: tuple[str, ...] = field(default=(), repr=False, compare=False)
+
+    units_stated: ClassVar[bool] = True  # SS3 works in tonnes, and in thousands of fish.
 
 
 class Eras(NamedTuple):

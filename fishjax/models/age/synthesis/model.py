@@ -98,6 +98,11 @@ class StockSynthesis(SynthesisArrays, HasStandardChecks):
             found[label] = Parameter(start, prior=prior, bounds=(lower, upper), scale=scale)
         return found
 
+    def values(self) -> dict[str, np.ndarray]:
+        """On the host: each parameter's value in the control file, or in the parameter file with `at_par`."""
+        slots, value = dict(self.layout.slots), np.asarray(self.table.value)
+        return {label: value[slots[label]] for label in self.layout.free}
+
     def _held(self) -> Bool[Array, " value"]:
         """What the control file fixes, and what bears only on years or indices that are left out."""
         held, indices = self.table.held, self.data.get("survey")

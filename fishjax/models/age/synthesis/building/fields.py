@@ -137,6 +137,13 @@ def _life(folder: Folder, positions: Positions, subseasons: tuple[int, ...]) -> 
     )
 
 
+def _spawners(folder: Folder) -> str:
+    biology = folder.control.biology
+    from_weight = biology.options.fecundity == "per weight" and biology.options.maturity != "fecundity by age"
+    is_biomass = from_weight and not folder.weights and [x.value for x in biology.spawning[2:]] == [1, 0]
+    return "biomass" if is_biomass else "output"
+
+
 def _layout(folder: Folder, positions: Positions, subseasons: tuple[int, ...]) -> Layout:
     control, dims, fishing = folder.control, folder.data.dims, _fishing(folder)
     own = control.recruitment
@@ -145,20 +152,21 @@ def _layout(folder: Folder, positions: Positions, subseasons: tuple[int, ...]) -
         if past := at[: max(dims.years.stop - vector.years.start, 0) if vector is own.late else None]:
             slots[vector.label] = past
     # M and steepness are parameters even where they are fixed, so that they can be swept and profiled.
-    free = folder.estimated | {control.biology.life[0][0].label, own.shape[0].label}
+    free = folder.estimated | folder.settable | {control.biology.life[0][0].label, own.shape[0].label}
 
     def by_fleet(lines: Mapping[int, Line], otherwise: int) -> tuple[int, ...]:
         return tuple(positions[lines[fleet]] if fleet in lines else otherwise for fleet in fishing)
 
     return Layout(
         years=dims.years,
-        sexes=("female", "male") if dims.n_sexes == 2 else ("both",),
+        sexes=("F", "M") if dims.n_sexes == 2 else ("both",),
         all_fleets=tuple(fleet.name for fleet in dims.fleets),
         fleets=tuple(dims.fleets[fleet].name for fleet in fishing),
         fishing=tuple(fishing),
         slots=tuple(slots.items()),
         free=tuple(label for label in slots if label in free),
         fixed_by=tuple((line.label, line.fixed_by) for line in control.lines if line.fixed_by),
+        spawners=_spawners(folder),
         life=_life(folder, positions, subseasons),
         curve=own.curve,
         recruitment=tuple(positions[line] for line in (own.log_R0, *own.shape, own.sigma)),

@@ -1,0 +1,91 @@
+"""Stock Synthesis folders."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from itertools import chain
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+from pydantic import Field, model_validator
+
+import fishjax as fj
+from fishjax.cli.families.base import FamilySpec
+from fishjax.cli.job import Job
+from fishjax.cli.spec import DataFile, Table
+from fishjax.errors import InputError
+from fishjax.io.ss3.folder import Folder, read_folder, with_changes
+from fishjax.report.sections import synthesis
+
+if TYPE_CHECKING:
+    from fishjax.contract.results import Result
+
+
+class Data(Table):
+    """`[data]`: the folder that holds starter.ss."""
+
+    folder: DataFile
+
+
+class Settings(Table):
+    """`[model]`: the arguments of `fj.read_ss3`. With `at_par`, nothing is fitted."""
+
+    at_par: bool = False
+    values: dict[str, float] = {}
+    estimate: list[str] = []
+
+
+class Spec(FamilySpec):
+    """`family = "ss3"`."""
+
+    has_stock: ClassVar[bool] = True
+    key_quantities: ClassVar[tuple[str, ...]] = ("SSB0", "depletion", "MSY", "SSB_SSBmsy", "F_Fmsy")
+
+    data: Data
+    model: Settings = Field(default_factory=Settings)
+
+    @model_validator(mode="after")
+    def _refuse_what_needs_a_fit(self) -> Self:
+        settings = self.priors or self.bounds or self.start or self.mle or self.model.estimate
+        if self.model.at_par and (settings or self.has_follow_ups or self.method != "mle"):
+            raise InputError(
+                "At the parameter file nothing is fitted, so there is no method, prior, bound, diagnosis or "
+                "other follow-up to apply. Remove them, or remove at_par (--at-par)."
+            )
+        if self.read.options():
+            raise InputError("[read] is for tables. A Stock Synthesis folder needs none.")
+        return self
+
+    @cached_property
+    def _folder(self) -> Folder:
+        """A parameter that the control file fixes is freed wherever this file gives it a setting."""
+        folder = read_folder(self.data.folder, **self.model.model_dump())
+        swept = [table for sweep in self.sweep for table in (sweep.priors, sweep.fixed)]
+        labels = {line.label for line in folder.control.lines}
+        held = labels.intersection(chain(self.fixed, *swept))
+        freed = labels.intersection(chain(self.priors, self.bounds, self.start, *(x.priors for x in self.sweep)))
+        return with_changes(folder, estimate=freed, settable=held)
+
+    def files(self) -> list[Path]:
+        return list(self._folder.files)
+
+    def load(self) -> Folder:
+        return self._folder
+
+    def run(self, data: Folder, job: Job, /) -> None:
+        from fishjax.models.age.synthesis.comparison import beside_ss3  # they import JAX
+        from fishjax.models.age.synthesis.model import StockSynthesis
+
+        model, at_par = StockSynthesis(data), self.model.at_par
+        result: Result = fj.fit(model, fixed=model.values() | self.fixed) if at_par else job.estimate(model)
+        fields: dict[str, Any] = {}
+        comparison = None
+        if result.method == "mle":
+            fields["likelihood"] = model.likelihood(result.params)
+            changed = self.priors or self.fixed or self.bounds or self.model.values or self.model.estimate
+            if data.summary and not changed:
+                comparison = beside_ss3(result, fields["likelihood"], data.summary, at_par=at_par)
+                fields["ss3"] = synthesis.comparison_record(comparison)
+        job.add(result, fields=fields, **synthesis.shown(fields.get("likelihood"), comparison, at_par=at_par))
+        if comparison is not None and not comparison["agrees"].all():
+            job.report.cautions.append(synthesis.verdict(comparison, at_par=at_par))
