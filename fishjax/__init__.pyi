@@ -24,8 +24,8 @@ from .io.stock.reader import read_stocks as read_stocks
 from .io.tags.recaptures import read_tags as read_tags
 from .io.tags.returns import read_returns as read_returns
 from .models.age import AgeStructured as AgeStructured
-from .models.continuous import ContinuousProduction as ContinuousProduction
 from .models.age.synthesis.model import read_ss3 as read_ss3
+from .models.continuous import ContinuousProduction as ContinuousProduction
 from .models.demography import demographic_prior as demographic_prior
 from .models.demography import euler_lotka as euler_lotka
 from .models.demography import leslie as leslie

@@ -98,7 +98,8 @@ def _rows(labels: Input, values: np.ndarray, slopes: np.ndarray) -> tuple[pd.Dat
         values = np.asarray(values.mean())
     used = np.broadcast_to(labels.used, values.shape)
     name, source, year = (
-        np.broadcast_to(np.asarray(x, object), values.shape) for x in (labels.name, labels.source, labels.year)
+        np.broadcast_to(np.asarray(x, object), values.shape)
+        for x in (labels.name, labels.source, labels.year)
     )
     if labels.year is None and np.ndim(labels.source) == 0 and values.ndim:
         source = np.array([f"{labels.source}[{i}]" for i in range(values.size)]).reshape(values.shape)

@@ -31,8 +31,8 @@ class Settings(Table):
     """`[model]`: the arguments of `fj.read_ss3`. With `at_par`, nothing is fitted."""
 
     at_par: bool = False
-    values: dict[str, float] = {}
-    estimate: list[str] = []
+    values: dict[str, float] = Field(default_factory=dict)
+    estimate: list[str] = Field(default_factory=list)
 
 
 class Spec(FamilySpec):
@@ -63,7 +63,9 @@ class Spec(FamilySpec):
         swept = [table for sweep in self.sweep for table in (sweep.priors, sweep.fixed)]
         labels = {line.label for line in folder.control.lines}
         held = labels.intersection(chain(self.fixed, *swept))
-        freed = labels.intersection(chain(self.priors, self.bounds, self.start, *(x.priors for x in self.sweep)))
+        freed = labels.intersection(
+            chain(self.priors, self.bounds, self.start, *(x.priors for x in self.sweep))
+        )
         return with_changes(folder, estimate=freed, settable=held)
 
     def files(self) -> list[Path]:

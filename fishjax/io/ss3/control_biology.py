@@ -21,7 +21,14 @@ _OTHER_M = {
     6: "Lorenzen over a range of ages",
 }
 _OTHER_GROWTH = {2: "Richards", 3: "K by age", 4: "K by age", 5: "K by age"}
-_MATURITY = {1: "length", 2: "age", 3: "table by age", 4: "fecundity by age", 5: "weights", 6: "table by length"}
+_MATURITY = {
+    1: "length",
+    2: "age",
+    3: "table by age",
+    4: "fecundity by age",
+    5: "weights",
+    6: "table by length",
+}
 _FECUNDITY = {
     1: ("per weight", "Eggs/kg_inter", "Eggs/kg_slope_wt"),
     2: ("power of length", "Eggs_scalar", "Eggs_exp_len"),
@@ -115,7 +122,15 @@ def read_biology(file: Tokens, data: DataFile, lines: ParameterLines) -> Biology
 
     by = "age" if spread % 2 else "length"
     options = BiologyOptions(
-        growth, ages, plus_group, added_sd, (measure, by), _MATURITY[maturity], first_mature, fecundity, offsets
+        growth,
+        ages,
+        plus_group,
+        added_sd,
+        (measure, by),
+        _MATURITY[maturity],
+        first_mature,
+        fecundity,
+        offsets,
     )
     return Biology(reads_weights, options, table, life, weight, spawning, multipliers, female_share)
 

@@ -128,7 +128,9 @@ def _weights(file: Tokens, n_fleets: int, last_phase: int) -> tuple[dict[str, np
     file.refuse_rows(rows.lines[phases > most], f"a lambda for a phase after the last with lambdas ({most})")
     for kind, phase, (_, fleet, _, value, _), line in zip(kinds, phases, *rows, strict=True):
         if phase <= last_phase and kind in _BY_FLEET:
-            found[_BY_FLEET[kind]][file.checked(fleet, "the fleet of a lambda", 1, n_fleets, line) - 1] = value
+            found[_BY_FLEET[kind]][file.checked(fleet, "the fleet of a lambda", 1, n_fleets, line) - 1] = (
+                value
+            )
         elif phase <= last_phase and kind in _OF_STOCK:
             found[_OF_STOCK[kind]] = np.array(value)
     return found, counts_log_sd

@@ -16,7 +16,10 @@ _OTHER_LINKS = {2: "mirror", 3: "power", 4: "scaled mirror", 5: "offset", 6: "of
 _DOUBLE_NORMAL = ["peak", "top_logit", "ascend_se", "descend_se", "start_logit", "end_logit"]
 _RETENTION = [f"Retain_L_{part}" for part in ("infl", "width", "asymptote_logit", "maleoffset")]
 _MORTALITY = [f"DiscMort_L_{part}" for part in ("infl", "width", "level_old", "male_offset")]
-_OFFSETS = {"logistic": ["Infl", "Slope", "Scale"], "double-normal": ["Peak", "Ascend", "Descend", "Final", "Scale"]}
+_OFFSETS = {
+    "logistic": ["Infl", "Slope", "Scale"],
+    "double-normal": ["Peak", "Ascend", "Descend", "Final", "Scale"],
+}
 _SHAPES = {
     "length": {
         0: ("flat", []),
@@ -166,7 +169,8 @@ def read_selectivity(
 def _pattern(file: Tokens, data: DataFile, by: str, fleet: int) -> Selectivity:
     of, oldest = f"of {data.dims.fleets[fleet].name} by {by}", data.dims.oldest
     pattern, discards, male, special = (
-        file.checked(value, f"a code of the selectivity {of}") for value in file.row(4, f"the selectivity {of}")
+        file.checked(value, f"a code of the selectivity {of}")
+        for value in file.row(4, f"the selectivity {of}")
     )
     if by == "age" and pattern > 100:
         file.refuse(f"a youngest selected age in the selectivity pattern {of} ({pattern})")
@@ -189,7 +193,9 @@ def _pattern(file: Tokens, data: DataFile, by: str, fleet: int) -> Selectivity:
         refused = {code: kind for code, kind in kinds.items() if by == "age" or code > 2}
         file.chosen(discards, f"the discard option {of}", range(3), refused)
     offsets = _OFFSETS.get(shape, []) if by == "length" else []
-    refused = dict.fromkeys((1, 2), "a dog-leg offset") | dict.fromkeys(() if offsets else (3, 4), "an offset")
+    refused = dict.fromkeys((1, 2), "a dog-leg offset") | dict.fromkeys(
+        () if offsets else (3, 4), "an offset"
+    )
     file.chosen(male, f"the option for the sexes in the selectivity {of}", range(5), refused)
     if male and data.dims.n_sexes == 1:
         file.fail(f"the selectivity {of} differs between the sexes, but the model has one sex")

@@ -50,14 +50,19 @@ class Recruitment:
     bias: Float[np.ndarray, " year"]
 
 
-def read_recruitment(file: Tokens, dims: Dimensions, forecast: Forecast, lines: ParameterLines) -> Recruitment:
+def read_recruitment(
+    file: Tokens, dims: Dimensions, forecast: Forecast, lines: ParameterLines
+) -> Recruitment:
     kind = file.option("the stock-recruit curve", _CURVES, _OTHER_CURVES)
     curve, labels = _CURVES.get(kind, ("", ["SR_2", "SR_3"][: 1 if kind in (2, 4, 6) else 2]))
     on_curve = bool(file.whole("the switch for steepness in the initial equilibrium", 0, 1))
     file.number("the unused feature of recruitment")
     labels = ["SR_LN(R0)", *labels, "SR_sigmaR", "SR_regime", "SR_autocorr"]
     log_R0, *shape, sigma, regime, correlation = lines.long("recruitment", labels)
-    for line, option in ((regime, "a regime shift in recruitment"), (correlation, "autocorrelated recruitment")):
+    for line, option in (
+        (regime, "a regime shift in recruitment"),
+        (correlation, "autocorrelated recruitment"),
+    ):
         if line.value != 0 or line.phase > 0:
             file.findings.refuse(line.place, f"{option} ({line.label} is not fixed at 0)")
         line.fixed_by = "must be 0"
@@ -74,7 +79,8 @@ def read_recruitment(file: Tokens, dims: Dimensions, forecast: Forecast, lines: 
     advanced = file.whole("the switch for advanced options of recruitment", 0, 1)
     options = [(file.number("an advanced option") if advanced else each, file.line) for each in usual]
     early_start, early_phase, late_phase, n_cycle, n_given = (
-        file.checked(options[n][0], "this option of recruitment", line=options[n][1]) for n in (0, 1, 2, 9, 12)
+        file.checked(options[n][0], "this option of recruitment", line=options[n][1])
+        for n in (0, 1, 2, 9, 12)
     )
     ramp, bounds = [value for value, _ in options[4:9]], (options[10][0], options[11][0])
     if early_start >= first or not bounds[0] < bounds[1]:
@@ -86,7 +92,11 @@ def read_recruitment(file: Tokens, dims: Dimensions, forecast: Forecast, lines: 
         file.table(n_cycle, 14, "the line of a year of the cycle")
 
     earliest = max(early_start + first * (early_start < 0), years.start) if early_start else first
-    spans = [range(earliest, first), range(first, last + 1), range(last + 1, years.stop * bool(forecast.years))]
+    spans = [
+        range(earliest, first),
+        range(first, last + 1),
+        range(last + 1, years.stop * bool(forecast.years)),
+    ]
     phases = early_phase, phase, late_phase or AFTER_ALL_OTHERS
     early, main, late = deviates = [
         Deviates(f"{era}_RecrDev", span if form else range(0), own, bounds)
@@ -119,4 +129,8 @@ def _bias_ramp(years: np.ndarray, ramp: list[float], last_year: int) -> Float[np
         return {-1: np.ones(len(years)), -2: 1.0 * (years <= last_year), -3: np.zeros(len(years))}[int(most)]
     with np.errstate(all="ignore"):  # A leg of no length is never chosen.
         legs = [0.0, (years - rises) / (full - rises), 1.0, (ends - years) / (ends - falls)]
-    return most * np.select([years <= corner for corner in (rises, full, falls, ends)], legs) * (years <= last_year)
+    return (
+        most
+        * np.select([years <= corner for corner in (rises, full, falls, ends)], legs)
+        * (years <= last_year)
+    )

@@ -60,7 +60,9 @@ def read_folder(
     except InputError as error:
         if not files.findings.refusals:
             raise
-        raise InputError(f"{_refusal(files)}\nThere may be more, because reading stopped at {error}") from None
+        raise InputError(
+            f"{_refusal(files)}\nThere may be more, because reading stopped at {error}"
+        ) from None
     if not files.findings.refusals:
         _check_data(folder, files.findings)
     _refuse_priors_and_codes(folder, files.findings)
@@ -83,9 +85,11 @@ class _Files:
         for part in name.replace("\\", "/").split("/"):
             alike = [each for each in _entries(path) if each.name.lower() == part.lower()]
             if len(alike) > 1 and part not in [each.name for each in alike]:
-                raise InputError(f"{' and '.join(each.name for each in alike)} could both be {part}. Keep one.")
+                raise InputError(
+                    f"{' and '.join(each.name for each in alike)} could both be {part}. Keep one."
+                )
             path = alike[0] if len(alike) == 1 else path / part
-        return path if os.path.isfile(path) else None
+        return path if os.path.isfile(path) else None  # noqa: PTH113  (Path raises on too long a name)
 
     def open(self, name: str, role: str) -> Tokens:
         if not (path := self.find(name)):
@@ -119,14 +123,18 @@ def _read(files: _Files, at_par: bool) -> Folder:
     if control.biology.reads_weights and not files.findings.refusals:
         indexed = data.indices.fleet[data.index_kinds[data.indices.fleet, 0] == BIOMASS]
         weighed = sorted({*np.flatnonzero(data.catch.any(axis=0)), *indexed})
-        weights = read_weights(files.open("wtatage.ss", "which the control file asks for"), data.dims, weighed)
+        weights = read_weights(
+            files.open("wtatage.ss", "which the control file asks for"), data.dims, weighed
+        )
     if path := files.find("ss_summary.sso"):
         try:
             summary = read_summary(path)
             files.read.append(path)
         except InputError as error:
             files.findings.notes.append(f"{error} Nothing is compared with it.")
-    estimated = frozenset(each.label for each in [*control.lines, *control.deviates] if control.estimates(each))
+    estimated = frozenset(
+        each.label for each in [*control.lines, *control.deviates] if control.estimates(each)
+    )
     notes = tuple(files.findings.notes)
     return Folder(starter, data, control, weights, summary, estimated, tuple(files.read), notes)
 
@@ -143,7 +151,7 @@ def with_changes(
     estimate: Collection[str] = (),
     settable: Collection[str] = (),
 ) -> Folder:
-    """With some parameters fixed at `values`, in place, and others estimated or only open to a caller's value."""
+    """With some parameters fixed at `values`, in place, and others estimated or only `settable`."""
     lines = {line.label: line for line in folder.control.lines}
     estimate = [estimate] if isinstance(estimate, str) else list(estimate)
     for label in [*values, *estimate, *settable]:
@@ -151,7 +159,11 @@ def with_changes(
         if lines[label].fixed_by:
             raise InputError(f"{label} {lines[label].fixed_by}. It can only be changed in the control file.")
     for label, value in values.items():
-        if isinstance(value, bool) or not isinstance(value, int | float | np.number) or not np.isfinite(value):
+        if (
+            isinstance(value, bool)
+            or not isinstance(value, int | float | np.number)
+            or not np.isfinite(value)
+        ):
             raise InputError(f"The value of {label} must be a number, not {value!r}.")
         lines[label].value = float(value)
     estimated = folder.estimated - {*values} | {*estimate}

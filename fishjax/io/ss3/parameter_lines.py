@@ -80,7 +80,9 @@ class ParameterLines:
 
     def read_patterns(self) -> None:
         file = self.file
-        counts = [file.count("a pattern's blocks", 1) for _ in range(file.count("the number of block patterns"))]
+        counts = [
+            file.count("a pattern's blocks", 1) for _ in range(file.count("the number of block patterns"))
+        ]
         self.patterns = [[self._block() for _ in range(count)] for count in counts]
         if file.whole("the bound check of parameters that vary", 1, 3) == 2:
             self._bounded_at = file.line

@@ -96,7 +96,9 @@ def read_ages(
     sound = (errors[key, 1] > 0).all(axis=1) | (errors[key, 1, 0] < 0)
     file.require(at.rows, sound, "this sample's ageing error needs an sd above 0 at every age")
     lengths = _length_ranges(file, at, method, edges, length_bins)
-    return errors, _compositions(file, dims, at, bins, treatments, header=6)._replace(key=key, lengths=lengths)
+    return errors, _compositions(file, dims, at, bins, treatments, header=6)._replace(
+        key=key, lengths=lengths
+    )
 
 
 def _bins(file: Tokens, count: int, kind: str) -> Float[np.ndarray, " bin"]:
@@ -114,7 +116,9 @@ def _treatments(file: Tokens, dims: Dimensions, kind: str, *, as_list: bool) -> 
     rows, found = file.rows(9, what), [[Treatment(0.0, 0.0)] * 3 for _ in range(n_fleets)]
     fleets = file.column(rows, 0, "the fleet", -n_fleets, n_fleets)
     file.require(rows, fleets != 0, "the fleet cannot be 0")
-    for fleet, part, values, line in zip(fleets, file.column(rows, 1, "the partition", 0, 2), *rows, strict=True):
+    for fleet, part, values, line in zip(
+        fleets, file.column(rows, 1, "the partition", 0, 2), *rows, strict=True
+    ):
         treatment = _treatment(file, values[2:], line)
         if fleet < 0:
             found[-fleet - 1 :] = [[treatment] * 3 for _ in found[-fleet - 1 :]]

@@ -175,7 +175,9 @@ class Tokens:
 
     def end(self) -> None:
         if (value := self.number("the closing 999")) != 999:
-            self.fail(f"the file should close with 999 here, but has {value:g}. An earlier count may be wrong")
+            self.fail(
+                f"the file should close with 999 here, but has {value:g}. An earlier count may be wrong"
+            )
 
 
 def _stacked(found: list[tuple[np.ndarray, int]], width: int) -> Rows:

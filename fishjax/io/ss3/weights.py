@@ -36,12 +36,17 @@ def read_weights(file: Tokens, dims: Dimensions, weighed: Iterable[int]) -> Weig
     for year, season, sex, pattern, birth, fleet, weights in zip(*heads, by_age, strict=True):
         if abs(season) == pattern == birth == 1 and sex <= dims.n_sexes:
             first, own = max(abs(year) - dims.years.start, 0), fleet - _FECUNDITY
-            years, fleets = slice(first, None if year < 0 else first + 1), slice(own, None if season < 0 else own + 1)
+            years, fleets = (
+                slice(first, None if year < 0 else first + 1),
+                slice(own, None if season < 0 else own + 1),
+            )
             table[years, fleets, sex - 1] = weights
     table[-1] = np.where(np.isnan(table[-1]), table[-2], table[-1])
     for fleet in (_FECUNDITY, _START, *(each + 1 for each in weighed)):
         missing = np.isnan(table[:, fleet - _FECUNDITY, : 1 if fleet == _FECUNDITY else 2, 0])
         for year, sex in np.argwhere(missing)[:1]:
-            file.fail(f"the list ends with no row for fleet {fleet}, sex {sex + 1} and {dims.years.start + year}")
+            file.fail(
+                f"the list ends with no row for fleet {fleet}, sex {sex + 1} and {dims.years.start + year}"
+            )
     table = np.nan_to_num(table)
     return Weights(table[:, 0, 0], table[:, _START - _FECUNDITY], table[:, 1 - _FECUNDITY :])

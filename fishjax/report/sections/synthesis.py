@@ -15,7 +15,9 @@ _DEFINITIONS = (
 )
 
 
-def shown(likelihood: Mapping[str, float] | None, comparison: pd.DataFrame | None, *, at_par: bool) -> dict[str, Any]:
+def shown(
+    likelihood: Mapping[str, float] | None, comparison: pd.DataFrame | None, *, at_par: bool
+) -> dict[str, Any]:
     """The `text` and `tables` of the result's section."""
     text = ["These are the values of the parameter file. Nothing was fitted."] * at_par
     if comparison is not None:
@@ -24,9 +26,15 @@ def shown(likelihood: Mapping[str, float] | None, comparison: pd.DataFrame | Non
             difference=comparison["difference"].map("{:.1e}".format),
             agrees=comparison["agrees"].map({True: "yes", False: "NO"}),
         )
-        return {"text": [*text, verdict(comparison, at_par=at_par), _DEFINITIONS], "tables": {"Beside SS3": table}}
+        return {
+            "text": [*text, verdict(comparison, at_par=at_par), _DEFINITIONS],
+            "tables": {"Beside SS3": table},
+        }
     parts = pd.Series(likelihood or {}, name="-log L", dtype=float).map("{:.6g}".format).rename_axis("part")
-    return {"text": [*text, _DEFINITIONS], "tables": {"The likelihood": parts.to_frame()} if likelihood else {}}
+    return {
+        "text": [*text, _DEFINITIONS],
+        "tables": {"The likelihood": parts.to_frame()} if likelihood else {},
+    }
 
 
 def verdict(comparison: pd.DataFrame, *, at_par: bool) -> str:
@@ -39,7 +47,8 @@ def verdict(comparison: pd.DataFrame, *, at_par: bool) -> str:
         cause = "The two reach the same total, so the likelihood is nearly flat between them."
     else:
         side = "lower" if total["difference"] < 0 else "higher"
-        cause = f"fishjax's total is {abs(total['difference']):.3g} {side}. --at-par compares at SS3's parameters."
+        gap = abs(total["difference"])
+        cause = f"fishjax's total is {gap:.3g} {side}. --at-par compares at SS3's parameters."
     return f"fishjax and ss_summary.sso do not agree on {listed(differing)}. {cause}"
 
 

@@ -53,7 +53,9 @@ class Dynamics(eqx.Module):
         return per_recruit(Z) if self.sex_ratio is None else per_recruit(Z) * self.sex_ratio
 
     def with_recruits(self, numbers: AtAge, spawners: Array, multiplier: ArrayLike) -> AtAge:
-        recruits = self.recruitment.recruits(spawners + self.cushion if self.cushion else spawners, multiplier)
+        recruits = self.recruitment.recruits(
+            spawners + self.cushion if self.cushion else spawners, multiplier
+        )
         return add_recruits(numbers, recruits if self.sex_ratio is None else recruits * self.sex_ratio)
 
     def step(self, numbers: AtAge, rates: ByGear, multiplier: ArrayLike = 1.0) -> AtAge:

@@ -163,7 +163,7 @@ class Hybrid(Baranov):
 
 
 class CappedPope(Pope):
-    """Pope's equation as Stock Synthesis has it: each gear's rate, and their sum at age, stop at `highest`."""
+    """Pope's equation as in Stock Synthesis: each gear's rate, and their sum at age, stop at `highest`."""
 
     highest: ArrayLike = 0.9
     reported: ArrayLike = 1.0
@@ -188,7 +188,9 @@ class CappedPope(Pope):
         high = jnp.maximum(pressure, 0.2)
         bend = jnp.log(1 / self.highest - 1) / (self.highest - 0.2)
         within = jax.nn.sigmoid(40 * (self.highest - high))
-        return jnp.where(pressure > 0.2, within + (1 - within) * jax.nn.sigmoid(bend * (0.2 - high)) / high, 1.0)
+        return jnp.where(
+            pressure > 0.2, within + (1 - within) * jax.nn.sigmoid(bend * (0.2 - high)) / high, 1.0
+        )
 
     def _capped(self, rate: Array) -> Array:
         room = jnp.minimum(self.highest - rate, _ROOM)

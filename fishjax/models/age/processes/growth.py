@@ -1,4 +1,4 @@
-"""Mean length at age, its spread, and the age-length key, as functions of parameters that may be estimated."""
+"""Mean length at age, its spread, and the age-length key, from parameters that may be estimated."""
 
 from __future__ import annotations
 
@@ -40,7 +40,7 @@ class VonBertalanffy(NamedTuple):
     def grown(self, length: Array, time: ArrayLike) -> Array:
         return self.Linf + (length - self.Linf) * jnp.exp(-self.K * time)
 
-    def later(self, start: Array, age: np.ndarray, time: float) -> Array:
+    def later(self, start: Array, age: np.ndarray, time: np.ndarray) -> Array:
         """Length some way into the year. The plus group goes on from its own mean."""
         return jnp.where(age == age[-1], self.grown(start, time), self(age + time))
 
@@ -59,7 +59,7 @@ class Cessation(NamedTuple):
         slowed = jax.nn.softplus(self.k * age - turn) - jax.nn.softplus(-turn)
         return self.young + self.rmax * (age - slowed / self.k)
 
-    def later(self, start: Array, age: np.ndarray, time: float) -> Array:
+    def later(self, start: Array, age: np.ndarray, time: np.ndarray) -> Array:
         """Length some way into the year, at the mean rate of the twelve months that follow, as in SS3."""
         return start + time * (self(age + time + 1) - self(age + time))
 
@@ -73,7 +73,9 @@ def plus_group_length(curve: VonBertalanffy | Cessation, oldest: int, decay: flo
         return curve(np.array([oldest]))
     if isinstance(decay, str):
         years, first = np.arange(oldest + 1), curve(np.array([oldest]))
-        return first + (curve.Linf - first) * np.average(years / oldest, weights=np.exp(-_PLUS_GROUP_Z * years))
+        return first + (curve.Linf - first) * np.average(
+            years / oldest, weights=np.exp(-_PLUS_GROUP_Z * years)
+        )
     years = np.arange(2 * oldest + 1)
     return curve(oldest + years) @ (np.exp(-decay * years) / np.exp(-decay * years).sum())[:, None]
 

@@ -100,7 +100,11 @@ class PupSurvival(eqx.Module):
 
 
 StockRecruit = BevertonHolt | PupSurvival
-PRODUCTIVITY: dict[str, Callable[[Params, Scalar], StockRecruit]] = {"alpha": BevertonHolt.from_alpha, "steepness": BevertonHolt.from_steepness, "survival": PupSurvival.from_zfrac}
+PRODUCTIVITY: dict[str, Callable[[Params, Scalar], StockRecruit]] = {
+    "alpha": BevertonHolt.from_alpha,
+    "steepness": BevertonHolt.from_steepness,
+    "survival": PupSurvival.from_zfrac,
+}
 
 
 def lognormal_multiplier(deviate: Array, sigma: ArrayLike) -> Array:

@@ -7,6 +7,8 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
+from fishjax.models.age.processes.picking import pick
+
 
 class Variation(NamedTuple):
     """The fields without a year are positions in a vector of all values, or say how an effect acts.
@@ -27,11 +29,11 @@ class Variation(NamedTuple):
     sd: Int[Array, " varying"]
 
     def yearly(self, values: Float[Array, " value"]) -> Float[Array, "varying year"]:
-        found = self.keeps_base * values[self.base, None]
+        found = self.keeps_base * pick(values, self.base)[:, None]
         if self.blocks.size:
-            found = _changed(found, self.in_blocks @ values[self.blocks], self.blocks_multiply)
+            found = _changed(found, self.in_blocks @ pick(values, self.blocks), self.blocks_multiply)
         if self.deviates.size:
-            effect = values[self.sd, None] * (self.in_deviates @ values[self.deviates])
+            effect = pick(values, self.sd)[:, None] * (self.in_deviates @ pick(values, self.deviates))
             found = _changed(found, effect, self.deviates_multiply)
         return found
 

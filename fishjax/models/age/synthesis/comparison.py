@@ -16,7 +16,9 @@ _AT_PAR, _AT_OPTIMUM = (1e-3, 1e-5, 1e-4), (1e-2, 1e-5, 1e-3)
 _NO_PART = ("sum_recdevs",)
 
 
-def beside_ss3(result: Result, likelihood: Mapping[str, float], theirs: Summary, *, at_par: bool) -> pd.DataFrame:
+def beside_ss3(
+    result: Result, likelihood: Mapping[str, float], theirs: Summary, *, at_par: bool
+) -> pd.DataFrame:
     """A row for each likelihood part and main quantity. A yearly series shows its year of worst agreement."""
     absolute, relative, of_quantities = _AT_PAR if at_par else _AT_OPTIMUM
     rows = {
@@ -39,5 +41,7 @@ def beside_ss3(result: Result, likelihood: Mapping[str, float], theirs: Summary,
     rows |= {name: (*pair, of_quantities * abs(pair[1])) for name, pair in pairs.items()}
     table = pd.DataFrame(rows, ["fishjax", "SS3", "allowed"]).T.rename_axis("quantity")
     table["difference"] = table["fishjax"] - table["SS3"]
-    table["agrees"] = np.abs(table["difference"]) <= np.maximum(table.pop("allowed"), _PRINTED * table["SS3"].abs())
+    table["agrees"] = np.abs(table["difference"]) <= np.maximum(
+        table.pop("allowed"), _PRINTED * table["SS3"].abs()
+    )
     return table

@@ -17,6 +17,7 @@ from fishjax.models.age.observations import compositions
 from fishjax.models.age.observations.compositions import Proportions
 from fishjax.models.age.processes.ageing import total
 from fishjax.models.age.processes.fishing import TINY
+from fishjax.models.age.processes.picking import pick
 from fishjax.models.age.synthesis.forward_run import Stock
 from fishjax.models.age.synthesis.rows import ByRow, Rows
 
@@ -65,7 +66,9 @@ class Measurements(Data):
         predicted, sd = self.predict(stock), self.errors(stock)
         z = (self.scaled(self.value) - self.scaled(predicted)) / sd
         student = (self.df + 1) / 2 * jnp.log1p(z**2 / jnp.where(self.df > 0, self.df, 1.0))
-        misfit = jnp.where(self.df > 0, student, z**2 / 2) + stock.fleets.model.weights["log_sd"] * jnp.log(sd)
+        misfit = jnp.where(self.df > 0, student, z**2 / 2) + stock.fleets.model.weights["log_sd"] * jnp.log(
+            sd
+        )
         return Fitted(self.value, predicted, z, misfit)
 
     def simulate(self, key: PRNGKeyArray, stock: Stock) -> Self:
@@ -81,6 +84,7 @@ class Indices(Measurements):
     Attributes:
         log_q: The position of each row's among the yearly values, as `extra_sd` is of its added sd.
         needs: For each value that only indices inform, the rows that do.
+        special_units: Those in use that neither count nor weigh the selected fish.
     """
 
     units: Int[Array, " row"]
@@ -89,9 +93,11 @@ class Indices(Measurements):
     floats: Bool[Array, " row"]
     corrects_bias: Bool[Array, " row"]
     needs: Bool[Array, "value row"]
+    special_units: tuple[int, ...] = eqx.field(static=True)
+    any_floats: bool = eqx.field(static=True)
 
     def errors(self, stock: Stock) -> ByRow:
-        return self.sd + stock.yearly_values[self.extra_sd]
+        return self.sd + pick(stock.yearly_values, self.extra_sd)
 
     def predict(self, stock: Stock) -> ByRow:
         log_stock, log_q = self.log_stock_and_q(stock)
@@ -99,10 +105,13 @@ class Indices(Measurements):
 
     def log_stock_and_q(self, stock: Stock) -> tuple[ByRow, ByRow]:
         log_stock, same = jnp.log(self._seen(stock) + _SMALL), self.at.membership
+        log_q = pick(stock.yearly_values, self.log_q)
+        if not self.any_floats:
+            return log_stock, log_q
         precision = self.at.used / self.errors(stock) ** 2
         pull = precision * (jnp.log(self.value) - log_stock) + 0.5 * self.at.used * self.corrects_bias
         floated = (same @ pull / (same @ precision + 1e-30)) @ same
-        return log_stock, jnp.where(self.floats, floated, stock.yearly_values[self.log_q])
+        return log_stock, jnp.where(self.floats, floated, log_q)
 
     def _seen(self, stock: Stock) -> ByRow:
         at, model, drawn = self.at, stock.fleets.model, stock.draw(self.at)
@@ -111,14 +120,15 @@ class Indices(Measurements):
             fish = total(drawn.at_age(jnp.where(weighed, stock.fleets.life.weight_at_length, 1.0)), 1.0)
         else:
             fish = total(drawn.at_age(), jnp.where(weighed, weights[at.year, at.fleet], 1.0))
-        spawners = stock.spawners[at.year]
-        others = {
-            codes.EFFORT: _of_fleets(at, stock, stock.history.rates),
-            codes.SPAWNERS: spawners,
-            codes.RECRUITS: jnp.sum(stock.history.numbers[..., 0], axis=1)[at.year],
-            codes.DEPLETION: (spawners + _SMALL) / (stock.dynamics.recruitment.SSB0 + _SMALL),
+        yearly = {
+            codes.SPAWNERS: stock.spawners,
+            codes.RECRUITS: jnp.sum(stock.history.numbers[..., 0], axis=1),
+            codes.DEPLETION: (stock.spawners + _SMALL) / (stock.dynamics.recruitment.SSB0 + _SMALL),
         }
-        for unit, seen in others.items():
+        for unit in self.special_units:
+            seen = (
+                pick(yearly[unit], at.year) if unit in yearly else _of_fleets(at, stock, stock.history.rates)
+            )
             fish = jnp.where(self.units == unit, seen, fish)
         return fish
 
@@ -130,7 +140,8 @@ class Discards(Measurements):
         selected = stock.fleets.selected
         lost = selected.caught - selected.retained
         caught, discarded, in_numbers = (
-            _of_fleets(self.at, stock, stock.catch(*each)) for each in ([selected.caught], [lost], [lost, True])
+            _of_fleets(self.at, stock, stock.catch(*each))
+            for each in ([selected.caught], [lost], [lost, True])
         )
         amount = jnp.where(self.units == codes.IN_NUMBERS, in_numbers, discarded)
         return jnp.where(self.units == codes.AS_FRACTION, discarded / (caught + 1e-7), amount)
@@ -153,7 +164,8 @@ class SizesAtAge(Data):
 
     def _mean_and_se(self, stock: Stock) -> tuple[Array, Array]:
         drawn, sizes = stock.draw(self.at), _sizes(stock, self.weighed)
-        fish, first, second = (drawn.at_age(each) @ self.ageing + _SMALL for each in (1.0, sizes, sizes**2))
+        powers = jnp.stack([jnp.ones_like(sizes), sizes, sizes**2])
+        fish, first, second = jax.vmap(drawn.at_age)(powers) @ self.ageing + _SMALL
         variance = jnp.where(self.counts > 0, second / fish - (first / fish) ** 2, 1.0)
         sd = jnp.sqrt(jnp.maximum(variance, 1e-30)) + _SMALL
         return first / fish, sd / jnp.sqrt(jnp.where(self.counts > 0, self.counts, 1.0))
@@ -163,7 +175,9 @@ class SizesAtAge(Data):
         (mean, se), given = self._mean_and_se(stock), self.counts > 0
         z, n = (self.value - mean) / se, jnp.maximum(total(given, 1.0), 1)
         misfit = total(given, z**2 / 2 + stock.fleets.model.weights["log_sd"] * jnp.log(se))
-        return Fitted(total(given, self.value) / n, total(given, mean) / n, total(given, z) / jnp.sqrt(n), misfit)
+        return Fitted(
+            total(given, self.value) / n, total(given, mean) / n, total(given, z) / jnp.sqrt(n), misfit
+        )
 
     def simulate(self, key: PRNGKeyArray, stock: Stock) -> Self:
         mean, se = self._mean_and_se(stock)
@@ -208,7 +222,7 @@ class Samples(Data):
         return shares / jnp.sum(shares, (1, 2), keepdims=True)
 
     def _concentration(self, stock: Stock) -> ByRow:
-        return jnp.exp(stock.yearly_values[self.dirichlet]) * jnp.where(self.linear, self.size, 1.0)
+        return jnp.exp(pick(stock.yearly_values, self.dirichlet)) * jnp.where(self.linear, self.size, 1.0)
 
     def fit(self, stock: Stock) -> Fitted:
         observed, predicted, size = self.smoothed(self.value), self.smoothed(self.predict(stock)), self.size
@@ -245,4 +259,6 @@ def _sizes(stock: Stock, weighed: Bool[Array, " row"]) -> Float[Array, "row sex 
 
 def _of_fleets(at: Rows, stock: Stock, table: Float[Array, "year fleet"]) -> ByRow:
     """Each row's entry of a table over the fishing fleets."""
-    return jnp.sum(table[at.year] * (at.fleet[:, None] == np.array(stock.fleets.model.layout.fishing)), axis=1)
+    return jnp.sum(
+        pick(table, at.year) * (at.fleet[:, None] == np.array(stock.fleets.model.layout.fishing)), axis=1
+    )

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -13,11 +14,12 @@ from fishjax.models.age.observations.availability import Availability
 from fishjax.models.age.processes.ageing import AtAge, per_recruit, total
 from fishjax.models.age.processes.dynamics import Changes, Dynamics, History
 from fishjax.models.age.processes.fishing import ByGear, CappedPope, Hybrid
+from fishjax.models.age.processes.picking import pick
 from fishjax.models.age.processes.recruitment import PRODUCTIVITY
 from fishjax.models.age.synthesis.arrays import SynthesisArrays
 from fishjax.models.age.synthesis.gears import ByLength, Selected
 from fishjax.models.age.synthesis.life import Life
-from fishjax.models.age.synthesis.rows import Drawn, Rows
+from fishjax.models.age.synthesis.rows import Drawn, Rows, draw
 from fishjax.models.age.synthesis.values import Values
 
 _CUSHION = 0.1  # SS3 adds it to the spawners, whatever their units.
@@ -33,16 +35,16 @@ class Fleets(NamedTuple):
     selected: Selected
 
     def counted(self, part: ByLength, in_numbers: ArrayLike | None = None) -> ByFleet:
-        """What a fish adds to a part of the catch: in numbers, in weight, or by default in the fleet's unit."""
+        """What a fish adds to a part of the catch: in numbers, in weight, or else in the fleet's unit."""
         model, fishing = self.model, np.array(self.model.layout.fishing)
         gears, weights = model.gears.of_fleet[:, fishing], model.tables.caught_weight
         unit = model.gears.in_numbers if in_numbers is None else np.full(len(part), in_numbers)
         if weights is not None:  # SS3 then leaves selectivity by length out of the catch.
             each = jnp.where(jnp.asarray(unit)[gears][..., None, None], 1.0, weights[:, fishing])
-            return self.selected.by_age[gears] * (1.0 if in_numbers else each)
+            return pick(self.selected.by_age, gears) * (1.0 if in_numbers else each)
         each = 1.0 if in_numbers else jnp.where(unit[:, None, None], 1.0, self.life.weight_at_length)
         key = self.life.keys[model.layout.life.n_subseasons // 2]
-        return (self.selected.by_age * jnp.einsum("gsl,sal->gsa", part * each, key))[gears]
+        return pick(self.selected.by_age * jnp.einsum("gsl,sal->gsa", part * each, key), gears)
 
 
 class Stock(NamedTuple):
@@ -64,9 +66,10 @@ class Stock(NamedTuple):
     history: History
     available: Availability
     spawners: Float[Array, " year+1"]
+    drawn: dict[Any, Drawn]
 
     @staticmethod
-    def of(model: SynthesisArrays, params: Params) -> Stock:
+    def of(model: SynthesisArrays, params: Params, kinds: Sequence[Rows]) -> Stock:
         layout, oldest = model.layout, model.layout.life.oldest
         values = Values.of(model.table, layout.slots, params)
         varied = [] if model.variation is None else [model.variation.yearly(values.all).ravel()]
@@ -78,7 +81,7 @@ class Stock(NamedTuple):
         deviates, sigma = _deviates(model, values), values.at(layout.recruitment[-1])
         multipliers = jnp.exp(deviates - model.eras.bias * sigma**2 / 2)
         steady, initial_catch = _equilibrium(model, values, fleets, dynamics)
-        older = steady * multipliers[oldest::-1] * (np.arange(oldest + 1) > 0)
+        older = steady * jnp.flip(multipliers[: oldest + 1]) * (np.arange(oldest + 1) > 0)
         newborn = dynamics.spawners(steady * (np.arange(oldest + 1) == 0))
         first = dynamics.with_recruits(older, dynamics.spawners(older) + newborn, multipliers[oldest])
         history = dynamics.project(first, model.catch, multipliers[oldest + 1 :][: len(layout.years)], yearly)
@@ -87,12 +90,24 @@ class Stock(NamedTuple):
         spawners = total(history.all_numbers[..., 1:], life.fecundity[..., 1:])
         spawners += newborn * (np.arange(len(spawners)) == 0)
         available = Availability.of(dynamics.fishery, history, fished=True)
+        samples = draw(kinds, available, fleets.selected, life.keys) if kinds else []
+        drawn = {rows.sources: each for rows, each in zip(kinds, samples, strict=True)}
         return Stock(
-            values, yearly_values, fleets, dynamics, yearly, deviates, initial_catch, history, available, spawners
+            values,
+            yearly_values,
+            fleets,
+            dynamics,
+            yearly,
+            deviates,
+            initial_catch,
+            history,
+            available,
+            spawners,
+            drawn,
         )
 
     def draw(self, rows: Rows) -> Drawn:
-        return rows.draw(self.available, self.fleets.selected, self.fleets.life.keys)
+        return self.drawn[rows.sources]
 
     def catch(self, part: ByLength, in_numbers: ArrayLike | None = None) -> Float[Array, "year fleet"]:
         return self.history.rates * total(self.available.met[:, None], self.fleets.counted(part, in_numbers))
@@ -100,11 +115,19 @@ class Stock(NamedTuple):
 
 def _dynamics(model: SynthesisArrays, values: Values, fleets: Fleets) -> tuple[Dynamics, Changes]:
     layout, life, selected = model.layout, fleets.life, fleets.selected
-    by_year = {"selectivity": fleets.counted(selected.dead, True), "catch_weight": fleets.counted(selected.retained)}
+    by_year = {
+        "selectivity": fleets.counted(selected.dead, True),
+        "catch_weight": fleets.counted(selected.retained),
+    }
     yearly = {name: each for name, each in by_year.items() if len(each) > 1}
     if len(life.fecundity) > 1:  # A year's step ends with the next year's spawning.
         yearly["fecundity"] = life.fecundity[1:]
-    common = life.M, *(each[0] for each in by_year.values()), model.highest_F, values.at(layout.catch_multipliers)
+    common = (
+        life.M,
+        *(each[0] for each in by_year.values()),
+        model.highest_F,
+        values.at(layout.catch_multipliers),
+    )
     fishery = CappedPope(*common) if layout.steps is None else Hybrid(*common, layout.steps)
 
     log_R0, *shape = (values.at(position) for position in layout.recruitment[:-1])
@@ -125,7 +148,9 @@ def _deviates(model: SynthesisArrays, values: Values) -> Float[Array, " year"]:
     return deviates
 
 
-def _equilibrium(model: SynthesisArrays, values: Values, fleets: Fleets, dynamics: Dynamics) -> tuple[AtAge, ByGear]:
+def _equilibrium(
+    model: SynthesisArrays, values: Values, fleets: Fleets, dynamics: Dynamics
+) -> tuple[AtAge, ByGear]:
     """The numbers before the first year, and each fleet's dead catch from them."""
     fishery, curve = dynamics.fishery, dynamics.recruitment
     if not model.layout.initial_F:
@@ -138,4 +163,6 @@ def _equilibrium(model: SynthesisArrays, values: Values, fleets: Fleets, dynamic
         numbers *= jnp.maximum(curve.equilibrium(dynamics.spawners(numbers)), 1e-12 * curve.R0)
     else:
         numbers *= curve.R0
-    return numbers, rates * total(numbers * taken * fishery.met(pressure), fleets.counted(fleets.selected.dead)[0])
+    return numbers, rates * total(
+        numbers * taken * fishery.met(pressure), fleets.counted(fleets.selected.dead)[0]
+    )

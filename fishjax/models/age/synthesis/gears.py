@@ -9,6 +9,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int, Scalar
 
 from fishjax.models.age.processes import selectivity as shapes
+from fishjax.models.age.processes.picking import pick
 
 ByLength = Float[Array, "gear sex length"]
 Arguments = dict[str, Int[Array, "curve term argument"]]
@@ -46,11 +47,11 @@ class Gears(NamedTuple):
     def select(self, values: Float[Array, " value"], midpoints: Array) -> Selected:
         by_length = self._evaluate(self.by_length, values, midpoints)
         by_age = self._evaluate(self.by_age, values, jnp.arange(self.ages.shape[1], dtype=float))
-        caught = retained = dead = by_length[self.curves[..., 0]] * self.lengths[:, None]
+        caught = retained = dead = pick(by_length, self.curves[..., 0]) * self.lengths[:, None]
         if "retention" in self.by_length:
-            retained = caught * by_length[self.curves[..., 1]]
-            dead = retained + (caught - retained) * by_length[self.curves[..., 2]]
-        return Selected(by_age[self.curves[..., 3]] * self.ages[:, None], caught, retained, dead)
+            retained = caught * pick(by_length, self.curves[..., 1])
+            dead = retained + (caught - retained) * pick(by_length, self.curves[..., 2])
+        return Selected(pick(by_age, self.curves[..., 3]) * self.ages[:, None], caught, retained, dead)
 
     def _evaluate(self, arguments: Arguments, values: Array, x: Array) -> Float[Array, "curve x"]:
         forms: dict[str, Callable[..., Array]] = {
@@ -61,6 +62,8 @@ class Gears(NamedTuple):
         }
         curves = [jnp.ones((1, len(x)))]
         for shape, positions in sorted(arguments.items()):
-            given = jnp.sum(values[positions], axis=1)
-            curves.append(shapes.random_walk(given) if shape == "random walk" else forms[shape](*given.T[..., None]))
+            given = jnp.sum(pick(values, positions), axis=1)
+            curves.append(
+                shapes.random_walk(given) if shape == "random walk" else forms[shape](*given.T[..., None])
+            )
         return jnp.concatenate(curves)

@@ -35,8 +35,16 @@ def named_inputs(model: SynthesisArrays, data: Mapping[str, Data]) -> list[Input
         inputs.append(Input("fecundity", lambda model: model.tables.fecundity, ages, when, given))
     elif len(table := np.asarray(model.tables.maturity)):
         by_length = layout.life.options.maturity.endswith("length")
-        classes = [f"length {x:g}" for x in model.tables.edges] if by_length else map("age {}".format, range(len(table)))
-        inputs.append(Input("maturity", lambda model: model.tables.maturity, np.array([*classes], object), used=table > 0))
+        classes = (
+            [f"length {x:g}" for x in model.tables.edges]
+            if by_length
+            else map("age {}".format, range(len(table)))
+        )
+        inputs.append(
+            Input(
+                "maturity", lambda model: model.tables.maturity, np.array([*classes], object), used=table > 0
+            )
+        )
     return inputs
 
 

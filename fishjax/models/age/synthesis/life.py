@@ -63,7 +63,7 @@ class Life(NamedTuple):
         n_sexes, by_sex, share = len(layout.life), np.array(layout.life), values.at(layout.female_share)
         M = _with_offsets(values.at(by_sex[:, :1]), layout) * np.ones(layout.oldest + 1)
         sex_ratio = 2 * jnp.stack([share, 1 - share])[:, None] if n_sexes == 2 else jnp.ones((1, 1))
-        keys = _keys(layout, tables, values.at(by_sex[:, 1:]))
+        keys = _keys(layout, tables, values.at(by_sex[:, 1:])) if layout.subseasons else {}
         a, b = values.at(layout.weight).T[..., None]
         weight = a * tables.midpoints**b
         if tables.fecundity is not None and tables.start_weight is not None:
@@ -96,14 +96,12 @@ def _keys(layout: LifeLayout, tables: Tables, given: Float[Array, "sex n"]) -> d
     first, last = options.reference_ages[0], min(options.reference_ages[1] or np.inf, layout.oldest)
     measure, by = options.spread
 
-    def key(time: float) -> Array:
-        mean = curve.later(start, ages, time) if time else start
-        progress = (mean - young) / (old - young) if by == "length" else (ages + time - first) / (last - first)
-        spread = growth.spread(young_spread, old_spread, progress, ages + time, (first, last))
-        sd = options.added_sd + (spread * mean if measure == "CV" else spread)
-        return growth.normal_key(tables.edges, mean, sd)
-
-    return {subseason: key(subseason / layout.n_subseasons) for subseason in layout.subseasons}
+    time = np.array(layout.subseasons)[:, None, None] / layout.n_subseasons
+    mean = curve.later(start, ages, time)
+    progress = (mean - young) / (old - young) if by == "length" else (ages + time - first) / (last - first)
+    spread = growth.spread(young_spread, old_spread, progress, ages + time, (first, last))
+    sd = options.added_sd + (spread * mean if measure == "CV" else spread)
+    return dict(zip(layout.subseasons, growth.normal_key(tables.edges, mean, sd), strict=True))
 
 
 def _fecundity(layout: LifeLayout, tables: Tables, given: Array, key: Array, weight: Array) -> Array:

@@ -5,9 +5,11 @@ from __future__ import annotations
 from collections.abc import Mapping
 
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Scalar
 
 from fishjax.models.age.processes.fishing import CappedPope
+from fishjax.models.age.processes.picking import pick
 from fishjax.models.age.synthesis.fitted_data import Data, Indices
 from fishjax.models.age.synthesis.forward_run import Stock, main_years
 
@@ -44,7 +46,9 @@ def _catches(stock: Stock) -> dict[str, Scalar]:
     fishery, weights = stock.dynamics.changed(stock.yearly).fishery, model.weights
     reported, found = stock.values.at(model.layout.catch_multipliers), {}
     if isinstance(fishery, CappedPope):
-        excess = fishery.excess(fishery.asked(history.numbers, model.catch)) + fishery.excess(history.pressure)
+        excess = fishery.excess(fishery.asked(history.numbers, model.catch)) + fishery.excess(
+            history.pressure
+        )
         found["crash_pen"] = weights["crash_pen"] * ((1 + 1000 * excess / (1000 + excess)) ** 2 - 1)
         found["catch"] = jnp.zeros(())
     else:
@@ -69,12 +73,12 @@ def _recruitment(stock: Stock) -> dict[str, Scalar]:
 
 def _penalties(stock: Stock, indices: Data | None) -> dict[str, Scalar]:
     model, values = stock.fleets.model, stock.values.all
-    if isinstance(indices, Indices):  # A q that floats is still judged by its prior.
-        first = jnp.array([rows.start for _, rows in indices.at.sources])
-        positions = jnp.where(indices.floats[first], indices.log_q[first], len(values))
-        values = values.at[positions].set(indices.log_stock_and_q(stock)[1][first], mode="drop")
+    if isinstance(indices, Indices) and indices.any_floats:  # A q that floats is still judged by its prior.
+        first = np.isin(np.arange(len(indices.floats)), [rows.start for _, rows in indices.at.sources])
+        places = (first & indices.floats) * (indices.log_q == np.arange(len(values))[:, None])
+        values = jnp.where(places.any(axis=1), places @ indices.log_stock_and_q(stock)[1], values)
     priors = sum((each.penalty(form, values) for form, each in model.priors.items()), jnp.zeros(()))
-    deviates = jnp.zeros(0) if model.variation is None else values[model.variation.deviates]
+    deviates = jnp.zeros(0) if model.variation is None else pick(values, model.variation.deviates)
     return {
         "parm_priors": model.weights["parm_priors"] * priors,
         "parm_softbounds": model.soft_bounds.penalty("symmetric beta", values),

@@ -67,7 +67,9 @@ class StockSynthesis(SynthesisArrays, HasStandardChecks):
 
     def __init__(self, folder: Folder) -> None:
         for name, value in fields(folder).items():
-            setattr(self, name, value if name == "layout" else jax.device_put(jax.tree.map(np.asarray, value)))
+            setattr(
+                self, name, value if name == "layout" else jax.device_put(jax.tree.map(np.asarray, value))
+            )
 
     @property
     def name(self) -> str:
@@ -124,7 +126,7 @@ class StockSynthesis(SynthesisArrays, HasStandardChecks):
     # The model
 
     def stock(self, params: Params) -> Stock:
-        return Stock.of(self, params)
+        return Stock.of(self, params, [each.at for _, each in self._kinds()])
 
     def log_likelihood(self, params: Params) -> Scalar:
         stock = self.stock(params)
@@ -174,7 +176,9 @@ class StockSynthesis(SynthesisArrays, HasStandardChecks):
     def simulate(self, key: PRNGKeyArray, params: Params) -> Self:
         """New observations of every kind, from the same catches and deviates."""
         stock, keys = self.stock(params), jax.random.split(key, len(self.data))
-        drawn = {part: each.simulate(own, stock) for own, (part, each) in zip(keys, self._kinds(), strict=True)}
+        drawn = {
+            part: each.simulate(own, stock) for own, (part, each) in zip(keys, self._kinds(), strict=True)
+        }
         return eqx.tree_at(lambda model: model.data, self, drawn)
 
     def variations(self) -> Mapping[str, Callable[[Array], Model]]:
@@ -226,7 +230,7 @@ class StockSynthesis(SynthesisArrays, HasStandardChecks):
     # The standard checks
 
     def jittered(self, key: PRNGKeyArray, params: Params) -> Params:
-        """As SS3 jitters: on the probit scale of each parameter's range, whose ends are at 0.001 and 0.999."""
+        """As SS3 jitters: on the probit scale of each parameter's range, from 0.001 to 0.999."""
         parameters, moved = self.parameters(), {}
         for own, (label, value) in zip(jax.random.split(key, len(params)), params.items(), strict=True):
             lower, upper = parameters[label].bounds
@@ -243,9 +247,15 @@ class StockSynthesis(SynthesisArrays, HasStandardChecks):
         for at in (self.layout.recruitment[0], self.layout.life.life[0][0], self.layout.recruitment[1]):
             if labels[at] in self.layout.free and labels[at] not in result.fixed:
                 value, se = result.summary().loc[labels[at], ["value", "se"]]
-                reach, lower, upper = 3 * se if se > 0 else 0.3 * value, self.table.lower[at], self.table.upper[at]
+                reach, lower, upper = (
+                    3 * se if se > 0 else 0.3 * value,
+                    self.table.lower[at],
+                    self.table.upper[at],
+                )
                 points = value + reach * _PROFILE
-                found[labels[at]] = points[(_PROFILE == 0) | ((points > float(lower)) & (points < float(upper)))]
+                found[labels[at]] = points[
+                    (_PROFILE == 0) | ((points > float(lower)) & (points < float(upper)))
+                ]
         return found
 
     def holding(self, name: str, value: ArrayLike) -> Self:
@@ -264,11 +274,17 @@ class StockSynthesis(SynthesisArrays, HasStandardChecks):
         return inputs.named_inputs(self, self.data)
 
     def population(self, params: Params) -> AgePopulation:
-        stock, oldest, estimated = self.stock(params), self.layout.life.oldest, jnp.asarray(self.eras.estimated)
+        stock, oldest, estimated = (
+            self.stock(params),
+            self.layout.life.oldest,
+            jnp.asarray(self.eras.estimated),
+        )
         born = self.n_years + oldest - np.arange(oldest + 1)
         unseen = (born > jnp.max(estimated * np.arange(len(estimated)))).at[-1].set(False)
         sigma_R = stock.values.at(self.layout.recruitment[-1]) * jnp.any(estimated & self.eras.main)
-        return AgePopulation.of(stock.history.all_numbers[self.n_years], quantities.equilibrium(stock), sigma_R, unseen)
+        return AgePopulation.of(
+            stock.history.all_numbers[self.n_years], quantities.equilibrium(stock), sigma_R, unseen
+        )
 
 
 @compiled

@@ -12,6 +12,7 @@ from jaxtyping import Array, Scalar
 from fishjax.models.age.outputs.quantities import RECENT_YEARS
 from fishjax.models.age.outputs.reference_points import Equilibrium
 from fishjax.models.age.processes.ageing import total
+from fishjax.models.age.processes.picking import pick
 from fishjax.models.age.synthesis.arrays import SynthesisArrays
 from fishjax.models.age.synthesis.fitted_data import Data, Indices, Samples
 from fishjax.models.age.synthesis.forward_run import Stock
@@ -20,14 +21,14 @@ _KINDS = {"length_comp": "lengths", "age_comp": "ages"}
 
 
 def equilibrium(stock: Stock) -> Equilibrium:
-    """Under the last year's selectivity and weights, and the fleets' mix of the last five years with catch."""
+    """Under the last year's selectivity and weights, and the fleets' mix in five years of catch."""
     model, fleets = stock.fleets.model, stock.fleets
     year, last = jnp.arange(len(model.catch)), model.n_years - 1
     last_catch = jnp.max(year * jnp.any(model.catch > 0, axis=1))
     recent = jnp.sum(stock.history.rates * (year > last_catch - RECENT_YEARS)[:, None], axis=0)
-    dynamics = stock.dynamics.changed({name: jnp.asarray(each)[last] for name, each in stock.yearly.items()})
+    dynamics = stock.dynamics.changed({name: pick(each, last) for name, each in stock.yearly.items()})
     dead = fleets.counted(fleets.selected.dead, False)
-    return Equilibrium.like(dynamics, recent, dead[jnp.minimum(last, len(dead) - 1)])
+    return Equilibrium.like(dynamics, recent, pick(dead, jnp.minimum(last, len(dead) - 1)))
 
 
 def derived(stock: Stock, data: Mapping[str, Data]) -> dict[str, Scalar]:
@@ -61,7 +62,12 @@ def _catchabilities(stock: Stock, indices: Data | None) -> dict[str, Scalar]:
 
 def series(stock: Stock, data: Mapping[str, Data]) -> dict[str, Array]:
     model, numbers, steady = stock.fleets.model, stock.history.all_numbers, equilibrium(stock)
-    selected, curve, Fmsy, F = stock.fleets.selected, stock.dynamics.recruitment, steady.Fmsy(), _apical_F(stock)
+    selected, curve, Fmsy, F = (
+        stock.fleets.selected,
+        stock.dynamics.recruitment,
+        steady.Fmsy(),
+        _apical_F(stock),
+    )
     biomass = total(numbers, stock.fleets.life.start_weight)
     found = {
         "SSB": stock.spawners,

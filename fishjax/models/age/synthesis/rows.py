@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import equinox as eqx
@@ -11,6 +12,7 @@ from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from fishjax.io.ss3.observed import DISCARDED, WHOLE
 from fishjax.models.age.observations.availability import Availability
+from fishjax.models.age.processes.picking import pick
 from fishjax.models.age.synthesis.gears import Selected
 
 ByRow = Float[Array, " row"]
@@ -25,7 +27,9 @@ class Drawn(NamedTuple):
     """Each age-length key, with the rows that it serves. There is none if length plays no part."""
 
     def at_length(self) -> Float[Array, "row sex length"]:
-        return self.by_length * sum(own * jnp.einsum("rsa,sal->rsl", self.fish, key) for own, key in self.keys)
+        return self.by_length * sum(
+            own * jnp.einsum("rsa,sal->rsl", self.fish, key) for own, key in self.keys
+        )
 
     def at_age(self, each: ArrayLike = 1.0) -> Float[Array, "row sex age"]:
         """The sample at each age, where a fish counts for `each`, by its length."""
@@ -62,13 +66,28 @@ class Rows(eqx.Module):
     def membership(self) -> Bool[np.ndarray, "source row"]:
         return np.arange(len(self.sources))[:, None] == self.source
 
-    def draw(self, available: Availability, selected: Selected, keys: dict[int, Array]) -> Drawn:
-        numbers, Z, met = (each[self.year] for each in available)
-        timing, part = self.timing[:, None, None], self.partition[:, None, None]
-        fish = jnp.where(timing < 0, met, numbers * jnp.exp(-jnp.maximum(timing, 0) * Z))
-        by_length = selected.caught[self.gear]
-        if selected.retained is not selected.caught:
-            kept = selected.retained[self.gear]
-            by_length = jnp.where(part == WHOLE, by_length, jnp.where(part == DISCARDED, by_length - kept, kept))
-        own = [((self.subseason == each)[:, None, None], keys[each]) for each in self.subseasons if keys]
-        return Drawn(fish * selected.by_age[self.gear], by_length, own)
+    def share(self, subseason: int) -> ArrayLike:
+        """1 for the rows of a subseason, and 0 for the others."""
+        return (self.subseason == subseason)[:, None, None] if len(self.subseasons) > 1 else 1.0
+
+
+def draw(
+    kinds: Sequence[Rows], available: Availability, selected: Selected, keys: dict[int, Array]
+) -> list[Drawn]:
+    """The fish behind each kind of data. All kinds are drawn at once, which compiles to less."""
+    year, gear, timing, part = (
+        jnp.concatenate([getattr(rows, name) for rows in kinds])
+        for name in ("year", "gear", "timing", "partition")
+    )
+    timing, part = timing[:, None, None], part[:, None, None]
+    numbers, Z, met = (pick(each, year) for each in available)
+    fish = jnp.where(timing < 0, met, numbers * jnp.exp(-jnp.maximum(timing, 0) * Z)) * pick(
+        selected.by_age, gear
+    )
+    by_length = pick(selected.caught, gear)
+    if selected.retained is not selected.caught:
+        kept = pick(selected.retained, gear)
+        by_length = jnp.where(part == WHOLE, by_length, jnp.where(part == DISCARDED, by_length - kept, kept))
+    ends = np.cumsum([len(rows.year) for rows in kinds])[:-1]
+    own = [[(rows.share(each), keys[each]) for each in rows.subseasons if keys] for rows in kinds]
+    return list(map(Drawn, jnp.split(fish, ends), jnp.split(by_length, ends), own))

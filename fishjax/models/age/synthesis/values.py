@@ -10,6 +10,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int, Scalar
 
 from fishjax.contract.model import Params
+from fishjax.models.age.processes.picking import pick
 
 ZERO, ONE = 0, 1
 """The positions of two constants, for a part of an equation that a folder leaves out."""
@@ -41,16 +42,20 @@ class Values(NamedTuple):
     @staticmethod
     def of(table: Table, slots: Slots, params: Params) -> Values:
         given = [(params[label], np.atleast_1d(slot)) for label, slot in slots if label in params]
-        order, n_values = np.arange(len(table.value)), len(table.value)
         positions = np.concatenate([np.zeros(0, int), *(slot for _, slot in given)])
-        order[positions] = n_values + np.arange(len(positions))
-        joined = jnp.concatenate([table.value, *(jnp.atleast_1d(value) for value, _ in given)])
-        return Values(joined[order], jnp.asarray(table.value), order >= n_values)
+        flat = jnp.concatenate([jnp.zeros(0), *(jnp.atleast_1d(value) for value, _ in given)])
+        places = positions[:, None] == np.arange(len(table.value))
+        moving = places.any(axis=0)
+        return Values(
+            jnp.where(moving, flat @ places.astype(float), table.value), jnp.asarray(table.value), moving
+        )
 
     def at(self, positions: int | Sequence[int] | Sequence[Sequence[int]]) -> Array:
         """Constants are taken from the table, so that no derivative is carried through what they decide."""
         index = np.asarray(positions, int)
-        return (self.all if self.moving[index].any() else self.constants)[index]
+        if not self.moving[index].any():
+            return self.constants[index]
+        return pick(self.all, index) if index.ndim else self.all[int(index)]
 
 
 class Priors(NamedTuple):
@@ -63,7 +68,7 @@ class Priors(NamedTuple):
     sd: Float[Array, " prior"]
 
     def penalty(self, form: str, values: Float[Array, " value"]) -> Scalar:
-        return jnp.sum(_PENALTIES[form](values[self.positions], *self[1:]))
+        return jnp.sum(_PENALTIES[form](pick(values, self.positions), *self[1:]))
 
 
 def _symmetric_beta(x: Array, lower: Array, upper: Array, _: Array, strength: Array) -> Array:

@@ -11,9 +11,9 @@ from fishjax.io.ss3 import parameter_lines as codes
 from fishjax.io.ss3.folder import Folder
 from fishjax.io.ss3.parameter_lines import Line
 from fishjax.models.age.synthesis.arrays import Eras, Layout
-from fishjax.models.age.synthesis.fitted_data import Data, Samples
 from fishjax.models.age.synthesis.building.observations import fitted_data
 from fishjax.models.age.synthesis.building.positions import Positions, gears
+from fishjax.models.age.synthesis.fitted_data import Data, Samples
 from fishjax.models.age.synthesis.life import LifeLayout, Tables
 from fishjax.models.age.synthesis.values import ONE, ZERO, Priors, Table
 
@@ -95,7 +95,9 @@ def _priors(lines: list[Line], positions: Positions, sd: float | None = None) ->
 def _eras(folder: Folder, n_years: int) -> Eras:
     own = folder.control.recruitment
     years = own.years.start + np.arange(n_years)
-    estimated = [year for x in (own.early, own.main, own.late) if x.label in folder.estimated for year in x.years]
+    estimated = [
+        year for x in (own.early, own.main, own.late) if x.label in folder.estimated for year in x.years
+    ]
     past = years < folder.data.dims.years.stop
     arrays: list[Any] = [
         np.pad(own.bias, (0, n_years - len(own.bias))),
@@ -148,7 +150,10 @@ def _layout(folder: Folder, positions: Positions, subseasons: tuple[int, ...]) -
     control, dims, fishing = folder.control, folder.data.dims, _fishing(folder)
     own = control.recruitment
     slots: dict[str, int | range] = {line.label: at for line, at in positions.scalars.items()}
-    for vector, at in positions.vectors.items():  # The forecast's deviates meet no data, and stay as they are.
+    for (
+        vector,
+        at,
+    ) in positions.vectors.items():  # The forecast's deviates meet no data, and stay as they are.
         if past := at[: max(dims.years.stop - vector.years.start, 0) if vector is own.late else None]:
             slots[vector.label] = past
     # M and steepness are parameters even where they are fixed, so that they can be swept and profiled.

@@ -11,8 +11,8 @@ from fishjax.io.ss3.folder import Folder
 from fishjax.io.ss3.observed import RETAINED, Observed
 from fishjax.io.ss3.samples import DIRICHLET_LINEAR, Compositions
 from fishjax.models.age.processes.growth import normal_key
-from fishjax.models.age.synthesis.fitted_data import Data, Discards, Indices, MeanSizes, Samples, SizesAtAge
 from fishjax.models.age.synthesis.building.positions import Positions
+from fishjax.models.age.synthesis.fitted_data import Data, Discards, Indices, MeanSizes, Samples, SizesAtAge
 from fishjax.models.age.synthesis.rows import Rows
 from fishjax.models.age.synthesis.values import ZERO
 
@@ -72,18 +72,25 @@ class _Builder:
             blocks = [block for years, block in setup.log_q.blocks if self.data.dims.years[year] in years]
             base = [] if blocks and setup.log_q.block_form == "repl" else [setup.log_q]
             needs[[positions[line] for line in (*base, *blocks, setup.extra_sd) if line], row] = True
+        log_q = [positions.in_year(each.log_q, year) for each, year in zip(setups, at.year, strict=True)]
+        extra_sd = [positions[each.extra_sd] if each.extra_sd else ZERO for each in setups]
+        floats, corrects_bias = np.array([[each.floats, each.corrects_bias] for each in setups]).T
         arrays: list[Any] = [
             value, _floored(sd + self.adjustment(part, at)), df.astype(float), np.ones(len(sd), bool), units,
-            np.array([positions.in_year(each.log_q, year) for each, year in zip(setups, at.year, strict=True)]),
-            np.array([positions[each.extra_sd] if each.extra_sd else ZERO for each in setups]),
-            np.array([each.floats for each in setups]), np.array([each.corrects_bias for each in setups]), needs,
+            np.array(log_q), np.array(extra_sd), floats, corrects_bias, needs,
+            tuple(sorted({*units.tolist()} - {codes.NUMBERS, codes.BIOMASS})), bool(floats.any()),
         ]  # fmt: skip
         return Indices(self.rows(part, at, RETAINED), *arrays)
 
     def discards(self, part: str, at: Observed) -> Discards:
         (units, error), (value, given) = self.data.discard_kinds[at.fleet].T, at.values.T
         sd = _floored(given) * np.where(error >= codes.NORMAL_BY_CV, value, 1) + self.adjustment(part, at)
-        arrays: list[Any] = [np.maximum(sd, _LEAST_SD), np.maximum(error, 0.0), error == codes.LOGNORMAL, units]
+        arrays: list[Any] = [
+            np.maximum(sd, _LEAST_SD),
+            np.maximum(error, 0.0),
+            error == codes.LOGNORMAL,
+            units,
+        ]
         return Discards(self.rows(part, at, 0), value, *arrays)
 
     def mean_sizes(self, part: str, at: Observed) -> MeanSizes:
@@ -96,7 +103,9 @@ class _Builder:
         partition, key = at.values[:, 1:3].T.astype(int)
         means, counts = at.values[:, 4:].reshape(len(key), 2, self.data.dims.n_sexes, -1).swapaxes(0, 1)
         counts = np.maximum(counts, 0) * (means > 0) * self.adjustment(part, at)[:, None, None]
-        return SizesAtAge(self.rows(part, at, partition), means, counts, key < 0, self._ageing(np.abs(key) - 1))
+        return SizesAtAge(
+            self.rows(part, at, partition), means, counts, key < 0, self._ageing(np.abs(key) - 1)
+        )
 
     def lengths(self, part: str, at: Observed) -> Samples:
         given, edges = self.data.lengths, self.data.length_edges

@@ -55,7 +55,9 @@ class Positions:
     def _variation(self) -> Variation:
         blocks = [block for line in self.varying for _, block in line.blocks]
         deviates, years = range(self.deviates.stop, self.size), np.array(self.years)
-        in_blocks, in_deviates = (np.zeros((len(self.varying), len(years), len(x))) for x in (blocks, deviates))
+        in_blocks, in_deviates = (
+            np.zeros((len(self.varying), len(years), len(x))) for x in (blocks, deviates)
+        )
         for number, line in enumerate(self.varying):
             so_far = np.zeros(len(blocks))
             for span, block in line.blocks:
@@ -90,7 +92,9 @@ def gears(folder: Folder, positions: Positions, midpoints: np.ndarray) -> Gears:
     of_fleet = np.zeros((len(dims.years) if varies else 1, len(dims.fleets)), int)
     for year, fleet in np.ndindex(of_fleet.shape):
         curves = _Curves(folder, positions, year)
-        of_fleet[year, fleet] = found.setdefault((fleet, tuple(curves.of(fleet, s) for s in sexes)), len(found))
+        of_fleet[year, fleet] = found.setdefault(
+            (fleet, tuple(curves.of(fleet, s) for s in sexes)), len(found)
+        )
 
     every = [curves for _, by_sex in found for curves in by_sex]
     by_length, length_numbers = _numbered([curve for curves in every for curve in curves[:3]])
@@ -141,7 +145,10 @@ class _Curves:
             steps = [ZERO]
             for line, position in zip(lines[1:], own[1:], strict=True):  # A code repeats the last step.
                 steps.append(steps[-1] if line.fixed_by else position)
-            return curve.shape, ((*steps, *[ZERO] * (self.oldest + 1 - len(steps))), (ZERO,) * (self.oldest + 1))
+            return curve.shape, (
+                (*steps, *[ZERO] * (self.oldest + 1 - len(steps))),
+                (ZERO,) * (self.oldest + 1),
+            )
         return None
 
 
@@ -159,7 +166,11 @@ def _lengths(curves: list[Selectivity], fleet: int, n_bins: int) -> Bool[np.ndar
     if curve.shape != "mirror":
         return bins > 0
     first, last = [int(line.value) for line in curve.lines["shape"]] or (0, 0)
-    return _lengths(curves, curve.special - 1, n_bins) & (bins >= first) & (bins <= (last if last > 0 else n_bins))
+    return (
+        _lengths(curves, curve.special - 1, n_bins)
+        & (bins >= first)
+        & (bins <= (last if last > 0 else n_bins))
+    )
 
 
 def _ages(curves: list[Selectivity], fleet: int, oldest: int) -> Bool[np.ndarray, " age"]:
