@@ -8,10 +8,12 @@ from __future__ import annotations
 
 import abc
 from collections.abc import Callable
+from functools import partial
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Scalar
 
 from fishjax.models.age.processes.ageing import AtAge
@@ -114,8 +116,7 @@ class Baranov(Fishery):
         return jnp.exp(-pressure)
 
     def exposure(self, pressure: Array) -> Array:
-        Z = self.M + pressure
-        return (1 - jnp.exp(-Z)) / Z
+        return _mean_survival(self.M + pressure)
 
     def pressure_at(self, F: Array) -> Array:
         return F
@@ -149,17 +150,21 @@ class Hybrid(Baranov):
     steps: int = eqx.field(static=True, default=4)
 
     def rates(self, numbers: AtAge, catch: ByGear) -> ByGear:
-        def vulnerable(pressure: AtAge) -> ByGear:
-            return self.reported * self._vulnerable(numbers * self.exposure(pressure))
+        weighed, selectivity = (x.reshape(len(catch), -1) for x in (self.catch_weight * numbers, self.selectivity))
+        M = self.M.ravel()
 
-        def improve(_: int, F: ByGear) -> ByGear:
-            pressure = self.pressure(F)
-            shortfall = jnp.sum(catch) / (jnp.sum(F * vulnerable(pressure)) + 1e-4)
-            F = catch / (vulnerable(shortfall * pressure) + 1e-4)
-            return (catch > 0) * _held_to(self.highest, F, 0.95 * self.highest)
+        # A step scales every F to the total catch, and then solves each gear's own. The two halves share
+        # their code, and keep nothing for the derivative, which halves the time to compile and to run.
+        @partial(jax.checkpoint, prevent_cse=False)
+        def half_step(F: ByGear, second: Array) -> tuple[ByGear, None]:
+            vulnerable = self.reported * (weighed @ _mean_survival(M + F @ selectivity))
+            scaled = F * jnp.sum(catch) / (jnp.sum(F * vulnerable) + 1e-4)
+            solved = _held_to(self.highest, catch / (vulnerable + 1e-4), 0.95 * self.highest)
+            return jnp.where(second, (catch > 0) * solved, scaled), None
 
-        u = catch / (self._vulnerable(numbers * jnp.exp(-self.M / 2)) + 0.1 * catch + TINY)
-        return jax.lax.fori_loop(1, self.steps, improve, (catch > 0) * -jnp.log1p(-_held_to(0.95, u, 0.95)))
+        u = catch / (weighed @ jnp.exp(-M / 2) + 0.1 * catch + TINY)
+        first = (catch > 0) * -jnp.log1p(-_held_to(0.95, u, 0.95))
+        return jax.lax.scan(half_step, first, np.tile([False, True], self.steps - 1))[0]
 
 
 class CappedPope(Pope):
@@ -195,6 +200,15 @@ class CappedPope(Pope):
     def _capped(self, rate: Array) -> Array:
         room = jnp.minimum(self.highest - rate, _ROOM)
         return jnp.where(room < _ROOM, self.highest - _ROOM / (2 - room / _ROOM), rate)
+
+
+@jax.custom_jvp
+def _mean_survival(Z: Array) -> Array:
+    """The share of the fish that are alive, on average over the year."""
+    return (1 - jnp.exp(-Z)) / Z
+
+
+_mean_survival.defjvps(lambda change, mean, Z: change * ((jnp.exp(-Z) - mean) / Z))
 
 
 def _held_to(ceiling: ArrayLike, value: Array, turn: ArrayLike) -> Array:

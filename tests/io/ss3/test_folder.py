@@ -1,0 +1,115 @@
+import re
+from pathlib import Path
+
+import jax
+import numpy as np
+import pytest
+from simulated_ss3 import Case
+
+import fishjax as fj
+from fishjax.io.ss3.folder import read_folder
+
+EXAMPLE = Path(fj.__file__).parent / "cli" / "examples" / "ss3"
+FILES = {path.name: path.read_text() for path in sorted(EXAMPLE.glob("*.ss"))}
+DATA, CONTROL = "simulated_data.ss", "control.ss"
+
+
+def written(folder, files):
+    folder.mkdir(exist_ok=True)
+    for name, text in files.items():
+        (folder / name).write_bytes(text if isinstance(text, bytes) else text.encode())
+    return folder
+
+
+def edited(*edits):
+    files = dict(FILES)
+    for name, old, new in edits:
+        assert old in files[name]
+        files[name] = files[name].replace(old, new, 1)
+    return files
+
+
+def place(name, text):
+    return f"{name}, line {FILES[name].partition(text)[0].count(chr(10)) + 1}: "
+
+
+def refusal(folder, **options):
+    with pytest.raises(fj.InputError) as error:
+        fj.read_ss3(folder, **options)
+    return str(error.value)
+
+
+def test_the_example_is_the_simulated_stock(tmp_path):
+    assert {path.name: path.read_text() for path in Case().write(tmp_path).iterdir()} == FILES
+
+
+@pytest.mark.parametrize(
+    "saved",
+    [
+        lambda text: text.replace("\n", "\r\n").replace(" ", "\t") + "\x1a",
+        lambda text: text.replace("\n", "\r").encode("utf-8-sig"),
+        lambda text: text.replace("\n", "#1 2 3\n\n  # 4 Bjørn\n").encode("cp1252"),
+        lambda text: "\n".join(re.sub("#.*", "", text).split()).encode("utf-16"),
+    ],
+)
+def test_line_ends_tabs_comments_and_the_case_of_names_change_nothing(saved, tmp_path):
+    model = fj.read_ss3(written(tmp_path, {name.upper(): saved(text) for name, text in FILES.items()}))
+    jax.tree.map(np.testing.assert_array_equal, model, fj.read_ss3(EXAMPLE))
+
+
+def test_all_options_out_of_scope_are_refused_at_once_with_their_lines(tmp_path):
+    options = {
+        "a retrospective year": ("starter.ss", "0.0001 0", "0.0001 -2"),
+        "spawning in month 4": (DATA, "1 12 2 1", "1 12 2 4"),
+        "a super-period": (DATA, "2004 7 2", "2004 -7 2"),
+        "the pattern of the spread of length is 4 (lognormal)": (CONTROL, "0 0  # added", "0 4  # added"),
+        "the stock-recruit curve is 2 (Ricker)": (CONTROL, "3 0 0  # Bev", "2 0 0  # Bev"),
+        "a ballpark F": (CONTROL, "0.1 -2001", "0.1 2001"),
+        "the catchability link of Survey(2) is 2": (CONTROL, "2 1 0 0 0 0  #", "2 2 1 0 0 0  #"),
+        "a gamma prior (5) on SR_LN(R0)": (CONTROL, "6 12 9 0 0 0", "6 12 9 9 1 5"),
+    }
+    message = refusal(written(tmp_path, edited(*options.values())))
+    assert message.count("\n- ") == len(options)
+    for option, (name, old, _) in options.items():
+        assert place(name, old) + option in message
+
+
+def test_a_row_that_lacks_a_value_is_named(tmp_path):
+    message = refusal(written(tmp_path, edited((DATA, "2004 7 2 ", "2004 2 "))))
+    assert f"out of step since {place(DATA, '2004 7 2 ').split(', ')[1][:-2]}, which has 4 values" in message
+
+
+@pytest.mark.parametrize("name", FILES)
+def test_a_file_that_is_cut_short_says_where_it_ends(name, tmp_path):
+    lines = FILES[name].splitlines()
+    for kept in range(0, len(lines), 3):
+        message = refusal(written(tmp_path, FILES | {name: "\n".join(lines[:kept])}))
+        assert re.match(rf"{name}, line \d+: .*cut short", message)
+
+
+def test_damaged_files_give_a_model_or_a_refusal_and_never_a_crash(tmp_path):
+    rng, outcomes = np.random.default_rng(0), []
+    odd = ["", "0", "1", "2", "3", "5", "-1", "-2", "0.5", "17", "24", "999", "-999", "-9999", "1e9", "x", "1 1"]
+    for _ in range(400):
+        name = rng.choice(list(FILES), p=[0.6, 0.03, 0.3, 0.07])
+        pieces = re.split(r"(\s+)", re.sub("#.*", "", FILES[name]).strip())
+        for position in rng.integers(len(pieces) // 2 + 1, size=rng.integers(1, 3)):
+            pieces[2 * position] = rng.choice(odd)
+        try:
+            outcomes.append(fj.read_ss3(written(tmp_path, FILES | {name: "".join(pieces)})).name)
+        except fj.InputError as error:
+            assert re.search(r"line \d+: |has no ", str(error))
+            outcomes.append("refused")
+    assert 50 < outcomes.count("refused") < 350
+
+
+def test_rows_outside_the_years_are_noted(tmp_path):
+    notes = read_folder(Case(rows_switched_off=True).write(tmp_path)).notes
+    assert len(notes) == 4 and all("outside the model's years" in note for note in notes)
+
+
+def test_what_is_missing_or_misnamed_is_refused(tmp_path):
+    assert "has no starter.ss" in refusal(tmp_path)
+    assert "has no ss3.par" in refusal(EXAMPLE, at_par=True)
+    assert "SR_BH_steep" in refusal(EXAMPLE, estimate=["SR_BH_step"])
+    assert "has 3 values" in refusal(written(tmp_path, FILES | {"ss3.par": "1 2 3"}), at_par=True)
