@@ -182,7 +182,7 @@ class HasStandardChecks(eqx.Module):
         """On the host: the parameters to profile by default, and the values at which to hold each."""
         raise NotImplementedError
 
-    def holding(self, name: str, value: ArrayLike) -> Self:
+    def with_held(self, name: str, value: ArrayLike) -> Self:
         """This model with one of those parameters held at a value. NaN leaves it as it is."""
         raise NotImplementedError
 

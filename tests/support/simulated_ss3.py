@@ -1,4 +1,4 @@
-"""A small simulated Stock Synthesis folder, and its likelihood by plain loops that share no code with fishjax.
+"""A small simulated Stock Synthesis folder, and its likelihood by plain loops, apart from fishjax.
 
 The options are those that no reference case has. To rewrite the example of `fishjax new ss3`:
 
@@ -107,7 +107,9 @@ class Case:
             SSB = numbers[0, 1:] @ self.fecundity(year)[1:]
             recruits = 4 * h * R0 * (SSB + 0.1) / (SSB0 * (1 - h) + (5 * h - 1) * (SSB + 0.1))
             numbers[:, 0] = recruits / 2
-            rate = brentq(lambda x, *at: self.taken(at[0], x, at[1], 1) - at[2], 0, 0.9, (numbers, year, catch))
+            rate = brentq(
+                lambda x, *at: self.taken(at[0], x, at[1], 1) - at[2], 0, 0.9, (numbers, year, catch)
+            )
             survival, met = self.fished(rate, year)
             caught, _, weight = self.gear(2, year)
             surveyed = (numbers * np.sqrt(survival))[..., None] * caught
@@ -154,7 +156,10 @@ class Case:
 
         forms = {
             "survey": ("index", lambda seen, true: normal(np.log(seen / true), 0.1)),
-            "discard": ("discards", lambda seen, true: normal(seen - true, 0.2 * seen + self.added_discard_sd)),
+            "discard": (
+                "discards",
+                lambda seen, true: normal(seen - true, 0.2 * seen + self.added_discard_sd),
+            ),
             "length_comp": ("lengths", multinomial),
             "age_comp": ("ages", multinomial),
         }
@@ -187,9 +192,10 @@ class Case:
         catches = "\n".join(_row(year, 1, 1, catch, 0.01) for year, catch in zip(YEARS, CATCH, strict=True))
         discards = "0  # fleets with discards"
         if not self.weights_at_age:
-            discards = "1  # fleet with discards\n1 1 0  # fleet, units, error\n# year, month, fleet, value, cv\n"
+            discards = "1  # fleet with discards\n1 1 0  # fleet, units, error\n"
+            discards += "# year, month, fleet, value, cv\n"
             discards += self.rows("discards", 1, lambda value: (value, 0.2))
-        settings = f"-1 {CONSTANT} 0 0 0 0 1  # tail, constant, pooled sexes and bins, error, its parameter, size\n"
+        settings = f"-1 {CONSTANT} 0 0 0 0 1  # tail, constant, pooling (2), error (2), least size\n"
         return f"""
 # A simulated stock.
 2001 2020  # years
@@ -232,10 +238,16 @@ class Case:
 
         def lines(values, phase=-1):
             ends = {name: sorted([x / 4, 2 * x]) if x else [-1, 1] for name, x in values.items()}
-            return "\n".join(_line(name, ends[name][0], x, ends[name][1], phase) for name, x in values.items())
+            return "\n".join(
+                _line(name, ends[name][0], x, ends[name][1], phase) for name, x in values.items()
+            )
 
-        spawning = dict(zip(["Mat50%", "Mat_slope"], (4, -1.5) if self.maturity_by_age else (40, -0.3), strict=True))
-        spawning |= dict(zip(["Eggs_a", "Eggs_b"], (1e-4, 2.5) if self.fecundity_by_length else (1, 0), strict=True))
+        spawning = dict(
+            zip(["Mat50%", "Mat_slope"], (4, -1.5) if self.maturity_by_age else (40, -0.3), strict=True)
+        )
+        spawning |= dict(
+            zip(["Eggs_a", "Eggs_b"], (1e-4, 2.5) if self.fecundity_by_length else (1, 0), strict=True)
+        )
         if self.weights_at_age:
             patterns = "0 0 0 0\n0 0 0 0\n12 0 0 0\n12 0 0 0"
             curves = [lines({"inflection": half, "width": 2}, 2) for half in (3, 2)]
@@ -290,7 +302,9 @@ class Case:
 
     def weights_file(self):
         rows = [
-            _row(YEARS[t] * (-1 if t == 10 else 1), 1, sex + 1, 1, 1, fleet, weights * (fleet > -2 or AGES > 2))
+            _row(
+                YEARS[t] * (-1 if t == 10 else 1), 1, sex + 1, 1, 1, fleet, weights * (fleet > -2 or AGES > 2)
+            )
             for t in range(11)
             for fleet in range(-2, 3)
             for sex, weights in enumerate(self.weights(t, fleet))

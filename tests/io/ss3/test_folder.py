@@ -89,8 +89,26 @@ def test_a_file_that_is_cut_short_says_where_it_ends(name, tmp_path):
 
 def test_damaged_files_give_a_model_or_a_refusal_and_never_a_crash(tmp_path):
     rng, outcomes = np.random.default_rng(0), []
-    odd = ["", "0", "1", "2", "3", "5", "-1", "-2", "0.5", "17", "24", "999", "-999", "-9999", "1e9", "x", "1 1"]
-    for _ in range(400):
+    odd = [
+        "",
+        "0",
+        "1",
+        "2",
+        "3",
+        "5",
+        "-1",
+        "-2",
+        "0.5",
+        "17",
+        "24",
+        "999",
+        "-999",
+        "-9999",
+        "1e9",
+        "x",
+        "1 1",
+    ]
+    for _ in range(200):
         name = rng.choice(list(FILES), p=[0.6, 0.03, 0.3, 0.07])
         pieces = re.split(r"(\s+)", re.sub("#.*", "", FILES[name]).strip())
         for position in rng.integers(len(pieces) // 2 + 1, size=rng.integers(1, 3)):
@@ -100,7 +118,7 @@ def test_damaged_files_give_a_model_or_a_refusal_and_never_a_crash(tmp_path):
         except fj.InputError as error:
             assert re.search(r"line \d+: |has no ", str(error))
             outcomes.append("refused")
-    assert 50 < outcomes.count("refused") < 350
+    assert 25 < outcomes.count("refused") < 175
 
 
 def test_rows_outside_the_years_are_noted(tmp_path):

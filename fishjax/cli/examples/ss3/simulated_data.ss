@@ -50,8 +50,8 @@
 -9999 0 0 0 0
 0  # mean body sizes
 1 1  # the population's length bins are the data's; there are length compositions
--1 0.0001 0 0 0 0 1  # tail, constant, pooled sexes and bins, error, its parameter, size
--1 0.0001 0 0 0 0 1  # tail, constant, pooled sexes and bins, error, its parameter, size
+-1 0.0001 0 0 0 0 1  # tail, constant, pooling (2), error (2), least size
+-1 0.0001 0 0 0 0 1  # tail, constant, pooling (2), error (2), least size
 13  # length bins
 10 15 20 25 30 35 40 45 50 55 60 65 70
 # year, month, fleet, sex, partition, sample size, females, males
@@ -65,8 +65,8 @@
 1  # ageing error: the mean and sd by age
 0.5 1.5 2.5 3.5 4.5 5.5 6.5 7.5 8.5 9.5 10.5 11.5 12.5
 0.001 0.001 0.001 0.001 0.001 0.001 0.001 0.001 0.001 0.001 0.001 0.001 0.001
--1 0.0001 0 0 0 0 1  # tail, constant, pooled sexes and bins, error, its parameter, size
--1 0.0001 0 0 0 0 1  # tail, constant, pooled sexes and bins, error, its parameter, size
+-1 0.0001 0 0 0 0 1  # tail, constant, pooling (2), error (2), least size
+-1 0.0001 0 0 0 0 1  # tail, constant, pooling (2), error (2), least size
 1  # ranges of length are bins
 # year, month, fleet, sex, partition, ageing error, range of length, sample size, females, males
 2002 7 2 3 0 1 -1 -1 100 1 7 15 4 8 6 1 4 0 3 1 3 1 1 3 9 8 11 4 2 1 3 0 0 0 4

@@ -150,7 +150,9 @@ class Hybrid(Baranov):
     steps: int = eqx.field(static=True, default=4)
 
     def rates(self, numbers: AtAge, catch: ByGear) -> ByGear:
-        weighed, selectivity = (x.reshape(len(catch), -1) for x in (self.catch_weight * numbers, self.selectivity))
+        weighed, selectivity = (
+            x.reshape(len(catch), -1) for x in (self.catch_weight * numbers, self.selectivity)
+        )
         M = self.M.ravel()
 
         # A step scales every F to the total catch, and then solves each gear's own. The two halves share
@@ -216,7 +218,7 @@ def _held_to(ceiling: ArrayLike, value: Array, turn: ArrayLike) -> Array:
     return value + (ceiling - value) * jax.nn.sigmoid(30 * (value - turn))
 
 
-FISHING: dict[str, Callable[..., Fishery]] = {"pope": Pope, "continuous": Baranov, "hybrid": Hybrid}
+FISHING: dict[str, Callable[..., Fishery]] = {"pope": Pope, "continuous": Baranov}
 
 
 def _solve_linear(linear: Callable[[ByGear], ByGear], target: ByGear) -> ByGear:

@@ -258,7 +258,7 @@ class StockSynthesis(SynthesisArrays, HasStandardChecks):
                 ]
         return found
 
-    def holding(self, name: str, value: ArrayLike) -> Self:
+    def with_held(self, name: str, value: ArrayLike) -> Self:
         """A male M that is fixed at a value of its own keeps its ratio to the female's."""
         table, at, life = self.table, dict(self.layout.slots)[name], self.layout.life
         own, values = (np.arange(len(table.value)) == at) & ~jnp.isnan(value), table.value

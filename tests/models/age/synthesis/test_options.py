@@ -10,7 +10,9 @@ from fishjax.runtime.compiling import compiled
 
 CASES = {
     "retention": Case(added_discard_sd=15, rows_switched_off=True, initial_F=0.1),
-    "pope": Case(pope=True, initial_F=0.1, starts_on_curve=True, maturity_by_age=True, fecundity_by_length=True),
+    "pope": Case(
+        pope=True, initial_F=0.1, starts_on_curve=True, maturity_by_age=True, fecundity_by_length=True
+    ),
     "weights": Case(weights_at_age=True, initial_F=0.05, starts_on_curve=True),
 }
 
