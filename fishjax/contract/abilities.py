@@ -170,7 +170,10 @@ class ExplainsItself(eqx.Module):
 
 
 class HasStandardChecks(eqx.Module):
-    """For a model whose field has its own profiles and jitter, which `diagnose` then runs. Inherit it."""
+    """For a model whose field has its own profiles and jitter, which `diagnose` then runs. Inherit it.
+
+    Such a model is dear to fit, so its sweeps, peels and profiles start from its optimum.
+    """
 
     _key_method: ClassVar[str] = "likelihood_parts"
 

@@ -49,7 +49,8 @@ def _why_idle(model: Model, kind: str, name: str, settings: Mapping[str, Mapping
     if kind == "start" and fixed.issuperset(served):
         return "it is fixed"
     if kind != "fixed" and all(np.all(np.equal(*parameters[each].bounds)) for each in served):
-        return "the model holds it still, as no data inform it"
+        way = model.ways_to_free().get(name, "").rstrip(".")
+        return f"the model holds it still. {way}" if way else "the model holds it still, as no data inform it"
     return None
 
 

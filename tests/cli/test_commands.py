@@ -228,7 +228,7 @@ def test_help_and_refused_files_import_no_jax(tmp_path):
     (tmp_path / "bad.csv").write_text("a,b\n1,2\n")
     for family in FAMILIES:
         main(["new", family, tmp_path / family])
-        for table in (tmp_path / family).glob("*.csv"):
+        for table in (tmp_path / family).glob("*.[cs]s*"):
             table.write_text("a,b\n1,2\n")
     refused = [["run", f"{family}/analysis.toml"] for family in FAMILIES]
     refused += [["growth", "bad.csv"], ["production", "bad.csv", "--prior", "r=resilience(low)"]]

@@ -84,7 +84,8 @@ def diagnose(
     Args:
         result: From `fit`, `grid` or `sample`. Its priors, fixed values, bounds and options carry over.
         peels: How many years to take off, one by one, for retrospectives and hindcasts.
-        profile: The quantities of a fit to profile. By default, the first two parameters.
+        profile: The quantities of a fit to profile. By default, the first two parameters;
+            for a Stock Synthesis folder, R0, M and steepness.
         seed: Of the scattered starts, the p-values and any sampling.
     """
     require_result(result, "fj.diagnose")

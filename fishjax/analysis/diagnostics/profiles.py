@@ -7,7 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from fishjax.analysis.diagnostics.refits import Refit, Refits, Spring
+from fishjax.analysis.diagnostics.refits import Pulls, Refit, Refits, Spring
+from fishjax.contract.abilities import HasStandardChecks
 from fishjax.contract.posed_model import require_determined
 from fishjax.contract.results import Result
 from fishjax.errors import require_known
@@ -19,14 +20,18 @@ _STIFFNESS = 10.0
 _PROFILED = 2
 
 
-def pulls(result: Result, names: str | Sequence[str] | None) -> list[tuple[str, Spring]]:
-    """Targets either side of each estimate. By default, of the model's first two scalar parameters."""
-    summary = result.summary()
+def pulls(result: Result, names: str | Sequence[str] | None) -> Pulls:
+    """Targets either side of each estimate. By default the model's usual ones, or of its first two scalars."""
+    summary, model = result.summary(), result.model
     uncertain = summary.index[summary["se"] > 0]
+    usual = model.usual_profiles(result) if isinstance(model, HasStandardChecks) else {}
     if names is None:
-        names = [name for name in uncertain if name in result.params][:_PROFILED]
-    found = []
+        names = list(usual) or [name for name in uncertain if name in result.params][:_PROFILED]
+    found: Pulls = []
     for name in [names] if isinstance(names, str) else dict.fromkeys(names):
+        if name in usual:
+            found += [(name, float(value)) for value in usual[name]]
+            continue
         require_known(name, uncertain, "quantity with a standard error")
         require_determined(name, result.model)
         value, se, lower, upper = summary.loc[name]

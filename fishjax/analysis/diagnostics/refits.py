@@ -22,6 +22,7 @@ from fishjax.analysis.curvature import locate, without_modes
 from fishjax.analysis.diagnostics.observed import draws_of, observations_of
 from fishjax.analysis.reruns import ENTRY, priors_on_quantities, problem_of, rerun_together, settings_of
 from fishjax.contract.assessment import Assessment, peeled_series
+from fishjax.contract.abilities import HasStandardChecks, has
 from fishjax.contract.model import Model, Params
 from fishjax.contract.posed_model import Problem, QuantityPrior, pose
 from fishjax.contract.results import Posterior, Result
@@ -29,7 +30,7 @@ from fishjax.inference.optimise.laplace import search_space
 from fishjax.inference.optimise.mle_batch import tile_for
 from fishjax.inference.optimise.optimum import LARGE, Search, find_optimum
 from fishjax.inference.optimise.verdict import Status
-from fishjax.runtime.compiling import compiled
+from fishjax.runtime.compiling import compiled, unoptimised
 from fishjax.runtime.execution import execute
 from fishjax.runtime.keeping import kept
 from fishjax.runtime.per_run import PerRun
@@ -76,6 +77,10 @@ class Spring(eqx.Module):
         return -(stretch**2) * self.stiffness / 2
 
 
+Pulls = list[tuple[str, Spring | float]]
+"""The points of profiles. A number is a value at which the model holds that parameter."""
+
+
 @dataclass(frozen=True)
 class Refit:
     """What is kept of one refit. `problem` is empty where it converged."""
@@ -102,28 +107,23 @@ class Refits(NamedTuple):
     """Of the fit itself."""
 
 
-def refit_optimum(
-    result: Result, cuts: list[Cut], pulls: list[tuple[str, Spring]], seed: np.ndarray
-) -> Refits:
-    """Cut data are searched from their own starts, so that nothing that was left out can reach them."""
-    problem, estimates = problem_of(result), dict(result.params)
-    started = replace(problem, start=pose(result.model, start=result.options.get("start")).start)
-    own_starts, jittered = jax.device_get(
-        _starts(started, result.options.get("starts"), Cut(*np.transpose([*cuts, Cut()])), estimates, seed)
-    )
-    slack = {name: replace(spring, stiffness=np.zeros(())) for name, spring in pulls}
+def refit_optimum(result: Result, cuts: list[Cut], pulls: Pulls, seed: np.ndarray) -> Refits:
+    problem, at_optimum = problem_of(result), draws_of(result)
+    own_starts, jittered = _starts_of(result, problem, cuts, seed)
+    slack = {
+        name: replace(x, stiffness=np.zeros(())) if isinstance(x, Spring) else np.nan for name, x in pulls
+    }
 
-    def runs(starts: Params, cut: Cut, springs: dict[str, Spring]) -> _Run:
+    def runs(starts: Params, cut: Cut, pulled: dict[str, Spring | float]) -> _Run:
         count, lapsed = len(next(iter(starts.values()))), lapsed_priors(result, cut)
         in_force = [name not in lapsed for name in priors_on_quantities(result)]
-        return _Run(starts, *jax.tree.map(lambda x: np.full(count, x), (cut, slack | springs, in_force)))
+        return _Run(starts, *jax.tree.map(lambda x: np.full(count, x), (cut, slack | pulled, in_force)))
 
-    at_optimum = draws_of(result)
     groups = [
         runs(at_optimum, Cut(), {}),
         runs(jittered, Cut(), {}),
-        *(runs({name: x[i] for name, x in own_starts.items()}, cut, {}) for i, cut in enumerate(cuts)),
-        *(runs(at_optimum, Cut(), {name: spring}) for name, spring in pulls),
+        *(runs(starts, cut, {}) for starts, cut in zip(own_starts, cuts, strict=True)),
+        *(runs(at_optimum, Cut(), {name: pull}) for name, pull in pulls),
     ]
     ends = np.cumsum([len(group.cut.until) for group in groups])
     batch = jax.tree.map(lambda *parts: PerRun(np.concatenate(parts)), *groups)
@@ -143,6 +143,20 @@ def refit_optimum(
         jittered=[_refit(columns, run) for run in range(ends[0], ends[1])],
         objective=float(columns["objective"][0]),
     )
+
+
+def _starts_of(
+    result: Result, problem: Problem, cuts: list[Cut], seed: np.ndarray
+) -> tuple[list[Params], Params]:
+    """For each cut, and for the jitters. A cut's own starts keep what was left out from reaching it."""
+    estimates = dict(result.params)
+    if has(result.model, HasStandardChecks):
+        return [draws_of(result)] * len(cuts), jax.device_get(_own_jitters(result.model, estimates, seed))
+    started = replace(problem, start=pose(result.model, start=result.options.get("start")).start)
+    own, jittered = jax.device_get(
+        _starts(started, result.options.get("starts"), Cut(*np.transpose([*cuts, Cut()])), estimates, seed)
+    )
+    return [{name: x[i] for name, x in own.items()} for i in range(len(cuts))], jittered
 
 
 def refit_posterior(result: Posterior, cuts: list[Cut], seed: np.ndarray) -> Refits:
@@ -211,7 +225,7 @@ def lapsed_priors(result: Result, cut: Cut) -> list[str]:
 class _Run(NamedTuple):
     start: Params
     cut: Cut
-    springs: dict[str, Spring]
+    pulls: dict[str, Any]
     priors_in_force: list[Any]
 
 
@@ -232,23 +246,27 @@ class _Kernel:
 
     def run(self, arguments: tuple[Problem, _Run], key: PRNGKeyArray) -> dict[str, Any]:
         problem, run = arguments
-        model = run.cut.of(problem.model)
+        model: Any = run.cut.of(problem.model)
+        springs, standard = [], has(model, HasStandardChecks)
+        for name, pull in run.pulls.items():
+            if isinstance(pull, Spring):
+                springs.append(QuantityPrior(name, pull))  # type: ignore[arg-type]
+            else:
+                model = model.with_held(name, pull)
         switches = zip(problem.quantity_priors, run.priors_in_force, strict=True)
         priors: list[Any] = [replace(each, prior=_Switched(each.prior, on)) for each, on in switches]
-        springs = [QuantityPrior(name, spring) for name, spring in run.springs.items()]  # type: ignore[arg-type]
         problem = replace(problem, model=model, quantity_priors=(*priors, *springs), start=run.start)
 
-        optimum = find_optimum(problem, key, Search(starts=1))
+        optimum = find_optimum(problem, key, Search(starts=1, near=standard))
         params = optimum.params
         observations, series = model.observations(params), model.series(params) if self.tracked else {}
+        by_source = {name: -jnp.sum(x.log_likelihood, where=x.used) for name, x in observations.items()}
         groups = {
             "values": problem.quantities(params),
             "series": {name: series[peeled_series(model, name)] for name in self.tracked},
             "predicted": {name: observations[name].predicted for name in getattr(model, "index_sources", ())},
             "n": {name: each.used.sum() for name, each in observations.items()},
-            "nll": {
-                name: -jnp.sum(each.log_likelihood, where=each.used) for name, each in observations.items()
-            },
+            "nll": model.likelihood_parts(params) if standard else by_source,
         }
         return {
             "verdict": optimum.verdict,
@@ -281,6 +299,14 @@ def _starts(
 
     own, scattered = jax.lax.map(starts, cuts)
     return own, jax.tree.map(lambda x: x[-1], scattered)  # the last cut leaves nothing out
+
+
+@compiled
+@unoptimised
+def _own_jitters(model: HasStandardChecks, estimates: Params, seed: np.ndarray) -> Params:
+    return jax.vmap(lambda key: model.jittered(key, estimates))(
+        jax.random.split(jax.random.key(seed), JITTERS)
+    )
 
 
 @compiled

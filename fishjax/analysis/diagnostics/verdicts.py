@@ -67,6 +67,7 @@ def finite_errors(result: Result) -> Line:
     free = [name for name in free_parameters(result) if name in se.index]
     if isinstance(result.model, InContinuousTime):  # whose shape holds n by its bounds
         free = [name for name in free if np.less(*parameters_of(result.model)[name].bounds)]
+    free = [name for name in free if name not in result.model.ways_to_free()]  # its options hold these still
     lacking = [name for name in free if not np.isfinite(se[name])]
     return not lacking, f"none for {', '.join(lacking)}" if lacking else f"{len(free)} of {len(free)}"
 

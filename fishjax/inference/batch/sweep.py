@@ -12,7 +12,7 @@ import pandas as pd
 from jaxtyping import Scalar
 from numpyro.distributions import Distribution
 
-from fishjax.contract.abilities import Simulates, require
+from fishjax.contract.abilities import HasStandardChecks, Simulates, has, require
 from fishjax.contract.batch_run import Run, as_batch
 from fishjax.contract.model import Model, Params, parameters_of
 from fishjax.contract.posed_model import Bounds, Problem, overridden, pose
@@ -186,6 +186,10 @@ def _typical_inverse_hessian(run: Run, seed: np.ndarray) -> Any:
 def _by_method(
     method: str, job: Job, problem: Problem, own: dict[str, Any], label: str, options: Any
 ) -> Columns:
+    if method == "mle" and own.get("starts") is None and has(problem.model, HasStandardChecks):
+        usual = {name: np.asarray(each.start) for name, each in parameters_of(problem.model).items()}
+        quick = _starting_at(job, fit(problem.model).params)
+        return _with_retries(quick, _starting_at(job, usual).part, label, options)
     if method == "mle":
         return execute(mle_job(job, problem, own.get("starts")), label, **options)
     if method == "nuts":
@@ -198,6 +202,11 @@ def _by_method(
         if shared
         else execute(separate, label, **options)
     )
+
+
+def _starting_at(job: Job, start: Mapping[str, Any]) -> Job:
+    run = replace(job.arguments, base=replace(job.arguments.base, start=dict(start)))
+    return replace(job, kernel=MleKernel(Search(starts=1, near=True)), arguments=run)
 
 
 def _noted(columns: Columns, sentences: Sequence[str]) -> Columns:

@@ -38,6 +38,7 @@ class Search:
     starts: int | None = None
     use_floors: bool = True
     steps: int = field(default=200, repr=False)  # of Newton's method. A repr would outdate checkpoints.
+    near: bool = field(default=False, repr=False)  # the start is a similar optimum, so L-BFGS is left out
 
 
 class Estimates(eqx.Module):
@@ -142,7 +143,7 @@ def best_point(problem: Problem, key: PRNGKeyArray, search: Search) -> Point:
     if shortcut and problem.inverse_hessian is not None:
         unknown = jnp.asarray(jnp.inf), jnp.zeros_like(starts[0])
         return polish(bfgs(shortcut, *space.box, starts[0], *unknown, problem.inverse_hessian), None)
-    if shortcut:
+    if shortcut and not search.near:
         ends, values = _from_each(lambda start: lbfgs(space.objective, start, *space.box), starts)
         return polish(ends[_best(ends, values, space, space.to_params)])
     points = _from_each(polish, starts)

@@ -14,7 +14,7 @@ BOTH = "both"
 """The sex of a row that holds for all fish, and the only sex of a one-sex stock."""
 BIOLOGY_NAMES = (
     "M", "steepness", "sigma_R", "Linf", "K", "t0", "cv_young", "cv_old", "sd_young", "sd_old", "old_age",
-    "lw_a", "lw_b", "pups_intercept", "pups_slope",
+    "lw_a", "lw_b", "pups_intercept", "pups_slope", "beta",
 )  # fmt: skip
 
 

@@ -21,7 +21,7 @@ class ResolvedSettings:
         owners: For each fleet and survey, the one whose selectivity curve it uses.
         curves: The curves, by their owners.
         samples: The compositions, as `"ages"` and `"lengths"`.
-        inputs: M, steepness, sigma_R and a partial bias correction, where they are given.
+        inputs: M, steepness or beta, sigma_R and a partial bias correction, where they are given.
             Each is a constant unless it is `estimated`.
         estimated: Those of `optional_parameters` that are parameters.
     """
@@ -103,6 +103,8 @@ class ResolvedSettings:
         for name in filter(wanted.get, wanted):
             if (value := self.life.constant(name)) is not None:
                 inputs[name] = value
+        if self.productivity == "survival":
+            inputs["beta"] = self.life.constant("beta") or 1.0
         if self.deviate_years and not self.random_deviates and "sigma_R" not in inputs:
             raise InputError("Deviates need sigma_R in the biology, or random = true to estimate it.")
         shares = None if self.settings.deviates is None else self.settings.deviates.bias_correction

@@ -81,7 +81,7 @@ class AgeSettings(_Options):
     """The keyword arguments of `AgeStructured`, and the `[model]` table of an analysis file."""
 
     spawners: Literal["numbers", "biomass", "pups"] = "numbers"
-    productivity: Literal["alpha", "steepness", None] = None
+    productivity: Literal["alpha", "steepness", "survival", None] = None
     recruitment_lag: Literal[0, 1, None] = None
     deviates: DeviateSettings | None = None
     initial: Literal["equilibrium", "unfished", "decay"] = "equilibrium"
@@ -99,8 +99,12 @@ class AgeSettings(_Options):
             require_known(name, BIOLOGY_NAMES, "biology parameter")
             if problem := biology_problem(name, value):
                 raise InputError(f"{name} {problem}")
-        if "steepness" in self.biology and self.productivity == "alpha":
-            raise InputError("A steepness is given, but productivity is 'alpha'. Remove one of them.")
+        if "steepness" in self.biology and self.productivity in ("alpha", "survival"):
+            raise InputError(
+                f"A steepness is given, but productivity is {self.productivity!r}. Remove one of them."
+            )
+        if self.productivity == "survival" and self.spawners != "pups":
+            raise InputError("productivity = 'survival' is the survival of pups. Set spawners = 'pups'.")
         return self
 
     @classmethod

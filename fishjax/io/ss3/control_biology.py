@@ -116,7 +116,7 @@ def read_biology(file: Tokens, data: DataFile, lines: ParameterLines) -> Biology
     female_share = lines.long(_GROUP, [f"FracFemale_GP_{n + 1}" for n in range(n_patterns)])[0]
     lines.long(_GROUP, [f"M2_pred{n + 1}" for n in range(dims.n_predators * (1 + _seasons(dims.n_seasons)))])
     lines.read_variation(_GROUP, supported=False)
-    if effects := np.count_nonzero(file.row(10, "the seasonal effects on biology")):
+    if effects := int(np.count_nonzero(file.row(10, "the seasonal effects on biology"))):
         file.refuse("seasonal effects on biology")
         file.table(effects * dims.n_seasons, 7, "the line of a seasonal effect")
 

@@ -83,7 +83,7 @@ def _dimensions(file: Tokens) -> Dimensions:
     oldest = file.whole("the oldest age", 2, MAX_AGES)
     if (n_areas := file.whole("the number of areas", 1, 100)) > 1:
         file.refuse(f"{n_areas} areas")
-    fleets, kinds = [], []
+    fleets, kinds = list[Fleet](), list[int]()
     for _ in range(file.whole("the number of fleets", 1, MAX_SURVEYS)):
         kinds.append(file.option("the fleet's type", (1, 3), {2: "a bycatch fleet", 4: "a predator"}))
         all_year = file.number("the fleet's timing") < 0

@@ -15,7 +15,7 @@ from fishjax.io.ss3.control_file import ControlFile, read_control
 from fishjax.io.ss3.control_fleets import is_switch
 from fishjax.io.ss3.data_file import BIOMASS, DataFile, read_data
 from fishjax.io.ss3.observed import DISCARDED
-from fishjax.io.ss3.parameter_lines import Line
+from fishjax.io.ss3.parameter_lines import Deviates, Line
 from fishjax.io.ss3.results import Summary, read_summary, take_parameters
 from fishjax.io.ss3.run_files import Starter, read_forecast, read_starter
 from fishjax.io.ss3.tokens import Findings, Tokens
@@ -132,9 +132,8 @@ def _read(files: _Files, at_par: bool) -> Folder:
             files.read.append(path)
         except InputError as error:
             files.findings.notes.append(f"{error} Nothing is compared with it.")
-    estimated = frozenset(
-        each.label for each in [*control.lines, *control.deviates] if control.estimates(each)
-    )
+    every: list[Line | Deviates] = [*control.lines, *control.deviates]
+    estimated = frozenset(each.label for each in every if control.estimates(each))
     notes = tuple(files.findings.notes)
     return Folder(starter, data, control, weights, summary, estimated, tuple(files.read), notes)
 
@@ -177,7 +176,7 @@ def _check_data(folder: Folder, findings: Findings) -> None:
     data, control = folder.data, folder.control
     retains = np.array([bool(curve.lines["retention"]) for curve in control.selectivity["length"]])
     samples = [(each.at, each.partition) for each in (data.lengths, data.ages) if each]
-    samples += [(data.mean_sizes, data.mean_sizes.values[:, 0]), (data.discards, DISCARDED)]
+    samples += [(data.mean_sizes, data.mean_sizes.values[:, 0]), (data.discards, np.array(DISCARDED))]
     for at, partition in [*samples, (data.sizes_at_age, data.sizes_at_age.values[:, 1])]:
         for line in at.lines[(partition == DISCARDED) & ~retains[at.fleet]][:1]:
             findings.refuse(f"{data.name}, line {line}", "discards of a fleet that has no retention curve")

@@ -10,7 +10,7 @@ import numpy as np
 
 from fishjax.errors import InputError
 from fishjax.io.ss3.control_file import ControlFile
-from fishjax.io.ss3.parameter_lines import Deviates
+from fishjax.io.ss3.parameter_lines import Deviates, Line
 from fishjax.io.ss3.tokens import Tokens, lines_of
 
 _CHECKSUM = 999
@@ -39,7 +39,8 @@ def take_parameters(file: Tokens, control: ControlFile, forecast_years: int) -> 
             "a checksum. It may be cut short, or belong to another version of the model"
         )
     stream = iter(values[1:start] + values[start + spare :])
-    for each in [*first, early, main, late, *control.lines[len(first) :], *others]:
+    ordered: list[Line | Deviates] = [*first, early, main, late, *control.lines[len(first) :], *others]
+    for each in ordered:
         if isinstance(each, Deviates):
             each.values = np.array([next(stream) for _ in each.years])
         else:

@@ -165,8 +165,9 @@ def _compositions(
 
 def _counted_as(sex: int, unsexed_bins: int, shape: tuple[int, ...]) -> Int[np.ndarray, "sex bin"]:
     males_apart = (np.arange(shape[1]) >= unsexed_bins).astype(int)
-    females, males = {UNSEXED: (0, 0), FEMALES: (0, -1), MALES: (-1, 1), BOTH_SEXES: (0, males_apart)}[sex]
-    return np.stack([np.broadcast_to(each, shape[1]) for each in (females, males)])[: shape[0]]
+    females, males = {UNSEXED: (0, 0), FEMALES: (0, -1), MALES: (-1, 1), BOTH_SEXES: (0, 1)}[sex]
+    by_bin = males_apart if sex == BOTH_SEXES else np.full(shape[1], males)
+    return np.stack([np.full(shape[1], females), by_bin])[: shape[0]]
 
 
 def _pool_tails(shares: np.ndarray, own: Bool[np.ndarray, " bin"], treatment: Treatment) -> tuple[int, int]:

@@ -164,7 +164,7 @@ class Tokens:
         pairs = zip(rows.values[:, position], rows.lines, strict=True)
         return np.array([self.checked(value, what, least, most, line) for value, line in pairs], int)
 
-    def require(self, rows: Rows, sound: Bool[np.ndarray, " row"], rule: str) -> None:
+    def require(self, rows: Rows, sound: Bool[np.ndarray, " row"] | np.bool, rule: str) -> None:
         if not np.all(sound):
             self.fail(rule, rows.lines[~sound][0])
 

@@ -48,6 +48,7 @@ class AgeStructured(AgeArrays):
         data: From `read_age`, or a dict of its tables.
         spawners: `"numbers"` of mature females, their `"biomass"`, or their `"pups"`.
         productivity: `"alpha"`, with Rasy, or `"steepness"`, with R0. Steepness if the biology gives one.
+            For sharks, `"survival"` of pups, with R0 and zfrac.
         recruitment_lag: Years from spawning to recruitment; by default the first age.
         deviates: `{"first": year, "last": year, "random": bool, "bias_correction": share}`, each optional.
         initial: `"equilibrium"`; `"unfished"` at a free level; or `"decay"` at the rate Zstart.
@@ -241,7 +242,14 @@ class AgeStructured(AgeArrays):
         sentence = (
             f"The stock cannot yield the reported catch: over {_WORST_SHORTFALL:.0%} is left in some year."
         )
-        return {sentence: jnp.min(self.stock(params).taken) < 1 - _WORST_SHORTFALL}
+        stock = self.stock(params)
+        found = {sentence: jnp.min(stock.taken) < 1 - _WORST_SHORTFALL}
+        if self.layout.productivity == "survival":
+            barren = (
+                "An unfished recruit leaves under one pup, so the stock cannot persist. Check M and pups."
+            )
+            found = {barren: stock.dynamics.recruitment.phi0 <= 1} | found
+        return found
 
     def notes(self, result: Result) -> list[str]:
         return notes.remarks(self, result)
@@ -264,6 +272,7 @@ class AgeStructured(AgeArrays):
             ),
             Input("cv", lambda model: model.indices.sd, survey, years[at.year], at.used & has_cv),
         ]
+        inputs += self._samples_and_schedules()
         if "M" not in layout.estimated:
             inputs.append(Input("M", lambda model: model.schedules.M, together=True))
         estimated = {
@@ -274,6 +283,24 @@ class AgeStructured(AgeArrays):
         }
         for name in sorted(self.inputs.keys() - estimated):
             inputs.append(Input(name, lambda model, name=name: model.inputs[name]))  # type: ignore[misc]
+        return inputs
+
+    def _samples_and_schedules(self) -> list[Input]:
+        layout, inputs = self.layout, []
+        for kind, samples in self.compositions.items():
+            at, years = samples.at, np.array(layout.years)[samples.at.year]
+            sources = np.array([source.name for source in at.sources], object)[at.source]
+            where = lambda model, kind=kind: model.compositions[kind].size  # noqa: E731
+            inputs.append(Input("sample size", where, sources, years, at.used))
+        sexes = [""] if len(layout.sexes) == 1 else [f"{sex}, " for sex in layout.sexes]
+        ages = np.array([[f"{sex}age {age}" for age in layout.ages] for sex in sexes])
+        name, spawns = (
+            "maturity" if layout.spawners == "numbers" else "fecundity",
+            self.schedules.fecundity > 0,
+        )
+        inputs.append(Input(name, lambda model: model.schedules.fecundity, ages, used=np.asarray(spawns)))
+        if self.schedules.lengths is None:
+            inputs.append(Input("mid-year weight", lambda model: model.schedules.mid_weight, ages))
         return inputs
 
     def as_drawn(self, params: Params) -> Params:

@@ -15,6 +15,7 @@ from fishjax.models.age.processes.selectivity import Curve
 
 STEEPNESS_BOUNDS = (0.205, 0.995)
 _USUAL_STEEPNESS = 0.5
+_ZFRAC_BOUNDS = (0.005, 0.995)
 
 
 def declare(model: AgeArrays) -> dict[str, Parameter]:
@@ -28,7 +29,7 @@ def declare(model: AgeArrays) -> dict[str, Parameter]:
 
 def other_starts(model: AgeArrays) -> Params:
     """A smaller and a larger stock: too small a start cannot take the catch, and too large a one is flat."""
-    name = "R0" if model.layout.productivity == "steepness" else "Rasy"
+    name = "Rasy" if model.layout.productivity == "alpha" else "R0"
     return {name: jnp.array([0.4, 3.0]) * _productivity(model)[name].start}
 
 
@@ -37,6 +38,8 @@ def ways_to_free(model: AgeArrays) -> dict[str, str]:
     constants = {*model.inputs, *indices.q_names, *indices.sd_names} - {"bias_correction", *layout.estimated}
     ways = {name: f"To estimate it, give the model estimate=[{name!r}]." for name in sorted(constants)}
     ways.pop("sigma_R", None)
+    if "beta" in ways:
+        ways["beta"] = "To set it, put it in the biology."
     if not layout.random_deviates:
         ways["sigma_R"] = (
             "To estimate it, give the model deviates={'random': True}. To set it, put it in the biology."
@@ -69,6 +72,9 @@ def _R0(model: AgeArrays) -> Array:
 
 def _productivity(model: AgeArrays) -> dict[str, Parameter]:
     R0 = _R0(model)
+    if model.layout.productivity == "survival":
+        zfrac = Parameter(0.5, prior=dist.Uniform(*_ZFRAC_BOUNDS), bounds=_ZFRAC_BOUNDS)
+        return {"R0": _scale(R0), "zfrac": zfrac}
     h, (low, high) = model.inputs.get("steepness", _USUAL_STEEPNESS), STEEPNESS_BOUNDS
     if model.layout.productivity == "steepness":
         steepness = Parameter(h, prior=dist.Uniform(low, high), bounds=(low, high))

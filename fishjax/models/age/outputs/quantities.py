@@ -15,6 +15,7 @@ from fishjax.models.age.arrays import AgeArrays
 from fishjax.models.age.forward_run import Stock
 from fishjax.models.age.outputs.reference_points import Equilibrium
 from fishjax.models.age.processes.fishing import TINY
+from fishjax.models.age.processes.recruitment import BevertonHolt
 
 POSITIVE = frozenset([
     "SSB0", "SSB", "depletion", "F", "SSB_SSBmsy", "F_Fmsy", "R0", "alpha", "Rasy", "N1", "MSY", "Fmsy",
@@ -52,7 +53,7 @@ def derived(model: AgeArrays, stock: Stock) -> dict[str, Scalar]:
         "R0": curve.R0,
         "steepness": stock.values.get("steepness", curve.steepness),
         "alpha": curve.alpha,
-        "Rasy": curve.Rasy,
+        **({"Rasy": curve.Rasy} if isinstance(curve, BevertonHolt) else {}),
         "N1": curve.R0 * stock.values.get("initial_ratio", 1.0),
         **dict(zip(model.indices.q_names, q, strict=True)),
     }

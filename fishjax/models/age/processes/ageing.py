@@ -28,6 +28,6 @@ def per_recruit(Z: AtAge) -> AtAge:
     return jnp.exp(-Z @ younger) * plus_group / n_sexes
 
 
-def total(numbers: Float[Array, "... sex age"], each: AtAge) -> Float[Array, "..."]:
+def total(numbers: Float[Array, "... sex age"], each: AtAge | float) -> Float[Array, "..."]:
     """Σ over sexes and ages of numbers times what each fish counts for."""
     return jnp.sum(numbers * each, axis=(-2, -1))

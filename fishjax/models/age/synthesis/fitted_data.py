@@ -222,6 +222,7 @@ class Samples(Data):
         return shares / jnp.sum(shares, (1, 2), keepdims=True)
 
     def _concentration(self, stock: Stock) -> ByRow:
+        assert self.dirichlet is not None
         return jnp.exp(pick(stock.yearly_values, self.dirichlet)) * jnp.where(self.linear, self.size, 1.0)
 
     def fit(self, stock: Stock) -> Fitted:

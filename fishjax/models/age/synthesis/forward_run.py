@@ -40,8 +40,8 @@ class Fleets(NamedTuple):
         gears, weights = model.gears.of_fleet[:, fishing], model.tables.caught_weight
         unit = model.gears.in_numbers if in_numbers is None else np.full(len(part), in_numbers)
         if weights is not None:  # SS3 then leaves selectivity by length out of the catch.
-            each = jnp.where(jnp.asarray(unit)[gears][..., None, None], 1.0, weights[:, fishing])
-            return pick(self.selected.by_age, gears) * (1.0 if in_numbers else each)
+            by_age = jnp.where(jnp.asarray(unit)[gears][..., None, None], 1.0, weights[:, fishing])
+            return pick(self.selected.by_age, gears) * (1.0 if in_numbers else by_age)
         each = 1.0 if in_numbers else jnp.where(unit[:, None, None], 1.0, self.life.weight_at_length)
         key = self.life.keys[model.layout.life.n_subseasons // 2]
         return pick(self.selected.by_age * jnp.einsum("gsl,sal->gsa", part * each, key), gears)
@@ -122,13 +122,13 @@ def _dynamics(model: SynthesisArrays, values: Values, fleets: Fleets) -> tuple[D
     yearly = {name: each for name, each in by_year.items() if len(each) > 1}
     if len(life.fecundity) > 1:  # A year's step ends with the next year's spawning.
         yearly["fecundity"] = life.fecundity[1:]
-    common = (
+    common: Any = (
         life.M,
         *(each[0] for each in by_year.values()),
         model.highest_F,
         values.at(layout.catch_multipliers),
     )
-    fishery = CappedPope(*common) if layout.steps is None else Hybrid(*common, layout.steps)
+    fishery = CappedPope(*common) if layout.steps is None else Hybrid(*common, steps=layout.steps)
 
     log_R0, *shape = (values.at(position) for position in layout.recruitment[:-1])
     given = {"R0": jnp.exp(log_R0), "steepness": _STEEPEST * shape[0], "zfrac": shape[0], "beta": shape[-1]}

@@ -14,6 +14,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import numpyro.distributions as dist
+from jax.scipy.special import ndtr, ndtri
 from jaxtyping import Array, ArrayLike, Bool, PRNGKeyArray, Scalar
 
 from fishjax.contract.abilities import HasStandardChecks
@@ -29,6 +30,7 @@ from fishjax.models.age.synthesis.arrays import SynthesisArrays
 from fishjax.models.age.synthesis.building.fields import fields
 from fishjax.models.age.synthesis.fitted_data import Data, Indices
 from fishjax.models.age.synthesis.forward_run import Stock
+from fishjax.models.age.synthesis.values import Values
 from fishjax.runtime.compiling import compiled, unoptimised
 
 _JITTER = 0.1  # The usual fraction in SS3's starter file.
@@ -121,7 +123,8 @@ class StockSynthesis(SynthesisArrays, HasStandardChecks):
     def ways_to_free(self) -> dict[str, str]:
         usual = "The control file fixes it. Change that with `estimate` or `values` of fj.read_ss3."
         reasons = {label: f"It {reason}." for label, reason in self.layout.fixed_by}
-        return {label: usual for label, _ in self.layout.slots if label not in self.layout.free} | reasons
+        held = np.asarray(self.table.held)
+        return {label: usual for label, slot in self.layout.slots if held[slot].all()} | reasons
 
     # The model
 
@@ -136,7 +139,7 @@ class StockSynthesis(SynthesisArrays, HasStandardChecks):
     def likelihood_parts(self, params: Params) -> dict[str, Scalar]:
         return likelihood.parts(self.stock(params), self.data)
 
-    def likelihood(self, params: Params | None = None) -> dict[str, float]:
+    def likelihood(self, params: Mapping[str, Any] | None = None) -> dict[str, float]:
         """SS3's negative log-likelihood, in `total` and by part. By default, at the values that were read."""
         found = jax.device_get(_parts(self, dict(params or {})))
         parts = {part: float(found[part]) for part in likelihood.PARTS if part in found}
@@ -167,8 +170,9 @@ class StockSynthesis(SynthesisArrays, HasStandardChecks):
     def observations(self, params: Params) -> dict[str, Observations]:
         stock, found = self.stock(params), {}
         for _, each in self._kinds():
-            at, (*columns, misfit) = each.at, each.fit(stock)
-            whole = Observations(*columns, -at.weight * misfit, at.used, at.year + self.layout.years.start)
+            at, (seen, predicted, residual, misfit) = each.at, each.fit(stock)
+            year = at.year + self.layout.years.start
+            whole = Observations(seen, predicted, residual, -at.weight * misfit, at.used, year)
             for name, rows in at.sources:
                 found[name] = jax.tree.map(itemgetter(slice(rows.start, rows.stop)), whole)
         return found
@@ -182,7 +186,7 @@ class StockSynthesis(SynthesisArrays, HasStandardChecks):
         return eqx.tree_at(lambda model: model.data, self, drawn)
 
     def variations(self) -> Mapping[str, Callable[[Array], Model]]:
-        def with_catch(factors: Callable[[ArrayLike, Any], Array], given: ArrayLike) -> Self:
+        def with_catch(factors: Callable[[ArrayLike, Any], Array], given: ArrayLike) -> Model:
             return eqx.tree_at(lambda model: model.catch, self, factors(given, self) * self.catch)
 
         return {
@@ -231,15 +235,12 @@ class StockSynthesis(SynthesisArrays, HasStandardChecks):
 
     def jittered(self, key: PRNGKeyArray, params: Params) -> Params:
         """As SS3 jitters: on the probit scale of each parameter's range, from 0.001 to 0.999."""
-        parameters, moved = self.parameters(), {}
-        for own, (label, value) in zip(jax.random.split(key, len(params)), params.items(), strict=True):
-            lower, upper = parameters[label].bounds
-            middle, sd = (lower + upper) / 2, (upper - lower) / (2 * 3.09) + 1e-300
-            share = jax.scipy.special.ndtr((value - middle) / sd)
-            share += _JITTER * jax.random.uniform(own, jnp.shape(value), minval=-1)
-            share = jnp.clip(1 - jnp.abs(1 - jnp.abs(share)), 0.001, 0.999)
-            moved[label] = middle + sd * jax.scipy.special.ndtri(share)
-        return moved
+        slots, table = dict(self.layout.slots), self.table
+        value = Values.of(table, self.layout.slots, params).all
+        middle, sd = (table.lower + table.upper) / 2, (table.upper - table.lower) / (2 * 3.09) + 1e-300
+        share = ndtr((value - middle) / sd) + _JITTER * jax.random.uniform(key, value.shape, minval=-1)
+        moved = middle + sd * ndtri(jnp.clip(1 - jnp.abs(1 - jnp.abs(share)), 0.001, 0.999))
+        return {label: jnp.where(table.held, value, moved)[np.asarray(slots[label])] for label in params}
 
     def usual_profiles(self, result: Result) -> dict[str, np.ndarray]:
         """Log R0, M and steepness: 3 standard errors either way, or 30% where they are fixed."""

@@ -94,8 +94,9 @@ def series(stock: Stock, data: Mapping[str, Data]) -> dict[str, Array]:
 def axes(model: SynthesisArrays, data: Mapping[str, Data]) -> dict[str, dict[str, Sequence[Any]]]:
     layout = model.layout
     first, stop = layout.years.start, layout.years.start + int(model.n_years)
-    years, and_next = {"year": range(first, stop)}, {"year": range(first, stop + 1)}
-    at_age = {"sex": layout.sexes, "age": range(layout.life.oldest + 1)}
+    years: dict[str, Sequence[Any]] = {"year": range(first, stop)}
+    and_next: dict[str, Sequence[Any]] = {"year": range(first, stop + 1)}
+    at_age: dict[str, Sequence[Any]] = {"sex": layout.sexes, "age": range(layout.life.oldest + 1)}
     found: dict[str, dict[str, Sequence[Any]]] = {
         **dict.fromkeys(["SSB", "depletion", "SSB_SSBmsy", "biomass"], and_next),
         **dict.fromkeys(["recruits", "F", "F_Fmsy", "harvest_rate"], years),

@@ -50,7 +50,7 @@ class Values(NamedTuple):
             jnp.where(moving, flat @ places.astype(float), table.value), jnp.asarray(table.value), moving
         )
 
-    def at(self, positions: int | Sequence[int] | Sequence[Sequence[int]]) -> Array:
+    def at(self, positions: int | Sequence[int] | Sequence[Sequence[int]] | np.ndarray) -> Array:
         """Constants are taken from the table, so that no derivative is carried through what they decide."""
         index = np.asarray(positions, int)
         if not self.moving[index].any():
