@@ -68,6 +68,7 @@ nav:
       - models/production.md
       - models/state-space.md
       - models/age.md
+      - models/ss3.md
       - models/growth.md
       - models/mortality.md
       - models/demography.md

@@ -28,7 +28,7 @@ def catches(result: Any) -> pd.Series:
     """The catch of each year, in weight and over all fleets."""
     rates = result.series("harvest_rate")["value"]
     for each in result.model.named_inputs():
-        if each.name == "catch" and np.ndim(amounts := each.where(result.model)) == 1:
+        if np.array_equal(each.name, "catch") and np.ndim(amounts := each.where(result.model)) == 1:
             amounts = np.exp(amounts) * each.used if each.logged else amounts
             reported = pd.Series(np.asarray(amounts), np.broadcast_to(each.year, np.shape(amounts)))
             return reported.groupby(level=0).sum().reindex(rates.index)

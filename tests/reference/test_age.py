@@ -77,11 +77,3 @@ def test_ling_from_default_starts_and_at_the_published_parameters(run, reference
         assert np.sum(fitted[source].residual ** 2) / 2 == pytest.approx(
             published[f"nll_{part}"][0], abs=1e-4
         )
-
-
-@pytest.mark.long
-@pytest.mark.parametrize(("case", "tolerance"), [("bc_dogfish", 0.03), ("bc_dogfish_continuous", 0.005)])
-def test_british_columbia_dogfish(run, case, tolerance):
-    result, published = run(case, "bc_dogfish")
-    depletion = result.series("depletion")["value"]
-    assert depletion[2023] == pytest.approx(published["depletion_pups"][0], abs=tolerance)

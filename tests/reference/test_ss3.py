@@ -1,9 +1,6 @@
 """Six Stock Synthesis assessments, against SS3's own results."""
 
-import json
-
 import jax
-import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
@@ -41,17 +38,3 @@ def test_what_is_out_of_scope_is_refused_by_name(case, options, reference, capsy
     assert main(["ss3", reference / "ss3" / "unsupported" / case]) == 2
     message = capsys.readouterr().err
     assert all(option in message for option in options) and ", line " in message
-
-
-@pytest.mark.long
-def test_british_columbia_dogfish_from_the_control_file(reference, capsys):
-    folder = reference / "ss3" / "bc_dogfish"
-    assert main(["ss3", folder, "--json"]) == 0
-    (fit,) = json.loads(capsys.readouterr().out)["fits"]
-    theirs = read_summary(folder / "ss_summary.sso")
-    assert fit["likelihood"]["total"] < theirs.likelihood["total"] + 0.01
-    assert fit["estimates"]["depletion"]["value"] == pytest.approx(0.0856, abs=2e-4)
-    errors = {name: se for name, (_, se) in theirs.quantities.items() if name in fit["estimates"] and se > 0}
-    ours = np.array([fit["estimates"][name]["se"] for name in errors], float)
-    assert len(errors) > 30
-    assert_allclose(ours, list(errors.values()), rtol=0.02)

@@ -21,7 +21,7 @@ _PROFILED = 2
 
 
 def pulls(result: Result, names: str | Sequence[str] | None) -> Pulls:
-    """Targets either side of each estimate. By default the model's usual ones, or of its first two scalars."""
+    """Targets either side of each estimate. By default the model's own, or of its first two scalars."""
     summary, model = result.summary(), result.model
     uncertain = summary.index[summary["se"] > 0]
     usual = model.usual_profiles(result) if isinstance(model, HasStandardChecks) else {}

@@ -21,8 +21,8 @@ from jaxtyping import Array, PRNGKeyArray, Scalar
 from fishjax.analysis.curvature import locate, without_modes
 from fishjax.analysis.diagnostics.observed import draws_of, observations_of
 from fishjax.analysis.reruns import ENTRY, priors_on_quantities, problem_of, rerun_together, settings_of
-from fishjax.contract.assessment import Assessment, peeled_series
 from fishjax.contract.abilities import HasStandardChecks, has
+from fishjax.contract.assessment import Assessment, peeled_series
 from fishjax.contract.model import Model, Params
 from fishjax.contract.posed_model import Problem, QuantityPrior, pose
 from fishjax.contract.results import Posterior, Result

@@ -28,6 +28,7 @@ class Layout:
         deviates: The positions of the recruitment deviates, from the birth of the oldest fish onwards.
         steps: Of the hybrid F; None under Pope's equation.
         initial_F: Empty if the stock starts unfished.
+        sampled: True in a posterior.
     """
 
     years: range
@@ -49,6 +50,7 @@ class Layout:
     catch_multipliers: tuple[int, ...]
     initial_F: tuple[int, ...]
     notes: tuple[str, ...] = field(default=(), repr=False, compare=False)
+    sampled: bool = False
 
     units_stated: ClassVar[bool] = True  # SS3 works in tonnes, and in thousands of fish.
 

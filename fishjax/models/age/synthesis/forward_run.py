@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -90,7 +91,7 @@ class Stock(NamedTuple):
         spawners = total(history.all_numbers[..., 1:], life.fecundity[..., 1:])
         spawners += newborn * (np.arange(len(spawners)) == 0)
         available = Availability.of(dynamics.fishery, history, fished=True)
-        samples = draw(kinds, available, fleets.selected, life.keys) if kinds else []
+        samples = draw(kinds, available, fleets.selected, life.keys, in_turn=layout.sampled) if kinds else []
         drawn = {rows.sources: each for rows, each in zip(kinds, samples, strict=True)}
         return Stock(
             values,
@@ -128,7 +129,8 @@ def _dynamics(model: SynthesisArrays, values: Values, fleets: Fleets) -> tuple[D
         model.highest_F,
         values.at(layout.catch_multipliers),
     )
-    fishery = CappedPope(*common) if layout.steps is None else Hybrid(*common, steps=layout.steps)
+    kind = CappedPope if layout.steps is None else partial(Hybrid, steps=layout.steps)
+    fishery = kind(*common)
 
     log_R0, *shape = (values.at(position) for position in layout.recruitment[:-1])
     given = {"R0": jnp.exp(log_R0), "steepness": _STEEPEST * shape[0], "zfrac": shape[0], "beta": shape[-1]}

@@ -54,9 +54,12 @@ class Gears(NamedTuple):
         return Selected(pick(by_age, self.curves[..., 3]) * self.ages[:, None], caught, retained, dead)
 
     def _evaluate(self, arguments: Arguments, values: Array, x: Array) -> Float[Array, "curve x"]:
-        zero = jnp.zeros(())  # A width may be negative, so x is scaled here.
+        def logistic(half: Array, width: Array, top: Array) -> Array:
+            zero = jnp.zeros(())  # A width may be negative, and has no log, so x is scaled here.
+            return top * shapes.logistic((x - half) / width, zero, zero)
+
         forms: dict[str, Callable[..., Array]] = {
-            "logistic": lambda half, width, top: top * shapes.logistic((x - half) / width, zero, zero),
+            "logistic": logistic,
             "double-normal": lambda *own: shapes.double_normal(x, own, self.first_length, self.bin_width),
             "retention": lambda *own: shapes.retention(x, *own),
             "mortality": lambda *own: shapes.discard_mortality(x, *own),

@@ -34,6 +34,7 @@ from fishjax.models.age.synthesis.values import Values
 from fishjax.runtime.compiling import compiled, unoptimised
 
 _JITTER = 0.1  # The usual fraction in SS3's starter file.
+_CHAIN_STARTS = 100  # Bounds are wide, so most jittered starts cannot yield the catch.
 _PROFILE = np.linspace(-1, 1, 11)
 _NOTABLE_SHORTFALL = 0.01
 
@@ -117,8 +118,11 @@ class StockSynthesis(SynthesisArrays, HasStandardChecks):
         return held
 
     def starts(self, fixed: Params) -> Params:
-        """None but the control file's, as in SS3."""
-        return {label: jnp.zeros((0, *jnp.shape(each.start))) for label, each in self.parameters().items()}
+        """None but the control file's, as in SS3. A chain jitters each copy of it, and takes the best."""
+        copies = _CHAIN_STARTS * self.layout.sampled
+        return {
+            x: jnp.repeat(jnp.asarray(each.start)[None], copies, 0) for x, each in self.parameters().items()
+        }
 
     def ways_to_free(self) -> dict[str, str]:
         usual = "The control file fixes it. Change that with `estimate` or `values` of fj.read_ss3."
@@ -148,7 +152,9 @@ class StockSynthesis(SynthesisArrays, HasStandardChecks):
     def for_posterior(self) -> Self:
         """As in SS3's MCMC, each estimated deviate takes the full bias correction."""
         bias = jnp.where(self.eras.estimated, 1.0, self.eras.bias)
-        return eqx.tree_at(lambda model: model.eras.bias, self, bias)
+        model = eqx.tree_at(lambda model: model.eras.bias, self, bias)
+        object.__setattr__(model, "layout", replace(self.layout, sampled=True))  # on the copy
+        return model
 
     # The data
 
@@ -196,6 +202,9 @@ class StockSynthesis(SynthesisArrays, HasStandardChecks):
                 lambda at: source != self.sources.index(at.sources[0][0]) + at.source
             ),
         }
+
+    def variation_notes(self, name: str, numbers: ArrayLike) -> list[str]:
+        return catch_factors.ambiguity(numbers, self) if name == "catch_scale" else []
 
     def until(self, year: ArrayLike) -> Self:
         n_years = jnp.minimum(self.n_years, year - self.layout.years.start + 1)

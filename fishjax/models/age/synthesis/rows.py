@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
@@ -25,16 +27,17 @@ class Drawn(NamedTuple):
     by_length: Float[Array, "row sex length"]
     keys: list[tuple[ArrayLike, Float[Array, "sex age length"]]]
     """Each age-length key, with the rows that it serves. There is none if length plays no part."""
+    in_turn: bool
 
     def at_length(self) -> Float[Array, "row sex length"]:
         return self.by_length * sum(
-            own * jnp.einsum("rsa,sal->rsl", self.fish, key) for own, key in self.keys
+            own * _by_row("sa,sal->sl", self.fish, key, self.in_turn) for own, key in self.keys
         )
 
     def at_age(self, each: ArrayLike = 1.0) -> Float[Array, "row sex age"]:
         """The sample at each age, where a fish counts for `each`, by its length."""
         counted = self.by_length * each
-        shares = [own * jnp.einsum("rsl,sal->rsa", counted, key) for own, key in self.keys]
+        shares = [own * _by_row("sl,sal->sa", counted, key, self.in_turn) for own, key in self.keys]
         return self.fish * sum(shares) if shares else self.fish
 
 
@@ -72,7 +75,12 @@ class Rows(eqx.Module):
 
 
 def draw(
-    kinds: Sequence[Rows], available: Availability, selected: Selected, keys: dict[int, Array]
+    kinds: Sequence[Rows],
+    available: Availability,
+    selected: Selected,
+    keys: dict[int, Array],
+    *,
+    in_turn: bool,
 ) -> list[Drawn]:
     """The fish behind each kind of data. All kinds are drawn at once, which compiles to less."""
     year, gear, timing, part = (
@@ -80,7 +88,8 @@ def draw(
         for name in ("year", "gear", "timing", "partition")
     )
     timing, part = timing[:, None, None], part[:, None, None]
-    numbers, Z, met = (pick(each, year) for each in available)
+    years = (year[:, None] == np.arange(len(available.Z))).astype(float)
+    numbers, Z, met = jnp.unstack(_by_row("y,yksa->ksa", years, jnp.stack(available, 1), in_turn), axis=1)
     fish = jnp.where(timing < 0, met, numbers * jnp.exp(-jnp.maximum(timing, 0) * Z)) * pick(
         selected.by_age, gear
     )
@@ -90,4 +99,17 @@ def draw(
         by_length = jnp.where(part == WHOLE, by_length, jnp.where(part == DISCARDED, by_length - kept, kept))
     ends = np.cumsum([len(rows.year) for rows in kinds])[:-1]
     own = [[(rows.share(each), keys[each]) for each in rows.subseasons if keys] for rows in kinds]
-    return list(map(Drawn, jnp.split(fish, ends), jnp.split(by_length, ends), own))
+    return [
+        Drawn(*x, in_turn=in_turn)
+        for x in zip(jnp.split(fish, ends), jnp.split(by_length, ends), own, strict=True)
+    ]
+
+
+def _by_row(product: str, rows: Array, table: Array, in_turn: bool) -> Array:
+    """A sampler is one kernel, in which XLA vectorises a product with one row but not one with many."""
+    of_row = partial(jnp.einsum, product)
+    return (
+        jax.lax.map(lambda row: of_row(row, table), rows)
+        if in_turn
+        else jax.vmap(of_row, (0, None))(rows, table)
+    )

@@ -73,3 +73,23 @@ def test_with_no_catch_and_no_data_the_stock_stays_unfished(tmp_path):
     assert not np.any(fit.model.until(2013).bias_correction)  # a peel finds its own
     fj.save(fit, tmp_path / "fit.nc")
     assert_allclose(fj.load(tmp_path / "fit.nc").model.bias_correction, found)
+
+
+def test_the_survival_of_pups_follows_taylor_and_colleagues():
+    at_age = {"age": AGES, "weight": AGES / 2, "maturity": (AGES > 2) * 1.0, "pups": 8.0, "selectivity": 1.0}
+    data = fj.read_age(
+        catch=pd.DataFrame({"year": YEARS, "catch": 1300.0}),
+        index=pd.DataFrame({"year": YEARS, "value": 1.0, "cv": 0.1}),
+        at_age=pd.DataFrame(at_age),
+    )
+    sharks = fj.AgeStructured(data, spawners="pups", productivity="survival", biology={"M": 0.3, "beta": 2})
+    assert list(sharks.parameters()) == ["R0", "zfrac"]
+    numbers = jax.device_get(_at(sharks, {"R0": np.asarray(2000.0), "zfrac": np.asarray(0.6)}))[1][:, 0]
+    pups = numbers @ (at_age["maturity"] * 8)
+    pups *= sharks.schedules.fecundity.max() / 8  # the share that is female
+    z0 = np.log(pups[0] / 2000)
+    z = z0 - 0.6 * z0 * (1 - (pups / pups[0]) ** 2)
+    assert pups[-1] < 0.8 * pups[0]
+    assert_allclose(numbers[1:, 0], (pups * np.exp(-z))[:-1], rtol=1e-6)
+    with pytest.raises(fj.InputError, match="spawners = 'pups'"):
+        fj.AgeStructured(data, productivity="survival")

@@ -57,7 +57,9 @@ def test_the_fit_recovers_the_truth_and_is_drawn_and_stored(result, tmp_path):
 @pytest.mark.long
 def test_the_standard_checks_equal_refits(result):
     checks = fj.diagnose(result, peels=2)
-    assert (checks.verdicts.loc[["finite standard errors", "independent of starts"], "verdict"] == "pass").all()
+    assert (
+        checks.verdicts.loc[["finite standard errors", "independent of starts"], "verdict"] == "pass"
+    ).all()
     assert list(checks.profiles.index.unique("quantity")) == [R0, M, STEEPNESS]
     assert_allclose(checks.profiles["rest"], 0, atol=1e-8)
     for name in (M, STEEPNESS):

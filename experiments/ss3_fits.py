@@ -1,0 +1,35 @@
+"""Fit Stock Synthesis folders from their control files' values, beside SS3's optima and standard errors."""
+
+import os
+import sys
+from pathlib import Path
+
+import pandas as pd
+
+import fishjax as fj
+from fishjax.io.ss3.results import read_summary
+
+CASES = "Simple", "Simple_with_Discard", "Spinydogfish_2011", "BigSkate_2019", "Hake_2018", "bc_dogfish"
+
+
+def beside_ss3(folder, *, at_par=False):
+    fit, theirs = fj.fit(fj.read_ss3(folder, at_par=at_par)), read_summary(folder / "ss_summary.sso")
+    errors = pd.Series({name: se for name, (_, se) in theirs.quantities.items() if se > 0}, dtype=float)
+    gaps = (fit.summary()["se"] / errors - 1).dropna().abs()
+    return {
+        "converged": fit.converged,
+        "total": fit.nll,
+        "SS3's": theirs.likelihood["total"],
+        "depletion": fit.summary().at["depletion", "value"],
+        "errors compared": len(gaps),
+        "over 2%": (gaps > 0.02).sum(),
+        "largest gap": gaps.max(),
+    }
+
+
+if __name__ == "__main__":
+    folders = Path(os.environ["FISHJAX_REFERENCE_DATA"], "ss3")
+    rows = {case: beside_ss3(folders / case) for case in sys.argv[1:] or CASES}
+    if "bc_dogfish" in rows:
+        rows["bc_dogfish, from SS3's optimum"] = beside_ss3(folders / "bc_dogfish", at_par=True)
+    print(pd.DataFrame(rows).T.to_string())
