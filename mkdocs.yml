@@ -67,6 +67,7 @@ nav:
   - The models:
       - models/production.md
       - models/state-space.md
+      - models/continuous.md
       - models/age.md
       - models/ss3.md
       - models/growth.md

@@ -57,6 +57,19 @@ def test_the_advice_is_spicts(albacore):
     np.testing.assert_allclose(now, later[0].draws("F_Fmsy", "catch = 0")[1990])
 
 
+def test_the_influence_on_the_advice_is_that_of_refits(albacore, reference):
+    def advised(factor):
+        table = pd.read_csv(reference / "spict" / "albacore.csv")
+        table.loc[table.index[-1], "value"] *= factor
+        return fj.project(fj.fit(fj.ContinuousProduction(fj.read_stock(table))), years=1, draws=10).advice()
+
+    table = fj.influence(fj.project(albacore[0], years=1, draws=10), "advice").table
+    (elasticity,) = table.query("input == 'index' and year == 1989")["elasticity"]
+    assert elasticity == pytest.approx(
+        np.log(advised(1.002) / advised(1 / 1.002)) / np.log(1.002**2), rel=1e-3
+    )
+
+
 def test_the_peels_and_residuals_are_spicts(albacore, reference):
     fit, expected = albacore
     checks = fj.diagnose(fit, profile=[])

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import OrderedDict
 from collections.abc import Callable, Mapping
+from itertools import takewhile
 from typing import Any, NamedTuple
 
 import jax
@@ -19,6 +20,7 @@ from fishjax.inference.sampling.trajectory import Count, Phase
 
 _STATS = "diverging", "energy", "lp", "n_steps", "acceptance_rate", "step_size"
 _DENSE = 300  # the most coordinates for which warmup learns a whole covariance
+_FEW = 30  # and otherwise the most fixed effects
 _EARLY = 0.2  # the share of warmup in which the scales are still wrong
 _JITTER = 0.15  # of the step size, so that no trajectory keeps missing its U-turn by a whole period
 
@@ -50,13 +52,36 @@ class _Coordinates(PosteriorCoordinates):
         return self.problem.in_order(params) | self.problem.quantities(params)
 
 
+class _Root(NamedTuple):
+    """Of the covariance: whole for the first coordinates, and diagonal for the rest."""
+
+    dense: Float[Array, "first first"]
+    diagonal: Vector
+
+    @classmethod
+    def of(cls, space: _Coordinates) -> _Root:
+        """In a large model the first are the few fixed effects, which are often strongly correlated."""
+        n = len(space.labels)
+        fixed = takewhile(lambda parameter: not parameter.random, space.free.values())
+        few = sum(jnp.size(parameter.start) for parameter in fixed)
+        first = n if n <= _DENSE else few * (few <= _FEW)
+        return cls(jnp.eye(first), jnp.ones(n - first))
+
+    def split(self, w: Vector) -> tuple[Vector, Vector]:
+        return w[: len(self.dense)], w[len(self.dense) :]
+
+    def times(self, w: Vector) -> Vector:
+        first, rest = self.split(w)
+        return jnp.concatenate([self.dense @ first, self.diagonal * rest]) if len(rest) else self.dense @ w
+
+
 class _State(NamedTuple):
     z: Vector
     log_density: Scalar
     values: Vector
     gradient: Vector
     """With respect to the whitened position w, where z = root w."""
-    root: Float[Array, "n n"] | Vector
+    root: _Root
     log_step: Scalar
     gradients: Count
 
@@ -87,9 +112,9 @@ def run_chain(problem: Problem, key: PRNGKeyArray, plan: Plan, thin: Count) -> C
         )
         size = jnp.exp(state.log_step) * (1 + _JITTER * chances[0])
         turn = Turn(start, size, i, progress < _EARLY, for_move)
-        move = plan.move(lambda w: density(state.z + _times(state.root, w)), turn)
+        move = plan.move(lambda w: density(state.z + state.root.times(w)), turn)
         w, _, log_density, gradient, values = move.end
-        z, gradients = state.z + _times(state.root, w), state.gradients + move.gradients
+        z, gradients = state.z + state.root.times(w), state.gradients + move.gradients
         moved = _State(z, log_density, values, gradient, state.root, state.log_step, gradients)
         lesson = w, gradient - start.gradient, move.acceptance - plan.target_accept, 1 - progress
         moved = jax.lax.cond(progress < 1, _adapt, lambda state, *_: state, moved, *lesson)
@@ -106,17 +131,13 @@ def run_chain(problem: Problem, key: PRNGKeyArray, plan: Plan, thin: Count) -> C
         return (state, given_up), (state.values, record)
 
     # The first gradient may be wrong, as warmup need not be exact. That saves compiling it twice.
-    root = jnp.eye(n) if n <= _DENSE else jnp.ones(n)
+    root = _Root.of(space)
     first = _State(*_start(space, density, for_start), jnp.zeros(n), root, jnp.log(0.05), jnp.zeros((), int))
     (last, _), rows = jax.lax.scan(keep_one, (first, jnp.asarray(False)), jnp.arange(1 + plan.draws))
     kept, stats = (each[1:] for each in rows)
     named = dict(zip(_STATS, stats.T, strict=True))
     named |= {"diverging": named["diverging"] > 0, "n_steps": named["n_steps"].astype(int)}
     return Chain(jax.lax.map(space.reported, kept), named, last.gradients)
-
-
-def _times(root: Array, w: Vector) -> Vector:
-    return root @ w if root.ndim == 2 else root * w
 
 
 def _adapt(state: _State, move: Vector, change: Vector, surplus: Scalar, remaining: Scalar) -> _State:
@@ -126,14 +147,16 @@ def _adapt(state: _State, move: Vector, change: Vector, surplus: Scalar, remaini
     Carpenter's Fisher divergence). So stretch along the move and shrink along the change. A normal posterior
     gives this no noise, so it needs far fewer draws than a sample covariance does.
     """
-    root, gradient, rate = state.root, state.gradient, 0.05 + 0.7 * remaining
-    if root.ndim == 1:
-        factor = 1 + rate / 5 * (move**2 - change**2) / (move**2 + change**2 + 1e-300)
-        root, gradient = root * factor, gradient * factor
-    else:
-        rate /= jnp.sum(move**2 + change**2) + 1e-300
-        root += rate * (jnp.outer(root @ move, move) - jnp.outer(root @ change, change))
-        gradient += rate * (jnp.sum(gradient * move) * move - jnp.sum(gradient * change) * change)
+    (dense, diagonal), rate = state.root, 0.05 + 0.7 * remaining
+    (move, moves), (change, changes), (gradient, gradients) = map(
+        state.root.split, (move, change, state.gradient)
+    )
+    factor = 1 + rate / 5 * (moves**2 - changes**2) / (moves**2 + changes**2 + 1e-300)
+    rate /= jnp.sum(move**2 + change**2) + 1e-300
+    dense += rate * (jnp.outer(dense @ move, move) - jnp.outer(dense @ change, change))
+    gradient += rate * (jnp.sum(gradient * move) * move - jnp.sum(gradient * change) * change)
+    root = _Root(dense, diagonal * factor)
+    gradient = jnp.concatenate([gradient, gradients * factor]) if len(factor) else gradient
     log_step = state.log_step + (0.03 + remaining**2) * surplus
     return state._replace(root=root, gradient=gradient, log_step=jnp.clip(log_step, -30.0, 3.0))
 

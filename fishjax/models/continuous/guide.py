@@ -68,7 +68,7 @@ class _Point(NamedTuple):
 
 
 def guided_paths(joint: Joint, sketch: Sketch, z_x: Points, z_f: Points) -> tuple[Points, Points, Scalar]:
-    """x and f for standard normal z, and the log Jacobian."""
+    """x and f for standard normal z, and the log Jacobian, which is -inf for a path too fast for the grid."""
     grid, growth, h = joint.grid, joint.growth, joint.h
     live, first = (grid.points >= grid.start) & (grid.points <= grid.end), grid.points == grid.start
     near_x, near_f = (each * live for each in sketch.paths(joint))
@@ -113,7 +113,11 @@ def guided_paths(joint: Joint, sketch: Sketch, z_x: Points, z_f: Points) -> tupl
     gains = [gain for _, _, gain in leans]
     rows = (near_x, near_f), gains, pushes, joint.season, moves, per_total, share, points.continues
     x, f = jax.lax.scan(advance, (jnp.zeros(()),) * 3, rows)[1]
-    return x, f, jnp.log(spreads[0] * spreads[1]).sum()
+    # Steps that overshoot no longer follow the differential equation.
+    too_fast = grid.moves & ~(
+        jnp.maximum(-growth.slope(x), jnp.abs(growth.drift(x, joint.F(f)))) < _LONGEST_STEP / h
+    )
+    return x, f, jnp.where(too_fast.any(), -jnp.inf, jnp.log(spreads[0] * spreads[1]).sum())
 
 
 def _look_back(later: tuple[Small, Small], point: _Point) -> tuple[tuple[Small, Small], list[Any]]:

@@ -81,8 +81,8 @@ class Joint(NamedTuple):
 
     def process_errors(self, x: Points, f: Points) -> tuple[Errors, Errors]:
         """Of the step from each point to the next."""
-        of_x = _next(x) - x - self.h * self.growth.drift(x, self.F(f))
         root_h, moves = self.h**0.5, self.grid.moves
+        of_x = _next(x) - x - self.h * self.growth.drift(moves * x, self.F(f))  # padding might overflow
         return (
             Errors.of(of_x, jnp.log(self.growth.sdb * root_h), moves),
             Errors.of(_next(f) - f, jnp.log(self.sdf * root_h), moves),

@@ -139,9 +139,12 @@ class ContinuousProduction(ContinuousOutputs, KnowsCurvature):
             "sigma_process": "Here the process errors of biomass and of F are called sdb and sdf.",
         }
 
+    def _spread(self) -> Float[ArrayLike, "start 7"]:
+        return _STARTS
+
     def starts(self, fixed: Params) -> dict[str, Float[Array, " start"]]:
         """Small, productive stocks and large, slow ones, with the noise in the processes or in the data."""
-        usual, (m, size, n, sdb, sdi, sdf, sdc) = self.parameters(), jnp.asarray(_STARTS).T
+        usual, (m, size, n, sdb, sdi, sdf, sdc) = self.parameters(), jnp.asarray(self._spread()).T
         size = jnp.ones_like(size) if "K" in fixed else size
         return (
             {"m": m * usual["m"].start, "K": size * usual["K"].start, "n": n}
