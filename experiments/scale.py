@@ -13,11 +13,11 @@ import fishjax as fj
 TRUTH = {"r": 0.3, "K": 1000.0}
 
 
-def stock(years):
-    """Fished down and left to recover, every 24 years. Deeper cycles would make a long series ill-posed."""
+def stock(years, rate=0.2):
+    """Fished down and left to recover, every 24 years. At a rate of 0.33 it comes near collapse."""
     rng, biomass, rows = np.random.default_rng(0), TRUTH["K"], []
     for year in range(years):
-        catch = biomass * (0.2 if year % 24 < 12 else 0.02)
+        catch = biomass * (rate if year % 24 < 12 else 0.02)
         rows.append((1700 + year, catch, biomass * rng.lognormal(0, 0.1)))
         biomass += TRUTH["r"] * biomass * (1 - biomass / TRUTH["K"]) - catch
     return fj.read_stock(pd.DataFrame(rows, columns=["year", "catch", "index"]))
@@ -55,6 +55,10 @@ base = seconds(usual, 20_000)
 print(f"Ten times the runs (200,000): {seconds(usual, 200_000) / base:.1f} times the time")
 long = fj.fit(fj.Production(stock(240)))
 print(f"Ten times the years (240): {seconds(long, 20_000) / base:.1f} times the time")
+collapsing = fj.Production(stock(240, rate=0.33))
+took = seconds(collapsing, 20_000, params=TRUTH)
+converged = fj.bootstrap(collapsing, n=20_000, params=TRUTH).table["converged"].mean()
+print(f"240 years near collapse: {took:.1f} s for 20,000 refits, of which {converged:.0%} converged")
 few, many = (seconds(state_space_fit(years), 256) for years in (24, 240))
 print(f"Ten times the years, by the Laplace approximation: {many / few:.1f} times the time")
 few, many = (seconds(tags(count), 10_000) for count in (150, 1500))

@@ -111,8 +111,8 @@ def bootstrap(
 ) -> Batch:
     """The parametric bootstrap: simulate `n` data sets from the fitted model, and refit each.
 
-    Each refit starts at the values that made its data. One that stalls is done again from all of the
-    model's starts. `.summary()` gives percentile intervals over the refits that converged.
+    Each refit starts at the values that made its data. One that stalls is searched again with more care, and
+    if need be from all of the model's starts. `.summary()` gives percentile intervals over the refits that converged.
 
     Args:
         model: A model, which is fitted first, or a `Fit`, whose priors, fixed values and bounds carry over.
@@ -154,12 +154,14 @@ def bootstrap(
             run = replace(run, base=replace(run.base, inverse_hessian=guide))
         integrates = any(p.random for name, p in parameters_of(model).items() if name not in problem.fixed)
         quick = replace(job, kernel=MleKernel(_WARM_LAPLACE if integrates else _WARM), arguments=run)
-        columns = _with_retries(
-            paced(quick, problem, 1),
-            lambda runs: mle_job(job.part(runs), problem, None),
-            "bootstrap",
-            options,
-        )
+        retries = {"retries": lambda runs: mle_job(job.part(runs), problem, None)}
+        if type(model).floors is not Model.floors:  # Most stalls are on the ridge beside a floor.
+            floored = replace(quick, kernel=MleKernel(Search(starts=1)))
+            retries = {
+                "restarts": lambda runs: paced(floored.part(runs), problem, 1),
+                "rescues": retries["retries"],
+            }
+        columns = _with_retries(paced(quick, problem, 1), retries, "bootstrap", options)
     else:
         columns = execute(mle_job(job, problem, starts), "bootstrap", **options)
     return as_batch(
@@ -198,7 +200,7 @@ def _by_method(
     separate = replace(job, kernel=GridKernel(points))
     shared = reweighting(separate, points)
     return (
-        _with_retries(shared, separate.part, label, options)
+        _with_retries(shared, {"retries": separate.part}, label, options)
         if shared
         else execute(separate, label, **options)
     )
@@ -216,12 +218,15 @@ def _noted(columns: Columns, sentences: Sequence[str]) -> Columns:
     return columns | {"note": np.array([" ".join([note, *sentences]).strip() for note in own], object)}
 
 
-def _with_retries(quick: Job, thorough: Callable[[np.ndarray], Job], label: str, options: Any) -> Columns:
-    """Run the quick job, then the thorough one on the runs that it could not settle."""
+def _with_retries(
+    quick: Job, retries: Mapping[str, Callable[[np.ndarray], Job]], label: str, options: Any
+) -> Columns:
+    """Run the quick job, then each more thorough one on the runs that are still unsettled."""
     columns = execute(quick, label, **options)
-    if len(unsettled := np.flatnonzero(columns["retry"])):
-        for name, values in execute(thorough(unsettled), f"{label}-retries", **options).items():
-            columns[name][unsettled] = values
+    for kind, thorough in retries.items():
+        if len(unsettled := np.flatnonzero(columns["retry"])):
+            for name, values in execute(thorough(unsettled), f"{label}-{kind}", **options).items():
+                columns[name][unsettled] = values
     return columns
 
 

@@ -81,3 +81,19 @@ def test_a_run_on_its_bound_converges_and_says_so():
     table = fj.sweep(line(), bounds={"b": (-1, 0.8)}, data={"y_scale": [1, 3]}).table
     assert table["converged"].all()
     assert table["problem"][0] == "" and table["problem"][1].startswith("b is on its boundary, at 0.8.")
+
+
+@pytest.mark.long
+def test_refits_that_stall_beside_a_floor_are_settled_without_the_widest_search(tmp_path):
+    """Simulated: ten cycles of heavy fishing, so that the best K is a hair above the one of collapse."""
+    rng, biomass, rows = np.random.default_rng(0), 1000.0, []
+    for year in range(240):
+        catch = biomass * (0.33 if year % 24 < 12 else 0.02)
+        rows.append((1700 + year, catch, biomass * rng.lognormal(0, 0.1)))
+        biomass += 0.3 * biomass * (1 - biomass / 1000) - catch
+    model = fj.Production(pd.DataFrame(rows, columns=["year", "catch", "index"]))
+    settings = {"n": 4, "params": {"r": 0.3, "K": 1000.0}}
+    quick = fj.bootstrap(model, checkpoint=tmp_path, **settings).table
+    assert sorted(each.name for each in tmp_path.iterdir()) == ["bootstrap", "bootstrap-restarts"]
+    assert quick["converged"].all()
+    np.testing.assert_allclose(quick["nll"], fj.bootstrap(model, starts=32, **settings).table["nll"], atol=1e-5)
