@@ -35,11 +35,11 @@ def rows():
     return [
         harness.Row(
             f"{GRADIENTS:,} age-model gradients, 47 years x 2 sexes x 40 ages", "TMB", peer_gradients,
-            gradient_seconds, 5, same_gradients(gradients), GRADIENTS, gradient_compiling, peer_compiling,
+            gradient_seconds, same_gradients(gradients), GRADIENTS, gradient_compiling, peer_compiling,
         ),
         harness.Row(
             f"{REFITS} age-model refits, with Hessians", f"TMB, scaled from {PEER_REFITS}", peer_refits,
-            seconds, 5, same_optima(boot, simulated), REFITS, compiling, peer_compiling,
+            seconds, same_optima(boot, simulated), REFITS, compiling, peer_compiling,
         ),
     ]  # fmt: skip
 

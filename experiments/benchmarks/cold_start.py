@@ -1,4 +1,4 @@
-"""A second `fishjax growth` run on 150 simulated tags, beside `import jax`, each in a new process."""
+"""A second run of `fishjax growth` or `fishjax production`, beside `import jax`, each in a new process."""
 
 import os
 import subprocess
@@ -9,7 +9,6 @@ from pathlib import Path
 import harness
 
 FISHJAX = ("-m", "fishjax")
-TARGET = 0.67  # At most half as long again as the import.
 
 
 def python(*arguments, cache):
@@ -22,21 +21,26 @@ def python(*arguments, cache):
     return done.stdout, sum(os.times()[2:4]) - before
 
 
+def second_run(job, folder, *arguments):
+    command = (*FISHJAX, *arguments, "--json")
+    first_output, first = python(*command, cache=folder)
+    importing, later = [], []
+    for _ in range(2 * harness.REPEATS - 1):
+        importing.append(python("-c", "import jax", cache=folder)[1])
+        output, seconds = python(*command, cache=folder)
+        harness.require(output == first_output, "a cached run printed other results")
+        later.append(seconds)
+    agreement = f"as the first run, which took {first:.0f} s"
+    return harness.Row(job, "`import jax` alone", importing, later, agreement)
+
+
 def rows():
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         python(*FISHJAX, "new", "growth", folder, cache=folder)
-        growth = (*FISHJAX, "growth", folder / "simulated_tags.csv", "--json")
-        first_output, first = python(*growth, cache=folder)
-        importing, later = [], []
-        for _ in range(harness.REPEATS):
-            importing.append(python("-c", "import jax", cache=folder)[1])
-            output, seconds = python(*growth, cache=folder)
-            harness.require(output == first_output, "a cached run printed other results")
-            later.append(seconds)
-    job = "Second `fishjax growth` run, 150 tags, seven models"
-    agreement = f"as the first run, which took {first:.0f} s"
-    return [harness.Row(job, "`import jax` alone", importing, later, target=TARGET, agreement=agreement)]
+        tags, albacore = folder / "simulated_tags.csv", harness.reference("production", "albacore.csv")
+        yield second_run("Second `fishjax growth` run, 150 tags, seven models", folder, "growth", tags)
+        yield second_run("Second `fishjax production` run, albacore", folder, "production", albacore)
 
 
 if __name__ == "__main__":

@@ -28,7 +28,7 @@ def refits(fit, peer_compiling):
     agreement = f"m and its se in {same.sum()} of the {both.sum()} that both converge on"
     harness.require(same.sum() > 0.8 * both.sum() > 0.5 * PEER_RUNS, agreement)
     job, peer = "200 refits of continuous-time albacore", f"TMB, scaled from {PEER_RUNS}"
-    return harness.Row(job, peer, [peer_seconds], seconds, 20, agreement, RUNS, compiling, peer_compiling)
+    return harness.Row(job, peer, [peer_seconds], seconds, agreement, RUNS, compiling, peer_compiling)
 
 
 def peels(file):
@@ -42,7 +42,7 @@ def peels(file):
     gap = abs(json.loads(printed)["fits"][0]["objective"] - objective)
     harness.require(gap < 1e-3, f"the objectives differ by {gap}")
     job, agreement = "Continuous-time albacore with five peels, cache filled", f"objective to {gap:.0e}"
-    return harness.Row(job, "TMB", [peer_seconds], seconds[1:], 2, agreement)
+    return harness.Row(job, "TMB", [peer_seconds], seconds[1:], agreement)
 
 
 def rows():

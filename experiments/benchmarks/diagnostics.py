@@ -29,7 +29,7 @@ def rows():
     harness.require(max(differences) < 1e-5, f"a peel differs by {max(differences):.1e}")
     agreement = f"Peels equal fits of cut data to {max(differences):.0e}; {searches} fit compiled"
     job, peer = "All diagnostics of albacore", f"fishjax, {FITS} single warm fits"
-    return [harness.Row(job, peer, peer_seconds, seconds, 1, agreement, 1, compiling_seconds, peer_compiling)]
+    return [harness.Row(job, peer, peer_seconds, seconds, agreement, 1, compiling_seconds, peer_compiling)]
 
 
 if __name__ == "__main__":

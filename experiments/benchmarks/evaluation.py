@@ -41,9 +41,7 @@ def rows():
     agreement = f"all {YEARS} limits within 0.1% in {same.sum():,} of {PEER_REPLICATES:,} replicates"
     harness.require(same.mean() > 0.97, agreement)
     job = f"Closed loop on albacore: {REPLICATES:,} replicates of {YEARS} yearly Schaefer refits"
-    return [
-        harness.Row(job, "TMB", peer_seconds, seconds, 50, agreement, REPLICATES, compiling, peer_compiling)
-    ]
+    return [harness.Row(job, "TMB", peer_seconds, seconds, agreement, REPLICATES, compiling, peer_compiling)]
 
 
 if __name__ == "__main__":

@@ -1,10 +1,8 @@
 """The first fit in a new process with an empty cache, beside the first release of fishjax."""
 
-import io
 import os
 import subprocess
 import sys
-import tarfile
 import tempfile
 from pathlib import Path
 
@@ -17,7 +15,7 @@ import time
 import fishjax as fj
 from fishjax.papers import dogfish_design
 model, priors = {}
-fit_once, before = fj.fit, time.process_time()
+fit_once, before = fj.fit, time.process_time()  # the name is looked up first, as that imports
 fit = fit_once(model, priors=priors)
 print(time.process_time() - before, fit.nll if fit.converged else "nan")
 """
@@ -43,10 +41,12 @@ def rows():
     }
     with tempfile.TemporaryDirectory() as released:
         archive = subprocess.check_output(["git", "archive", RELEASED, "fishjax", "data"], cwd=CHECKOUT)
-        tarfile.open(fileobj=io.BytesIO(archive)).extractall(released, filter="data")
+        subprocess.run(["tar", "-x"], input=archive, cwd=released, check=True)
         for job, model in jobs.items():
             repeats = [[first_fit(each, model) for each in (released, CHECKOUT)] for _ in range(2)]
-            (theirs, their_nll), (ours, nll) = (zip(*side, strict=True) for side in zip(*repeats, strict=True))
+            (theirs, their_nll), (ours, nll) = (
+                zip(*side, strict=True) for side in zip(*repeats, strict=True)
+            )
             gap = abs(nll[0] - their_nll[0])
             harness.require(gap < 1e-4, f"the likelihoods differ by {gap:.1g}")
             yield harness.Row(job, "The first release", theirs, ours, f"nll within {gap:.0e}")

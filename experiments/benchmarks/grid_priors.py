@@ -27,7 +27,7 @@ def rows():
     peer = f"fj.grid, scaled from {TIMED_SINGLY} priors"
     agreement = f"medians within {gap:.2%}"
     job = "Spurdog, 10,000 priors on the grid"
-    return [harness.Row(job, peer, scaled, seconds, 100, agreement, RUNS, compiling, single_compiling)]
+    return [harness.Row(job, peer, scaled, seconds, agreement, RUNS, compiling, single_compiling)]
 
 
 if __name__ == "__main__":

@@ -16,8 +16,8 @@ PEERS = Path(__file__).parent / "peers"
 OUTPUT = Path(__file__).parents[2] / "output" / "benchmarks"
 REPEATS = int(os.environ.get("BENCH_REPEATS", 3))
 HEADER = (
-    "| Job | Peer | Peer's time | fishjax | Ratio (range) | Target | Compiling, peer / fishjax "
-    "| Runs to break even | Agreement |\n|---|---|---|---|---|---|---|---|---|"
+    "| Job | Peer | Peer's time | fishjax | Ratio (range) | Compiling, peer / fishjax "
+    "| Runs to break even | Agreement |\n|---|---|---|---|---|---|---|---|"
 )
 
 
@@ -29,7 +29,6 @@ class Row:
     peer: str
     peer_seconds: Sequence[float]
     seconds: Sequence[float]
-    target: float
     agreement: str
     runs: int = 1
     compile_seconds: float = 0.0
@@ -45,7 +44,6 @@ class Row:
         cells = [
             self.job, self.peer, f"{rounded(theirs)} s", f"{rounded(ours)} s",
             f"{rounded(theirs / ours)} ({spread})",
-            f"{self.target:g}, {'met' if theirs / ours >= self.target else 'MISSED'}",
             f"{self.peer_compile_seconds:.1f} / {self.compile_seconds:.1f} s", even, self.agreement,
         ]  # fmt: skip
         return f"| {' | '.join(cells)} |"

@@ -36,7 +36,7 @@ def rows():
     agreement = f"{same.sum():,} of the {both.sum():,} that both converge on; TMB lower in {worse.sum()}"
     job, peer = "10,000 Sainsbury-with-error refits, 151 tags", f"TMB, timed on {PEER_RUNS:,}"
     scaled = [each * RUNS / PEER_RUNS for each in peer_seconds]
-    return [harness.Row(job, peer, scaled, seconds, 5, agreement, RUNS, compiling, peer_compiling)]
+    return [harness.Row(job, peer, scaled, seconds, agreement, RUNS, compiling, peer_compiling)]
 
 
 if __name__ == "__main__":

@@ -29,7 +29,7 @@ def rows():
     harness.require(same.mean() > 0.99 and worse.mean() < 1e-3, f"{same.sum()} of {RUNS} optima are the same")
     agreement = f"{same.sum():,} of the {both.sum():,} that both converge on; TMB lower in {worse.sum()}"
     job = "20,000 albacore Schaefer refits, with Hessians"
-    return [harness.Row(job, "TMB", peer_seconds, seconds, 25, agreement, RUNS, compiling, peer_compiling)]
+    return [harness.Row(job, "TMB", peer_seconds, seconds, agreement, RUNS, compiling, peer_compiling)]
 
 
 if __name__ == "__main__":

@@ -40,7 +40,7 @@ def row(case):
     peer = f"fishjax, {RUNS} separate warm fits ({SEPARATE} timed)"
     agreement = f"-log L within {np.abs(excess).max():.0e}; {memory:.1f} GB at the peak"
     separate = [apart * RUNS / SEPARATE]
-    return harness.Row(job, peer, separate, [seconds], 3, agreement, RUNS, compiling, cold - warm)
+    return harness.Row(job, peer, separate, [seconds], agreement, RUNS, compiling, cold - warm)
 
 
 if __name__ == "__main__":

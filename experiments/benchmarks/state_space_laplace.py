@@ -37,9 +37,7 @@ def rows():
     )
     agreement = f"r and its se in {same.sum()} of the {both.sum()} that both converge on"
     job, peer = "1,000 Laplace fits of state-space albacore", f"TMB, scaled from {PEER_RUNS}"
-    return [
-        harness.Row(job, peer, list(peer_seconds), seconds, 5, agreement, RUNS, compiling, peer_compiling)
-    ]
+    return [harness.Row(job, peer, list(peer_seconds), seconds, agreement, RUNS, compiling, peer_compiling)]
 
 
 if __name__ == "__main__":

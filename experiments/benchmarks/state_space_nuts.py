@@ -63,7 +63,7 @@ def over_priors():
         rates = f"{total_ess / np.median(seconds):,.0f} against {peer_ess / repeats[0][1]:,.0f} ESS/s"
         yield harness.Row(
             "State-space albacore over 64 priors, to equal ESS", f"{peer}, scaled from {len(draws)}",
-            [each * total_ess / peer_ess for _, each in repeats], seconds, 100,
+            [each * total_ess / peer_ess for _, each in repeats], seconds,
             f"medians of r and K within {gap:.1%}; {rates}", len(runs), compiling,
         )  # fmt: skip
 
@@ -102,7 +102,7 @@ def from_cold():
         theirs = [children_seconds(lambda a=arrangement, n=needed: jags(a, n, [-1.38]))[1] for _ in later]
         yield harness.Row(
             "State-space albacore, a new process to ESS 1,000, cache filled", peer, theirs,
-            [seconds for _, seconds in later], 1.5,
+            [seconds for _, seconds in later],
             f"ESS {reached:,.0f}; empty cache: {first:.1f} s, a ratio of {np.median(theirs) / first:.2g}",
         )  # fmt: skip
 

@@ -15,7 +15,7 @@ import numpy as np
 
 from fishjax.errors import InputError, require_known
 from fishjax.options import checked_count, require_room
-from fishjax.runtime.background import finished, started
+from fishjax.runtime.background import cores, finished, started
 from fishjax.runtime.checkpoint import Checkpoint
 from fishjax.runtime.progress import stage
 from fishjax.runtime.tiles import Columns, Job, run_tiles
@@ -79,7 +79,7 @@ def execute(job: Job, label: str, **options: Unpack[Execution]) -> Columns:
                 keep(first, columns)
             else:
                 waiting[first] = job.part(np.arange(first, min(first + chunk, count)))
-        threads = 1 if len(devices) > 1 or on_gpu else options.get("cores") or _cores()
+        threads = 1 if len(devices) > 1 or on_gpu else options.get("cores") or cores()
         finishing = (
             _on_cluster(client, waiting, tile, device) if client else _here(threads, waiting, tile, device)
         )
@@ -134,7 +134,3 @@ def devices_of(kind: str | None) -> list[Any]:
         return jax.local_devices(backend=kind)
     except RuntimeError:
         raise InputError(f"JAX finds no {kind}. For an NVIDIA GPU, install fishjax's `cuda` extra.") from None
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

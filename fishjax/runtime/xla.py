@@ -18,7 +18,7 @@ import jax
 import numpy as np
 from jax.experimental.xla_metadata import set_xla_metadata
 
-from fishjax.runtime.background import interruptibly
+from fishjax.runtime.background import cores, interruptibly
 from fishjax.runtime.tree_shapes import Outline
 
 _TESTED = jax.__version_info__ < (0, 13)  # XLA documents none of the attributes below
@@ -29,6 +29,8 @@ _CPU_OPTIONS: dict[str, Any] = {
     "xla_cpu_experimental_ynn_fusion_type": "",  # library kernels lose on arrays this small
     "xla_cpu_use_fusion_emitters": False,  # the older emitters compile in half the time
     "xla_cpu_prefer_vector_width": 512,  # where the processor has that
+    "xla_cpu_parallel_codegen_split_count": cores(),  # each further part only adds to the work
+    "xla_llvm_disable_expensive_passes": True,
 }
 
 

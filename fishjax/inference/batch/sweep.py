@@ -112,7 +112,8 @@ def bootstrap(
     """The parametric bootstrap: simulate `n` data sets from the fitted model, and refit each.
 
     Each refit starts at the values that made its data. One that stalls is searched again with more care, and
-    if need be from all of the model's starts. `.summary()` gives percentile intervals over the refits that converged.
+    if need be from all of the model's starts.
+    `.summary()` gives percentile intervals over the refits that converged.
 
     Args:
         model: A model, which is fitted first, or a `Fit`, whose priors, fixed values and bounds carry over.

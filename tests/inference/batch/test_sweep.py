@@ -96,4 +96,6 @@ def test_refits_that_stall_beside_a_floor_are_settled_without_the_widest_search(
     quick = fj.bootstrap(model, checkpoint=tmp_path, **settings).table
     assert sorted(each.name for each in tmp_path.iterdir()) == ["bootstrap", "bootstrap-restarts"]
     assert quick["converged"].all()
-    np.testing.assert_allclose(quick["nll"], fj.bootstrap(model, starts=32, **settings).table["nll"], atol=1e-5)
+    np.testing.assert_allclose(
+        quick["nll"], fj.bootstrap(model, starts=32, **settings).table["nll"], atol=1e-5
+    )
