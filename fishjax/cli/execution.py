@@ -37,6 +37,7 @@ _UNTELLING = {
     "data",
     "input",
     "inputs",
+    "starter",
     "stock",
     "tags",
     "recaptures",
@@ -157,7 +158,7 @@ def _next_steps(analysis: FamilySpec, report: Report, output: Output) -> list[st
     steps = {
         "--diagnose to check the fit before relying on it": analysis.has_stock
         and report.converged
-        and not analysis.diagnose,
+        and not (analysis.diagnose or report.only_evaluates),
         "--out DIR for a report with figures": not output.folder,
         "--verbose for every table": not output.verbose,
     }

@@ -192,8 +192,14 @@ class Report:
         return all(fit["converged"] for fit in self.fits)
 
     @property
+    def only_evaluates(self) -> bool:
+        return any(fit.get("at_par") for fit in self.fits)
+
+    @property
     def status(self) -> str:
         """Whether the numbers can be used, in plain words."""
+        if self.only_evaluates and self.converged:
+            return "Nothing was fitted: these are the values of the parameter file."
         failed = sum(not fit["converged"] for fit in self.fits)
         if len(self.fits) <= 1:
             return "The fit did not converge: do not use its estimates." if failed else "The fit converged."

@@ -80,7 +80,7 @@ class Spec(FamilySpec):
 
         model, at_par = StockSynthesis(data), self.model.at_par
         result: Result = fj.fit(model, fixed=model.values() | self.fixed) if at_par else job.estimate(model)
-        fields: dict[str, Any] = {}
+        fields: dict[str, Any] = {"at_par": at_par}
         comparison = None
         if result.method == "mle":
             fields["likelihood"] = model.likelihood(result.params)

@@ -11,6 +11,7 @@ _METHODS = {"mle": "maximum likelihood", "grid": "posterior on a grid", "nuts": 
 _HYPHENATED = {
     "State space": "State-space",
     "Age structured": "Age-structured",
+    "Stock synthesis": "Stock Synthesis",
     "Continuous": "Continuous-time",
 }
 _GROWTH = {
@@ -61,7 +62,9 @@ def model_title(model: Any) -> str:
     for spaced, hyphenated in _HYPHENATED.items():
         words = words.replace(spaced, hyphenated)
     words = words.removesuffix(" model")
-    name = model.name.title().replace("-Error", ", with error").replace("Ancova", "ANCOVA")
+    name = (
+        model.name.title().replace("-Error", ", with error").replace("Ancova", "ANCOVA").replace("Ss3", "SS3")
+    )
     return f"{words} model" + ("" if model.name in words.lower() else f" ({name})")
 
 

@@ -41,6 +41,8 @@ def test_the_command_sets_the_parameter_file_beside_the_summary(tmp_path, capsys
     depletion = case.truth["SSB"][-1] / case.truth["SSB0"]
     assert fit["estimates"]["depletion"]["value"] == pytest.approx(depletion, rel=1e-5)
     assert [name for name, row in fit["ss3"]["comparison"].items() if not row["agrees"]] == ["discard"]
+    assert main(["ss3", folder, "--at-par"]) == 0
+    assert "converged" not in (printed := capsys.readouterr().out) and "Nothing was fitted" in printed
     assert not fit["ss3"]["agrees"] and main(["ss3", folder, "--at-par", "--diagnose"]) == 2
 
 
