@@ -1,14 +1,14 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
-PYTEST = $(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
+PYTEST = $(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder $(TESTS)
 
 .PHONY: demo test test-long lint docs bench
 
 demo: $(VENV)/installed  ## The four papers, into one report
 	$(BIN)/fishjax reproduce --out output/demo
 
-test: $(VENV)/installed-dev  ## Set FISHJAX_REFERENCE_DATA to include the reference cases
+test: $(VENV)/installed-dev  ## Set FISHJAX_REFERENCE_DATA to include the reference cases; TESTS picks some
 	$(PYTEST) -m "not long"
 
 test-long: $(VENV)/installed-dev  ## The largest reference cases, the tutorials, R, a browser, and lowering for CUDA
