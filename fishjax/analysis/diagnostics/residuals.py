@@ -15,8 +15,7 @@ from scipy.linalg import qr, solve_triangular
 
 from fishjax.analysis.diagnostics.observed import draws_of
 from fishjax.analysis.reruns import free_parameters, has_likelihood
-from fishjax.contract.model import Model, Observations, Params
-from fishjax.contract.posed_model import parameters_of
+from fishjax.contract.model import Model, Observations, Params, parameters_of
 from fishjax.contract.results import Fit, Result
 from fishjax.runtime.compiling import compiled
 

@@ -10,7 +10,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import fishjax as fj
-from fishjax.contract.posed_model import parameters_of
+from fishjax.contract.model import parameters_of
 from fishjax.inference.batch.sweep_arguments import Design
 from fishjax.io.age.data import BIOLOGY_NAMES
 from fishjax.io.age.reader import COLUMNS

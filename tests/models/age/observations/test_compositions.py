@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import fishjax as fj
-from fishjax.contract.posed_model import parameters_of
+from fishjax.contract.model import parameters_of
 from fishjax.runtime.compiling import compiled, unoptimised
 
 
