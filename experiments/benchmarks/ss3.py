@@ -27,9 +27,10 @@ def row(case):
     runs, seconds = cpu_seconds(lambda: fj.sweep(model, fixed={R0: values}).table)
     compiling -= warm + 2 * (seconds - warm) / RUNS
 
-    # A value that the folder fixes is data, so these fits need no new program.
+    # A value that the folder fixes is data, so these fits share one program.
     some = np.linspace(0, RUNS - 1, SEPARATE).round().astype(int)
     models = [fj.read_ss3(folder, values={R0: values[run]}) for run in some]
+    fj.fit(models[0])
     alone, apart = cpu_seconds(lambda: [fj.fit(each).nll for each in models])
     excess = runs["nll"].to_numpy()[some] - alone
     harness.require(runs["converged"].all(), f"{(~runs['converged']).sum()} runs did not converge")

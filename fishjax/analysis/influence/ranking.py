@@ -87,7 +87,7 @@ def influence(
 ) -> Influence:
     """The derivative of a figure by every catch, index value, constant, fixed value and hyperparameter.
 
-    An age model adds each composition's sample size, and its growth and maturity.
+    An age model adds each composition's sample size, maturity, and growth or weight at age.
     Nothing is refitted: an optimum is differentiated implicitly, and a posterior by covariances.
 
     Args:

@@ -125,3 +125,17 @@ def test_the_cv_of_each_index_value_is_an_input_unless_its_sd_is_estimated():
 
     assert_allclose(cvs(), TABLES["index"]["cv"])
     assert not len(cvs(index_sd="estimate"))
+
+
+@pytest.mark.long
+def test_the_influence_of_sample_sizes_equals_refits(result):
+    table, samples = fj.influence(result, "depletion").table, TABLES["age_comps"]
+    low, high = (
+        fit(build(age_comps=samples.assign(sample_size=samples["sample_size"] * np.exp(step))))
+        for step in (-0.01, 0.01)
+    )
+    expected = np.log(high.summary().at["depletion", "value"] / low.summary().at["depletion", "value"]) / 0.02
+    assert table.query("input == 'sample size'")["elasticity"].sum() == pytest.approx(expected, rel=0.01)
+    # Steepness sets the curve in units of the unfished stock, so the scale of fecundity changes nothing.
+    by_age = table.query("input == 'fecundity'")["elasticity"]
+    assert abs(by_age.sum()) < 1e-4 < by_age.abs().max()

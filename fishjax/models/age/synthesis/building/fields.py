@@ -156,8 +156,9 @@ def _layout(folder: Folder, positions: Positions, subseasons: tuple[int, ...]) -
     ) in positions.vectors.items():  # The forecast's deviates meet no data, and stay as they are.
         if past := at[: max(dims.years.stop - vector.years.start, 0) if vector is own.late else None]:
             slots[vector.label] = past
-    # M and steepness are parameters even where they are fixed, so that they can be swept and profiled.
-    free = folder.estimated | folder.settable | {control.biology.life[0][0].label, own.shape[0].label}
+    # R0, M and steepness are parameters even where they are fixed, so that they can be swept and profiled.
+    usual = own.log_R0, control.biology.life[0][0], own.shape[0]
+    free = folder.estimated | folder.settable | {line.label for line in usual}
 
     def by_fleet(lines: Mapping[int, Line], otherwise: int) -> tuple[int, ...]:
         return tuple(positions[lines[fleet]] if fleet in lines else otherwise for fleet in fishing)
