@@ -31,6 +31,7 @@ def analysis(tmp_path):
     return tmp_path / "analysis.toml"
 
 
+@pytest.mark.long
 def test_an_analysis_file_gives_the_librarys_evaluation_and_stores_it(analysis, capsys):
     analysis.write_text(ANALYSIS + PROCEDURES)
     out = analysis.parent / "out"

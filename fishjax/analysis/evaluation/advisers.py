@@ -79,7 +79,8 @@ class Custom(Adviser):
         except (jax.errors.JAXTypeError, jax.errors.JAXIndexError) as error:
             raise InputError(
                 "A procedure of your own is compiled, so it cannot use `if`, NumPy or a boolean mask on its "
-                f"data. Use jax.numpy, with jnp.where and jnp.nanmean. ({type(error).__name__})"
+                "data, nor a setting as a count. Use jax.numpy, with jnp.where and jnp.nanmean. "
+                f"({type(error).__name__})"
             ) from error
         if not eqx.is_array_like(limit) or jnp.ndim(limit):
             raise InputError(f"A procedure must return one number, the catch limit, not {limit!r}.")

@@ -39,6 +39,7 @@ class Evaluation(Displayed):
     assumptions: Mapping[str, float]
     _notes: tuple[str, ...]
     _paths: Mapping[str, Mapping[str, Float[np.ndarray, "procedure replicate year"]]]
+    _draws: int | None = None  # of the shortest posterior, if replicates share them
 
     @property
     def truths(self) -> tuple[str, ...]:
@@ -67,8 +68,9 @@ class Evaluation(Displayed):
         leaves the stock below `limit` x Bmsy, and that of its ever doing so. `green` is the share of years
         in the green Kobe quadrant. `catch` is the mean true catch, and `variability` its mean yearly change
         as a share of it. `B_Bmsy` is the median at the end. `rebuilt` is the probability of having been
-        above Bmsy by then, and `years_to_rebuild` the median wait. `failed` is the share of advice that
-        was not found. `years` is `(first, last)`, and by default all.
+        above Bmsy by then, and `years_to_rebuild` the median wait: both count from the very start, and a
+        stock that starts above Bmsy waits 0. `failed` is the share of advice that was not found.
+        `years` is `(first, last)`, and by default all.
         """
         level = self.limit if limit is None else checked_number(limit, "limit", 0, np.inf)
         span, rows = self._span(years), []
@@ -76,7 +78,7 @@ class Evaluation(Displayed):
             paths = {
                 each: self._stacked(each, name, truth) for each in ("B_Bmsy", "F_Fmsy", "catch", "failed")
             }
-            found = performance(paths, level, span)
+            found = performance(paths, level, span, self._draws or self._shape[1])
             rows.append(
                 {key + end: x for key in found for end, x in zip(("", "_se"), found[key], strict=True)}
             )
@@ -129,10 +131,11 @@ class Evaluation(Displayed):
         last_year = self.first_year + self._shape[2] - 1
         if years is not None and np.shape(years) != (2,):
             raise InputError(f"years is a pair (first, last), not {years!r}.")
-        first, last = (self.first_year, last_year) if years is None else years
-        if not self.first_year <= checked_count(first, "A year", least=0, most=99_999) <= last <= last_year:
+        ends = (self.first_year, last_year) if years is None else years
+        first, last = (checked_count(year, "A year", least=0, most=99_999) for year in ends)
+        if not self.first_year <= first <= last <= last_year:
             raise InputError(f"years must lie in order from {self.first_year} to {last_year}, not {years!r}.")
-        return slice(int(first) - self.first_year, int(last) - self.first_year + 1)
+        return slice(first - self.first_year, last - self.first_year + 1)
 
     @property
     def _shape(self) -> tuple[int, ...]:

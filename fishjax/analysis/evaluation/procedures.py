@@ -58,14 +58,15 @@ class Procedure:
         checked_count(self.settings["every"], "every", most=5000)
         for name, value in self.settings.items():
             if not (name == "max_increase" and value == np.inf):
-                checked_number(
-                    value, name, *_RANGES.get(name, (-np.inf if name in self._signed else 0, np.inf))
-                )
+                span = (-np.inf, np.inf) if name in self._signed else _RANGES.get(name, (0, np.inf))
+                checked_number(value, name, *span)
         if not self._signed and ICES_RULE.keys() <= self.settings.keys():
             read_rule({name: self.settings[name] for name in ICES_RULE})
 
     def grid(self, **settings: Sequence[float]) -> dict[str, Procedure]:
         """This procedure at every combination of these settings, by label. They run as one batch."""
+        if not settings:
+            raise InputError(f"A grid needs a list of values for one or more of: {', '.join(self.settings)}.")
         for name, values in settings.items():
             require_known(name, self.settings, "setting")
             if np.ndim(values) != 1 or not len(values):
@@ -185,9 +186,11 @@ def assess(
         priors: As in `fj.fit`. Nothing is taken from the truth: neither these, nor `fixed` or `bounds`.
         starts: Search every refit from this many starts. By default each starts at the last estimates,
             and tries four of the model's starts only if that stalls.
-        options: For the model, such as `shape` or `initial_depletion`.
+        options: For the model, such as `initial_depletion`, or the `shape` of a class.
     """
     if isinstance(model, str):
+        if "shape" in options:
+            raise InputError(f"The shape is the first argument: write assess({options['shape']!r}).")
         model, options = imported("models.production.model:Production"), {"shape": model} | options
     if not callable(model) or isinstance(model, Assessment):
         raise InputError(f'model is a shape such as "schaefer" or a class, not a {type(model).__name__}.')
@@ -229,6 +232,12 @@ def custom(
     """
     if not callable(function):
         raise InputError(f"A procedure comes from fj.procedures or is a function, not {function!r}.")
+    try:
+        signature(function).bind(None, **settings)
+    except TypeError as error:
+        raise InputError(
+            f"The function must take the data, and then its settings by name: {error}."
+        ) from None
     adviser = advisers.Custom(None, function, tuple(settings))
     pace = _pace(every, max_decrease, max_increase)
     return Procedure(settings | pace, lambda past: (adviser, []), tuple(settings))

@@ -1,11 +1,13 @@
 """Performance statistics, each with its Monte Carlo error.
 
 Alternative truths share their random numbers, so the unit of sampling is a replicate of them all.
+Replicates beyond a posterior's number of `draws` use them again in turn, and then the unit is a draw.
 """
 
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,25 +23,27 @@ class Estimate(NamedTuple):
     se: float
 
 
-def mean(values: Values) -> Estimate:
+def mean_of(values: Values, draws: int) -> Estimate:
     each = values.mean(axis=0)
-    return Estimate(each.mean(), each.std(ddof=1) / np.sqrt(len(each)))
+    by_draw = np.bincount(np.arange(len(each)) % draws, each - each.mean())
+    return Estimate(each.mean(), np.sqrt(np.sum(by_draw**2) * draws / max(draws - 1, 1)) / len(each))
 
 
-def median(values: Values) -> Estimate:
+def median_of(values: Values, draws: int) -> Estimate:
     """The error is half the span of the quantiles that lie one binomial error to either side."""
-    reach = 0.5 / np.sqrt(values.shape[1])
+    reach = 0.5 / np.sqrt(draws)
     low, middle, high = np.quantile(values, [0.5 - reach, 0.5, 0.5 + reach], method="inverted_cdf")
     return Estimate(middle, (high - low) / 2 if np.isfinite(middle) else np.nan)
 
 
-def performance(paths: Paths, limit: float, span: slice) -> dict[str, Estimate]:
+def performance(paths: Paths, limit: float, span: slice, draws: int) -> dict[str, Estimate]:
     """Over a span of the managed years. A year answers for the biomass that it leaves to the next."""
+    mean, median = partial(mean_of, draws=draws), partial(median_of, draws=draws)
     status = paths["B_Bmsy"]
     below: Any = status[..., 1:][..., span] < limit
     green = (status[..., :-1] >= 1) & (paths["F_Fmsy"] <= _AT_FMSY)
     catch, failed = paths["catch"][..., span], paths["failed"][..., span]
-    change = np.abs(np.diff(catch)).sum(axis=-1) / max(catch.shape[-1] - 1, 1)
+    change = np.abs(np.diff(catch)).sum(axis=-1) / (catch.shape[-1] - 1 or np.nan)
     rebuilt: Any = status[..., : span.stop + 1] > 1
     return {
         "risk": mean(below[..., below.mean(axis=(0, 1)).argmax()]),

@@ -18,12 +18,13 @@ from fishjax.analysis.evaluation.refit import Refit
 from fishjax.analysis.projection.futures import Futures
 from fishjax.analysis.projection.scenarios import ICES_RULE
 from fishjax.analysis.reruns import inherited_problems, require_result
-from fishjax.contract.assessment import Assessment, Population
+from fishjax.contract.assessment import Assessment, InContinuousTime, Population
 from fishjax.contract.model import Model, Params, is_small, parameters_of
 from fishjax.contract.monitoring import DataSoFar, Surveys
 from fishjax.contract.results import Result
 from fishjax.errors import InputError, require_known
 from fishjax.inference.draws import in_tiles
+from fishjax.io.stock.reader import Stock
 from fishjax.io.wording import listed
 from fishjax.options import checked_count, checked_number, checked_seed, require_room
 from fishjax.runtime.compiling import compiled
@@ -116,9 +117,16 @@ def evaluate(
         raise InputError(
             f"Alternative truths must end in the same year, not in {listed(map(str, sorted(ends)))}."
         )
-    paths, problems = {}, []
+    of_indices = index_sd is not None or autocorrelation or catchability_drift
+    if of_indices and not any(past.continuing for past in pasts.values()):
+        raise InputError(
+            "No survey goes on, so index_sd, autocorrelation and catchability_drift would change nothing."
+        )
+    paths, problems, draws = {}, [], {}
     for number, (name, result) in enumerate(truths.items()):
-        paths[name], notes = study.run(result, pasts[name], rules, f"truth-{number + 1}", options)
+        paths[name], draws[name], notes = study.run(
+            result, pasts[name], rules, f"truth-{number + 1}", options
+        )
         problems += [f"Truth {name!r}: {note}" if len(truths) > 1 else note for note in notes]
     return Evaluation(
         procedures={
@@ -129,6 +137,7 @@ def evaluate(
         assumptions=errors | {"seed": int(seed)},
         _notes=tuple(problems),
         _paths=paths,
+        _draws=min(draws.values()),
     )
 
 
@@ -164,8 +173,8 @@ class _Study:
 
     def run(
         self, result: Result, past: Past, rules: Mapping[str, Procedure], label: str, options: Execution
-    ) -> tuple[Columns, list[str]]:
-        """Each series by procedure, replicate and year, and what to know about them."""
+    ) -> tuple[Columns, int, list[str]]:
+        """Each series by procedure, replicate and year, the number of distinct draws, and what to know."""
         batches, notes = _batches(rules, past)
         futures, numbers = Futures.of(result, self.replicates, self.seed), np.arange(self.replicates)
         surveys = _surveys(cast(Assessment, result.model), futures.params)
@@ -194,7 +203,27 @@ class _Study:
         if len(futures) < self.replicates:
             notes.append(f"The posterior has only {len(futures):,} draws, so replicates share them.")
         kept = {name: values for name, values in paths.items() if name not in [f"index[{x}]" for x in ended]}
-        return kept, [*inherited_problems(result, "A truth"), *futures.problems(), *notes]
+        notes += _made_yearly(result, past.stock)
+        return kept, len(futures), [*inherited_problems(result, "A truth"), *futures.problems(), *notes]
+
+
+def _made_yearly(result: Result, stock: Stock) -> list[str]:
+    """Where the past that procedures see by calendar year is not what a continuous-time truth was given."""
+    if not isinstance(model := result.model, InContinuousTime):
+        return []
+    notes = []
+    if ahead := model.years_ahead():
+        notes.append(
+            f"An index runs ahead of the catches, so management starts in {stock.years[-1] + 1}. Procedures "
+            f"take the truth's predicted catch of {listed(map(str, stock.years[-ahead:]))} as reported."
+        )
+    given = result.observations()["source"].isin(stock.surveys).sum()
+    if unseen := given - np.isfinite(stock.index).sum():
+        notes.append(
+            f"Procedures see only each survey's last value of each year up to {stock.years[-1]}, "
+            f"which leaves out {unseen} of the {given} index values."
+        )
+    return notes
 
 
 def _batches(rules: Mapping[str, Procedure], past: Past) -> tuple[list[tuple[list[str], Adviser]], list[str]]:

@@ -23,7 +23,7 @@ _MEANINGS = {
     "catch": "The mean yearly catch, reported or not",
     "variability": "The mean change in catch from year to year, over the mean catch",
     "B_Bmsy": "The median of B/Bmsy at the end",
-    "rebuilt": "The probability of having been above Bmsy by the end",
+    "rebuilt": "The probability of having been above Bmsy at any time, even if only at the start",
     "years_to_rebuild": "The median wait until then",
     "failed": "The share of advice that was not found, so that the last limit stayed",
 }

@@ -60,6 +60,7 @@ def test_with_no_errors_and_the_true_model_a_refit_is_the_projection(rule, lag):
     assert evaluation.summary().at["it", "failed"] == 0
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("lag", "rule", "z"), [(1, "ices", -0.38532047), (2, STICK, 0)])
 def test_a_slow_loop_of_plain_fits_gives_the_same_limits(lag, rule, z):
     """The slow loop has its own stock and tables. It borrows only the errors, from a run with no fishing."""
@@ -179,6 +180,11 @@ def test_advice_that_fails_leaves_the_last_limit_and_is_counted():
     assert "found no advice 800 times in 1,600" in evaluation.problems[-1]
 
 
+def test_the_settings_of_your_own_rule_may_have_any_name_and_size():
+    rule = fj.procedures.custom(lambda data, buffer, percentile: buffer, buffer=500, percentile=0)
+    assert rule.settings["buffer"] == 500
+
+
 def test_a_grid_may_vary_the_years_between_advice():
     rules = fj.procedures.custom(lambda data: data.year - 2020).grid(every=[1, 3])
     evaluation = fj.evaluate(stock.posterior(), rules, YEARS, REPLICATES)
@@ -221,6 +227,10 @@ def test_threads_and_checkpoints_change_nothing(tmp_path):
         (lambda: run(fj.procedures.assess(depletion=0.5)), "depletion"),
         (lambda: run(lambda data: 1.0 if data.last_limit > 2 else 0.0), "cannot use `if`"),
         (lambda: run(lambda data: data.catch), "must return one number"),
+        (lambda: run(fj.procedures.constant(1), surveys=[], index_sd=0.3), "No survey goes on"),
+        (lambda: fj.procedures.custom(spy, prat=1), "missing a required argument: 'part'"),
+        (lambda: fj.procedures.assess("fox", shape="pella"), "first argument"),
+        (lambda: fj.procedures.rb().grid(), "needs a list of values"),
         (lambda: fj.procedures.assess().grid(trigger=[0.2]), "above its trigger"),
         (lambda: fj.procedures.assess().grid(taget=[1]), "Did you mean 'target'"),
         (lambda: fj.evaluate(stock.posterior(), [fj.procedures.rb()]), "by name"),

@@ -1,3 +1,5 @@
+import dataclasses
+
 import numpy as np
 import pytest
 import simulated_stock as stock
@@ -27,10 +29,13 @@ def test_the_statistics_of_a_case_worked_by_hand():
     assert list(evaluation.risk().loc["it"]) == [0.75, 0.25, 0.5, 0.25]
     late = evaluation.summary(years=(2002, 2002), limit=0.6).loc["it"]
     assert (late["risk"], late["catch"]) == (0.5, 19 / 4)
-    with pytest.raises(fj.InputError, match="from 2000 to 2002"):
-        evaluation.summary(years=(2001, 2003))
+    assert np.isnan(late["variability"])
+    for years, message in [((2001, 2003), "from 2000 to 2002"), ((2000, 2001.5), "whole number")]:
+        with pytest.raises(fj.InputError, match=message):
+            evaluation.summary(years=years)
 
 
+@pytest.mark.long
 def test_monte_carlo_errors_are_the_spread_between_studies():
     rng, tables = np.random.default_rng(0), []
     for _ in range(300):
@@ -41,6 +46,17 @@ def test_monte_carlo_errors_are_the_spread_between_studies():
     for name in ("risk", "risk_mean", "risk_ever", "green", "catch", "variability", "B_Bmsy", "rebuilt"):
         values, errors = np.array([table.loc["it", [name, f"{name}_se"]] for table in tables]).T
         assert errors.mean() == pytest.approx(values.std(), rel=0.15), name
+
+
+def test_using_a_posteriors_draws_again_does_not_shrink_the_errors():
+    """Nothing else is random under a constant catch, so the second use of a draw adds nothing."""
+    draws = {name: values[:, :200] for name, values in stock.posterior().draws.items()}
+    truth, rules = dataclasses.replace(stock.posterior(), draws=draws), {"it": fj.procedures.constant(130)}
+    twice = fj.evaluate(truth, rules, 8, 400, limit=0.8)
+    once = evaluation_of(truth=[twice.draws(name, "it")[:200] for name in ("B_Bmsy", "catch")])
+    errors = ["risk_se", "risk_mean_se", "B_Bmsy_se"]
+    assert (once.summary(limit=0.8)[errors] > 0).all(axis=None)
+    np.testing.assert_allclose(twice.summary()[errors], once.summary(limit=0.8)[errors])
 
 
 def test_the_best_of_a_grid_is_the_largest_catch_that_the_projection_finds_safe():
