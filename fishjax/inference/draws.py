@@ -52,7 +52,7 @@ def in_tiles(function: Any, inputs: Any) -> Any:
     count = len(jax.tree.leaves(inputs)[0])
     rows = np.minimum(np.arange(-(-count // _TILE) * _TILE), count - 1).reshape(-1, _TILE)
     outputs = jax.lax.map(jax.vmap(function), jax.tree.map(lambda x: x[rows], inputs))
-    return jax.tree.map(lambda x: x.reshape(-1, *x.shape[2:])[:count], outputs)
+    return jax.tree.map(lambda x: x.reshape(rows.size, *x.shape[2:])[:count], outputs)
 
 
 def statistics(draws: Float[np.ndarray, "draw ..."]) -> list[np.ndarray]:

@@ -10,6 +10,8 @@ import saved_results
 import simulated_stock as stock
 
 import fishjax as fj
+from fishjax.analysis.evaluation.study import _made_yearly
+from fishjax.inference.draws import in_tiles
 
 YEARS, REPLICATES = 8, 400
 STICK = {"target": 0.9, "trigger": 1.6, "limit": 0.2}
@@ -200,6 +202,24 @@ def test_a_refit_that_does_not_converge_is_counted_where_a_plain_fit_fails():
     evaluation = run(fj.procedures.assess(every=YEARS), rising)
     assert (series(evaluation, "limit") == stock.CATCH[-1]).all()
     assert evaluation.summary().at["it", "failed"] == 1
+
+
+def test_the_draws_of_a_truth_may_have_no_surveys():
+    assert in_tiles(lambda draw: draw * jnp.zeros(0), np.ones(3)).shape == (3, 0)
+
+
+@pytest.mark.long
+def test_what_a_continuous_past_gains_and_loses_by_calendar_year_is_said():
+    catch = pd.DataFrame({"kind": "catch", "time": saved_results.YEARS, "value": saved_results.CATCH})
+    times, values = [*saved_results.YEARS, 2016, 2016.5], [*saved_results.index(), 4.7, 4.8]
+    index = pd.DataFrame({"kind": "index", "survey": "a", "time": times, "value": values})
+    data = fj.read_stock(pd.concat([catch, index]), continuous=True)
+    usual = fj.load(saved_results.FOLDER / "continuous.nc")
+    ahead = dataclasses.replace(usual, model=fj.ContinuousProduction(data, "schaefer", steps_per_year=2))
+    none, (gained, lost) = (_made_yearly(fit, fit.model.past(dict(fit.params))) for fit in (usual, ahead))
+    assert not none
+    assert "predicted catch of 2016" in gained
+    assert "1 of the 18" in lost
 
 
 def test_threads_and_checkpoints_change_nothing(tmp_path):
