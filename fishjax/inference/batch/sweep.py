@@ -192,7 +192,7 @@ def _by_method(
     if method == "mle" and own.get("starts") is None and has(problem.model, HasStandardChecks):
         usual = {name: np.asarray(each.start) for name, each in parameters_of(problem.model).items()}
         quick = _starting_at(job, fit(problem.model).params)
-        return _with_retries(quick, _starting_at(job, usual).part, label, options)
+        return _with_retries(quick, {"retries": _starting_at(job, usual).part}, label, options)
     if method == "mle":
         return execute(mle_job(job, problem, own.get("starts")), label, **options)
     if method == "nuts":
