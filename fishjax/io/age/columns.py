@@ -11,6 +11,7 @@ from fishjax.errors import InputError
 from fishjax.io.sheets import headers
 from fishjax.io.sheets.table import Table
 from fishjax.io.stock.catch_columns import catch_columns
+from fishjax.io.stock.index_points import read_cv
 from fishjax.io.stock.lookalikes import CODES, CONSTANT, COUNTER, TIMES, holds_labels, pattern_of
 from fishjax.io.wording import column_option, listed, quoted
 
@@ -81,6 +82,8 @@ def index_errors(table: Table, value: ByRow, survey: Shaped[np.ndarray, " row"])
     if column is None:
         return None, np.full(len(table), np.nan)
     error = table.numbers(column, missing=True, above=0)
+    if {"%", "percent", "pct"} & set(headers.words(column)):
+        return column, read_cv(table, column)
     for name in () if table.has("cv") else dict.fromkeys(survey[~np.isnan(error)]):
         own = survey == name
         as_log, as_plain = (np.nanmedian(each[own]) for each in (error, error / value))

@@ -20,6 +20,8 @@ from fishjax.io.frozen_arrays import read_only
 from fishjax.io.limits import MAX_SURVEYS, require_within
 from fishjax.io.sheets import headers
 from fishjax.io.sheets.table import FileOptions, Source, Table, read_table, require_mapped
+from fishjax.io.sheets.units import amount_unit
+from fishjax.io.stock.oddities import note_wild_values
 from fishjax.io.wording import listed, quoted
 
 _AT_AGE = ("M", "length", "cv_length", "weight", "maturity", "pupping_fraction", "pups", "selectivity")
@@ -38,7 +40,6 @@ COLUMNS = {
 }
 _TONNES = {"t": 1.0, "tonnes": 1.0, "kg": 1e-3, "kt": 1e3}
 _THOUSANDS = {"fish": 1e-3, "thousand_fish": 1.0, "million_fish": 1e3}
-_KILOGRAMS = {"kg": 1.0, "g": 1e-3, "t": 1e3}
 
 
 def read_age(
@@ -133,9 +134,7 @@ def _catch(table: Table) -> Catch:
     alone = (np.bincount(position)[position] == 1) & (len(set(year)) > 2)
     table.warn(alone, "this is the only row of its fleet. Is its name misspelt?")
     require_within(len(fleets), MAX_SURVEYS, "fleets", table.name)
-    factors, in_header = _TONNES | _THOUSANDS, headers.unit_of(" ".join(chosen), _TONNES)
-    unit = _words(table, "unit", list(factors), in_header or "t")
-    counted = np.isin(unit, list(_THOUSANDS))
+    factor, counted, stated = _catch_units(table, chosen[0])
     in_numbers = counted[np.unique(position, return_index=True)[1]]
     problem = "mixes weight and numbers in one fleet. Split it into two fleets that share a selectivity."
     table.refuse(counted != in_numbers[position], problem, "unit")
@@ -143,11 +142,29 @@ def _catch(table: Table) -> Catch:
     if len(absent := np.setdiff1d(years, year)):
         table.note(f"{table.name} has no row for {listed(absent)}. That is read as no catch.")
     by_year = np.zeros((len(years), len(fleets)))
-    by_year[year - years[0], position] = amount * [factors[each] for each in unit]
-    stated = table.has("unit") or in_header is not None
+    by_year[year - years[0], position] = amount * factor
     return Catch(
         years=years, fleets=tuple(fleets), amount=by_year, in_numbers=in_numbers, units_stated=stated
     )
+
+
+def _catch_units(table: Table, header: str) -> tuple[np.ndarray, np.ndarray, bool]:
+    """Each row's factor to tonnes or thousands of fish, whether it is of fish, and whether that was said."""
+    stated = amount_unit(header)
+    size, is_count = stated or (1.0, False)
+    in_header = size / 1e3 if is_count else size
+    if table.has("unit"):
+        factors = _TONNES | _THOUSANDS
+        unit = _words(table, "unit", list(factors), "t")
+        factor, counted = np.array([factors[each] for each in unit]), np.isin(unit, list(_THOUSANDS))
+        differs = ~np.isclose(factor, in_header) | (counted != is_count)
+        table.refuse(differs & bool(stated), f"disagrees with the header {quoted(header)}. Keep one.", "unit")
+        return factor, counted, True
+    if np.isnan(size):
+        raise InputError(f"{table.name}: is {quoted(header)} a weight or a number? Give a column 'unit'.")
+    if is_count:
+        table.note(f"{table.name}: {quoted(header)} was read as numbers of fish. If not, give a 'unit'.")
+    return np.full(len(table), in_header), np.full(len(table), is_count), bool(stated)
 
 
 def _words(table: Table, column: str, known: list[str], default: str) -> np.ndarray:
@@ -168,13 +185,21 @@ def _index(table: Table, dims: Dimensions) -> IndexRows:
     year, position = dims.year(table), pd.factorize(survey)[0]
     value = table.numbers(column, above=0)
     table.require_unique(year=year, survey=survey)
+    for name in dict.fromkeys(survey):
+        note_wild_values(table.select(survey == name), table.header(column), small_too=True)
     require_within(position.max() + 1, MAX_SURVEYS, "surveys", table.name)
     first = np.unique(position, return_index=True)[1][position]
     errors, cv = columns.index_errors(table, value, survey)
     problem = "does not match the survey's first row. Give a survey a cv in every year or in none."
     table.refuse(np.isnan(cv) != np.isnan(cv[first]), problem, errors)
     table.warn(cv > 2, "a cv above 2 gives its value almost no weight. Is it a percentage?")
-    in_numbers = _words(table, "unit", ["biomass", "numbers"], "biomass") == "numbers"
+    header = table.header(column)
+    _, is_count = amount_unit(header) or (1.0, False)
+    if is_count and not table.has("unit"):
+        table.note(f"{table.name}: {quoted(header)} was read as an index of numbers. If not, give a 'unit'.")
+    in_numbers = (
+        _words(table, "unit", ["biomass", "numbers"], "numbers" if is_count else "biomass") == "numbers"
+    )
     table.refuse(in_numbers != in_numbers[first], "differs within a survey. Split the survey in two.", "unit")
     vessel = table.text("vessel", missing=True) if table.has("vessel") else np.full(len(table), "", object)
     problem = "does not match the survey's first row. Name a survey's vessel in every year or in none."
@@ -200,7 +225,8 @@ def _at_age(table: Table, dims: Dimensions) -> dict[str, np.ndarray]:
         if np.isnan(values).all():
             continue
         if name == "weight":
-            values = values * _KILOGRAMS[headers.unit_of(table.header(name), _KILOGRAMS) or "kg"]
+            tonnes, is_count = amount_unit(table.header(name)) or (np.nan, False)
+            values = values if is_count or np.isnan(tonnes) else values * (1e3 * tonnes)
         schedules[name] = read_only(dims.by_sex(table, values, dims.ages.shape, dims.age(table)))
     if "selectivity" in schedules:
         _require_whole_curve(table, dims, schedules["selectivity"], "selectivity")

@@ -1,6 +1,8 @@
-"""The units of time and length that headers state."""
+"""The units of time, length and amount that tables state."""
 
 import re
+
+import numpy as np
 
 from fishjax.errors import InputError
 from fishjax.io.sheets.headers import BRACKETS, MILLIMETRES, PER_YEAR, UNITS, key, unit_of, words
@@ -18,6 +20,48 @@ _TIMES = {
 }
 _NO_UNIT = {"", "t", "dt", "deltat", "tal", "t2t1", "decimal"}
 _FACTORS = {"half", "7", "10", "12", "30", "52", "100", "365", "1000"}
+_TONNES = {
+    **dict.fromkeys(["t", "mt", "ton", "tons", "tonne", "tonnes"], 1.0),
+    **dict.fromkeys(["kg", "kgs", "kilos", "kilograms"], 1e-3),
+    **dict.fromkeys(["g", "gr", "gram", "grams"], 1e-6),
+    **dict.fromkeys(["lb", "lbs", "pounds"], 0.45359237e-3),
+    "kt": 1e3,
+}
+_AREA = re.compile(r"\b\d{1,2}\.?[a-k]\b")  # ICES's 7.g is no weight
+_COUNTS = {"n", "no", "nos", "number", "numbers", "fish", "ind", "individuals", "pieces"}
+_MULTIPLES = {
+    **dict.fromkeys(["000", "000s", "1000", "1000s", "x1000", "thousand", "thousands"], 1e3),
+    **dict.fromkeys(["million", "millions"], 1e6),
+}
+
+
+def amount_unit(text: str) -> tuple[float, bool] | None:
+    """A stated unit as so many tonnes or fish, and whether it is fish. NaN for a multiple of nothing."""
+    amount = re.split(r"/|\bper\b", _AREA.sub(" ", text))[0]
+    parts = words(re.sub(r"(?<=000)(?=[a-rt-z])", " ", amount))
+    multiple = next((_MULTIPLES[word] for word in parts if word in _MULTIPLES), 1.0)
+    if weights := [_TONNES[word] for word in parts if word in _TONNES]:
+        return multiple * weights[-1], False
+    named = set(words(re.split(r"[(\[]", amount)[-1])) - {*_MULTIPLES, "in", "of"}
+    if named and named <= _COUNTS:  # but not "(no discards)"
+        return multiple, True
+    return None if multiple == 1 else (np.nan, False)
+
+
+def require_one_unit(table: Table, what: str) -> None:
+    """Refuse a column of units that changes along one series. It may also name, say, management units."""
+    for header in (each for each in table.headers if key(each) in ("unit", "units", "lengthunit")):
+        labels = table.text(header, missing=True)
+        sizes = {each: _size_of(each) for each in dict.fromkeys(labels)}
+        if known := [size for size in sizes.values() if size]:
+            problem = f"is not the unit of the rows before it. Convert {what} to one unit."
+            table.refuse(np.array([sizes[each] not in (None, known[0]) for each in labels]), problem, header)
+
+
+def _size_of(unit: str) -> str | None:
+    length = length_unit(unit)
+    size = amount_unit(unit) or (length and MILLIMETRES[length])
+    return str(size) if size else None
 
 
 def per_year(table: Table, name: str) -> float:

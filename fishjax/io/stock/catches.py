@@ -9,7 +9,9 @@ from fishjax.errors import InputError
 from fishjax.io.sheets import headers
 from fishjax.io.sheets.statistic_rows import names_total
 from fishjax.io.sheets.table import Table
+from fishjax.io.sheets.units import require_one_unit
 from fishjax.io.stock.index_names import says_index
+from fishjax.io.stock.oddities import note_wild_values
 from fishjax.io.stock.surveys import survey_column
 from fishjax.io.stock.timing import CONTINUOUS_TAKES, whole_years
 from fishjax.io.wording import column_option, listed, option, quoted
@@ -77,6 +79,10 @@ def _years(table: Table) -> np.ndarray:
 
 def sum_of_columns(table: Table, columns: list[str]) -> np.ndarray:
     amounts = np.array([table.numbers(header, missing=True) for header in columns])
+    if survey_column(table) is None and len(set(times := table.times())) == len(times):
+        require_one_unit(table, "the catches")
+        for header in columns:
+            note_wild_values(table, header, small_too=False)
     lacking = np.isnan(amounts).all(axis=0)
     total = np.where(lacking, np.nan, np.nansum(amounts, axis=0))
     for header, values in zip(columns, amounts, strict=True):

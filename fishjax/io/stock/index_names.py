@@ -20,6 +20,8 @@ _LAST = {"low", "high", "sem", "dev", "sst", "temp", "temperature", "salinity"}
 _ALONE = {
     *("min", "max", "minimum", "maximum", "std", "sigma", "rse", "sets", "trips", "hooks", "vessels"),
     *("depth", "nao", "amo", "pdo", "enso", "samplesize"),
+    *("fbar", "ffmsy", "fishingmortality", "harvestrate", "exploitationrate", "price"),
+    *("meanlength", "meanweight", "meanage", "lat", "latitude", "lon", "longitude"),
     *(
         "time",
         "date",
@@ -72,6 +74,8 @@ def says_otherwise(header: str) -> bool:
 def is_doubtful(header: str, others: list[str]) -> bool:
     """Whether a header may be a logarithm, or a statistic of one of the other indices."""
     words = _name(header)
+    if words == ["f"] and ["m"] not in map(_name, others):  # fishing mortality, unless it is females
+        return True
     if len(others) > 2 and words in (["total"], ["sum"], ["mean"], ["average"], ["combined"]):
         return True
     if {"log", "log10"} & set(words) or ("ln" in words and says_index(header)):

@@ -8,6 +8,8 @@ import pandas as pd
 from fishjax.errors import InputError
 from fishjax.io.sheets import headers
 from fishjax.io.sheets.table import Table
+from fishjax.io.sheets.units import require_one_unit
+from fishjax.io.stock.oddities import note_wild_values
 from fishjax.io.stock.surveys import Survey
 from fishjax.io.stock.timing import CONTINUOUS_TAKES, whole_years
 from fishjax.io.wording import drop_option, listed, option, quoted
@@ -28,6 +30,8 @@ def usable_points(name: str, survey: Survey, catch_years: np.ndarray | None, *, 
         way_out = f"Empty the cell, or leave zeros out with {option('drop_zeros=True', '--drop-zeros')}."
         table.refuse(values == 0, f"is a zero index, which has no logarithm. {way_out}", survey.index)
     table = _without(table, values == 0, f"{called}, where it is zero")
+    require_one_unit(table, called)
+    note_wild_values(table, survey.index, small_too=True)
 
     if catch_years is None:
         table.require_unique(survey=np.full(len(table), name), time=table.times())
@@ -68,9 +72,9 @@ def cvs(name: str, survey: Survey, errors: Survey | None, fill: float | None) ->
     if errors:
         table = errors.table.select(np.isin(whole_years(errors.table), years))
         table.require_unique(year=whole_years(table))
-        cv = pd.Series(_read_cv(table, errors.index), whole_years(table)).reindex(years).to_numpy()
+        cv = pd.Series(read_cv(table, errors.index), whole_years(table)).reindex(years).to_numpy()
     elif survey.cv:
-        cv = _read_cv(survey.table, survey.cv)
+        cv = read_cv(survey.table, survey.cv)
     lacking = np.isnan(cv)
     if fill is not None:
         survey.table.warn(lacking, f"{quoted(name)} was given the CV {fill:g}.")
@@ -82,7 +86,7 @@ def cvs(name: str, survey: Survey, errors: Survey | None, fill: float | None) ->
     return cv, False
 
 
-def _read_cv(table: Table, header: str) -> np.ndarray:
+def read_cv(table: Table, header: str) -> np.ndarray:
     cv = table.numbers(header, missing=True)
     table.refuse(cv <= 0, "is a CV, so it must be above 0. Correct it, or empty the cell.", header)
     headed_percent = {"%", "percent", "pct"} & set(headers.words(header))

@@ -10,7 +10,7 @@ import numpy as np
 from fishjax.errors import InputError, require_known
 from fishjax.io.sheets.layout import as_text, clean
 from fishjax.io.sheets.table import FileOptions, Source, Table, read_table, require_mapped
-from fishjax.io.stock import intervals
+from fishjax.io.stock import intervals, oddities
 from fishjax.io.stock.catch_columns import catch_columns, stated_unit
 from fishjax.io.stock.catches import YEARS_OPTION
 from fishjax.io.stock.errors_table import find_errors
@@ -226,6 +226,7 @@ def _stock(tables: dict[str, Table], choices: _Choices) -> Stock:
             indices[name] = intervals.index_series(name, survey, own_cv, continuous=choices.continuous)
     timed = Timed(removals, indices, intervals.why_not_yearly(catches, indices))
     notes = dict.fromkeys([*(note for each in tables.values() for note in each.notes), *timed.yearly_notes()])
+    notes |= dict.fromkeys(oddities.copies(catches.catch, dict(zip(indices, index, strict=False))))
     return Stock(
         years=years,
         catch=catches.catch,

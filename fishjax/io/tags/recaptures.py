@@ -15,12 +15,14 @@ from fishjax.io.frozen_arrays import Record, read_only
 from fishjax.io.sheets import headers
 from fishjax.io.sheets.labels import unify
 from fishjax.io.sheets.table import FileOptions, Source, Table, read_table, require_mapped
-from fishjax.io.sheets.units import length_unit, per_year
+from fishjax.io.sheets.units import length_unit, per_year, require_one_unit
 from fishjax.io.wording import named_rows, quoted
 
 _MEASURES = ("release_length", "recapture_length", "years_at_liberty")
 _DATES = ("release_date", "recapture_date")
 _TIMES = ("release_time", "recapture_time")
+_KINDS = {"fl", "tl", "sl", "pcl"}  # fork, total, standard and precaudal length
+_TAG = {"tag", "tagid", "tagno", "tagnumber", "id", "fishid"}
 _YEAR = np.timedelta64(round(365.25 * 24), "h")
 
 
@@ -105,7 +107,9 @@ def read_tags(source: Source, **options: Unpack[FileOptions]) -> Tags:
         raise InputError(f"{table.name} has no fish with both lengths and a time at liberty. Fill them in.")
     table.warn(~complete, "left out, because a length or the time at liberty is missing.")
     table, release, recapture = table.select(complete), release[complete], recapture[complete]
+    require_one_unit(table, "the lengths")
     _warn_of_mixed_units(table, release, recapture)
+    _warn_of_repeats(table, release, recapture)
     if len(release) >= 8 and (recapture < release).mean() > 0.75:
         first, second = (quoted(table.header(name)) for name in _MEASURES[:2])
         table.note(f"{table.name}: most fish shrank from {first} to {second}. Are the two columns swapped?")
@@ -145,6 +149,9 @@ def _lengths(table: Table) -> tuple[np.ndarray, np.ndarray, str | None]:
     if first and second and headers.MILLIMETRES[first] != headers.MILLIMETRES[second]:
         table.note(f"{table.name}: lengths at recapture were converted from {second} to {first}.")
         recapture = recapture * headers.MILLIMETRES[second] / headers.MILLIMETRES[first]
+    kinds = [_KINDS.intersection(headers.words(table.header(name).rstrip("12"))) for name in _MEASURES[:2]]
+    if all(kinds) and kinds[0] != kinds[1]:
+        table.note(f"{table.name}: the two lengths are measured differently, which is fitted as growth.")
     return release, recapture, first or second
 
 
@@ -205,6 +212,17 @@ def _warn_of_mixed_units(table: Table, release: np.ndarray, recapture: np.ndarra
         large = np.maximum(release, recapture) > sizes[steps.argmax()]
         odd |= large if large.mean() <= 0.5 else ~large
     table.warn(odd, "these lengths are far from the others, as if mm and cm were mixed. Check their units.")
+
+
+def _warn_of_repeats(table: Table, release: np.ndarray, recapture: np.ndarray) -> None:
+    """Two fish may well have the same lengths, but not the same tag too."""
+    for header in (each for each in table.headers if headers.key(each) in _TAG):
+        tag = table.text(header, missing=True)
+        again = pd.DataFrame({"tag": tag, "release": release, "recapture": recapture}).duplicated()
+        table.warn(
+            again.to_numpy() & (tag != ""),
+            f"{quoted(header)} and both lengths repeat an earlier row, so the fish counts twice.",
+        )
 
 
 def _labels(table: Table) -> dict[str, np.ndarray]:

@@ -10,7 +10,7 @@ from jaxtyping import Float, Int
 from fishjax.io.frozen_arrays import Record
 from fishjax.io.sheets.table import FileOptions, Source, Table, read_table, require_mapped
 from fishjax.io.tags.recaptures import years_at_liberty
-from fishjax.io.wording import column_option
+from fishjax.io.wording import column_option, listed, quoted
 
 _MEASURES = ("released", "recaptures", "years_at_liberty", "effort")
 
@@ -76,6 +76,8 @@ def read_returns(source: Source, **options: Unpack[FileOptions]) -> Returns:
         "takes the recaptures above the releases. Give each period's own count, not a running total.",
         "recaptures",
     )
+    if effort is None:
+        _note_uneven_periods(table, names, years)
     experiment, experiments = pd.factorize(names)
     return Returns(
         experiments=tuple(experiments),
@@ -87,6 +89,21 @@ def read_returns(source: Source, **options: Unpack[FileOptions]) -> Returns:
         rows=table.rows,
         notes=tuple(table.notes),
     )
+
+
+def _note_uneven_periods(table: Table, names: np.ndarray, years: np.ndarray) -> None:
+    """A first period is often short, but that moves the first step by less than half."""
+    uneven = [
+        quoted(name)
+        for name, times in pd.Series(years).groupby(names, sort=False)
+        if len(steps := np.diff(np.sort(times))) and steps.max() > 1.9 * steps.min()
+    ]
+    if uneven:
+        table.note(
+            f"{table.name}: the times of experiment {listed(uneven)} are unevenly spaced, which can bias Z "
+            "low. Give a period with no returns a row with 0. If periods differ in length, give that as "
+            "'effort'."
+        )
 
 
 def _note_unread(table: Table) -> None:

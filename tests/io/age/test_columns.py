@@ -114,3 +114,35 @@ def test_a_plus_group_must_come_last():
 def test_a_fleet_of_one_row_is_queried():
     catch = CATCH.assign(fleet=CATCH["fleet"].mask(CATCH["year"] == 2000, "<b>trawl</b>"))
     assert "only row of its fleet" in read(catch=catch)[1]
+
+
+@pytest.mark.parametrize(
+    ("header", "factor", "in_numbers"),
+    [
+        ("Catch ('000 t)", 1e3, False),
+        ("catch (lb)", 4.5359237e-4, False),
+        ("catch (numbers)", 1e-3, True),
+        ("Catch (thousand fish)", 1, True),
+    ],
+)
+def test_a_header_gives_the_unit_of_the_catch(header, factor, in_numbers):
+    renamed = CATCH.rename(columns={"catch": header})
+    catch = read(catch=renamed.drop(columns="unit"))[0].catch
+    assert_allclose(catch.amount[:, 0], factor * CATCH["catch"])
+    assert list(catch.in_numbers) == [in_numbers]
+    with pytest.raises(fj.InputError, match="disagrees with the header"):
+        read(catch=renamed)
+
+
+@pytest.mark.parametrize("header", ["Catch (27.7.g)", "catch (no discards)"])
+def test_other_words_in_a_header_are_no_unit(header):
+    catch = read(catch=CATCH.rename(columns={"catch": header}))[0].catch
+    assert_allclose(catch.amount[:, 0], CATCH["catch"])
+
+
+def test_headers_give_the_units_of_an_index_its_cv_and_weight():
+    index = INDEX.drop(columns="unit").assign(cv=15).rename(columns={"value": "value (n/h)", "cv": "CV (%)"})
+    data, notes = read(index=index, at_age=TABLES["at_age"].rename(columns={"weight": "weight (grams)"}))
+    assert data.index.in_numbers.all() and "index of numbers" in notes
+    assert_allclose(data.index.cv, 0.15)
+    assert_allclose(data.at_age["weight"][0], TABLES["at_age"]["weight"] / 1000)
