@@ -7,6 +7,7 @@ analysis asks for one with `require`. Methods must be pure JAX, except those mar
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field
 from typing import Any, ClassVar, Self
 
 import equinox as eqx
@@ -28,6 +29,13 @@ class Observations(eqx.Module):
     log_likelihood: Float[Array, " observation"]
     used: Bool[Array, " observation"]
     year: Int[Array, " observation"] | None = None
+
+
+@dataclass(frozen=True)
+class ReaderNotes:
+    """What was said on reading a model's data, for its report. It never tells two programs apart."""
+
+    sentences: tuple[str, ...] = field(default=(), repr=False, compare=False)
 
 
 class Simulates(eqx.Module):
@@ -152,6 +160,10 @@ class ExplainsItself(eqx.Module):
     def notes(self, result: Any) -> list[str]:
         """On the host: remarks on a `Fit` or `Posterior` that join its `problems` without failing it."""
         return []
+
+    def batch_notes(self, runs: Any) -> Mapping[str, Any]:
+        """On the host: remarks on a sweep's `Runs`, each with whether it holds, for all runs or for each."""
+        return {}
 
     def variation_notes(self, name: str, numbers: ArrayLike) -> list[str]:
         """On the host: remarks on how one run's numbers for a variation of the data are understood."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
@@ -14,7 +14,7 @@ from jaxtyping import Array, Float, PRNGKeyArray
 
 from fishjax.contract.model import Params
 from fishjax.contract.posed_model import Problem
-from fishjax.contract.results import COLUMNS, Batch
+from fishjax.contract.results import COLUMNS, Batch, Result
 from fishjax.runtime.tiles import Columns
 
 
@@ -32,6 +32,26 @@ class Run(eqx.Module):
         if self.simulate_at is not None:
             model = model.simulate(jax.random.fold_in(key, 1), self.simulate_at)
         return replace(self.base, model=model)
+
+
+class Runs(NamedTuple):
+    """What a model may remark on in a sweep: by quantity, an array over the runs."""
+
+    method: str
+    value: Columns
+    se: Columns
+    lower: Columns
+    upper: Columns
+
+    @classmethod
+    def of(cls, method: str, columns: Columns, rows: slice = slice(None)) -> Runs:
+        groups = (group_of(columns, f"{statistic}:") for statistic in COLUMNS)
+        return cls(method, *({name: x[rows] for name, x in group.items()} for group in groups))
+
+    @classmethod
+    def of_one(cls, result: Result) -> Runs:
+        table = result.summary()
+        return cls.of(result.method, summary_columns(list(table.index), table.to_numpy().T[:, None]))
 
 
 def summary_columns(names: Sequence[str], statistics: Sequence[Float[Any, "run quantity"]]) -> Columns:

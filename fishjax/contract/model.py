@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import abc
 from collections import OrderedDict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar, Literal
 
 import equinox as eqx
@@ -63,6 +63,8 @@ class Model(Simulates, HasObservations, HasRandomEffects, HasClosedForms, Guides
 
     positive: ClassVar[frozenset[str]] = frozenset()
     """Derived quantities and series whose intervals are taken on the log scale."""
+    possible_values: ClassVar[Mapping[str, tuple[float, float]]] = {}
+    """The possible values of quantities and series such as shares. A fit's intervals are cut off there."""
     priors_on_logs: ClassVar[bool] = False
     """Every prior is a density of the log of its quantity, also where `fit` seeks a mode."""
 

@@ -240,6 +240,9 @@ def _dynamic(catches: pd.DataFrame, northern: Equilibrium) -> Section:
             "Here the stock is projected through the northern catches of 1957-61, and fitted to the catch "
             "per effort of those years. The catches of 1962-63 are not printed. Five years cannot show how "
             "far the stock was already fished down in 1957, and MSY depends on that.",
+            "Once r, K and catchability are fitted, five values leave two degrees of freedom for the "
+            "scatter. An interval over many powers of ten means that these data set no useful limit on MSY. "
+            "So the estimates below neither confirm nor refute Aasen's.",
             *(
                 f"{label}: {'' if fit.converged else 'no optimum. '}{' '.join(fit.problems)}"
                 for label, fit in fits.items()

@@ -21,6 +21,7 @@ CLASSES = {
     "fit": "contract.results:Fit",
     "posterior": "contract.results:Posterior",
     "batch": "contract.results:Batch",
+    "reader-notes": "contract.abilities:ReaderNotes",
     "evaluation": "analysis.evaluation.outcomes:Evaluation",
     "prior.inverse-gamma-variance": "contract.priors:_RootInverseGamma",
     "prior.demographic": "models.demography.distribution:Demographic",

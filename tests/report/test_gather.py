@@ -3,6 +3,7 @@
 import json
 from dataclasses import replace
 
+import jax
 import pandas as pd
 import pytest
 import simulated_stock as stock
@@ -99,3 +100,14 @@ def test_the_first_screen_admits_default_priors_and_no_diagnostics():
     assert report.reservations == ["It rests on default priors for K.", "No diagnostics were run."]
     record["diagnostics"] = {}
     assert len(report.reservations) == 1
+
+
+def test_a_report_has_the_readers_notes_also_after_saving(tmp_path):
+    catch, index = stock.tables()
+    noted = fj.fit(stock.model(catch.assign(remark="checked"), index))
+    fj.save(noted, tmp_path / "fit.nc")
+    report = Report(title="", seed=None)
+    gather(report, [("plain", stock.fit()), ("noted", fj.load(tmp_path / "fit.nc"))])
+    (note,) = (each for each in report.notes if "'remark'" in each)
+    assert note.startswith("noted: ")
+    assert jax.tree.structure(noted.model) == jax.tree.structure(stock.fit().model)

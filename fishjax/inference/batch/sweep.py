@@ -13,7 +13,7 @@ from jaxtyping import Scalar
 from numpyro.distributions import Distribution
 
 from fishjax.contract.abilities import HasStandardChecks, Simulates, has, require
-from fishjax.contract.batch_run import Run, as_batch
+from fishjax.contract.batch_run import Run, Runs, as_batch
 from fishjax.contract.model import Model, Params, parameters_of
 from fishjax.contract.posed_model import Bounds, Problem, overridden, pose
 from fishjax.contract.results import Batch, Fit
@@ -92,6 +92,7 @@ def sweep(
         columns = _by_method(method, job, problem, own, f"group-{number + 1}", options)
         if method == "mle" and problem.model.priors_on_logs:
             columns["run:objective"] = columns["objective"]
+        columns = _with_remarks(method, columns, models)
         given = {"priors": design.priors, "fixed": design.fixed, "bounds": bounds or {}}
         parts.append((positions, _noted(columns, [*design.notes, *idle_settings(problem.model, given)])))
     return as_batch(method, parts, design.inputs)
@@ -217,6 +218,20 @@ def _noted(columns: Columns, sentences: Sequence[str]) -> Columns:
         return columns
     own = columns.get("note", [""] * len(columns["problem"]))
     return columns | {"note": np.array([" ".join([note, *sentences]).strip() for note in own], object)}
+
+
+def _with_remarks(method: str, columns: Columns, models: Sequence[Model]) -> Columns:
+    """Add what each run's model has to say of it."""
+    notes = np.array(columns.get("note", np.full(len(columns["problem"]), "", object)), object)
+    for number, model in enumerate(models):
+        rows = slice(None) if len(models) == 1 else slice(number, number + 1)
+        own = notes[rows]
+        for sentence, holds in model.batch_notes(Runs.of(method, columns, rows)).items():
+            if np.any(holds):
+                chosen = np.broadcast_to(holds, own.shape)
+                which, earlier = pd.factorize(own[chosen])  # so that a million runs share a few sentences
+                own[chosen] = np.array([f"{each} {sentence}".strip() for each in earlier], object)[which]
+    return columns | {"note": notes}
 
 
 def _with_retries(

@@ -16,6 +16,7 @@ from fishjax.contract.results import Fit
 from fishjax.contract.tables import sample_size, series_tables, summary_table, with_notes
 from fishjax.inference.optimise.newton import Point
 from fishjax.inference.optimise.optimum import (
+    ANY_VALUE,
     Optimum,
     Search,
     best_point,
@@ -67,7 +68,11 @@ def fit(
     (problem_found,) = estimates.verdict.sentences()
     spans = reach(estimates.n, estimates.degrees_of_freedom)
     series = {
-        name: [value, se, *interval(value, se, name in model.positive, spans)]
+        name: [
+            value,
+            se,
+            *interval(value, se, name in model.positive, spans, model.possible_values.get(name, ANY_VALUE)),
+        ]
         for name, (value, se) in found["series"].items()
     }
     remarks = [problem_found] if problem_found else estimates.verdict.remarks()[0]

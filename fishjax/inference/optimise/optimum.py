@@ -28,6 +28,7 @@ from fishjax.inference.optimise.verdict import Verdict, judge, zero_sds
 
 LARGE = 12  # parameters beyond which L-BFGS goes first
 _MOST_HESSIANS = 30  # of such a model, with BFGS between them
+ANY_VALUE = (-np.inf, np.inf)
 _Z95 = 1.959963984540054
 
 
@@ -46,6 +47,7 @@ class Estimates(eqx.Module):
 
     names: tuple[str, ...] = eqx.field(static=True)
     positive: tuple[bool, ...] = eqx.field(static=True)
+    ranges: tuple[tuple[float, float], ...] = eqx.field(static=True)
     value: Float[Array, "*run quantity"]
     se: Float[Array, "*run quantity"]
     nll: Float[Array, "*run"]
@@ -59,7 +61,8 @@ class Estimates(eqx.Module):
     def statistics(self) -> list[Any]:
         """On the host: the values, standard errors and ends of the 95% intervals."""
         spans = reach(self.n, self.degrees_of_freedom)[..., None]
-        return [self.value, self.se, *interval(self.value, self.se, self.positive, spans)]
+        ends = interval(self.value, self.se, self.positive, spans, np.transpose(self.ranges))
+        return [self.value, self.se, *ends]
 
 
 class Optimum(NamedTuple):
@@ -110,6 +113,7 @@ class Optimum(NamedTuple):
         estimates = Estimates(
             names=tuple(values),
             positive=tuple(name in logged or name.partition("[")[0] in logged for name in values),
+            ranges=tuple(model.possible_values.get(name, ANY_VALUE) for name in values),
             value=jnp.stack(list(values.values())),
             se=se,
             nll=self.point.value + space.problem.log_prior(space.free, self.params, for_mode=True),
@@ -211,11 +215,13 @@ def reach(n: Any, degrees_of_freedom: Any) -> np.ndarray:
         )
 
 
-def interval(value: Any, se: Any, positive: Any, reach: Any = _Z95) -> tuple[np.ndarray, np.ndarray]:
+def interval(
+    value: Any, se: Any, positive: Any, reach: Any = _Z95, within: Any = ANY_VALUE
+) -> tuple[np.ndarray, np.ndarray]:
     """On the host: the 95% Wald interval, on the log scale for what is positive."""
     with np.errstate(all="ignore"):
         margin = reach * se
         logged, factor = np.asarray(positive) & (value > 0), np.exp(margin / value)
-        return np.where(logged, value / factor, value - margin), np.where(
-            logged, value * factor, value + margin
-        )
+        lower = np.where(logged, value / factor, value - margin)
+        upper = np.where(logged, value * factor, value + margin)
+    return np.maximum(lower, within[0]), np.minimum(upper, within[1])

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
+from fishjax.contract.abilities import ReaderNotes
 from fishjax.contract.assessment import Assessment
 from fishjax.contract.model import Params
 from fishjax.models.age.compiled_options import Layout
@@ -35,6 +36,7 @@ class AgeArrays(Assessment):
     layout: Layout = eqx.field(static=True)
     tuning: Params | None = None
     """The bias correction, where a fit is to find it."""
+    reader_notes: ReaderNotes = eqx.field(static=True, default=ReaderNotes(), kw_only=True)
 
     @property
     def bias_correction(self) -> Float[Array, " deviate"]:

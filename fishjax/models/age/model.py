@@ -14,6 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, PRNGKeyArray, Scalar
 
+from fishjax.contract.abilities import ReaderNotes
 from fishjax.contract.assessment import Input, StatusNames
 from fishjax.contract.model import Model, Observations, Parameter, Params
 from fishjax.io.age.data import AgeData
@@ -33,6 +34,7 @@ from fishjax.models.age.processes.recruitment import bias_correction, deviates_l
 from fishjax.models.age.processes.schedules import Schedules
 
 if TYPE_CHECKING:
+    from fishjax.contract.batch_run import Runs
     from fishjax.contract.results import Result
     from fishjax.io.stock import reader
 
@@ -67,6 +69,7 @@ class AgeStructured(AgeArrays):
         data = as_read(data, AgeData, read_age)
         resolved = ResolvedSettings(data, AgeSettings.parse(settings))
         self.layout = layout = Layout.of(resolved)
+        self.reader_notes = ReaderNotes(data.notes)
         arrays = {
             "catch": data.catch.amount,
             "n_years": len(layout.years),
@@ -92,6 +95,13 @@ class AgeStructured(AgeArrays):
     @property
     def positive(self) -> frozenset[str]:  # type: ignore[override]
         return quantities.POSITIVE | frozenset(self.indices.q_names)
+
+    @property
+    def possible_values(self) -> dict[str, tuple[float, float]]:  # type: ignore[override]
+        scaled = any("height" in curve.male for curve in self.layout.curves)
+        shares = dict.fromkeys(["ages_fitted", "lengths_fitted"], (0.0, 1.0))
+        steepest = np.inf if self.layout.productivity == "survival" else 1.0
+        return shares | {"selectivity": (0.0, np.inf if scaled else 1.0), "steepness": (0.2, steepest)}
 
     @property
     def brief_stages(self) -> tuple[str, ...]:
@@ -253,6 +263,9 @@ class AgeStructured(AgeArrays):
 
     def notes(self, result: Result) -> list[str]:
         return notes.remarks(self, result)
+
+    def batch_notes(self, runs: Runs) -> dict[str, Any]:
+        return notes.of_runs(self, runs)
 
     # Influence and advice
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import equinox as eqx
 import jax
@@ -12,6 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, PRNGKeyArray, Scalar
 
+from fishjax.contract.abilities import ReaderNotes
 from fishjax.contract.assessment import Input
 from fishjax.contract.model import Model, Observations, Parameter, Params
 from fishjax.models.growth import kirkwood, verdicts
@@ -31,6 +32,9 @@ class GrowthLikelihood(Model):
     birth_length: Scalar | None
     data_notes: tuple[str, ...] = eqx.field(static=True, default=(), kw_only=True)
     """What was noticed in data that the model read or grouped itself, which its caller never sees."""
+    reader_notes: ReaderNotes = eqx.field(static=True, default=ReaderNotes(), kw_only=True)
+
+    possible_values: ClassVar[Mapping[str, tuple[float, float]]] = {"p": (0.0, 1.0)}
 
     @property
     def name(self) -> str:

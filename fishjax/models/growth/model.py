@@ -8,6 +8,8 @@ from typing import Any
 import jax
 import numpy as np
 
+from fishjax.contract.abilities import ReaderNotes
+from fishjax.contract.batch_run import Runs
 from fishjax.contract.results import Fit, Result
 from fishjax.contract.tables import with_notes
 from fishjax.errors import InputError, require_known
@@ -65,6 +67,7 @@ class Growth(GrowthLikelihood):
         require_known(model, (*SEVEN, "francis"), "growth model")
         tags = at_liberty_for(as_read(tags, Tags, read_tags), min_liberty)
         noticed: list[str] = []
+        said = [*tags.notes, *(ages.notes if isinstance(ages, AgeLengths) else ())]
         if model == "francis":
             groups = tags.groups(by) if by else {}
             if members := list(groups.values()):
@@ -87,11 +90,14 @@ class Growth(GrowthLikelihood):
             noticed += (
                 note for note in read.notes if not (isinstance(ages, AgeLengths) and note in ages.notes)
             )
-        self.data_notes = tuple(noticed)
+        self.data_notes, self.reader_notes = tuple(noticed), ReaderNotes(tuple(said))
         self.birth_length = None if birth_length is None else _checked_birth_length(birth_length, tags)
 
     def notes(self, result: Result) -> list[str]:
         return [*notes.remarks(self, result), *self.data_notes]
+
+    def batch_notes(self, runs: Runs) -> dict[str, Any]:
+        return notes.of_runs(self, runs) | dict.fromkeys(self.data_notes, True)
 
     def ways_to_free(self) -> dict[str, str]:
         ways = self.form.ways_to_free()

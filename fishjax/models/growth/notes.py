@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import itertools
+from typing import Any
 
 import numpy as np
 
+from fishjax.contract.batch_run import Runs
 from fishjax.contract.results import Fit, Result
 from fishjax.io.wording import named_rows
 from fishjax.models.growth import verdicts
@@ -40,6 +42,21 @@ def remarks(model: GrowthLikelihood, result: Result) -> list[str]:
     return [*_confounded(model, result), *(_doubtful_Linf(model, result) if result.converged else ())]
 
 
+def of_runs(model: GrowthLikelihood, runs: Runs) -> dict[str, Any]:
+    far = _FAR_BEYOND * _longest(model)
+    return {
+        f"{name} is poorly determined: growth slows little over these lengths. Use the curve only within "
+        "them.": np.isnan(value) | (np.isfinite(runs.se[name]) & ((value > far) | (runs.se[name] > value)))
+        for name, value in runs.value.items()
+        if name.startswith("Linf")
+    }
+
+
+def _longest(model: GrowthLikelihood) -> float:
+    length, increment, _ = model.tags.unpadded()
+    return np.max(length + np.maximum(increment, 0))
+
+
 def _confounded(model: GrowthLikelihood, result: Result) -> list[str]:
     _, _, years = model.tags.unpadded()
     free = [
@@ -58,9 +75,7 @@ def _confounded(model: GrowthLikelihood, result: Result) -> list[str]:
 
 
 def _doubtful_Linf(model: GrowthLikelihood, result: Result) -> list[str]:
-    length, increment, _ = model.tags.unpadded()
-    longest = np.max(length + np.maximum(increment, 0))
-    summary, found = result.summary(), []
+    longest, summary, found = _longest(model), result.summary(), []
     for name in (name for name in summary.index if name.startswith("Linf") and name not in result.fixed):
         value, se = summary.loc[name, ["value", "se"]]
         if np.isnan(value):

@@ -14,6 +14,7 @@ from jax.scipy.special import gammaln, xlogy
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray, Scalar
 from scipy.special import chdtrc, stdtrit
 
+from fishjax.contract.abilities import ReaderNotes
 from fishjax.contract.assessment import Input
 from fishjax.contract.model import Model, Observations, Parameter, Params
 from fishjax.contract.results import Fit, Result
@@ -66,6 +67,7 @@ class Mortality(Model):
     years: Float[Array, " row"]
     log_exposure: Float[Array, " row"]
     """The log of releases times effort."""
+    reader_notes: ReaderNotes = eqx.field(static=True, default=ReaderNotes(), kw_only=True)
 
     sources = ("returns",)
 
@@ -78,6 +80,7 @@ class Mortality(Model):
         if standard is not None and method != "aasen":
             raise InputError(f"A standard experiment belongs to the aasen method, not to {method}.")
         self.method, self.experiments = method, returns.experiments
+        self.reader_notes = ReaderNotes(returns.notes)
         self.standard = _standard(returns, standard) if method == "aasen" else None
 
         exposure = returns.released * (1.0 if returns.effort is None else returns.effort)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 from dataclasses import replace
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import equinox as eqx
 import jax
@@ -25,6 +25,7 @@ from fishjax.models.production.surplus_production import HIGHEST_R, LEAST_SD, Su
 from fishjax.runtime.compiling import compiled, unoptimised
 
 if TYPE_CHECKING:
+    from fishjax.contract.batch_run import Runs
     from fishjax.contract.results import Result
 
 
@@ -199,7 +200,11 @@ class Production(SurplusProduction):
         remarks = notes.no_optimum(result, data)
         if data.observed.sum(axis=1).min() <= self.longest_short_survey or (sigmas <= LEAST_SD).any():
             remarks += notes.held_sigmas(data.surveys, jax.device_get(_index_fit(self, dict(result.params))))
-        return remarks + notes.alike_cvs(data)
+        return remarks + notes.undetermined_in(result) + notes.alike_cvs(data)
+
+    def batch_notes(self, runs: Runs) -> dict[str, Any]:
+        alike = dict.fromkeys(notes.alike_cvs(self.data), True)
+        return notes.held_in_runs(runs) | notes.undetermined(runs) | alike
 
 
 @compiled

@@ -1,10 +1,12 @@
 """Remarks on a production model's result: why it has no optimum, and which inputs could not act as given."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from jaxtyping import Array
 
+from fishjax.contract.batch_run import Runs
 from fishjax.contract.model import parameters_of
 from fishjax.contract.results import Result
 from fishjax.models.production.data import StockData
@@ -13,6 +15,31 @@ from fishjax.models.production.surplus_production import HIGHEST_R, LEAST_SD, SH
 
 _CATCH_ONLY = "Catch only: with no index, these estimates are driven by the priors and not by data."
 _NO_INDEX = "With no index, timing, sigma, fixed_sd, index_df and any setting for q have no effect."
+_WIDEST = 1000  # the upper end of an interval over the lower
+
+
+def undetermined(runs: Runs) -> dict[str, Any]:
+    """An optimum can be regular, and yet all but meaningless."""
+    sentence = (
+        f"The data hardly determine MSY: its 95% interval spans more than a factor of {_WIDEST:,}. "
+        "Do not base advice on it. It takes more data, or priors on r and K."
+    )
+    return {sentence: runs.upper["MSY"] / _WIDEST > runs.lower["MSY"]}
+
+
+def undetermined_in(result: Result) -> list[str]:
+    return _those_that_apply(undetermined(Runs.of_one(result))) if result.converged else []
+
+
+def held_in_runs(runs: Runs) -> dict[str, Any]:
+    """Of sigmas that are solved for in closed form."""
+    return {
+        f"{name} is held at {least:g}: that index is fitted so closely that it would outweigh all else. "
+        "Compare a run without it.": np.isclose(values, least, rtol=1e-9)
+        for name, values in runs.value.items()
+        if name.startswith("sigma")
+        for least in (SHORT_SURVEY_SD, LEAST_SD)
+    }
 
 
 def no_optimum(result: Result, data: StockData) -> list[str]:
@@ -65,7 +92,7 @@ def bounded_sigmas(result: Result, names: Sequence[str]) -> list[str]:
 def alike_cvs(data: StockData) -> list[str]:
     alike = [
         repr(survey)
-        for survey, cv, used in zip(data.surveys, data.cv, data.observed, strict=True)
+        for survey, cv, used in zip(data.surveys, np.asarray(data.cv), np.asarray(data.observed), strict=True)
         if cv.any() and np.ptp(cv[used]) == 0
     ]
     sentence = (
@@ -81,18 +108,18 @@ def idle_options(
     """Of the state-space model."""
     inside = depletion_limits is not None and result.method == "mle"
     inside = inside and result.series("depletion")["value"].between(*np.asarray(depletion_limits)).all()
-    return _those_that_apply(
-        {
-            _CATCH_ONLY: not result.n,
-            _NO_INDEX: not result.n,
-            'There is one index, so sigma="shared" has no effect.': sigma == "shared"
-            and len(data.surveys) == 1,
-            "process_from is the first year, so it has no effect.": process_from is not None
-            and int(process_from) == int(data.first_year),
-            "The fitted depletion stays within depletion_limits, so they have no effect.": inside,
-        }
-    )
+    unused = {"The fitted depletion stays within depletion_limits, so they have no effect.": inside}
+    catch_only = dict.fromkeys([_CATCH_ONLY, _NO_INDEX], not result.n)
+    return _those_that_apply(catch_only | idle_in_any_run(data, sigma, process_from) | unused)
 
 
-def _those_that_apply(remarks: dict[str, object]) -> list[str]:
+def idle_in_any_run(data: StockData, sigma: str, process_from: Array | None) -> dict[str, Any]:
+    return {
+        'There is one index, so sigma="shared" has no effect.': sigma == "shared" and len(data.surveys) == 1,
+        "process_from is the first year, so it has no effect.": process_from is not None
+        and int(process_from) == int(data.first_year),
+    }
+
+
+def _those_that_apply(remarks: dict[str, Any]) -> list[str]:
     return [sentence for sentence, applies in remarks.items() if applies]

@@ -23,6 +23,7 @@ from fishjax.models.production.population import BiomassPool, PoolSurveys
 from fishjax.models.production.surplus_production import LEAST_SD, SurplusProduction
 
 if TYPE_CHECKING:
+    from fishjax.contract.batch_run import Runs
     from fishjax.contract.results import Result
 
 _QUIET_SD = 0.01  # before `process_from`, as in JABBA
@@ -278,7 +279,10 @@ class StateSpaceProduction(SurplusProduction):
 
     def notes(self, result: Result) -> list[str]:
         idle = notes.idle_options(result, self.data, self.sigma, self.process_from, self.depletion_limits)
-        return idle + notes.bounded_sigmas(result, self._sigma_names)
+        return idle + notes.bounded_sigmas(result, self._sigma_names) + notes.undetermined_in(result)
+
+    def batch_notes(self, runs: Runs) -> dict[str, Any]:
+        return notes.idle_in_any_run(self.data, self.sigma, self.process_from) | notes.undetermined(runs)
 
     def simulate(self, key: PRNGKeyArray, params: Params) -> Self:
         """New indices from new states, drawn until the stock survives. Failing that, from the given ones."""

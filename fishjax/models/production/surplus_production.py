@@ -13,6 +13,7 @@ import numpy as np
 import numpyro.distributions as dist
 from jaxtyping import Array, ArrayLike, Float, Scalar
 
+from fishjax.contract.abilities import ReaderNotes
 from fishjax.contract.assessment import Assessment, Input
 from fishjax.contract.model import Model, Parameter, Params, padded_length
 from fishjax.contract.monitoring import DataSoFar
@@ -35,6 +36,7 @@ class SurplusProduction(Assessment):
     initial_depletion: Scalar | None
     shape: str = eqx.field(static=True)
     timing: str = eqx.field(static=True)
+    reader_notes: ReaderNotes = eqx.field(static=True, default=ReaderNotes(), kw_only=True)
 
     positive: ClassVar[frozenset[str]] = frozenset(
         {
@@ -64,6 +66,7 @@ class SurplusProduction(Assessment):
         ):
             raise InputError(f"initial_depletion must be 'free' or B/K in (0, 2], not {initial_depletion!r}.")
         self.data, self.shape, self.timing = StockData.of(stock, self._padded), shape, timing
+        self.reader_notes = ReaderNotes(stock.notes)
         self.initial_depletion = (
             None if initial_depletion == "free" else jnp.asarray(np.float64(initial_depletion))
         )

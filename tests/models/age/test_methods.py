@@ -40,6 +40,8 @@ def test_the_fit_recovers_the_truth_and_is_drawn(result):
         assert abs(summary.at[name, "value"] - truth) < 3 * summary.at[name, "se"] < 0.3 * truth
     for name in ("numbers", "exploitation", "SSB"):
         assert (result.series(name)["se"] > 0).all()
+    band = result.series("selectivity").dropna()
+    assert band["lower"].min() >= 0 and band["upper"].max() == 1
     assert all(draw().axes for draw in fj.figures(result).values())
 
 

@@ -97,3 +97,18 @@ def test_a_prior_on_the_first_years_depletion_is_refused_with_the_way_out():
 def test_more_catch_scales_than_years_are_refused():
     with pytest.raises(fj.InputError, match="no more than the catch series has"):
         stock.fit().model.variations()["catch_scale"](np.ones(32))
+
+
+def test_a_sweep_makes_the_remarks_of_single_fits():
+    catch, index = stock.tables()
+    models = [stock.model(*with_a_flat_survey()), stock.model(catch, index.assign(cv=0.2)), stock.fit().model]
+    held, alike, plain = fj.sweep(models).table["problem"]
+    assert "sigma[late] is held at 0.05" in held and "all alike" in alike and not plain
+
+
+def test_an_interval_over_many_powers_of_ten_is_called_useless():
+    years = fj.dataset("aasen_catches").dropna()
+    model = fj.Production(fj.read_stock(years[["year", "index"]].assign(catch=years["northern"])))
+    fit = fj.fit(model)
+    assert fit.converged and "hardly determine MSY" in " ".join(fit.problems)
+    assert not stock.fit().problems

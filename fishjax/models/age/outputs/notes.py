@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
+from fishjax.contract.batch_run import Runs
 from fishjax.contract.results import Result
 from fishjax.io.wording import listed
 from fishjax.models.age.arrays import AgeArrays
@@ -12,11 +15,26 @@ from fishjax.models.age.parameters import STEEPNESS_BOUNDS
 
 _NOTABLE_SHORTFALL = 1e-6  # Any shortfall at all means that the cap on exploitation shapes the fit.
 _NOTABLE_SINKING = 0.05
+_YIELD_RISES = f"Yield still rises at F = {MAX_F}, where the search ends. Fmsy and MSY are taken there."
 
 
 def remarks(model: AgeArrays, result: Result) -> list[str]:
     notes = (_catch_left, _productivity, _unsampled_curves, _misplaced_priors, _reference_points, _deviates)
     return [*(sentence for note in notes for sentence in note(model, result)), *model.layout.notes]
+
+
+def of_runs(model: AgeArrays, runs: Runs) -> dict[str, Any]:
+    vague = _is_vague(runs.value["steepness"], runs.se["steepness"])
+    vague &= model.layout.productivity != "survival"
+    return {
+        "The data do not determine productivity. MSY and its reference points rest on it.": vague,
+        _YIELD_RISES: runs.value["Fmsy"] >= MAX_F,
+    } | dict.fromkeys(model.layout.notes, True)
+
+
+def _is_vague(steepness: Any, se: Any) -> Any:
+    """Whether the se of log(αφ0 - 1) is above 1: the power to rebuild is uncertain by a factor of fifty."""
+    return se * 0.8 > (steepness - 0.2) * (1 - steepness)
 
 
 def _catch_left(model: AgeArrays, result: Result) -> list[str]:
@@ -46,10 +64,8 @@ def _productivity(model: AgeArrays, result: Result) -> list[str]:
     if name not in result.params or name in result.fixed or lower == upper:
         return []
     h, se = result.summary().loc["steepness", ["value", "se"]]
-    # The se of log(αφ0 - 1). Above 1, the stock's power to rebuild is uncertain by a factor of fifty.
-    spread = se * 0.8 / ((h - 0.2) * (1 - h))
     on_bound = not STEEPNESS_BOUNDS[0] + 1e-6 < h < STEEPNESS_BOUNDS[1] - 1e-6
-    if not (on_bound or spread > 1 or (result.converged and np.isnan(se))):
+    if not (on_bound or _is_vague(h, se) or (result.converged and np.isnan(se))):
         return []
     how = "on its bound" if on_bound or np.isnan(se) else f"with a standard error of {se:.2g}"
     return [
@@ -85,9 +101,7 @@ def _reference_points(model: AgeArrays, result: Result) -> list[str]:
     if not result.converged:
         return []
     if value["Fmsy"] >= MAX_F:
-        sentences.append(
-            f"Yield still rises at F = {MAX_F}, where the search ends. Fmsy and MSY are taken there."
-        )
+        sentences.append(_YIELD_RISES)
     if undefined := [name for name in ("Fcol", "F30", "F40") if np.isnan(value[name])]:
         sentences.append(
             f"There is no {' or '.join(undefined)} below F = {MAX_F}: enough fish spawn before capture."
