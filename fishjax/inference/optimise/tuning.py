@@ -28,7 +28,7 @@ _MOST_FITS = 20
 
 
 def tuning_of(model: Model) -> Params | None:
-    return getattr(model, "tuning", None)
+    return getattr(model, "tuning", None) if hasattr(model, "retuned") else None  # or else it is mere data
 
 
 def with_tuning(model: Model, tuning: Params | None) -> Model:
