@@ -102,3 +102,9 @@ def test_a_regression_with_no_likelihood_has_its_residuals_tested_and_no_influen
     assert list(verdict[["converged", "independent of starts"]]) == ["pass", "not applicable"]
     with pytest.raises(fj.InputError, match="maximises no likelihood"):
         fj.influence(fit, "K")
+
+
+def test_a_stock_model_may_import_its_base_as_the_first_manual_said():
+    from fishjax.models.assessment import Assessment
+
+    assert issubclass(fj.Production, Assessment)

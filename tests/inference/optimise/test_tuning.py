@@ -44,3 +44,16 @@ def test_a_fit_and_each_run_find_their_own_and_a_profile_keeps_the_fits():
 def test_one_that_never_settles_fails_the_fit():
     fit = fj.fit(build(0.5, Restless))
     assert not fit.converged and "shift did not settle" in fit.problems[0]
+
+
+def test_a_tuning_series_of_the_users_own_is_mere_data():
+    class Tuned(fj.Model):
+        tuning: Array
+
+        def parameters(self):
+            return {"mean": fj.Parameter(0.0)}
+
+        def log_likelihood(self, params):
+            return -0.5 * jnp.sum((self.tuning - params["mean"]) ** 2)
+
+    assert fj.fit(Tuned(jnp.array([1.0, 4.0]))).params["mean"] == pytest.approx(2.5)
