@@ -16,9 +16,9 @@ from jaxtyping import Array, ArrayLike, Float, Int
 
 from fishjax.contract.coordinates import Vector
 from fishjax.contract.model import Params
-from fishjax.contract.posed_model import Problem
+from fishjax.contract.settings.posed_model import Problem
 from fishjax.errors import InputError
-from fishjax.inference.optimise.laplace import LaplaceCoordinates, search_space
+from fishjax.inference.optimise.random_effects.laplace import LaplaceCoordinates, search_space
 from fishjax.inference.optimise.search_coordinates import SearchCoordinates
 from fishjax.inference.optimise.verdict import judge
 from fishjax.runtime.compiling import compiled

@@ -8,8 +8,8 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from fishjax.contract.model import Model
-from fishjax.contract.posed_model import Problem, pose
 from fishjax.contract.results import Posterior, Result
+from fishjax.contract.settings.posed_model import Problem, pose
 from fishjax.errors import InputError
 from fishjax.inference.grid import grid
 from fishjax.inference.optimise.mle import fit

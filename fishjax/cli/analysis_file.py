@@ -13,7 +13,7 @@ from pydantic import ValidationError
 from fishjax.cli.families.base import FamilySpec
 from fishjax.errors import InputError, require_known
 from fishjax.families import FAMILIES, imported
-from fishjax.io.sheets.delimited import decode
+from fishjax.io.sheets.files.delimited import decode
 
 MAX_BYTES = 5_000_000
 

@@ -141,7 +141,7 @@ class Job:
         return [fits[group] for group in models]
 
     def _priors_field(self, model: Model) -> records.Record:
-        from fishjax.contract.posed_model import default_priors, own_priors, pose
+        from fishjax.contract.settings.posed_model import default_priors, own_priors, pose
 
         is_posterior = self.analysis.method != "mle"
         defaults = default_priors(pose(model.for_posterior(), **self._settings)) if is_posterior else {}
@@ -176,7 +176,7 @@ class Job:
 
 
 def _varied(settings: Mapping[str, Any], sweep: Sweep) -> dict[str, Any]:
-    from fishjax.contract.posed_model import overridden  # it imports JAX
+    from fishjax.contract.settings.posed_model import overridden  # it imports JAX
 
     return overridden(settings, priors=sweep.priors, fixed=_lists(sweep.fixed)) | {"data": _lists(sweep.data)}
 

@@ -13,8 +13,8 @@ import pandas as pd
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from fishjax.contract.model import Params
-from fishjax.contract.posed_model import Problem
 from fishjax.contract.results import COLUMNS, Batch, Result
+from fishjax.contract.settings.posed_model import Problem
 from fishjax.runtime.tiles import Columns
 
 

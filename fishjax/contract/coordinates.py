@@ -10,7 +10,7 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray, Scalar
 
 from fishjax.contract.model import Parameter, Params
-from fishjax.contract.posed_model import Problem
+from fishjax.contract.settings.posed_model import Problem
 
 _START_GAPS = np.append(np.geomspace(1e-8, 1e-3, 250), np.geomspace(1e-3, 5, 750))
 _JITTER = 0.5

@@ -9,7 +9,7 @@ import pandas as pd
 
 from fishjax.contract.model import Model
 from fishjax.contract.results import COLUMNS, Result
-from fishjax.contract.unused_settings import idle_settings
+from fishjax.contract.settings.unused_settings import idle_settings
 
 AnyResult = TypeVar("AnyResult", bound=Result)
 

@@ -14,8 +14,14 @@ import pandas as pd
 from jaxtyping import Array, Float
 
 from fishjax.contract.model import Model, Params, parameters_of
-from fishjax.contract.posed_model import Problem, default_priors, own_priors, pose, require_determined
 from fishjax.contract.results import LEVELS, Posterior
+from fishjax.contract.settings.posed_model import (
+    Problem,
+    default_priors,
+    own_priors,
+    pose,
+    require_determined,
+)
 from fishjax.contract.tables import sample_size, series_tables, with_notes
 from fishjax.errors import InputError
 from fishjax.inference.posterior_coordinates import PosteriorCoordinates

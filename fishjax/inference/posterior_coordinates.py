@@ -9,7 +9,7 @@ from jaxtyping import Array, ArrayLike, Scalar
 
 from fishjax.contract.coordinates import Coordinates, Vector, unit_of
 from fishjax.contract.model import Parameter, Params
-from fishjax.contract.posed_model import Problem
+from fishjax.contract.settings.posed_model import Problem
 
 
 class PosteriorCoordinates(Coordinates):

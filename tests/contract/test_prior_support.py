@@ -5,8 +5,8 @@ from numpyro.distributions import transforms
 from outside_models import line
 
 import fishjax as fj
-from fishjax.contract.posed_model import pose
 from fishjax.contract.prior_support import confined
+from fishjax.contract.settings.posed_model import pose
 
 TENTH = transforms.AffineTransform(0.05, 0.1)
 

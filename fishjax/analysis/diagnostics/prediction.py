@@ -21,9 +21,9 @@ from fishjax.analysis.diagnostics.observed import draws_of
 from fishjax.analysis.reruns import problem_of
 from fishjax.contract.assessment import InContinuousTime
 from fishjax.contract.model import Params
-from fishjax.contract.posed_model import Problem
 from fishjax.contract.results import Result
-from fishjax.inference.optimise.modes import SETTLED, Joint
+from fishjax.contract.settings.posed_model import Problem
+from fishjax.inference.optimise.random_effects.modes import SETTLED, Joint
 from fishjax.runtime.compiling import compiled
 
 _SHIFTS = np.array([-1e-4, 1e-4])

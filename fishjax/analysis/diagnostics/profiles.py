@@ -9,8 +9,8 @@ import pandas as pd
 
 from fishjax.analysis.diagnostics.refits import Pulls, Refit, Refits, Spring
 from fishjax.contract.abilities import HasStandardChecks
-from fishjax.contract.posed_model import require_determined
 from fishjax.contract.results import Result
+from fishjax.contract.settings.posed_model import require_determined
 from fishjax.errors import require_known
 from fishjax.inference.optimise.verdict import Status
 

@@ -24,11 +24,11 @@ from fishjax.analysis.reruns import ENTRY, priors_on_quantities, problem_of, rer
 from fishjax.contract.abilities import HasStandardChecks, has
 from fishjax.contract.assessment import Assessment, peeled_series
 from fishjax.contract.model import Model, Params
-from fishjax.contract.posed_model import Problem, QuantityPrior, pose
 from fishjax.contract.results import Posterior, Result
-from fishjax.inference.optimise.laplace import search_space
+from fishjax.contract.settings.posed_model import Problem, QuantityPrior, pose
 from fishjax.inference.optimise.mle_batch import tile_for
 from fishjax.inference.optimise.optimum import LARGE, Search, find_optimum
+from fishjax.inference.optimise.random_effects.laplace import search_space
 from fishjax.inference.optimise.verdict import Status
 from fishjax.runtime.compiling import compiled, unoptimised
 from fishjax.runtime.execution import execute

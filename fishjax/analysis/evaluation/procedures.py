@@ -22,7 +22,7 @@ from fishjax.analysis.projection.catch_advice import ADVICE_PERCENTILE
 from fishjax.analysis.projection.scenarios import ICES_RULE, read_rule
 from fishjax.contract.assessment import Assessment
 from fishjax.contract.model import parameters_of
-from fishjax.contract.posed_model import Bounds, pose
+from fishjax.contract.settings.posed_model import Bounds, pose
 from fishjax.errors import InputError, require_known
 from fishjax.families import imported
 from fishjax.inference.optimise.mle import fit

@@ -20,9 +20,9 @@ from fishjax.analysis.projection.scenarios import Scenario
 from fishjax.contract.assessment import Assessment, InContinuousTime
 from fishjax.contract.model import Params
 from fishjax.contract.monitoring import DataSoFar
-from fishjax.contract.posed_model import Problem
-from fishjax.inference.optimise.laplace import search_space
+from fishjax.contract.settings.posed_model import Problem
 from fishjax.inference.optimise.optimum import Optimum, Search, find_optimum
+from fishjax.inference.optimise.random_effects.laplace import search_space
 from fishjax.inference.optimise.verdict import Status
 
 _QUICK = Search(starts=1, use_floors=False, steps=25)

@@ -17,8 +17,8 @@ from jaxtyping import Array, ArrayLike, Float
 
 from fishjax.contract.assessment import Input
 from fishjax.contract.model import Model
-from fishjax.contract.posed_model import Problem
 from fishjax.contract.priors import name_and_arguments
+from fishjax.contract.settings.posed_model import Problem
 
 
 class Numbers(NamedTuple):

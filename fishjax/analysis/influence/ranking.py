@@ -23,9 +23,9 @@ from fishjax.analysis.reruns import (
     require_result,
 )
 from fishjax.contract.displayed import Displayed
-from fishjax.contract.posed_model import Problem
 from fishjax.contract.priors import name_and_arguments
 from fishjax.contract.results import Posterior, Result
+from fishjax.contract.settings.posed_model import Problem
 from fishjax.errors import InputError
 from fishjax.runtime.progress import stage
 

@@ -17,9 +17,9 @@ from fishjax.analysis.projection.futures import process_key
 from fishjax.analysis.projection.outlook import Outlook
 from fishjax.contract.coordinates import Vector
 from fishjax.contract.model import Params
-from fishjax.contract.posed_model import Problem
 from fishjax.contract.results import Posterior
-from fishjax.inference.optimise.laplace import search_space
+from fishjax.contract.settings.posed_model import Problem
+from fishjax.inference.optimise.random_effects.laplace import search_space
 from fishjax.inference.posterior_coordinates import PosteriorCoordinates
 from fishjax.runtime.compiling import compiled, unoptimised
 

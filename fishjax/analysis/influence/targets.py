@@ -15,8 +15,8 @@ from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray, Scalar
 from fishjax.analysis.projection.scenarios import Scenario, follow
 from fishjax.analysis.reruns import ENTRY
 from fishjax.contract.model import Params
-from fishjax.contract.posed_model import Problem
 from fishjax.contract.results import Result
+from fishjax.contract.settings.posed_model import Problem
 from fishjax.errors import InputError, require_known
 
 

@@ -20,8 +20,8 @@ from fishjax.analysis.reruns import problem_of, rerun, rerun_notes, settings_of
 from fishjax.contract.assessment import DriftingPopulation, InContinuousTime
 from fishjax.contract.displayed import Displayed
 from fishjax.contract.model import Model
-from fishjax.contract.posed_model import overridden
 from fishjax.contract.results import COLUMNS, LEVELS, Result
+from fishjax.contract.settings.posed_model import overridden
 from fishjax.errors import InputError, require_known
 from fishjax.inference.batch.sweep_arguments import Design
 from fishjax.inference.draws import statistics

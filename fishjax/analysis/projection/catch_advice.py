@@ -13,8 +13,8 @@ from jaxtyping import Array, Float, Scalar
 from fishjax.analysis.projection.futures import Futures, quantile_weights
 from fishjax.analysis.projection.outlook import Outlook
 from fishjax.analysis.projection.scenarios import Horizon, Scenario
-from fishjax.contract.posed_model import Problem
-from fishjax.inference.optimise.laplace import search_space
+from fishjax.contract.settings.posed_model import Problem
+from fishjax.inference.optimise.random_effects.laplace import search_space
 from fishjax.runtime.compiling import compiled, unoptimised
 
 ADVICE_PERCENTILE = 35

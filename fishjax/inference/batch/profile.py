@@ -8,8 +8,8 @@ import numpyro.distributions as dist
 from scipy.special import ndtri
 
 from fishjax.contract.batch_run import Run
-from fishjax.contract.posed_model import QuantityPrior, pose, require_determined
 from fishjax.contract.results import Fit
+from fishjax.contract.settings.posed_model import QuantityPrior, pose, require_determined
 from fishjax.errors import InputError, require_known
 from fishjax.inference.optimise.mle_batch import MleKernel, tile_for
 from fishjax.inference.optimise.optimum import Search

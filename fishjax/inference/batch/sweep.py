@@ -15,9 +15,9 @@ from numpyro.distributions import Distribution
 from fishjax.contract.abilities import HasStandardChecks, Simulates, has, require
 from fishjax.contract.batch_run import Run, Runs, as_batch
 from fishjax.contract.model import Model, Params, parameters_of
-from fishjax.contract.posed_model import Bounds, Problem, overridden, pose
 from fishjax.contract.results import Batch, Fit
-from fishjax.contract.unused_settings import idle_settings
+from fishjax.contract.settings.posed_model import Bounds, Problem, overridden, pose
+from fishjax.contract.settings.unused_settings import idle_settings
 from fishjax.errors import InputError, require_known
 from fishjax.inference.batch.sweep_arguments import Design
 from fishjax.inference.draws import pose_posterior

@@ -18,7 +18,7 @@ from jaxtyping import Array, Float, Scalar
 from numpyro.distributions import Distribution
 
 from fishjax.contract.model import parameters_of
-from fishjax.contract.posed_model import Problem
+from fishjax.contract.settings.posed_model import Problem
 from fishjax.errors import InputError
 from fishjax.inference.posterior_coordinates import PosteriorCoordinates
 from fishjax.options import MAX_GRID_CELLS, checked_count

@@ -12,8 +12,8 @@ from jaxtyping import Array, Float
 from numpyro.distributions import Distribution
 
 from fishjax.contract.model import Model
-from fishjax.contract.posed_model import Bounds, Problem
 from fishjax.contract.results import Posterior
+from fishjax.contract.settings.posed_model import Bounds, Problem
 from fishjax.contract.tables import summary_table
 from fishjax.inference.draws import pose_posterior, posterior, values_at
 from fishjax.inference.grid.cells import Cells, checked_points, lay_grids

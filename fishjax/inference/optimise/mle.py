@@ -11,8 +11,8 @@ import pandas as pd
 from numpyro.distributions import Distribution
 
 from fishjax.contract.model import Model
-from fishjax.contract.posed_model import Bounds, Problem, own_priors, pose
 from fishjax.contract.results import Fit
+from fishjax.contract.settings.posed_model import Bounds, Problem, own_priors, pose
 from fishjax.contract.tables import sample_size, series_tables, summary_table, with_notes
 from fishjax.inference.optimise.newton import Point
 from fishjax.inference.optimise.optimum import (

@@ -9,7 +9,7 @@ from jaxtyping import PRNGKeyArray
 
 from fishjax.contract.batch_run import Run, run_columns, summary_columns
 from fishjax.contract.model import is_small, largest_array, parameters_of
-from fishjax.contract.posed_model import Problem
+from fishjax.contract.settings.posed_model import Problem
 from fishjax.inference.optimise.optimum import Estimates, Search, estimate
 from fishjax.inference.optimise.verdict import Status
 from fishjax.options import checked_count

@@ -17,12 +17,12 @@ from scipy.special import stdtrit
 
 from fishjax.contract.coordinates import Vector
 from fishjax.contract.model import Params
-from fishjax.contract.posed_model import Problem
-from fishjax.inference.optimise.laplace import search_space
+from fishjax.contract.settings.posed_model import Problem
 from fishjax.inference.optimise.lbfgs import lbfgs
 from fishjax.inference.optimise.linalg import solve_absolute
 from fishjax.inference.optimise.newton import Objective, Point, newton
 from fishjax.inference.optimise.quasi_newton import bfgs
+from fishjax.inference.optimise.random_effects.laplace import search_space
 from fishjax.inference.optimise.search_coordinates import SearchCoordinates
 from fishjax.inference.optimise.verdict import Verdict, judge, zero_sds
 

@@ -13,7 +13,7 @@ from jaxtyping import Array, ArrayLike, Scalar
 from fishjax.contract import prior_support
 from fishjax.contract.coordinates import Coordinates, Vector, unit_of
 from fishjax.contract.model import Parameter, Params
-from fishjax.contract.posed_model import Problem
+from fishjax.contract.settings.posed_model import Problem
 from fishjax.inference.optimise.newton import Point, evaluate
 
 _LOG_GAPS = math.log(1e-9), math.log(1e6)  # the limits of a search above a floor, relative to it

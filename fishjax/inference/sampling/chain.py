@@ -13,7 +13,7 @@ from jax.scipy.special import erfinv
 from jaxtyping import Array, Float, PRNGKeyArray, Scalar
 
 from fishjax.contract.coordinates import Vector
-from fishjax.contract.posed_model import Problem
+from fishjax.contract.settings.posed_model import Problem
 from fishjax.inference.posterior_coordinates import PosteriorCoordinates
 from fishjax.inference.sampling.moves import Density, Move, Turn
 from fishjax.inference.sampling.trajectory import Count, Phase

@@ -13,8 +13,8 @@ from numpyro.distributions import Distribution
 
 from fishjax.contract.batch_run import group_of, run_columns
 from fishjax.contract.model import Model, parameters_of
-from fishjax.contract.posed_model import Bounds, Problem
 from fishjax.contract.results import Posterior
+from fishjax.contract.settings.posed_model import Bounds, Problem
 from fishjax.contract.tables import summary_table
 from fishjax.errors import InputError
 from fishjax.inference.draws import pose_posterior, posterior, statistics

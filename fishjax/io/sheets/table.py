@@ -15,7 +15,7 @@ from fishjax.errors import InputError, require_known
 from fishjax.io.limits import MAX_COLUMNS, MAX_YEARS
 from fishjax.io.sheets import headers
 from fishjax.io.sheets.dates import depends_on_order, parse_dates
-from fishjax.io.sheets.formats import read_sheet
+from fishjax.io.sheets.files.formats import read_sheet
 from fishjax.io.sheets.labels import FLAGS, SEXES, unify
 from fishjax.io.sheets.layout import as_text, find_table
 from fishjax.io.sheets.numerals import (

@@ -14,7 +14,7 @@ from jaxtyping import Bool, Float, Int
 
 from fishjax.errors import InputError
 from fishjax.io.limits import MAX_FILE_BYTES, require_within
-from fishjax.io.sheets.delimited import decode
+from fishjax.io.sheets.files.delimited import decode
 from fishjax.io.wording import quoted
 
 END_OF_LIST = -9999

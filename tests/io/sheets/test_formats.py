@@ -14,7 +14,7 @@ from openpyxl.cell.rich_text import CellRichText, TextBlock
 from openpyxl.cell.text import InlineFont
 
 from fishjax import InputError, read_stock, read_tags
-from fishjax.io.sheets import formats
+from fishjax.io.sheets.files import formats
 
 FILES = Path(__file__).parent / "files"
 R_NA = -(2**31)

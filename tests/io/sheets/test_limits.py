@@ -6,7 +6,7 @@ import pytest
 
 from fishjax import InputError, read_stock
 from fishjax.io import limits
-from fishjax.io.sheets import formats
+from fishjax.io.sheets.files import formats
 from fishjax.io.sheets.table import read_table
 
 

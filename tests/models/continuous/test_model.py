@@ -12,7 +12,7 @@ from scipy.stats import norm
 import fishjax as fj
 from fishjax.analysis import status
 from fishjax.cli import main
-from fishjax.inference.optimise.banded import Factor
+from fishjax.inference.optimise.random_effects.banded import Factor
 from fishjax.models.continuous import equations
 from fishjax.models.continuous.population import FlowingStock
 

@@ -8,7 +8,7 @@ import simulated_stock as stock
 from scipy import optimize, stats
 
 import fishjax as fj
-from fishjax.contract.posed_model import pose
+from fishjax.contract.settings.posed_model import pose
 
 
 def with_a_flat_survey():

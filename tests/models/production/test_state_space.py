@@ -9,7 +9,7 @@ from scipy import stats
 import fishjax as fj
 from fishjax.cli import main
 from fishjax.contract.model import parameters_of
-from fishjax.contract.posed_model import pose
+from fishjax.contract.settings.posed_model import pose
 from fishjax.runtime.compiling import compiled
 
 YEARS = np.arange(2001, 2014)

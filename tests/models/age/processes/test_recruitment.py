@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import fishjax as fj
-from fishjax.contract.posed_model import default_priors, pose
+from fishjax.contract.settings.posed_model import default_priors, pose
 from fishjax.runtime.compiling import compiled, unoptimised
 
 YEARS, AGES, SIGMA = np.arange(1985, 2015), np.arange(1, 7), 0.9

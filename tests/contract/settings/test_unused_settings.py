@@ -12,8 +12,8 @@ from outside_models import line
 
 import fishjax as fj
 from fishjax.contract.model import parameters_of
-from fishjax.contract.posed_model import pose
-from fishjax.contract.unused_settings import idle_settings, reported_at_start
+from fishjax.contract.settings.posed_model import pose
+from fishjax.contract.settings.unused_settings import idle_settings, reported_at_start
 from fishjax.runtime.compiling import compiled, unoptimised
 
 

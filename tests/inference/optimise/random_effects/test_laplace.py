@@ -8,9 +8,9 @@ from jax.scipy.stats import norm
 from scipy import optimize, stats
 
 import fishjax as fj
-from fishjax.contract.posed_model import pose
-from fishjax.inference.optimise.banded import Bands, Factor
-from fishjax.inference.optimise.laplace import search_space
+from fishjax.contract.settings.posed_model import pose
+from fishjax.inference.optimise.random_effects.banded import Bands, Factor
+from fishjax.inference.optimise.random_effects.laplace import search_space
 from fishjax.runtime.compiling import compiled
 
 NOISE = 0.4

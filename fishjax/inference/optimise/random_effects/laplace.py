@@ -23,14 +23,14 @@ from jaxtyping import Array, Bool, Float, PRNGKeyArray, Scalar
 
 from fishjax.contract.coordinates import Vector
 from fishjax.contract.model import Parameter, Params
-from fishjax.contract.posed_model import Problem
+from fishjax.contract.settings.posed_model import Problem
 from fishjax.errors import InputError
-from fishjax.inference.optimise.banded import Factor, KnowsCurvature, Stacked
-from fishjax.inference.optimise.modes import SETTLED, SETTLED_NEARBY, Joint
 from fishjax.inference.optimise.newton import Point
+from fishjax.inference.optimise.random_effects.banded import Factor, KnowsCurvature, Stacked
+from fishjax.inference.optimise.random_effects.modes import SETTLED, SETTLED_NEARBY, Joint
+from fishjax.inference.optimise.random_effects.warm_descent import warm_descent
 from fishjax.inference.optimise.search_coordinates import Outputs, SearchCoordinates
 from fishjax.inference.optimise.tuning import TunedCoordinates, tuning_of
-from fishjax.inference.optimise.warm_descent import warm_descent
 
 _DIFFERENCE = 1e-5
 _SETTLED_ON_THE_WAY = 1e-8

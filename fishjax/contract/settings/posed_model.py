@@ -18,7 +18,7 @@ from numpyro.distributions.constraints import is_dependent
 
 from fishjax.contract.model import Model, Parameter, Params, parameters_of
 from fishjax.contract.prior_support import confined, ends, require_supported
-from fishjax.contract.unused_settings import members, moves, reported_at_start
+from fishjax.contract.settings.unused_settings import members, moves, reported_at_start
 from fishjax.contract.written_priors import as_prior
 from fishjax.errors import InputError, require_known
 from fishjax.options import require_named

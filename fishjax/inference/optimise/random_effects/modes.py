@@ -12,8 +12,8 @@ from jax.flatten_util import ravel_pytree
 from jaxtyping import Array, ArrayLike, Bool, Scalar
 
 from fishjax.contract.model import Parameter, Params
-from fishjax.contract.posed_model import Problem
-from fishjax.inference.optimise.banded import Bands, Factor, KnowsCurvature, Stacked
+from fishjax.contract.settings.posed_model import Problem
+from fishjax.inference.optimise.random_effects.banded import Bands, Factor, KnowsCurvature, Stacked
 
 _MOST_STEPS = 100
 # Twice the fall in f that a last Newton step may bring. The error that it leaves is about its square.

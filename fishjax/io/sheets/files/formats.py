@@ -17,9 +17,9 @@ import pandas as pd
 
 from fishjax.errors import InputError, require_known
 from fishjax.io.limits import MAX_FILE_BYTES, MAX_UNPACKED_BYTES, require_table_within, require_within
-from fishjax.io.sheets import r_objects, workbooks
-from fishjax.io.sheets.across import upright
-from fishjax.io.sheets.delimited import read_delimited
+from fishjax.io.sheets.files import r_objects, workbooks
+from fishjax.io.sheets.files.across import upright
+from fishjax.io.sheets.files.delimited import read_delimited
 from fishjax.io.sheets.headers import is_among, vocabulary
 from fishjax.io.sheets.layout import Sheet, clean, find_header
 from fishjax.io.wording import listed, option, quoted

@@ -1,0 +1,1 @@
+"""What a caller sets (priors, fixed values, bounds and starts), checked against a model."""
