@@ -52,6 +52,9 @@ class Case:
     weights_at_age: bool = False
     """With wtatage.ss, selectivity is by age and nothing is discarded."""
     rows_switched_off: bool = False
+    q_floats: bool = False
+    catch_multiplier: float = 0.0
+    """The file's catches are this many times the true ones, except that of the equilibrium."""
 
     # The stock
 
@@ -146,6 +149,11 @@ class Case:
             **{name: {t: sample(truth[name][t]) for t in (1, 7, 13, 19)} for name in ("lengths", "ages")},
         }
 
+    @property
+    def log_q(self):
+        residuals = [np.log(seen / self.truth["index"][t]) for t, seen in self.data["index"].items()]
+        return np.log(Q) + self.q_floats * np.mean(residuals)
+
     def likelihood(self):
         def normal(error, sd):
             return 0.5 * (error / sd) ** 2 + np.log(sd)
@@ -155,7 +163,7 @@ class Case:
             return 100 * np.sum(seen * np.log(seen / expected))
 
         forms = {
-            "survey": ("index", lambda seen, true: normal(np.log(seen / true), 0.1)),
+            "survey": ("index", lambda seen, true: normal(np.log(seen / true * Q) - self.log_q, 0.1)),
             "discard": (
                 "discards",
                 lambda seen, true: normal(seen - true, 0.2 * seen + self.added_discard_sd),
@@ -189,7 +197,8 @@ class Case:
         return "\n".join([*rows, _row(-9999, 0, 0, 0 * np.hstack(odd))])
 
     def data_file(self):
-        catches = "\n".join(_row(year, 1, 1, catch, 0.01) for year, catch in zip(YEARS, CATCH, strict=True))
+        reported = zip(YEARS, CATCH * (self.catch_multiplier or 1), strict=True)
+        catches = "\n".join(_row(year, 1, 1, catch, 0.01) for year, catch in reported)
         discards = "0  # fleets with discards"
         if not self.weights_at_age:
             discards = "1  # fleet with discards\n1 1 0  # fleet, units, error\n"
@@ -201,7 +210,7 @@ class Case:
 2001 2020  # years
 1 12 2 1  # seasons, their months, subseasons, month of spawning
 2 {AGES[-1]} 1 2  # sexes, oldest age, areas, fleets
-1 -1 1 1 0 Trawl
+1 -1 1 1 {bool(self.catch_multiplier):d} Trawl
 3 1 1 1 0 Survey
 # year, season, fleet, catch, sd
 {_row(-999, 1, 1, EQUILIBRIUM_CATCH * bool(self.initial_F), 0.05)}
@@ -255,7 +264,9 @@ class Case:
             patterns = "1 1 0 0\n1 0 0 0\n0 0 0 0\n0 0 0 0"
             curves = [
                 lines({"Trawl's inflection": 35, "Trawl's width": 8}, 2),
-                lines({"retention's inflection": 33, "its width": 3, "its logit": 2, "males' offset": 0}),
+                lines({"retention's inflection": 33, "its width": 3}),
+                _line("its logit", -10, 2, 10),
+                lines({"males' offset": 0}),
                 lines({"Survey's inflection": 25, "Survey's width": 8}, 2),
             ]
         curves = "\n".join(curves)
@@ -276,7 +287,9 @@ class Case:
 {lines(life(0))}
 {lines(spawning)}
 {lines(life(1))}
-{lines({"CohortGrowDev": 1, "FracFemale": 0.5})}
+{lines({"CohortGrowDev": 1})}
+{lines({"Catch_Mult": self.catch_multiplier}) if self.catch_multiplier else ""}
+{lines({"FracFemale": 0.5})}
 0 0 0 0 0 0 0 0 0 0  # seasonal effects
 3 {self.starts_on_curve:d} 0  # Beverton-Holt, steepness in the initial equilibrium, unused
 {_line("SR_LN(R0)", 6, LOG_R0, 12, 1)}
@@ -286,7 +299,7 @@ class Case:
 0.1 -2001  # no ballpark F
 {"1 0.9  # Pope's F, and its highest" if self.pope else "3 4 5  # the hybrid F, its highest, its iterations"}
 {_line("InitF", 0, self.initial_F, 1, 1, short=True) if self.initial_F else ""}
-2 1 0 0 0 0  # fleet, link, its option, extra sd, bias correction, float
+2 1 0 0 0 {self.q_floats:d}  # fleet, link, its option, extra sd, bias correction, float
 -9999 0 0 0 0 0
 {_line("LnQ_base_Survey", -5, np.log(Q), 3, 1)}
 # Each fleet's selectivity by length, then by age: pattern, discards, males, special

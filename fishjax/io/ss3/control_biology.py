@@ -202,4 +202,4 @@ def _growth(file: Tokens) -> tuple[str, list[str], tuple[float, float | None], f
         labels += [f"Age_K_{age:g}" for age in file.numbers(file.count("the number of K"), "their ages")]
     plus_group = "linear" if decay == -999 else decay if decay > 0 else None
     curve = "cessation" if kind == 8 else "von Bertalanffy"
-    return curve, labels, (young, None if old == 999 else old), plus_group
+    return curve, labels, (young, None if old == 999 or kind == 8 else old), plus_group

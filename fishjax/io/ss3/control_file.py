@@ -17,7 +17,7 @@ from fishjax.io.ss3.control_fleets import (
     read_selectivity,
 )
 from fishjax.io.ss3.control_recruitment import AFTER_ALL_OTHERS, Recruitment, read_recruitment
-from fishjax.io.ss3.data_file import DEPLETION, DataFile
+from fishjax.io.ss3.data_file import DataFile
 from fishjax.io.ss3.parameter_lines import Deviates, Line, ParameterLines
 from fishjax.io.ss3.run_files import Forecast, Starter
 from fishjax.io.ss3.tokens import Tokens
@@ -77,12 +77,19 @@ def read_control(file: Tokens, data: DataFile, starter: Starter, forecast: Forec
     if file.option("the switch for tag parameters", (0,), {1: "on"}):
         file.fail("fishjax does not read past the parameters of tags")
     adjustments = _adjustments(file, len(data.dims.fleets))
-    # A depletion index gets a first phase to itself, and every other phase comes one later.
-    delay = int(np.any(data.index_kinds[data.indices.fleet, 0] == DEPLETION))
-    if delay and starter.last_phase < 2:
-        file.refuse("a depletion index in a run that stops before phase 2")
-    last_phase = _last_phase(lines.lines, recruitment, starter.last_phase - delay)
-    weights, counts_log_sd = _weights(file, len(data.dims.fleets), max(last_phase, 1) + delay)
+    # A depletion index gets a first phase to itself, with R0, and every other phase comes one later.
+    delay, log_R0 = int(any(each.leads for each in catchability.values())), recruitment.log_R0
+    last_phase = starter.last_phase - delay
+    if delay and not 0 < log_R0.phase <= last_phase:
+        file.findings.notes.append(
+            f"{log_R0.place}: {log_R0.label} is estimated, as in SS3, because there is an index of depletion."
+        )
+    log_R0.phase = 1 if delay else log_R0.phase
+    others = [line for line in lines.lines if not (delay and line is log_R0)]
+    reached = _phase_reached(others, recruitment, last_phase)
+    if delay and not reached:
+        file.findings.refuse(log_R0.place, "a depletion index in a run that estimates no more than R0")
+    weights, counts_log_sd = _weights(file, len(data.dims.fleets), max(reached + delay, 1), delay)
     if file.whole("the switch for extra standard errors", 0, 2):
         while file.number("the closing 999") != 999:
             pass
@@ -94,13 +101,16 @@ def read_control(file: Tokens, data: DataFile, starter: Starter, forecast: Forec
     )  # fmt: skip
 
 
-def _last_phase(lines: list[Line], recruitment: Recruitment, most: int) -> int:
-    vectors = [recruitment.early, recruitment.main, *(line.deviates for line in lines if line.deviates)]
-    phases = [line.phase for line in lines if not line.fixed_by] + [v.phase for v in vectors if v.years]
-    last, late = max([phase for phase in phases if phase <= most] + [1]), recruitment.late
-    if late.phase == AFTER_ALL_OTHERS:
-        late.phase = last + 1
-    return min(max(last, late.phase if late.years and late.phase <= most else 0), most)
+def _phase_reached(lines: list[Line], recruitment: Recruitment, most: int) -> int:
+    """The phase in which SS3 ends. Late deviates that follow all others get one even beyond the `most`."""
+    late, of_lines = recruitment.late, [line.deviates for line in lines if line.deviates]
+    phases = [line.phase for line in lines if not line.fixed_by]
+    phases += [each.phase for each in (recruitment.early, recruitment.main, late, *of_lines) if each.years]
+    last = max([phase for phase in phases if phase <= min(most, AFTER_ALL_OTHERS - 1)] + [0])
+    if late.phase != AFTER_ALL_OTHERS:
+        return last
+    late.phase = min(last + 1, most)
+    return last + bool(late.years and most > 0)
 
 
 def _adjustments(file: Tokens, n_fleets: int) -> dict[str, np.ndarray]:
@@ -116,8 +126,8 @@ def _adjustments(file: Tokens, n_fleets: int) -> dict[str, np.ndarray]:
     return found
 
 
-def _weights(file: Tokens, n_fleets: int, last_phase: int) -> tuple[dict[str, np.ndarray], bool]:
-    most = file.whole("the last phase with lambdas of its own", 1, 100)
+def _weights(file: Tokens, n_fleets: int, last_phase: int, delay: int) -> tuple[dict[str, np.ndarray], bool]:
+    most = max(file.whole("the last phase with lambdas of its own", 0, 100), 1 + delay)
     counts_log_sd = bool(file.whole("the switch for log(sd) in the likelihood", 0, 1))
     found = {part: np.ones(n_fleets) for part in _BY_FLEET.values()}
     found |= {part: np.ones(()) for part in _OF_STOCK.values()}
@@ -125,7 +135,9 @@ def _weights(file: Tokens, n_fleets: int, last_phase: int) -> tuple[dict[str, np
     kinds = file.column(rows, 0, "the part of the likelihood", 1, 18)
     phases = file.column(rows, 2, "the phase of a lambda", 1, 100)
     file.require(rows, rows.values[:, 3] >= 0, "a lambda cannot be negative")
-    file.refuse_rows(rows.lines[phases > most], f"a lambda for a phase after the last with lambdas ({most})")
+    for line in rows.lines[phases > most]:
+        file.note(f"this lambda is ignored, as in SS3: the last phase with lambdas is {most}", line)
+    last_phase = min(last_phase, most)
     for kind, phase, (_, fleet, _, value, _), line in zip(kinds, phases, *rows, strict=True):
         if phase <= last_phase and kind in _BY_FLEET:
             found[_BY_FLEET[kind]][file.checked(fleet, "the fleet of a lambda", 1, n_fleets, line) - 1] = (

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from fishjax.io.ss3.data_file import DEPLETION, DataFile
-from fishjax.io.ss3.parameter_lines import Line, ParameterLines
+from fishjax.io.ss3.parameter_lines import NO_PRIOR, Line, ParameterLines
 from fishjax.io.ss3.samples import DIRICHLET_LINEAR
 from fishjax.io.ss3.tokens import Tokens
 
 _NEVER = 99  # The phase at which a fleet's hybrid F would become parameters.
+_LOGIT_BOUND = 10.0
 _OTHER_LINKS = {2: "mirror", 3: "power", 4: "scaled mirror", 5: "offset", 6: "offset and power"}
 _DOUBLE_NORMAL = ["peak", "top_logit", "ascend_se", "descend_se", "start_logit", "end_logit"]
 _RETENTION = [f"Retain_L_{part}" for part in ("infl", "width", "asymptote_logit", "maleoffset")]
@@ -66,10 +68,13 @@ class Fishing:
 
 @dataclass(frozen=True)
 class Catchability:
+    """An index of depletion that `leads` has the first phase to itself, with R0."""
+
     log_q: Line
     extra_sd: Line | None
     floats: bool
     corrects_bias: bool
+    leads: bool
 
 
 @dataclass
@@ -101,7 +106,7 @@ def read_fishing(file: Tokens, data: DataFile, lines: ParameterLines) -> Fishing
         file.numbers(2, "the start and phase of F")
         file.table(max(file.whole("the number of detailed F"), 0), 6, "a detailed F")
     if method == 4:
-        rows = file.rows(3, "a fleet's F method")
+        rows = file.rows(3, "a fleet's F method", signed=False)
         file.refuse_rows(rows.lines[rows.values[:, 2] != _NEVER], "F as parameters (a phase other than 99)")
     if method >= 3:
         steps = file.whole("the number of iterations of the hybrid F", 1, 50)
@@ -113,7 +118,7 @@ def read_fishing(file: Tokens, data: DataFile, lines: ParameterLines) -> Fishing
 
 
 def read_catchability(file: Tokens, data: DataFile, lines: ParameterLines) -> dict[int, Catchability]:
-    fleets, rows = data.dims.fleets, file.rows(6, "a fleet's setup of catchability")
+    fleets, rows = data.dims.fleets, file.rows(6, "a fleet's setup of catchability", signed=False)
     numbers = file.column(rows, 0, "the fleet", 1, len(fleets)) - 1
     switches = np.stack([file.column(rows, n, "a switch of catchability", 0, 1) for n in (3, 4, 5)], axis=1)
     if missing := sorted({*data.indices.fleet.tolist()} - {*numbers.tolist()}):
@@ -122,18 +127,22 @@ def read_catchability(file: Tokens, data: DataFile, lines: ParameterLines) -> di
     for fleet, row in sorted({int(fleet): row for row, fleet in enumerate(numbers)}.items()):
         name, line = f"{fleets[fleet].name}({fleet + 1})", rows.lines[row]
         link = file.chosen(rows.values[row, 1], f"the catchability link of {name}", (1,), _OTHER_LINKS, line)
-        if data.index_kinds[fleet, 0] == DEPLETION and rows.values[row, 2] == 1:
+        of_depletion, option = data.index_kinds[fleet, 0] == DEPLETION, rows.values[row, 2]
+        if of_depletion and option == 1:
             file.refuse(f"a depletion index ({name}) that leaves only R0 to estimate", line)
         has_sd, corrects_bias, floats = map(bool, switches[row])
         n_more = {1: 0, 2: 0, 6: 2}.get(link, 1)
         log_q, *_ = lines.long("catchability", [f"LnQ_base_{name}", *[f"Q_link_{name}"] * n_more])
         extra_sd = lines.long("catchability", [f"Q_extraSD_{name}"])[0] if has_sd else None
+        if of_depletion and (floats or log_q.phase > 0):
+            file.note(f"{name} is an index of depletion, so its q is fixed, as in SS3", line)
+            floats, log_q.phase = False, -1
         for each in (extra_sd, log_q if floats else None):
             if each and each.varies:
                 file.findings.refuse(each.place, f"{each.label} varies in time, but floats or is an extra sd")
         if floats:
             log_q.fixed_by = "floats, so it is found in closed form"
-        found[fleet] = Catchability(log_q, extra_sd, floats, corrects_bias)
+        found[fleet] = Catchability(log_q, extra_sd, floats, corrects_bias, of_depletion and option < 2)
     lines.read_variation("catchability", supported=True)
     return found
 
@@ -149,6 +158,8 @@ def read_selectivity(
             for part, labels in curve.labels.items():
                 curve.lines[part] = lines.long("selectivity", [f"{x}_{fleet.name}({number})" for x in labels])
             _mark_switches(curve, lines)
+            for line in curve.lines["retention"][2:3]:
+                _as_logit(line, file)
     dirichlet: dict[int, Line] = {}
     for kind, samples in (("Len", data.lengths), ("Age", data.ages)):
         for each in samples.declared if samples else []:
@@ -209,6 +220,23 @@ def _pattern(file: Tokens, data: DataFile, by: str, fleet: int) -> Selectivity:
     return Selectivity(shape, special, file.place(), parts, {3: 1, 4: 0}.get(male))
 
 
+def _as_logit(line: Line, file: Tokens) -> None:
+    """SS3 takes a highest retention whose lower bound is not negative for a share, as version 3.24 had it."""
+
+    def logit(share: float) -> float:
+        if not line.lower < share < line.upper:
+            return -_LOGIT_BOUND if share <= line.lower else _LOGIT_BOUND
+        return math.log(share / (1 - share)) if share < 1 else 999.0
+
+    if line.lower >= 0:
+        line.value, line.prior_mean = logit(line.value), logit(line.prior_mean)
+        line.lower, line.upper = -_LOGIT_BOUND, _LOGIT_BOUND
+        file.findings.notes.append(
+            f"{line.place}: the lower bound of {line.label} is not negative, so as in SS3 its value is "
+            f"read as a share, and becomes the logit {line.value:g}."
+        )
+
+
 def is_switch(line: Line) -> bool:
     """Whether a value of selectivity is a code, such as -999 for an end that follows the curve."""
     return line.value <= -999
@@ -218,6 +246,7 @@ def _mark_switches(curve: Selectivity, lines: ParameterLines) -> None:
     own, refuse = curve.lines["shape"], lines.file.findings.refuse
     if curve.shape in ("mirror", "range"):
         for line in own:
+            line.prior, line.phase = NO_PRIOR, -1  # SS3 overrides whatever the line says.
             lines.as_switch(line, "sets a range of bins")
     coded = own[4:] if curve.shape == "double-normal" else own if curve.shape == "random walk" else []
     for line in filter(is_switch, coded):

@@ -102,7 +102,7 @@ def read_recruitment(
         Deviates(f"{era}_RecrDev", span if form else range(0), own, bounds)
         for era, span, own in zip(("Early", "Main", "Late"), spans, phases, strict=True)
     ]
-    if forecast.other_recruitment and late.years and last < dims.years[-1]:
+    if forecast.other_recruitment and last < dims.years[-1]:
         file.findings.refuse(forecast.other_recruitment, "late recruits that are off the stock-recruit curve")
     given = _given_deviates(file, max(n_given, 0), deviates)
     adjusted = [year for each in deviates for year in each.years if each.phase >= 0 or year in given]

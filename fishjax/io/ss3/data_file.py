@@ -106,9 +106,10 @@ def _catches(file: Tokens, dims: Dimensions) -> tuple[np.ndarray, np.ndarray]:
     season, amount, sd = rows.values[:, [1, 3, 4]].T
     counts = np.isin(year, [_EQUILIBRIUM, *dims.years]) & np.array([f.fishes for f in dims.fleets])[fleet]
     if (idle := ~counts & (amount > 0) & (year > 0)).any():
-        file.findings.notes.append(
-            f"{file.place(rows.lines[idle][0])}: {idle.sum()} catches are a survey's or lie outside the "
-            "model's years, and are left out, as in SS3."
+        file.note(
+            f"{idle.sum()} catches are a survey's or lie outside the model's years, and are left out, "
+            "as in SS3",
+            rows.lines[idle][0],
         )
     file.require(rows, ~counts | (amount >= 0), "a catch cannot be negative")
     file.require(rows, ~counts | (amount == 0) | (sd > 0) | (season <= 0), "a catch needs an sd above 0")
@@ -191,7 +192,7 @@ def _sizes_at_age(file: Tokens, dims: Dimensions, n_bins: int, n_keys: int) -> O
 def _other_data(file: Tokens, dims: Dimensions) -> None:
     """What is out of scope is stepped over, so that the rest of the folder can be judged."""
     if file.count("the number of environmental variables"):
-        file.findings.notes.append(f"{file.place()}: no parameter uses the environmental data.")
+        file.note("no parameter uses the environmental data")
         file.rows(3, "a row of environmental data")
     if n_methods := file.whole("the number of generalised size compositions", -1):
         file.refuse("generalised size compositions")

@@ -13,7 +13,7 @@ from fishjax.errors import InputError, require_known
 from fishjax.io.ss3 import parameter_lines as priors
 from fishjax.io.ss3.control_file import ControlFile, read_control
 from fishjax.io.ss3.control_fleets import is_switch
-from fishjax.io.ss3.data_file import BIOMASS, DataFile, read_data
+from fishjax.io.ss3.data_file import BIOMASS, SPAWNERS, DataFile, read_data
 from fishjax.io.ss3.observed import DISCARDED
 from fishjax.io.ss3.parameter_lines import Deviates, Line
 from fishjax.io.ss3.results import Summary, read_summary, take_parameters
@@ -173,16 +173,22 @@ def with_changes(
 
 def _check_data(folder: Folder, findings: Findings) -> None:
     """What only the data and control files together can show."""
-    data, control = folder.data, folder.control
-    retains = np.array([bool(curve.lines["retention"]) for curve in control.selectivity["length"]])
+    data, control, curves = folder.data, folder.control, folder.control.selectivity["length"]
+    retains = np.array([bool(curve.lines["retention"]) for curve in curves])
     samples = [(each.at, each.partition) for each in (data.lengths, data.ages) if each]
     samples += [(data.mean_sizes, data.mean_sizes.values[:, 0]), (data.discards, np.array(DISCARDED))]
-    for at, partition in [*samples, (data.sizes_at_age, data.sizes_at_age.values[:, 1])]:
+    samples.append((data.sizes_at_age, data.sizes_at_age.values[:, 1]))
+    # SS3 then leaves the curve out of the samples, though not out of the catch.
+    unselected = (data.index_kinds[:, 0] >= SPAWNERS) & [x.shape != "flat" for x in curves]
+    for at, partition in samples:
+        for line in at.lines[unselected[at.fleet] & (at is not data.discards)][:1]:
+            option = "samples of a fleet that selects by length and has index units of 30 or more"
+            findings.refuse(f"{data.name}, line {line}", option)
         for line in at.lines[(partition == DISCARDED) & ~retains[at.fleet]][:1]:
             findings.refuse(f"{data.name}, line {line}", "discards of a fleet that has no retention curve")
     for line in data.discards.lines[data.catch[data.discards.year + 1, data.discards.fleet] == 0][:1]:
         findings.refuse(f"{data.name}, line {line}", "discards in a year in which the fleet has no catch")
-    for curve in control.selectivity["length"]:
+    for curve in curves:
         if folder.weights and curve.lines["retention"]:
             findings.refuse(curve.place, "retention by length together with wtatage.ss")
     beta = control.recruitment.shape[-1]

@@ -69,9 +69,9 @@ class Dimensions:
         year = file.column(rows, 0, f"the year of {kind}", -9998, 9999) - self.years.start
         inside = (year >= 0) & (year < len(self.years))
         if outside := np.sum(~inside & (rows.values[:, 0] > 0) & (rows.values[:, 2] > 0)):
-            file.findings.notes.append(
-                f"{file.place(rows.lines[~inside][0])}: {outside} rows of {kind} lie outside the model's "
-                "years, and are left out, as in SS3."
+            file.note(
+                f"{outside} rows of {kind} lie outside the model's years, and are left out, as in SS3",
+                rows.lines[~inside][0],
             )
         rows, year, n_fleets = rows.where(inside), year[inside], len(self.fleets)
         signed = file.column(rows, 2, f"the fleet of {kind}", -n_fleets, n_fleets)

@@ -15,6 +15,7 @@ NO_PRIOR, SYMMETRIC_BETA, BETA, LOGNORMAL, CORRECTED_LOGNORMAL, GAMMA, NORMAL = 
 BLOCK_FORMS = ("mult", "add", "repl", "delta")
 DEVIATE_FORMS = {1: "mult", 2: "add", 3: "rwalk"}
 _DEVIATE_BOUND = 10.0
+_FROM_PROFILE = -9999
 _GROUPS_THAT_VARY = {"biology": 0, "recruitment": 1, "catchability": 2, "selectivity": 4}
 
 
@@ -90,7 +91,10 @@ class ParameterLines:
 
     def _block(self) -> range:
         first, last = (self.file.whole(f"the {end} year of a block", -2, 9999) for end in ("first", "last"))
-        first, last = self.years.start if first == -1 else first, self.years[-1] if last < 0 else last
+        last = self.years[-1] if last < 0 else last
+        if last < first:
+            self.file.fail(f"a block ends in {last}, before it starts in {first}")
+        first = self.years.start if first < self.years.start - 1 else first
         return range(first, last + 1)
 
     def long(self, group: str, labels: Iterable[str]) -> list[Line]:
@@ -103,6 +107,8 @@ class ParameterLines:
         file, values = self.file, self.file.row(width, f"the line of {label}")
         prior = max(file.checked(values[5], f"the prior type of {label}", -999, 6), NO_PRIOR)
         phase = file.checked(values[6], f"the phase of {label}")
+        if phase == _FROM_PROFILE:
+            file.refuse(f"{label} takes its value from profilevalues.ss (phase {phase})")
         line = Line(label, group, file.place(), *values[:5].tolist(), prior, phase)  # type: ignore[call-arg]
         if width == 14:  # Old files leave 0.5 as the phase of deviates, and SS3 reads whole numbers.
             line.links = tuple(file.checked(int(each), f"a link of {label}") for each in values[7:])

@@ -41,9 +41,11 @@ def read_starter(file: Tokens) -> Starter:
     soft_bounds = file.whole("the switch for soft bounds", 0, 1)
     file.number("the number of data files to write")
     last_phase = file.whole("the last phase of estimation")
+    if last_phase <= 0:
+        file.note(f"the last phase is {last_phase}, so none of the control file's parameters is estimated")
     file.numbers(2, "the settings of MCMC")
     if file.number("the jitter") > 0:
-        file.findings.notes.append(f"{file.place()}: the jitter is not applied. The diagnostics try one.")
+        file.note("the jitter is not applied. The diagnostics try one")
     file.numbers(2, "the years with standard errors")
     file.numbers(file.count("the number of extra years with standard errors"), "those years")
     file.number("the criterion of convergence")
@@ -57,11 +59,11 @@ def read_starter(file: Tokens) -> Starter:
 
 
 def read_forecast(file: Tokens) -> Forecast:
-    file.number("the switch for benchmarks")
+    has_limit = file.number("the switch for benchmarks") == 3
     if file.whole("the MSY method", 0, 5) == 5:
         file.number("the units of MEY")
         file.rows(4, "a fleet's costs and prices")
-    file.numbers(2, "the SPR and biomass targets")
+    file.numbers(2 + has_limit, "the SPR and biomass targets" + has_limit * ", and the biomass limit")
     file.numbers(11, "the benchmark years and their basis")
     kind = file.whole("the kind of forecast", -1, 5)
     if kind <= 0:
@@ -73,7 +75,7 @@ def read_forecast(file: Tokens) -> Forecast:
     else:
         file.numbers(6, "the forecast's reference years and selectivity")
     if file.numbers(4, "the control rule")[-1] < 0:
-        file.rows(2, "a year's buffer")
+        file.rows(2, "a year's buffer", signed=False)
     file.numbers(2, "the forecast's loops")
     basis, place = file.whole("the basis of forecast recruitment", -1, 5), file.place()
     multiplier = file.number("the multiplier of forecast recruitment")

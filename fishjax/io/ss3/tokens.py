@@ -84,6 +84,9 @@ class Tokens:
     def refuse(self, option: str, line: int | None = None) -> None:
         self.findings.refuse(self.place(line), option)
 
+    def note(self, remark: str, line: int | None = None) -> None:
+        self.findings.notes.append(f"{self.place(line)}: {remark}.")
+
     def word(self, what: str) -> str:
         if not self.remaining:
             self.fail(f"the file ends where {what} should follow. It may have been cut short")
@@ -153,10 +156,10 @@ class Tokens:
     def table(self, count: int, width: int, what: str) -> Rows:
         return _stacked([(self.row(width, what), self.line) for _ in range(count)], width)
 
-    def rows(self, width: int, what: str) -> Rows:
-        """A list, up to the row that starts with -9999."""
+    def rows(self, width: int, what: str, *, signed: bool = True) -> Rows:
+        """A list, up to the row that starts with -9999, or with any negative if no row is `signed`."""
         found = []
-        while (values := self.row(width, what))[0] != END_OF_LIST:
+        while (values := self.row(width, what))[0] != END_OF_LIST and (signed or values[0] >= 0):
             found.append((values, self.line))
         return _stacked(found, width)
 

@@ -12,6 +12,7 @@ from fishjax.io.ss3.folder import read_folder
 EXAMPLE = Path(fj.__file__).parent / "cli" / "examples" / "ss3"
 FILES = {path.name: path.read_text() for path in sorted(EXAMPLE.glob("*.ss"))}
 DATA, CONTROL = "simulated_data.ss", "control.ss"
+AGED = 2002, 2008, 2014, 2020
 
 
 def written(folder, files):
@@ -66,6 +67,7 @@ def test_all_options_out_of_scope_are_refused_at_once_with_their_lines(tmp_path)
         "the stock-recruit curve is 2 (Ricker)": (CONTROL, "3 0 0  # Bev", "2 0 0  # Bev"),
         "a ballpark F": (CONTROL, "0.1 -2001", "0.1 2001"),
         "the catchability link of Survey(2) is 2": (CONTROL, "2 1 0 0 0 0  #", "2 2 1 0 0 0  #"),
+        "SR_2 takes its value from profilevalues.ss": (CONTROL, "0.7 0 0 0 -1", "0.7 0 0 0 -9999"),
         "a gamma prior (5) on SR_LN(R0)": (CONTROL, "6 12 9 0 0 0", "6 12 9 9 1 5"),
     }
     message = refusal(written(tmp_path, edited(*options.values())))
@@ -124,6 +126,70 @@ def test_damaged_files_give_a_model_or_a_refusal_and_never_a_crash(tmp_path):
 def test_rows_outside_the_years_are_noted(tmp_path):
     notes = read_folder(Case(rows_switched_off=True).write(tmp_path)).notes
     assert len(notes) == 4 and all("outside the model's years" in note for note in notes)
+
+
+def read(folder, *edits):
+    found = read_folder(written(folder, edited(*edits)))
+    return found, {line.label: line for line in found.control.lines}
+
+
+@pytest.mark.parametrize(
+    ("line", "logit"), [("0 1 0.8 0.5", np.log(4)), ("0.001 1 1 0.5", 10), ("0 5 2 0.5", 999)]
+)
+def test_retention_with_no_negative_bound_is_a_share(line, logit, tmp_path):
+    folder, lines = read(tmp_path, (CONTROL, "-10 10 2 0", line))
+    most = lines["Retain_L_asymptote_logit_Trawl(1)"]
+    assert (most.lower, most.upper, most.value, most.prior_mean) == pytest.approx((-10, 10, logit, 0))
+    assert "read as a share" in folder.notes[0] and not read_folder(EXAMPLE).notes
+
+
+def test_a_range_of_ages_has_no_prior_and_is_never_estimated(tmp_path):
+    ends = "".join(f"0 12 {age} 5 1 6 2 0 0 0 0 0 0 0\n" for age in (1, 12))
+    folder, lines = read(
+        tmp_path,
+        (CONTROL, "0 0 0 0\n0 0 0 0\n", "0 0 0 0\n11 0 0 0\n"),
+        (CONTROL, "0 0  # 2D", f"{ends}0 0 #"),
+    )
+    assert not folder.has_prior(lines["minage@sel=1_Survey(2)"])
+    assert folder.estimated == read_folder(EXAMPLE).estimated
+
+
+@pytest.mark.parametrize(("option", "estimates_R0", "weight"), [(0, True, 0.5), (2, False, 1)])
+def test_an_index_of_depletion_fixes_its_q_and_may_delay_the_phases(option, estimates_R0, weight, tmp_path):
+    edits = [
+        (DATA, "1 1 0 0  # fleet", "1 1 0 0\n2 34 0 0 # fleet"),
+        (DATA, "\n2 1 0 0\n", "\n"),
+        (CONTROL, "2 1 0 0 0 0  #", f"2 1 {option} 0 0 1  #"),
+        (CONTROL, "6 12 9 0 0 0 1", "6 12 9 0 0 0 -1"),
+        (CONTROL, "1 1  # last phase", "3 1  #"),
+        (CONTROL, "-9999 0 0 0 0  # lambdas", "4 1 3 0.5 1\n-9999 0 0 0 0"),
+    ]
+    assert "index units of 30 or more" in refusal(written(tmp_path, edited(*edits)))
+    folder, _ = read(tmp_path, *edits, *[(DATA, f"{y} 7 2 3 0 1", f"{y} 7 -2 3 0 1") for y in AGED])
+    assert not folder.control.catchability[1].floats and "LnQ_base_Survey(2)" not in folder.estimated
+    assert ("SR_LN(R0)" in folder.estimated) == estimates_R0
+    assert folder.control.weights["length_comp"][0] == weight
+
+
+def test_late_deviates_follow_the_last_phase_and_the_forecast_of_any_benchmarks(tmp_path):
+    forecast = (
+        "3 2 0.4 0.4 -0.25\n0 0 0 0 0 0 0 0 0 0 1\n1 4 1\n0 0 0 0 0 0 0\n1 0.4 0.1 -1\n2021 1\n-1 0\n3 3 0 1"
+    )
+    edits = [
+        ("forecast.ss", FILES["forecast.ss"], forecast),
+        ("starter.ss", "1 10  #", "1 2  #"),
+        (CONTROL, "0 2001 2020 -1 0", "2 2001 2017 2 0"),
+    ]
+    folder, _ = read(tmp_path, *edits)
+    assert folder.control.recruitment.late.years == range(2018, 2025) and "Late_RecrDev" in folder.estimated
+    edits[2] = (CONTROL, "0 2001 2020 -1 0", "0 2001 2017 2 0")
+    files = edited(*edits, ("forecast.ss", "3 3 0 1", "3 3 2 1"))
+    assert "late recruits that are off the stock-recruit curve" in refusal(written(tmp_path, files))
+
+
+def test_a_lambda_beyond_the_last_phase_with_lambdas_is_ignored_and_noted(tmp_path):
+    folder, _ = read(tmp_path, (CONTROL, "-9999 0 0 0 0  # lambdas", "4 1 2 0.5 1\n-9999 0 0 0 0"))
+    assert folder.control.weights["length_comp"][0] == 1 and "lambda is ignored" in folder.notes[0]
 
 
 def test_what_is_missing_or_misnamed_is_refused(tmp_path):

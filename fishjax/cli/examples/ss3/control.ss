@@ -55,7 +55,7 @@
 2 16 8 0 0 0 2 0 0 0 0 0 0 0  # Trawl's width
 8.25 66 33 0 0 0 -1 0 0 0 0 0 0 0  # retention's inflection
 0.75 6 3 0 0 0 -1 0 0 0 0 0 0 0  # its width
-0.5 4 2 0 0 0 -1 0 0 0 0 0 0 0  # its logit
+-10 10 2 0 0 0 -1 0 0 0 0 0 0 0  # its logit
 -1 1 0 0 0 0 -1 0 0 0 0 0 0 0  # males' offset
 6.25 50 25 0 0 0 2 0 0 0 0 0 0 0  # Survey's inflection
 2 16 8 0 0 0 2 0 0 0 0 0 0 0  # Survey's width

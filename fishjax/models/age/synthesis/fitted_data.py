@@ -108,8 +108,9 @@ class Indices(Measurements):
         log_q = pick(stock.yearly_values, self.log_q)
         if not self.any_floats:
             return log_stock, log_q
-        precision = self.at.used / self.errors(stock) ** 2
-        pull = precision * (jnp.log(self.value) - log_stock) + 0.5 * self.at.used * self.corrects_bias
+        counted = self.at.used | (self.at.weight == 0)  # An index that is only shown still has its q.
+        precision = counted / self.errors(stock) ** 2
+        pull = precision * (jnp.log(self.value) - log_stock) + 0.5 * counted * self.corrects_bias
         floated = (same @ pull / (same @ precision + 1e-30)) @ same
         return log_stock, jnp.where(self.floats, floated, log_q)
 

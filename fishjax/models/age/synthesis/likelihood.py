@@ -54,8 +54,8 @@ def _catches(stock: Stock) -> dict[str, Scalar]:
     else:
         landed = reported * stock.catch(stock.fleets.selected.retained)
         found["catch"] = jnp.sum(weights["catch"] * _catch_misfit(model.catch, landed, model.catch_sd[1:]))
-    if model.layout.initial_F:
-        misfit = _catch_misfit(model.initial_catch, reported * stock.initial_catch, model.catch_sd[0])
+    if model.layout.initial_F:  # SS3's catch multipliers start in the first year.
+        misfit = _catch_misfit(model.initial_catch, stock.initial_catch, model.catch_sd[0])
         found["equil_catch"] = jnp.sum(weights["equil_catch"] * misfit)
     return found
 

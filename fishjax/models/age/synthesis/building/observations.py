@@ -65,6 +65,7 @@ class _Builder:
         return self.control.adjustments[part][at.fleet]
 
     def indices(self, part: str, at: Observed) -> Indices:
+        at = at.where(at.fitted | (self.control.weights[part][at.fleet] > 0))
         setups, positions = [self.control.catchability[fleet] for fleet in at.fleet], self.positions
         (units, df), (value, sd) = self.data.index_kinds[at.fleet].T, at.values.T
         needs = np.zeros((positions.size, len(setups)), bool)
