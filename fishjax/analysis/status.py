@@ -36,9 +36,12 @@ def catches(result: Any) -> pd.Series:
 
 
 def status_path(result: Any) -> pd.DataFrame:
-    """By catch year: `F_Fmsy` through it, and `B_Bmsy` at its end. The last row is the reported status."""
+    """By catch year: `F_Fmsy` through it, and `B_Bmsy` at its end, or its start in SS3's models.
+
+    The last row is the reported status.
+    """
     F = result.series("F_Fmsy")["value"]
-    B = result.series(result.model.status_names.B_Bmsy)["value"].reindex(F.index + 1)
+    B = result.series(result.model.status_names.B_Bmsy)["value"].reindex(F.index + result.model.status_lag)
     return pd.DataFrame({"B_Bmsy": B.to_numpy(), "F_Fmsy": F})
 
 

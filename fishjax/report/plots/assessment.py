@@ -131,7 +131,8 @@ def draw_catch(ax: Axes, result: Any, *, unit: str | None = None) -> None:
 def draw_status(ax: Axes, result: Any) -> None:
     draws = status.status_draws(result)
     draw_kobe(ax, status.status_path(result), draws, status.kobe_shares(draws))
-    ax.set_xlabel(f"{glossary.ratio(result.model.status_names.B_Bmsy)} at the end of the year")
+    when = "end" if result.model.status_lag else "start"
+    ax.set_xlabel(f"{glossary.ratio(result.model.status_names.B_Bmsy)} at the {when} of the year")
 
 
 def draw_production(ax: Axes, result: Any) -> None:

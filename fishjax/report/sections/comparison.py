@@ -48,15 +48,16 @@ def comparison_section(runs: Mapping[str, Any]) -> Section:
 def headlines(runs: Mapping[str, Any]) -> list[str]:
     """The range of status over the assessments that converged, where they end in the same year."""
     stocks = _stocks(runs)
-    if len(stocks) < 2 or len({glossary.last_year(each) for each in stocks.values()}) > 1:
+    ends = {(glossary.last_year(each), glossary.stock_year(each)) for each in stocks.values()}
+    if len(stocks) < 2 or len(ends) > 1:
         return []
     rows = {
         label: each.summary()["value"][[each.model.status_names.B_Bmsy, "F_Fmsy"]].to_numpy()
         for label, each in stocks.items()
     }
-    year, sentences = glossary.last_year(next(iter(stocks.values()))), []
+    (year, stock_year), sentences = ends.pop(), []
     stock = " or ".join({glossary.ratio(each.model.status_names.B_Bmsy): None for each in stocks.values()})
-    names = [f"{stock} at the start of {year + 1}", f"F/Fmsy in {year}"]
+    names = [f"{stock} at the start of {stock_year}", f"F/Fmsy in {year}"]
     for name, values in pd.DataFrame(rows, names).iterrows():
         if values.notna().all():
             low, high = (f"{values[run]:#.3g} ({run})" for run in (values.idxmin(), values.idxmax()))

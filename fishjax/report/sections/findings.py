@@ -48,7 +48,7 @@ def key_figures(result: Any) -> list[KeyFigure]:
         return []
     names, year, estimates = result.model.status_names, glossary.last_year(result), result.summary()
     labels = {
-        names.B_Bmsy: f"{glossary.ratio(names.B_Bmsy)}, start of {year + 1}",
+        names.B_Bmsy: f"{glossary.ratio(names.B_Bmsy)}, start of {glossary.stock_year(result)}",
         "F_Fmsy": f"F/Fmsy in {year}",
         "depletion": "Share of unfished stock",
         "MSY": f"MSY, {glossary.catch_unit(result.model)} a year",
@@ -83,13 +83,14 @@ def _status(result: Any) -> list[str]:
 
     names, year, estimates = result.model.status_names, glossary.last_year(result), result.summary().loc
     stock, draws = glossary.stock_word(result.model), status_draws(result)
+    subject = f"At the start of {glossary.stock_year(result)}, the {stock}"
     B, F = estimates[names.B_Bmsy], estimates["F_Fmsy"]
     sentences = [] if result.n else ["There is no index, so these figures are driven by the priors."]
     depletion = f"{interval_text(estimates['depletion'], percent=True)} of its unfished level"
     if pd.isna([B["value"], F["value"]]).any():
-        return [*sentences, f"At the start of {year + 1}, the {stock} is estimated at {depletion}."]
+        return [*sentences, f"{subject} is estimated at {depletion}."]
     sentences += [
-        f"At the start of {year + 1}, the {stock} is estimated to be "
+        f"{subject} is estimated to be "
         f"{'below' if B['value'] < 1 else 'above'} {names.Bmsy}: "
         f"{glossary.ratio(names.B_Bmsy)} is {interval_text(B)}, and the stock is at {depletion}.",
         f"In {year}, fishing is estimated to have been {'above' if F['value'] > 1 else 'below'} Fmsy: "

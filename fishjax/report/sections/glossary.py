@@ -109,17 +109,22 @@ def last_year(result: Any) -> int:
     return int(result.series("F_Fmsy").index[-1])
 
 
+def stock_year(result: Any) -> int:
+    """That at whose start an assessment reports its stock."""
+    return last_year(result) + int(result.model.status_lag)
+
+
 def main_quantities(result: Any, *, length_unit: str | None = None) -> dict[str, str]:
     """Those that a reader wants first, each with its meaning and unit. A user's own model has none."""
     model = result.model
     if is_assessment(model):
         names, stock, year, unit = model.status_names, stock_word(model), last_year(result), stock_unit(model)
         meanings = {
-            names.B_Bmsy: f"{stock} at the start of {year + 1}, over {names.Bmsy}",
+            names.B_Bmsy: f"{stock} at the start of {stock_year(result)}, over {names.Bmsy}",
             "F_Fmsy": f"fishing in {year}, over Fmsy",
-            "depletion": f"{stock} at the start of {year + 1}, over {names.unfished}",
+            "depletion": f"{stock} at the start of {stock_year(result)}, over {names.unfished}",
             "MSY": f"maximum sustainable yield ({catch_unit(model)} a year)",
-            names.biomass: f"{stock} at the start of {year + 1} ({unit})",
+            names.biomass: f"{stock} at the start of {stock_year(result)} ({unit})",
             names.Bmsy: f"{stock} that yields MSY ({unit})",
             "Fmsy": "fishing that yields MSY (per year)",
             names.unfished: f"unfished {stock} ({unit})",

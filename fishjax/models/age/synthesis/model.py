@@ -67,6 +67,7 @@ class StockSynthesis(SynthesisArrays, HasStandardChecks):
 
     data: dict[str, Data]
     status_names: ClassVar[StatusNames] = StatusNames("SSB0", "SSBmsy", "SSB", "SSB_SSBmsy")
+    status_lag: ClassVar[int] = 0
 
     def __init__(self, folder: Folder) -> None:
         for name, value in fields(folder).items():

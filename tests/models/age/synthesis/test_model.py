@@ -43,6 +43,7 @@ def test_the_command_sets_the_parameter_file_beside_the_summary(tmp_path, capsys
     assert [name for name, row in fit["ss3"]["comparison"].items() if not row["agrees"]] == ["discard"]
     assert main(["ss3", folder, "--at-par"]) == 0
     assert "converged" not in (printed := capsys.readouterr().out) and "Nothing was fitted" in printed
+    assert "start of 2020" in printed and "2021" not in printed
     assert not fit["ss3"]["agrees"] and main(["ss3", folder, "--at-par", "--diagnose"]) == 2
 
 
