@@ -64,7 +64,7 @@ def _confounded(model: GrowthLikelihood, result: Result) -> list[str]:
     ]
     if {"sd_Linf", "sd_e"} <= set(free) and years.std() < _SAME_TIMES * years.mean():
         return [verdicts.SAME_TIMES]
-    if not isinstance(result, Fit):
+    if not (isinstance(result, Fit) and result.converged):  # correlations mean nothing off an optimum
         return []
     se = result.summary()["se"]
     return [
