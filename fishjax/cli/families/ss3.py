@@ -66,7 +66,13 @@ class Spec(FamilySpec):
         freed = labels.intersection(
             chain(self.priors, self.bounds, self.start, *(x.priors for x in self.sweep))
         )
-        return with_changes(folder, estimate=freed, settable=held)
+        folder = with_changes(folder, estimate=freed, settable=held)
+        if not (folder.estimated or self.model.at_par):
+            raise InputError(
+                f"{self.data.folder} has nothing to fit: no parameter has a phase from 1 to the last phase "
+                f"of starter.ss, which is {folder.starter.last_phase}. Raise it, or use --at-par."
+            )
+        return folder
 
     def files(self) -> list[Path]:
         return list(self._folder.files)

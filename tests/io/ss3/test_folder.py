@@ -7,6 +7,7 @@ import pytest
 from simulated_ss3 import Case
 
 import fishjax as fj
+from fishjax.cli import main
 from fishjax.io.ss3.folder import read_folder
 
 EXAMPLE = Path(fj.__file__).parent / "cli" / "examples" / "ss3"
@@ -190,6 +191,12 @@ def test_late_deviates_follow_the_last_phase_and_the_forecast_of_any_benchmarks(
 def test_a_lambda_beyond_the_last_phase_with_lambdas_is_ignored_and_noted(tmp_path):
     folder, _ = read(tmp_path, (CONTROL, "-9999 0 0 0 0  # lambdas", "4 1 2 0.5 1\n-9999 0 0 0 0"))
     assert folder.control.weights["length_comp"][0] == 1 and "lambda is ignored" in folder.notes[0]
+
+
+def test_a_run_that_stops_before_phase_1_is_no_converged_fit(tmp_path, capsys):
+    folder, _ = read(tmp_path, ("starter.ss", "1 10  #", "1 0  #"))
+    assert "none of the control file's parameters is estimated" in folder.notes[0]
+    assert main(["ss3", tmp_path]) == 2 and "nothing to fit" in " ".join(capsys.readouterr().err.split())
 
 
 def test_what_is_missing_or_misnamed_is_refused(tmp_path):
