@@ -73,6 +73,7 @@ def test_a_state_space_posterior_is_projected_with_its_process_error():
     assert (errors.mean(), errors.std()) == pytest.approx((0, 0.05), abs=0.003)
 
 
+@pytest.mark.long
 def test_an_age_model_approaches_its_own_reference_points():
     fit = fj.fit(saved_results.age_model(), starts=1)
     projection = fj.project(fit, catch=[0, 50, 5000], F_Fmsy=1, years=150, draws=50)

@@ -1,6 +1,9 @@
+import pytest
+
 from fishjax.papers import dogfish_age
 
 
+@pytest.mark.long
 def test_the_simulated_stock_has_the_papers_design_and_its_truth_is_recovered():
     (section,) = dogfish_age.reproduce()
     (fit,) = section.results.values()

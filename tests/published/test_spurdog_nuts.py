@@ -17,6 +17,7 @@ def grid():
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.long
 def test_nuts_converges_by_default_and_agrees_with_the_grid(grid, seed):
     posterior = fj.sample(fj.Production(spurdog.stock()), priors=PRIORS, seed=seed)
     assert posterior.converged

@@ -51,6 +51,7 @@ def numbers_and_observations(model, params):
     return model.stock(params).history.all_numbers, model.observations(params)
 
 
+@pytest.mark.long
 def test_ling_from_default_starts_and_at_the_published_parameters(run, reference):
     result, published = run("ling", "ling")
     require_published_spawners(result, published)

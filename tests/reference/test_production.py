@@ -11,6 +11,7 @@ def fit(table, shape="schaefer", **options):
     return fj.fit(fj.Production(fj.read_stock(table), shape, **options))
 
 
+@pytest.mark.long
 def test_default_fits_reach_every_optimum_in_any_unit(reference):
     expected = pd.read_csv(reference / "production" / "expected.csv")
     cases = expected[expected["model"].str.contains("_obs_B1")].groupby(["dataset", "model"])

@@ -26,6 +26,7 @@ def run(case, reference, capsys, *options):
     return pd.DataFrame(fit["estimates"]).T
 
 
+@pytest.mark.long
 def test_albacore_matches_jags(reference, capsys):
     ours = run("albacore_meyer_millar.toml", reference, capsys)
     ours.loc[["sigma_process", "sigma"]] **= 2

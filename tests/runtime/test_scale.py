@@ -101,6 +101,7 @@ def test_a_damaged_chunk_is_redone_and_changed_inputs_are_refused(tmp_path, expe
             )
 
 
+@pytest.mark.long
 def test_a_cluster_gives_the_same_answer_after_losing_a_worker(tmp_path, expected, runs_done):
     options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
     with LocalCluster(**options) as cluster, Client(cluster) as client:
@@ -121,6 +122,7 @@ def test_a_cluster_gives_the_same_answer_after_losing_a_worker(tmp_path, expecte
     assert not runs_done
 
 
+@pytest.mark.long
 def test_several_devices_give_the_answer_of_one(tmp_path, expected):
     script = f"""
 import jax, fishjax as fj
@@ -156,8 +158,25 @@ class Lowered(Exception):
         lambda: fj.sweep(saved_results.MODELS["fabens_with_ages"](), data={"min_liberty": [0, 1]}),
         lambda: fj.sweep(saved_results.age_model(), data={"catch_scale": [1, 2]}),
         lambda: fj.sweep(line(), priors={"b": dist.Normal(0, np.ones(2))}, fixed={"sd": 0.4}, method="grid"),
+        lambda: fj.sweep(line(), fixed={"sd": np.linspace(0.2, 1, 64)}, method="nuts"),
+        lambda: fj.sweep(saved_results.MODELS["continuous"](), data={"catch_scale": [1, 2]}),
+        lambda: fj.evaluate(
+            fj.load(saved_results.FOLDER / "production.nc"), {"refit": fj.procedures.assess("schaefer")}
+        ),
     ],
-    ids=["bootstrap", "mle", "grid", "laplace", "nuts", "growth", "age", "shared grid"],
+    ids=[
+        "bootstrap",
+        "mle",
+        "grid",
+        "laplace",
+        "nuts",
+        "growth",
+        "age",
+        "shared grid",
+        "chains in step",
+        "continuous",
+        "closed loop",
+    ],
 )
 def test_each_kernel_lowers_for_cuda_with_no_call_to_the_host(batch, monkeypatch):
     def lower(job, *_):

@@ -73,6 +73,7 @@ MODELS = {
     "munro": lambda: fj.Growth(tags(), "munro"),
     "mortality": lambda: fj.Mortality(fj.read_returns(fj.dataset("aasen_tags"))),
     "age": age_model,
+    "ss3": lambda: fj.read_ss3(Path(fj.__file__).parent / "cli" / "examples" / "ss3"),
 }
 OPTIONS = {
     "production": lambda: {"priors": {"r": fj.demographic_prior()}, "bounds": {"K": (100, np.inf)}},

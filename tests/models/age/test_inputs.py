@@ -19,7 +19,7 @@ from fishjax.runtime.compiling import compiled, unoptimised
 
 AGES = range(1, 9)
 BIOLOGY = dict(
-    zip(BIOLOGY_NAMES, [0.2, 0.6, 0.5, 80, 0.3, -1, 0.1, 0.1, 4, 7, 6, 5e-6, 3, 1, 0.1], strict=True)
+    zip(BIOLOGY_NAMES, [0.2, 0.6, 0.5, 80, 0.3, -1, 0.1, 0.1, 4, 7, 6, 5e-6, 3, 1, 0.1, 1.5], strict=True)
 )
 
 

@@ -77,6 +77,7 @@ def test_a_sweep_varies_the_catch_and_drops_a_source(result):
     assert table["n"].tolist() == [39, 39, 14] and np.isnan(table["q_survey"][2])
 
 
+@pytest.mark.long
 def test_the_bootstrap_and_the_posterior_agree_with_the_standard_errors(result):
     names, fixed = ["R0", "depletion", "s50_trawl"], {"steepness": 0.7}
     fitted = result.summary().loc[names]

@@ -194,6 +194,7 @@ def test_the_posterior_agrees_with_the_likelihood_on_ample_data():
         np.testing.assert_allclose(table(posterior)["se"], table(found)["se"], rtol=0.15)
 
 
+@pytest.mark.long
 def test_100_000_tags_take_little_memory_and_give_the_values_of_the_small_set():
     few, copies = TAGS.select(np.arange(151) < 100), 1_000
     arrays = {

@@ -135,6 +135,7 @@ def test_bad_options_are_refused(stock, options, message):
         fj.StateSpaceProduction(stock, **options)
 
 
+@pytest.mark.long
 def test_a_catch_only_run_is_marked_and_matches_rejection_sampling(tmp_path, capsys):
     pd.DataFrame({"year": YEARS, "catch": CATCH}).to_csv(tmp_path / "catch.csv", index=False)
     priors = (
