@@ -3,11 +3,13 @@
 Run this file to write the fixtures that are missing. Never rewrite one that a release has written.
 """
 
+import tempfile
 from pathlib import Path
 
 import numpy as np
 import numpyro.distributions as dist
 import pandas as pd
+from simulated_ss3 import Case
 
 import fishjax as fj
 
@@ -27,8 +29,8 @@ def index():
     return np.array(biomass) / 100 * np.exp(noise(len(YEARS), 0.08))
 
 
-def stock():
-    return fj.read_stock(pd.DataFrame({"year": YEARS, "catch": CATCH, "cpue kg/h Øst": index()}))
+def stock(**columns):
+    return fj.read_stock(pd.DataFrame({"year": YEARS, "catch": CATCH, "cpue kg/h Øst": index(), **columns}))
 
 
 def tags():
@@ -59,6 +61,24 @@ def age_model():
     )
 
 
+def ss3_model():
+    """The simulated folder, with a made-up mean weight and length at age 4, and a block of selectivity."""
+    at_age_4 = "0 0 0 0 {} " + "0 " * 21
+    additions = {
+        "0  # mean body sizes": "1 30\n2010 7 1 2 2 0.9 0.2\n-9999 0 0 0 0 0 0",
+        "0 0 0 0 0 0  # sizes at age": f"1\n2010 7 2 3 0 1 1 {at_age_4.format(45)} {at_age_4.format(10)}\n"
+        f"-9999 {'0 ' * 58}\n0 0 0 0 0  #",
+        "0  # block patterns": "1 1 2011 2020",
+        "0 0  # Trawl's inflection": "1 2  # Trawl's inflection",
+        "0 0  # 2D-AR1": "10 70 35 0 0 0 2\n0 0  #",
+    }
+    with tempfile.TemporaryDirectory() as folder:
+        for file in Case().write(Path(folder)).iterdir():
+            for old, new in additions.items():
+                file.write_text(file.read_text().replace(old, new))
+        return fj.read_ss3(folder)
+
+
 def priors():
     return {"r": dist.TruncatedNormal(0.3, 0.2, low=0.0), "K": fj.priors.lognormal(1000, 0.5)}
 
@@ -66,14 +86,14 @@ def priors():
 MODELS = {
     "production": lambda: fj.Production(stock()),
     "state_space": lambda: fj.StateSpaceProduction(stock(), fixed_sd=0.05),
-    "continuous": lambda: fj.ContinuousProduction(stock(), "schaefer", steps_per_year=2),
+    "continuous": lambda: fj.ContinuousProduction(stock(remarks="none"), "schaefer", steps_per_year=2),
     "fabens_with_ages": lambda: fj.Growth(tags(), "fabens", ages=aged_fish()),
     "francis": lambda: fj.Growth(tags(), "francis", terms=[]),
     "gulland_holt": lambda: fj.Growth(tags(), "gulland-holt"),
     "munro": lambda: fj.Growth(tags(), "munro"),
     "mortality": lambda: fj.Mortality(fj.read_returns(fj.dataset("aasen_tags"))),
     "age": age_model,
-    "ss3": lambda: fj.read_ss3(Path(fj.__file__).parent / "cli" / "examples" / "ss3"),
+    "ss3": ss3_model,
 }
 OPTIONS = {
     "production": lambda: {"priors": {"r": fj.demographic_prior()}, "bounds": {"K": (100, np.inf)}},

@@ -14,6 +14,7 @@ import numpy as np
 import numpyro.distributions as dist
 from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray, Scalar
 
+from fishjax.contract.abilities import ReaderNotes
 from fishjax.contract.assessment import Input
 from fishjax.contract.model import Model, Observations, Parameter, Params
 from fishjax.contract.monitoring import DataSoFar
@@ -66,6 +67,7 @@ class ContinuousProduction(ContinuousOutputs, KnowsCurvature):
 
     held_n: Scalar
     """NaN where n is estimated."""
+    reader_notes: ReaderNotes = eqx.field(static=True, default=ReaderNotes(), kw_only=True)
 
     chain = True
     priors_on_logs: ClassVar[bool] = True
@@ -82,7 +84,7 @@ class ContinuousProduction(ContinuousOutputs, KnowsCurvature):
         require_known(shape, SHAPES, "shape")
         require_known(reference_points, ("stochastic", "deterministic"), "kind of reference points")
         stock = as_read(stock, Stock, _read)
-        data = stock.in_time()
+        data, self.reader_notes = stock.in_time(), ReaderNotes(stock.notes)
         notes.require_enough(data)
         steps = steps_for(data.catch) if steps_per_year is None else steps_per_year
         self.data = Grid.of(data, checked_count(steps, "steps_per_year", most=1000), stock.catch_unit)
