@@ -19,6 +19,8 @@ _DURATIONS = ("duration", "dtc")
 
 def is_long(table: Table) -> bool:
     """Whether a column `kind` says of each row that it is a catch or an index."""
+    if {"time", "duration", "value"} <= set(map(headers.key, table.headers)) and not table.has("catch"):
+        return True  # so that a refusal names what is wrong with `kind`
     if not table.has("kind") or not table.has("value"):
         return False
     return "catch" in map(headers.key, table.text("kind", missing=True))
@@ -29,6 +31,8 @@ def split_long(table: Table) -> dict[str, Table]:
     kind, value = table.header("kind"), table.header("value")
     kinds = np.array([headers.key(each) for each in table.text(kind)], object)
     table.refuse(~np.isin(kinds, ["catch", "index"]), "must be 'catch' or 'index'. Correct it.", kind)
+    if "catch" not in kinds:
+        raise InputError(f"{table.name} has no catches. Add rows whose {quoted(kind)} is 'catch'.")
     catch, index = (table.select(kinds == each) for each in ("catch", "index"))
     if duration := duration_column(index):
         problem = "is the duration of an index, which is a snapshot. Give the middle of its period, and 0."
@@ -55,16 +59,29 @@ def duration_column(table: Table) -> str | None:
 def has_intervals(table: Table) -> bool:
     """Whether catches state their intervals, have SPiCT's names, or begin at different times of year."""
     if duration_column(table) or headers.key(table.header("year")) == "timec":
-        return not table.has("fleet")
+        return not table.has("fleet") or len(set(table.text("fleet", missing=True))) == 1
     return bool(np.ptp(table.times() % 1) >= 0.01)
 
 
 def factor_column(table: Table, value: str, *, is_catch: bool) -> str | None:
     """The header of a series' `stdevfac`: stdevfacC, stdevfacI2 beside obsI2, or stdevfac_trawl."""
     own = re.sub(r"^(obsi|index)", "", headers.key(value))
-    ends = ["c", "catch"] if is_catch else [f"i{own}", headers.key(value), "i", "index"]
     by_key = {headers.key(header): header for header in table.headers}
+    shared = [] if "obsi" in by_key else ["i"]  # beside obsI, stdevfacI is that index's alone
+    ends = ["c", "catch"] if is_catch else [f"i{own}", headers.key(value), *shared, "index"]
     return next((by_key[key] for end in [*ends, ""] if (key := f"stdevfac{end}") in by_key), None)
+
+
+def note_shared_factors(table: Table, catches: list[str], indices: list[str]) -> None:
+    """One `stdevfac` beside several columns of values may have been meant for one of them."""
+    scales = {each: factor_column(table, each, is_catch=each in catches) for each in catches + indices}
+    for scale in filter(None, dict.fromkeys(scales.values())):
+        if len(scaled := [each for each in scales if scales[each] == scale]) > 1:
+            table.note(
+                f"{table.name}: in continuous time {quoted(scale)} scales the errors of each of "
+                f"{listed(map(quoted, scaled))}, row by row. For one alone, name it after that series, "
+                f"as in {quoted('stdevfac_' + scaled[-1])}."
+            )
 
 
 def factors(table: Table, header: str | None) -> np.ndarray:
@@ -125,6 +142,11 @@ def read_intervals(table: Table, columns: list[str]) -> tuple[Series, Catches]:
         overlaps, "is before the end of the catch above it: their intervals overlap. Correct it.", "year"
     )
     duration = np.minimum(duration, np.append(np.diff(time), np.inf))
+    if not stated and (np.abs(time - np.round(time)) > SLACK).all():
+        table.note(
+            f"{table.name}: in continuous time a catch begins at its time, so the first covers "
+            f"{time[0]:.7g} to {time[0] + duration[0]:.7g}. If the times are midpoints, give the starts."
+        )
 
     scale = factor_column(table, columns[0], is_catch=True)
     table.warn(np.isnan(catch), "there is no catch, so its interval is a gap.")
@@ -138,8 +160,12 @@ def _durations(table: Table) -> np.ndarray:
     """Each catch lasts until the next, or for a year at most. The last is as long as the one before."""
     steps = np.minimum(np.diff(table.times()), 1.0)
     duration = np.append(steps, steps[-1:] if len(steps) else 1.0)
-    like_next = np.abs(np.diff(duration)) < 2 * SLACK
-    odd = ~(np.append(like_next, True) | np.append(False, like_next))
+    # The last is only a copy, so it cannot vouch for a step that spans a missing quarter.
+    like_next = np.abs(np.diff(steps)) < 2 * SLACK
+    odd = np.zeros(len(duration), bool)
+    if len(like_next):
+        odd[:-1] = ~(np.append(like_next, False) | np.append(False, like_next))
+        odd[-2] &= steps[-1] > steps[-2] or table.times()[-2] % 1 != 0
     fractional = odd & (table.times() % 1 != 0)
     table.refuse(
         fractional if fractional.any() else odd,
@@ -162,7 +188,7 @@ def _by_year(table: Table, time: np.ndarray, duration: np.ndarray, catch: np.nda
     elif not lacking.any() and (time % 1 > SLACK).any():
         table.note(
             f"{table.name}: for a yearly model, each catch was read as that of the whole year in which its "
-            "time falls. In continuous time it begins then."
+            "time falls."
         )
     return Catches(every, np.where(lacking, np.nan, total), [])
 

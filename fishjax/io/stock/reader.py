@@ -204,6 +204,8 @@ def _stock(tables: dict[str, Table], choices: _Choices) -> Stock:
         )
     _note_unread(tables, catches.read, found.values())
     surveys = _chosen(beside, found, choices)
+    of_catch = [] if "index" in tables else columns[:1]
+    intervals.note_shared_factors(beside, of_catch, [each.index for each in surveys.values()])
     errors = find_errors(tables["se"], list(found), list(surveys), choices.pairing) if "se" in tables else {}
 
     years = catches.years

@@ -10,7 +10,7 @@ import pandas as pd
 from fishjax.io.limits import require_table_within
 
 # The rest of a SPiCT list holds settings, and what SPiCT worked out from these.
-_SPICT_DATA = re.compile(r"(time|obs|stdevfac)[CIE]")
+_SPICT_DATA = re.compile(r"(time|obs|stdevfac)[CIE]|dtc")
 Found = tuple[str, pd.DataFrame, list[str]]
 
 
@@ -68,6 +68,8 @@ def _columns(items: Mapping[Any, Any]) -> tuple[dict[str, pd.Series], list[str]]
         parts = {"": item}
         if "obsC" in items and not _SPICT_DATA.fullmatch(str(key)):
             parts = {}
+        elif "obsC" in items and key == "dtc" and np.size(item) == 1:  # one for every catch
+            parts = {"": np.repeat(item, np.size(items["obsC"]))}
         elif "obsC" in items and isinstance(item, Mapping | list):
             nested = list(item.values() if isinstance(item, Mapping) else item)
             if all(map(_is_vector, nested)):  # SPiCT pairs them by position, whatever their names
