@@ -5,10 +5,12 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
+from fishjax.contract.assessment import InContinuousTime
 from fishjax.contract.model import Model
-from fishjax.contract.results import Posterior, Result
+from fishjax.contract.results import Fit, Posterior, Result
 from fishjax.contract.settings.posed_model import Problem, pose
 from fishjax.errors import InputError
 from fishjax.inference.grid import grid
@@ -44,6 +46,14 @@ def settings_of(result: Result) -> dict[str, Any]:
 def problem_of(result: Result) -> Problem:
     """With every prior that was in use."""
     return pose(result.model, priors=result.priors, fixed=result.fixed, bounds=result.bounds)
+
+
+def problem_near(result: Result) -> Problem:
+    """For work close to a fit. On a long chain, a fresh search for the states may not find the fit's own."""
+    problem = problem_of(result)
+    if not (isinstance(result, Fit) and isinstance(result.model, InContinuousTime)):
+        return problem
+    return replace(problem, modes=dict(result.params))
 
 
 def has_likelihood(result: Result) -> bool:

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Array, Float
 
-from fishjax.contract.assessment import Assessment, Population
+from fishjax.contract.assessment import Assessment, InContinuousTime, Population
 from fishjax.contract.model import Params
 from fishjax.contract.results import Posterior
 from fishjax.errors import InputError
@@ -27,6 +27,8 @@ _PROCESS_SD = re.compile(r"^(sigma|sd)(_|$)|_sd$")
 def catches(result: Any) -> pd.Series:
     """The catch of each year, in weight and over all fleets."""
     rates = result.series("harvest_rate")["value"]
+    if isinstance(result.model, InContinuousTime):  # NaN where no catch is known
+        return result.model.yearly_catches().reindex(rates.index)
     for each in result.model.named_inputs():
         if np.array_equal(each.name, "catch") and np.ndim(amounts := each.where(result.model)) == 1:
             amounts = np.exp(amounts) * each.used if each.logged else amounts

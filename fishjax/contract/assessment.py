@@ -10,6 +10,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import pandas as pd
 from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray, Scalar
 
 from fishjax.contract.model import Model, Params
@@ -186,6 +187,14 @@ class InContinuousTime(Assessment):
     @abc.abstractmethod
     def first_time(self) -> float:
         """On the host: when the data begin."""
+
+    @abc.abstractmethod
+    def status_time(self) -> float:
+        """On the host: when the last catch ends."""
+
+    @abc.abstractmethod
+    def yearly_catches(self) -> pd.Series:
+        """On the host: the reported catch, spread evenly over its interval. Years with none are left out."""
 
     @abc.abstractmethod
     def last_catch(self) -> float:

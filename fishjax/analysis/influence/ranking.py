@@ -19,7 +19,7 @@ from fishjax.analysis.reruns import (
     has_likelihood,
     inherited_problems,
     priors_on_quantities,
-    problem_of,
+    problem_near,
     require_result,
 )
 from fishjax.contract.displayed import Displayed
@@ -125,7 +125,7 @@ def influence(
 def _ranked(result: Result, figure: _Figure) -> pd.DataFrame:
     if not has_likelihood(result):
         raise InputError(f"{result.model.name} maximises no likelihood, so there is none to differentiate.")
-    problem, futures = problem_of(result), figure.futures
+    problem, futures = problem_near(result), figure.futures
     seed = futures.seed if futures else np.asarray(0)
     catalogue = Catalogue(problem, priors_on_quantities(result))
     if isinstance(result, Posterior):

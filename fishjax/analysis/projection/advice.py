@@ -16,7 +16,7 @@ from fishjax.analysis.projection.catch_advice import ADVICE_PERCENTILE, CatchAdv
 from fishjax.analysis.projection.futures import Futures, Paths
 from fishjax.analysis.projection.outlook import Outlook
 from fishjax.analysis.projection.scenarios import ICES_RULE, SERIES, Horizon, Scenario
-from fishjax.analysis.reruns import problem_of, rerun, rerun_notes, settings_of
+from fishjax.analysis.reruns import problem_near, rerun, rerun_notes, settings_of
 from fishjax.contract.assessment import DriftingPopulation, InContinuousTime
 from fishjax.contract.displayed import Displayed
 from fishjax.contract.model import Model
@@ -187,7 +187,7 @@ class Projection(Displayed):
     def _outlook(self) -> Outlook | None:
         if (normal := self._futures.normal) is None or not self.has_catch_scenarios:
             return None
-        return outlook_of(problem_of(self.result), normal.x, normal.root)
+        return outlook_of(problem_near(self.result), normal.x, normal.root)
 
     def _advice(self, percentile: float) -> CatchAdvice | DeltaAdvice:
         if not 0 < _number(percentile, "percentile") < 100:

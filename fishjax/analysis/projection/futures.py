@@ -12,7 +12,7 @@ from scipy.special import betainc
 
 from fishjax.analysis.curvature import Normal
 from fishjax.analysis.projection.scenarios import Scenario, follow
-from fishjax.analysis.reruns import problem_of
+from fishjax.analysis.reruns import problem_near
 from fishjax.contract.assessment import Assessment, InContinuousTime, Population
 from fishjax.contract.model import Params
 from fishjax.contract.results import Posterior, Result
@@ -48,7 +48,7 @@ class Futures:
         if isinstance(result, Posterior):
             normal, params, impossible = None, result.parameter_draws(count), 0.0
         else:
-            problem = problem_of(result)
+            problem = problem_near(result)
             about = Normal.about(problem, result.params)
             normal, params, impossible = about.draw(problem, _student_scales(result, count, seed), seed)
         years = result.series("harvest_rate").index

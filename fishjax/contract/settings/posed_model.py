@@ -65,6 +65,8 @@ class Problem(eqx.Module):
     start: Params
     inverse_hessian: Array | None = None
     """Of a similar problem, at a start that is near this one's optimum. It guides the first steps."""
+    modes: dict[str, Any] | None = None
+    """Of the random effects at a fit. Where they have several, a search from these stays with the fit's."""
 
     def free(self, *, default_priors: bool = False) -> dict[str, Parameter]:
         """The parameters to estimate, each with the start, prior and bounds that apply to it."""

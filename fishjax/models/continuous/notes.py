@@ -14,6 +14,8 @@ from fishjax.models.production.data import FEWEST_POINTS
 
 _LARGE_CORRECTION = 0.25
 _NOTABLE_SHARE = 0.01
+_LONGEST_UNSEEN = 3  # years from the last index to the end of the catches
+_HIGHEST_START = 10  # times K
 _WIDEST = 100  # of an interval's upper end over its lower
 _SEASONS = option("seasons", "--seasons")
 
@@ -45,7 +47,8 @@ def checked_seasons(seasons: int | None, catch: Series, steps: int) -> int:
 def on_result(result: Result, model: ContinuousOutputs) -> list[str]:
     if not (result.converged or isinstance(result, Posterior)):
         return _on_catches(model)
-    return [*_on_reference_points(result, model), *_on_precision(result), *_on_catches(model)]
+    on_estimates = *_on_reference_points(result, model), *_on_precision(result), *_on_start(result)
+    return [*on_estimates, *_on_catches(model), *_on_indices(model)]
 
 
 def _corrections(result: Result) -> tuple[np.ndarray, np.ndarray]:
@@ -82,6 +85,25 @@ def _on_precision(result: Result) -> list[str]:
         "Fix n, or give r or bkfrac a prior."
     )
     return [sentence] if len(vague) else []
+
+
+def _on_start(result: Result) -> list[str]:
+    """A vast stock that dwindles unfished is a second way to explain a falling index."""
+    first = result.draws["bkfrac"] if isinstance(result, Posterior) else result.summary()["value"]["bkfrac"]
+    if (share := np.mean(first > _HIGHEST_START)) <= _NOTABLE_SHARE:
+        return []
+    where = f" in {share:.0%} of the draws" if isinstance(result, Posterior) else ""
+    return [f"The stock starts at over {_HIGHEST_START} times K{where}. Give bkfrac a narrower prior."]
+
+
+def _on_indices(model: ContinuousOutputs) -> list[str]:
+    seen = np.asarray(model.data.times)[np.any(np.asarray(model.data.observed), axis=0)]
+    if not len(seen) or model.status_time() - seen[-1] <= _LONGEST_UNSEEN:
+        return []
+    return [
+        f"No index follows {seen[-1]:.1f}, so status and advice rest on the later catches alone. These "
+        "cannot tell a smaller stock from less fishing, and the intervals may show only one of the two."
+    ]
 
 
 def _on_catches(model: ContinuousOutputs) -> list[str]:

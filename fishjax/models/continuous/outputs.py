@@ -9,6 +9,7 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
+import pandas as pd
 from jaxtyping import Array, Bool, Scalar
 
 from fishjax.contract.assessment import InContinuousTime
@@ -108,6 +109,7 @@ class ContinuousOutputs(InContinuousTime):
         P, F = jnp.exp(x), data.by_year(jnp.exp(f)).mean(axis=1) * self._mean_season(params)
         first, mean = P[:: data.steps], data.by_year(P).mean(axis=1)
         joint = self._joint(params)
+        of_x = joint.process_errors(x, f)[0]
         return {
             "biomass": K * first,
             "depletion": first,
@@ -117,6 +119,7 @@ class ContinuousOutputs(InContinuousTime):
             "mean_biomass": K * mean,
             "mean_B_Bmsy": K * mean / points.Bmsy,
             "catch": K * data.by_year(joint.taken(x, f)).sum(axis=1),
+            "process_error": data.by_year(of_x.value * jnp.exp(of_x.log_sd)).sum(axis=1),
         }
 
     def axes(self) -> dict[str, dict[str, Sequence[Any]]]:
@@ -124,6 +127,7 @@ class ContinuousOutputs(InContinuousTime):
         advice = first + int(self.data.end) // self.data.steps
         after = advice - self.years_ahead()
         ends = dict.fromkeys(_AT_YEAR_STARTS, after + 1) | dict.fromkeys(_THROUGH_YEARS, after)
+        ends["process_error"] = after
         return {name: {"year": range(first, end)} for name, end in (ends | {"catch": advice}).items()}
 
     def years_ahead(self) -> int:
@@ -142,6 +146,17 @@ class ContinuousOutputs(InContinuousTime):
 
     def first_time(self) -> float:
         return float(self.times[self.data.start])
+
+    def status_time(self) -> float:
+        closing = np.flatnonzero(np.asarray(self.data.closes))
+        return int(self.data.first_year) + float(closing[-1] + 1 if len(closing) else 0) / self.data.steps
+
+    def yearly_catches(self) -> pd.Series:
+        data = jax.device_get(self.data)
+        which = np.cumsum(data.closes) - data.closes  # the catch that a point belongs to, if it is covered
+        each = np.append(np.exp(data.log_catch[data.closes]), 0.0)[which]
+        parts = pd.Series(each / np.maximum(np.bincount(which, data.covered), 1)[which])
+        return parts[data.covered].groupby(data.years[data.covered]).sum()
 
     def population(self, params: Params) -> FlowingStock:
         """At the start of the year after all the data."""

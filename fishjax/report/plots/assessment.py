@@ -138,6 +138,7 @@ def draw_status(ax: Axes, result: Any) -> None:
 def draw_production(ax: Axes, result: Any) -> None:
     """A stock tends to shrink in the years whose catch lies above the curve."""
     names, curve, catches = result.model.status_names, status.production_curve(result), status.catches(result)
+    catches = catches.dropna()
     stock = result.series(names.biomass)["value"].reindex(catches.index)
     ax.fill_between(curve["biomass"], curve["catch"], color=BLUE, alpha=0.1, linewidth=0)
     ax.plot(curve["biomass"], curve["catch"], color=BLUE, label="Equilibrium yield")

@@ -48,16 +48,16 @@ def comparison_section(runs: Mapping[str, Any]) -> Section:
 def headlines(runs: Mapping[str, Any]) -> list[str]:
     """The range of status over the assessments that converged, where they end in the same year."""
     stocks = _stocks(runs)
-    ends = {(glossary.last_year(each), glossary.stock_year(each)) for each in stocks.values()}
+    ends = {(glossary.last_year(each), glossary.status_time(each)) for each in stocks.values()}
     if len(stocks) < 2 or len(ends) > 1:
         return []
     rows = {
         label: each.summary()["value"][[each.model.status_names.B_Bmsy, "F_Fmsy"]].to_numpy()
         for label, each in stocks.items()
     }
-    (year, stock_year), sentences = ends.pop(), []
+    (year, now), sentences = ends.pop(), []
     stock = " or ".join({glossary.ratio(each.model.status_names.B_Bmsy): None for each in stocks.values()})
-    names = [f"{stock} at the start of {stock_year}", f"F/Fmsy in {year}"]
+    names = [f"{stock} at {now}", f"F/Fmsy in {year}"]
     for name, values in pd.DataFrame(rows, names).iterrows():
         if values.notna().all():
             low, high = (f"{values[run]:#.3g} ({run})" for run in (values.idxmin(), values.idxmax()))

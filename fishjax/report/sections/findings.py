@@ -47,8 +47,9 @@ def key_figures(result: Any) -> list[KeyFigure]:
     if not (result.converged and glossary.is_assessment(result.model)):
         return []
     names, year, estimates = result.model.status_names, glossary.last_year(result), result.summary()
+    now = glossary.status_time(result).removeprefix("the ")
     labels = {
-        names.B_Bmsy: f"{glossary.ratio(names.B_Bmsy)}, start of {glossary.stock_year(result)}",
+        names.B_Bmsy: f"{glossary.ratio(names.B_Bmsy)}, {now}",
         "F_Fmsy": f"F/Fmsy in {year}",
         "depletion": "Share of unfished stock",
         "MSY": f"MSY, {glossary.catch_unit(result.model)} a year",
@@ -83,14 +84,13 @@ def _status(result: Any) -> list[str]:
 
     names, year, estimates = result.model.status_names, glossary.last_year(result), result.summary().loc
     stock, draws = glossary.stock_word(result.model), status_draws(result)
-    subject = f"At the start of {glossary.stock_year(result)}, the {stock}"
-    B, F = estimates[names.B_Bmsy], estimates["F_Fmsy"]
+    B, F, now = estimates[names.B_Bmsy], estimates["F_Fmsy"], glossary.status_time(result)
     sentences = [] if result.n else ["There is no index, so these figures are driven by the priors."]
     depletion = f"{interval_text(estimates['depletion'], percent=True)} of its unfished level"
     if pd.isna([B["value"], F["value"]]).any():
-        return [*sentences, f"{subject} is estimated at {depletion}."]
+        return [*sentences, f"At {now}, the {stock} is estimated at {depletion}."]
     sentences += [
-        f"{subject} is estimated to be "
+        f"At {now}, the {stock} is estimated to be "
         f"{'below' if B['value'] < 1 else 'above'} {names.Bmsy}: "
         f"{glossary.ratio(names.B_Bmsy)} is {interval_text(B)}, and the stock is at {depletion}.",
         f"In {year}, fishing is estimated to have been {'above' if F['value'] > 1 else 'below'} Fmsy: "

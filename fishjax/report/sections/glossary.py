@@ -114,17 +114,24 @@ def stock_year(result: Any) -> int:
     return last_year(result) + int(result.model.status_lag)
 
 
+def status_time(result: Any) -> str:
+    """When the reported stock stands. In continuous time, the last catch may end within a year."""
+    time = result.model.status_time() if hasattr(result.model, "status_time") else 0
+    return f"{time:.6g}" if time % 1 else f"the start of {stock_year(result)}"
+
+
 def main_quantities(result: Any, *, length_unit: str | None = None) -> dict[str, str]:
     """Those that a reader wants first, each with its meaning and unit. A user's own model has none."""
     model = result.model
     if is_assessment(model):
         names, stock, year, unit = model.status_names, stock_word(model), last_year(result), stock_unit(model)
+        now = status_time(result)
         meanings = {
-            names.B_Bmsy: f"{stock} at the start of {stock_year(result)}, over {names.Bmsy}",
+            names.B_Bmsy: f"{stock} at {now}, over {names.Bmsy}",
             "F_Fmsy": f"fishing in {year}, over Fmsy",
-            "depletion": f"{stock} at the start of {stock_year(result)}, over {names.unfished}",
+            "depletion": f"{stock} at {now}, over {names.unfished}",
             "MSY": f"maximum sustainable yield ({catch_unit(model)} a year)",
-            names.biomass: f"{stock} at the start of {stock_year(result)} ({unit})",
+            names.biomass: f"{stock} at {now} ({unit})",
             names.Bmsy: f"{stock} that yields MSY ({unit})",
             "Fmsy": "fishing that yields MSY (per year)",
             names.unfished: f"unfished {stock} ({unit})",

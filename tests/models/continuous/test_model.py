@@ -1,6 +1,7 @@
 """On a small simulated stock, against the density written out in NumPy and against dense algebra."""
 
 import json
+from types import SimpleNamespace
 
 import jax
 import jax.numpy as jnp
@@ -13,8 +14,10 @@ import fishjax as fj
 from fishjax.analysis import status
 from fishjax.cli import main
 from fishjax.inference.optimise.random_effects.banded import Factor
-from fishjax.models.continuous import equations
+from fishjax.models.continuous import equations, notes
 from fishjax.models.continuous.population import FlowingStock
+from fishjax.report.plots.assessment import figures
+from fishjax.report.sections import glossary
 
 STEPS = 4
 TRUTH = {"m": 100.0, "K": 1000.0, "n": 1.6, "q": 0.01, "sdb": 0.1, "sdf": 0.2, "sdi": 0.1, "sdc": 0.1}
@@ -125,6 +128,13 @@ def test_times_that_cannot_be_right_are_refused(row, column, value, words):
         model_of(table)
 
 
+def test_a_long_table_without_catches_is_refused_as_one():
+    table = simulated()[0]
+    for broken in (table.drop(columns="kind"), table[16:], table.replace("catch", "landings")):
+        with pytest.raises(fj.InputError, match=r"(no column|whose|in) 'kind'"):
+            fj.read_stock(broken)
+
+
 def test_a_grid_past_the_limit_is_refused():
     with pytest.raises(fj.InputError, match="the limit is 20,000"):
         fj.ContinuousProduction(fj.read_stock(simulated(24)[0]), steps_per_year=1000)
@@ -141,6 +151,56 @@ def test_spicts_names_give_the_same_model_as_the_long_layout():
     )
     for pair in zip(*(jax.tree.leaves(model_of(each)) for each in (table, wide)), strict=True):
         np.testing.assert_array_equal(*pair)
+
+
+def spicts_list(**more):
+    rng, years = np.random.default_rng(0), 2000.0 + np.arange(8)
+    first = {"timeC": years, "obsC": rng.uniform(5, 9, 8), "timeI": years + 0.5, "obsI": rng.uniform(1, 2, 8)}
+    return first | more
+
+
+def test_a_stdevfac_scales_its_own_index_alone_or_the_reader_says_so():
+    second = {"timeI2": 2000.25 + np.arange(8), "obsI2": np.sqrt(np.arange(2, 10))}
+    table = pd.DataFrame(spicts_list(stdevfacI=np.full(8, 3.0), **second))
+    assert [each.stdevfac[0] for each in fj.read_stock(table).in_time().indices.values()] == [3, 1]
+    shared = fj.read_stock(pd.DataFrame(spicts_list(stdevfac=np.full(8, 3.0))), continuous=True)
+    assert any("errors of each of 'obsC', 'obsI'" in note for note in shared.notes)
+
+
+@pytest.mark.parametrize("dtc", [0.5, np.full(8, 0.5)])
+def test_the_durations_in_spicts_list_are_used(dtc):
+    assert set(fj.read_stock(spicts_list(dtc=dtc)).in_time().catch.duration) == {0.5}
+
+
+def test_a_lone_fleet_keeps_its_durations():
+    table = simulated()[0].assign(fleet="trawl", duration=lambda table: table["duration"] / 2)
+    assert set(fj.read_stock(table).in_time().catch.duration) == {0.5}
+
+
+def test_a_missing_quarter_near_the_end_is_not_read_as_two_half_years():
+    def durations(*times):
+        table = pd.DataFrame({"timeC": np.add(times, 2000), "obsC": np.sqrt(np.add(times, 9))})
+        return list(fj.read_stock(table).in_time().catch.duration)
+
+    assert durations(0, 1, 2, 3, 3.5) == [1, 1, 1, 0.5, 0.5]
+    with pytest.raises(fj.InputError, match=r"'2001.25'.*'duration'"):
+        durations(0, 0.25, 0.5, 0.75, 1, 1.25, 1.75)
+
+
+def test_catches_from_july_are_shown_and_dated_as_they_were_taken():
+    table = simulated()[0]
+    catch = table["value"].to_numpy()
+    model = model_of(table.assign(time=table["time"] + 0.5).drop(index=[4, 5]))
+    yearly = model.yearly_catches()
+    np.testing.assert_allclose(yearly[[2000, 2001]], [catch[0] / 2, catch[:2].mean()])
+    assert 2005 not in yearly.index
+    assert glossary.status_time(SimpleNamespace(model=model)) == "2016.5"
+
+
+def test_an_index_that_ends_long_before_the_catches_is_remarked_on():
+    table = simulated()[0]
+    assert not notes._on_indices(model_of(table[:-2]))
+    assert "No index follows 2011.5" in notes._on_indices(model_of(table[:-4]))[0]
 
 
 def test_a_yearly_model_says_what_it_does_with_such_data():
@@ -178,3 +238,9 @@ def test_the_command_fits_reports_and_stores(tmp_path, capsys):
     assert stored.objective == record["objective"] and stored.series("F_Fmsy").index[-1] == 2015
     assert stored.series("B_Bmsy")["value"][2016] == pytest.approx(record["estimates"]["B_Bmsy"]["value"])
     np.testing.assert_allclose(status.catches(stored), table["value"][1:16])
+    assert "Process errors, with their 95% intervals" in figures(stored)
+
+    at_years = np.log(stored.series("depletion")["value"].to_numpy())
+    x, F = stored.params["log_depletion"], np.exp(stored.params["log_fishing"])
+    expected = np.diff(at_years)[0] - drift(x, F, **stored.params)[:STEPS].mean()
+    assert stored.series("process_error")["value"].iloc[0] == pytest.approx(expected)

@@ -38,6 +38,10 @@ _NOT_A_CHAIN = (
     "The model says that its random effects form a chain, but its likelihood or a prior ties distant ones "
     "together. Set `chain = False`."
 )
+_TOO_STIFF = (
+    "The states cannot be solved for accurately. Either an sd has run away to 0, and needs a prior or a "
+    "fixed value, or a prior on a year's mean ties distant states together, and must go."
+)
 
 
 def search_space(problem: Problem, *, use_floors: bool = True) -> SearchCoordinates:
@@ -85,6 +89,8 @@ class LaplaceCoordinates(SearchCoordinates):
     def _start(self, joint: Joint) -> Stacked:
         if self._warm is not None:
             return self._warm
+        if self.problem.modes is not None:
+            return joint.stack(self.problem.modes)
         if self._noncentring is None:
             return joint.stack(joint.params)
         zeros = {name: jnp.zeros_like(joint.params[name]) for name in joint.names}
@@ -175,7 +181,10 @@ class LaplaceCoordinates(SearchCoordinates):
         mode, _, factor = point.effects
         probe = np.cos(np.arange(mode.size) ** 2.0).reshape(mode.shape)
         product = jax.jvp(self._joint(point.x).gradient, (mode,), (probe,))[1]
-        return {_NOT_A_CHAIN: jnp.max(jnp.abs(factor.solve(product) - probe)) > 1e-4}
+        # Stiff states, as when an sd runs away to 0, fail this by rounding alone.
+        stiff = isinstance(self.problem.model, KnowsCurvature)
+        error = jnp.max(jnp.abs(factor.solve(product) - probe))
+        return {_TOO_STIFF if stiff else _NOT_A_CHAIN: error > 1e-4}
 
     def effects_covariance(self, point: Point, function: Outputs, *, diagonal: bool) -> Array:
         mode, _, factor = point.effects
