@@ -12,6 +12,8 @@ import numpy as np
 import pandas as pd
 
 import fishjax as fj
+from fishjax.analysis.diagnostics import observed, prediction, residuals, significance, verdicts
+from fishjax.models.continuous import grid
 
 SDS = ["sdb", "sdf", "sdi", "sdc"]
 WIDE = np.log([[0.3, 0.2, 0.3, *[0.02] * 4], [5, 30, 8, *[0.8] * 4]])  # m and K as multiples, n, the sds
@@ -35,7 +37,10 @@ class Restarted(fj.ContinuousProduction):
 
 def read_models():
     file, models = Path(os.environ["FISHJAX_REFERENCE_DATA"], "production", "many_stocks.csv"), {}
-    for name, stock in fj.read_stocks(file, by="stock", continuous=True).items():
+    stocks = fj.read_stocks(file, by="stock", continuous=True)
+    # With one length of grid, each program is compiled once. Padding changes no result.
+    grid._PADDED_YEARS = max(len(getattr(each, "years", ())) for each in stocks.values())
+    for name, stock in stocks.items():
         try:
             models[name] = stock if isinstance(stock, fj.InputError) else Restarted(stock)
         except fj.InputError as refusal:
@@ -50,6 +55,18 @@ def may_pass(batch):
     table, spans = batch.table, (batch.upper / batch.lower)[["B_Bmsy", "F_Fmsy"]]
     sound = (table["Bmsy"] / table["K"]).between(0.1, 0.9) & (table[SDS] < 1).all(axis=1)
     return table["converged"] & sound & (spans <= 10).all(axis=1)
+
+
+def checklist(models):
+    """The residuals go first, as they are far cheaper than the peels and most stocks fail on them."""
+    clean = passed = 0
+    for done, (name, model) in enumerate(models.items(), 1):
+        fit, failed = fj.fit(model), ["clean residuals"]
+        table = prediction.one_step_ahead(fit, residuals.residual_table(observed.observations_of(fit)))
+        if verdicts.each_test_passes(significance.classical_tests(table))[0] in (True, None):
+            failed = fj.diagnose(fit, profile=[]).verdicts.query("verdict == 'fail'").index.tolist()
+            clean, passed = clean + 1, passed + (not failed)
+        print(f"Of {done}, {clean} have clean residuals and {passed} pass. {name} fails {failed}", flush=True)
 
 
 def multistart(models, objective, rounds):
@@ -68,7 +85,4 @@ if __name__ == "__main__":
     print(fits["problem"].str[:60].mask(fits["converged"], "converged").value_counts().to_string())
     print(f"{len(hopeful)} pass the checks that need no refit.", flush=True)
     multistart(models, fits.loc[fits["converged"], "objective"], int(sys.argv[1]) if sys.argv[1:] else 5)
-
-    checks = [fj.diagnose(fj.fit(models[name]), profile=[]).verdicts["verdict"] for name in hopeful]
-    failed = pd.DataFrame(checks) == "fail"
-    print(f"{sum(~failed.any(axis=1))} pass every check. Failures:", failed.sum().to_string(), sep="\n")
+    checklist({name: models[name] for name in hopeful})
