@@ -52,7 +52,7 @@ class Stages:
             with keeping(lambda part, run: self._once(f"{name} ({part})", self._of_follow_ups, run)):
                 found = compute()
             names = [each.name for each in dataclasses.fields(found) if each.name not in known]
-            return {name: getattr(found, name) for name in names}
+            return {field: getattr(found, field) for field in names}
 
         return kind(**self._once(name, self._of_follow_ups, fields), **known)
 
