@@ -12,6 +12,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from saved_results import FOLDER, MODELS, RESULTS
 
 import fishjax as fj
+from fishjax.analysis.reruns import problem_near
+from fishjax.inference.optimise.random_effects.laplace import search_space
 from fishjax.storage.catalogue import CLASSES
 
 
@@ -90,6 +92,13 @@ def test_a_batch():
 
 def test_a_continuous_fit_prints_its_default_priors():
     assert re.search(r"^bkfrac +lognormal.* default", repr(load("continuous")), flags=re.M)
+
+
+@pytest.mark.long
+def test_work_near_a_continuous_fit_starts_from_the_fits_own_states():
+    fit = load("continuous")
+    space = search_space(problem_near(fit))
+    assert_array_equal(space._start(space._template)[:, 0], fit.params["log_depletion"])
 
 
 def test_an_evaluation():
