@@ -32,7 +32,7 @@ def gaps(fit, expected):
     ours = fit.summary()
     ours.index = ours.index.str.replace("[", "_").str.rstrip("]")
     theirs = expected.rename(lambda name: NAMES.get(name, name.removesuffix("_stochastic")))
-    both = ours.join(theirs, how="inner", rsuffix="_spict")
+    both = ours.merge(theirs, left_index=True, right_index=True, suffixes=("", "_spict"))
     objective = expected["value"]["objective"] - expected["value"]["objective_constant"]
     return {
         "quantities": len(both),

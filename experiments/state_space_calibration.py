@@ -65,7 +65,7 @@ if __name__ == "__main__":
     runs = fj.sweep(
         [fj.StateSpaceProduction(stock) for stock in stocks],
         priors={name: fj.priors.lognormal(*pair) for name, pair in PRIORS.items()},
-        method="nuts", chains=1, warmup=300, draws=KEPT * THIN, keep_draws=True,
+        method="nuts", warmup=300, draws=KEPT * THIN, keep_draws=True,
     )  # fmt: skip
     counts = {}
     for name, truth in pd.DataFrame(truths).items():
@@ -74,5 +74,6 @@ if __name__ == "__main__":
     p_values = {name: stats.chisquare(heights).pvalue for name, heights in counts.items()}
     print(pd.Series(p_values, name="chi-square p").round(3).to_string())
     print(f"Divergences: {runs.table['divergences'].sum()} in {DATA_SETS} runs")
+    print(f"Runs whose chains went in step: {runs.table['in_step'].sum()}")
     print(f"Runs that needed subdivided steps: {runs.table['subdivided'].sum()}")
     plot(counts, p_values)
