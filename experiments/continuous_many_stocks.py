@@ -1,6 +1,6 @@
 """The continuous-time model on the 200 reference stocks: convergence, a wide multistart, and the checklist.
 
-The multistart is some rounds (the argument, or 5) of four log-uniform starts for each converged stock.
+The multistart is some rounds (the argument, or 1) of twelve log-uniform starts for each converged stock.
 """
 
 import os
@@ -75,7 +75,7 @@ def multistart(models, objective, rounds):
         found = fj.sweep([models[name].scattered(rng) for name in best.index]).table.set_axis(best.index)
         best = np.fmin(best, found["objective"].where(found["converged"]))
         gain = (objective - best)[objective - best > 1e-3]
-        print(f"{4 * done} starts better {len(gain)} of {len(best)}.", gain.to_string(), sep="\n", flush=True)
+        print(f"{12 * done} starts better {len(gain)} of {len(best)}.", gain.to_string(), sep="\n", flush=True)
 
 
 if __name__ == "__main__":
@@ -84,5 +84,5 @@ if __name__ == "__main__":
     fits, hopeful = batch.table.set_axis(names), names[may_pass(batch)]
     print(fits["problem"].str[:60].mask(fits["converged"], "converged").value_counts().to_string())
     print(f"{len(hopeful)} pass the checks that need no refit.", flush=True)
-    multistart(models, fits.loc[fits["converged"], "objective"], int(sys.argv[1]) if sys.argv[1:] else 5)
+    multistart(models, fits.loc[fits["converged"], "objective"], int(sys.argv[1]) if sys.argv[1:] else 1)
     checklist({name: models[name] for name in hopeful})

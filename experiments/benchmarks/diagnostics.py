@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 
 import fishjax as fj
-from fishjax.runtime import compiling
+from fishjax.runtime.xla import Program
 
 FITS = 100
 
@@ -14,8 +14,8 @@ def rows():
     table = pd.read_csv(harness.reference("production", "albacore.csv"))
     model = fj.Production(fj.read_stock(table))
 
-    compiled, obtain = [], compiling.obtain
-    compiling.obtain = lambda function, *rest: compiled.append(function.__name__) or obtain(function, *rest)
+    compiled, usual = [], Program.compile
+    Program.compile = lambda function, *rest: compiled.append(function.__name__) or usual(function, *rest)
     fits, peer_seconds, peer_compiling = harness.timed(lambda: [fj.fit(model) for _ in range(FITS)])
     compiled.clear()
     found, seconds, compiling_seconds = harness.timed(lambda: fj.diagnose(fits[0]))

@@ -39,6 +39,11 @@ _FASTEST = 1.0  # r times the step, beyond which the steps overshoot
 _STARTS = np.array([  # m and K relative to their default starts, n, sdb, sdi, sdf, sdc
     [1.0, 4.0, 2.0, 0.05, 0.3, 0.3, 0.05], [1.0, 0.5, 1.0, 0.3, 0.05, 0.3, 0.05],
     [3.0, 8.0, 1.0, 0.2, 0.1, 0.1, 0.3], [0.7, 2.0, 4.0, 0.1, 0.1, 0.2, 0.1],
+    # Real stocks often have several optima, so eight Sobol points cover all plausible values too.
+    [0.4, 0.3, 0.4, 0.03, 0.03, 0.03, 0.03], [1.5, 3.4, 1.9, 0.16, 0.16, 0.16, 0.16],
+    [3.0, 1.0, 0.8, 0.06, 0.4, 0.4, 0.06], [0.7, 12.0, 4.3, 0.4, 0.06, 0.06, 0.4],
+    [1.0, 1.8, 2.9, 0.64, 0.1, 0.04, 0.1], [4.2, 22.0, 0.6, 0.1, 0.64, 0.25, 0.64],
+    [2.1, 0.5, 6.5, 0.25, 0.25, 0.64, 0.04], [0.5, 6.3, 1.3, 0.04, 0.04, 0.1, 0.25],
 ])  # fmt: skip
 
 
