@@ -75,7 +75,7 @@ def multistart(models, objective, rounds):
         found = fj.sweep([models[name].scattered(rng) for name in best.index]).table.set_axis(best.index)
         best = np.fmin(best, found["objective"].where(found["converged"]))
         gain = (objective - best)[objective - best > 1e-3]
-        print(f"{12 * done} starts better {len(gain)} of {len(best)}.", gain.to_string(), sep="\n", flush=True)
+        print(f"{12 * done} starts better {len(gain)} of {len(best)}.\n{gain.to_string()}", flush=True)
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 """Run the named benchmarks, or all of them, each in its own process. Prints a Markdown table."""
 
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -10,6 +11,7 @@ HERE = Path(__file__).parent
 
 if __name__ == "__main__":
     every = [path.stem for path in sorted(HERE.glob("*.py")) if path.stem not in ("run", "harness")]
+    os.environ["FISHJAX_PROGRESS"] = "off"
     print(harness.HEADER, flush=True)
     failed = [
         name for name in sys.argv[1:] or every if subprocess.call([sys.executable, HERE / f"{name}.py"])
