@@ -69,7 +69,7 @@ def at_optimum(
             )
     by_estimates, direct = partial
     pull = normal.root.T @ by_estimates
-    scale = np.linalg.norm(pull) / (2 * _STEP)
+    scale = float(np.linalg.norm(pull)) / (2 * _STEP)
     _, indirect = along(normal.root @ pull / (np.linalg.norm(pull) or 1), _STEP, {-1: -scale, 1: scale})
     return jax.tree.map(lambda a, b: np.asarray(a - b)[None], direct, indirect)
 

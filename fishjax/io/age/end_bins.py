@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import operator
 import re
 from dataclasses import replace
 from typing import NamedTuple
@@ -51,7 +52,7 @@ def find_ends(
     """
     given = rows["bin"].where(rows["value"].notna())
     ends = []
-    for mark, extreme, beyond in zip(marks, ("min", "max"), (np.less, np.greater), strict=True):
+    for mark, extreme, beyond in zip(marks, ("min", "max"), (operator.lt, operator.gt), strict=True):
         own = rows["bin"].where(mark).groupby(rows["sample"]).transform(extreme)
         overlap = "this bin takes in all the fish beyond it, but its sample has bins there. Pool them."
         nearest = given.groupby(rows["sample"]).transform(extreme)

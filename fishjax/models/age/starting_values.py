@@ -98,5 +98,5 @@ def _points(xp: Any, x: Any, taken: Any) -> Any:
 
 def _lower_edges(first: Array, midpoints: Array) -> Array:
     """Each edge is the one before, reflected in the midpoint between them."""
-    sign = (-1.0) ** np.arange(len(midpoints))
+    sign = jnp.asarray((-1.0) ** np.arange(len(midpoints)))
     return sign * (first - 2 * (jnp.cumsum(sign * midpoints) - sign * midpoints))
