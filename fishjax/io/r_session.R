@@ -36,8 +36,10 @@ function(restore, plain) {
   home <- new.env(parent = reticulate)
   registerS3method("r_to_py", "data.frame", to_python, home)
   registerS3method("py_to_r", "pandas.DataFrame", to_data_frame, home)
-  registerS3method("py_to_r", "pandas.core.frame.DataFrame", to_data_frame, home)
   registerS3method("py_to_r", "pandas.Series", to_vector, home)
-  registerS3method("py_to_r", "pandas.core.series.Series", to_vector, home)
+
+  # reticulate's own methods for the names of pandas 2 cannot be replaced, so those of pandas 3 go first.
+  renamed <- c(pandas.core.frame.DataFrame = "pandas.DataFrame", pandas.core.series.Series = "pandas.Series")
+  reticulate::register_class_filter(function(classes) c(unname(renamed[intersect(classes, names(renamed))]), classes))
   NULL
 }
