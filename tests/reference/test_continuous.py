@@ -82,3 +82,9 @@ def test_the_peels_and_residuals_are_spicts(albacore, reference):
         kind = "catch" if source == "catch" else "index"
         assert p == pytest.approx(expected["value"][f"osa_p_{names[test]}_{kind}"], abs=2e-3)
     assert checks.verdicts["verdict"]["no retrospective pattern"] == "fail"
+
+
+def test_a_peel_is_not_lost_to_a_pole_of_the_laplace_approximation(reference):
+    fit, expected = spict["fitted"](reference / "spict", "two_surveys")
+    gaps = spict["rho_gaps"](fj.diagnose(fit, profile=[]), expected)
+    assert np.abs(list(gaps.values())).max() < 0.01

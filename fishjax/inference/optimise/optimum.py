@@ -20,15 +20,14 @@ from fishjax.contract.model import Params
 from fishjax.contract.settings.posed_model import Problem
 from fishjax.inference.optimise.lbfgs import lbfgs
 from fishjax.inference.optimise.linalg import solve_absolute
-from fishjax.inference.optimise.newton import Objective, Point, held_by_bounds, newton, reduced
+from fishjax.inference.optimise.newton import Objective, Point, newton
 from fishjax.inference.optimise.quasi_newton import bfgs
-from fishjax.inference.optimise.random_effects.laplace import search_space
+from fishjax.inference.optimise.random_effects.laplace import LaplaceCoordinates, search_space
 from fishjax.inference.optimise.search_coordinates import SearchCoordinates
 from fishjax.inference.optimise.verdict import Verdict, judge, zero_sds
 
 LARGE = 12  # parameters beyond which L-BFGS goes first
 _MOST_HESSIANS = 30  # of such a model, with BFGS between them
-_POLE_SLOPE = 1e3
 ANY_VALUE = (-np.inf, np.inf)
 _Z95 = 1.959963984540054
 
@@ -152,7 +151,7 @@ def best_point(problem: Problem, key: PRNGKeyArray, search: Search) -> Point:
         ends, values = _from_each(lambda start: lbfgs(space.objective, start, *space.box), starts)
         return polish(ends[_best(ends, values, space, space.to_params)])
     points = _from_each(polish, starts)
-    poles = space.integrates and jax.vmap(lambda point: _at_pole(point, space))(points)
+    poles = jax.vmap(space.at_pole)(points) if isinstance(space, LaplaceCoordinates) else False
     best = _best(points, points.value, space, lambda point: space.near(point).to_params(point.x), poles)
     return jax.tree.map(lambda each: each[best], points)
 
@@ -185,12 +184,6 @@ def _from_each(descend: Callable[[Vector], Any], starts: Float[Array, "start n"]
         return jax.tree.map(lambda result: result[None], descend(starts[0]))
     # On a core, starts side by side would all wait for the slowest.
     return jax.lax.map(descend, starts) if jax.default_backend() == "cpu" else jax.vmap(descend)(starts)
-
-
-def _at_pole(point: Point, space: SearchCoordinates) -> Bool[Array, ""]:
-    """Where a mode of the random effects vanishes, the Laplace objective plunges, but no fit is better."""
-    gradient, _ = reduced(point, held_by_bounds(point, *space.box))
-    return jnp.any(jnp.abs(gradient) > _POLE_SLOPE)
 
 
 def _best(

@@ -25,7 +25,7 @@ from fishjax.contract.coordinates import Vector
 from fishjax.contract.model import Parameter, Params
 from fishjax.contract.settings.posed_model import Problem
 from fishjax.errors import InputError
-from fishjax.inference.optimise.newton import Point
+from fishjax.inference.optimise.newton import Point, held_by_bounds, reduced
 from fishjax.inference.optimise.random_effects.banded import Factor, KnowsCurvature, Stacked
 from fishjax.inference.optimise.random_effects.modes import SETTLED, SETTLED_NEARBY, Joint
 from fishjax.inference.optimise.random_effects.warm_descent import warm_descent
@@ -34,6 +34,11 @@ from fishjax.inference.optimise.tuning import TunedCoordinates, tuning_of
 
 _DIFFERENCE = 1e-5
 _SETTLED_ON_THE_WAY = 1e-8
+_POLE_SLOPE = 1e3
+_AT_POLE = (
+    "The search ended where the Laplace approximation breaks down, because the random effects have no "
+    "clear best value there. Try more starts, a prior, or sampling."
+)
 _NOT_A_CHAIN = (
     "The model says that its random effects form a chain, but its likelihood or a prior ties distant ones "
     "together. Set `chain = False`."
@@ -175,16 +180,22 @@ class LaplaceCoordinates(SearchCoordinates):
         space._anchor = point
         return space
 
+    def at_pole(self, point: Point) -> Bool[Array, ""]:
+        """Where the mode vanishes, log det H falls without limit, and draws a search to no better fit."""
+        gradient, _ = reduced(point, held_by_bounds(point, *self.box))
+        return jnp.any(jnp.abs(gradient) > _POLE_SLOPE)
+
     def checks(self, point: Point) -> dict[str, Bool[Array, ""]]:
+        pole = {_AT_POLE: self.at_pole(point)}
         if not self.problem.model.chain:
-            return {}
+            return pole
         mode, _, factor = point.effects
         probe = np.cos(np.arange(mode.size) ** 2.0).reshape(mode.shape)
         product = jax.jvp(self._joint(point.x).gradient, (mode,), (probe,))[1]
         # Stiff states, as when an sd runs away to 0, fail this by rounding alone.
         stiff = isinstance(self.problem.model, KnowsCurvature)
         error = jnp.max(jnp.abs(factor.solve(product) - probe))
-        return {_TOO_STIFF if stiff else _NOT_A_CHAIN: error > 1e-4}
+        return {_TOO_STIFF if stiff else _NOT_A_CHAIN: error > 1e-4} | pole
 
     def effects_covariance(self, point: Point, function: Outputs, *, diagonal: bool) -> Array:
         mode, _, factor = point.effects
