@@ -11,7 +11,9 @@ import os
 import sys
 import threading
 from collections.abc import Callable, Collection
-from concurrent.futures import FIRST_COMPLETED, Future, wait
+from concurrent.futures import Future
+from contextlib import suppress
+from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
 
 Output = TypeVar("Output")
@@ -35,13 +37,18 @@ def started(work: Callable[[], Output]) -> Future[Output]:
 
 def finished(futures: Collection[Future[Any]]) -> set[Future[Any]]:
     """Those that have finished, once any has."""
+    # Ctrl-C inside `concurrent.futures.wait` can break its lock, and come out as another error.
+    news: SimpleQueue[Future[Any]] = SimpleQueue()
     try:
-        while not (done := wait(futures, _LISTEN_EVERY, FIRST_COMPLETED).done):
-            pass
+        for future in futures:
+            future.add_done_callback(news.put)
+        while True:
+            with suppress(Empty):
+                news.get(timeout=_LISTEN_EVERY)
+                return {future for future in futures if future.done()}
     except KeyboardInterrupt:
         atexit.register(_leave_at_once, list(futures))
         raise
-    return done
 
 
 def interruptibly(work: Callable[[], Output]) -> Output:
