@@ -88,3 +88,12 @@ def test_a_peel_is_not_lost_to_a_pole_of_the_laplace_approximation(reference):
     fit, expected = spict["fitted"](reference / "spict", "two_surveys")
     gaps = spict["rho_gaps"](fj.diagnose(fit, profile=[]), expected)
     assert np.abs(list(gaps.values())).max() < 0.01
+
+
+def test_sampling_converges_by_default_and_is_less_sure_than_laplace(albacore):
+    posterior = fj.sample(albacore[0].model)
+    assert posterior.converged and "lightly fished" in " ".join(posterior.problems)
+    alike = fj.fit(albacore[0].model, priors={"n": "lognormal(2, 0.5)", "bkfrac": "lognormal(0.8, 0.5)"})
+    sampled, laplace = (each.summary().loc[["MSY", "K", "B_Bmsy", "F_Fmsy"]] for each in (posterior, alike))
+    assert sampled["value"].between(laplace["lower"], laplace["upper"]).all()
+    assert (sampled["lower"] < laplace["lower"])["MSY"] and (sampled["upper"] > laplace["upper"])["K"]

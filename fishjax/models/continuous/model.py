@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial, update_wrapper
@@ -36,6 +37,7 @@ if TYPE_CHECKING:
 
 _SD_LIMITS = (1e-5, 20.0)
 _FASTEST = 1.0  # r times the step, beyond which the steps overshoot
+_SAMPLED_LOG_SD = 0.5  # of n and bkfrac: the usual choice in SPiCT where the vague priors fail
 _STARTS = np.array([  # m and K relative to their default starts, n, sdb, sdi, sdf, sdc
     [1.0, 4.0, 2.0, 0.05, 0.3, 0.3, 0.05], [1.0, 0.5, 1.0, 0.3, 0.05, 0.3, 0.05],
     [3.0, 8.0, 1.0, 0.2, 0.1, 0.1, 0.3], [0.7, 2.0, 4.0, 0.1, 0.1, 0.2, 0.1],
@@ -60,6 +62,7 @@ class ContinuousProduction(ContinuousOutputs, KnowsCurvature):
 
     `fit` uses SPiCT's priors on `n`, `alpha` = sdi / sdb, `beta` = sdc / sdf and `bkfrac`, the first B / K.
     A prior of your own on one of these replaces it. As in SPiCT, every prior is a density of the log.
+    `sample` narrows those on `n` and `bkfrac` to a log-sd of 0.5, as the vague ones admit absurd stocks.
 
     Args:
         stock: From `read_stock`, or its tables.
@@ -73,6 +76,7 @@ class ContinuousProduction(ContinuousOutputs, KnowsCurvature):
     held_n: Scalar
     """NaN where n is estimated."""
     reader_notes: ReaderNotes = eqx.field(static=True, default=ReaderNotes(), kw_only=True)
+    is_sampled: bool = eqx.field(static=True, default=False, kw_only=True)
 
     chain = True
     priors_on_logs: ClassVar[bool] = True
@@ -132,10 +136,16 @@ class ContinuousProduction(ContinuousOutputs, KnowsCurvature):
 
     def own_priors(self) -> dict[str, dist.Distribution]:
         ratios = {name: (0.0, 2.0) for _, name in self._each("alpha")} | {"beta": (0.0, 2.0)}
-        logs = {"n": (np.log(2.0), 2.0), **ratios, "bkfrac": (FIRST_MEAN, FIRST_SD)}
+        of_n, of_start = (_SAMPLED_LOG_SD,) * 2 if self.is_sampled else (2.0, FIRST_SD)
+        logs = {"n": (np.log(2.0), of_n), **ratios, "bkfrac": (FIRST_MEAN, of_start)}
         return {
             name: dist.LogNormal(*map(np.asarray, pair), validate_args=False) for name, pair in logs.items()
         }
+
+    def for_posterior(self) -> Self:
+        model = copy.copy(self)
+        object.__setattr__(model, "is_sampled", True)
+        return model
 
     def ways_to_free(self) -> dict[str, str]:
         return {

@@ -89,6 +89,11 @@ def _on_precision(result: Result) -> list[str]:
 
 def _on_start(result: Result) -> list[str]:
     """A vast stock that dwindles unfished is a second way to explain a falling index."""
+    if isinstance(result, Posterior) and "bkfrac" in result.default_priors:
+        return [
+            "The default prior on bkfrac takes the stock to have been lightly fished before the data begin. "
+            "If it was already depleted, give bkfrac a prior such as lognormal(0.2, 0.5)."
+        ]
     first = result.draws["bkfrac"] if isinstance(result, Posterior) else result.summary()["value"]["bkfrac"]
     if (share := np.mean(first > _HIGHEST_START)) <= _NOTABLE_SHARE:
         return []

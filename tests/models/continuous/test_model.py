@@ -52,6 +52,18 @@ def model_of(table, **options):
     return fj.ContinuousProduction(fj.read_stock(table), steps_per_year=STEPS, **options)
 
 
+def test_a_posterior_narrows_two_priors_and_leaves_the_fits_alone():
+    model = model_of(simulated()[0])
+    sampled, fitted = model.for_posterior().own_priors(), model.own_priors()
+    assert {name: (fitted[name].scale, sampled[name].scale) for name in fitted} == {
+        "n": (2, 0.5),
+        "alpha": (2, 2),
+        "beta": (2, 2),
+        "bkfrac": (10, 0.5),
+    }
+    assert all(sampled[name].loc == fitted[name].loc for name in fitted)
+
+
 def test_the_density_is_the_papers_and_a_gap_in_the_catches_is_no_observation():
     table, x, f = simulated(24)
     table = table.drop(index=5)
