@@ -40,7 +40,7 @@ class WatchedTable(Table):
 
 def removals(table: Table) -> tuple[list[str], ByRow]:
     """The columns that make up the catch, such as landings and discards, and their sum."""
-    chosen, parts = catch_columns(table, alone=False)
+    chosen, parts = catch_columns(table, alone=True)
     for header in parts:
         table.header(header)  # They were checked against their total, so they count as read.
     _refuse_labels(table, "catch", chosen[0], (COUNTER,))

@@ -73,8 +73,8 @@ class Dimensions:
             catch.years, np.arange(first, age.max() + 1), ("F", "M") if sexed else (BOTH,), catch.fleets
         )
 
-    def year(self, table: Table) -> Int[np.ndarray, " row"]:
-        year, first, last = table.years(), self.years[0], self.years[-1]
+    def year(self, table: Table, year: np.ndarray | None = None) -> Int[np.ndarray, " row"]:
+        year, first, last = table.years() if year is None else year, self.years[0], self.years[-1]
         problem = (
             f"is outside the catch years, {first}-{last}. Correct it, or add that year's catch, even if 0."
         )

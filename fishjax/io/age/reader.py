@@ -21,7 +21,10 @@ from fishjax.io.limits import MAX_SURVEYS, require_within
 from fishjax.io.sheets import headers
 from fishjax.io.sheets.table import FileOptions, Source, Table, read_table, require_mapped
 from fishjax.io.sheets.units import amount_unit
+from fishjax.io.stock.catches import summing_rows
+from fishjax.io.stock.fleet_tables import switched_on
 from fishjax.io.stock.oddities import note_wild_values
+from fishjax.io.stock.timing import whole_years
 from fishjax.io.wording import listed, quoted
 
 _AT_AGE = ("M", "length", "cv_length", "weight", "maturity", "pupping_fraction", "pups", "selectivity")
@@ -124,10 +127,13 @@ def _read_tables(
 
 
 def _catch(table: Table) -> Catch:
+    table = switched_on(table, table.find("fleet"))
     year = table.years()
     chosen, amount = columns.removals(table)
     fleet = new_names(table, "fleet", "fishery")
     table.require_unique(year=year, fleet=fleet)
+    kept = ~summing_rows(table, fleet, [year], amount)
+    table, year, amount, fleet = table.select(kept), year[kept], amount[kept], fleet[kept]
     if not amount.any():
         raise InputError(f"{table.name} has no catch above 0, so nothing sets the size of the stock.")
     position, fleets = pd.factorize(fleet)
@@ -176,13 +182,17 @@ def _words(table: Table, column: str, known: list[str], default: str) -> np.ndar
 
 def _index(table: Table, dims: Dimensions) -> IndexRows:
     column, names = columns.index_columns(table)
+    table = switched_on(table, names and table.header(names))
+    if table.has("used"):
+        table.warn(~table.flags("used"), "left out, because it is marked as not used.")
+        table = table.select(table.flags("used"))
     blank = np.isnan(table.numbers(column, missing=True))
     table.warn(blank, "an index with no value was left out.")
     table = table.select(~blank)
     if not len(table):
         raise InputError(f"{table.name} has no index value.")
     survey = new_names(table, names, "survey", dims.names)
-    year, position = dims.year(table), pd.factorize(survey)[0]
+    year, position = dims.year(table, whole_years(table)), pd.factorize(survey)[0]
     value = table.numbers(column, above=0)
     table.require_unique(year=year, survey=survey)
     for name in dict.fromkeys(survey):
@@ -206,14 +216,26 @@ def _index(table: Table, dims: Dimensions) -> IndexRows:
     table.refuse((vessel == "") != (vessel[first] == ""), problem, "vessel")
     alone = ~pd.DataFrame({"survey": survey, "vessel": vessel}).duplicated(keep=False).to_numpy()
     table.warn(alone, "the only value of a survey and vessel shows no trend. Is its name misspelt?")
-    timing = table.numbers("timing", at_least=0, at_most=1) if table.has("timing") else np.zeros(len(table))
-    if not table.has("timing"):
-        table.note(f"{table.name} has no 'timing', so each index is of the start of the year.")
+    timing = _timing(table, np.maximum(table.times() - year, 0))
     order = np.lexsort([year, position])
     rows = {"year": year, "survey": survey, "vessel": vessel, "value": value, "cv": cv, "timing": timing}
     return IndexRows(
         notes=(), in_numbers=in_numbers[order], **{name: each[order] for name, each in rows.items()}
     )
+
+
+def _timing(table: Table, fraction: np.ndarray) -> np.ndarray:
+    """The share of the year before each survey: from its own column, or else from a year such as 1995.5."""
+    if table.has("timing"):
+        timing = table.numbers("timing", at_least=0, at_most=1)
+        differs = (fraction > 0) & (abs(timing - fraction) > 0.05)
+        table.refuse(differs, "disagrees with the fraction of the year. Keep one.", "timing")
+        return timing
+    if fraction.any():
+        table.note(f"{table.name}: the fraction of each year was read as the survey's timing.")
+    else:
+        table.note(f"{table.name} has no 'timing', so each index is of the start of the year.")
+    return fraction
 
 
 def _at_age(table: Table, dims: Dimensions) -> dict[str, np.ndarray]:

@@ -92,8 +92,9 @@ def _keys(header: str) -> frozenset[str]:
     """A header's key, and its keys as the units are taken off its end."""
     parts = words(BRACKETS.sub(" ", header).rstrip("⁰¹²³⁴⁵⁶⁷⁸⁹ᵃᵇᶜᵈ "))
     keys = {key(header), "".join(parts)}
-    while len(parts) > 1 and parts.pop() in UNITS:
-        keys.add("".join(parts))
+    while len(parts) > 1 and (unit := parts.pop()) in UNITS:
+        if not (parts == ["survey"] and unit in PER_YEAR):  # survey_month dates a survey, and names none
+            keys.add("".join(parts))
     return frozenset(keys - vocabulary(["catch"]) if is_rate(header) else keys)
 
 

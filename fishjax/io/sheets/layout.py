@@ -6,7 +6,7 @@ from collections import Counter
 from dataclasses import dataclass, field
 from datetime import date, timedelta
 from decimal import Decimal
-from itertools import chain, islice, takewhile
+from itertools import accumulate, chain, islice, takewhile
 from math import isclose
 from numbers import Real
 
@@ -156,8 +156,10 @@ def _with_units(names: list[str], rows: Rows) -> list[str]:
     if not top or not _is_units(top[0], top[1:]):
         return names
     units = [str(cell).strip("()[]") for cell in rows.pop(next(iter(rows)))] + [""] * len(names)
+    merged = accumulate(names, lambda left, name: name or left)  # a name may span several columns
     return [
-        name if is_missing(unit) else f"{name} ({unit})" for name, unit in zip(names, units, strict=False)
+        name if is_missing(unit) else f"{over} ({unit})"
+        for name, over, unit in zip(names, merged, units, strict=False)
     ]
 
 

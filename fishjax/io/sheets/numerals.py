@@ -16,7 +16,10 @@ _OTHER_MARK = {".": ",", ",": "."}
 _TIDY = str.maketrans("−–’'", "--  ")
 _EITHER_KIND = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
 # Footnote marks. Most bare letters are none, for they may be a unit or a multiple, as in 12k.
-_MARK = r"[*†‡§⁰¹²³⁴-⁹⁽⁾ᵃᵇᶜᵈᵉᶠᵖ]|[(\[](?:\d|[a-fp]|(?i:prov|prel|est)[a-z]*\.?)[)\]]|(?<= )[EFPep]$|(?<=\d)p$"
+_MARK = (
+    r"[*†‡§⁰¹²³⁴-⁹⁽⁾ᵃᵇᶜᵈᵉᶠᵖ]|[(\[](?:\d|[a-fp]|(?i:prov|prel|est)[a-z]*\.?)[)\]]|(?<= )[EFPep]$|(?<=\d)p$"
+    r"|(?<= )[\da-f]\)$|(?<=\d{4} )(?i:prov|prel)[a-z]*\.?$|(?<=^(?:19|20)\d\d)[a-c]$"
+)
 _FLAGGED = re.compile(rf"[*†‡]* ?([-+−.,]?\d.{{0,40}}?)(?:[ ,]?(?:{_MARK})){{0,6}}")
 DECIMAL_OPTION = option("decimal='.' or decimal=','", "--decimal . or --decimal ,")
 

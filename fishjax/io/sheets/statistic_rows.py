@@ -66,6 +66,26 @@ def _rounding(value: float) -> float:
     return 0.51 * 10.0 ** -len(f"{value:.6f}".rstrip("0").partition(".")[2])
 
 
+def rows_of_means(values: np.ndarray) -> np.ndarray:
+    """The rows, under any label, that hold in every column the mean of their group, or of all above them."""
+    places = sum(abs(values - values.round(digits)) > 1e-9 for digits in range(6))
+    slack = 0.51 * 10.0**-places
+    # A record may lie at the mean too, so the match must be closer than chance would bring about.
+    close_enough = len(values) * slack.prod(axis=1) < 1e-3 * values.std(axis=0).prod()
+    found, start = np.zeros(len(values), bool), 0
+    while True:
+        matches = np.zeros(len(values), bool)
+        for first in {0, start}:
+            counted = ~found & (np.arange(len(values)) >= first)
+            counts = (counted.cumsum() - counted)[:, None]
+            sums = (values * counted[:, None]).cumsum(axis=0) - values
+            matches |= ((counts > 3) & (abs(sums - counts * values) <= counts * slack)).all(axis=1)
+        if not len(later := np.flatnonzero((matches & close_enough)[start:])):
+            return found
+        start += int(later[0]) + 1
+        found[start - 1] = True
+
+
 def numbers_in(rows: list[Row], column: int) -> list[float]:
     return [value for row in rows if column < len(row) and (value := rough_value(row[column])) is not None]
 

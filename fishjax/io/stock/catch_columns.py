@@ -1,6 +1,7 @@
 """Which columns hold the catch: one, a total of others, or parts to be added up."""
 
 import re
+from itertools import permutations
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from fishjax.io.sheets.statistic_rows import names_total
 from fishjax.io.sheets.table import Table
 from fishjax.io.stock.index_names import says_index, says_otherwise
 from fishjax.io.stock.lookalikes import CODES, CONSTANT, COUNTER, TIMES, pattern_of
+from fishjax.io.stock.subtotals import find_subtotals
 from fishjax.io.wording import column_option, listed, quoted
 
 
@@ -23,6 +25,7 @@ _WHOLE = ("totalcatch", "catchtotal", "totalcatches", "totalremovals", "catches"
 _UNLANDED = _words("discard discards discarded descartes rejets unallocated unreported misreported bms ibc")
 _SHARES = _words("rate ratio % percent pct proportion prop fraction share survival mortality")
 _NOT_REMOVALS = _words("ssb biomass abundance recruitment recruits f price value advice advised length age")
+_LIMITS = _words("limit acl abc ofl")
 _AMOUNTS = _words("t mt kt kg g lb lbs ton tons tonne tonnes 000 1000 n number numbers")
 _WITH_WEIGHT = re.compile(
     r"(?:(?:total|catch|catches|landings|discards|removals|yield|in)[ _.,(\[]+)+"
@@ -41,6 +44,8 @@ _FLEETS = _words(
     "netherlands norway poland portugal russia scotland spain sweden taiwan uk us usa ussr "
 )
 _VERSIONS = _words("old new revised official reported predicted pred fitted alt scenario cumulative mean")
+_EFFORT = re.compile(r"^(no|n|number) of |\b(vessels|boats|trips|sets|size|licen[cs]es)\b")
+_GEAR_COUNTS = _words("hooks pots traps nets")
 
 
 def catch_columns(table: Table, *, alone: bool) -> tuple[list[str], list[str]]:
@@ -54,6 +59,8 @@ def catch_columns(table: Table, *, alone: bool) -> tuple[list[str], list[str]]:
     chosen, parts = _choose(table, amounts, alone)
     if len(chosen) > 1 and len({_unit(header) for header in chosen} - {frozenset()}) > 1:
         raise _ask(table, chosen, "They differ in their units")
+    if len(chosen) > 1:
+        _require_once(table, chosen)
     for header in chosen:
         pattern = pattern_of(table, header)
         if pattern == TIMES:
@@ -61,6 +68,23 @@ def catch_columns(table: Table, *, alone: bool) -> tuple[list[str], list[str]]:
         if pattern == COUNTER:
             table.note(f"{table.name}: {quoted(header)} was read as the catch, but looks like {pattern}.")
     return chosen, parts
+
+
+def _require_once(table: Table, chosen: list[str]) -> None:
+    """Ask about a column that may repeat others, or describe one, as "Dead discards" does "Discards"."""
+    series = {header: table.rough(header) for header in table.headers if header in chosen}
+    doubts = {
+        header: f"is the sum of {listed(map(quoted, parts))}"
+        for header, parts in find_subtotals(series).items()
+    }
+    names = {header: set(headers.words(header)) - headers.UNITS for header in chosen}
+    for (short, stem), (long, name) in permutations(names.items(), 2):
+        if stem < name and not (name - stem) & (_FLEETS - _GEAR_COUNTS | _UNLANDED):
+            doubts.setdefault(long, f"may be a part or a measure of {quoted(short)}")
+    for header, doubt in doubts.items():
+        raise _ask(
+            table, [each for each in chosen if each not in doubts] or chosen, f"{quoted(header)} {doubt}"
+        )
 
 
 def _choose(table: Table, amounts: list[str], alone: bool) -> tuple[list[str], list[str]]:
@@ -84,7 +108,7 @@ def _choose(table: Table, amounts: list[str], alone: bool) -> tuple[list[str], l
             )
             return [total, *rest], parts
     unknown = [header for header in amounts if header not in (*named, *totals, *unlanded, *whole)]
-    fleets = [header for header in unknown if _is_fleet(header) or "bycatch" in headers.key(header)]
+    fleets = [header for header in unknown if is_fleet(header) or "bycatch" in headers.key(header)]
     if whole:
         lacking = np.isnan(table.rough(whole[0]))
         if not plain and (
@@ -103,7 +127,9 @@ def _choose(table: Table, amounts: list[str], alone: bool) -> tuple[list[str], l
         ):
             raise _ask(table, named + unlanded + totals, f"{quoted(totals[0])} is not the sum of the others")
         landed = totals
-    elif len(named) == 1 and not (alone and _is_fleet(named[0]) and unknown):
+    elif len(named) == 1 and not alone and is_fleet(named[0]) and fleets:
+        raise _ask(table, named + fleets + unlanded, f"{quoted(fleets[0])} may be a catch, or an index")
+    elif len(named) == 1 and not (alone and is_fleet(named[0]) and unknown):
         landed = named
         _note_not_added(table, landed + unlanded, fleets)
     elif alone and not named and len(unknown) == 1:
@@ -117,7 +143,7 @@ def _choose(table: Table, amounts: list[str], alone: bool) -> tuple[list[str], l
                 table, header, others
             ):
                 raise _ask(table, [header], f"It is the sum of {listed(map(quoted, others))}")
-        if not all(map(_is_fleet, landed)):
+        if not all(map(is_fleet, landed)):
             raise _ask(table, landed + unlanded, "They may be parts of it, or versions of it")
     if len(landed + unlanded) == 1 and not headers.is_among(landed[0], _CATCH):
         table.note(f"{table.name}: {quoted(landed[0])} was read as the catch.")
@@ -155,7 +181,7 @@ def _may_be_removals(table: Table, header: str) -> bool:
         or any(header in each for each in indices)
     ):
         return False
-    if words & (_SHARES | _NOT_REMOVALS) or headers.is_among(
+    if words & (_SHARES | _NOT_REMOVALS | _LIMITS) or headers.is_among(
         header, headers.vocabulary(["used", "survey", "fleet"])
     ):
         return False
@@ -184,9 +210,11 @@ def _is_total(header: str) -> bool:
     return names_total(" ".join(_qualifiers(header)))
 
 
-def _is_fleet(header: str) -> bool:
+def is_fleet(header: str) -> bool:
     words = set(_stems(header))
     numbered = re.fullmatch(r"(catch|landings|f|fl)?[1-9]\d?|[a-e]", "".join(_qualifiers(header)))
+    if _EFFORT.search(" ".join(headers.words(header))) and not _says_catch(header):
+        return False
     return bool(words & _FLEETS or (numbered and _says_catch(header))) and not words & _VERSIONS
 
 

@@ -1,17 +1,21 @@
 """A catch for every year, added up over columns, fleets and seasons."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from fishjax.errors import InputError
+from fishjax.io.limits import MAX_SURVEYS
 from fishjax.io.sheets import headers
 from fishjax.io.sheets.statistic_rows import names_total
 from fishjax.io.sheets.table import Table
 from fishjax.io.sheets.units import require_one_unit
+from fishjax.io.stock.catch_columns import is_fleet
 from fishjax.io.stock.index_names import says_index
 from fishjax.io.stock.oddities import note_wild_values
+from fishjax.io.stock.subtotals import find_subtotals
 from fishjax.io.stock.surveys import survey_column
 from fishjax.io.stock.timing import CONTINUOUS_TAKES, whole_years
 from fishjax.io.wording import column_option, listed, option, quoted
@@ -109,6 +113,25 @@ def _parts(table: Table) -> list[str]:
     return [header for header in known if header not in (table.header("year"), surveys)]
 
 
+def summing_rows(table: Table, labels: np.ndarray, groups: list[np.ndarray], catch: np.ndarray) -> np.ndarray:
+    """The rows of a label such as "Combined", whose catch in each group is the sum of other labels'."""
+    group = pd.Series(catch).groupby(groups).ngroup().to_numpy()
+    names, found = dict.fromkeys(labels), np.zeros(len(labels), bool)
+    if len(names) > MAX_SURVEYS:
+        return found
+    series = {name: np.bincount(group, np.where(labels == name, catch, 0)) for name in names}
+    for name, parts in find_subtotals(series).items():
+        rows = (labels == name) & np.any([series[part] for part in parts], axis=0)[group]
+        said = f"the catch of {quoted(name)} is the sum of those of {listed(map(quoted, parts))}"
+        # A catch that was split in fixed shares may give one fleet just half.
+        if is_fleet(name) or re.fullmatch(r"[^\W\d]*\W?\d+|\w", name):
+            table.warn(rows, f"{said}, but was added to them. If it is their total, remove it.")
+        else:
+            table.warn(rows, f"left out, because {said}.")
+            found |= rows
+    return found
+
+
 def _rows_to_add(
     table: Table, parts: list[str], years: np.ndarray, catch: np.ndarray, given: np.ndarray
 ) -> np.ndarray:
@@ -133,8 +156,10 @@ def _rows_to_add(
         partial = np.isin(labels, [label for label in set(labels) if "total" in headers.words(label)])
         table.refuse(kept & partial & ~is_total, "may repeat other rows. Remove it, or rename it.", header)
         groups = [years, *(table.text(other, missing=True) for other in parts if other != header)]
-        kept &= is_total | ~pd.Series(kept & is_total).groupby(groups).transform("any").to_numpy()
-    table.warn(given & ~kept, "left out, because another row gives the year's total.")
+        replaced = kept & ~is_total & pd.Series(kept & is_total).groupby(groups).transform("any").to_numpy()
+        table.warn(replaced, "left out, because another row gives the year's total.")
+        kept &= ~replaced
+        kept &= ~summing_rows(table, labels, groups, np.where(kept, catch, 0))
     table.warn(np.isnan(catch) & np.isin(years, years[given]), "an empty catch was counted as 0.")
     table.note(
         f"{table.name}: each year's catch is the sum over {listed(map(quoted, parts))}. "

@@ -14,7 +14,11 @@ def with_fleets(table: Table) -> Table:
     table = _with_named_surveys(table)
     if table.columns.get("survey") == "index" and "index" in table.columns:  # one word cannot mean both
         table = table.renamed("index", "Index").using(survey="Index")
-    label = table.find("survey" if "survey" in table.columns else "fleet")
+    return switched_on(table, table.find("survey" if "survey" in table.columns else "fleet"))
+
+
+def switched_on(table: Table, label: str | None) -> Table:
+    """The rows without a negative year, or a negative number in the column `label`."""
     if label is None:
         return table
     year, fleet = (
@@ -25,7 +29,7 @@ def with_fleets(table: Table) -> Table:
     table.warn(
         equilibrium,
         "left out, because the year -999 marks an equilibrium catch before the first year. "
-        "If it is above 0, the stock did not start unfished: see initial_depletion.",
+        "If it is above 0, the stock did not start unfished: see initial_depletion (age model: initial).",
     )
     off = ((year < 0) | (fleet < 0)) & ~equilibrium
     table.warn(off, "left out, because a negative year or fleet marks a row that is not to be fitted.")

@@ -21,6 +21,7 @@ _ALONE = {
     *("min", "max", "minimum", "maximum", "std", "sigma", "rse", "sets", "trips", "hooks", "vessels"),
     *("depth", "nao", "amo", "pdo", "enso", "samplesize"),
     *("fbar", "ffmsy", "fishingmortality", "harvestrate", "exploitationrate", "price"),
+    *("months", "mes", "mois", "julianday", "dayofyear", "yday", "semester", "cruise", "vessel", "haul"),
     *("meanlength", "meanweight", "meanage", "lat", "latitude", "lon", "longitude"),
     *(
         "time",
@@ -48,6 +49,9 @@ _AFTER_A_NAME = {
     *_LAST,
     *_ALONE,
 }
+# These may name an index, but seldom beside another.
+_SELDOM = {"day", "no", "nr", "q", "frac", "fraction", "predicted", "pred", "fitted", "fit", "expected"}
+_NUMBERED = {"no", "nr", "num", "number", "code", "count"}
 _LIMIT = re.compile(
     r"\b(l|u|lo|hi|low|high|lower|upper|[lu]?c[il]) ?(80|90|95|99)\b"  # L95
     r"|\b(80|90|95|99)[lu]?c[il]\b|\d %|\b[xqp](2 5|97 5|025|975)\b|^(2|97) 5$"  # 95CI, 2.5%, and R's X2.5.
@@ -67,8 +71,14 @@ def says_otherwise(header: str) -> bool:
         return False
     if headers.key(header).startswith(("stdevfac", "dtc", "duration")):
         return True
-    named = _ANYWHERE.intersection(words) or _LAST.intersection(words[-1:]) or "".join(words) in _ALONE
+    named = _ANYWHERE.intersection(words) or _LAST.intersection(words[-1:]) or _subject(words) in _ALONE
     return bool(named or _LIMIT.search(" ".join(words)))
+
+
+def _subject(words: list[str]) -> str:
+    """What a header is about: "date" for survey_date, and "fleet" for fleet_no."""
+    words = words[words[:1] == ["survey"] :]
+    return "".join(words[:-1] if len(words) > 1 and words[-1] in _NUMBERED else words)
 
 
 def is_doubtful(header: str, others: list[str]) -> bool:
@@ -77,6 +87,11 @@ def is_doubtful(header: str, others: list[str]) -> bool:
     if words == ["f"] and ["m"] not in map(_name, others):  # fishing mortality, unless it is females
         return True
     if len(others) > 2 and words in (["total"], ["sum"], ["mean"], ["average"], ["combined"]):
+        return True
+    beside = {word for other in others if other != header for word in _name(other)}
+    if beside and "night" not in beside and _subject(words) in _SELDOM:
+        return True
+    if "nominal" in words and beside & {"standardised", "standardized", "std", "stand"}:
         return True
     if {"log", "log10"} & set(words) or ("ln" in words and says_index(header)):
         return True

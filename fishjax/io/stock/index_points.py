@@ -16,6 +16,7 @@ from fishjax.io.wording import drop_option, listed, option, quoted
 
 # Catchability and the error's sd use up two points, and leave nothing to say about the stock.
 MIN_INDEX_POINTS = 3
+_LARGE_CV = 0.9
 
 
 def usable_points(name: str, survey: Survey, catch_years: np.ndarray | None, *, drop_zeros: bool) -> Survey:
@@ -98,4 +99,9 @@ def read_cv(table: Table, header: str) -> np.ndarray:
     table.warn(
         cv > 5, f"{quoted(header)} is above 5. A CV is a fraction: 0.2, not 20 and not the index's own units."
     )
+    if len(given := cv[cv <= 5]) and (usual := np.median(given)) > _LARGE_CV:
+        table.note(
+            f"{table.name}: {quoted(header)} was read as CVs, but is about {usual:.2g}, which is very large. "
+            "Does it hold an index, or errors in the index's own units?"
+        )
     return cv

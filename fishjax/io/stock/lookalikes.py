@@ -73,13 +73,25 @@ def pattern_of(table: Table, header: str) -> str | None:
         return CONSTANT
     if (values % 1 != 0).any():
         return None
+    if _are_dates(values):
+        return TIMES
     # A counter may have lost rows, or begin again for each survey.
     if (steps == 1).all() or (len(values) >= 10 and (steps == 1).mean() > 0.8):
         return COUNTER
     in_blocks = np.count_nonzero(steps) == distinct - 1
     in_turn = (values[distinct:] == values[:-distinct]).all()
     few = abs(values).max() < 100 and 3 * distinct <= len(values)
-    return CODES if few and (in_blocks or in_turn) else None
+    # The month, quarter or vessel of a survey changes at no set time.
+    scattered = 1 <= values.min() <= values.max() <= 12 and distinct <= min(4, len(values) / 4)
+    return CODES if few and (in_blocks or in_turn or scattered) else None
+
+
+def _are_dates(values: np.ndarray) -> bool:
+    """Whether whole numbers are a year apart as 199503, 19950325 or a spreadsheet's count of days."""
+    for years in (values // 100, values // 10_000):
+        if years.min() >= EARLIEST and years.max() < LATEST and (np.diff(years) == 1).mean() > 0.7:
+            return True
+    return bool(values.min() > 10_000 and (abs(np.diff(values) - 365) < 45).mean() > 0.8)
 
 
 def holds_labels(table: Table, header: str) -> bool:

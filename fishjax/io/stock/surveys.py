@@ -41,6 +41,13 @@ def find_surveys(table: Table, *, catches: list[str], drop: tuple[str, ...]) -> 
             f"{table.name} has one 'cv' column for the indices {listed(map(quoted, columns))}. "
             f"Name it after its index, as in {quoted(columns[0] + '_cv')}."
         )
+    if lone and (cv := table.find("cv")) and headers.key(cv) == "cv":
+        at = table.headers.index(cv)
+        if at and table.headers[at - 1] in catches and at < table.headers.index(columns[0]):
+            table.note(
+                f"{table.name}: {quoted(cv)} was read as the CV of {quoted(columns[0])}. "
+                "If it is that of the catch, name it 'catch_cv'."
+            )
     unnamed = lone and headers.is_among(columns[0], _VALUES)
     if not unnamed and (kept := [header for header in columns if header not in drop]):
         table.note(f"{table.name}: columns read as indices: {listed(map(quoted, kept), MAX_SURVEYS)}.")

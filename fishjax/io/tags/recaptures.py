@@ -14,6 +14,7 @@ from fishjax.errors import InputError, require_known
 from fishjax.io.frozen_arrays import Record, read_only
 from fishjax.io.sheets import headers
 from fishjax.io.sheets.labels import unify
+from fishjax.io.sheets.statistic_rows import rows_of_means
 from fishjax.io.sheets.table import FileOptions, Source, Table, read_table, require_mapped
 from fishjax.io.sheets.units import length_unit, per_year, require_one_unit
 from fishjax.io.wording import named_rows, quoted
@@ -106,6 +107,12 @@ def read_tags(source: Source, **options: Unpack[FileOptions]) -> Tags:
     if not complete.any():
         raise InputError(f"{table.name} has no fish with both lengths and a time at liberty. Fill them in.")
     table.warn(~complete, "left out, because a length or the time at liberty is missing.")
+    if table.has("years_at_liberty"):
+        as_written = np.column_stack([table.numbers(name, missing=True) for name in _MEASURES])
+        means = complete.copy()
+        means[complete] = rows_of_means(as_written[complete])
+        table.warn(means, "left out, because its lengths and time are the means of the fish above it.")
+        complete &= ~means
     table, release, recapture = table.select(complete), release[complete], recapture[complete]
     require_one_unit(table, "the lengths")
     _warn_of_mixed_units(table, release, recapture)

@@ -76,6 +76,7 @@ def read_returns(source: Source, **options: Unpack[FileOptions]) -> Returns:
         "takes the recaptures above the releases. Give each period's own count, not a running total.",
         "recaptures",
     )
+    _note_running_totals(table, names, years, recaptures)
     if effort is None:
         _note_uneven_periods(table, names, years)
     experiment, experiments = pd.factorize(names)
@@ -89,6 +90,16 @@ def read_returns(source: Source, **options: Unpack[FileOptions]) -> Returns:
         rows=table.rows,
         notes=tuple(table.notes),
     )
+
+
+def _note_running_totals(table: Table, names: np.ndarray, years: np.ndarray, recaptures: np.ndarray) -> None:
+    """A running total looks like fish that never die."""
+    counts = pd.Series(recaptures).iloc[np.argsort(years)]
+    steps = counts.groupby(names[counts.index]).diff().dropna()
+    if len(steps) > 3 and (steps >= 0).all() and steps.any():
+        table.note(
+            f"{table.name}: the recaptures never fall. Give each period's own count, not a running total."
+        )
 
 
 def _note_uneven_periods(table: Table, names: np.ndarray, years: np.ndarray) -> None:

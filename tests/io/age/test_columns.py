@@ -146,3 +146,19 @@ def test_headers_give_the_units_of_an_index_its_cv_and_weight():
     assert data.index.in_numbers.all() and "index of numbers" in notes
     assert_allclose(data.index.cv, 0.15)
     assert_allclose(data.at_age["weight"][0], TABLES["at_age"]["weight"] / 1000)
+
+
+def test_a_fleet_that_sums_up_the_others_is_left_out():
+    parts = [CATCH.assign(catch=CATCH["catch"] - 100), CATCH.assign(fleet="net", catch=100)]
+    data, _ = read(catch=pd.concat([*parts, CATCH.assign(fleet="Overall")], ignore_index=True))
+    assert data.catch.fleets == ("trawl", "net")
+
+
+def test_a_decimal_year_is_the_timing_and_rows_may_be_switched_off():
+    index = INDEX.drop(columns="timing").assign(year=INDEX["year"] + 0.25, used=INDEX.index != 1)
+    index.loc[0, "year"] *= -1
+    data, _ = read(index=index)
+    assert_allclose(data.index.value, INDEX["value"][2:])
+    assert_allclose(data.index.timing, 0.25)
+    with pytest.raises(fj.InputError, match="disagrees with the fraction"):
+        read(index=index.assign(timing=0.5))
