@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import date, timedelta
 from decimal import Decimal
@@ -156,7 +157,8 @@ def _with_units(names: list[str], rows: Rows) -> list[str]:
     if not top or not _is_units(top[0], top[1:]):
         return names
     units = [str(cell).strip("()[]") for cell in rows.pop(next(iter(rows)))] + [""] * len(names)
-    merged = accumulate(names, lambda left, name: name or left)  # a name may span several columns
+    # A name may span several columns.
+    merged: Iterable[str] = accumulate(names, lambda left, name: name or left)
     return [
         name if is_missing(unit) else f"{over} ({unit})"
         for name, over, unit in zip(names, merged, units, strict=False)

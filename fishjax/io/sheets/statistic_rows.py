@@ -68,7 +68,7 @@ def _rounding(value: float) -> float:
 
 def rows_of_means(values: np.ndarray) -> np.ndarray:
     """The rows, under any label, that hold in every column the mean of their group, or of all above them."""
-    places = sum(abs(values - values.round(digits)) > 1e-9 for digits in range(6))
+    places = np.sum([abs(values - values.round(digits)) > 1e-9 for digits in range(6)], axis=0)
     slack = 0.51 * 10.0**-places
     # A record may lie at the mean too, so the match must be closer than chance would bring about.
     close_enough = len(values) * slack.prod(axis=1) < 1e-3 * values.std(axis=0).prod()
