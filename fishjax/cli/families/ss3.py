@@ -66,7 +66,9 @@ class Spec(FamilySpec):
         freed = labels.intersection(
             chain(self.priors, self.bounds, self.start, *(x.priors for x in self.sweep))
         )
-        folder = with_changes(folder, estimate=freed, settable=held)
+        # Such a value may shape the model: a male's parameter stops following the female's.
+        values = {x: value for x, value in self.fixed.items() if x in labels - folder.estimated}
+        folder = with_changes(folder, values=values, estimate=freed, settable=held)
         if not (folder.estimated or self.model.at_par):
             raise InputError(
                 f"{self.data.folder} has nothing to fit: no parameter has a phase from 1 to the last phase "
@@ -85,6 +87,7 @@ class Spec(FamilySpec):
         from fishjax.models.age.synthesis.model import StockSynthesis
 
         model, at_par = StockSynthesis(data), self.model.at_par
+        model = model.as_given() if at_par else model
         result: Result = fj.fit(model, fixed=model.values() | self.fixed) if at_par else job.estimate(model)
         fields: dict[str, Any] = {"at_par": at_par}
         comparison = None

@@ -106,7 +106,7 @@ def read_biology(file: Tokens, data: DataFile, lines: ParameterLines) -> Biology
                 spawning = lines.long(_GROUP, map(own, ["Mat50%", "Mat_slope", *egg_labels]))
     lines.long(_GROUP, ["Herm_Infl_age", "Herm_stdev", "Herm_asymptote"] if changes_sex else [])
     for line in lines.long(_GROUP, structure):
-        line.fixed_by = "has no effect on a stock of one area, season and growth pattern"
+        line.mark_idle("on a stock of one area, season and growth pattern")
     lines.long(_GROUP, [f"AgeKeyParm{n + 1}" for n in range(7 * np.any(data.ageing_errors[:, 1, 0] < 0))])
     multipliers = {
         position: lines.long(_GROUP, [f"Catch_Mult:_{position + 1}_{fleet.name}"])[0]

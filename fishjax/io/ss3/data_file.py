@@ -86,7 +86,9 @@ def _dimensions(file: Tokens) -> Dimensions:
     fleets, kinds = list[Fleet](), list[int]()
     for _ in range(file.whole("the number of fleets", 1, MAX_SURVEYS)):
         kinds.append(file.option("the fleet's type", (1, 3), {2: "a bycatch fleet", 4: "a predator"}))
-        all_year = file.number("the fleet's timing") < 0
+        if (all_year := file.number("the fleet's timing") < 0) and kinds[-1] == 3:
+            file.note("a survey's timing cannot be negative, so as in SS3 each row's month is used")
+            all_year = False
         file.whole("the fleet's area", 0, n_areas)
         units = file.whole("the units of the fleet's catch", *((1, 2) if kinds[-1] == 1 else (0, 99)))
         multiplier = file.whole("the switch for a catch multiplier", 0, int(kinds[-1] == 1))

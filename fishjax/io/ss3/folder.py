@@ -15,7 +15,7 @@ from fishjax.io.ss3.control_file import ControlFile, read_control
 from fishjax.io.ss3.control_fleets import is_switch
 from fishjax.io.ss3.data_file import BIOMASS, SPAWNERS, DataFile, read_data
 from fishjax.io.ss3.observed import DISCARDED
-from fishjax.io.ss3.parameter_lines import Deviates, Line
+from fishjax.io.ss3.parameter_lines import IDLE, Deviates, Line
 from fishjax.io.ss3.results import Summary, read_summary, take_parameters
 from fishjax.io.ss3.run_files import Starter, read_forecast, read_starter
 from fishjax.io.ss3.tokens import Findings, Tokens
@@ -44,6 +44,24 @@ class Folder:
     def has_prior(self, line: Line) -> bool:
         """Whether a parameter's prior is part of the likelihood."""
         return bool(line.prior) and (self.starter.priors_on_fixed or line.label in self.estimated)
+
+    def copies_females(self, line: Line) -> bool:
+        """Without offsets, a male's M or parameter of growth that is fixed at 0 is the female's."""
+        biology = self.control.biology
+        is_zero = line.value == 0 and line.label not in self.estimated
+        return is_zero and biology.options.offsets == 1 and any(line in own for own in biology.life[1:])
+
+    @property
+    def uses_length(self) -> bool:
+        """With wtatage.ss, length may play no part at all."""
+        data, every_bin = self.data, [0, len(self.data.length_edges) - 1]
+        sizes = [data.mean_sizes, data.sizes_at_age, *([data.lengths.at] if data.lengths else [])]
+        return (
+            not self.weights
+            or any(len(at.year) for at in sizes)
+            or any(curve.shape != "flat" for curve in self.control.selectivity["length"])
+            or bool(data.ages and np.any(data.ages.lengths != every_bin))
+        )
 
 
 def read_folder(
@@ -132,10 +150,43 @@ def _read(files: _Files, at_par: bool) -> Folder:
             files.read.append(path)
         except InputError as error:
             files.findings.notes.append(f"{error} Nothing is compared with it.")
+    folder = Folder(starter, data, control, weights, summary, frozenset(), tuple(files.read), ())
+    _mark_idle(folder)
+    notes = files.findings.notes + [
+        f"{line.place}: {line.label} {line.fixed_by}, so it is not estimated."
+        for line in control.lines
+        if line.phase > 0 and line.fixed_by.startswith(IDLE)
+    ]
     every: list[Line | Deviates] = [*control.lines, *control.deviates]
     estimated = frozenset(each.label for each in every if control.estimates(each))
-    notes = tuple(files.findings.notes)
-    return Folder(starter, data, control, weights, summary, estimated, tuple(files.read), notes)
+    return replace(folder, estimated=estimated, notes=tuple(notes))
+
+
+def _mark_idle(folder: Folder) -> None:
+    """The control file has lines that its options leave unused. Changing one would look like robustness."""
+    biology, recruitment, data = folder.control.biology, folder.control.recruitment, folder.data
+    maturity, one_sex = biology.options.maturity, data.dims.n_sexes == 1
+    curves = folder.control.selectivity["length"] + folder.control.selectivity["age"]
+    weighs = any(data.mean_sizes.values[:, 1] == 2) or any(data.sizes_at_age.values[:, 2] < 0)
+    cases = {
+        "where the control file has a table by age or length": [
+            (maturity.startswith("table"), biology.spawning[:2]),
+            (maturity == "fecundity by age", biology.spawning),
+        ],
+        "where wtatage.ss takes its place": [
+            (bool(folder.weights), biology.spawning),
+            *((bool(folder.weights) and not weighs, own) for own in biology.weight),
+            *((not folder.uses_length, own[1:]) for own in biology.life),
+        ],
+        "on a stock of one sex": [
+            (one_sex and not data.dims.spawners_by_female_share, [biology.female_share]),
+            *((one_sex, x.lines["retention"][3:] + x.lines["mortality"][3:]) for x in curves),
+        ],
+        "without recruitment deviates": [(not recruitment.main.years, [recruitment.sigma])],
+    }
+    for reason, groups in cases.items():
+        for line in [line for applies, lines in groups if applies for line in lines]:
+            line.mark_idle(reason)
 
 
 def _refusal(files: _Files) -> str:
@@ -155,8 +206,10 @@ def with_changes(
     estimate = [estimate] if isinstance(estimate, str) else list(estimate)
     for label in [*values, *estimate, *settable]:
         require_known(label, lines, "parameter")
-        if lines[label].fixed_by:
-            raise InputError(f"{label} {lines[label].fixed_by}. It can only be changed in the control file.")
+        if reason := lines[label].fixed_by:
+            remedy = "" if reason.startswith(IDLE) else " It can only be changed in the control file."
+            raise InputError(f"{label} {reason}.{remedy}")
+    notes = list(folder.notes)
     for label, value in values.items():
         if (
             isinstance(value, bool)
@@ -164,9 +217,14 @@ def with_changes(
             or not np.isfinite(value)
         ):
             raise InputError(f"The value of {label} must be a number, not {value!r}.")
-        lines[label].value = float(value)
+        line = lines[label]
+        line.value, line.phase = float(value), -1  # As in SS3, it then has no soft bounds.
+        if line.group == "selectivity" and is_switch(line):
+            raise InputError(f"{value:g} is a code for {label}. It can only be set in the control file.")
+        if not (line.lower <= value <= line.upper or folder.copies_females(line)):
+            notes.append(f"{label} is {value:g}, outside its bounds of {line.lower:g} and {line.upper:g}.")
     estimated = folder.estimated - {*values} | {*estimate}
-    folder = replace(folder, estimated=estimated, settable=folder.settable | {*settable})
+    folder = replace(folder, estimated=estimated, settable=folder.settable | {*settable}, notes=tuple(notes))
     _check_values(folder)
     return folder
 
@@ -209,7 +267,22 @@ def _refuse_priors_and_codes(folder: Folder, findings: Findings) -> None:
 
 
 def _check_values(folder: Folder) -> None:
-    for line in folder.control.lines:
+    control = folder.control
+    spreads = [control.recruitment.sigma, *(each.extra_sd for each in control.catchability.values())]
+    deaths = [line for curve in control.selectivity["length"] for line in curve.lines["mortality"][2:3]]
+    for line in control.lines:
+        if line.label in folder.estimated and line in spreads and not control.counts_log_sd:
+            raise InputError(
+                f"{line.place}: {line.label} is estimated, but would run to its upper bound, because the "
+                "likelihood leaves out log(sd). Set sd_offset to 1 in the control file, as SS3 asks."
+            )
+        if line.label in folder.settable and folder.copies_females(line):
+            raise InputError(
+                f"{line.place}: {line.label} is 0, so it follows the females'. To sweep it, first give it a "
+                "value of its own under `values`."
+            )
+        if line in deaths and line.value > 1:
+            raise InputError(f"{line.place}: {line.label} is a share, so it cannot be {line.value:g}.")
         if line.label in folder.estimated and not (line.lower <= line.value <= line.upper > line.lower):
             raise InputError(
                 f"{line.place}: {line.label} is estimated, but its value, {line.value:g}, is not within "

@@ -14,6 +14,7 @@ from fishjax.io.ss3.tokens import Tokens
 NO_PRIOR, SYMMETRIC_BETA, BETA, LOGNORMAL, CORRECTED_LOGNORMAL, GAMMA, NORMAL = range(7)
 BLOCK_FORMS = ("mult", "add", "repl", "delta")
 DEVIATE_FORMS = {1: "mult", 2: "add", 3: "rwalk"}
+IDLE = "has no effect"
 _DEVIATE_BOUND = 10.0
 _FROM_PROFILE = -9999
 _GROUPS_THAT_VARY = {"biology": 0, "recruitment": 1, "catchability": 2, "selectivity": 4}
@@ -65,6 +66,11 @@ class Line:
     def varies(self) -> bool:
         environment, deviates, *_, blocks, _ = self.links
         return bool(environment or deviates or blocks)
+
+    def mark_idle(self, reason: str) -> None:
+        """Hold a parameter that changes nothing, unless SS3 estimates it from its prior alone."""
+        if not (self.phase > 0 and self.prior):
+            self.fixed_by = f"{IDLE} {reason}"
 
 
 @dataclass
@@ -159,7 +165,7 @@ class ParameterLines:
         if not link:
             return
         line.deviate_sd = self.short(line.group, f"{line.label}_dev_se")
-        self.short(line.group, f"{line.label}_dev_autocorr")
+        self.short(line.group, f"{line.label}_dev_autocorr").mark_idle("on deviates of this form")
         if link % 20 not in DEVIATE_FORMS or not 0 < link < 40:
             self.file.findings.refuse(line.place, f"deviates of {line.label} with link {link}")
         elif not self.years.start <= first <= last < self.years.stop + self.forecast_years:

@@ -74,7 +74,9 @@ def read_forecast(file: Tokens) -> Forecast:
         file.rows(4, "a row of the forecast's reference years")
     else:
         file.numbers(6, "the forecast's reference years and selectivity")
-    if file.numbers(4, "the control rule")[-1] < 0:
+    if file.numbers(3, "the control rule")[-1] < 0:
+        file.number("the control rule's level of protection")
+    if file.number("the control rule's buffer") < 0:
         file.rows(2, "a year's buffer", signed=False)
     file.numbers(2, "the forecast's loops")
     basis, place = file.whole("the basis of forecast recruitment", -1, 5), file.place()

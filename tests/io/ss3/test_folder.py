@@ -8,6 +8,7 @@ from simulated_ss3 import Case
 
 import fishjax as fj
 from fishjax.cli import main
+from fishjax.cli.families.ss3 import Spec
 from fishjax.io.ss3.folder import read_folder
 
 EXAMPLE = Path(fj.__file__).parent / "cli" / "examples" / "ss3"
@@ -173,9 +174,8 @@ def test_an_index_of_depletion_fixes_its_q_and_may_delay_the_phases(option, esti
 
 
 def test_late_deviates_follow_the_last_phase_and_the_forecast_of_any_benchmarks(tmp_path):
-    forecast = (
-        "3 2 0.4 0.4 -0.25\n0 0 0 0 0 0 0 0 0 0 1\n1 4 1\n0 0 0 0 0 0 0\n1 0.4 0.1 -1\n2021 1\n-1 0\n3 3 0 1"
-    )
+    forecast = "3 2 0.4 0.4 -0.25\n0 0 0 0 0 0 0 0 0 0 1\n1 4 1\n0 0 0 0 0 0 0\n"
+    forecast += "1 0.4 -0.1 0.05 -1\n2021 1\n-1 0\n3 3 0 1"
     edits = [
         ("forecast.ss", FILES["forecast.ss"], forecast),
         ("starter.ss", "1 10  #", "1 2  #"),
@@ -204,3 +204,47 @@ def test_what_is_missing_or_misnamed_is_refused(tmp_path):
     assert "has no ss3.par" in refusal(EXAMPLE, at_par=True)
     assert "SR_BH_steep" in refusal(EXAMPLE, estimate=["SR_BH_step"])
     assert "has 3 values" in refusal(written(tmp_path, FILES | {"ss3.par": "1 2 3"}), at_par=True)
+
+
+def test_a_survey_is_taken_in_its_month_whatever_its_timing(tmp_path):
+    folder, _ = read(tmp_path, (DATA, "3 1 1 1 0 Survey", "3 -1 1 1 0 Survey"))
+    assert np.all(folder.data.indices.timing == 0.5) and "each row's month" in folder.notes[0]
+
+
+def test_a_parameter_that_the_options_leave_unused_cannot_be_changed(tmp_path):
+    assert "has no effect without recruitment deviates" in refusal(EXAMPLE, values={"SR_sigmaR": 0.9})
+    weighed = Case(weights_at_age=True).write(tmp_path / "weights")
+    for label in ("Mat50%_Fem_GP_1", "Wtlen_2_Mal_GP_1"):
+        assert f"{label} has no effect where wtatage.ss" in refusal(weighed, estimate=[label])
+    table = (CONTROL, "1 1 1  # maturity", f"3 {'0.5 ' * 13} 1 1  # maturity")
+    folder, _ = read(tmp_path, table, (CONTROL, "10 80 40 0 0 0 -1", "10 80 40 0 0 0 3"))
+    assert "Mat50%_Fem_GP_1" not in folder.estimated and "has no effect" in folder.notes[0]
+    assert "has a table" in refusal(tmp_path, values={"Mat_slope_Fem_GP_1": -0.1})
+    folder, _ = read(tmp_path, table, (CONTROL, "10 80 40 0 0 0 -1", "10 80 40 50 5 6 3"))
+    assert "Mat50%_Fem_GP_1" in folder.estimated
+
+
+def test_a_male_that_follows_the_female_takes_a_fixed_value_and_refuses_a_sweep(tmp_path):
+    label = "NatM_uniform_Mal_GP_1"
+    folder, lines = read(
+        tmp_path, (CONTROL, "0.3 0 0 0 -1 0 0 0 0 0 0 0  # NatM", "0 0 0 0 -1 0 0 0 0 0 0 0 #")
+    )
+    assert folder.copies_females(lines[label])
+
+    def males_M(**tables):
+        folder = Spec.model_validate({"family": "ss3", "data": {"folder": tmp_path}} | tables).load()
+        return folder.copies_females(line := folder.control.biology.life[1][0]), line.value
+
+    assert males_M(fixed={label: 0.4}) == (False, 0.4)
+    with pytest.raises(fj.InputError, match="follows the females'"):
+        males_M(sweep=[{"fixed": {label: [0.2, 0.4]}}])
+
+
+def test_values_that_the_likelihood_cannot_honour_are_refused_or_noted(tmp_path):
+    edits = (CONTROL, "0 2001 2020 -1 0", "2 2001 2020 2 0"), (CONTROL, "1 1  # last phase", "1 0  #")
+    assert "Set sd_offset to 1" in refusal(written(tmp_path, edited(*edits)), estimate=["SR_sigmaR"])
+    assert "is a code" in refusal(EXAMPLE, values={"Size_inflection_Trawl(1)": -999})
+    folder = read_folder(EXAMPLE, values={"Size_inflection_Trawl(1)": 80})
+    assert "outside its bounds" in folder.notes[0]
+    written(tmp_path, edited(("starter.ss", "1 0  # priors", "1 1  # priors")))
+    assert np.all(fj.read_ss3(tmp_path, values={"Size_inflection_Trawl(1)": 80}).soft_bounds.upper < 70)

@@ -113,6 +113,11 @@ class Stock(NamedTuple):
     def catch(self, part: ByLength, in_numbers: ArrayLike | None = None) -> Float[Array, "year fleet"]:
         return self.history.rates * total(self.available.met[:, None], self.fleets.counted(part, in_numbers))
 
+    def reported_catch(self) -> Float[Array, "year fleet"]:
+        """What the data file's catches are compared with."""
+        multipliers = self.values.at(self.fleets.model.layout.catch_multipliers)
+        return multipliers * self.catch(self.fleets.selected.retained)
+
 
 def _dynamics(model: SynthesisArrays, values: Values, fleets: Fleets) -> tuple[Dynamics, Changes]:
     layout, life, selected = model.layout, fleets.life, fleets.selected

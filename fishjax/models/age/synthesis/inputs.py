@@ -24,6 +24,9 @@ def named_inputs(model: SynthesisArrays, data: Mapping[str, Data]) -> list[Input
     layout, years = model.layout, np.array(model.layout.years)
     fleets, fished = np.array(layout.fleets, object), np.asarray(model.catch) > 0
     inputs = [Input("catch", lambda model: model.catch, fleets, years[:, None], fished), _constants(model)]
+    if layout.initial_F:
+        began = np.asarray(model.initial_catch) > 0
+        inputs.append(Input("equilibrium catch", lambda model: model.initial_catch, fleets, used=began))
     for part, each in data.items():
         sources = np.array([name for name, _ in each.at.sources], object)[each.at.source]
         for field, name in _FIELDS.get(part, {}).items():

@@ -44,7 +44,7 @@ def _catch_misfit(observed: Array, predicted: Array, sd: Array) -> Array:
 def _catches(stock: Stock) -> dict[str, Scalar]:
     model, history = stock.fleets.model, stock.history
     fishery, weights = stock.dynamics.changed(stock.yearly).fishery, model.weights
-    reported, found = stock.values.at(model.layout.catch_multipliers), {}
+    found = {}
     if isinstance(fishery, CappedPope):
         excess = fishery.excess(fishery.asked(history.numbers, model.catch)) + fishery.excess(
             history.pressure
@@ -52,7 +52,7 @@ def _catches(stock: Stock) -> dict[str, Scalar]:
         found["crash_pen"] = weights["crash_pen"] * ((1 + 1000 * excess / (1000 + excess)) ** 2 - 1)
         found["catch"] = jnp.zeros(())
     else:
-        landed = reported * stock.catch(stock.fleets.selected.retained)
+        landed = stock.reported_catch()
         found["catch"] = jnp.sum(weights["catch"] * _catch_misfit(model.catch, landed, model.catch_sd[1:]))
     if model.layout.initial_F:  # SS3's catch multipliers start in the first year.
         misfit = _catch_misfit(model.initial_catch, stock.initial_catch, model.catch_sd[0])

@@ -37,6 +37,7 @@ _JITTER = 0.1  # The usual fraction in SS3's starter file.
 _CHAIN_STARTS = 100  # Bounds are wide, so most jittered starts cannot yield the catch.
 _PROFILE = np.linspace(-1, 1, 11)
 _NOTABLE_SHORTFALL = 0.01
+_WORST_SHORTFALL = 0.05
 
 
 def read_ss3(
@@ -194,7 +195,9 @@ class StockSynthesis(SynthesisArrays, HasStandardChecks):
 
     def variations(self) -> Mapping[str, Callable[[Array], Model]]:
         def with_catch(factors: Callable[[ArrayLike, Any], Array], given: ArrayLike) -> Model:
-            return eqx.tree_at(lambda model: model.catch, self, factors(given, self) * self.catch)
+            scale = jnp.broadcast_to(factors(given, self), self.catch.shape)
+            scaled = scale * self.catch, scale[0] * self.initial_catch
+            return eqx.tree_at(lambda model: (model.catch, model.initial_catch), self, scaled)
 
         return {
             "catch_scale": partial(with_catch, catch_factors.by_year),
@@ -230,6 +233,19 @@ class StockSynthesis(SynthesisArrays, HasStandardChecks):
     def axes(self) -> dict[str, dict[str, Sequence[Any]]]:
         return quantities.axes(self, self.data)
 
+    def checks(self, params: Params) -> dict[str, Bool[Array, ""]]:
+        """SS3 penalises a lost stock lightly under Pope's equation, so a search can come to rest there."""
+        sentence = (
+            f"The stock cannot yield the reported catch: a fleet misses over {_WORST_SHORTFALL:.0%} of its "
+            "total. Start from a larger SR_LN(R0), or check the catches and the highest F."
+        )
+        taken, given = (jnp.sum(x, axis=0) for x in (self.stock(params).reported_catch(), self.catch))
+        return {sentence: jnp.any(taken < (1 - _WORST_SHORTFALL) * given) & ~jnp.all(self.table.held)}
+
+    def as_given(self) -> Self:
+        """With nothing to estimate, for a fit that only reports on the values that were read."""
+        return eqx.tree_at(lambda model: model.table.held, self, np.ones_like(self.table.held))
+
     def notes(self, result: Result) -> list[str]:
         catch = np.asarray(self.catch)[: int(self.n_years)]
         taken = result.series("catch_removed")["value"].to_numpy().reshape(catch.shape)
@@ -240,6 +256,9 @@ class StockSynthesis(SynthesisArrays, HasStandardChecks):
             for year, fleet in np.argwhere(missed)[:1]
         ]
         return [*self.layout.notes, *remarks]
+
+    def batch_notes(self, runs: Any) -> dict[str, bool]:
+        return dict.fromkeys(self.layout.notes, True)
 
     # The standard checks
 

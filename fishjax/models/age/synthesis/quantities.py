@@ -61,7 +61,7 @@ def _catchabilities(stock: Stock, indices: Data | None) -> dict[str, Scalar]:
 
 
 def series(stock: Stock, data: Mapping[str, Data]) -> dict[str, Array]:
-    model, numbers, steady = stock.fleets.model, stock.history.all_numbers, equilibrium(stock)
+    numbers, steady = stock.history.all_numbers, equilibrium(stock)
     selected, curve, Fmsy, F = (
         stock.fleets.selected,
         stock.dynamics.recruitment,
@@ -79,7 +79,7 @@ def series(stock: Stock, data: Mapping[str, Data]) -> dict[str, Array]:
         "F_Fmsy": F / Fmsy,
         "harvest_rate": jnp.sum(stock.catch(selected.dead, False), axis=1) / biomass[:-1],
         "exploitation": stock.history.rates,
-        "catch_removed": stock.values.at(model.layout.catch_multipliers) * stock.catch(selected.retained),
+        "catch_removed": stock.reported_catch(),
         "numbers": numbers,
         "selectivity": steady.dynamics.fishery.selectivity,
         "deviates": stock.deviates,

@@ -58,6 +58,19 @@ def test_the_fit_recovers_the_truth_and_is_drawn_and_stored(result, tmp_path):
 
 
 @pytest.mark.long
+def test_a_stock_that_cannot_yield_its_catch_is_no_converged_fit(result):
+    lost = refit(**{R0: 6.0})
+    assert not lost.converged and "cannot yield the reported catch" in " ".join(lost.problems)
+
+
+def test_a_scaled_catch_includes_the_equilibrium_before_the_first_year(tmp_path):
+    model = fj.read_ss3(Case(initial_F=0.1).write(tmp_path))
+    for factors, first in ((2.0, 2), (np.array([2.0, 2.0]), 1)):
+        assert_allclose(model.variations()["catch_scale"](factors).initial_catch, first * model.initial_catch)
+    assert "equilibrium catch" in [each.name for each in model.named_inputs() if isinstance(each.name, str)]
+
+
+@pytest.mark.long
 def test_the_standard_checks_equal_refits(result):
     checks = fj.diagnose(result, peels=2)
     assert (

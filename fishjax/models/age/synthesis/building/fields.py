@@ -13,7 +13,7 @@ from fishjax.io.ss3.parameter_lines import Line
 from fishjax.models.age.synthesis.arrays import Eras, Layout
 from fishjax.models.age.synthesis.building.observations import fitted_data
 from fishjax.models.age.synthesis.building.positions import Positions, gears
-from fishjax.models.age.synthesis.fitted_data import Data, Samples
+from fishjax.models.age.synthesis.fitted_data import Data
 from fishjax.models.age.synthesis.life import LifeLayout, Tables
 from fishjax.models.age.synthesis.values import ONE, ZERO, Priors, Table
 
@@ -109,10 +109,8 @@ def _eras(folder: Folder, n_years: int) -> Eras:
 
 
 def _subseasons(folder: Folder, observed: Mapping[str, Data]) -> tuple[int, ...]:
-    """Those that need an age-length key. With wtatage.ss, length may play no part at all."""
-    ages, curves = observed.get("age_comp"), folder.control.selectivity["length"]
-    by_length = observed.keys() - {"survey", "age_comp"} or any(curve.shape != "flat" for curve in curves)
-    if folder.weights and not by_length and not (isinstance(ages, Samples) and ages.lengths is not None):
+    """Those that need an age-length key."""
+    if not folder.uses_length:
         return ()
     sampled = {subseason for each in observed.values() for subseason in each.at.subseasons}
     return tuple(sorted({0, folder.data.dims.n_subseasons // 2} | sampled))
@@ -122,9 +120,7 @@ def _life(folder: Folder, positions: Positions, subseasons: tuple[int, ...]) -> 
     biology, dims = folder.control.biology, folder.data.dims
 
     def position(line: Line, of_females: Line) -> int:
-        """Without offsets, a male's parameter that is fixed at 0 is the female's."""
-        copies = biology.options.offsets == 1 and line.value == 0 and line.label not in folder.estimated
-        return positions[of_females if copies else line]
+        return positions[of_females if folder.copies_females(line) else line]
 
     return LifeLayout(
         options=biology.options,
