@@ -18,6 +18,7 @@ from fishjax.analysis.evaluation.refit import Refit
 from fishjax.analysis.projection.futures import Futures
 from fishjax.analysis.projection.scenarios import ICES_RULE
 from fishjax.analysis.reruns import inherited_problems, require_result
+from fishjax.contract.abilities import require
 from fishjax.contract.assessment import Assessment, InContinuousTime, Population
 from fishjax.contract.model import Model, Params, is_small, parameters_of
 from fishjax.contract.monitoring import DataSoFar, Surveys
@@ -42,7 +43,7 @@ _MANY_REFITS = 30_000  # below which lanes are not worth their longer compiling
 
 def evaluate(
     truth: Result | Mapping[str, Result],
-    procedures: Mapping[str, Procedure | Callable[..., Any]],
+    procedures: Mapping[str, Procedure | Callable[..., Any] | Mapping[str, Procedure]],
     years: int = 30,
     replicates: int = 1000,
     seed: int = 0,
@@ -66,7 +67,7 @@ def evaluate(
 
     Args:
         truth: A fit or posterior of an assessment, or several alternatives by name.
-        procedures: By name, each from `fj.procedures`, or a function as for `fj.procedures.custom`.
+        procedures: By name, each from `fj.procedures`, or a grid of one, or a function as for `custom`.
         years: How many are managed, from the one after the last catch.
         replicates: For each truth and procedure.
         seed: Of the random numbers.
@@ -85,10 +86,7 @@ def evaluate(
     for name in options:
         require_known(name, Execution.__annotations__, "option")
     truths = _named(truth if isinstance(truth, Mapping) else {"truth": truth}, "truth")
-    rules = {
-        name: each if isinstance(each, Procedure) else custom(each)
-        for name, each in _named(procedures, "procedures").items()
-    }
+    rules = _procedures(procedures)
     errors = {
         "index_sd": np.nan if index_sd is None else checked_number(index_sd, "index_sd", 0, 5),
         "autocorrelation": checked_number(autocorrelation, "autocorrelation", -1, 1),
@@ -147,6 +145,17 @@ def _named(given: Any, what: str) -> dict[str, Any]:
     return dict(given)
 
 
+def _procedures(given: Any) -> dict[str, Procedure]:
+    """A grid among them is spread out, and named as in an analysis file."""
+    rules = {}
+    for name, each in _named(given, "procedures").items():
+        if isinstance(each, Mapping):
+            rules |= {f"{name}: {label}": one for label, one in _procedures(each).items()}
+        else:
+            rules[name] = each if isinstance(each, Procedure) else custom(each)
+    return rules
+
+
 @dataclass(frozen=True)
 class _Study:
     """What every truth and procedure shares."""
@@ -160,10 +169,9 @@ class _Study:
 
     def past_of(self, result: Result) -> Past:
         require_result(result, "fj.evaluate")
-        if not isinstance(result.model, Assessment):
-            raise InputError(f"A {type(result.model).__name__} model has no stock to manage.")
+        require(result.model, Assessment, "A closed-loop simulation")
         inherited_problems(result, "A truth")
-        stock = result.model.past(cast(Params, dict(result.params)))
+        stock = cast(Assessment, result.model).past(cast(Params, dict(result.params)))
         seen = dict(zip(stock.surveys, np.isfinite(stock.index), strict=True))
         for name in self.surveys or ():
             require_known(name, [name for name in seen if seen[name].any()], "survey")
@@ -212,10 +220,13 @@ def _made_yearly(result: Result, stock: Stock) -> list[str]:
     if not isinstance(model := result.model, InContinuousTime):
         return []
     notes = []
-    if ahead := model.years_ahead():
+    if model.years_ahead():
+        notes.append(f"An index runs ahead of the catches, so management starts in {stock.years[-1] + 1}.")
+    reported = model.yearly_catches().reindex(stock.years, fill_value=0.0)
+    if len(filled := stock.years[~np.isclose(stock.catch, reported, rtol=1e-6, atol=0)]):
         notes.append(
-            f"An index runs ahead of the catches, so management starts in {stock.years[-1] + 1}. Procedures "
-            f"take the truth's predicted catch of {listed(map(str, stock.years[-ahead:]))} as reported."
+            "Procedures need the catch of each calendar year, so they take all or part of the truth's "
+            f"predicted catch of {listed(map(str, filled))} as reported."
         )
     given = result.observations()["source"].isin(stock.surveys).sum()
     if unseen := given - np.isfinite(stock.index).sum():

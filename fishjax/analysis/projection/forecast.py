@@ -73,12 +73,24 @@ def project(
         )
     return Projection(
         result=result,
-        problems=(*problems, *futures.problems()),
+        problems=(*problems, *futures.problems(), *_on_interim(result, horizon, futures.last_year + 1)),
         _futures=futures,
         _horizon=horizon,
         _scenarios=scenarios,
         _rule=advised,
     )
+
+
+def _on_interim(result: Result, horizon: Horizon, first_year: int) -> list[str]:
+    """ICES's interim year is the one whose catch is not all in. Data from that year make it a past one."""
+    model, count = result.model, len(horizon.interim)
+    if not (count and isinstance(model, InContinuousTime)) or model.status_time() == first_year:
+        return []
+    return [
+        f"The interim begins in {first_year}, so advice is for {first_year + count}. If it was meant for the "
+        f"time from {model.status_time():.7g} to {first_year}, leave it out: F goes on unchanged there, "
+        "unless you add that catch to the data."
+    ]
 
 
 def _interim(given: Any, result: Result) -> np.ndarray:

@@ -39,8 +39,12 @@ def split_long(table: Table) -> dict[str, Table]:
         index.refuse(index.numbers(duration, missing=True) > 0, problem, duration)
     named = table.find("survey")
     nameless = named and not any(index.text(named, missing=True))
+    if (cv := table.find("cv")) and any(catch.text(cv, missing=True)):
+        table.note(
+            f"{table.name}: a catch's {quoted(cv)} is not used. Give its scale of error as 'stdevfac'."
+        )
     tables = {
-        "catch": _without(catch, kind, named).using(catch=value),
+        "catch": _without(catch, kind, named, cv).using(catch=value),
         "index": _without(index, kind, duration, named if nameless else None).using(index=value),
     }
     if named and not nameless:

@@ -1,15 +1,18 @@
 """Refusals of data that the continuous-time model cannot fit, and remarks on its results."""
 
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, Protocol
 
 import numpy as np
+from jaxtyping import Array
 
+from fishjax.contract.batch_run import Runs
 from fishjax.contract.results import Posterior, Result
 from fishjax.errors import InputError
 from fishjax.io.stock.timed import SLACK, Series, Timed
 from fishjax.io.wording import option
 from fishjax.models.continuous import equations
-from fishjax.models.continuous.outputs import ContinuousOutputs
+from fishjax.models.continuous.grid import Grid
 from fishjax.models.production.data import FEWEST_POINTS
 
 _LARGE_CORRECTION = 0.25
@@ -18,6 +21,23 @@ _LONGEST_UNSEEN = 3  # years from the last index to the end of the catches
 _HIGHEST_START = 10  # times K
 _WIDEST = 100  # of an interval's upper end over its lower
 _SEASONS = option("seasons", "--seasons")
+_INVALID = (
+    "The stochastic reference points are not valid{}: the process noise is too large for this productivity, "
+    "or Fmsy is over 2. The deterministic ones are used there instead, and may be too hopeful. "
+    "Give r or sdb a prior."
+)
+_ROUGH = (
+    f"The stochastic reference points differ from the deterministic ones by over {_LARGE_CORRECTION:.0%}"
+    "{}. They rest on an approximation for small noise, so treat them with care."
+)
+
+
+class _Model(Protocol):
+    data: Grid
+    stochastic: Array
+    seasons: int
+
+    def status_time(self) -> float: ...
 
 
 def require_enough(data: Timed) -> None:
@@ -44,64 +64,60 @@ def checked_seasons(seasons: int | None, catch: Series, steps: int) -> int:
     return int(seasons)
 
 
-def on_result(result: Result, model: ContinuousOutputs) -> list[str]:
-    if not (result.converged or isinstance(result, Posterior)):
+def on_result(result: Result, model: _Model) -> list[str]:
+    is_posterior = isinstance(result, Posterior)
+    if not (result.converged or is_posterior):
         return _on_catches(model)
-    on_estimates = *_on_reference_points(result, model), *_on_precision(result), *_on_start(result)
-    return [*on_estimates, *_on_catches(model), *_on_indices(model)]
+    runs = Runs.of_one(result)
+    values: Any = result.draws if isinstance(result, Posterior) else runs.value
+    doubts = _on_reference_points(values, model) | _on_precision(runs) | _on_start(values)
+    notes = []
+    for sentence, holds in doubts.items():
+        if (share := np.mean(holds)) > (0.5 if sentence == _ROUGH else _NOTABLE_SHARE):
+            notes.append(sentence.format(f" in {share:.0%} of the draws" * is_posterior))
+    if is_posterior and "bkfrac" in result.default_priors:
+        notes.append(
+            "The default prior on bkfrac takes the stock to have been lightly fished before the data begin. "
+            "If it was already depleted, give bkfrac a prior such as lognormal(0.2, 0.5)."
+        )
+    return [*notes, *_on_catches(model), *_on_indices(model)]
 
 
-def _corrections(result: Result) -> tuple[np.ndarray, np.ndarray]:
-    values = result.draws if isinstance(result, Posterior) else result.summary()["value"]
+def on_runs(runs: Runs, model: _Model) -> dict[str, Any]:
+    """What is said of one fit, with whether it holds for each run of a batch."""
+    doubts = _on_reference_points(runs.value, model) | _on_precision(runs) | _on_start(runs.value)
+    on_data = dict.fromkeys([*_on_catches(model), *_on_indices(model)], True)
+    return {sentence.format(""): holds for sentence, holds in doubts.items()} | on_data
+
+
+def _on_reference_points(values: Mapping[str, Any], model: _Model) -> dict[str, Any]:
+    """The values are by draw or by run. A sentence has room to say of how many draws it holds."""
+    if not model.stochastic:
+        return {}
     plain: Any = [np.asarray(values[f"{name}_deterministic"]) for name in equations.ReferencePoints._fields]
     shape_and_noise: Any = np.asarray(values["n"]), np.asarray(values["sdb"])
     corrected, valid = equations.stochastic_points(equations.ReferencePoints(*plain), *shape_and_noise)
-    return np.divide(corrected, plain) - 1, np.asarray(valid)
+    is_large = np.abs(np.divide(corrected, plain) - 1).max(axis=0) > _LARGE_CORRECTION
+    return {_INVALID: ~valid, _ROUGH: valid & is_large}
 
 
-def _on_reference_points(result: Result, model: ContinuousOutputs) -> list[str]:
-    if not model.stochastic:
-        return []
-    if (share := 1 - np.mean(_corrections(result)[1])) > _NOTABLE_SHARE:
-        where = f" in {share:.0%} of the draws" if isinstance(result, Posterior) else ""
-        return [
-            f"The stochastic reference points are not valid{where}: the process noise is too large for this "
-            "productivity, or Fmsy is over 2. The deterministic ones are used there instead, and may be too "
-            "hopeful. Give r or sdb a prior."
-        ]
-    largest = np.median(np.abs(_corrections(result)[0]).max(axis=0))
-    sentence = (
-        f"The stochastic reference points differ from the deterministic ones by up to {largest:.0%}. They "
-        "rest on an approximation for small noise, so treat them with care."
-    )
-    return [sentence] if largest > _LARGE_CORRECTION else []
+def _on_precision(runs: Runs) -> dict[str, Any]:
+    names = np.array(["K", "MSY", "B_Bmsy", "F_Fmsy"])
+    vague = np.column_stack([runs.upper[name] / _WIDEST > runs.lower[name] for name in names])
+    return {
+        f"{', '.join(names[which])}: not identified, as the 95% interval spans more than a factor of "
+        f"{_WIDEST}. Fix n, or give r or bkfrac a prior.": (vague == which).all(axis=1)
+        for which in np.unique(vague[vague.any(axis=1)], axis=0)
+    }
 
 
-def _on_precision(result: Result) -> list[str]:
-    ends = result.summary().loc[["K", "MSY", "B_Bmsy", "F_Fmsy"]]
-    vague = ends.index[ends["upper"] > _WIDEST * ends["lower"]]
-    sentence = (
-        f"{', '.join(vague)}: not identified, as the 95% interval spans more than a factor of {_WIDEST}. "
-        "Fix n, or give r or bkfrac a prior."
-    )
-    return [sentence] if len(vague) else []
-
-
-def _on_start(result: Result) -> list[str]:
+def _on_start(values: Mapping[str, Any]) -> dict[str, Any]:
     """A vast stock that dwindles unfished is a second way to explain a falling index."""
-    if isinstance(result, Posterior) and "bkfrac" in result.default_priors:
-        return [
-            "The default prior on bkfrac takes the stock to have been lightly fished before the data begin. "
-            "If it was already depleted, give bkfrac a prior such as lognormal(0.2, 0.5)."
-        ]
-    first = result.draws["bkfrac"] if isinstance(result, Posterior) else result.summary()["value"]["bkfrac"]
-    if (share := np.mean(first > _HIGHEST_START)) <= _NOTABLE_SHARE:
-        return []
-    where = f" in {share:.0%} of the draws" if isinstance(result, Posterior) else ""
-    return [f"The stock starts at over {_HIGHEST_START} times K{where}. Give bkfrac a narrower prior."]
+    sentence = f"The stock starts at over {_HIGHEST_START} times K{{}}. Give bkfrac a narrower prior."
+    return {sentence: np.asarray(values["bkfrac"]) > _HIGHEST_START}
 
 
-def _on_indices(model: ContinuousOutputs) -> list[str]:
+def _on_indices(model: _Model) -> list[str]:
     seen = np.asarray(model.data.times)[np.any(np.asarray(model.data.observed), axis=0)]
     if not len(seen) or model.status_time() - seen[-1] <= _LONGEST_UNSEEN:
         return []
@@ -111,12 +127,14 @@ def _on_indices(model: ContinuousOutputs) -> list[str]:
     ]
 
 
-def _on_catches(model: ContinuousOutputs) -> list[str]:
+def _on_catches(model: _Model) -> list[str]:
     data, notes = model.data, []
     covered, closes, times = np.asarray(data.covered), np.asarray(data.closes), np.asarray(data.times)
     if not covered.any():
         return ["Without catches, nothing sets the size of the stock."]
-    inside = np.arange(*np.flatnonzero(covered)[[0, -1]])
+    first, last = np.flatnonzero(covered)[[0, -1]]
+    # A survey a few months before the first catch is usual, and is no gap.
+    inside = np.arange(first if first - int(data.start) < data.steps else int(data.start), last)
     if len(gaps := inside[~covered[inside]]):
         notes.append(
             f"No catch covers {len(gaps) / data.steps:.3g} of the years, from {times[gaps[0]]:.7g}. "
@@ -124,8 +142,8 @@ def _on_catches(model: ContinuousOutputs) -> list[str]:
         )
     if (end := np.flatnonzero(closes)[-1] + 1) != int(data.end):
         notes.append(
-            f"Status is at {times[end]:.7g}, the end of the last catch. Advice is for "
-            f"{times[int(data.end)]:.0f}, the year after all the data, and F goes on unchanged until then."
+            f"Status is at {times[end]:.7g}, the end of the last catch. F goes on unchanged until "
+            f"{times[int(data.end)]:.0f}, the year after all the data, where projections and advice begin."
         )
     if np.any(np.asarray(data.stretch) != 1):
         notes.append(

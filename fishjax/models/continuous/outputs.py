@@ -13,9 +13,10 @@ import pandas as pd
 from jaxtyping import Array, Bool, Scalar
 
 from fishjax.contract.assessment import InContinuousTime
+from fishjax.contract.batch_run import Runs
 from fishjax.contract.model import Params
 from fishjax.io.stock.reader import Stock
-from fishjax.models.continuous import equations
+from fishjax.models.continuous import equations, notes
 from fishjax.models.continuous.equations import Growth, ReferencePoints
 from fishjax.models.continuous.grid import Grid, Points
 from fishjax.models.continuous.joint import Joint
@@ -102,10 +103,17 @@ class ContinuousOutputs(InContinuousTime):
             | {"B_Bmsy_advice_start": K * next_P / points.Bmsy, "F_Fmsy_advice_start": next_F / points.Fmsy}
         )
 
+    def batch_notes(self, runs: Runs) -> dict[str, Any]:
+        return notes.on_runs(runs, self)
+
+    def _whole_paths(self, params: Params) -> tuple[Points, ...]:
+        """From 1 January. Before the first observation, the stock is taken to be as it was then."""
+        data = self.data
+        return tuple(jnp.where(data.points < data.start, data.at(u, data.start), u) for u in paths(params))
+
     def series(self, params: Params) -> dict[str, Array]:
-        """Before the first observation, the stock is taken to be as it was then."""
         data, (points, _), K = self.data, self.reference_points(params), params["K"]
-        x, f = (jnp.where(data.points < data.start, data.at(u, data.start), u) for u in paths(params))
+        x, f = self._whole_paths(params)
         P, F = jnp.exp(x), data.by_year(jnp.exp(f)).mean(axis=1) * self._mean_season(params)
         first, mean = P[:: data.steps], data.by_year(P).mean(axis=1)
         joint = self._joint(params)
@@ -184,9 +192,9 @@ class ContinuousOutputs(InContinuousTime):
 
     def past(self, params: Params) -> Stock:
         """By calendar year. A step that no catch covers has its fitted catch, and an index its last value."""
-        data, joint, (x, f) = self.data, self._joint(params), paths(params)
+        data, joint, (x, f) = self.data, self._joint(params), self._whole_paths(params)
         (ratio,) = data.spread(data.log_catch - joint.log_catch(x, f) + jnp.log(data.stretch))
-        catch = data.by_year(params["K"] * joint.taken(x, f) * jnp.exp(ratio) * data.moves).sum(axis=1)
+        catch = data.by_year(params["K"] * joint.taken(x, f) * jnp.exp(ratio)).sum(axis=1)
         years = np.array(self.axes()["catch"]["year"])
         index = np.full((len(data.surveys), len(years) + 1), np.nan)
         survey, point = np.nonzero(np.asarray(data.observed))

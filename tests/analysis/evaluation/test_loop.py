@@ -189,9 +189,9 @@ def test_the_settings_of_your_own_rule_may_have_any_name_and_size():
 
 def test_a_grid_may_vary_the_years_between_advice():
     rules = fj.procedures.custom(lambda data: data.year - 2020).grid(every=[1, 3])
-    evaluation = fj.evaluate(stock.posterior(), rules, YEARS, REPLICATES)
-    assert list(evaluation.draws("limit", "every = 1").loc[0]) == [1, 2, 3, 4, 5, 6, 7, 8]
-    assert list(evaluation.draws("limit", "every = 3").loc[0]) == [1, 1, 1, 4, 4, 4, 7, 7]
+    evaluation = fj.evaluate(stock.posterior(), {"own": rules}, YEARS, REPLICATES)
+    assert list(evaluation.draws("limit", "own: every = 1").loc[0]) == [1, 2, 3, 4, 5, 6, 7, 8]
+    assert list(evaluation.draws("limit", "own: every = 3").loc[0]) == [1, 1, 1, 4, 4, 4, 7, 7]
 
 
 def test_a_refit_that_does_not_converge_is_counted_where_a_plain_fit_fails():
@@ -216,10 +216,20 @@ def test_what_a_continuous_past_gains_and_loses_by_calendar_year_is_said():
     data = fj.read_stock(pd.concat([catch, index]), continuous=True)
     usual = fj.load(saved_results.FOLDER / "continuous.nc")
     ahead = dataclasses.replace(usual, model=fj.ContinuousProduction(data, "schaefer", steps_per_year=2))
-    none, (gained, lost) = (_made_yearly(fit, fit.model.past(dict(fit.params))) for fit in (usual, ahead))
+    none, (start, gained, lost) = (
+        _made_yearly(fit, fit.model.past(dict(fit.params))) for fit in (usual, ahead)
+    )
     assert not none
-    assert "predicted catch of 2016" in gained
+    assert "starts in 2017" in start and "predicted catch of 2016 as" in gained
     assert "1 of the 18" in lost
+
+    # Data that begin in July give a whole first year, and not half of one.
+    july = pd.concat([catch[1:], index.replace({"time": {times[0]: times[0] + 0.5}})])
+    model = fj.ContinuousProduction(fj.read_stock(july, continuous=True), "schaefer", steps_per_year=2)
+    params = dict(usual.params)
+    assert model.past(params).catch[0] == pytest.approx(
+        params["K"] * np.exp(params["log_depletion"][1] + params["log_fishing"][1])
+    )
 
 
 def test_threads_and_checkpoints_change_nothing(tmp_path):

@@ -12,7 +12,10 @@ from scipy.stats import norm
 
 import fishjax as fj
 from fishjax.analysis import status
+from fishjax.analysis.projection.forecast import _on_interim
+from fishjax.analysis.projection.scenarios import Horizon
 from fishjax.cli import main
+from fishjax.contract.batch_run import Runs
 from fishjax.inference.optimise.random_effects.banded import Factor
 from fishjax.models.continuous import equations, notes
 from fishjax.models.continuous.population import FlowingStock
@@ -215,6 +218,44 @@ def test_an_index_that_ends_long_before_the_catches_is_remarked_on():
     assert "No index follows 2011.5" in notes._on_indices(model_of(table[:-4]))[0]
 
 
+def test_an_index_that_begins_years_before_the_catches_is_remarked_on():
+    assert not notes._on_catches(model_of(simulated()[0][1:]))
+    assert (
+        "No catch covers 2.5 of the years, from 2000.5" in notes._on_catches(model_of(simulated()[0][3:]))[0]
+    )
+
+
+def test_each_run_of_a_batch_gets_the_remarks_of_a_single_fit():
+    usual = {"n": 2, "K": 1000, "MSY": 100, "B_Bmsy": 1, "F_Fmsy": 1}
+    usual |= {"Bmsy_deterministic": 500, "Fmsy_deterministic": 0.2, "MSY_deterministic": 100}
+    value = {name: np.full(4, x, float) for name, x in usual.items()}
+    value |= {"sdb": np.array([0.1, 0.5, 2, 0.1]), "bkfrac": np.array([1, 1, 1, 50])}
+    upper = value | {"K": np.array([2e3, 2e3, 1e6, 1e6]), "MSY": np.array([200, 200, 200, 1e5])}
+    said = model_of(simulated()[0].drop(index=5)).batch_notes(Runs("mle", value, value, value, upper))
+    expected = {"not valid:": [2], "by over 25%.": [1], "K: not": [2], "K, MSY: not": [3], "times K.": [3]}
+    for words, runs in (expected | {"No catch covers": [0, 1, 2, 3]}).items():
+        (holds,) = (np.broadcast_to(holds, 4) for sentence, holds in said.items() if words in sentence)
+        assert list(np.flatnonzero(holds)) == runs
+
+
+def test_an_interim_that_follows_a_year_without_its_catch_is_dated():
+    whole, ahead = (SimpleNamespace(model=model_of(simulated()[0].drop(index=rows))) for rows in ([], [15]))
+    interim = Horizon(np.array([90.0]), 1)
+    assert not _on_interim(whole, interim, 2016) and not _on_interim(ahead, Horizon(np.zeros(0), 1), 2016)
+    assert (
+        "advice is for 2017. If it was meant for the time from 2015" in _on_interim(ahead, interim, 2016)[0]
+    )
+
+
+def test_a_long_tables_cvs_are_not_called_unused_where_the_index_uses_them():
+    table = simulated()[0].rename(columns={"stdevfac": "cv"})
+    of_both, of_index = map(
+        fj.read_stock, (table, table.assign(cv=table["cv"].where(table["duration"] == 0)))
+    )
+    assert any("a catch's 'cv' is not used" in note for note in of_both.notes)
+    assert not any("not used" in note for note in of_index.notes) and np.isfinite(of_index.cv).all()
+
+
 def test_a_yearly_model_says_what_it_does_with_such_data():
     table = simulated()[0]
     assert any("does not use 'stdevfac'" in note for note in fj.read_stock(table).notes)
@@ -244,7 +285,7 @@ def test_the_command_fits_reports_and_stores(tmp_path, capsys):
     assert main([*command, "--json", "--out", str(tmp_path / "out")]) == 0
     (record,) = json.loads(capsys.readouterr().out)["fits"]
     assert record["objective"] > record["nll"] and set(record["priors"]) == {"n", "alpha", "beta", "bkfrac"}
-    assert "Status is at 2016, the end of the last catch. Advice is for 2017" in " ".join(record["problems"])
+    assert "Status is at 2016, the end of the last catch. F goes on unchanged until 2017" in str(record)
 
     stored = fj.load(next((tmp_path / "out").rglob("*.nc")))
     assert stored.objective == record["objective"] and stored.series("F_Fmsy").index[-1] == 2015
