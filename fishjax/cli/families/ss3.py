@@ -67,7 +67,7 @@ class Spec(FamilySpec):
             chain(self.priors, self.bounds, self.start, *(x.priors for x in self.sweep))
         )
         # Such a value may shape the model: a male's parameter stops following the female's.
-        values = {x: value for x, value in self.fixed.items() if x in labels - folder.estimated}
+        values: Any = {x: value for x, value in self.fixed.items() if x in labels - folder.estimated}
         folder = with_changes(folder, values=values, estimate=freed, settable=held)
         if not (folder.estimated or self.model.at_par):
             raise InputError(
