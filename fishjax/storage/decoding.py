@@ -38,7 +38,7 @@ def decode(node: Any, variable: Callable[[str], np.ndarray]) -> Any:
         case {"type": "dict", "items": items}:
             return dict(pairs(items))
         case {"type": "table", "index": index, "columns": columns}:
-            return _table(pairs(index), dict(pairs(columns)))
+            return _table(pairs(index), pairs(columns))
         case {"type": "object", "kind": kind, "fields": stored}:
             return _object(kind, dict(pairs(stored.items())))
         case {"type": "absent model", "name": name, "numbers": numbers}:
@@ -58,9 +58,11 @@ def _inline(node: dict[str, Any], each: Callable[[Any], Any]) -> np.ndarray:
     return np.array([each(item) for item in node["items"]], node["dtype"]).reshape(node["shape"])
 
 
-def _table(levels: list[tuple[Any, Any]], columns: dict[Any, Any]) -> pd.DataFrame:
+def _table(levels: list[tuple[Any, Any]], columns: list[tuple[Any, Any]]) -> pd.DataFrame:
     index = pd.MultiIndex.from_arrays([values for _, values in levels], names=[name for name, _ in levels])
-    return pd.DataFrame(columns, index if len(levels) > 1 else index.get_level_values(0))
+    by_position = dict(enumerate(values for _, values in columns))  # as two columns may share a name
+    table = pd.DataFrame(by_position, index if len(levels) > 1 else index.get_level_values(0))
+    return table.set_axis(pd.Index([name for name, _ in columns]), axis=1) if columns else table
 
 
 def _object(kind: str, stored: Fields) -> Any:

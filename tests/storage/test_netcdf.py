@@ -88,6 +88,12 @@ def test_a_batch_with_awkward_names_comes_back_whole(path):
     assert_whole(batch, fj.load(path))
 
 
+def test_columns_that_share_a_name_both_come_back(path):
+    table = pd.DataFrame([[0.8, 96], [7.8, 96]], columns=["n", "n"])
+    netcdf.write({"table": table}, path)
+    assert_same(netcdf.read(path)["table"], table)
+
+
 def test_priors_keep_their_densities(fit, path):
     priors = {
         "normal": dist.Normal(np.arange(2.0), 1).to_event(1),

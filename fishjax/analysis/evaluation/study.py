@@ -147,7 +147,7 @@ def _named(given: Any, what: str) -> dict[str, Any]:
 
 def _procedures(given: Any) -> dict[str, Procedure]:
     """A grid among them is spread out, and named as in an analysis file."""
-    rules = {}
+    rules: dict[str, Procedure] = {}
     for name, each in _named(given, "procedures").items():
         if isinstance(each, Mapping):
             rules |= {f"{name}: {label}": one for label, one in _procedures(each).items()}
