@@ -98,7 +98,7 @@ class ContinuousProduction(ContinuousOutputs, KnowsCurvature):
         steps = steps_for(data.catch) if steps_per_year is None else steps_per_year
         self.data = Grid.of(data, checked_count(steps, "steps_per_year", most=1000), stock.catch_unit)
         self.seasons = notes.checked_seasons(seasons, data.catch, self.data.steps)
-        self.held_n = jnp.asarray(np.float64(SHAPES[shape] or np.nan))
+        self.held_n, self.is_sampled = jnp.asarray(np.float64(SHAPES[shape] or np.nan)), False
         self.stochastic = jnp.asarray(np.bool_(reference_points == "stochastic"))
         if CATCH in data.indices:
             raise InputError(f"An index may not be named {CATCH!r}. Rename it.")
