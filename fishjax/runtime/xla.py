@@ -32,6 +32,8 @@ _CPU_OPTIONS: dict[str, Any] = {
     "xla_cpu_parallel_codegen_split_count": cores(),  # each further part only adds to the work
     "xla_llvm_disable_expensive_passes": True,
 }
+# One kernel cannot call on other threads. If XLA plans that for a large array, linking fails.
+_ON_ONE_THREAD = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"}
 
 
 def is_tuned() -> bool:
@@ -98,7 +100,8 @@ def compile_program(
             lowered = jax.jit(_as_one_kernel(jitted)).lower(*shapes)
             if not _needs_runtime(lowered.as_text()):
                 with contextlib.suppress(jax.errors.JaxRuntimeError):
-                    return _compile(lowered, _at_level(0 if optimise == "lightly" else 1)), False
+                    options = _at_level(0 if optimise == "lightly" else 1) | _ON_ONE_THREAD
+                    return _compile(lowered, options), False
         lowered = jitted.lower(*shapes)
         return _compile(lowered, _cpu_options()), "lapack" in lowered.as_text()
 

@@ -14,6 +14,7 @@ import fishjax as fj
 from fishjax.runtime import tiles
 from fishjax.runtime.lanes import elementary
 from fishjax.runtime.lanes.schedule import LANES, map_in_lanes
+from fishjax.runtime.xla import compile_program
 
 MATRIX = np.random.default_rng(0).normal(size=(9, 9))
 
@@ -197,3 +198,12 @@ def test_many_posteriors_in_step_match_the_exact_ones():
     errors = (runs.table[["a", "b"]] - mean) / sd
     assert np.abs(errors).max(axis=None) < 0.15 and np.abs(errors.mean()).max() < 0.02
     np.testing.assert_allclose((runs.se[["a", "b"]] / sd).mean(), 1, atol=0.02)
+
+
+def test_lanes_over_a_large_array_stay_one_kernel(capfd):
+    def shifted(x):
+        return lax.scan(lambda x, _: (jnp.pad(x[1:], (0, 1)) + 1, None), x, length=2)[0]
+
+    shapes = [jax.ShapeDtypeStruct((LANES, 8000), float)]
+    code, _ = compile_program(lambda runs: map_in_lanes(shifted, runs), shapes, jax.devices()[0])
+    assert "xla_cpu_small_call" in code.as_text() and not capfd.readouterr().err
