@@ -94,6 +94,8 @@ def execute(job: Job, label: str, **options: Unpack[Execution]) -> Columns:
 def _doing(label: str, count: int) -> str:
     if label == "chains":
         return f"Warming up and sampling {count} chains"
+    if label.endswith("-pilot"):
+        return "A first run, to guide the others"
     return f"{count:,} {'harder ' * ('-re' in label)}runs"
 
 

@@ -24,8 +24,8 @@ from fishjax.inference.draws import pose_posterior
 from fishjax.inference.grid.batch import GridKernel, reweighting
 from fishjax.inference.grid.cells import checked_points
 from fishjax.inference.optimise.mle import fit
-from fishjax.inference.optimise.mle_batch import MleKernel, mle_job, paced
-from fishjax.inference.optimise.optimum import LARGE, Search, inverse_hessian_at_start
+from fishjax.inference.optimise.mle_batch import MleKernel, guided, mle_job, paced
+from fishjax.inference.optimise.optimum import Search
 from fishjax.inference.sampling.batch import sample_each
 from fishjax.options import MAX_RUNS, checked_count, checked_seed
 from fishjax.runtime.compiling import compiled, unoptimised
@@ -151,11 +151,8 @@ def bootstrap(
     run = Run(replace(problem, start=truth), simulate_at=truth)
     job = Job(MleKernel(Search()), run, positions, checked_seed(seed), tile=1)
     if starts is None:
-        if sum(np.size(value) for name, value in truth.items() if name not in problem.fixed) > LARGE:
-            guide = _typical_inverse_hessian(run, checked_seed(seed))
-            run = replace(run, base=replace(run.base, inverse_hessian=guide))
         integrates = any(p.random for name, p in parameters_of(model).items() if name not in problem.fixed)
-        quick = replace(job, kernel=MleKernel(_WARM_LAPLACE if integrates else _WARM), arguments=run)
+        quick = replace(job, kernel=MleKernel(_WARM_LAPLACE if integrates else _WARM))
         retries = {"retries": lambda runs: mle_job(job.part(runs), problem, None)}
         if type(model).floors is not Model.floors:  # Most stalls are on the ridge beside a floor.
             floored = replace(quick, kernel=MleKernel(Search(starts=1)))
@@ -163,7 +160,8 @@ def bootstrap(
                 "restarts": lambda runs: paced(floored.part(runs), problem, 1),
                 "rescues": retries["retries"],
             }
-        columns = _with_retries(paced(quick, problem, 1), retries, "bootstrap", options)
+        quick = guided(paced(quick, problem, 1), 0, "bootstrap", **options)
+        columns = _with_retries(quick, retries, "bootstrap", options)
     else:
         columns = execute(mle_job(job, problem, starts), "bootstrap", **options)
     return as_batch(
@@ -179,21 +177,16 @@ def _log_likelihood(model: Model, params: Params) -> Scalar:
     return model.log_likelihood(params)
 
 
-@compiled
-@unoptimised
-def _typical_inverse_hessian(run: Run, seed: np.ndarray) -> Any:
-    """That of one simulated data set, which spares every refit a Hessian of its own to start from."""
-    key = jax.random.key(seed)
-    return inverse_hessian_at_start(run.problem(key), key, _WARM)
-
-
 def _by_method(
     method: str, job: Job, problem: Problem, own: dict[str, Any], label: str, options: Any
 ) -> Columns:
     if method == "mle" and own.get("starts") is None and has(problem.model, HasStandardChecks):
         usual = {name: np.asarray(each.start) for name, each in parameters_of(problem.model).items()}
-        quick = _starting_at(job, fit(problem.model).params)
-        return _with_retries(quick, {"retries": _starting_at(job, usual).part}, label, options)
+        quick = guided(
+            _starting_at(job, fit(problem.model).params), len(job.positions) // 2, label, **options
+        )
+        afresh = _starting_at(job, usual, jax.tree.map(np.zeros_like, quick.arguments.base.inverse_hessian))
+        return _with_retries(quick, {"retries": afresh.part}, label, options)
     if method == "mle":
         return execute(mle_job(job, problem, own.get("starts")), label, **options)
     if method == "nuts":
@@ -208,8 +201,8 @@ def _by_method(
     )
 
 
-def _starting_at(job: Job, start: Mapping[str, Any]) -> Job:
-    run = replace(job.arguments, base=replace(job.arguments.base, start=dict(start)))
+def _starting_at(job: Job, start: Mapping[str, Any], guide: Any = None) -> Job:
+    run = replace(job.arguments, base=replace(job.arguments.base, start=dict(start), inverse_hessian=guide))
     return replace(job, kernel=MleKernel(Search(starts=1, near=True)), arguments=run)
 
 

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import Any, Unpack
 
 import numpy as np
 from jaxtyping import PRNGKeyArray
@@ -10,9 +11,12 @@ from jaxtyping import PRNGKeyArray
 from fishjax.contract.batch_run import Run, run_columns, summary_columns
 from fishjax.contract.model import is_small, largest_array, parameters_of
 from fishjax.contract.settings.posed_model import Problem
-from fishjax.inference.optimise.optimum import Estimates, Search, estimate
+from fishjax.inference.optimise.optimum import LARGE, Estimates, Search, find_optimum
+from fishjax.inference.optimise.quasi_newton import Matrix
+from fishjax.inference.optimise.random_effects.banded import KnowsCurvature
 from fishjax.inference.optimise.verdict import Status
 from fishjax.options import checked_count
+from fishjax.runtime.execution import Execution, execute
 from fishjax.runtime.lanes.schedule import LANES
 from fishjax.runtime.tiles import Columns, Job
 
@@ -24,11 +28,18 @@ _USUAL_STARTS = 64
 @dataclass(frozen=True)
 class MleKernel:
     search: Search
+    pilot: bool = field(default=False, compare=False, repr=False)
+    """Keep only the inverse Hessians. That is done on the host, so the program is the same."""
 
-    def run(self, run: Run, key: PRNGKeyArray) -> Estimates:
-        return estimate(run.problem(key), key, self.search)
+    def run(self, run: Run, key: PRNGKeyArray) -> tuple[Estimates, Matrix | None]:
+        optimum = find_optimum(run.problem(key), key, self.search)
+        return optimum.estimates()[0], None if run.base.inverse_hessian is None else optimum.covariance
 
-    def tabulate(self, found: Estimates) -> Columns:
+    def tabulate(self, outputs: tuple[Estimates, Any]) -> Columns:
+        found, inverse = outputs
+        if self.pilot:
+            sound = found.verdict.status == Status.CONVERGED
+            return {"inverse": np.where(sound[:, None, None], inverse, 0.0)}
         status = np.asarray(found.verdict.status)
         notes = np.full(len(status), "", object)
         for run, sentences in found.verdict.remarks().items():
@@ -54,6 +65,22 @@ def paced(job: Job, problem: Problem, starts: int) -> Job:
         return replace(job, tile=tile_for(problem, starts))
     searches = np.clip(len(job.positions) * starts / 4, *_SEARCHES_IN_LANES)
     return replace(job, tile=max(2 ** int(np.log2(searches / starts)), LANES), in_lanes=True)
+
+
+def guided(job: Job, pilot: int, label: str, **options: Unpack[Execution]) -> Job:
+    """Where Hessians are dear, one run goes ahead. Its last Hessian spares each of the others their first."""
+    problem = job.arguments.base
+    free = [each for name, each in parameters_of(problem.model).items() if name not in problem.fixed]
+    n = sum(np.size(each.start) for each in free if not each.random)
+    integrates = any(each.random for each in free)
+    if not (isinstance(problem.model, KnowsCurvature) if integrates else n > LARGE):
+        return job
+
+    def with_guide(inverse: np.ndarray) -> Job:
+        return replace(job, arguments=replace(job.arguments, base=replace(problem, inverse_hessian=inverse)))
+
+    ahead = replace(with_guide(np.zeros((n, n))).part([pilot]), kernel=replace(job.kernel, pilot=True))
+    return with_guide(execute(ahead, f"{label}-pilot", **options)["inverse"][0])
 
 
 def tile_for(problem: Problem, starts: int) -> int:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float, Int, Scalar
+from jaxtyping import Array, ArrayLike, Bool, Float, Int, Scalar
 
 from fishjax.contract.coordinates import Vector
 from fishjax.inference.optimise.linalg import solve_absolute
@@ -39,6 +39,7 @@ class _State(NamedTuple):
     steps: Int[Array, ""]
     done: Bool[Array, ""]
     earlier: tuple[Vector, Scalar]
+    inverse: Float[Array, "n n"] | None
 
 
 def evaluate(objective: Objective, x: Vector) -> Point:
@@ -71,26 +72,32 @@ def newton(
     start: Vector,
     lower: Vector,
     upper: Vector,
-    max_steps: int,
+    max_steps: ArrayLike,
     effects: Any,
     shortcut: Objective | None = None,
+    guide: Float[Array, "n n"] | None = None,
 ) -> Point:
     """The best point found. Whether it is an optimum is for the caller to judge. `effects` is a blank one.
 
     Where Hessians are dear, give the objective as a `shortcut`: BFGS then carries on from each of them.
+    With the inverse Hessian of a similar problem as its `guide`, BFGS goes first too.
     """
     n = len(start)
 
     def iterate(state: _State) -> _State:
-        trial = at(state.trial)
+        x, last = state.trial, state.best
+        if shortcut is not None and state.inverse is not None:
+            further = bfgs(shortcut, lower, upper, last.x, last.value, last.gradient, state.inverse)
+            x = jnp.where(jnp.any(further != last.x), further, x)
+        trial = at(x)
         finite = jnp.isfinite(trial.value + trial.gradient.sum() + trial.hessian.sum())
         rounding = 1e-14 * (1 + jnp.abs(trial.value))
-        better = finite & (trial.value <= state.best.value + rounding)
-        best = jax.tree.map(lambda new, old: jnp.where(better, new, old), trial, state.best)
+        better = finite & (trial.value <= last.value + rounding)
+        best = jax.tree.map(lambda new, old: jnp.where(better, new, old), trial, last)
 
         # After a failure, damp by the curvature along the failed step, which about halves it.
-        failed = state.trial - state.best.x
-        curvature = jnp.abs(jnp.sum(state.best.gradient * failed)) / (jnp.sum(failed**2) + 1e-300)
+        failed = x - last.x
+        curvature = jnp.abs(jnp.sum(last.gradient * failed)) / (jnp.sum(failed**2) + 1e-300)
         damping = jnp.where(better, state.damping / 4, 3 * state.damping + curvature)
 
         held = held_by_bounds(best, lower, upper)
@@ -103,16 +110,19 @@ def newton(
         stalled = reviewed & _hardly_changed(best, *state.earlier)
         earlier = jax.tree.map(partial(jnp.where, reviewed), (best.x, best.value), state.earlier)
         done = settled | stalled | ~jnp.isfinite(best.value) | (state.steps + 1 >= max_steps)
-        x = jnp.clip(best.x + step, lower, upper)
+        inverse = None
         if shortcut is not None:
-            inverse = solve_absolute(hessian, jnp.eye(n))[0] * ~(held | held[:, None] | done | ~better)
-            further = bfgs(shortcut, lower, upper, best.x, best.value, best.gradient, inverse)
-            x = jnp.where(jnp.any(further != best.x), further, x)
-        return _State(best, x, damping, state.steps + 1, done, earlier)
+            inverse = solve_absolute(hessian, jnp.eye(n))[0] * ~(held | held[:, None] | ~better)
+        return _State(
+            best, jnp.clip(best.x + step, lower, upper), damping, state.steps + 1, done, earlier, inverse
+        )
 
     start = jnp.clip(start, lower, upper)
     unknown = Point(start, jnp.asarray(jnp.inf), jnp.zeros(n), jnp.eye(n), effects)
-    first = _State(unknown, start, jnp.zeros(()), jnp.zeros((), int), jnp.asarray(False), unknown[:2])
+    inverse = None if shortcut is None else jnp.zeros((n, n)) if guide is None else guide
+    first = _State(
+        unknown, start, jnp.zeros(()), jnp.zeros((), int), jnp.asarray(False), unknown[:2], inverse
+    )
     return jax.lax.while_loop(lambda state: ~state.done, iterate, first).best
 
 

@@ -12,22 +12,24 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.flatten_util import ravel_pytree
-from jaxtyping import Array, Bool, Float, PRNGKeyArray, Scalar
+from jaxtyping import Array, ArrayLike, Bool, Float, PRNGKeyArray, Scalar
 from scipy.special import stdtrit
 
 from fishjax.contract.coordinates import Vector
 from fishjax.contract.model import Params
 from fishjax.contract.settings.posed_model import Problem
 from fishjax.inference.optimise.lbfgs import lbfgs
-from fishjax.inference.optimise.linalg import solve_absolute
-from fishjax.inference.optimise.newton import Objective, Point, newton
-from fishjax.inference.optimise.quasi_newton import bfgs
-from fishjax.inference.optimise.random_effects.laplace import LaplaceCoordinates, search_space
+from fishjax.inference.optimise.newton import Point, newton
+from fishjax.inference.optimise.random_effects.laplace import (
+    LaplaceCoordinates,
+    LongChainCoordinates,
+    search_space,
+)
 from fishjax.inference.optimise.search_coordinates import SearchCoordinates
 from fishjax.inference.optimise.verdict import Verdict, judge, zero_sds
 
 LARGE = 12  # parameters beyond which L-BFGS goes first
-_MOST_HESSIANS = 30  # of such a model, with BFGS between them
+_MOST_HESSIANS = 30  # of such a model or of a long chain, as BFGS does most of the work
 ANY_VALUE = (-np.inf, np.inf)
 _Z95 = 1.959963984540054
 
@@ -135,34 +137,32 @@ def best_point(problem: Problem, key: PRNGKeyArray, search: Search) -> Point:
     large = len(space.labels) > LARGE
     starts = space.starts(key, search.starts, usual=4 if large else 8)
 
-    shortcut = space.objective if large and not space.integrates else None
-    max_steps = _MOST_HESSIANS if shortcut else search.steps
+    quasi_newton = large and not space.integrates
 
-    def polish(start: Vector, shortcut: Objective | None = shortcut) -> Point:
+    def polish(space: SearchCoordinates, start: Vector, max_steps: ArrayLike) -> Point:
         def method(at: SearchCoordinates, x: Vector) -> Point:
-            return newton(at.evaluate, x, *at.box, max_steps, at.blank_effects(), shortcut and at.objective)
+            shortcut = at.objective if quasi_newton else None
+            return newton(
+                at.evaluate, x, *at.box, max_steps, at.blank_effects(), shortcut, problem.inverse_hessian
+            )
 
         return space.descend(method, start)
 
-    if shortcut and problem.inverse_hessian is not None:
-        unknown = jnp.asarray(jnp.inf), jnp.zeros_like(starts[0])
-        return polish(bfgs(shortcut, *space.box, starts[0], *unknown, problem.inverse_hessian), None)
-    if shortcut and not search.near:
+    if quasi_newton and (search.near or problem.inverse_hessian is not None):
+        return polish(space, starts[0], _MOST_HESSIANS)
+    if quasi_newton:
         ends, values = _from_each(lambda start: lbfgs(space.objective, start, *space.box), starts)
-        return polish(ends[_best(ends, values, space, space.to_params)])
-    points = _from_each(polish, starts)
+        return polish(space, ends[_best(ends, values, space, space.to_params)], _MOST_HESSIANS)
+    if isinstance(space, LongChainCoordinates):
+        end = _best_of(_from_each(space.approach, starts), space)
+        return polish(space.from_modes_of(end), end.x, jnp.where(space.at_pole(end), 1, _MOST_HESSIANS))
+    return _best_of(_from_each(lambda start: polish(space, start, search.steps), starts), space)
+
+
+def _best_of(points: Point, space: SearchCoordinates) -> Point:
     poles = jax.vmap(space.at_pole)(points) if isinstance(space, LaplaceCoordinates) else False
     best = _best(points, points.value, space, lambda point: space.near(point).to_params(point.x), poles)
     return jax.tree.map(lambda each: each[best], points)
-
-
-def inverse_hessian_at_start(problem: Problem, key: PRNGKeyArray, search: Search) -> Array | None:
-    """For `Problem.inverse_hessian`; None where Newton's method needs no such help."""
-    space = search_space(problem, use_floors=search.use_floors)
-    if len(space.labels) <= LARGE or space.integrates:
-        return None
-    hessian = space.evaluate(space.starts(key, 1, usual=1)[0]).hessian
-    return solve_absolute(hessian, jnp.eye(len(hessian)))[0]
 
 
 def optimum_at(problem: Problem, point: Point, search: Search) -> Optimum:
@@ -172,11 +172,6 @@ def optimum_at(problem: Problem, point: Point, search: Search) -> Optimum:
     params = space.to_params(point.x)
     verdict, covariance, held = judge(point, space, space.checks(point) | problem.model.checks(params))
     return Optimum(space, point, params, covariance, held, verdict)
-
-
-def estimate(problem: Problem, key: PRNGKeyArray, search: Search) -> Estimates:
-    """One run of a batch."""
-    return find_optimum(problem, key, search).estimates()[0]
 
 
 def _from_each(descend: Callable[[Vector], Any], starts: Float[Array, "start n"]) -> Any:

@@ -113,7 +113,7 @@ class SearchCoordinates(Coordinates):
     def evaluate(self, x: Vector) -> Point:
         return evaluate(self.objective, x)
 
-    # What `LaplaceCoordinates` and `TunedCoordinates` override
+    # What `LaplaceCoordinates` or `TunedCoordinates` override
 
     def descend(self, method: Callable[[SearchCoordinates, Vector], Point], start: Vector) -> Point:
         return method(self, start)

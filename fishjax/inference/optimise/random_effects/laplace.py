@@ -10,7 +10,6 @@ a fourth derivative would.
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple, Self
 
@@ -53,7 +52,8 @@ def search_space(problem: Problem, *, use_floors: bool = True) -> SearchCoordina
     """The coordinates that maximum likelihood moves in: all but the random effects."""
     free = problem.free()
     if any(parameter.random for parameter in free.values()):
-        return LaplaceCoordinates(problem, free, use_floors=use_floors)
+        kind = LongChainCoordinates if isinstance(problem.model, KnowsCurvature) else LaplaceCoordinates
+        return kind(problem, free, use_floors=use_floors)
     return (TunedCoordinates if tuning_of(problem.model) else SearchCoordinates)(
         problem, use_floors=use_floors
     )
@@ -142,19 +142,6 @@ class LaplaceCoordinates(SearchCoordinates):
         implicit = jax.grad(lambda x: jax.jvp(self._joint(x).__call__, (u,), (pull,))[1])(x)
         return jnp.where(factor.definite, value, jnp.inf), direct - implicit, u, factor
 
-    def descend(self, method: Callable[[SearchCoordinates, Vector], Point], start: Vector) -> Point:
-        """On a long chain Hessians are dear, so BFGS goes first, with each mode found from the last."""
-        if not isinstance(self.problem.model, KnowsCurvature):
-            return method(self, start)
-        space, start = copy.copy(self), jnp.clip(start, *self.box)
-        start, space._warm = warm_descent(
-            lambda x, u: self._with_gradient(x, u, jnp.asarray(_SETTLED_ON_THE_WAY))[:3],
-            start,
-            self._start(self._joint(start)),
-            *self.box,
-        )
-        return method(space, start)
-
     def evaluate(self, x: Vector) -> Point:
         def shifted(start: Stacked, shift: Any) -> tuple[Stacked, Any]:
             central = jnp.all(shift == 0)
@@ -193,13 +180,34 @@ class LaplaceCoordinates(SearchCoordinates):
         probe = np.cos(np.arange(mode.size) ** 2.0).reshape(mode.shape)
         product = jax.jvp(self._joint(point.x).gradient, (mode,), (probe,))[1]
         # Stiff states, as when an sd runs away to 0, fail this by rounding alone.
-        stiff = isinstance(self.problem.model, KnowsCurvature)
+        stiff = isinstance(self, LongChainCoordinates)
         error = jnp.max(jnp.abs(factor.solve(product) - probe))
         return {_TOO_STIFF if stiff else _NOT_A_CHAIN: error > 1e-4} | pole
 
     def effects_covariance(self, point: Point, function: Outputs, *, diagonal: bool) -> Array:
         mode, _, factor = point.effects
         return _covariance(self._joint(point.x), mode, factor, function, diagonal=diagonal)
+
+
+class LongChainCoordinates(LaplaceCoordinates):
+    """On a long chain Hessians are dear, so BFGS goes first, with each mode found from the last."""
+
+    def approach(self, start: Vector) -> Point:
+        """Where BFGS ends. The point has no Hessian."""
+        start = jnp.clip(start, *self.box)
+        x, value, gradient, mode = warm_descent(
+            lambda x, u: self._with_gradient(x, u, jnp.asarray(_SETTLED_ON_THE_WAY))[:3],
+            start,
+            self._start(self._joint(start)),
+            *self.box,
+            self.problem.inverse_hessian,
+        )
+        return Point(x, value, gradient, jnp.eye(len(x)), self.blank_effects()._replace(mode=mode))
+
+    def from_modes_of(self, point: Point) -> Self:
+        space = copy.copy(self)
+        space._warm = point.effects.mode
+        return space
 
 
 def _covariance(joint: Joint, mode: Stacked, factor: Factor, function: Outputs, *, diagonal: bool) -> Array:

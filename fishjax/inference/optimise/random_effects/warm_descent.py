@@ -32,8 +32,12 @@ def warm_descent(
     inner: Any,
     lower: Vector,
     upper: Vector,
-) -> tuple[Vector, Any]:
-    """Descend from x. `at` takes the inner search's start, and gives its end after the value and gradient."""
+    guide: Matrix | None,
+) -> tuple[Vector, Scalar, Vector, Any]:
+    """Descend from x, and give it with what `at` found there: the value, the gradient and the inner end.
+
+    `guide` is the inverse Hessian of a similar problem, with rows of 0 where that is unknown.
+    """
 
     def direction(state: _State) -> tuple[Vector, Scalar]:
         free = ~(((state.x <= lower) & (state.gradient >= 0)) | ((state.x >= upper) & (state.gradient <= 0)))
@@ -61,7 +65,8 @@ def warm_descent(
         promising = (direction(state)[1] > _SETTLED) | (state.steps == 0)
         return promising & (state.length > 1e-4) & (state.steps < _MOST_STEPS)
 
-    inverse, unknown = _FIRST_VARIANCE * jnp.eye(len(x)), jnp.asarray(jnp.inf)
+    known = jnp.zeros((len(x), len(x))) if guide is None else guide
+    inverse, unknown = known + _FIRST_VARIANCE * jnp.eye(len(x)) * (known == 0), jnp.asarray(jnp.inf)
     first = _State(x, unknown, jnp.zeros_like(x), inner, inverse, jnp.ones(()), jnp.zeros((), int))
     last = jax.lax.while_loop(unfinished, iterate, first)
-    return last.x, last.inner
+    return last.x, last.value, last.gradient, last.inner
