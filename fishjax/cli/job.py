@@ -123,6 +123,8 @@ class Job:
         return {"priors": priors, "fixed": self.analysis.fixed, "bounds": self.analysis.bounds}
 
     def _run_together(self, models: Mapping[str, Model | InputError], name: str) -> list[records.Record]:
+        from fishjax.contract.results import figure_column  # it imports JAX
+
         accepted = {group: model for group, model in models.items() if not isinstance(model, InputError)}
         fits = {
             group: records.failure_record(name, group, str(models[group]))
@@ -131,7 +133,8 @@ class Job:
         if accepted:
             with stage(f"Fitting {len(accepted):,} stocks"):
                 batch = self.sweep(list(accepted.values()))
-            batch.table["n"] = [np.asarray(model.n_observations()).item() for model in accepted.values()]
+            counts = [np.asarray(model.n_observations()).item() for model in accepted.values()]
+            batch.table[figure_column("n", batch.se.columns)] = counts
             labels = pd.DataFrame({str(self.analysis.by): list(accepted)})
             self.report.results.append((name, replace(batch, inputs=labels)))
             for group, run in zip(accepted, records.batch_records(batch, name, list(accepted)), strict=True):

@@ -13,7 +13,7 @@ import pandas as pd
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from fishjax.contract.model import Params
-from fishjax.contract.results import COLUMNS, Batch, Result
+from fishjax.contract.results import COLUMNS, Batch, Result, figure_column
 from fishjax.contract.settings.posed_model import Problem
 from fishjax.runtime.tiles import Columns
 
@@ -86,7 +86,8 @@ def as_batch(method: str, parts: Sequence[tuple[np.ndarray, Columns]], inputs: p
         for name, x in group_of(columns, "draws:").items():
             draws.setdefault(name, np.full((len(inputs), *x.shape[1:]), np.nan))[positions] = x
     verdicts = pd.DataFrame({"converged": converged, "problem": problems}, inputs.index)
-    whole = pd.concat([value, table("run:"), verdicts], axis=1)
+    figures = table("run:").rename(columns=lambda name: figure_column(name, value.columns))
+    whole = pd.concat([value, figures, verdicts], axis=1)
     return Batch(method=method, table=whole, se=se, lower=lower, upper=upper, inputs=inputs, draws=draws)
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import OrderedDict
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -157,6 +157,11 @@ class Posterior(Result):
         return arviz.from_dict(**groups) if arviz.__version__.startswith("0.") else arviz.from_dict(groups)
 
 
+def figure_column(name: str, quantities: Collection[str]) -> str:
+    """Where a batch keeps a figure of the whole run, such as its count `n`, which a quantity may be named."""
+    return f"run_{name}" if name in quantities else name
+
+
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Batch(Displayed):
     """Many runs. Each table has a row per run.
@@ -164,6 +169,7 @@ class Batch(Displayed):
     Attributes:
         table: A column per quantity, the method's diagnostics, `converged`, and `problem`: why not,
             or what is notable in a run that did converge, such as an estimate on its bound.
+            A diagnostic that shares a quantity's name takes `run_` before it, as in `run_n`.
         se: Standard errors or posterior sds, a column per quantity.
         lower: The lower ends of the 95% intervals.
         upper: Their upper ends.

@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 SCHEMA = 1
 STATISTICS = ["value", "se", "lower", "upper"]
 
+_OF_FITS = "n", "nll", "aic", "objective"
+_OF_POSTERIORS = "r_hat", "ess", "ess_tail", "divergences", "thin", "subdivided", "grid_error"
 Record = dict[str, Any]
 
 
@@ -50,26 +52,24 @@ def priors_field(priors: Mapping[str, Any], defaults: Collection[str]) -> Record
 
 def batch_records(batch: Batch, model: str, groups: Sequence[str | None]) -> list[Record]:
     """A record for each run of a batch."""
+    from fishjax.contract.results import figure_column  # it imports JAX
+
     tables = [table.to_dict("records") for table in (batch.table, batch.se, batch.lower, batch.upper)]
+    columns = {key: figure_column(key, batch.se.columns) for key in (*_OF_FITS, *_OF_POSTERIORS)}
     records = []
     for group, run, *uncertainty in zip(groups, *tables, strict=True):
         problem = run.get("problem")
         problems = [problem] if isinstance(problem, str) and problem else []
-        if run.get("n") == 0:
+        figures = {key: run[column] for key, column in columns.items() if column in run}
+        if figures.get("n") == 0:
             problems.append("There are no observations, so this result is driven by its priors.")
         record = _record(model, group, converged=bool(run["converged"]), problems=problems)
-        record |= {key: run.get(key) for key in ("n", "nll", "aic")}
-        if "objective" in run and "objective" not in batch.se:
-            record["objective"] = run["objective"]
+        record |= {key: value for key, value in figures.items() if key in _OF_FITS}
         for name in batch.se.columns:
             record["estimates"][name] = dict(
                 zip(STATISTICS, (each[name] for each in (run, *uncertainty)), strict=True)
             )
-        if posterior := {
-            key: run[key]
-            for key in ("r_hat", "ess", "ess_tail", "divergences", "thin", "subdivided", "grid_error")
-            if key in run
-        }:
+        if posterior := {key: value for key, value in figures.items() if key in _OF_POSTERIORS}:
             record["posterior"] = posterior
         records.append(record)
     return records

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
-from typing import Any, Unpack
+from typing import Any, Unpack, cast
 
 import numpy as np
 from jaxtyping import PRNGKeyArray
@@ -79,7 +79,8 @@ def guided(job: Job, pilot: int, label: str, **options: Unpack[Execution]) -> Jo
     def with_guide(inverse: np.ndarray) -> Job:
         return replace(job, arguments=replace(job.arguments, base=replace(problem, inverse_hessian=inverse)))
 
-    ahead = replace(with_guide(np.zeros((n, n))).part([pilot]), kernel=replace(job.kernel, pilot=True))
+    kernel = replace(cast(MleKernel, job.kernel), pilot=True)
+    ahead = replace(with_guide(np.zeros((n, n))).part([pilot]), kernel=kernel)
     return with_guide(execute(ahead, f"{label}-pilot", **options)["inverse"][0])
 
 

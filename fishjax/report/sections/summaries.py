@@ -116,7 +116,8 @@ def _facts(result: Any) -> str:
     method = f"Method: {glossary.method_title(result)}" if has_likelihood(result) else "Method: regression"
     facts = [method] + [f"{result.n or 0:,} observations"] * (result.n is not None)
     if pd.notna(getattr(result, "nll", None)):
-        facts += [f"negative log-likelihood {result.nll:.2f}", f"AIC {result.aic:.2f}"]
+        facts.append(f"negative log-likelihood {result.nll:.2f}")
+        facts += [f"AIC {result.aic:.2f}"] * (result.n_parameters > 0)
         if getattr(result.model, "priors_on_logs", False):
             facts.append(f"objective with priors {result.objective:.4f}")
     facts += [f"held fixed: {', '.join(result.fixed)}"] if result.fixed else []

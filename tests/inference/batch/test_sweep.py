@@ -2,9 +2,10 @@ import numpy as np
 import numpyro.distributions as dist
 import pandas as pd
 import pytest
-from outside_models import conjugate, design, line
+from outside_models import Line, conjugate, design, line
 
 import fishjax as fj
+from fishjax.report.records import batch_records
 
 TRUTH = {"a": 1.0, "b": 0.5, "sd": 0.4}
 
@@ -30,6 +31,19 @@ def test_models_of_two_sizes_keep_their_order_and_a_bad_one_stops_nothing():
     assert list(runs.table["converged"]) == [True, True, False, True]
     assert list(runs.table["n"]) == [20, 30, 20, 20]
     np.testing.assert_allclose(runs.table.loc[[0, 1, 3], ["a", "b"]], [*map(least_squares, sound)], rtol=1e-5)
+
+
+class WithN(Line):
+    def derived(self, params):
+        return {"n": 2 * params["b"]}
+
+
+def test_a_quantity_named_n_is_never_taken_for_the_sample_size():
+    model = WithN(line().x, line().y)
+    runs, twice_slope = fj.sweep(model, fixed={"sd": [0.4]}), 2 * least_squares(model)[1]
+    assert runs.table.loc[0, ["n", "run_n"]].tolist() == pytest.approx([twice_slope, 20])
+    (record,) = batch_records(runs, "line", [None])
+    assert (record["n"], record["estimates"]["n"]["value"]) == pytest.approx((20, twice_slope))
 
 
 def test_the_bootstrap_has_the_known_sampling_distribution():
@@ -99,3 +113,31 @@ def test_refits_that_stall_beside_a_floor_are_settled_without_the_widest_search(
     np.testing.assert_allclose(
         quick["nll"], fj.bootstrap(model, starts=32, **settings).table["nll"], atol=1e-5
     )
+
+
+class ManyMeans(fj.Model):
+    """Poisson counts in 14 groups, which is enough parameters for a first run to guide the others."""
+
+    counts: np.ndarray
+
+    def parameters(self):
+        return {"mean": fj.Parameter(np.ones(14), "positive")}
+
+    def log_likelihood(self, params):
+        return dist.Poisson(params["mean"]).log_prob(self.counts).sum()
+
+    def derived(self, params):
+        return {"total": params["mean"].sum(), "counted": self.counts.sum() + 0 * params["mean"][0]}
+
+    def simulate(self, key, params):
+        return ManyMeans(dist.Poisson(params["mean"]).sample(key) * 1.0)
+
+
+def test_refits_guided_by_a_first_run_find_the_exact_optima_and_resume(tmp_path):
+    model, settings = ManyMeans(np.ones(14)), {"n": 20, "params": {"mean": np.linspace(30, 90, 14)}}
+    runs = fj.bootstrap(model, checkpoint=tmp_path, **settings)
+    assert sorted(each.name for each in tmp_path.iterdir()) == ["bootstrap", "bootstrap-pilot"]
+    np.testing.assert_allclose(runs.table["total"], runs.table["counted"], rtol=1e-6)
+    np.testing.assert_allclose(runs.se["total"] ** 2, runs.table["counted"], rtol=1e-5)
+    (tmp_path / "bootstrap" / "000000000.npz").unlink()
+    pd.testing.assert_frame_equal(fj.bootstrap(model, checkpoint=tmp_path, **settings).table, runs.table)
