@@ -10,9 +10,9 @@ from jaxtyping import Float, Shaped
 from fishjax.errors import InputError
 from fishjax.io.sheets import headers
 from fishjax.io.sheets.table import Table
-from fishjax.io.stock.catch_columns import catch_columns
+from fishjax.io.stock.columns.catch_columns import catch_columns
+from fishjax.io.stock.columns.lookalikes import CODES, CONSTANT, COUNTER, TIMES, holds_labels, pattern_of
 from fishjax.io.stock.index_points import read_cv
-from fishjax.io.stock.lookalikes import CODES, CONSTANT, COUNTER, TIMES, holds_labels, pattern_of
 from fishjax.io.wording import column_option, listed, quoted
 
 ByRow = Float[np.ndarray, " row"]

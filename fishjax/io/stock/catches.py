@@ -12,10 +12,10 @@ from fishjax.io.sheets import headers
 from fishjax.io.sheets.statistic_rows import names_total
 from fishjax.io.sheets.table import Table
 from fishjax.io.sheets.units import require_one_unit
-from fishjax.io.stock.catch_columns import is_fleet
-from fishjax.io.stock.index_names import says_index
+from fishjax.io.stock.columns.catch_columns import is_fleet
+from fishjax.io.stock.columns.index_names import says_index
+from fishjax.io.stock.columns.subtotals import find_subtotals
 from fishjax.io.stock.oddities import note_wild_values
-from fishjax.io.stock.subtotals import find_subtotals
 from fishjax.io.stock.surveys import survey_column
 from fishjax.io.stock.timing import CONTINUOUS_TAKES, whole_years
 from fishjax.io.wording import column_option, listed, option, quoted

@@ -5,7 +5,7 @@ import numpy as np
 from fishjax.io.sheets import headers
 from fishjax.io.sheets.numerals import rough_value
 from fishjax.io.sheets.table import Table
-from fishjax.io.stock.lookalikes import COUNTER, holds_labels, pattern_of
+from fishjax.io.stock.columns.lookalikes import COUNTER, holds_labels, pattern_of
 from fishjax.io.wording import quoted
 
 

@@ -11,8 +11,8 @@ from fishjax.errors import InputError, require_known
 from fishjax.io.sheets.layout import as_text, clean
 from fishjax.io.sheets.table import FileOptions, Source, Table, read_table, require_mapped
 from fishjax.io.stock import intervals, oddities
-from fishjax.io.stock.catch_columns import catch_columns, stated_unit
 from fishjax.io.stock.catches import YEARS_OPTION
+from fishjax.io.stock.columns.catch_columns import catch_columns, stated_unit
 from fishjax.io.stock.errors_table import find_errors
 from fishjax.io.stock.fleet_tables import with_fleets
 from fishjax.io.stock.index_points import cvs, usable_points

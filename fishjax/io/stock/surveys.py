@@ -9,8 +9,8 @@ from fishjax.io.limits import MAX_SURVEYS, require_within
 from fishjax.io.sheets import headers
 from fishjax.io.sheets.numerals import is_missing, rough_value
 from fishjax.io.sheets.table import Table
-from fishjax.io.stock.index_names import INDEX_WORDS, is_doubtful, says_index, says_otherwise
-from fishjax.io.stock.lookalikes import CONSTANT, TIMES, holds_labels, pattern_of
+from fishjax.io.stock.columns.index_names import INDEX_WORDS, is_doubtful, says_index, says_otherwise
+from fishjax.io.stock.columns.lookalikes import CONSTANT, TIMES, holds_labels, pattern_of
 from fishjax.io.stock.timing import dated, other_times
 from fishjax.io.wording import column_option, drop_option, listed, quoted
 

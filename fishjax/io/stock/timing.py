@@ -8,8 +8,8 @@ import numpy as np
 from fishjax.errors import InputError
 from fishjax.io.sheets import headers
 from fishjax.io.sheets.table import Table
-from fishjax.io.stock.index_names import says_index
-from fishjax.io.stock.lookalikes import TIME_WORD, filled, holds_times, rough_times
+from fishjax.io.stock.columns.index_names import says_index
+from fishjax.io.stock.columns.lookalikes import TIME_WORD, filled, holds_times, rough_times
 from fishjax.io.wording import option, quoted
 
 CONTINUOUS_TAKES = f"The continuous-time model takes such data: {option('continuous=True', '--continuous')}."

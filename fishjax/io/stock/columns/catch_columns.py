@@ -9,9 +9,9 @@ from fishjax.errors import InputError
 from fishjax.io.sheets import headers
 from fishjax.io.sheets.statistic_rows import names_total
 from fishjax.io.sheets.table import Table
-from fishjax.io.stock.index_names import says_index, says_otherwise
-from fishjax.io.stock.lookalikes import CODES, CONSTANT, COUNTER, TIMES, pattern_of
-from fishjax.io.stock.subtotals import find_subtotals
+from fishjax.io.stock.columns.index_names import says_index, says_otherwise
+from fishjax.io.stock.columns.lookalikes import CODES, CONSTANT, COUNTER, TIMES, pattern_of
+from fishjax.io.stock.columns.subtotals import find_subtotals
 from fishjax.io.wording import column_option, listed, quoted
 
 
