@@ -122,18 +122,13 @@ def test_elementary_functions_are_numpys_to_a_few_units_in_the_last_place(name):
 @pytest.fixture
 def layouts(monkeypatch):
     """Those of the programs that were compiled, in order."""
-    used, layout_for, program_for = [], tiles._layout, tiles.program_for
+    used, program_for = [], tiles.program_for
 
-    def chosen(*given):
-        chosen.last = layout_for(*given)
-        return chosen.last
-
-    def compiled(*given):
-        program = program_for(*given)
-        used.append(chosen.last)
+    def compiled(function, outline, device):
+        program = program_for(function, outline, device)
+        used.append(outline.leaves[1])
         return program
 
-    monkeypatch.setattr(tiles, "_layout", chosen)
     monkeypatch.setattr(tiles, "program_for", compiled)
     return used
 

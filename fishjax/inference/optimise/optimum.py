@@ -153,13 +153,14 @@ def best_point(problem: Problem, key: PRNGKeyArray, search: Search) -> Point:
     if quasi_newton:
         ends, values = _from_each(lambda start: lbfgs(space.objective, start, *space.box), starts)
         return polish(space, ends[_best(ends, values, space, space.to_params)], _MOST_HESSIANS)
-    if isinstance(space, LongChainCoordinates):
-        end = _best_of(_from_each(space.approach, starts), space)
-        return polish(space.from_modes_of(end), end.x, jnp.where(space.at_pole(end), 1, _MOST_HESSIANS))
-    return _best_of(_from_each(lambda start: polish(space, start, search.steps), starts), space)
 
+    def from_start(start: Vector) -> Point:
+        if not isinstance(space, LongChainCoordinates):
+            return polish(space, start, search.steps)
+        nearby, end = space.approach(start)
+        return polish(nearby, end.x, jnp.where(space.at_pole(end), 1, _MOST_HESSIANS))
 
-def _best_of(points: Point, space: SearchCoordinates) -> Point:
+    points = _from_each(from_start, starts)
     poles = jax.vmap(space.at_pole)(points) if isinstance(space, LaplaceCoordinates) else False
     best = _best(points, points.value, space, lambda point: space.near(point).to_params(point.x), poles)
     return jax.tree.map(lambda each: each[best], points)

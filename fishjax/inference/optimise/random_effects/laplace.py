@@ -192,22 +192,17 @@ class LaplaceCoordinates(SearchCoordinates):
 class LongChainCoordinates(LaplaceCoordinates):
     """On a long chain Hessians are dear, so BFGS goes first, with each mode found from the last."""
 
-    def approach(self, start: Vector) -> Point:
-        """Where BFGS ends. The point has no Hessian."""
-        start = jnp.clip(start, *self.box)
-        x, value, gradient, mode = warm_descent(
+    def approach(self, start: Vector) -> tuple[Self, Point]:
+        """These coordinates with the mode where BFGS ends, and that point, whose Hessian is unknown."""
+        space, start = copy.copy(self), jnp.clip(start, *self.box)
+        x, value, gradient, space._warm = warm_descent(
             lambda x, u: self._with_gradient(x, u, jnp.asarray(_SETTLED_ON_THE_WAY))[:3],
             start,
             self._start(self._joint(start)),
             *self.box,
             self.problem.inverse_hessian,
         )
-        return Point(x, value, gradient, jnp.eye(len(x)), self.blank_effects()._replace(mode=mode))
-
-    def from_modes_of(self, point: Point) -> Self:
-        space = copy.copy(self)
-        space._warm = point.effects.mode
-        return space
+        return space, Point(x, value, gradient, jnp.eye(len(x)))
 
 
 def _covariance(joint: Joint, mode: Stacked, factor: Factor, function: Outputs, *, diagonal: bool) -> Array:
