@@ -39,7 +39,7 @@ _METHOD_OPTIONS = {
     "nuts": ("chains", "draws", "warmup", "target_accept", "subdivide", "keep_draws"),
 }
 _WARM = Search(starts=1, use_floors=False, steps=100)
-_WARM_LAPLACE = replace(_WARM, steps=30)  # Its steps are dear, and one that stalls would hold up a tile.
+_WARM_LAPLACE = replace(_WARM, steps=30, hasty=True)  # Its steps are dear, so a stall would hold up a tile.
 
 
 def sweep(
@@ -153,7 +153,7 @@ def bootstrap(
     if starts is None:
         integrates = any(p.random for name, p in parameters_of(model).items() if name not in problem.fixed)
         quick = replace(job, kernel=MleKernel(_WARM_LAPLACE if integrates else _WARM))
-        retries = {"retries": lambda runs: mle_job(job.part(runs), problem, None)}
+        retries = {"retries": lambda runs: mle_job(job.part(runs), problem, None, hasty=True)}
         if type(model).floors is not Model.floors:  # Most stalls are on the ridge beside a floor.
             floored = replace(quick, kernel=MleKernel(Search(starts=1)))
             retries = {

@@ -54,9 +54,11 @@ class MleKernel:
         )
 
 
-def mle_job(job: Job, problem: Problem, starts: int | None) -> Job:
+def mle_job(job: Job, problem: Problem, starts: int | None, *, hasty: bool = False) -> Job:
     starts = None if starts is None else checked_count(starts, "starts", most=10_000)
-    return paced(replace(job, kernel=MleKernel(Search(starts))), problem, starts or _USUAL_STARTS)
+    return paced(
+        replace(job, kernel=MleKernel(Search(starts, hasty=hasty))), problem, starts or _USUAL_STARTS
+    )
 
 
 def paced(job: Job, problem: Problem, starts: int) -> Job:

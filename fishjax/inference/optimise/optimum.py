@@ -29,7 +29,7 @@ from fishjax.inference.optimise.search_coordinates import SearchCoordinates
 from fishjax.inference.optimise.verdict import Verdict, judge, zero_sds
 
 LARGE = 12  # parameters beyond which L-BFGS goes first
-_MOST_HESSIANS = 30  # of such a model or of a long chain, as BFGS does most of the work
+_MOST_HESSIANS = 30  # of such a model, with BFGS between them
 ANY_VALUE = (-np.inf, np.inf)
 _Z95 = 1.959963984540054
 
@@ -42,6 +42,7 @@ class Search:
     use_floors: bool = True
     steps: int = field(default=200, repr=False)  # of Newton's method. A repr would outdate checkpoints.
     near: bool = field(default=False, repr=False)  # the start is a similar optimum, so L-BFGS is left out
+    hasty: bool = field(default=False, repr=False)  # give up at a pole, which Newton's method seldom escapes
 
 
 class Estimates(eqx.Module):
@@ -158,7 +159,7 @@ def best_point(problem: Problem, key: PRNGKeyArray, search: Search) -> Point:
         if not isinstance(space, LongChainCoordinates):
             return polish(space, start, search.steps)
         nearby, end = space.approach(start)
-        return polish(nearby, end.x, jnp.where(space.at_pole(end), 1, _MOST_HESSIANS))
+        return polish(nearby, end.x, jnp.where(search.hasty & space.at_pole(end), 1, search.steps))
 
     points = _from_each(from_start, starts)
     poles = jax.vmap(space.at_pole)(points) if isinstance(space, LaplaceCoordinates) else False
