@@ -64,7 +64,8 @@ class Problem(eqx.Module):
     bounds: dict[str, tuple[Array, Array]]
     start: Params
     inverse_hessian: Array | None = None
-    """Of a similar problem, at a start that is near this one's optimum. It guides the first steps."""
+    """Of a similar problem, at a start that is near this one's optimum. It guides the first steps.
+    NaN marks the pilot run that is to find it."""
     modes: dict[str, Any] | None = None
     """Of the random effects at a fit. Where they have several, a search from these stays with the fit's."""
 

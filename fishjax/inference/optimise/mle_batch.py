@@ -33,13 +33,12 @@ class MleKernel:
 
     def run(self, run: Run, key: PRNGKeyArray) -> tuple[Estimates, Matrix | None]:
         optimum = find_optimum(run.problem(key), key, self.search)
-        return optimum.estimates()[0], None if run.base.inverse_hessian is None else optimum.covariance
+        return optimum.estimates()[0], None if run.base.inverse_hessian is None else optimum.guide()
 
     def tabulate(self, outputs: tuple[Estimates, Any]) -> Columns:
         found, inverse = outputs
         if self.pilot:
-            sound = found.verdict.status == Status.CONVERGED
-            return {"inverse": np.where(sound[:, None, None], inverse, 0.0)}
+            return {"inverse": np.where(np.isfinite(found.objective)[:, None, None], inverse, 0.0)}
         status = np.asarray(found.verdict.status)
         notes = np.full(len(status), "", object)
         for run, sentences in found.verdict.remarks().items():
@@ -70,7 +69,7 @@ def paced(job: Job, problem: Problem, starts: int) -> Job:
 
 
 def guided(job: Job, pilot: int, label: str, **options: Unpack[Execution]) -> Job:
-    """Where Hessians are dear, one run goes ahead. Its last Hessian spares each of the others their first."""
+    """Where Hessians are dear, one run goes ahead. Its Hessian spares each of the others their first."""
     problem = job.arguments.base
     free = [each for name, each in parameters_of(problem.model).items() if name not in problem.fixed]
     n = sum(np.size(each.start) for each in free if not each.random)
@@ -82,7 +81,7 @@ def guided(job: Job, pilot: int, label: str, **options: Unpack[Execution]) -> Jo
         return replace(job, arguments=replace(job.arguments, base=replace(problem, inverse_hessian=inverse)))
 
     kernel = replace(cast(MleKernel, job.kernel), pilot=True)
-    ahead = replace(with_guide(np.zeros((n, n))).part([pilot]), kernel=kernel)
+    ahead = replace(with_guide(np.full((n, n), np.nan)).part([pilot]), kernel=kernel)
     return with_guide(execute(ahead, f"{label}-pilot", **options)["inverse"][0])
 
 

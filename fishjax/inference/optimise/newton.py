@@ -119,7 +119,7 @@ def newton(
 
     start = jnp.clip(start, lower, upper)
     unknown = Point(start, jnp.asarray(jnp.inf), jnp.zeros(n), jnp.eye(n), effects)
-    inverse = None if shortcut is None else jnp.zeros((n, n)) if guide is None else guide
+    inverse = None if shortcut is None else jnp.zeros((n, n)) if guide is None else jnp.nan_to_num(guide)
     first = _State(
         unknown, start, jnp.zeros(()), jnp.zeros((), int), jnp.asarray(False), unknown[:2], inverse
     )

@@ -19,7 +19,8 @@ from fishjax.contract.coordinates import Vector
 from fishjax.contract.model import Params
 from fishjax.contract.settings.posed_model import Problem
 from fishjax.inference.optimise.lbfgs import lbfgs
-from fishjax.inference.optimise.newton import Point, newton
+from fishjax.inference.optimise.linalg import solve_absolute
+from fishjax.inference.optimise.newton import Point, newton, reduced
 from fishjax.inference.optimise.random_effects.laplace import (
     LaplaceCoordinates,
     LongChainCoordinates,
@@ -90,6 +91,11 @@ class Optimum(NamedTuple):
         variance = jnp.sum(spread * jacobian, axis=-1) + conditional_variance
         return jnp.sqrt(jnp.where(variance > 0, variance, jnp.nan))
 
+    def guide(self) -> Float[Array, "n n"]:
+        """The inverse Hessian for a similar problem, where what rests on a bound here may be free."""
+        pinned = self.space.lower >= self.space.upper
+        return solve_absolute(reduced(self.point, pinned)[1], jnp.diag(1.0 * ~pinned))[0]
+
     def series(self) -> OrderedDict[str, tuple[Array, Array]]:
         """Each of the model's series, with its standard errors."""
         model = self.space.problem.model
@@ -149,7 +155,12 @@ def best_point(problem: Problem, key: PRNGKeyArray, search: Search) -> Point:
 
         return space.descend(method, start)
 
-    if quasi_newton and (search.near or problem.inverse_hessian is not None):
+    if quasi_newton and problem.inverse_hessian is not None:
+        # A pilot stops at its start. Its own optimum might lie on a flat, which would mislead the others.
+        return polish(
+            space, starts[0], jnp.where(jnp.isnan(problem.inverse_hessian).any(), 1, _MOST_HESSIANS)
+        )
+    if quasi_newton and search.near:
         return polish(space, starts[0], _MOST_HESSIANS)
     if quasi_newton:
         ends, values = _from_each(lambda start: lbfgs(space.objective, start, *space.box), starts)

@@ -36,7 +36,7 @@ def warm_descent(
 ) -> tuple[Vector, Scalar, Vector, Any]:
     """Descend from x, and give it with what `at` found there: the value, the gradient and the inner end.
 
-    `guide` is the inverse Hessian of a similar problem, with rows of 0 where that is unknown.
+    `guide` is the inverse Hessian of a similar problem, with 0 or NaN where that is unknown.
     """
 
     def direction(state: _State) -> tuple[Vector, Scalar]:
@@ -65,7 +65,7 @@ def warm_descent(
         promising = (direction(state)[1] > _SETTLED) | (state.steps == 0)
         return promising & (state.length > 1e-4) & (state.steps < _MOST_STEPS)
 
-    known = jnp.zeros((len(x), len(x))) if guide is None else guide
+    known = jnp.zeros((len(x), len(x))) if guide is None else jnp.nan_to_num(guide)
     inverse, unknown = known + _FIRST_VARIANCE * jnp.eye(len(x)) * (known == 0), jnp.asarray(jnp.inf)
     first = _State(x, unknown, jnp.zeros_like(x), inner, inverse, jnp.ones(()), jnp.zeros((), int))
     last = jax.lax.while_loop(unfinished, iterate, first)
