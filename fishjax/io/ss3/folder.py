@@ -14,6 +14,7 @@ from fishjax.io.ss3 import parameter_lines as priors
 from fishjax.io.ss3.control_file import ControlFile, read_control
 from fishjax.io.ss3.control_fleets import is_switch
 from fishjax.io.ss3.data_file import BIOMASS, SPAWNERS, DataFile, read_data
+from fishjax.io.ss3.description import description
 from fishjax.io.ss3.observed import DISCARDED
 from fishjax.io.ss3.parameter_lines import IDLE, Deviates, Line
 from fishjax.io.ss3.results import Summary, read_summary, take_parameters
@@ -40,6 +41,9 @@ class Folder:
     files: tuple[Path, ...]
     notes: tuple[str, ...]
     settable: frozenset[str] = frozenset()
+
+    def __str__(self) -> str:
+        return description(self.data, self.control, self.estimated)
 
     def has_prior(self, line: Line) -> bool:
         """Whether a parameter's prior is part of the likelihood."""

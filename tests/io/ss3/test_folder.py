@@ -46,6 +46,20 @@ def test_the_example_is_the_simulated_stock(tmp_path):
     assert {path.name: path.read_text() for path in Case().write(tmp_path).iterdir()} == FILES
 
 
+def test_a_folder_prints_what_is_fitted(tmp_path):
+    printed = str(read_folder(Case(rows_switched_off=True).write(tmp_path / "off")))
+    assert [" ".join(line.split()) for line in printed.splitlines()] == [
+        "Stock Synthesis folder: 2001-2020, ages 0-12, two sexes",
+        "Estimated parameters: 6, of which 0 are yearly deviates",
+        "Rows of data that are fitted:",
+        "fleet type catches indices discards lengths ages",
+        "Trawl fishery, in weight 20 - 3 4 -",
+        "Survey survey - 10 - - 4",
+    ]
+    folder, _ = read(tmp_path, (CONTROL, "0 2001 2020 -1 0", "2 2001 2017 2 0"))
+    assert "parameters: 23, of which 17 are" in str(folder)
+
+
 @pytest.mark.parametrize(
     "saved",
     [
