@@ -36,6 +36,13 @@ class ReaderNotes:
     """What was said on reading a model's data, for its report. It never tells two programs apart."""
 
     sentences: tuple[str, ...] = field(default=(), repr=False, compare=False)
+    assumptions: tuple[str, ...] = field(default=(), repr=False, compare=False)
+
+    @classmethod
+    def of(cls, *records: Any) -> ReaderNotes:
+        """From what readers returned."""
+        notes = (note for each in records for note in each.notes)
+        return cls(tuple(notes), tuple(assumed for each in records for assumed in each.assumptions))
 
 
 class Simulates(eqx.Module):

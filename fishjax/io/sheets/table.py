@@ -12,6 +12,7 @@ import pandas as pd
 from jaxtyping import Bool, Float, Int, Shaped
 
 from fishjax.errors import InputError, require_known
+from fishjax.io.frozen_arrays import Assumption
 from fishjax.io.limits import MAX_COLUMNS, MAX_YEARS
 from fishjax.io.sheets import headers
 from fishjax.io.sheets.dates import depends_on_order, parse_dates
@@ -252,6 +253,10 @@ class Table:
     def note(self, sentence: str) -> None:
         if sentence not in self.notes:
             self.notes.append(sentence)
+
+    def assume(self, sentence: str) -> None:
+        """Note a choice about meaning that could change the answer. The sentence names its option."""
+        self.note(Assumption(f"{self.name}: {sentence}"))
 
     def warn(self, odd: Bool[np.ndarray, " row"], remark: str) -> None:
         """Note some rows, if there are any."""

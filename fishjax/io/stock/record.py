@@ -38,7 +38,7 @@ class Stock(Record):
     def __repr__(self) -> str:
         counts = (f"{name} ({len(each.value)})" for name, each in self.in_time().indices.items())
         heading = f"Stock: catches {self.years[0]}-{self.years[-1]}; indices: {listed(counts) or 'none'}"
-        return "\n".join([heading, *(f"- {note}" for note in self.notes)])
+        return self._described(heading)
 
     def in_time(self) -> Timed:
         """The data at their own times, or else at the start of each year."""

@@ -56,7 +56,7 @@ class Tags(Record):
         return len(self.release_length)
 
     def __repr__(self) -> str:
-        return "\n".join([f"Tags: {len(self):,} fish", *(f"- {note}" for note in self.notes)])
+        return self._described(f"Tags: {len(self):,} fish")
 
     def select(self, mask: Bool[np.ndarray, " fish"]) -> Tags:
         """The fish where `mask` is true."""

@@ -40,7 +40,7 @@ class Returns(Record):
 
     def __repr__(self) -> str:
         heading = f"Returns: {self.recaptures.sum():,.0f} tags from {len(self.experiments)} experiments"
-        return "\n".join([heading, *(f"- {note}" for note in self.notes)])
+        return self._described(heading)
 
     def to_frame(self) -> pd.DataFrame:
         """The table, as `read_returns` takes it."""

@@ -69,7 +69,7 @@ class AgeStructured(AgeArrays):
         data = as_read(data, AgeData, read_age)
         resolved = ResolvedSettings(data, AgeSettings.parse(settings))
         self.layout = layout = Layout.of(resolved)
-        self.reader_notes = ReaderNotes(data.notes)
+        self.reader_notes = ReaderNotes.of(data)
         arrays = {
             "catch": data.catch.amount,
             "n_years": len(layout.years),

@@ -93,7 +93,7 @@ class ContinuousProduction(ContinuousOutputs, KnowsCurvature):
         require_known(shape, SHAPES, "shape")
         require_known(reference_points, ("stochastic", "deterministic"), "kind of reference points")
         stock = as_read(stock, Stock, _read)
-        data, self.reader_notes = stock.in_time(), ReaderNotes(stock.notes)
+        data, self.reader_notes = stock.in_time(), ReaderNotes.of(stock)
         notes.require_enough(data)
         steps = steps_for(data.catch) if steps_per_year is None else steps_per_year
         self.data = Grid.of(data, checked_count(steps, "steps_per_year", most=1000), stock.catch_unit)

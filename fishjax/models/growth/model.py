@@ -67,7 +67,7 @@ class Growth(GrowthLikelihood):
         require_known(model, (*SEVEN, "francis"), "growth model")
         tags = at_liberty_for(as_read(tags, Tags, read_tags), min_liberty)
         noticed: list[str] = []
-        said = [*tags.notes, *(ages.notes if isinstance(ages, AgeLengths) else ())]
+        said = ReaderNotes.of(tags, *([ages] if isinstance(ages, AgeLengths) else []))
         if model == "francis":
             groups = tags.groups(by) if by else {}
             if members := list(groups.values()):
@@ -90,7 +90,7 @@ class Growth(GrowthLikelihood):
             noticed += (
                 note for note in read.notes if not (isinstance(ages, AgeLengths) and note in ages.notes)
             )
-        self.data_notes, self.reader_notes = tuple(noticed), ReaderNotes(tuple(said))
+        self.data_notes, self.reader_notes = tuple(noticed), said
         self.birth_length = None if birth_length is None else _checked_birth_length(birth_length, tags)
 
     def notes(self, result: Result) -> list[str]:

@@ -80,7 +80,7 @@ class Mortality(Model):
         if standard is not None and method != "aasen":
             raise InputError(f"A standard experiment belongs to the aasen method, not to {method}.")
         self.method, self.experiments = method, returns.experiments
-        self.reader_notes = ReaderNotes(returns.notes)
+        self.reader_notes = ReaderNotes.of(returns)
         self.standard = _standard(returns, standard) if method == "aasen" else None
 
         exposure = returns.released * (1.0 if returns.effort is None else returns.effort)

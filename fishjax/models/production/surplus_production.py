@@ -66,7 +66,7 @@ class SurplusProduction(Assessment):
         ):
             raise InputError(f"initial_depletion must be 'free' or B/K in (0, 2], not {initial_depletion!r}.")
         self.data, self.shape, self.timing = StockData.of(stock, self._padded), shape, timing
-        self.reader_notes = ReaderNotes(stock.notes)
+        self.reader_notes = ReaderNotes.of(stock)
         self.initial_depletion = (
             None if initial_depletion == "free" else jnp.asarray(np.float64(initial_depletion))
         )
