@@ -20,7 +20,8 @@ from typing import Any
 import jax
 import numpy as np
 
-LIBRARIES = ("jax", "jaxlib", "numpy", "numpyro", "equinox", "optax", "optimistix")
+from fishjax.runtime.installation import LIBRARIES
+
 _VERSIONED = {"fishjax", *LIBRARIES, *sys.stdlib_module_names}
 _PLAIN = (str, bytes, int, float, complex, type(None), type(...), range, np.generic)
 _EDITIONS = itertools.count()

@@ -40,7 +40,10 @@ def decode(node: Any, variable: Callable[[str], np.ndarray]) -> Any:
         case {"type": "table", "index": index, "columns": columns}:
             return _table(pairs(index), pairs(columns))
         case {"type": "object", "kind": kind, "fields": stored}:
-            return _object(kind, dict(pairs(stored.items())))
+            built = _object(kind, dict(pairs(stored.items())))
+            if isinstance(built, Distribution) and node.get("validates") is not None:
+                built._validate_args = bool(node["validates"])
+            return built
         case {"type": "absent model", "name": name, "numbers": numbers}:
             return AbsentModel(name, each(numbers))
         case {"type": "absent prior", "description": description}:

@@ -60,7 +60,8 @@ class Encoder:
             items = [[self.encode(key), self.encode(each, (*place, str(key)))] for key, each in value.items()]
             return {"type": "dict", "items": items}
         if type(value) in (tuple, list, frozenset):
-            items = [self.encode(each, (*place, str(number))) for number, each in enumerate(value)]
+            ordered = sorted(value, key=repr) if isinstance(value, frozenset) else value
+            items = [self.encode(each, (*place, str(number))) for number, each in enumerate(ordered)]
             return {"type": type(value).__name__, "items": items}
         raise Unstorable(f"Cannot save {'.'.join(place)}, which is a {type(value).__name__}.")
 
@@ -85,7 +86,8 @@ class Encoder:
 
     def _prior(self, prior: Distribution, place: Place) -> Node:
         try:
-            return self._object(prior, place)
+            # It is part of the prior's programs, and so of a checkpoint's fingerprint.
+            return self._object(prior, place) | {"validates": vars(prior).get("_validate_args")}
         except Unstorable:
             description = prior.description if isinstance(prior, AbsentPrior) else describe(prior)
         return {"type": "absent prior", "description": description}

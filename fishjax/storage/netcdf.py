@@ -1,5 +1,6 @@
 """`save` and `load`: one netCDF file for each result."""
 
+import io
 import json
 import os
 from collections import defaultdict
@@ -8,7 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
+import h5netcdf
 import xarray as xr
 
 import fishjax
@@ -17,8 +18,9 @@ from fishjax.contract.model import Model
 from fishjax.contract.results import Batch, Result
 from fishjax.errors import InputError
 from fishjax.inference.optimise.tuning import tuning_of, with_tuning
-from fishjax.io.atomic import replacing
 from fishjax.io.limits import MAX_RESULT_BYTES, require_within
+from fishjax.runtime.writing import write_whole
+from fishjax.storage import checksums
 from fishjax.storage.catalogue import FORMAT
 from fishjax.storage.decoding import decode
 from fishjax.storage.encoding import Encoder
@@ -47,15 +49,17 @@ def write(result: Any, path: Path) -> None:
     encoder = Encoder(("run", "chain", "draw") if isinstance(result, Batch) else ("chain", "draw"))
     outline = json.dumps(encoder.encode(result), allow_nan=False)
     about = {"fishjax_format": FORMAT, "fishjax_version": fishjax.__version__, "outline": outline}
+    about["numbers_sha256"] = checksums.of_numbers(each.to_numpy() for each in encoder.variables.values())
     groups: dict[str, dict[str, xr.Variable]] = defaultdict(dict)
     for place, variable in encoder.variables.items():
         group, _, name = place.rpartition("/")
         groups[group][name] = variable
-    tree = xr.DataTree.from_dict(
-        {"/": xr.Dataset(attrs=about)} | {k: xr.Dataset(v) for k, v in groups.items()}
-    )
-    with replacing(path) as temporary:
-        tree.to_netcdf(temporary, engine="h5netcdf")
+    # In memory first, because HDF5 crashes the process when a write to the disk fails.
+    with h5netcdf.File(content := io.BytesIO(), "w") as file:
+        file.attrs.update(about)
+        for group in sorted(groups):
+            xr.Dataset(groups[group]).dump_to_store(xr.backends.H5NetCDFStore(file, group, mode="w"))
+    write_whole(path, content.getvalue(), checksums.seal(content.getvalue()))
 
 
 def load(path: str | os.PathLike[str], *, model: Model | None = None) -> Any:
@@ -78,6 +82,8 @@ def load(path: str | os.PathLike[str], *, model: Model | None = None) -> Any:
 
 def _holds_result(path: Path) -> bool:
     try:
+        if checksums.is_sealed(path):
+            return True
         with xr.open_dataset(path, engine="h5netcdf", decode_cf=False) as root:
             return "fishjax_format" in root.attrs
     except (OSError, ValueError, KeyError, RuntimeError):
@@ -87,6 +93,7 @@ def _holds_result(path: Path) -> bool:
 def read(path: Path) -> Any:
     """Whatever `write` wrote."""
     try:
+        checksums.require_unbroken_seal(path)
         with ExitStack() as stack:
             groups = xr.open_groups(path, engine="h5netcdf", decode_times=False, decode_timedelta=False)
             for group in groups.values():
@@ -108,11 +115,14 @@ def _result_in(groups: dict[str, xr.Dataset], path: Path) -> Any:
     size = sum(each.size * 8 for group in groups.values() for each in group.variables.values())
     require_within(size, MAX_RESULT_BYTES, "bytes once unpacked", str(path))
 
-    def variable(place: str) -> np.ndarray:
-        group, _, name = place.rpartition("/")
-        return groups[f"/{group}"].variables[name].to_numpy()
-
-    return decode(json.loads(about["outline"]), variable)
+    arrays = {
+        f"{place}/{name}".lstrip("/"): each.to_numpy()
+        for place, group in groups.items()
+        for name, each in group.variables.items()
+    }
+    if "numbers_sha256" in about and about["numbers_sha256"] != checksums.of_numbers(arrays.values()):
+        raise checksums.damaged(path)
+    return decode(json.loads(about["outline"]), arrays.__getitem__)
 
 
 def _with_model(result: Saved, model: Model, path: Path) -> Result:

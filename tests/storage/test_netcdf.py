@@ -127,14 +127,13 @@ def test_save_replaces_no_other_kind_of_file(fit, path):
 
 
 def test_a_failed_save_leaves_the_earlier_result(fit, path, monkeypatch):
-    def fill_the_disk(tree, temporary, **_):
-        temporary.write_bytes(b"half")
+    def fill_the_disk(_):
         raise OSError(28, "No space left on device")
 
     fj.save(fit, path)
     before = path.read_bytes()
-    monkeypatch.setattr("xarray.DataTree.to_netcdf", fill_the_disk)
-    with pytest.raises(fj.InputError, match="No space left"):
+    monkeypatch.setattr("os.fsync", fill_the_disk)
+    with pytest.raises(fj.InputError, match=r"the disk is full.*No space left"):
         fj.save(fit, path)
     assert [file.read_bytes() for file in path.parent.iterdir()] == [before]
 
