@@ -65,15 +65,12 @@ def execute(analysis: FamilySpec, output: Output, machine: Machine, *, source: P
         job.refuse_unused_settings()
 
     resolved = resolved_text(analysis, output.folder) if output.folder else None
+    next_steps = partial(_next_steps, analysis, report, output)
     try:
-        status = _produce(
-            report, run, output, machine, resolved, partial(_next_steps, analysis, report, output)
-        )
+        return _produce(report, run, output, machine, resolved, next_steps, once_written=stages.clear)
     except KeyboardInterrupt:
         terminal.remark(f"Interrupted. {stages.kept()}")
         raise
-    stages.clear()
-    return status
 
 
 def reproduce(paper: str | None, seed: int, output: Output, machine: Machine) -> int:
@@ -123,11 +120,11 @@ def _produce(
     machine: Machine,
     resolved: str | None = None,
     next_steps: Callable[[], list[str]] = list,
+    once_written: Callable[[], None] = lambda: None,
 ) -> int:
-    if output.folder:
-        folder.prepare(output.folder, report.inputs)
-        report.draws_figures = True
-    with machine.running(output.folder):
+    reserved = folder.reserved(output.folder, report.inputs) if output.folder else contextlib.nullcontext()
+    report.draws_figures = bool(output.folder)
+    with reserved, machine.running(output.folder):
         try:
             with contextlib.redirect_stdout(sys.stderr):  # Standard output is for results alone.
                 fill()
@@ -143,6 +140,7 @@ def _produce(
             if output.folder:
                 folder.write(report, output.folder, resolved=resolved)
                 terminal.remark(f"Wrote {output.folder / folder.PAGE}")
+        once_written()
     return 0 if report.converged else NOT_CONVERGED
 
 

@@ -2,51 +2,86 @@
 
 from __future__ import annotations
 
+import contextlib
 import io
 import os
 import re
 import tempfile
 import unicodedata
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 
 import fishjax as fj
 from fishjax.errors import InputError
-from fishjax.io.atomic import replacing
 from fishjax.io.wording import listed
-from fishjax.report import html, records, tables
+from fishjax.report import changeover, html, records, tables
+from fishjax.report.changeover import FILES, MANIFEST, PAGE, RESOLVED, SUBFOLDERS
 from fishjax.report.document import Report
+from fishjax.report.folder_lock import locked
 from fishjax.report.section import Section
 from fishjax.runtime.progress import stage
+from fishjax.runtime.writing import naming_a_full_disk, write_whole
 
-PAGE, RESOLVED = "report.html", "resolved.toml"
-_MANIFEST = ".fishjax-files"
-_FILES = (PAGE, RESOLVED, "estimates.csv", "fits.json")
-_SUBFOLDERS = ("tables", "figures", "results")
+
+@contextlib.contextmanager
+def reserved(folder: Path, inputs: Iterable[Path] = ()) -> Iterator[None]:
+    """Prepare a folder, and refuse it to any other run until the block ends."""
+    with contextlib.ExitStack() as stack:
+        with _writing_to(folder):
+            folder.mkdir(parents=True, exist_ok=True)
+            stack.enter_context(locked(folder))
+        prepare(folder, inputs)
+        yield
 
 
 def prepare(folder: Path, inputs: Iterable[Path]) -> None:
     """Refuse, before any fitting, a folder that cannot be written or where a user's file is in the way."""
     for path in inputs:
-        is_target = any(_same(path, folder / name) for name in (*_FILES, _MANIFEST))
-        if is_target or any(_same(path.resolve().parent, folder / name) for name in _SUBFOLDERS):
+        is_target = any(_same(path, folder / name) for name in (*FILES, MANIFEST))
+        if is_target or any(_same(path.resolve().parent, folder / name) for name in SUBFOLDERS):
             raise InputError(
                 f"Writing to {folder} could overwrite the input {path}. Choose another --out folder."
             )
-    try:
+    with _writing_to(folder):
         folder.mkdir(parents=True, exist_ok=True)
-        _Files(folder).require_replaceable(_FILES)
+        changeover.finish(folder)
+        _Files(folder).require_replaceable(FILES)
         tempfile.TemporaryFile(dir=folder).close()
-    except OSError as error:
-        raise InputError(
-            f"Cannot write to {folder}: {error.strerror}. Choose another --out folder."
-        ) from None
+
+
+def saved_results(folder: Path) -> list[Path]:
+    """The files in a run's `results`, once any run that was cut off is whole."""
+    if changeover.is_pending(folder):
+        with _writing_to(folder), locked(folder):
+            changeover.finish(folder)
+    return sorted((folder / "results").glob("*.nc"))
 
 
 @stage("Writing the report")
 def write(report: Report, folder: Path, *, resolved: str | None = None) -> None:
-    """Write the numbers first and the page last. Then remove what only an earlier report had written."""
-    files = _Files(folder)
+    """Write every file aside, and only then put them in the place of an earlier report's."""
+    with _writing_to(folder):
+        changeover.finish(folder)
+        try:
+            _write_aside(report, _Files(folder), resolved)
+            changeover.finish_apart(folder)
+        finally:
+            changeover.abandon(folder)
+
+
+@contextlib.contextmanager
+def _writing_to(folder: Path) -> Iterator[None]:
+    try:
+        with naming_a_full_disk(folder):
+            yield
+    except OSError as error:
+        raise InputError(
+            f"Cannot write to {error.filename or folder}: {error.strerror or error}. "
+            "Close it if it is open elsewhere, or choose another --out folder."
+        ) from None
+
+
+def _write_aside(report: Report, files: _Files, resolved: str | None) -> None:
     files.write("fits.json", records.to_json(report.fits, report.notes))
     files.write("estimates.csv", tables.to_csv(records.estimates_table(report.fits)))
     if resolved is not None:
@@ -62,26 +97,25 @@ def write(report: Report, folder: Path, *, resolved: str | None = None) -> None:
         for caption, png in pngs.items():
             files.write(files.new_name("figures", section.title, caption, suffix=".png"), png)
     files.write(PAGE, html.render(report, images))
-    files.remove_stale()
+    files.write(MANIFEST, "\n".join(sorted(files.names)))
 
 
 class _Files:
-    """The files of one report."""
+    """The files of one report, which wait aside until all are written."""
 
     def __init__(self, folder: Path):
         self.folder = folder
         self.names: set[str] = set()
-        manifest = folder / _MANIFEST
-        self.earlier = set(manifest.read_text(errors="replace").split() if manifest.is_file() else [])
+        self.earlier = {*changeover.files_of(folder), MANIFEST}
 
     def is_foreign(self, name: str) -> bool:
         """Whether something that no report wrote has this name."""
-        return name not in self.earlier | self.names and os.path.lexists(self.folder / name)
+        return name not in self.earlier and os.path.lexists(self.folder / name)
 
     def require_replaceable(self, names: Iterable[str]) -> None:
         if foreign := list(filter(self.is_foreign, names)):
             raise InputError(
-                f"Writing to {self.folder} would overwrite {listed(foreign)}, which {_MANIFEST} does not "
+                f"Writing to {self.folder} would overwrite {listed(foreign)}, which {MANIFEST} does not "
                 "list as written by fishjax. Move what is in the way, or choose another --out folder."
             )
 
@@ -95,27 +129,13 @@ class _Files:
         return name
 
     def claim(self, name: str) -> Path:
-        """List a file before it is written, so that the run after an interrupted one may replace it."""
+        """Where to write a file for now."""
         self.require_replaceable([name])
         self.names.add(name)
-        self._list(self.earlier | self.names)
-        path = self.folder / name
-        path.parent.mkdir(exist_ok=True)
-        return path
+        return self.folder / changeover.NEW / name
 
     def write(self, name: str, content: str | bytes) -> None:
-        with replacing(self.claim(name)) as temporary:
-            temporary.write_bytes(content.encode() if isinstance(content, str) else content)
-
-    def remove_stale(self) -> None:
-        for name in self.earlier - self.names:
-            if name == RESOLVED or re.fullmatch(rf"({'|'.join(_SUBFOLDERS)})/[\w-]+\.\w+", name):
-                (self.folder / name).unlink(missing_ok=True)
-        self._list(self.names)
-
-    def _list(self, names: set[str]) -> None:
-        with replacing(self.folder / _MANIFEST) as temporary:
-            temporary.write_text("\n".join(sorted(names)), encoding="utf-8")
+        write_whole(self.claim(name), content.encode() if isinstance(content, str) else content)
 
 
 def slug(label: str) -> str:

@@ -45,9 +45,9 @@ def write_report(*results: Any, out: str | os.PathLike[str], title: str | None =
         raise InputError(f"out must be the path of a folder, not {out!r}.")
     report, out = Report(title=str(title or ""), seed=None, draws_figures=True), Path(out).expanduser()
     named = _named(results)
-    folder.prepare(out, [])
-    gather(report, named)
-    folder.write(report, out)
+    with folder.reserved(out):
+        gather(report, named)
+        folder.write(report, out)
     return str(out / folder.PAGE)
 
 
@@ -104,7 +104,7 @@ def runs_in(paths: list[Path]) -> list[tuple[str | None, Any]]:
     """The fits and posteriors in saved files or in `--out` folders, named after them."""
     named: list[tuple[str | None, Any]] = []
     for path in paths:
-        files = sorted((path / "results").glob("*.nc")) if path.is_dir() else [path]
+        files = folder.saved_results(path) if path.is_dir() else [path]
         found = {file.stem: each for file in files if isinstance(each := fj.load(file), Result)}
         if not found:
             raise InputError(
