@@ -58,7 +58,7 @@ class Job:
         options |= {} if self.analysis.method == "grid" else {"seed": self.analysis.seed}
         method = getattr(fj, {"mle": "fit", "grid": "grid", "nuts": "sample"}[self.analysis.method])
         with stage(f"Fitting {model.name}"):
-            return self.stages.result(model.name, lambda: method(model, **options))
+            return self.stages.result(model, options, lambda: method(model, **options))
 
     def sweep(self, models: Model | Sequence[Model], varied: Sweep | None = None) -> Batch:
         """Run several models, or variants of one, in one batch. What is varied overrides the analysis."""
@@ -153,7 +153,7 @@ class Job:
 
     def _follow_up(self, result: Result, record: records.Record, title: str) -> None:
         sweeps = [_varied(self._settings, each) for each in self.analysis.sweep]
-        assess(self.analysis, self.report, self.stages, result, record, title, sweeps)
+        assess(self.analysis, self.report, self.stages.after(result), result, record, title, sweeps)
         if (asked := self.analysis.evaluate) and not result.converged:
             self.report.notes.append(f"{title} did not converge, so no procedure was evaluated against it.")
         elif asked:

@@ -3,22 +3,28 @@
 from __future__ import annotations
 
 import contextlib
+import copy
 import dataclasses
-import hashlib
-from collections.abc import Callable, Sequence
+import re
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
-from fishjax import __version__
 from fishjax.cli.spec import Analysis
 from fishjax.errors import InputError
 from fishjax.report import terminal
 from fishjax.report.folder import slug
+from fishjax.runtime.installation import code_digest
 from fishjax.runtime.keeping import keeping
+
+if TYPE_CHECKING:
+    from fishjax.contract.model import Model
+    from fishjax.contract.results import Result
 
 Kept = TypeVar("Kept")
 
 FOLDER = "unfinished-stages"
+_OWN_FILE = re.compile(r"(\d+-.+-[0-9a-f]{16}|\.[0-9a-f]{12})\.nc")  # a stage, or half of one
 _NO_PART_OF_A_FIT = {"title", "diagnose", "influence", "advice", "evaluate", "bootstrap"}
 
 
@@ -29,66 +35,84 @@ class Stages:
         self._folder = out and out / FOLDER
         files = {name for name, value in analysis.data if isinstance(value, Path)}  # known by their hashes
         left_out: Any = dict.fromkeys(_NO_PART_OF_A_FIT, True) | {"data": files}
-        self._of_fits = repr((__version__, hashes, sorted(files), analysis.model_dump(exclude=left_out)))
-        self._of_follow_ups = repr(analysis.advice)
-        self._n_fits = 0
-        self._has_kept = False
+        self._sources: tuple[Any, ...] = (
+            list(hashes),
+            sorted(files),
+            repr(analysis.model_dump(exclude=left_out)),
+        )
+        self._advice = repr(analysis.advice)
+        self._kept: list[Path] = []
 
-    def result(self, name: str, fit: Callable[[], Kept]) -> Kept:
-        """The next fit or posterior. Its file opens with `fj.load`."""
-        self._n_fits += 1
-        return self._once(name, "", fit)
+    def result(self, model: Model, options: Mapping[str, Any], fit: Callable[[], Kept]) -> Kept:
+        """A model's fit or posterior. Its file opens with `fj.load`."""
+        return self._from(model, options)._once(model.name, fit)
+
+    def after(self, result: Result) -> Stages:
+        """For what follows from a result."""
+        return self._from(result, self._advice)
 
     def table(self, name: str, compute: Callable[[], Kept]) -> Kept:
-        """A table that follows from the last result."""
-        return self._once(name, self._of_follow_ups, lambda: {"table": compute()})["table"]
+        """A table that follows from the result."""
+        return self._once(name, lambda: {"table": compute()})["table"]
 
     def follow_up(
         self, name: str, kind: Callable[..., Kept], compute: Callable[[], Any], **known: Any
     ) -> Kept:
-        """A dataclass that follows from the last result. Its `known` fields are not stored again."""
+        """A dataclass that follows from the result. Its `known` fields are not stored again."""
 
         def fields() -> dict[str, Any]:
-            with keeping(lambda part, run: self._once(f"{name} ({part})", self._of_follow_ups, run)):
+            with keeping(lambda part, run: self._once(f"{name} ({part})", run)):
                 found = compute()
             names = [each.name for each in dataclasses.fields(found) if each.name not in known]
             return {field: getattr(found, field) for field in names}
 
-        return kind(**self._once(name, self._of_follow_ups, fields), **known)
+        return kind(**self._once(name, fields), **known)
 
     def kept(self) -> str:
         """For whoever interrupts a run."""
         if self._folder is None:
             return "Nothing was saved. With --out DIR, a run keeps each stage as it ends."
-        if not self._has_kept:
+        if not self._kept:
             return "No fit had finished."
         return f"What had finished is in {self._folder}, and the same command goes on from there."
 
     def clear(self) -> None:
         """Once the report is written. It replaces what any earlier run left there."""
         if self._folder:
-            for path in self._folder.glob(f"[0-9]*-*-{'[0-9a-f]' * 16}.nc"):
-                path.unlink(missing_ok=True)
+            for path in self._folder.glob("*.nc"):
+                if _OWN_FILE.fullmatch(path.name):
+                    path.unlink(missing_ok=True)
             with contextlib.suppress(OSError):
                 self._folder.rmdir()
 
-    def _once(self, name: str, settings: str, compute: Callable[[], Kept]) -> Kept:
+    def _from(self, *sources: Any) -> Stages:
+        """Stages that depend on these as well."""
+        following = copy.copy(self)
+        following._sources = (*self._sources, *sources)
+        return following
+
+    def _once(self, name: str, compute: Callable[[], Kept]) -> Kept:
         if self._folder is None:
             return compute()
-        from fishjax.storage import netcdf  # it imports JAX
+        from fishjax.storage import checksums, netcdf  # they import JAX
 
-        digest = hashlib.sha256(repr((self._of_fits, self._n_fits, name, settings)).encode()).hexdigest()
-        path = self._folder / f"{self._n_fits}-{slug(name)}-{digest[:16]}.nc"
-        with contextlib.suppress(InputError):  # A damaged file only costs the time to do it again.
-            if path.is_file():
+        ending = f"{slug(name)}-{checksums.fingerprint((code_digest(), self._sources, name))[:16]}.nc"
+        for path in self._folder.glob(f"*-{ending}"):
+            try:
                 found = netcdf.read(path)
-                self._has_kept = True
+            except InputError:
+                terminal.remark(f"{path} is damaged, so {name} is computed again.")
+                path.unlink(missing_ok=True)
+                continue
+            if path not in self._kept:
                 terminal.remark(f"Picked up {name} from the interrupted run.")
-                return found
+                self._kept.append(path)
+            return found
         found = compute()
+        path = self._folder / f"{len(self._kept) + 1}-{ending}"  # The number is only for people.
         try:
             netcdf.write(found, path)
-            self._has_kept = True
+            self._kept.append(path)
         except InputError as error:
             terminal.remark(f"{name} could not be kept against an interruption. {error}")
         return found
