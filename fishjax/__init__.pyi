@@ -26,6 +26,7 @@ from .io.tags.returns import read_returns as read_returns
 from .models.age import AgeStructured as AgeStructured
 from .models.age.synthesis.model import read_ss3 as read_ss3
 from .models.continuous import ContinuousProduction as ContinuousProduction
+from .models.continuous import read_spict as read_spict
 from .models.demography import demographic_prior as demographic_prior
 from .models.demography import euler_lotka as euler_lotka
 from .models.demography import leslie as leslie

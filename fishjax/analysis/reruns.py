@@ -11,7 +11,7 @@ from typing import Any
 from fishjax.contract.assessment import InContinuousTime
 from fishjax.contract.model import Model
 from fishjax.contract.results import Fit, Posterior, Result
-from fishjax.contract.settings.posed_model import Problem, pose
+from fishjax.contract.settings.posed_model import Problem, pose, spread_priors
 from fishjax.errors import InputError
 from fishjax.inference.grid import grid
 from fishjax.inference.optimise.mle import fit
@@ -62,10 +62,8 @@ def has_likelihood(result: Result) -> bool:
 
 
 def priors_on_quantities(result: Result) -> list[str]:
-    """The names of the problem's `quantity_priors`. A prior on `q` is on each parameter `q[survey]`."""
-    families = [name.partition("[")[0] for name in result.params]
-    parameters = {*result.params, *families, *result.model.absent_parameters()}
-    return [name for name in result.priors if name not in parameters]
+    """The names of the problem's `quantity_priors`."""
+    return [name for name in spread_priors(result.model, result.priors) if name not in result.params]
 
 
 def free_parameters(result: Result) -> list[str]:

@@ -208,6 +208,10 @@ class InContinuousTime(Assessment):
     def years_ahead(self) -> int:
         """On the host: how many years `population` stands beyond the usual, where an index runs ahead."""
 
+    def years_before_advice(self) -> int:
+        """How many years at the last F its file puts between `population` and the year to advise on."""
+        return 0
+
 
 def peeled_series(model: Model, name: str) -> str:
     """The series that stands for this one in a retrospective analysis."""

@@ -87,6 +87,10 @@ class Model(Simulates, HasObservations, HasRandomEffects, HasClosedForms, Guides
         """Priors that are part of the model, so that `fit` uses them too. The caller's replace them."""
         return {}
 
+    def priors_from_file(self) -> tuple[str, ...]:
+        """Those of its own priors that the user wrote in the model's file, and so are no defaults."""
+        return ()
+
     def derived(self, params: Params) -> dict[str, Scalar]:
         """Scalars such as MSY, which get standard errors and posteriors."""
         return {}

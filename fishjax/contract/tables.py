@@ -39,6 +39,8 @@ def with_notes(result: AnyResult) -> AnyResult:
         "bounds": result.bounds,
         "start": result.options.get("start", {}),
     }
+    from_file = result.model.priors_from_file()
+    result = replace(result, default_priors=tuple(x for x in result.default_priors if x not in from_file))
     return replace(
         result, problems=(*result.problems, *result.model.notes(result), *idle_settings(result.model, given))
     )

@@ -4,8 +4,10 @@ function(restore, plain) {
   usual <- reticulate$r_to_py.data.frame
 
   # reticulate fails on a missing Date, drops the unit of a difftime and reads a logical NA as TRUE.
+  # It also drops the zone of a date-time, which can move 1 January into the year before.
   kind_of <- function(column) {
     if (inherits(column, "difftime")) "difftime"
+    else if (inherits(column, "POSIXct")) paste0("zone ", attr(column, "tzone")[1])
     else if (inherits(column, "Date") && anyNA(column)) "Date"
     else if (is.logical(column) && anyNA(column)) "logical"
   }
@@ -15,6 +17,12 @@ function(restore, plain) {
     frame <- usual(x, convert)
     restore(frame, kinds)
     frame
+  }
+
+  # A list from SPiCT's check.inp holds matrices, which older versions of reticulate cannot convert.
+  from_spict <- function(x, convert = FALSE) {
+    flat <- function(item) if (is.list(item)) lapply(item, flat) else as.vector(unclass(item))
+    reticulate::r_to_py(flat(x), convert)
   }
 
   # Older versions of reticulate do not know pandas 3, and all drop row labels of more than one level.
@@ -35,6 +43,7 @@ function(restore, plain) {
 
   home <- new.env(parent = reticulate)
   registerS3method("r_to_py", "data.frame", to_python, home)
+  registerS3method("r_to_py", "spictcls", from_spict, home)
   registerS3method("py_to_r", "pandas.DataFrame", to_data_frame, home)
   registerS3method("py_to_r", "pandas.Series", to_vector, home)
 

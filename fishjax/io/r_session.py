@@ -24,6 +24,9 @@ def restore(frame: pd.DataFrame, kinds: Mapping[str, str]) -> None:
     for name, kind in dict(kinds).items():
         if kind == "logical":
             frame[name] = frame[name].map({1.0: True, 0.0: False}).astype(object)
+        elif kind.startswith("zone "):  # It stays in UTC, as reticulate has it, until a reader takes it.
+            frame[name] = pd.to_datetime(frame[name], unit="s")
+            frame.attrs.setdefault("zones", {})[name] = kind.removeprefix("zone ")
         else:
             frame[name] = (pd.to_datetime if kind == "Date" else pd.to_timedelta)(frame[name], unit="D")
 

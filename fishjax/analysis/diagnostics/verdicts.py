@@ -135,7 +135,8 @@ def realistic_curve(result: Result) -> Line:
         return None, "not a stock model"
     names = result.model.status_names
     values = result.draws if isinstance(result, Posterior) else result.summary()["value"]
-    ratio = np.median(values[names.Bmsy] / values[names.unfished])
+    # The check is of the curve's shape, which the correction for process noise is no part of.
+    ratio = np.median(values.get(f"{names.Bmsy}_deterministic", values[names.Bmsy]) / values[names.unfished])
     return 0.1 <= ratio <= 0.9, f"{ratio:.2f}"
 
 

@@ -48,7 +48,7 @@ def project(
         rule: `"ices"`, or a hockey stick `{"target": 1, "trigger": 0.5, "limit": 0.3}`:
             F = target x Fmsy x min(1, B / (trigger x Bmsy)), and 0 below limit x Bmsy.
         interim: Catches that every scenario takes first, a year each. For the continuous-time model,
-            `"status quo"` is one year at the last F.
+            `"status quo"` is one year at the last F, and a SPiCT list's `maninterval` sets the default.
         years: How many years follow those.
         draws: From the posterior, at most; or from a fit's normal approximation.
         seed: Of the random numbers.
@@ -84,7 +84,12 @@ def project(
 def _on_interim(result: Result, horizon: Horizon, first_year: int) -> list[str]:
     """ICES's interim year is the one whose catch is not all in. Data from that year make it a past one."""
     model, count = result.model, len(horizon.interim)
-    if not (count and isinstance(model, InContinuousTime)) or model.status_time() == first_year:
+    if not isinstance(model, InContinuousTime):
+        return []
+    if listed := model.years_before_advice():
+        moved = f"Advice is for {first_year + count}, after your interim, and not for the list's maninterval."
+        return [moved] * (count != listed)
+    if not count or model.status_time() == first_year:
         return []
     return [
         f"The interim begins in {first_year}, so advice is for {first_year + count}. If it was meant for the "
@@ -94,6 +99,8 @@ def _on_interim(result: Result, horizon: Horizon, first_year: int) -> list[str]:
 
 
 def _interim(given: Any, result: Result) -> np.ndarray:
+    if given is None and isinstance(result.model, InContinuousTime):
+        return np.full(result.model.years_before_advice(), np.nan)
     if not (isinstance(given, str) and given == "status quo"):
         return amounts(given, "interim")
     if not isinstance(result.model, InContinuousTime):

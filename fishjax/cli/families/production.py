@@ -14,6 +14,7 @@ from fishjax.cli.job import Job
 from fishjax.cli.spec import DataFile, Table
 from fishjax.errors import InputError
 from fishjax.io.stock.reader import Stock, read_stock, read_stocks
+from fishjax.io.stock.spict import read_for_continuous
 
 if TYPE_CHECKING:
     from fishjax.contract.model import Model
@@ -52,7 +53,7 @@ class Data(Table):
 class Options(Table):
     """`[model]`: the arguments of `fj.Production`, `fj.StateSpaceProduction` or `fj.ContinuousProduction`."""
 
-    shape: Literal["schaefer", "fox", "pella"] = "schaefer"
+    shape: Literal["schaefer", "fox", "pella"] | None = "schaefer"
     initial_depletion: float | Literal["free"] = 1.0
     timing: Literal["start", "midyear"] = "start"
     likelihood: Literal["auto", "concentrated", "marginal"] | None = None
@@ -71,8 +72,8 @@ class Options(Table):
 
     @model_validator(mode="before")
     @classmethod
-    def _with_spicts_shape(cls, given: Any) -> Any:
-        return {"shape": "pella"} | given if isinstance(given, dict) and given.get("continuous") else given
+    def _leave_the_shape_to_spict(cls, given: Any) -> Any:
+        return {"shape": None} | given if isinstance(given, dict) and given.get("continuous") else given
 
     @field_validator("initial_depletion", mode="before")
     @classmethod
@@ -117,7 +118,7 @@ class Spec(FamilySpec):
         arguments = self.data.arguments() | self.read.options()
         arguments["continuous"] = self.model.continuous
         if self.by is None:
-            return read_stock(**arguments)
+            return (read_for_continuous if self.model.continuous else read_stock)(**arguments)
         stocks = read_stocks(**arguments, by=self.by)
         if not any(isinstance(stock, Stock) for stock in stocks.values()):
             raise InputError(
@@ -136,5 +137,5 @@ class Spec(FamilySpec):
             except InputError as refusal:
                 models[name] = refusal
         job.add_groups(
-            models, name="continuous-time production" if self.model.continuous else self.model.shape
+            models, name="continuous-time production" if self.model.continuous else str(self.model.shape)
         )

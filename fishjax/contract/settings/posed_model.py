@@ -148,8 +148,9 @@ def pose(
     for kind, each in {"priors": priors, "fixed": fixed, "bounds": bounds, "start": start}.items():
         require_named(each, kind)
     parameters = parameters_of(model)
-    priors, fixed, bounds, start = (
-        _spread(each or {}, parameters, model.absent_parameters()) for each in (priors, fixed, bounds, start)
+    priors = spread_priors(model, priors or {})
+    fixed, bounds, start = (
+        _spread(each or {}, parameters, model.absent_parameters()) for each in (fixed, bounds, start)
     )
     for name in (priors.keys() | fixed.keys() | bounds.keys() | start.keys()) - parameters.keys():
         if name in model.ways_to_free() and not (name in priors and _is_reported(name, model)):
@@ -171,7 +172,18 @@ def pose(
 
 def own_priors(model: Model, priors: Collection[str], fixed: Collection[str]) -> dict[str, Distribution]:
     """Those of the model's own priors that the caller's settings leave in force."""
-    return {name: prior for name, prior in model.own_priors().items() if name not in {*priors, *fixed}}
+    replaced = spread_priors(model, dict.fromkeys([*priors, *fixed]))
+    return {name: prior for name, prior in model.own_priors().items() if name not in replaced}
+
+
+def spread_priors(model: Model, priors: Mapping[str, Any]) -> dict[str, Any]:
+    """A prior on `q` is on each `q[survey]`. So it is for a quantity with priors of the model's own."""
+    own = [name for name in model.own_priors() if not _is_entry(name, model)]
+    return _spread(priors, dict.fromkeys([*parameters_of(model), *own]), model.absent_parameters())
+
+
+def _is_entry(name: str, model: Model) -> bool:
+    return "[" in name and name.partition("[")[0] in model.axes()
 
 
 def default_priors(problem: Problem) -> dict[str, Distribution]:
@@ -309,7 +321,7 @@ def require_determined(name: str, model: Model) -> None:
 def _locate(name: str, prior: Distribution, model: Model) -> QuantityPrior:
     """Place a prior on a derived quantity, or on an entry of a series such as `depletion[1990]`."""
     placed = LogScalePrior if model.priors_on_logs else QuantityPrior
-    if name in model.own_priors():
+    if name in model.own_priors() and not _is_entry(name, model):
         return placed(name, prior)
     require_determined(name, model)
     derived, axes = reported_at_start(model)[0], model.axes()

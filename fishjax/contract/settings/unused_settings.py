@@ -41,11 +41,12 @@ def _why_idle(model: Model, kind: str, name: str, settings: Mapping[str, Mapping
         return "these data have no such parameter"
     parameters = parameters_of(model)
     fixed = {member for each in settings.get("fixed", ()) for member in members(each, parameters)}
-    served = [each for each in members(name, parameters) if each == name or each not in settings[kind]]
+    known = parameters if name in model.axes() else dict.fromkeys([*parameters, *model.own_priors()])
+    served = [each for each in members(name, known) if each == name or each not in settings[kind]]
     if not served:
         return f"every {name} has its own"
     if served[0] not in parameters:
-        return None if moves(model, name, parameters.keys() - fixed) else "no free parameter moves it"
+        return None if moves(model, served[0], parameters.keys() - fixed) else "no free parameter moves it"
     if kind == "start" and fixed.issuperset(served):
         return "it is fixed"
     if kind != "fixed" and all(np.all(np.equal(*parameters[each].bounds)) for each in served):

@@ -6,3 +6,4 @@ May import `models.production`, `inference`, `contract` and `io`.
 """
 
 from fishjax.models.continuous.model import ContinuousProduction as ContinuousProduction
+from fishjax.models.continuous.model import read_spict as read_spict

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable
+import os
+from collections.abc import Callable, Mapping
 from dataclasses import replace
-from functools import partial, update_wrapper
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import equinox as eqx
@@ -22,8 +22,10 @@ from fishjax.contract.monitoring import DataSoFar
 from fishjax.errors import InputError, require_known
 from fishjax.inference.optimise.random_effects.banded import Bands, KnowsCurvature
 from fishjax.io.given import as_read
+from fishjax.io.sheets.files.spict_settings import SpictSettings
 from fishjax.io.sheets.table import Source
-from fishjax.io.stock.reader import Stock, read_stock
+from fishjax.io.stock.reader import Stock
+from fishjax.io.stock.spict import SpictStock, read_for_continuous, read_inp
 from fishjax.models.continuous import notes
 from fishjax.models.continuous.grid import Grid, steps_for
 from fishjax.models.continuous.guide import Sketch, guided_paths
@@ -35,7 +37,7 @@ from fishjax.options import checked_count
 if TYPE_CHECKING:
     from fishjax.contract.results import Result
 
-_SD_LIMITS = (1e-5, 20.0)
+_SD_LIMITS, _N_LIMITS = (1e-5, 20.0), (1e-3, 200.0)
 _FASTEST = 1.0  # r times the step, beyond which the steps overshoot
 _SAMPLED_LOG_SD = 0.5  # of n and bkfrac: the usual choice in SPiCT where the vague priors fail
 _STARTS = np.array([  # m and K relative to their default starts, n, sdb, sdi, sdf, sdc
@@ -47,9 +49,6 @@ _STARTS = np.array([  # m and K relative to their default starts, n, sdb, sdi, s
     [1.0, 1.8, 2.9, 0.64, 0.1, 0.04, 0.1], [4.2, 22.0, 0.6, 0.1, 0.64, 0.25, 0.64],
     [2.1, 0.5, 6.5, 0.25, 0.25, 0.64, 0.04], [0.5, 6.3, 1.3, 0.04, 0.04, 0.1, 0.25],
 ])  # fmt: skip
-
-
-_read = update_wrapper(partial(read_stock, continuous=True), read_stock)
 
 
 class ContinuousProduction(ContinuousOutputs, KnowsCurvature):
@@ -65,18 +64,26 @@ class ContinuousProduction(ContinuousOutputs, KnowsCurvature):
     `sample` narrows those on `n` and `bkfrac` to a log-sd of 0.5, as the vague ones admit absurd stocks.
 
     Args:
-        stock: From `read_stock`, or its tables.
-        shape: `"pella"` (n is estimated), `"schaefer"` (n = 2) or `"fox"` (n = 1).
+        stock: From `read_stock`, or its tables. A SPiCT list brings its settings, as in
+            `read_spict`, and an option that is given here replaces the list's.
+        shape: `"pella"` (the default: n is estimated), `"schaefer"` (n = 2) or `"fox"` (n = 1).
         seasons: F's pattern within the year: 1 for none, 2 for half-years or 4 for quarters.
             By default 4 if any catch covers a quarter or less, and otherwise 1.
         steps_per_year: Of the grid. By default 16, or the next number that suits the catches' intervals.
-        reference_points: `"stochastic"` or `"deterministic"`: those that status and advice rest on.
+        reference_points: Those that status and advice rest on: `"stochastic"` (the default) or
+            `"deterministic"`.
     """
 
     held_n: Scalar
     """NaN where n is estimated."""
     reader_notes: ReaderNotes = eqx.field(static=True, default=ReaderNotes(), kw_only=True)
     is_sampled: bool = eqx.field(static=True, default=False, kw_only=True)
+    # From a SPiCT list
+    listed_priors: dict[str, tuple[np.ndarray, ...]] = eqx.field(default_factory=dict, kw_only=True)
+    listed_starts: dict[str, np.ndarray] = eqx.field(default_factory=dict, kw_only=True)
+    held: tuple[str, ...] = eqx.field(static=True, default=(), kw_only=True)
+    """Those besides n that stay at their starts."""
+    interim_years: int = eqx.field(static=True, default=0, kw_only=True)
 
     chain = True
     priors_on_logs: ClassVar[bool] = True
@@ -84,63 +91,97 @@ class ContinuousProduction(ContinuousOutputs, KnowsCurvature):
     def __init__(
         self,
         stock: Stock | Source,
-        shape: str = "pella",
+        shape: str | None = None,
         *,
         seasons: int | None = None,
         steps_per_year: int | None = None,
-        reference_points: str = "stochastic",
+        reference_points: str | None = None,
     ) -> None:
-        require_known(shape, SHAPES, "shape")
-        require_known(reference_points, ("stochastic", "deterministic"), "kind of reference points")
-        stock = as_read(stock, Stock, _read)
+        require_known("pella" if shape is None else shape, SHAPES, "shape")
+        if isinstance(stock, Mapping) and "obsC" in stock:  # and not the reader's arguments
+            stock = {"catch": stock}
+        stock = as_read(stock, Stock, read_for_continuous)
+        listed = stock.settings if isinstance(stock, SpictStock) else SpictSettings()
+        given = {"seasons": seasons, "steps_per_year": steps_per_year, "reference_points": reference_points}
+        options = listed.options | {name: value for name, value in given.items() if value is not None}
+        points = options.get("reference_points", "stochastic")
+        require_known(points, ("stochastic", "deterministic"), "kind of reference points")
         data, self.reader_notes = stock.in_time(), ReaderNotes.of(stock)
         notes.require_enough(data)
-        steps = steps_for(data.catch) if steps_per_year is None else steps_per_year
+        steps = options.get("steps_per_year", steps_for(data.catch))
         self.data = Grid.of(data, checked_count(steps, "steps_per_year", most=1000), stock.catch_unit)
-        self.seasons = notes.checked_seasons(seasons, data.catch, self.data.steps)
-        self.held_n, self.is_sampled = jnp.asarray(np.float64(SHAPES[shape] or np.nan)), False
-        self.stochastic = jnp.asarray(np.bool_(reference_points == "stochastic"))
+        self.seasons = notes.checked_seasons(options.get("seasons"), data.catch, self.data.steps)
+        n = listed.starts["n"] if shape is None and "n" in listed.held else SHAPES[shape or "pella"]
+        self.held_n, self.is_sampled = jnp.asarray(np.float64(n or np.nan)), False
+        self.stochastic = jnp.asarray(np.bool_(points == "stochastic"))
         if CATCH in data.indices:
             raise InputError(f"An index may not be named {CATCH!r}. Rename it.")
+
+        priors, starts = self._by_own_names(listed.priors), self._by_own_names(listed.starts)
+        self.listed_priors = {name: tuple(map(np.asarray, pair)) for name, pair in priors.items()}
+        self.listed_starts = {name: np.asarray(value) for name, value in starts.items()}
+        self.held = tuple(name for name in listed.held if name != "n")
+        self.interim_years = notes.years_until(listed.advice_year, self.data)
+
+    def _by_own_names(self, listed: Mapping[str, Any]) -> dict[str, Any]:
+        """Less the settings of a survey that was left out."""
+        own = {name: value for name, value in listed.items() if not name.startswith(("q[", "sdi[", "alpha"))}
+        for kind in ("q", "sdi", "alpha"):
+            for i, name in self._each(kind):
+                if value := listed.get(f"{kind}[{self.data.surveys[i]}]", listed.get(kind)):
+                    own[name] = value
+        return own
 
     @property
     def name(self) -> str:
         return "continuous-time production"
 
-    def parameters(self) -> dict[str, Parameter]:
+    def _scales(self) -> tuple[Scalar, Scalar, Float[Array, " survey"]]:
+        """m, K and each q, as the data suggest them."""
         data = self.data
         rate = jnp.where(data.closes, jnp.exp(data.log_catch_rate), 0.0)
         m, K = rate.sum() / data.closes.sum(), 4 * rate.max()
-        count = data.observed.sum(axis=1)
         highest = jnp.max(data.log_index, axis=1, where=data.observed, initial=-1e3)
-        q, n = jnp.exp(jnp.where(count > 0, highest, 0.0)) / K, jnp.nan_to_num(self.held_n, nan=2.0)
+        return m, K, jnp.exp(jnp.where(data.observed.any(axis=1), highest, 0.0)) / K
 
-        def positive(start: Any, median: Any, log_sd: float, held: Any = False, **more: Any) -> Parameter:
+    def parameters(self) -> dict[str, Parameter]:
+        (m, K, q), seen = self._scales(), self.data.observed.any(axis=1)
+        parameters = {}
+
+        def add(name: str, start: Any, prior: tuple[Any, float], held: Any = False, **more: Any) -> None:
+            start = jnp.where(held, start, self.listed_starts.get(name, start))
+            if name.partition("[")[0] in self.held:
+                start, held, more = self.listed_starts.get(name, start), True, {}
             bounds = jnp.where(held, start, 0.0), jnp.where(held, start, jnp.inf)
-            return Parameter(start, "positive", dist.LogNormal(jnp.log(median), log_sd), bounds, **more)
+            usual = dist.LogNormal(jnp.log(prior[0]), prior[1])
+            parameters[name] = Parameter(start, "positive", usual, bounds, **more)
 
-        def sd(median: float, log_sd: float) -> Parameter:
-            return positive(0.2, median, log_sd, limits=_SD_LIMITS)
-
-        parameters = {
-            "m": positive(m, m, 1.0, limits=(1e-4 * m, 1e4 * m)),
-            "K": positive(K, 2.5 * K, 1.5, limits=(1e-3 * K, 1e5 * K)),
-            "n": positive(n, 2.0, 2.0, ~jnp.isnan(self.held_n), limits=(1e-3, 200.0)),
-        }
-        parameters |= {name: positive(q[i], q[i], 10.0, count[i] == 0) for i, name in self._each("q")}
-        parameters |= {"sdb": sd(0.1, 1.5), "sdf": sd(0.2, 1.5)}
-        parameters |= {name: sd(0.2, 2.0) for _, name in self._each("sdi")} | {"sdc": sd(0.1, 2.0)}
-        parameters |= {name: positive(1.0, 1.0, 2.0, limits=(1e-6, 1e6)) for name in self._phi_names}
-        states = Parameter(np.zeros(len(data.points)), random=True)
+        add("m", m, (m, 1.0), limits=(1e-4 * m, 1e4 * m))
+        add("K", K, (2.5 * K, 1.5), limits=(1e-3 * K, 1e5 * K))
+        add("n", jnp.nan_to_num(self.held_n, nan=2.0), (2.0, 2.0), ~jnp.isnan(self.held_n), limits=_N_LIMITS)
+        for i, name in self._each("q"):
+            add(name, q[i] * (K / parameters["K"].start), (q[i], 10.0), ~seen[i])
+        of_indices = {name: (0.2, 2.0) for _, name in self._each("sdi")}
+        for name, prior in {"sdb": (0.1, 1.5), "sdf": (0.2, 1.5), **of_indices, "sdc": (0.1, 2.0)}.items():
+            add(name, 0.2, prior, limits=_SD_LIMITS)
+        for name in self._phi_names:
+            add(name, 1.0, (1.0, 2.0), limits=(1e-6, 1e6))
+        states = Parameter(np.zeros(len(self.data.points)), random=True)
         return parameters | {"log_depletion": states, "log_fishing": states}
 
     def own_priors(self) -> dict[str, dist.Distribution]:
         ratios = {name: (0.0, 2.0) for _, name in self._each("alpha")} | {"beta": (0.0, 2.0)}
         of_n, of_start = (_SAMPLED_LOG_SD,) * 2 if self.is_sampled else (2.0, FIRST_SD)
         logs = {"n": (np.log(2.0), of_n), **ratios, "bkfrac": (FIRST_MEAN, of_start)}
-        return {
-            name: dist.LogNormal(*map(np.asarray, pair), validate_args=False) for name, pair in logs.items()
-        }
+        arrays = {name: tuple(map(np.asarray, pair)) for name, pair in logs.items()}
+        arrays |= sorted(self.listed_priors.items())
+        return {name: dist.LogNormal(*pair, validate_args=False) for name, pair in arrays.items()}
+
+    def priors_from_file(self) -> tuple[str, ...]:
+        return tuple(self.listed_priors)
+
+    def years_before_advice(self) -> int:
+        return self.interim_years
 
     def for_posterior(self) -> Self:
         model = copy.copy(self)
@@ -148,7 +189,13 @@ class ContinuousProduction(ContinuousOutputs, KnowsCurvature):
         return model
 
     def ways_to_free(self) -> dict[str, str]:
-        return {
+        held = {
+            name: f"Remove phases$log{kind} from the list."
+            for kind in self.held
+            for name in [kind, *(each for _, each in self._each(kind))]
+        }
+        held |= {} if np.isnan(self.held_n) else {"n": 'Give shape="pella".'}
+        return held | {
             "r": "It follows from m, K and n. Give it a prior, which may be narrow.",
             "bkfrac": "It is the first of the states. Give it a prior, which may be narrow.",
             "initial_depletion": "Here the first B/K is called bkfrac, and takes a prior.",
@@ -161,12 +208,13 @@ class ContinuousProduction(ContinuousOutputs, KnowsCurvature):
 
     def starts(self, fixed: Params) -> dict[str, Float[Array, " start"]]:
         """Small, productive stocks and large, slow ones, with the noise in the processes or in the data."""
-        usual, (m, size, n, sdb, sdi, sdf, sdc) = self.parameters(), jnp.asarray(self._spread()).T
-        size = jnp.ones_like(size) if "K" in fixed else size
+        (m, K, q), (share, size, n, sdb, sdi, sdf, sdc) = self._scales(), jnp.asarray(self._spread()).T
+        if "K" in fixed or "K" in self.held:
+            size = jnp.ones_like(size) * (self.listed_starts["K"] / K if "K" in self.held else 1.0)
         return (
-            {"m": m * usual["m"].start, "K": size * usual["K"].start, "n": n}
+            {"m": share * m, "K": size * K, "n": n}
             | {"sdb": sdb, "sdf": sdf, "sdc": sdc}
-            | {name: jnp.divide(usual[name].start, size) for _, name in self._each("q")}
+            | {name: q[i] / size for i, name in self._each("q")}
             | {name: sdi for _, name in self._each("sdi")}
         )
 
@@ -287,3 +335,22 @@ class ContinuousProduction(ContinuousOutputs, KnowsCurvature):
             Input("catch", lambda model: model.data.log_catch, within, years, data.closes, logged=True),
             Input("index", lambda model: model.data.log_index, surveys, years, data.observed, logged=True),
         ]
+
+
+def read_spict(inp: Source, *, sheet: str | None = None) -> ContinuousProduction:
+    """The model that a SPiCT `inp` list describes, with its data, priors, held parameters and options.
+
+    Every setting that fishjax lacks is refused by name. `fit` takes priors and fixed values of your own in
+    place of the list's, and `project` advises for the list's `maninterval`.
+
+    Args:
+        inp: An .rds or .RData file, a list straight from R, or a dict.
+        sheet: The list's name, where the file holds several.
+    """
+    if (stock := read_inp(inp, sheet=sheet)) is None:
+        called = inp if isinstance(inp, str | os.PathLike) else f"This {type(inp).__name__}"
+        raise InputError(
+            f"{called} holds no SPiCT list{f' named {sheet!r}' * bool(sheet)}, with obsC, timeC, obsI and "
+            "timeI. For a table, use fj.ContinuousProduction."
+        )
+    return ContinuousProduction(stock)

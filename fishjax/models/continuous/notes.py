@@ -18,6 +18,7 @@ from fishjax.models.production.data import FEWEST_POINTS
 _LARGE_CORRECTION = 0.25
 _NOTABLE_SHARE = 0.01
 _LONGEST_UNSEEN = 3  # years from the last index to the end of the catches
+_LONGEST_INTERIM = 50  # years
 _HIGHEST_START = 10  # times K
 _WIDEST = 100  # of an interval's upper end over its lower
 _SEASONS = option("seasons", "--seasons")
@@ -62,6 +63,17 @@ def checked_seasons(seasons: int | None, catch: Series, steps: int) -> int:
             f"Lower {_SEASONS}."
         )
     return int(seasons)
+
+
+def years_until(advice_year: int | None, data: Grid) -> int:
+    """From the year after all the data."""
+    first = int(data.first_year) + int(data.end) // data.steps
+    if advice_year is not None and not first <= advice_year <= first + _LONGEST_INTERIM:
+        raise InputError(
+            f"The list's maninterval begins in {advice_year}, but it must begin from {first}, after all the "
+            f"data, to {first + _LONGEST_INTERIM}. Correct it, or remove it."
+        )
+    return 0 if advice_year is None else advice_year - first
 
 
 def on_result(result: Result, model: _Model) -> list[str]:

@@ -16,6 +16,7 @@ from typing import Any
 import pandas as pd
 
 from fishjax.errors import InputError, require_known
+from fishjax.io.frozen_arrays import Assumption
 from fishjax.io.limits import MAX_FILE_BYTES, MAX_UNPACKED_BYTES, require_table_within, require_within
 from fishjax.io.sheets.files import r_objects, workbooks
 from fishjax.io.sheets.files.across import upright
@@ -25,6 +26,7 @@ from fishjax.io.sheets.layout import Sheet, clean, find_header
 from fishjax.io.wording import listed, option, quoted
 
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+_R_FILE = "an R file of plain data frames and lists"
 _PACKED: dict[bytes, Callable[[io.BytesIO], Any]] = {
     b"\x1f\x8b": gzip.open,
     b"BZh": bz2.open,
@@ -38,7 +40,7 @@ def read_sheet(
     """The cells of a source, with any years down the page. `label` says what a DataFrame or list is of."""
     called = f"The {label}".strip()
     if isinstance(source, pd.DataFrame):
-        return upright(read_frame(f"{called} DataFrame", source))
+        return upright(read_frame(f"{called} DataFrame", r_objects.with_local_times(source)))
     if isinstance(source, Mapping):
         return upright(read_list(f"{called} list", source, sheet, known))
     if isinstance(source, str | os.PathLike):
@@ -59,7 +61,7 @@ def read_file(path: Path, known: frozenset[str], *, sheet: str | None, encoding:
         with _refusing_damage(name, "a plain xls workbook: it may be too old or password-protected"):
             return _one_of(name, workbooks.read_xls(name, content, sheet), sheet, known)
     if r_objects.is_r_file(content):
-        with _refusing_damage(name, "an R file of plain data frames and lists"):
+        with _refusing_damage(name, _R_FILE):
             return read_list(name, r_objects.load(content), sheet, known)
     if content.startswith(b"PAR1") and content.endswith(b"PAR1"):
         with _refusing_damage(name, "a Parquet file"):
@@ -67,11 +69,26 @@ def read_file(path: Path, known: frozenset[str], *, sheet: str | None, encoding:
     return read_delimited(name, content, encoding, known)
 
 
+def read_r_file(path: Path) -> Any:
+    """What an R file holds, or None for any other. A pipe is left unread, as it can be read only once."""
+    content = b"" if path.is_fifo() else _unpacked(str(path), _content(path))
+    with _refusing_damage(str(path), _R_FILE):
+        return r_objects.load(content) if r_objects.is_r_file(content) else None
+
+
 def read_list(name: str, value: Any, wanted: str | None, known: frozenset[str]) -> Sheet:
     """One table of an R object or a dict. Its name in R serves as a sheet's does."""
     pages = {}
-    for title, frame, left_out in r_objects.tables_in(value):
+    for title, frame, left_out, settings in r_objects.tables_in(value):
         notes = [f"{name}: items not used: {listed(map(quoted, left_out), 100)}."] if left_out else []
+        if settings:
+            whole = option("fj.read_spict", "--continuous, with no other file")
+            notes.append(
+                Assumption(
+                    f"{name}: only the data of this SPiCT list were read, and not {listed(settings, 100)}. "
+                    f"The answer may be far from SPiCT's. To keep them, use {whole}."
+                )
+            )
         page = _counted_from_one(read_frame(name, frame))
         pages[title] = replace(page, notes=notes + page.notes)
     if not pages:
