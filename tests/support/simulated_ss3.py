@@ -1,6 +1,6 @@
 """A small simulated Stock Synthesis folder, and its likelihood by plain loops, apart from fishjax.
 
-The options are those that no reference case has. To rewrite the example of `fishjax new ss3`:
+To rewrite the example of `fishjax new ss3`:
 
     python tests/support/simulated_ss3.py fishjax/cli/examples/ss3
 """
@@ -105,7 +105,7 @@ class Case:
         numbers = self.per_recruit(self.initial_F)
         each = numbers[0] @ self.fecundity(0)
         numbers *= (4 * h * R0 * each - SSB0 * (1 - h)) / ((5 * h - 1) * each) if self.starts_on_curve else R0
-        found["equilibrium catch"] = self.taken(numbers, self.initial_F, 0, 0)
+        found["equilibrium catch"] = self.taken(numbers, self.initial_F, 0, 1)
         for year, catch in enumerate(CATCH):
             SSB = numbers[0, 1:] @ self.fecundity(year)[1:]
             recruits = 4 * h * R0 * (SSB + 0.1) / (SSB0 * (1 - h) + (5 * h - 1) * (SSB + 0.1))
@@ -176,7 +176,8 @@ class Case:
             for part, (name, misfit) in forms.items()
         }
         ratio = (self.truth["equilibrium catch"] / EQUILIBRIUM_CATCH + 0.1) / 1.1
-        return parts | {"equil_catch": 0.5 * (np.log(ratio) / 0.05) ** 2 if self.initial_F else 0}
+        is_fitted = self.initial_F and not self.pope
+        return parts | {"equil_catch": 0.5 * (np.log(ratio) / 0.05) ** 2 if is_fitted else 0}
 
     # The files
 

@@ -71,7 +71,7 @@ class Spec(FamilySpec):
         folder = with_changes(folder, values=values, estimate=freed, settable=held)
         if not (folder.estimated or self.model.at_par):
             raise InputError(
-                f"{self.data.folder} has nothing to fit: no parameter has a phase from 1 to the last phase "
+                f"{self.data.folder} has nothing to fit: no parameter has a phase from 0 to the last phase "
                 f"of starter.ss, which is {folder.starter.last_phase}. Raise it, or use --at-par."
             )
         return folder

@@ -3,7 +3,7 @@
 Imports run down this list:
 
 - `folder`: finds the files, reads them in order, and refuses what fishjax cannot reproduce.
-- `description`: what a folder prints.
+- `checks`, `description`: what the files must satisfy together, and what a folder prints.
 - `results`, `weights`: the parameter and summary files, and `wtatage.ss`.
 - `control_file`, then `control_biology`, `control_recruitment`, `control_fleets` and `parameter_lines`.
 - `data_file`, then `samples` and `observed`.

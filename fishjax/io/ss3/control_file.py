@@ -40,7 +40,7 @@ class ControlFile:
         lines: Every scalar parameter, in the order of the parameter file.
         adjustments: By part and fleet, what is added to an sd or a CV, or multiplies a sample size.
         weights: By part, the lambdas of the last phase, which are the ones in force at the optimum.
-        last_phase: Parameters whose phase is from 1 to this are estimated.
+        last_phase: Parameters whose phase is from 0 to this are estimated.
     """
 
     lines: list[Line]
@@ -64,14 +64,14 @@ class ControlFile:
     def estimates(self, each: Line | Deviates) -> bool:
         if isinstance(each, Line) and each.fixed_by:
             return False
-        return 0 < each.phase <= self.last_phase
+        return 0 <= each.phase <= self.last_phase > 0
 
 
 def read_control(file: Tokens, data: DataFile, starter: Starter, forecast: Forecast) -> ControlFile:
     lines = ParameterLines(file, data.dims.years, forecast.years)
     biology = read_biology(file, data, lines)
     recruitment = read_recruitment(file, data.dims, forecast, lines)
-    fishing = read_fishing(file, data, lines)
+    fishing = read_fishing(file, data, lines, starter.last_phase)
     catchability = read_catchability(file, data, lines)
     selectivity = read_selectivity(file, data, lines)
     if file.option("the switch for tag parameters", (0,), {1: "on"}):
@@ -80,7 +80,7 @@ def read_control(file: Tokens, data: DataFile, starter: Starter, forecast: Forec
     # A depletion index gets a first phase to itself, with R0, and every other phase comes one later.
     delay, log_R0 = int(any(each.leads for each in catchability.values())), recruitment.log_R0
     last_phase = starter.last_phase - delay
-    if delay and not 0 < log_R0.phase <= last_phase:
+    if delay and not 0 <= log_R0.phase <= last_phase:
         file.findings.notes.append(
             f"{log_R0.place}: {log_R0.label} is estimated, as in SS3, because there is an index of depletion."
         )

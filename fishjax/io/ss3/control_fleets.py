@@ -6,6 +6,7 @@ import math
 from dataclasses import dataclass, field
 
 import numpy as np
+from jaxtyping import Float
 
 from fishjax.io.ss3.data_file import DEPLETION, DataFile
 from fishjax.io.ss3.parameter_lines import NO_PRIOR, Line, ParameterLines
@@ -13,6 +14,7 @@ from fishjax.io.ss3.samples import DIRICHLET_LINEAR
 from fishjax.io.ss3.tokens import Tokens
 
 _NEVER = 99  # The phase at which a fleet's hybrid F would become parameters.
+_DETAILS_FOLLOW, _UNCHANGED = -9998, -999
 _LOGIT_BOUND = 10.0
 _OTHER_LINKS = {2: "mirror", 3: "power", 4: "scaled mirror", 5: "offset", 6: "offset and power"}
 _DOUBLE_NORMAL = ["peak", "top_logit", "ascend_se", "descend_se", "start_logit", "end_logit"]
@@ -59,11 +61,18 @@ _OTHER_SHAPES = {
 
 @dataclass(frozen=True)
 class Fishing:
-    """`steps` tune the hybrid F, and are None under Pope's equation."""
+    """`steps` tune the hybrid F, and are None under Pope's equation.
+
+    Attributes:
+        catch_sd: The data file's, except where the control file gives another.
+        n_idle_rates: F method 4 has a parameter for each catch, which the hybrid F leaves unused.
+    """
 
     highest: float
     steps: int | None
     initial: dict[int, Line]
+    catch_sd: Float[np.ndarray, "year+1 fleet"]
+    n_idle_rates: int
 
 
 @dataclass(frozen=True)
@@ -94,27 +103,52 @@ class Selectivity:
     lines: dict[str, list[Line]] = field(default_factory=dict)
 
 
-def read_fishing(file: Tokens, data: DataFile, lines: ParameterLines) -> Fishing:
+def read_fishing(file: Tokens, data: DataFile, lines: ParameterLines, last_phase: int) -> Fishing:
     file.number("the ballpark F")
     if file.whole("the year of the ballpark F") >= data.dims.years.start:
         file.refuse("a ballpark F (a negative year switches it off)")
     method = file.option("the F method", (1, 3, 4), {2: "F as parameters"})
-    highest, steps = file.number("the highest F"), None
+    highest, steps, catch_sd = file.number("the highest F"), None, data.catch_sd
     if not 0 < highest < (1 if method == 1 else np.inf):
         file.fail("the highest F must be above 0, and below 1 under Pope's equation")
     if method == 2:
         file.numbers(2, "the start and phase of F")
         file.table(max(file.whole("the number of detailed F"), 0), 6, "a detailed F")
-    if method == 4:
-        rows = file.rows(3, "a fleet's F method", signed=False)
-        file.refuse_rows(rows.lines[rows.values[:, 2] != _NEVER], "F as parameters (a phase other than 99)")
-    if method >= 3:
+    if method == 3:
         steps = file.whole("the number of iterations of the hybrid F", 1, 50)
+    if method == 4:
+        steps, catch_sd = _by_fleet(file, data, last_phase)
     initial = {
         int(fleet): lines.short("initial F", f"InitF_seas_1_flt_{fleet + 1}{data.dims.fleets[fleet].name}")
         for fleet in np.flatnonzero(data.catch[0])
     }
-    return Fishing(highest, steps, initial)
+    if initial and method == 1:
+        file.note("under Pope's F the equilibrium catch is not fitted, as in SS3. Only the initial F counts")
+    return Fishing(highest, steps, initial, catch_sd, (method == 4) * int(np.count_nonzero(data.catch[1:])))
+
+
+def _by_fleet(file: Tokens, data: DataFile, last_phase: int) -> tuple[int, np.ndarray]:
+    """The iterations of F method 4, and the sd of each catch, which its detailed rows may change."""
+    option, years = f"F as parameters (a phase other than {_NEVER})", data.dims.years
+    rows = file.rows(3, "a fleet's F method", signed=False)
+    file.refuse_rows(rows.lines[rows.values[:, 2] != _NEVER], option)
+    if last_phase >= _NEVER:
+        file.note(f"the last phase is {last_phase}, so SS3 may end with F as parameters. Here F stays hybrid")
+    steps, catch_sd = file.whole("the number of iterations of the hybrid F", 1, 50), data.catch_sd.copy()
+    if file.list_ended_by != _DETAILS_FOLLOW:
+        return steps, catch_sd
+    rows = file.rows(6, "a detailed F", signed=False)
+    fleets = file.column(rows, 0, "the fleet of a detailed F", 1, len(data.dims.fleets)) - 1
+    given = file.column(rows, 1, "the year of a detailed F", -9999, 9999)
+    sds, phases = rows.values[:, 4:].T
+    file.require(rows, np.isin(np.abs(given), years), "a detailed F must lie within the model's years")
+    file.require(rows, (sds > 0) | (sds == _UNCHANGED), f"a catch needs an sd above 0, or {_UNCHANGED}")
+    file.refuse_rows(rows.lines[~np.isin(phases, [_NEVER, _UNCHANGED])], option)
+    for fleet, year, sd in zip(fleets, given, sds, strict=True):
+        if sd != _UNCHANGED:  # A negative year stands for all from it onwards.
+            first = abs(year) - years.start + 1
+            catch_sd[first : None if year < 0 else first + 1, fleet] = sd
+    return steps, catch_sd
 
 
 def read_catchability(file: Tokens, data: DataFile, lines: ParameterLines) -> dict[int, Catchability]:
@@ -134,7 +168,7 @@ def read_catchability(file: Tokens, data: DataFile, lines: ParameterLines) -> di
         n_more = {1: 0, 2: 0, 6: 2}.get(link, 1)
         log_q, *_ = lines.long("catchability", [f"LnQ_base_{name}", *[f"Q_link_{name}"] * n_more])
         extra_sd = lines.long("catchability", [f"Q_extraSD_{name}"])[0] if has_sd else None
-        if of_depletion and (floats or log_q.phase > 0):
+        if of_depletion and (floats or log_q.phase >= 0):
             file.note(f"{name} is an index of depletion, so its q is fixed, as in SS3", line)
             floats, log_q.phase = False, -1
         for each in (extra_sd, log_q if floats else None):

@@ -10,14 +10,13 @@ from pathlib import Path
 import numpy as np
 
 from fishjax.errors import InputError, require_known
-from fishjax.io.ss3 import parameter_lines as priors
+from fishjax.io.ss3.checks import check_data, check_values, refuse_priors_and_codes
 from fishjax.io.ss3.control_file import ControlFile, read_control
 from fishjax.io.ss3.control_fleets import is_switch
-from fishjax.io.ss3.data_file import BIOMASS, SPAWNERS, DataFile, read_data
+from fishjax.io.ss3.data_file import BIOMASS, DataFile, read_data
 from fishjax.io.ss3.description import description
-from fishjax.io.ss3.observed import DISCARDED
 from fishjax.io.ss3.parameter_lines import IDLE, Deviates, Line
-from fishjax.io.ss3.results import Summary, read_summary, take_parameters
+from fishjax.io.ss3.results import Summary, as_minimised, read_summary, take_parameters
 from fishjax.io.ss3.run_files import Starter, read_forecast, read_starter
 from fishjax.io.ss3.tokens import Findings, Tokens
 from fishjax.io.ss3.weights import Weights, read_weights
@@ -86,8 +85,8 @@ def read_folder(
             f"{_refusal(files)}\nThere may be more, because reading stopped at {error}"
         ) from None
     if not files.findings.refusals:
-        _check_data(folder, files.findings)
-    _refuse_priors_and_codes(folder, files.findings)
+        check_data(folder, files.findings)
+    refuse_priors_and_codes(folder, files.findings)
     if files.findings.refusals:
         raise InputError(_refusal(files))
     return with_changes(folder, values=values or {}, estimate=estimate)
@@ -119,10 +118,11 @@ class _Files:
         self.read.append(path)
         return Tokens(path, self.findings)
 
-    def parameter_file(self) -> Tokens:
+    @property
+    def par_name(self) -> str:
         others = [each.name for each in _entries(self.folder) if each.suffix.lower() == ".par"]
         names = [name for name in ("ss3.par", "ss.par") if self.find(name)] + others * (len(others) == 1)
-        return self.open([*names, "ss3.par"][0], "the file of parameters that a run of SS3 leaves")
+        return [*names, "ss3.par"][0]
 
 
 def _entries(folder: Path) -> list[Path]:
@@ -137,9 +137,12 @@ def _read(files: _Files, at_par: bool) -> Folder:
     data = read_data(files.open(starter.data_file, "which starter.ss names as the data file"))
     forecast = read_forecast(files.open("forecast.ss", "which decides the late recruitment deviates"))
     file = files.open(starter.control_file, "which starter.ss names as the control file")
-    control, weights, summary = read_control(file, data, starter, forecast), None, None
+    control, weights = read_control(file, data, starter, forecast), None
     if (at_par or starter.starts_at_par) and not files.findings.refusals:
-        take_parameters(files.parameter_file(), control, forecast.years)
+        file = files.open(files.par_name, "the file of parameters that a run of SS3 leaves")
+        take_parameters(
+            file, control, forecast.years, [] if starter.starts_at_par else _never_updated(control)
+        )
     if not at_par and control.estimates(late := control.recruitment.late):
         late.values[np.array(late.years) >= data.dims.years.stop] = 0  # Their optimum, as they meet no data.
     if control.biology.reads_weights and not files.findings.refusals:
@@ -148,22 +151,47 @@ def _read(files: _Files, at_par: bool) -> Folder:
         weights = read_weights(
             files.open("wtatage.ss", "which the control file asks for"), data.dims, weighed
         )
-    if path := files.find("ss_summary.sso"):
-        try:
-            summary = read_summary(path)
-            files.read.append(path)
-        except InputError as error:
-            files.findings.notes.append(f"{error} Nothing is compared with it.")
+    summary = _summary(files)
     folder = Folder(starter, data, control, weights, summary, frozenset(), tuple(files.read), ())
     _mark_idle(folder)
     notes = files.findings.notes + [
         f"{line.place}: {line.label} {line.fixed_by}, so it is not estimated."
         for line in control.lines
-        if line.phase > 0 and line.fixed_by.startswith(IDLE)
+        if line.phase >= 0 and line.fixed_by.startswith(IDLE)
+    ]
+    notes += [
+        f"{line.place}: {line.label} has phase 0, so a fit estimates it. SS3 lists it as estimated too, "
+        "but computes its results from the starting value, as --at-par does. A negative phase would fix it."
+        for line in _never_updated(control)
     ]
     every: list[Line | Deviates] = [*control.lines, *control.deviates]
     estimated = frozenset(each.label for each in every if control.estimates(each))
     return replace(folder, estimated=estimated, notes=tuple(notes))
+
+
+def _summary(files: _Files) -> Summary | None:
+    if not (path := files.find("ss_summary.sso")):
+        return None
+    try:
+        summary = read_summary(path)
+    except InputError as error:
+        files.findings.notes.append(f"{error} Nothing is compared with it.")
+        return None
+    files.read.append(path)
+    if summary.likelihood.get("crash_pen") and (par := files.find(files.par_name)):
+        files.read += [par] * (par not in files.read)
+        if corrected := as_minimised(summary, par):
+            remark = f"{path.name} overstates the crash penalty, so SS3's total is taken from {par.name}."
+            files.findings.notes.append(remark)
+            return corrected
+    return summary
+
+
+def _never_updated(control: ControlFile) -> list[Line]:
+    """SS3 computes M, and growth, only once unless one of their parameters has a phase above 0."""
+    life = control.biology.life
+    kinds = [own[0] for own in life], [line for own in life for line in own[1:]]
+    return [x for kind in kinds if max(x.phase for x in kind) == 0 for x in kind if control.estimates(x)]
 
 
 def _mark_idle(folder: Folder) -> None:
@@ -229,83 +257,5 @@ def with_changes(
             notes.append(f"{label} is {value:g}, outside its bounds of {line.lower:g} and {line.upper:g}.")
     estimated = folder.estimated - {*values} | {*estimate}
     folder = replace(folder, estimated=estimated, settable=folder.settable | {*settable}, notes=tuple(notes))
-    _check_values(folder)
+    check_values(folder)
     return folder
-
-
-def _check_data(folder: Folder, findings: Findings) -> None:
-    """What only the data and control files together can show."""
-    data, control, curves = folder.data, folder.control, folder.control.selectivity["length"]
-    retains = np.array([bool(curve.lines["retention"]) for curve in curves])
-    samples = [(each.at, each.partition) for each in (data.lengths, data.ages) if each]
-    samples += [(data.mean_sizes, data.mean_sizes.values[:, 0]), (data.discards, np.array(DISCARDED))]
-    samples.append((data.sizes_at_age, data.sizes_at_age.values[:, 1]))
-    # SS3 then leaves the curve out of the samples, though not out of the catch.
-    unselected = (data.index_kinds[:, 0] >= SPAWNERS) & [x.shape != "flat" for x in curves]
-    for at, partition in samples:
-        for line in at.lines[unselected[at.fleet] & (at is not data.discards)][:1]:
-            option = "samples of a fleet that selects by length and has index units of 30 or more"
-            findings.refuse(f"{data.name}, line {line}", option)
-        for line in at.lines[(partition == DISCARDED) & ~retains[at.fleet]][:1]:
-            findings.refuse(f"{data.name}, line {line}", "discards of a fleet that has no retention curve")
-    for line in data.discards.lines[data.catch[data.discards.year + 1, data.discards.fleet] == 0][:1]:
-        findings.refuse(f"{data.name}, line {line}", "discards in a year in which the fleet has no catch")
-    for curve in curves:
-        if folder.weights and curve.lines["retention"]:
-            findings.refuse(curve.place, "retention by length together with wtatage.ss")
-    beta = control.recruitment.shape[-1]
-    curved = control.recruitment.curve == "survival" and (beta.value != 1 or beta.label in folder.estimated)
-    if curved and control.recruitment.starts_on_curve and control.fishing.initial:
-        findings.refuse(beta.place, "a fished start on a survival curve whose beta is not fixed at 1")
-
-
-def _refuse_priors_and_codes(folder: Folder, findings: Findings) -> None:
-    for line in folder.control.lines:
-        if folder.has_prior(line) and line.prior == priors.GAMMA:
-            findings.refuse(line.place, f"a gamma prior (5) on {line.label}")
-    for curve in folder.control.selectivity["length"] + folder.control.selectivity["age"]:
-        coded = {"double-normal": curve.lines["shape"][4:], "random walk": curve.lines["shape"]}
-        for line in coded.get(curve.shape, []):
-            if any(is_switch(each) != bool(line.fixed_by) for each in [line, *(b for _, b in line.blocks)]):
-                findings.refuse(line.place, f"{line.label} is a code (-999) in only some years or files")
-
-
-def _check_values(folder: Folder) -> None:
-    control = folder.control
-    spreads = [control.recruitment.sigma, *(each.extra_sd for each in control.catchability.values())]
-    deaths = [line for curve in control.selectivity["length"] for line in curve.lines["mortality"][2:3]]
-    for line in control.lines:
-        if line.label in folder.estimated and line in spreads and not control.counts_log_sd:
-            raise InputError(
-                f"{line.place}: {line.label} is estimated, but would run to its upper bound, because the "
-                "likelihood leaves out log(sd). Set sd_offset to 1 in the control file, as SS3 asks."
-            )
-        if line.label in folder.settable and folder.copies_females(line):
-            raise InputError(
-                f"{line.place}: {line.label} is 0, so it follows the females'. To sweep it, first give it a "
-                "value of its own under `values`."
-            )
-        if line in deaths and line.value > 1:
-            raise InputError(f"{line.place}: {line.label} is a share, so it cannot be {line.value:g}.")
-        if line.label in folder.estimated and not (line.lower <= line.value <= line.upper > line.lower):
-            raise InputError(
-                f"{line.place}: {line.label} is estimated, but its value, {line.value:g}, is not within "
-                f"bounds that rise ({line.lower:g} to {line.upper:g})."
-            )
-        if folder.has_prior(line) and (problem := _prior_problem(line)):
-            raise InputError(f"{line.place}: the prior of {line.label} needs {problem}.")
-        if line.fixed_by == "must be 0" and line.value:
-            raise InputError(f"{line.place}: {line.label} is 0 here, but not in the parameter file.")
-
-
-def _prior_problem(line: Line) -> str:
-    if line.prior == priors.GAMMA:
-        return "another form than gamma"
-    if line.prior_sd <= 0:
-        return "an sd above 0"
-    if line.prior in (priors.LOGNORMAL, priors.CORRECTED_LOGNORMAL) and min(line.lower, line.value) <= 0:
-        return "a lower bound and a value above 0"
-    if line.prior == priors.BETA and not line.lower < line.prior_mean < line.upper:
-        return "a mean within the bounds"
-    bounded = line.prior in (priors.SYMMETRIC_BETA, priors.BETA)
-    return "a value within the bounds" * (bounded and not line.lower <= line.value <= line.upper > line.lower)

@@ -69,7 +69,7 @@ class Line:
 
     def mark_idle(self, reason: str) -> None:
         """Hold a parameter that changes nothing, unless SS3 estimates it from its prior alone."""
-        if not (self.phase > 0 and self.prior):
+        if not (self.phase >= 0 and self.prior):
             self.fixed_by = f"{IDLE} {reason}"
 
 
@@ -177,7 +177,7 @@ class ParameterLines:
 
     def as_switch(self, line: Line, meaning: str) -> None:
         """A line whose value is a code, or sets the shape of the model, can neither be estimated nor vary."""
-        if line.phase > 0 or line.varies:
+        if line.phase >= 0 or line.varies:
             self.file.findings.refuse(line.place, f"{line.label} is estimated or varies, but {meaning}")
         line.fixed_by = meaning
 

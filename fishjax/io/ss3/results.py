@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+import re
+from collections.abc import Collection
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,6 +15,7 @@ from fishjax.io.ss3.control_file import ControlFile
 from fishjax.io.ss3.parameter_lines import Deviates, Line
 from fishjax.io.ss3.tokens import Tokens, lines_of
 
+PRINTED = 5e-6  # The summary has six digits.
 _CHECKSUM = 999
 
 
@@ -23,28 +26,34 @@ class Summary(NamedTuple):
     quantities: dict[str, tuple[float, float]]
 
 
-def take_parameters(file: Tokens, control: ControlFile, forecast_years: int) -> None:
-    """Put the parameter file's values in place of the control file's."""
+def take_parameters(file: Tokens, control: ControlFile, forecast_years: int, kept: Collection[Line]) -> None:
+    """Put the parameter file's values in place of the control file's, except those that are `kept`."""
     values = file.numbers(file.remaining, "a parameter").tolist()
     first = [line for line in control.lines if line.group in ("biology", "recruitment")]
     early, main, late, *others = control.deviates
     needed = 1 + len(control.lines) + sum(len(each.years) for each in control.deviates)
-    # Versions differ in whether they write a checksum, and the forecast's idle errors of implementation.
-    spare = len(values) - needed - (values[-1:] == [_CHECKSUM])
     start = 1 + len(first) + sum(len(each.years) for each in (early, main, late))
     allowed = (0, forecast_years) if late.years else range(len(control.recruitment.years) + forecast_years)
-    if spare not in allowed or any(values[start : start + spare]):
+    # Versions differ in whether they write a checksum, idle rates of F, and the forecast's idle errors.
+    for n_rates in (control.fishing.n_idle_rates, 0):
+        spare = len(values) - needed - n_rates - (values[-1:] == [_CHECKSUM])
+        if spare in allowed and not any(values[start : start + spare]):
+            break
+    else:
         file.fail(
-            f"the file has {len(values)} values, where the control and forecast files call for {needed} and "
-            "a checksum. It may be cut short, or belong to another version of the model"
+            f"the file has {len(values)} values, where the control and forecast files call for "
+            f"{needed + control.fishing.n_idle_rates} and a checksum. It may be cut short, or belong to "
+            "another version of the model"
         )
-    stream = iter(values[1:start] + values[start + spare :])
+    rates = start + spare + len(control.fishing.initial)
+    stream = iter(values[1:start] + values[start + spare : rates] + values[rates + n_rates :])
     ordered: list[Line | Deviates] = [*first, early, main, late, *control.lines[len(first) :], *others]
     for each in ordered:
         if isinstance(each, Deviates):
             each.values = np.array([next(stream) for _ in each.years])
         else:
-            each.value = next(stream)
+            value = next(stream)
+            each.value = each.value if each in kept else value
 
 
 def read_summary(path: Path) -> Summary:
@@ -63,6 +72,20 @@ def read_summary(path: Path) -> Summary:
     if "total" not in summary.likelihood:
         raise InputError(f"{path.name} has no total likelihood.")
     return summary
+
+
+def as_minimised(summary: Summary, parameter_file: Path) -> Summary | None:
+    """With the parameter file's total and no crash penalty, or None if that file is of another run.
+
+    SS3 does not reset the penalty before it writes the summary, which therefore overstates it.
+    """
+    parts = dict(summary.likelihood)
+    penalty = parts.pop("crash_pen")
+    found = re.search(r"Objective function value = *(\S+)", lines_of(parameter_file)[0])
+    total, rounding = _number(found[1]) if found else math.nan, PRINTED * abs(parts["total"])
+    if not -rounding <= parts["total"] - total <= penalty + rounding:
+        return None
+    return summary._replace(likelihood=parts | {"total": total})
 
 
 def _number(word: str) -> float:

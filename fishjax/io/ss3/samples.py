@@ -8,15 +8,20 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from fishjax.io.limits import MAX_COLUMNS
-from fishjax.io.ss3.observed import Dimensions, Observed
+from fishjax.io.ss3.observed import WHOLE, Dimensions, Observed
 from fishjax.io.ss3.tokens import Rows, Tokens
 
 UNSEXED, FEMALES, MALES, BOTH_SEXES = range(4)
 MULTINOMIAL, DIRICHLET_LINEAR, DIRICHLET_SATURATING = range(3)
+_NO_LEAST_SIZE = 1e-9  # A Dirichlet sample of no fish has no likelihood.
 
 
 class Treatment(NamedTuple):
-    """How one fleet's compositions are prepared and fitted. `parameter` counts from 1."""
+    """How one fleet's compositions are prepared and fitted. `parameter` counts from 1.
+
+    Attributes:
+        offset_error: For lengths, the error whose constant SS3 adds to the likelihood.
+    """
 
     least_tail: float = -1.0
     constant: float = 1e-7
@@ -25,6 +30,7 @@ class Treatment(NamedTuple):
     error: int = MULTINOMIAL
     parameter: int = 0
     least_size: float = 0.001
+    offset_error: int | None = None
 
 
 class Compositions(NamedTuple):
@@ -34,6 +40,7 @@ class Compositions(NamedTuple):
         proportions: With the sexes and tails pooled, and before the constant is added.
         counted_as: The sex under which each sex and bin of the prediction is counted, or -1 for none.
         ends: The first and last bin of each sex. A sex that is left out has its last before its first.
+        declared: The settings of each fleet's three partitions, fleet after fleet.
         key: For ages, the position of each sample's ageing error.
         lengths: For ages, the first and last length bin of the population that the fish came from.
     """
@@ -63,7 +70,7 @@ def read_lengths(file: Tokens, dims: Dimensions) -> tuple[np.ndarray, float, Com
         edges = _bins(file, file.count("the number of the population's length bins", 2), "length")
     layout, samples = file.whole("the switch for length compositions", 0, 2), None
     if layout:
-        treatments = _treatments(file, dims, "length", as_list=layout == 2)
+        treatments = [_led_by_whole(x) for x in _treatments(file, dims, "length", as_list=layout == 2)]
         bins = _bins(file, file.count("the number of length bins", 2), "length")
         edges = bins if edges is None else edges
         if not np.isclose(bins[1:, None], edges).any(axis=1).all():
@@ -125,6 +132,16 @@ def _treatments(file: Tokens, dims: Dimensions, kind: str, *, as_list: bool) -> 
         else:
             found[fleet - 1][part] = treatment
     return found
+
+
+def _led_by_whole(partitions: list[Treatment]) -> list[Treatment]:
+    """For lengths, SS3 takes the least size and the constant of the likelihood from partition 0.
+
+    The least size then applies only if that partition is multinomial.
+    """
+    whole = partitions[WHOLE]
+    least = whole.least_size if whole.error == MULTINOMIAL else _NO_LEAST_SIZE
+    return [each._replace(least_size=least, offset_error=whole.error) for each in partitions]
 
 
 def _treatment(file: Tokens, values: np.ndarray, line: int) -> Treatment:

@@ -69,7 +69,7 @@ class Tokens:
         ]
         self._words, self._lines = [word for word, _ in numbered], [line for _, line in numbered]
         self._next, self.line = 0, 1
-        self._first_odd_row = ""
+        self._first_odd_row, self.list_ended_by = "", 0.0
 
     @property
     def remaining(self) -> int:
@@ -161,6 +161,7 @@ class Tokens:
         found = []
         while (values := self.row(width, what))[0] != END_OF_LIST and (signed or values[0] >= 0):
             found.append((values, self.line))
+        self.list_ended_by = values[0]
         return _stacked(found, width)
 
     def column(self, rows: Rows, position: int, what: str, least: int, most: int) -> Int[np.ndarray, " row"]:

@@ -6,11 +6,11 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 
 from fishjax.io.limits import MAX_AGES
 from fishjax.io.ss3.observed import Dimensions
-from fishjax.io.ss3.tokens import Tokens
+from fishjax.io.ss3.tokens import Rows, Tokens
 
 _FECUNDITY, _START = -2, 0  # As fleets. Mid-year weights, -1, serve only SS3's reports.
 
@@ -33,11 +33,12 @@ def read_weights(file: Tokens, dims: Dimensions, weighed: Iterable[int]) -> Weig
     heads = [file.column(rows, n, f"the {names[n]} of a weight", least[n], 9999) for n in range(6)]
     table = np.full((len(dims.years) + 1, n_fleets + 3, dims.n_sexes, dims.oldest + 1), np.nan)
     by_age = rows.values[:, 6 + np.minimum(np.arange(dims.oldest + 1), oldest)]
-    for year, season, sex, pattern, birth, fleet, weights in zip(*heads, by_age, strict=True):
+    fills = (heads[0] < 0) | _carried_forward(file, rows, heads[0], heads[5], dims.years)
+    for year, season, sex, pattern, birth, fleet, weights, fill in zip(*heads, by_age, fills, strict=True):
         if abs(season) == pattern == birth == 1 and sex <= dims.n_sexes:
             first, own = max(abs(year) - dims.years.start, 0), fleet - _FECUNDITY
             years, fleets = (
-                slice(first, None if year < 0 else first + 1),
+                slice(first, None if fill else first + 1),
                 slice(own, None if season < 0 else own + 1),
             )
             table[years, fleets, sex - 1] = weights
@@ -50,3 +51,17 @@ def read_weights(file: Tokens, dims: Dimensions, weighed: Iterable[int]) -> Weig
             )
     table = np.nan_to_num(table)
     return Weights(table[:, 0, 0], table[:, _START - _FECUNDITY], table[:, 1 - _FECUNDITY :])
+
+
+def _carried_forward(
+    file: Tokens, rows: Rows, year: np.ndarray, fleet: np.ndarray, years: range
+) -> Bool[np.ndarray, " row"]:
+    """The rows of each fleet's last year, unless the fleet fills forward by a negative year."""
+    carried = np.zeros(len(year), bool)
+    for own in np.unique(fleet)[:, None] == fleet:
+        if year[own].min() >= 0:
+            carried |= own & (np.maximum(year, years.start) == year[own].max())
+    for row in np.flatnonzero(carried & (year < years[-1]))[:1]:
+        remark = f"the weights of fleet {fleet[row]} end in {year[row]}"
+        file.note(f"{remark}. As in SS3, each fleet's last are carried forward", rows.lines[row])
+    return carried

@@ -262,3 +262,79 @@ def test_values_that_the_likelihood_cannot_honour_are_refused_or_noted(tmp_path)
     assert "outside its bounds" in folder.notes[0]
     written(tmp_path, edited(("starter.ss", "1 0  # priors", "1 1  # priors")))
     assert np.all(fj.read_ss3(tmp_path, values={"Size_inflection_Trawl(1)": 80}).soft_bounds.upper < 70)
+
+
+def test_phase_0_is_estimated_without_soft_bounds(tmp_path):
+    edits = [
+        ("starter.ss", "1 0  # priors", "1 1  # priors"),
+        (CONTROL, "70 35 0 0 0 2", "70 35 0 0 0 0"),
+        (CONTROL, "0.25 0 0 0 -1", "0.25 0 0 0 0"),
+        (CONTROL, "0 2001 2020 -1 0", "2 2001 2020 0 0"),
+    ]
+    folder, _ = read(tmp_path, *edits)
+    assert {"Size_inflection_Trawl(1)", "NatM_uniform_Fem_GP_1", "Main_RecrDev"} <= folder.estimated
+    assert len(folder.notes) == 1 and "NatM_uniform_Fem_GP_1 has phase 0" in folder.notes[0]
+    assert sorted(fj.read_ss3(tmp_path).soft_bounds.upper) == [16, 16, 50]
+    assert not read(
+        tmp_path, *edits, (CONTROL, "0.3 0 0 0 -1 0 0 0 0 0 0 0  # NatM", "0.3 0 0 0 2 0 0 0 0 0 0 0 #")
+    )[0].notes
+    assert not read(tmp_path, *edits, ("starter.ss", "1 10  #", "1 0  #"))[0].estimated
+
+
+def by_fleet(*details):
+    return (
+        "4 4\n1 0.05 99\n-9998 0 0\n5\n" + "".join(f"{row}\n" for row in (*details, "-9999 0 0 0 0 0")) + "#"
+    )
+
+
+def test_detailed_F_sets_the_sd_of_catches_or_is_refused(tmp_path):
+    rows = "1 2002 1 0.1 0.3 99", "1 -2019 1 0.1 0.2 -999", "1 2020 1 0.1 -999 99"
+    model = fj.read_ss3(written(tmp_path, edited((CONTROL, "3 4 5  #", by_fleet(*rows)))))
+    assert model.catch_sd[1:, 0].tolist() == [0.01, 0.3, *[0.01] * 16, 0.2, 0.2]
+    for row, problem in {"1 2002 1 0.1 0.3 2": "F as parameters", "1 1990 1 0.1 0.3 99": "years"}.items():
+        assert problem in refusal(written(tmp_path, edited((CONTROL, "3 4 5  #", by_fleet(row)))))
+    folder, _ = read(tmp_path, (CONTROL, "3 4 5  #", by_fleet()), ("starter.ss", "1 10  #", "1 100  #"))
+    assert "F stays hybrid" in folder.notes[0]
+
+
+@pytest.mark.parametrize("n_rates", [20, 0])
+def test_the_idle_rates_of_F_method_4_are_stepped_over_if_they_were_written(n_rates, tmp_path):
+    control = Case(initial_F=0.1).write(tmp_path) / CONTROL
+    control.write_text(control.read_text().replace("3 4 5  #", by_fleet()))
+    lines = read_folder(tmp_path).control.lines
+    values = [1.01 * line.value for line in lines]
+    after = [line.group for line in lines].index("initial F") + 1
+    (tmp_path / "ss3.par").write_text(
+        " ".join(map(str, [1, *values[:after], *[0.05] * n_rates, *values[after:], 999]))
+    )
+    assert [line.value for line in read_folder(tmp_path, at_par=True).control.lines] == values
+
+
+def test_the_last_weights_are_carried_forward_unless_a_negative_year_fills(tmp_path):
+    file = Case(weights_at_age=True).write(tmp_path) / "wtatage.ss"
+    filled, text = read_folder(tmp_path), file.read_text()
+    file.write_text(text.replace("-2011 ", "2011 "))
+    carried = read_folder(tmp_path)
+    jax.tree.map(np.testing.assert_array_equal, carried.weights, filled.weights)
+    assert "end in 2011" in carried.notes[0] and not filled.notes
+    file.write_text(text.replace("-2011 ", "2011 ").replace("2001 ", "-2001 "))
+    caught = read_folder(tmp_path).weights.caught
+    assert np.all(caught[11:] == caught[0]) and np.all(caught[10] > caught[0])
+
+
+def test_settings_by_partition_are_refused_for_a_fleet_that_keeps_everything(tmp_path):
+    data = Case(weights_at_age=True).write(tmp_path) / DATA
+    listed = "1 2\n-1 0 -1 1e-4 0 0 0 0 1\n1 2 -1 1e-2 0 0 0 0 1\n-9999 0 0 0 0 0 0 0 0\n"
+    data.write_text(re.sub(r"1 1  # the population's.*\n.*\n.*\n", listed, data.read_text()))
+    assert "a partition with settings of its own" in refusal(tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("minimised", "parts"), [(98.5, {"total": 98.5}), (90, {"total": 100, "crash_pen": 2})]
+)
+def test_an_overstated_crash_penalty_gives_way_to_the_total_of_the_same_run(minimised, parts, tmp_path):
+    results = {
+        "ss_summary.sso": "#_LIKELIHOOD\nTOTAL_LogL 100\nCrash_Pen 2\n",
+        "ss3.par": f"# Number of parameters = 6 Objective function value = {minimised}  Maximum gradient\n",
+    }
+    assert read_folder(written(tmp_path, FILES | results)).summary.likelihood == parts

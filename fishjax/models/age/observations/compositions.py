@@ -104,8 +104,12 @@ def _multinomial(samples: Compositions, predicted: Proportions) -> BySample:
 
 
 def _multinomial_constant(samples: Compositions) -> BySample:
-    counts = samples.size[:, None, None] * samples.observed
-    return gammaln(samples.size + 1) - jnp.sum(gammaln(counts + 1), axis=(1, 2))
+    return log_orderings(samples.observed, samples.size)
+
+
+def log_orderings(observed: Proportions, size: BySample) -> BySample:
+    """The log of the multinomial coefficient, n! / Π (n p)!."""
+    return gammaln(size + 1) - jnp.sum(gammaln(size[:, None, None] * observed + 1), axis=(1, 2))
 
 
 def _robust_variance(samples: Compositions) -> Proportions:

@@ -8,9 +8,8 @@ import numpy as np
 import pandas as pd
 
 from fishjax.contract.results import Result
-from fishjax.io.ss3.results import Summary
+from fishjax.io.ss3.results import PRINTED, Summary
 
-_PRINTED = 5e-6  # SS3 prints six digits.
 # How far a likelihood part may differ, absolutely or relatively, and a quantity, relatively.
 _AT_PAR, _AT_OPTIMUM = (1e-3, 1e-5, 1e-4), (1e-2, 1e-5, 1e-3)
 _NO_PART = ("sum_recdevs",)
@@ -42,6 +41,6 @@ def beside_ss3(
     table = pd.DataFrame(rows, ["fishjax", "SS3", "allowed"]).T.rename_axis("quantity")
     table["difference"] = table["fishjax"] - table["SS3"]
     table["agrees"] = np.abs(table["difference"]) <= np.maximum(
-        table.pop("allowed"), _PRINTED * table["SS3"].abs()
+        table.pop("allowed"), PRINTED * table["SS3"].abs()
     )
     return table

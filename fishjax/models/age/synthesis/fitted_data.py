@@ -194,6 +194,8 @@ class Samples(Data):
         dirichlet: The position of each row's log theta or log beta, and `ZERO` for a multinomial row.
             None if every row is multinomial.
         linear: The Dirichlet's concentration is theta times the sample size.
+        swapped: 1 for a Dirichlet row to which SS3 adds the multinomial's constant in place of its own,
+            and -1 for the reverse. None if there is no such row.
     """
 
     size: ByRow
@@ -206,6 +208,7 @@ class Samples(Data):
     dirichlet: Int[Array, " row"] | None
     linear: Bool[Array, " row"]
     of_ages: bool = eqx.field(static=True)
+    swapped: Int[Array, " row"] | None = None
 
     @property
     def cells(self) -> Bool[Array, "row sex bin"]:
@@ -235,6 +238,9 @@ class Samples(Data):
             dirichlet = compositions.dirichlet_multinomial(observed, predicted, self.cells, size, spread)
             misfit = jnp.where(self.dirichlet > 0, -dirichlet, misfit)
             size = jnp.where(self.dirichlet > 0, size * (1 + spread) / (size + spread), size)
+        if self.swapped is not None:
+            perfect = self.size * total(observed, jnp.log(floored[0]))
+            misfit += self.swapped * (perfect + compositions.log_orderings(observed, self.size))
         return Fitted(*compositions.mean_and_residual(observed, predicted, self.bins, size + TINY), misfit)
 
     def simulate(self, key: PRNGKeyArray, stock: Stock) -> Self:

@@ -54,7 +54,7 @@ class Stock(NamedTuple):
     Attributes:
         yearly_values: `values.all`, and then each varying parameter in each year.
         dynamics: Those of the first year. `yearly` holds what changes.
-        initial_catch: What each fleet kills in the equilibrium before the first year.
+        initial_catch: What each fleet retains in the equilibrium before the first year.
     """
 
     values: Values
@@ -81,7 +81,7 @@ class Stock(NamedTuple):
 
         deviates, sigma = _deviates(model, values), values.at(layout.recruitment[-1])
         multipliers = jnp.exp(deviates - model.eras.bias * sigma**2 / 2)
-        steady, initial_catch = _equilibrium(model, values, fleets, dynamics)
+        steady, initial_catch = _equilibrium(model, values, dynamics)
         older = steady * jnp.flip(multipliers[: oldest + 1]) * (np.arange(oldest + 1) > 0)
         newborn = dynamics.spawners(steady * (np.arange(oldest + 1) == 0))
         first = dynamics.with_recruits(older, dynamics.spawners(older) + newborn, multipliers[oldest])
@@ -155,10 +155,8 @@ def _deviates(model: SynthesisArrays, values: Values) -> Float[Array, " year"]:
     return deviates
 
 
-def _equilibrium(
-    model: SynthesisArrays, values: Values, fleets: Fleets, dynamics: Dynamics
-) -> tuple[AtAge, ByGear]:
-    """The numbers before the first year, and each fleet's dead catch from them."""
+def _equilibrium(model: SynthesisArrays, values: Values, dynamics: Dynamics) -> tuple[AtAge, ByGear]:
+    """The numbers before the first year, and each fleet's retained catch from them."""
     fishery, curve = dynamics.fishery, dynamics.recruitment
     if not model.layout.initial_F:
         return curve.R0 * dynamics.per_recruit(fishery.M), jnp.zeros(len(model.layout.fleets))
@@ -170,6 +168,4 @@ def _equilibrium(
         numbers *= jnp.maximum(curve.equilibrium(dynamics.spawners(numbers)), 1e-12 * curve.R0)
     else:
         numbers *= curve.R0
-    return numbers, rates * total(
-        numbers * taken * fishery.met(pressure), fleets.counted(fleets.selected.dead)[0]
-    )
+    return numbers, rates * total(numbers * taken * fishery.met(pressure), fishery.catch_weight)

@@ -24,7 +24,7 @@ def named_inputs(model: SynthesisArrays, data: Mapping[str, Data]) -> list[Input
     layout, years = model.layout, np.array(model.layout.years)
     fleets, fished = np.array(layout.fleets, object), np.asarray(model.catch) > 0
     inputs = [Input("catch", lambda model: model.catch, fleets, years[:, None], fished), _constants(model)]
-    if layout.initial_F:
+    if layout.initial_F and layout.steps is not None:
         began = np.asarray(model.initial_catch) > 0
         inputs.append(Input("equilibrium catch", lambda model: model.initial_catch, fleets, used=began))
     for part, each in data.items():

@@ -84,6 +84,8 @@ def _with_offsets(given: Float[Array, "sex n"], layout: LifeLayout) -> Float[Arr
 def _keys(layout: LifeLayout, tables: Tables, given: Float[Array, "sex n"]) -> dict[int, Array]:
     options, ages = layout.options, np.arange(layout.oldest + 1.0)
     young, old, *rates, young_spread, old_spread = _with_offsets(given, layout).T[..., None]
+    if options.offsets == 1:  # A male's spread that is not above 0 is the female's.
+        young_spread, old_spread = (jnp.where(x > 0, x, x[0]) for x in (young_spread, old_spread))
     if options.offsets == 3:
         old_spread = young_spread * jnp.exp(given[:, -1:])
     curve: growth.Cessation | growth.VonBertalanffy

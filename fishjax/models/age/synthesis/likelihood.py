@@ -44,16 +44,13 @@ def _catch_misfit(observed: Array, predicted: Array, sd: Array) -> Array:
 def _catches(stock: Stock) -> dict[str, Scalar]:
     model, history = stock.fleets.model, stock.history
     fishery, weights = stock.dynamics.changed(stock.yearly).fishery, model.weights
-    found = {}
-    if isinstance(fishery, CappedPope):
-        excess = fishery.excess(fishery.asked(history.numbers, model.catch)) + fishery.excess(
-            history.pressure
-        )
-        found["crash_pen"] = weights["crash_pen"] * ((1 + 1000 * excess / (1000 + excess)) ** 2 - 1)
-        found["catch"] = jnp.zeros(())
-    else:
-        landed = stock.reported_catch()
-        found["catch"] = jnp.sum(weights["catch"] * _catch_misfit(model.catch, landed, model.catch_sd[1:]))
+    if isinstance(fishery, CappedPope):  # No catch is fitted, not even that of the equilibrium.
+        asked = fishery.asked(history.numbers, model.catch)
+        excess = fishery.excess(asked) + fishery.excess(history.pressure)
+        penalty = (1 + 1000 * excess / (1000 + excess)) ** 2 - 1
+        return {"catch": jnp.zeros(()), "crash_pen": weights["crash_pen"] * penalty}
+    landed = stock.reported_catch()
+    found = {"catch": jnp.sum(weights["catch"] * _catch_misfit(model.catch, landed, model.catch_sd[1:]))}
     if model.layout.initial_F:  # SS3's catch multipliers start in the first year.
         misfit = _catch_misfit(model.initial_catch, stock.initial_catch, model.catch_sd[0])
         found["equil_catch"] = jnp.sum(weights["equil_catch"] * misfit)

@@ -14,7 +14,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import numpyro.distributions as dist
-from jax.scipy.special import ndtr, ndtri
 from jaxtyping import Array, ArrayLike, Bool, PRNGKeyArray, Scalar
 
 from fishjax.contract.abilities import HasStandardChecks
@@ -30,7 +29,7 @@ from fishjax.models.age.synthesis.arrays import SynthesisArrays
 from fishjax.models.age.synthesis.building.fields import fields
 from fishjax.models.age.synthesis.fitted_data import Data, Indices
 from fishjax.models.age.synthesis.forward_run import Stock
-from fishjax.models.age.synthesis.values import Values
+from fishjax.models.age.synthesis.values import Values, jittered
 from fishjax.runtime.compiling import compiled, unoptimised
 
 _JITTER = 0.1  # The usual fraction in SS3's starter file.
@@ -263,13 +262,11 @@ class StockSynthesis(SynthesisArrays, HasStandardChecks):
     # The standard checks
 
     def jittered(self, key: PRNGKeyArray, params: Params) -> Params:
-        """As SS3 jitters: on the probit scale of each parameter's range, from 0.001 to 0.999."""
-        slots, table = dict(self.layout.slots), self.table
+        slots, table, deviates = dict(self.layout.slots), self.table, np.asarray(self.layout.deviates)
         value = Values.of(table, self.layout.slots, params).all
-        middle, sd = (table.lower + table.upper) / 2, (table.upper - table.lower) / (2 * 3.09) + 1e-300
-        share = ndtr((value - middle) / sd) + _JITTER * jax.random.uniform(key, value.shape, minval=-1)
-        moved = middle + sd * ndtri(jnp.clip(1 - jnp.abs(1 - jnp.abs(share)), 0.001, 0.999))
-        return {label: jnp.where(table.held, value, moved)[np.asarray(slots[label])] for label in params}
+        moved = jittered(value, table, _JITTER * jax.random.uniform(key, value.shape, minval=-1))
+        stays = jnp.asarray(table.held).at[deviates].max(self.eras.late)  # SS3 leaves the late deviates.
+        return {label: jnp.where(stays, value, moved)[np.asarray(slots[label])] for label in params}
 
     def usual_profiles(self, result: Result) -> dict[str, np.ndarray]:
         """Log R0, M and steepness: 3 standard errors either way, or 30% where they are fixed."""

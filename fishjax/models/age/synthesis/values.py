@@ -1,4 +1,4 @@
-"""Every parameter of a control file in one vector, and SS3's priors on them."""
+"""Every parameter of a control file in one vector, and SS3's priors and jitter."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
+from jax.scipy.special import ndtr, ndtri
 from jaxtyping import Array, Bool, Float, Int, Scalar
 
 from fishjax.contract.model import Params
@@ -15,6 +16,7 @@ from fishjax.models.age.processes.picking import pick
 ZERO, ONE = 0, 1
 """The positions of two constants, for a part of an equation that a folder leaves out."""
 _MARGIN = 1e-4  # Keeps a beta prior finite on its bounds.
+_TAIL = 0.001  # The share of a jitter's normal curve that lies beyond each bound.
 Slots = tuple[tuple[str, int | range], ...]
 
 
@@ -56,6 +58,20 @@ class Values(NamedTuple):
         if not self.moving[index].any():
             return self.constants[index]
         return pick(self.all, index) if index.ndim else self.all[int(index)]
+
+
+def jittered(value: Float[Array, " value"], table: Table, step: Float[Array, " value"]) -> Array:
+    """SS3's jitter: a step in the probability of a normal curve that spans the bounds.
+
+    A step into a tail goes 90% of the way to that bound. A value with very wide bounds is not moved.
+    """
+    lower, upper = table.lower, table.upper
+    middle, sd = (lower + upper) / 2, (upper - lower) / (2 * ndtri(1 - _TAIL)) + 1e-300
+    share = ndtr((value - middle) / sd) + step
+    bound = jnp.where(share < 0.5, lower, upper)
+    in_tail = (share < _TAIL) | (share > 1 - _TAIL)
+    moved = jnp.where(in_tail, bound + 0.1 * (value - bound), middle + sd * ndtri(share))
+    return jnp.where((lower <= -99) | (upper >= 999), value, moved)
 
 
 class Priors(NamedTuple):

@@ -32,6 +32,7 @@ def fields(folder: Folder) -> dict[str, Any]:
     own_gears = gears(folder, positions, np.asarray(tables.midpoints))
     observed, fishing = fitted_data(folder, positions, own_gears.of_fleet), _fishing(folder)
     with_priors = [line for line in control.lines if folder.has_prior(line)]
+    # A parameter of phase 0 is estimated, but SS3 gives it no soft bounds.
     softened = [line for line in control.lines if line.group == "selectivity" and line.phase > 0]
     weights = {part: each[fishing] if each.ndim else each for part, each in control.weights.items()}
     return {
@@ -47,7 +48,7 @@ def fields(folder: Folder) -> dict[str, Any]:
         "eras": _eras(folder, len(positions.deviates)),
         "catch": data.catch[1:, fishing],
         "initial_catch": data.catch[0, fishing],
-        "catch_sd": data.catch_sd[:, fishing],
+        "catch_sd": control.fishing.catch_sd[:, fishing],
         "highest_F": control.fishing.highest,
         "weights": {part: each for part, each in weights.items() if part not in observed}
         | {"log_sd": float(control.counts_log_sd)},

@@ -129,9 +129,13 @@ class _Builder:
         treatments, dirichlet = given.treatments, self.control.dirichlet
         size = np.maximum(given.size * self.adjustment(part, given.at), [x.least_size for x in treatments])
         theta = np.array([self.positions[dirichlet[x.parameter]] if x.error else ZERO for x in treatments])
+        swap = np.array(
+            [0 if x.offset_error is None else (x.error > 0) - (x.offset_error > 0) for x in treatments]
+        )
         arrays: list[Any] = [
             given.proportions, size, given.bins, np.array([each.constant for each in treatments]),
             given.counted_as, given.ends, into_bins, lengths, theta if theta.any() else None,
             np.array([each.error == DIRICHLET_LINEAR for each in treatments]), part == "age_comp",
+            swap if swap.any() else None,
         ]  # fmt: skip
         return Samples(self.rows(part, given.at, given.partition), *arrays)
