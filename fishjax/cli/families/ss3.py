@@ -14,7 +14,8 @@ from fishjax.cli.families.base import FamilySpec
 from fishjax.cli.job import Job
 from fishjax.cli.spec import DataFile, Table
 from fishjax.errors import InputError
-from fishjax.io.ss3.folder import Folder, read_folder, with_changes
+from fishjax.io.ss3.contents import Folder
+from fishjax.io.ss3.folder import read_folder, with_changes
 from fishjax.report.sections import synthesis
 
 if TYPE_CHECKING:

@@ -3,7 +3,8 @@
 Imports run down this list:
 
 - `folder`: finds the files, reads them in order, and refuses what fishjax cannot reproduce.
-- `checks`, `description`: what the files must satisfy together, and what a folder prints.
+- `checks`: what the files must satisfy together.
+- `contents`, `description`: the folder once it is read, and what it prints.
 - `results`, `weights`: the parameter and summary files, and `wtatage.ss`.
 - `control_file`, then `control_biology`, `control_recruitment`, `control_fleets` and `parameter_lines`.
 - `data_file`, then `samples` and `observed`.

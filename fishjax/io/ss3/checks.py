@@ -2,20 +2,16 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from fishjax.errors import InputError
 from fishjax.io.ss3 import parameter_lines as priors
+from fishjax.io.ss3.contents import Folder
 from fishjax.io.ss3.control_fleets import is_switch
 from fishjax.io.ss3.data_file import SPAWNERS
 from fishjax.io.ss3.observed import DISCARDED
 from fishjax.io.ss3.parameter_lines import Line
 from fishjax.io.ss3.tokens import Findings
-
-if TYPE_CHECKING:
-    from fishjax.io.ss3.folder import Folder
 
 
 def check_data(folder: Folder, findings: Findings) -> None:

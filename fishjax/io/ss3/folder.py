@@ -4,67 +4,22 @@ from __future__ import annotations
 
 import os
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from fishjax.errors import InputError, require_known
 from fishjax.io.ss3.checks import check_data, check_values, refuse_priors_and_codes
+from fishjax.io.ss3.contents import Folder
 from fishjax.io.ss3.control_file import ControlFile, read_control
 from fishjax.io.ss3.control_fleets import is_switch
-from fishjax.io.ss3.data_file import BIOMASS, DataFile, read_data
-from fishjax.io.ss3.description import description
+from fishjax.io.ss3.data_file import BIOMASS, read_data
 from fishjax.io.ss3.parameter_lines import IDLE, Deviates, Line
 from fishjax.io.ss3.results import Summary, as_minimised, read_summary, take_parameters
-from fishjax.io.ss3.run_files import Starter, read_forecast, read_starter
+from fishjax.io.ss3.run_files import read_forecast, read_starter
 from fishjax.io.ss3.tokens import Findings, Tokens
-from fishjax.io.ss3.weights import Weights, read_weights
-
-
-@dataclass(frozen=True)
-class Folder:
-    """An assessment, and the `files` that it was read from.
-
-    Attributes:
-        estimated: The labels of the parameters that are estimated.
-        settable: Those of fixed parameters to which a fit or a sweep may still give a value.
-    """
-
-    starter: Starter
-    data: DataFile
-    control: ControlFile
-    weights: Weights | None
-    summary: Summary | None
-    estimated: frozenset[str]
-    files: tuple[Path, ...]
-    notes: tuple[str, ...]
-    settable: frozenset[str] = frozenset()
-
-    def __str__(self) -> str:
-        return description(self.data, self.control, self.estimated)
-
-    def has_prior(self, line: Line) -> bool:
-        """Whether a parameter's prior is part of the likelihood."""
-        return bool(line.prior) and (self.starter.priors_on_fixed or line.label in self.estimated)
-
-    def copies_females(self, line: Line) -> bool:
-        """Without offsets, a male's M or parameter of growth that is fixed at 0 is the female's."""
-        biology = self.control.biology
-        is_zero = line.value == 0 and line.label not in self.estimated
-        return is_zero and biology.options.offsets == 1 and any(line in own for own in biology.life[1:])
-
-    @property
-    def uses_length(self) -> bool:
-        """With wtatage.ss, length may play no part at all."""
-        data, every_bin = self.data, [0, len(self.data.length_edges) - 1]
-        sizes = [data.mean_sizes, data.sizes_at_age, *([data.lengths.at] if data.lengths else [])]
-        return (
-            not self.weights
-            or any(len(at.year) for at in sizes)
-            or any(curve.shape != "flat" for curve in self.control.selectivity["length"])
-            or bool(data.ages and np.any(data.ages.lengths != every_bin))
-        )
+from fishjax.io.ss3.weights import read_weights
 
 
 def read_folder(

@@ -20,7 +20,8 @@ from fishjax.contract.abilities import HasStandardChecks
 from fishjax.contract.assessment import Input, StatusNames
 from fishjax.contract.model import Model, Observations, Parameter, Params
 from fishjax.contract.results import Result
-from fishjax.io.ss3.folder import Folder, read_folder
+from fishjax.io.ss3.contents import Folder
+from fishjax.io.ss3.folder import read_folder
 from fishjax.models.age import catch_factors
 from fishjax.models.age.outputs.population import AgePopulation
 from fishjax.models.age.outputs.quantities import POSITIVE

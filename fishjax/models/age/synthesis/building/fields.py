@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from fishjax.io.ss3 import parameter_lines as codes
-from fishjax.io.ss3.folder import Folder
+from fishjax.io.ss3.contents import Folder
 from fishjax.io.ss3.parameter_lines import Line
 from fishjax.models.age.synthesis.arrays import Eras, Layout
 from fishjax.models.age.synthesis.building.observations import fitted_data

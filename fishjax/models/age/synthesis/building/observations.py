@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from fishjax.io.ss3 import data_file as codes
-from fishjax.io.ss3.folder import Folder
+from fishjax.io.ss3.contents import Folder
 from fishjax.io.ss3.observed import RETAINED, Observed
 from fishjax.io.ss3.samples import DIRICHLET_LINEAR, Compositions
 from fishjax.models.age.processes.growth import normal_key

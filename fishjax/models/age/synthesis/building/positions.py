@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from jaxtyping import Bool
 
+from fishjax.io.ss3.contents import Folder
 from fishjax.io.ss3.control_fleets import Selectivity
-from fishjax.io.ss3.folder import Folder
 from fishjax.io.ss3.parameter_lines import Line
 from fishjax.models.age.processes.time_variation import Variation
 from fishjax.models.age.synthesis.gears import Gears
