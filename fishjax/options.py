@@ -10,6 +10,8 @@ from fishjax.errors import InputError
 MAX_RUNS = 10_000_000
 MAX_GRID_CELLS = 4_000_000
 MAX_KEPT_NUMBERS = 1_000_000_000
+MAX_PROCEDURES = 100_000
+_SERIES_KEPT = 12  # by a closed loop: about, with the indices
 
 
 def is_whole(number: Any) -> bool:
@@ -40,6 +42,16 @@ def checked_seed(seed: object) -> np.ndarray:
 def require_named(settings: Any, kind: str) -> None:
     if not (settings is None or hasattr(settings, "items") or (isinstance(settings, list) and not settings)):
         raise InputError(f"{kind} takes a dict by name, or in R a named list, not {settings!r:.60}.")
+
+
+def require_few_procedures(count: int, years_each: int = 0) -> None:
+    """Of a closed loop, in which each is simulated for so many years, over all truths and replicates."""
+    if count > MAX_PROCEDURES:
+        raise InputError(
+            f"That is {count:,} procedures, where the limit is {MAX_PROCEDURES:,}. "
+            "A grid runs every combination of its values, so give it fewer."
+        )
+    require_room(_SERIES_KEPT * count * years_each, "Take fewer procedures, replicates or years.")
 
 
 def require_room(numbers: int, way_out: str) -> None:

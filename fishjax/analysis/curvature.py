@@ -5,7 +5,7 @@ There a production model's K is measured from collapse, so no draw leaves the ri
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -53,7 +53,7 @@ class Normal:
     root: Float[np.ndarray, "n n"]
     noise: Float[np.ndarray, "draw n"]
     numbers: Int[np.ndarray, " draw"]
-    """Which of the seed's draws each one is."""
+    """Which of the seed's draws each one is. Draw ~i is draw i, mirrored about the optimum."""
 
     @classmethod
     def about(cls, problem: Problem, estimates: Mapping[str, Any]) -> Normal:
@@ -70,22 +70,38 @@ class Normal:
         self, problem: Problem, scales: Float[np.ndarray, " draw"], seed: np.ndarray
     ) -> tuple[Normal, Params, float]:
         """New noise at these scales, its parameters, and the share of impossible draws that were replaced."""
-        count = len(scales)
-        noise = scales[:, None] * np.random.default_rng(int(seed)).standard_normal((count, len(self.x)))
-        params, possible = jax.device_get(_draws(problem, self.x + noise @ self.root.T, seed))
+        count, half = len(scales), independent_draws(problem, len(scales))
+        noise = scales[:half, None] * np.random.default_rng(int(seed)).standard_normal((half, len(self.x)))
+        noise, numbers = np.vstack([noise, -noise])[:count], np.r_[:half, ~np.arange(half)][:count]
+        params, possible = jax.device_get(_draws(problem, self.x, noise @ self.root.T, numbers, seed))
         if not possible.any():
             raise InputError("No draw about this optimum is possible. Use fj.sample for this stock.")
         chosen = np.where(possible, np.arange(count), np.resize(np.flatnonzero(possible), count))
-        drawn = replace(self, noise=noise[chosen], numbers=chosen)
+        drawn = replace(self, noise=noise[chosen], numbers=numbers[chosen])
         return drawn, {name: values[chosen] for name, values in params.items()}, 1 - possible.mean()
 
 
-def drawn_params(space: SearchCoordinates, x: Vector, seed: ArrayLike, number: ArrayLike) -> Params:
-    """The parameters of one draw, within their bounds. Random effects are drawn given the rest."""
-    x = jnp.where(x < space.box[0], space.box[0], jnp.where(x > space.box[1], space.box[1], x))
-    if isinstance(space, LaplaceCoordinates):
-        return space.draw(x, jax.random.fold_in(jax.random.fold_in(jax.random.key(seed), 0), number))
-    return space.to_params(x)
+def independent_draws(problem: Problem, count: int) -> int:
+    """States are often so uncertain that chance would move their median, so they come in mirrored pairs."""
+    return -(-count // 2) if any(each.random for each in problem.free().values()) else count
+
+
+def drawing(
+    space: SearchCoordinates, centre: Vector, seed: ArrayLike
+) -> Callable[[Vector, ArrayLike], Params]:
+    """A function from a draw's step away from the optimum, and its number, to its parameters."""
+    with_effects = space.drawing(centre) if isinstance(space, LaplaceCoordinates) else None
+
+    def draw(step: Vector, number: ArrayLike) -> Params:
+        x = centre + step
+        x = jnp.where(x < space.box[0], space.box[0], jnp.where(x > space.box[1], space.box[1], x))
+        if with_effects is None:
+            return space.to_params(x)
+        key = jax.random.fold_in(jax.random.key(seed), 0)
+        pair = jnp.maximum(number, jnp.invert(number))
+        return with_effects(x, jax.random.fold_in(key, pair), jnp.where(pair == number, 1.0, -1.0))
+
+    return draw
 
 
 @compiled
@@ -96,12 +112,14 @@ def _optimum(problem: Problem, estimates: Params) -> tuple[Vector, Float[Array, 
 
 
 @compiled
-def _draws(problem: Problem, points: Float[Array, "draw n"], seed: np.ndarray) -> tuple[Params, Array]:
-    space, model = search_space(problem), problem.model
+def _draws(
+    problem: Problem, centre: Any, steps: Float[Array, "draw n"], numbers: np.ndarray, seed: np.ndarray
+) -> tuple[Params, Array]:
+    drawn, model = drawing(search_space(problem), centre, seed), problem.model
 
     def draw(point: tuple[Vector, Array]) -> tuple[Params, Array]:
-        params = drawn_params(space, point[0], seed, point[1])
+        params = drawn(*point)
         failed = jnp.stack([*model.checks(params).values(), False]).any()
         return params, jnp.isfinite(model.log_likelihood(params)) & ~failed
 
-    return jax.lax.map(draw, (points, jnp.arange(len(points))))
+    return jax.lax.map(draw, (steps, numbers))

@@ -20,6 +20,8 @@ from fishjax.runtime.compiling import compiled, unoptimised
 
 _DRAWS = 20_000
 _YEARS_TO_SETTLE = 600
+_AT_FMSY = 1 + 1e-9  # Fmsy itself is not overfishing
+_EMPTIED = 0.1  # of the level to rebuild to
 _F_FMSY = np.concatenate([np.linspace(0, 2, 41), np.geomspace(2.1, 12, 23)])
 _PROCESS_SD = re.compile(r"^(sigma|sd)(_|$)|_sd$")
 
@@ -44,7 +46,10 @@ def status_path(result: Any) -> pd.DataFrame:
     """
     F = result.series("F_Fmsy")["value"]
     B = result.series(result.model.status_names.B_Bmsy)["value"].reindex(F.index + result.model.status_lag)
-    return pd.DataFrame({"B_Bmsy": B.to_numpy(), "F_Fmsy": F})
+    path = pd.DataFrame({"B_Bmsy": B.to_numpy(), "F_Fmsy": F})
+    if isinstance(result.model, InContinuousTime):  # whose status is at the instant that the catches end
+        path.iloc[-1] = result.summary().loc[path.columns, "value"]
+    return path
 
 
 def status_draws(result: Any) -> pd.DataFrame:
@@ -66,11 +71,31 @@ def status_draws(result: Any) -> pd.DataFrame:
     return pd.DataFrame(value * np.exp(np.clip(noise, -300, 300)), columns=columns)
 
 
+def kobe_quadrants(B_Bmsy: Any, F_Fmsy: Any) -> dict[str, Any]:
+    """Whether each pair of values lies in each quadrant of the Kobe plot."""
+    low, hard = B_Bmsy < 1, F_Fmsy > _AT_FMSY
+    return {"green": ~low & ~hard, "yellow": low & ~hard, "orange": ~low & hard, "red": low & hard}
+
+
 def kobe_shares(draws: pd.DataFrame) -> pd.Series:
-    """The share of draws in each quadrant of the Kobe plot."""
-    low, hard = draws["B_Bmsy"] < 1, draws["F_Fmsy"] > 1
-    events = {"green": ~low & ~hard, "yellow": low & ~hard, "orange": ~low & hard, "red": low & hard}
-    return pd.DataFrame(events).mean()
+    """The share of draws in each quadrant."""
+    return pd.DataFrame(kobe_quadrants(draws["B_Bmsy"], draws["F_Fmsy"])).mean()
+
+
+def beside_fishing(B_Bmsy: Float[np.ndarray, "... year+1"], status_lag: int) -> Float[np.ndarray, "... year"]:
+    """The stock that each year's F is paired with, as in the model's reported status."""
+    return B_Bmsy[..., 1:] if status_lag else B_Bmsy[..., :-1]
+
+
+def years_to_rebuild(stock: Float[np.ndarray, "... year"], level: float = 1.0) -> Float[np.ndarray, "..."]:
+    """Until each path first rises through a level, or 0 if it is never below.
+
+    Infinite if it does neither, or if it ends all but emptied.
+    """
+    above = stock > level
+    back = above & np.logical_or.accumulate(~above, axis=-1)
+    years = np.where(back.any(axis=-1) & (stock[..., -1] > _EMPTIED * level), back.argmax(axis=-1), np.inf)
+    return np.where(above.all(axis=-1), 0.0, years)
 
 
 def production_curve(result: Any) -> pd.DataFrame:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self
@@ -21,8 +22,10 @@ from pydantic import (
 from fishjax.errors import InputError, require_known
 from fishjax.families import imported
 from fishjax.io.expressions import MAX_VALUES, parse_prior, parse_values
+from fishjax.options import require_few_procedures
 
 _TOP_KEYS = ("family", "title", "method", "seed", "by", "diagnose", "influence")
+_PERCENTILE = 35
 _KEYS_OF_KIND = {
     "constant": ["catch"],
     "rb": ["survey", "multiplier", "trigger"],
@@ -170,9 +173,14 @@ class Advice(Table):
     interim: _Amounts | Literal["status quo"] | None = None
     years: int = Field(20, ge=1, le=5_000)
     draws: int = Field(4_000, ge=10, le=100_000)
-    percentile: float = Field(35, gt=0, lt=100)
+    percentile: float = Field(_PERCENTILE, gt=0, lt=100)
     risk: float = Field(0.05, ge=0, lt=1)
     limit: float = Field(0.3, gt=0)
+
+    @property
+    def has_rule(self) -> bool:
+        """With no scenario at all, the usual ones include the ICES rule."""
+        return self.rule is not None or not (self.catch or self.F or self.F_Fmsy)
 
 
 class Procedure(Table):
@@ -195,6 +203,11 @@ class Procedure(Table):
     max_decrease: _Share | None = None
     max_increase: _Limit | None = None
     grid: dict[str, _Values] | None = None
+
+    def count(self) -> int:
+        """Of the procedures that its grid stands for."""
+        lists = (parse_values(each) if isinstance(each, str) else each for each in (self.grid or {}).values())
+        return math.prod(map(len, lists))
 
     def assessment(self) -> Any:
         """`model` has the keys of a production analysis's `[model]`."""
@@ -228,6 +241,13 @@ class Evaluate(Table):
     unreported: float = Field(0, ge=-0.9, le=10)
     implementation_sd: float = Field(0, ge=0, le=2)
     procedures: dict[str, Procedure] = Field(min_length=1)
+
+    @model_validator(mode="after")
+    def _fits_in_memory(self) -> Self:
+        require_few_procedures(
+            sum(each.count() for each in self.procedures.values()), self.replicates * self.years
+        )
+        return self
 
 
 class Analysis(Table):
@@ -286,6 +306,13 @@ class Analysis(Table):
             notes.append(f"Nothing in this analysis is drawn at random, so the seed {use}.")
         if self.start and (self.sweep or self.bootstrap):
             notes.append("[start] is for the first fit alone. Sweeps and bootstraps find their own starts.")
+        advice = self.advice
+        if (
+            advice
+            and advice.percentile != _PERCENTILE
+            and not (advice.has_rule or "advice" in self.influence)
+        ):
+            notes.append('[advice] has a percentile but no rule, so no catch is advised. Add rule = "ices".')
         return notes
 
     @model_validator(mode="after")

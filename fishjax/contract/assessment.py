@@ -95,6 +95,10 @@ class DriftingPopulation(Population):
     def drifted(self, errors: Array, F: Scalar, catch: ArrayLike | None = None) -> tuple[Scalar, Self]:
         """A year's catch and the stock after it. F starts as given, or else so as to take a catch not NaN."""
 
+    def straightened(self, before: Self, estimate: Self) -> Self:
+        """This draw, a year on from `before` at its own F, with that growth linear about the estimate."""
+        return self
+
 
 class StatusNames(NamedTuple):
     """What a model calls its measures of status. The last two are series as well as quantities."""

@@ -60,7 +60,7 @@ class DataSoFar(eqx.Module):
         return jnp.where(jnp.isnan(self.catch), self.limit, self.catch)
 
     def latest(self, count: int, survey: str) -> Float[Array, " count"]:
-        """The last values of an index, oldest first. Those that it lacks are NaN."""
+        """The last values of an index, oldest first, whatever their years. Those that it lacks are NaN."""
         require_known(survey, self.surveys, "survey")
         row = self.surveys.index(survey)
         values, seen = self.log_index[row], self.observed[row]

@@ -49,4 +49,6 @@ def _glance(result: Any) -> Section:
             return Section(
                 title=result._heading(), warnings=result.problems, tables={"": result.table.head(_ROWS)}
             )
+        case "Projection":
+            return assessment.projection_glance(result)
     return Section(title=result._heading(), warnings=result.problems, tables={"": result.summary()})

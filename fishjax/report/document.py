@@ -125,16 +125,12 @@ class Report:
     ) -> None:
         """`risks` are `percentile`, `risk` and `limit`. `decisions` holds each sweep's decision table."""
         record["advice"] = assessment.advice_figures(projection, **risks)
-        section = assessment.advice_section(projection, record["advice"], title)
+        section = assessment.advice_section(projection, record["advice"], title, decisions)
         if decisions:
             record["advice"]["decision_tables"] = list(decisions)
-        captioned = {f"Decision table for sweep {n}": table for n, table in enumerate(decisions, start=1)}
-        section = replace(
-            section, tables={**section.tables, **captioned}, brief={**section.shortened, **captioned}
-        )
         self._add_follow_up(section, projection, title)
         if self._leads(title):
-            self.headlines.append(assessment.advice_headline(record["advice"]))
+            self.headlines += assessment.advice_headlines(record["advice"])
 
     def add_evaluation(self, study: Any, record: Record, title: str, risk: float) -> None:
         record["evaluation"] = figures = evaluation.record(study, risk)

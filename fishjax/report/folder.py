@@ -87,7 +87,7 @@ def _write_aside(report: Report, files: _Files, resolved: str | None) -> None:
     if resolved is not None:
         files.write(RESOLVED, resolved)
     for section in report.sections:
-        for caption, table in {**section.tables, **section.details}.items():
+        for caption, table in {**section.tables, **section.details, **section.files}.items():
             files.write(files.new_name("tables", section.title, caption, suffix=".csv"), tables.to_csv(table))
     for label, result in report.results:
         fj.save(result, files.claim(files.new_name("results", label, suffix=".nc")))

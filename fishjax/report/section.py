@@ -30,6 +30,7 @@ class Section:
         footnote: What to ask for next.
         outcome: Its row in a table that sums up several sections.
         details: Long tables, such as series: written to files, but left out of the terminal.
+        files: Tables that scripts read but a reader is spared. One replaces the file of the same caption.
         figures: By caption. They are drawn only when they are written.
         results: The fits behind the section, by label, for the JSON output and the exit status.
     """
@@ -46,6 +47,7 @@ class Section:
     footnote: str = ""
     outcome: Mapping[str, str] = field(default_factory=dict)
     details: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    files: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     figures: Mapping[str, Callable[[], Figure]] = field(default_factory=dict)
     results: Mapping[str, Result] = field(default_factory=dict)
 

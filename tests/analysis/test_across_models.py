@@ -83,6 +83,24 @@ def test_an_age_model_approaches_its_own_reference_points():
     assert projection.summary().at["catch = 5000", "P(catch not taken)"] == 1
 
 
+@pytest.mark.long
+@pytest.mark.parametrize("family", ["production", "posterior", "state_space", "continuous", "age", "ss3"])
+def test_a_projection_starts_where_the_fit_ends(family):
+    """Where biomass is a state, the draws are the fit's own lognormal. Elsewhere it is a curved function."""
+    fit = fj.load(saved_results.FOLDER / f"{family}.nc")
+    projection, names = fj.project(fit, catch=0, years=1), fit.model.status_names
+    exact = family in ("state_space", "continuous")
+    for ours, theirs in {"biomass": names.biomass, "B_Bmsy": names.B_Bmsy}.items():
+        start, end = projection.series(ours).loc["catch = 0"].iloc[0], fit.series(theirs).iloc[-1]
+        assert start.name == end.name
+        assert start["value"] == pytest.approx(
+            end["value"], rel=1e-5 if exact and ours == "biomass" else 0.03
+        )
+        np.testing.assert_allclose(start[["lower", "upper"]], end[["lower", "upper"]], rtol=0.1)
+    reported = fit.summary().loc[[names.B_Bmsy, "F_Fmsy"], "value"]
+    np.testing.assert_allclose(projection.status.median(), reported, rtol=0.05)
+
+
 def test_growth_gets_the_checks_that_apply_and_an_influence_for_each_fish():
     tags = saved_results.tags().to_frame()
 

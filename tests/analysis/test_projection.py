@@ -7,6 +7,9 @@ import simulated_stock as stock
 from outside_models import line
 
 import fishjax as fj
+from fishjax.analysis.status import years_to_rebuild
+from fishjax.report.document import Report
+from fishjax.report.terminal import print_report
 
 
 @pytest.fixture(scope="module")
@@ -55,6 +58,60 @@ def test_tables_of_probabilities_count_the_draws(projection, draws):
     assert projection.rebuilding("depletion", above=0.95).at["catch = 0", "value"] == np.searchsorted(
         rebuilt, 0.5
     )
+
+
+def test_a_report_has_one_kobe_convention(projection, draws):
+    """That of the reported status: a year's F, beside the stock that it leaves."""
+    r, K, biomass = draws
+    reported = {name: values.ravel() for name, values in stock.posterior().draws.items()}
+    kobe = projection.kobe().loc["catch = 400"]
+    assert kobe.at[2020, "green"] == np.mean((reported["B_Bmsy"] >= 1) & (reported["F_Fmsy"] <= 1))
+    np.testing.assert_allclose(projection.status["B_Bmsy"], biomass / (K / 2))
+    red = (schaefer(*draws, lambda _: 400, 1) < K / 2) & (400 / biomass > r / 2)
+    assert kobe.at[2021, "red"] == red.mean() > 0.5 + np.mean(biomass < K / 2)
+    front, later = (each.plot("kobe").axes[0] for each in (stock.posterior(), projection))
+    assert [each.get_text() for each in front.texts] == [each.get_text() for each in later.texts]
+    assert later.get_xlabel() == "B/Bmsy at the end of the year"
+
+
+def test_a_catch_that_empties_the_stock_never_rebuilds_it(projection):
+    assert projection.probability(above=1).at["catch = 400", 2021] > 0.9
+    assert list(projection.rebuilding().loc["catch = 400"]) == [np.inf, np.inf, np.inf, 0]
+    paths = [[1.2, 1.1, 1.3], [0.8, 1.1, 0.9], [1.2, 0.9, 1.1], [1.2, 0.9, 0.8], [0.9, 1.1, 0.01]]
+    assert list(years_to_rebuild(np.array(paths))) == [0, 1, 2, np.inf, np.inf]
+
+
+def reported(capsys, **scenarios):
+    report, record = Report(title="", seed=0), {}
+    report.add_result(stock.posterior(), title="stock", leads=True)
+    projection = fj.project(stock.posterior(), **scenarios)
+    report.add_advice(projection, record, "stock", percentile=35, risk=0.05, limit=0.3)
+    print_report(report, verbose=True)
+    return " ".join(capsys.readouterr().out.split()), record["advice"]
+
+
+def test_a_report_advises_only_under_a_rule_and_names_it(capsys):
+    text, record = reported(capsys, catch=50)
+    assert "advises" not in text and record["rule"] is None
+    text, usual = reported(capsys)
+    assert "The ICES rule (F = Fmsy, less below 0.5 Bmsy, 0 below 0.3 Bmsy) advises" in text
+    assert record["catch"] == usual["catch"]
+    text, record = reported(capsys, catch=50, rule={"target": 0.8, "trigger": 1, "limit": 0})
+    assert "Your rule (F = 0.8 Fmsy, less below 1 Bmsy) advises" in text
+    assert record["rule"] == {"target": 0.8, "trigger": 1, "limit": 0}
+
+
+def test_a_report_shows_rebuilding_only_from_below_bmsy(capsys):
+    assert "rebuild" not in reported(capsys, catch=[0, 400])[0]
+    assert "Years from 2022 to rebuild" in reported(capsys, catch=[0, 400], interim=620, years=19)[0]
+
+
+def test_draws_that_start_to_one_side_of_the_fit_are_named():
+    params = dict(stock.fit().params)
+    futures = fj.project(stock.fit(), years=1)._futures
+    lower = dataclasses.replace(futures.estimate, unfished=params["K"] / 1.2, Bmsy=params["K"] / 2.4)
+    (problem,) = dataclasses.replace(futures, estimate=lower).problems()
+    assert "median biomass starts 20% above the fit's" in problem and "B/Bmsy" not in problem
 
 
 def test_the_ices_rule_on_its_plateau_on_its_ramp_and_below_its_limit(draws):
@@ -149,6 +206,7 @@ def test_a_fits_warnings_reach_its_advice():
         ({"rule": {"limit": 0.8}}, "above its trigger"),
         ({"years": 0}, "years must be"),
         ({"years": 5000, "draws": 100_000}, "too much"),
+        ({"catch": range(10**12)}, "too much"),
     ],
 )
 def test_bad_options_are_refused(options, message):

@@ -17,6 +17,11 @@ unreported = 0.1
 limit = 1
 [evaluate.procedures]
 """
+GRID = """
+a.kind = "rb"
+a.grid.multiplier = "linspace(0.1, 1, {0})"
+a.grid.trigger = "linspace(1, 2, {0})"
+"""
 PROCEDURES = """
 rb = {kind = "rb", multiplier = 0.9}
 fixed = {kind = "constant", grid.catch = [60, 140]}
@@ -65,6 +70,8 @@ def test_an_analysis_file_gives_the_librarys_evaluation_and_stores_it(analysis, 
         ('a = {kind = "rb", catch = 5}', "Unknown key for kind = 'rb': 'catch'"),
         ('a = {kind = "assess", model.shap = "fox"}', "Did you mean 'shape'"),
         ('a = {kind = "rb", max_decrease = 30}', "less than or equal to 1"),
+        (GRID.format(10000), "100,000,000 procedures"),
+        (GRID.format(300), "too much to keep"),
     ],
 )
 def test_a_bad_procedure_is_refused_before_any_fit(analysis, capsys, monkeypatch, procedure, message):

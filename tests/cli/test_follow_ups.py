@@ -44,6 +44,7 @@ def test_the_report_holds_the_librarys_diagnostics_influence_and_advice(analysis
     page = (analysis.parent / "out" / "report.html").read_text(encoding="utf-8")
     for caption in ("Retrospective peels", "Kobe plot", "The inputs that move advice most", "Decision table"):
         assert caption in page
+    assert "advises" not in page and "The projection has no rule. The ICES rule" in page
 
 
 def test_an_interrupted_run_keeps_its_stages_and_a_rerun_picks_them_up(analysis, capsys, monkeypatch):

@@ -15,7 +15,7 @@ from fishjax.contract.monitoring import DataSoFar
 from fishjax.errors import InputError
 
 Settings = dict[str, Scalar]
-TREND_VALUES = 5
+TREND_YEARS = 5
 _BUFFER_YEARS = 3
 
 
@@ -35,8 +35,17 @@ def restrained(limit: Scalar, last: Scalar, settings: Settings) -> Scalar:
     return jnp.where(last > 0, jnp.clip(limit, least, most), limit)
 
 
+def trend_years(data: DataSoFar, survey: str) -> Float[Array, "5"]:
+    """The index in the five calendar years that end with its last value. A missed year is NaN."""
+    row = data.surveys.index(survey)
+    seen = data.observed[row]
+    picked = seen & (data.years == jnp.max(data.years * seen) - jnp.arange(TREND_YEARS)[::-1, None])
+    logs = jnp.where(picked, data.log_index[row], 0.0).sum(axis=1)
+    return jnp.where(picked.any(axis=1), jnp.exp(logs), jnp.nan)
+
+
 def two_over_three(index: Float[Array, "5"]) -> Scalar:
-    return index[-2:].mean() / index[:-2].mean()
+    return jnp.nanmean(index[-2:]) / jnp.nanmean(index[:-2])
 
 
 class Constant(Adviser):
@@ -51,7 +60,7 @@ class Rb(Adviser):
     lowest: ArrayLike
 
     def advise(self, data: DataSoFar, settings: Settings) -> tuple[Scalar, None]:
-        index = data.latest(TREND_VALUES, self.survey)
+        index = trend_years(data, self.survey)
         b = jnp.minimum(1.0, index[-1] / (settings["trigger"] * self.lowest))
         limit = data.last_limit * two_over_three(index) * b * settings["multiplier"]
         return jnp.where(b < 1, limit, restrained(limit, data.last_limit, settings)), None
@@ -63,9 +72,9 @@ class TwoOverThree(Adviser):
     survey: str = eqx.field(static=True)
 
     def advise(self, data: DataSoFar, settings: Settings) -> tuple[Scalar, Array]:
-        r = two_over_three(data.latest(TREND_VALUES, self.survey))
+        r = two_over_three(trend_years(data, self.survey))
         limit = restrained(data.last_limit * r, data.last_limit, settings)
-        cut = data.year - self.memory >= _BUFFER_YEARS
+        cut = jnp.isfinite(r) & (data.year - self.memory >= _BUFFER_YEARS)
         return limit * (1 - cut * settings["buffer"]), jnp.where(cut, data.year, self.memory)
 
 

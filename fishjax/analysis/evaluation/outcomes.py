@@ -40,6 +40,7 @@ class Evaluation(Displayed):
     _notes: tuple[str, ...]
     _paths: Mapping[str, Mapping[str, Float[np.ndarray, "procedure replicate year"]]]
     _draws: int | None = None  # of the shortest posterior, if replicates share them
+    _status_lag: int = 0  # of the first truth. Evaluations that were stored without it had 0
 
     @property
     def truths(self) -> tuple[str, ...]:
@@ -66,10 +67,11 @@ class Evaluation(Displayed):
 
         `risk`, `risk_mean` and `risk_ever` are the largest and the mean yearly probability that a year
         leaves the stock below `limit` x Bmsy, and that of its ever doing so. `green` is the share of years
-        in the green Kobe quadrant. `catch` is the mean true catch, and `variability` its mean yearly change
-        as a share of it. `B_Bmsy` is the median at the end. `rebuilt` is the probability of having been
-        above Bmsy by then, and `years_to_rebuild` the median wait: both count from the very start, and a
-        stock that starts above Bmsy waits 0. `failed` is the share of advice that was not found.
+        in the green Kobe quadrant, with B and F paired as in the truth's own status. `catch` is the mean true
+        catch, and `variability` its mean yearly change as a share of it. `B_Bmsy` is the median at the end.
+        `rebuilt` is the probability of having rebuilt to Bmsy by then, and `years_to_rebuild` the median
+        wait, as a projection's `rebuilding` counts it from the very start. `failed` is the share of advice
+        that was not found.
         `years` is `(first, last)`, and by default all.
         """
         level = self.limit if limit is None else checked_number(limit, "limit", 0, np.inf)
@@ -78,7 +80,7 @@ class Evaluation(Displayed):
             paths = {
                 each: self._stacked(each, name, truth) for each in ("B_Bmsy", "F_Fmsy", "catch", "failed")
             }
-            found = performance(paths, level, span, self._draws or self._shape[1])
+            found = performance(paths, level, span, self._draws or self._shape[1], self._status_lag)
             rows.append(
                 {key + end: x for key in found for end, x in zip(("", "_se"), found[key], strict=True)}
             )
@@ -144,6 +146,9 @@ class Evaluation(Displayed):
     @property
     def _labels(self) -> pd.Index:
         return pd.Index(list(self.procedures), name="procedure")
+
+    def _needs_rebuilding(self) -> bool:
+        return any(np.median(paths["B_Bmsy"][0, :, 0]) < 1 for paths in self._paths.values())
 
     def _heading(self) -> str:
         _, replicates, years = self._shape

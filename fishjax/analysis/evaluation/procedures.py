@@ -10,13 +10,15 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from inspect import signature
 from itertools import product
+from math import prod
+from operator import length_hint
 from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import ArrayLike
 
 from fishjax.analysis.evaluation import advisers
-from fishjax.analysis.evaluation.advisers import TREND_VALUES, Adviser
+from fishjax.analysis.evaluation.advisers import TREND_YEARS, Adviser
 from fishjax.analysis.evaluation.refit import Refit
 from fishjax.analysis.projection.catch_advice import ADVICE_PERCENTILE
 from fishjax.analysis.projection.scenarios import ICES_RULE, read_rule
@@ -27,7 +29,8 @@ from fishjax.errors import InputError, require_known
 from fishjax.families import imported
 from fishjax.inference.optimise.mle import fit
 from fishjax.io.stock.reader import Stock
-from fishjax.options import checked_count, checked_number
+from fishjax.io.wording import listed
+from fishjax.options import checked_count, checked_number, require_few_procedures
 
 __all__ = ["Procedure", "assess", "constant", "custom", "rb", "two_over_three"]
 
@@ -67,6 +70,7 @@ class Procedure:
         """This procedure at every combination of these settings, by label. They run as one batch."""
         if not settings:
             raise InputError(f"A grid needs a list of values for one or more of: {', '.join(self.settings)}.")
+        require_few_procedures(prod(length_hint(values) for values in settings.values()))
         for name, values in settings.items():
             require_known(name, self.settings, "setting")
             if np.ndim(values) != 1 or not len(values):
@@ -110,8 +114,8 @@ def rb(
 ) -> Procedure:
     """ICES's rb rule: the last limit x r x b x `multiplier`. Change is held only while b is 1.
 
-    r is the mean of the last two index values over that of the three before, and b is
-    min(1, last value / (`trigger` x the lowest value before the simulation began)).
+    r is the mean index of its last two calendar years over that of the three before, less any missed.
+    b is min(1, last value / (`trigger` x the lowest value before the simulation began)).
 
     Args:
         survey: The index to follow. By default it is the continuing one with the most values.
@@ -133,7 +137,7 @@ def two_over_three(
     max_decrease: float | None = 0.2,
     max_increase: float | None = 0.2,
 ) -> Procedure:
-    """ICES's (2012) method 3.2: the last limit x the mean of two index values over that of the three before.
+    """ICES's (2012) method 3.2: the last limit x r, the ratio of two years to three as in `rb`.
 
     Args:
         survey: As in `rb`.
@@ -153,12 +157,24 @@ def _followed(past: Past, survey: str | None) -> tuple[str, np.ndarray, list[str
         raise InputError("It follows an index, but no survey goes on. Name one in evaluate's `surveys`.")
     name = max(indices, key=lambda name: np.isfinite(indices[name]).sum()) if survey is None else survey
     require_known(name, indices, "continuing survey")
-    if (count := np.isfinite(indices[name]).sum()) < TREND_VALUES:
-        raise InputError(f"It needs {TREND_VALUES} past values of {name!r}, which has {count}.")
+    years = past.stock.years[0] + np.flatnonzero(np.isfinite(indices[name]))
+    if years[-1] - years[0] + 1 < TREND_YEARS:
+        raise InputError(
+            f"It needs {TREND_YEARS} past values of {name!r}, which has {len(years)}, "
+            f"or fewer that span {TREND_YEARS} years."
+        )
     if past.last_limit == 0:
         raise InputError("It scales the last advice, which is 0. Give evaluate a `last_advice`.")
     chosen = survey is None and len(indices) > 1
-    return name, indices[name], [f"It follows {name!r}, the longest survey that goes on."] * chosen
+    notes = [f"It follows {name!r}, the longest survey that goes on."] * chosen
+    window = years[-1] - np.arange(TREND_YEARS)[::-1]
+    if len(missed := np.setdiff1d(window, years)):
+        outcome = "so there is none" if np.isin(window[:-2], missed).all() else "which ICES leaves out"
+        notes.append(
+            f"Its first ratio is of {window[0]}-{window[-1]}, but {name!r} has no value for "
+            f"{listed(map(str, missed))}, {outcome}."
+        )
+    return name, indices[name], notes
 
 
 def assess(

@@ -2,6 +2,7 @@
 
 Alternative truths share their random numbers, so the unit of sampling is a replicate of them all.
 Replicates beyond a posterior's number of `draws` use them again in turn, and then the unit is a draw.
+Likewise where the second half of a fit's draws mirror the first.
 """
 
 from __future__ import annotations
@@ -13,9 +14,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Float
 
+from fishjax.analysis.status import beside_fishing, kobe_quadrants, years_to_rebuild
+
 Values = Float[np.ndarray, "truth replicate"]
 Paths = Mapping[str, Float[np.ndarray, "truth replicate year"]]
-_AT_FMSY = 1 + 1e-9  # Fmsy itself is not overfishing
 
 
 class Estimate(NamedTuple):
@@ -36,15 +38,15 @@ def median_of(values: Values, draws: int) -> Estimate:
     return Estimate(middle, (high - low) / 2 if np.isfinite(middle) else np.nan)
 
 
-def performance(paths: Paths, limit: float, span: slice, draws: int) -> dict[str, Estimate]:
+def performance(paths: Paths, limit: float, span: slice, draws: int, status_lag: int) -> dict[str, Estimate]:
     """Over a span of the managed years. A year answers for the biomass that it leaves to the next."""
     mean, median = partial(mean_of, draws=draws), partial(median_of, draws=draws)
     status = paths["B_Bmsy"]
     below: Any = status[..., 1:][..., span] < limit
-    green = (status[..., :-1] >= 1) & (paths["F_Fmsy"] <= _AT_FMSY)
+    green = kobe_quadrants(beside_fishing(status, status_lag), paths["F_Fmsy"])["green"]
     catch, failed = paths["catch"][..., span], paths["failed"][..., span]
     change = np.abs(np.diff(catch)).sum(axis=-1) / (catch.shape[-1] - 1 or np.nan)
-    rebuilt: Any = status[..., : span.stop + 1] > 1
+    wait = years_to_rebuild(status[..., : span.stop + 1])
     return {
         "risk": mean(below[..., below.mean(axis=(0, 1)).argmax()]),
         "risk_mean": mean(below.mean(axis=-1)),
@@ -53,8 +55,8 @@ def performance(paths: Paths, limit: float, span: slice, draws: int) -> dict[str
         "catch": mean(catch.mean(axis=-1)),
         "variability": mean(_share(change, catch.mean(axis=-1)).round(12)),  # 0 for a constant catch
         "B_Bmsy": median(status[..., span.stop]),
-        "rebuilt": mean(rebuilt.any(axis=-1)),
-        "years_to_rebuild": median(np.where(rebuilt.any(axis=-1), rebuilt.argmax(axis=-1), np.inf)),
+        "rebuilt": mean(1.0 * np.isfinite(wait)),
+        "years_to_rebuild": median(wait),
         "failed": mean(_share(np.nansum(failed, axis=-1), np.isfinite(failed).sum(axis=-1))),
     }
 

@@ -27,7 +27,7 @@ from fishjax.errors import InputError, require_known
 from fishjax.inference.draws import in_tiles
 from fishjax.io.stock.reader import Stock
 from fishjax.io.wording import listed
-from fishjax.options import checked_count, checked_number, checked_seed, require_room
+from fishjax.options import checked_count, checked_number, checked_seed, require_few_procedures
 from fishjax.runtime.compiling import compiled
 from fishjax.runtime.execution import Execution, execute
 from fishjax.runtime.lanes.schedule import LANES
@@ -35,7 +35,6 @@ from fishjax.runtime.per_run import PerRun
 from fishjax.runtime.tiles import Columns, Job
 
 _RECENT_YEARS = 3  # a survey with a value in these goes on
-_SERIES_KEPT = 12  # about, with the indices
 _TILE = 64
 _IN_LANES = 256  # searches in a tile, so that the slowest of each year is a small part of its time
 _MANY_REFITS = 30_000  # below which lanes are not worth their longer compiling
@@ -105,10 +104,7 @@ def evaluate(
         last_advice=None if last_advice is None else checked_number(last_advice, "last_advice", 0, np.inf),
     )
     limit = checked_number(limit, "limit", 0, np.inf)
-    require_room(
-        _SERIES_KEPT * len(truths) * len(rules) * study.replicates * study.years,
-        "Take fewer procedures, replicates or years.",
-    )
+    require_few_procedures(len(rules), len(truths) * study.replicates * study.years)
 
     pasts = {name: study.past_of(result) for name, result in truths.items()}
     if len(ends := {int(past.stock.years[-1]) for past in pasts.values()}) > 1:
@@ -136,6 +132,7 @@ def evaluate(
         _notes=tuple(problems),
         _paths=paths,
         _draws=min(draws.values()),
+        _status_lag=next(iter(truths.values())).model.status_lag,
     )
 
 
@@ -182,7 +179,7 @@ class _Study:
     def run(
         self, result: Result, past: Past, rules: Mapping[str, Procedure], label: str, options: Execution
     ) -> tuple[Columns, int, list[str]]:
-        """Each series by procedure, replicate and year, the number of distinct draws, and what to know."""
+        """Each series by procedure, replicate and year, the number of independent draws, and what to know."""
         batches, notes = _batches(rules, past)
         futures, numbers = Futures.of(result, self.replicates, self.seed), np.arange(self.replicates)
         surveys = _surveys(cast(Assessment, result.model), futures.params)
@@ -192,6 +189,7 @@ class _Study:
         shared = cast(Any, PerRun(numbers)), self.seed, *drawn, self.errors, _with_room(past, self.years)
 
         paths: Columns = {}
+        rows = {name: row for row, name in enumerate(rules)}
         for batch, (names, adviser) in enumerate(batches):
             settings = {
                 key: np.array([rules[name].settings[key] for name in names], float)
@@ -203,7 +201,7 @@ class _Study:
             )
             for series, values in execute(job, f"{label}-batch-{batch + 1}", **options).items():
                 whole = paths.setdefault(series, np.empty((len(rules), self.replicates, values.shape[-1])))
-                whole[[list(rules).index(name) for name in names]] = values.swapaxes(0, 1)
+                whole[[rows[name] for name in names]] = values.swapaxes(0, 1)
 
         ended = [name for name in past.stock.surveys if name not in past.continuing]
         if ended and self.surveys is None:
@@ -212,7 +210,8 @@ class _Study:
             notes.append(f"The posterior has only {len(futures):,} draws, so replicates share them.")
         kept = {name: values for name, values in paths.items() if name not in [f"index[{x}]" for x in ended]}
         notes += _made_yearly(result, past.stock)
-        return kept, len(futures), [*inherited_problems(result, "A truth"), *futures.problems(), *notes]
+        notes = [*inherited_problems(result, "A truth"), *futures.problems(), *notes]
+        return kept, futures.independent, notes
 
 
 def _made_yearly(result: Result, stock: Stock) -> list[str]:

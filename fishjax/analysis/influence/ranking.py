@@ -14,6 +14,7 @@ from fishjax.analysis.influence.inputs import Catalogue
 from fishjax.analysis.projection import Projection, project
 from fishjax.analysis.projection.catch_advice import ADVICE_PERCENTILE, DeltaAdvice
 from fishjax.analysis.projection.futures import Futures, quantile_weights
+from fishjax.analysis.projection.scenarios import rule_title
 from fishjax.analysis.reruns import (
     ENTRY,
     has_likelihood,
@@ -148,6 +149,8 @@ def _ranked(result: Result, figure: _Figure) -> pd.DataFrame:
 
 def _advised(projection: Projection, percentile: float) -> _Figure:
     advice, problems = projection._advice(percentile), projection.problems
+    if projection.rule is None:
+        problems += (f"The projection has no rule. {rule_title(advice.rule.as_rule())} gives this advice.",)
     if advice.status < _NEAR_THE_LIMIT * (limit := np.asarray(advice.rule.limit).item()):
         problems += (
             f"The median B/Bmsy is {advice.status:.3g}, and the rule closes the fishery below {limit:g}. "
@@ -177,7 +180,9 @@ def _projected(projection: Projection, quantity: str, label: str | None) -> _Fig
             f"The rule closes the fishery in {closed:.0%} of the draws. The derivatives leave out the jump "
             "in catch as a draw crosses that limit.",
         )
-    target = targets.Projected(entry[1], np.asarray(position), scenario)
+    target = targets.Projected(
+        entry[1], np.asarray(position), scenario, projection._futures.centre_for(scenario)
+    )
     median = values @ quantile_weights(values, 0.5)
     return _Figure(target, median, problems, futures=projection._futures, parts=values[:, None])
 

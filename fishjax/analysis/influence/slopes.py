@@ -10,7 +10,7 @@ import numpy as np
 from jaxtyping import Array, Float, PRNGKeyArray, Scalar
 from scipy.special import ndtr
 
-from fishjax.analysis.curvature import Normal, drawn_params, on_bounds
+from fishjax.analysis.curvature import Normal, drawing, on_bounds
 from fishjax.analysis.influence.inputs import Dials, Numbers
 from fishjax.analysis.influence.targets import DeltaTarget, Target
 from fishjax.analysis.projection.futures import process_key
@@ -121,7 +121,7 @@ def _slopes_of_sum(
     def term(root: Array, x: Vector, numbers: Numbers, draw: list[Array]) -> Scalar:
         noise, number, position, weight = draw
         space = search_space(dials.set(problem, numbers))
-        params = drawn_params(space, on_bounds(space, x) + root @ noise, seed, number)
+        params = drawing(space, on_bounds(space, x), seed)(root @ noise, number)
         return jnp.sum(weight * target(space.problem, params, process_key(seed, position)))
 
     slopes = jax.lax.map(lambda draw: jax.grad(term, (0, 1, 2))(root, x, dials.read(problem), draw), draws)

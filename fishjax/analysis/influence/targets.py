@@ -14,6 +14,7 @@ from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray, Scalar
 
 from fishjax.analysis.projection.scenarios import Scenario, follow
 from fishjax.analysis.reruns import ENTRY
+from fishjax.contract.assessment import Population
 from fishjax.contract.model import Params
 from fishjax.contract.results import Result
 from fishjax.contract.settings.posed_model import Problem
@@ -46,9 +47,11 @@ class Projected(Target):
     name: str = eqx.field(static=True)
     position: ArrayLike
     scenario: Scenario
+    estimate: Population | None
 
     def __call__(self, problem: Problem, params: Params, key: PRNGKeyArray) -> Scalar:
-        return follow(problem.model.population(params), self.scenario, key)[self.name][self.position]  # type: ignore[attr-defined]
+        stock = problem.model.population(params)  # type: ignore[attr-defined]
+        return follow(stock, self.scenario, key, self.estimate)[self.name][self.position]
 
 
 class AdviceParts(Target):

@@ -15,9 +15,16 @@ from jaxtyping import Array, Float
 from fishjax.analysis.projection.catch_advice import ADVICE_PERCENTILE, CatchAdvice, DeltaAdvice, outlook_of
 from fishjax.analysis.projection.futures import Futures, Paths
 from fishjax.analysis.projection.outlook import Outlook
-from fishjax.analysis.projection.scenarios import ICES_RULE, SERIES, Horizon, Scenario
+from fishjax.analysis.projection.scenarios import ICES_RULE, SERIES, Horizon, Scenario, rule_label
 from fishjax.analysis.reruns import problem_near, rerun, rerun_notes, settings_of
-from fishjax.contract.assessment import DriftingPopulation, InContinuousTime
+from fishjax.analysis.status import (
+    beside_fishing,
+    kobe_quadrants,
+    kobe_shares,
+    status_draws,
+    years_to_rebuild,
+)
+from fishjax.contract.assessment import Assessment, DriftingPopulation, InContinuousTime
 from fishjax.contract.displayed import Displayed
 from fishjax.contract.model import Model
 from fishjax.contract.results import COLUMNS, LEVELS, Result
@@ -53,6 +60,7 @@ class Projection(Displayed):
     _futures: Futures
     _horizon: Horizon
     _scenarios: Mapping[str, Scenario]
+    _asked: Mapping[str, Scenario]  # none, where the scenarios are the usual ones
     _rule: Scenario
 
     @property
@@ -61,13 +69,19 @@ class Projection(Displayed):
         return tuple(self._scenarios)
 
     @property
+    def rule(self) -> dict[str, float] | None:
+        """The `target`, `trigger` and `limit` of the harvest rule among the scenarios, if there is one."""
+        numbers = self._rule.as_rule()
+        return numbers if rule_label(numbers) in self._scenarios else None
+
+    @property
     def advice_year(self) -> int:
         """The first year after the last catch and any interim catches."""
         return self._futures.last_year + 1 + len(self._horizon.interim)
 
     @property
     def status(self) -> pd.DataFrame:
-        """Draws of `B_Bmsy` and `F_Fmsy` in the last catch year."""
+        """Draws of `F_Fmsy` in the last catch year, and of the `B_Bmsy` that `kobe` pairs with it."""
         return pd.DataFrame(self._futures.last_status, copy=True).rename_axis("draw")
 
     def draws(self, name: str, scenario: str) -> pd.DataFrame:
@@ -108,29 +122,33 @@ class Projection(Displayed):
         """The probability of each Kobe quadrant, by scenario and year, from the last catch year on.
 
         Green is neither overfished (B < Bmsy) nor overfishing (F > Fmsy); yellow is overfished
-        alone, orange overfishing alone, and red both.
+        alone, orange overfishing alone, and red both. As in the result's own status and Kobe plot,
+        a year's F is paired with the stock at its end, or at its start in SS3's models.
         """
+        last, lag = self._futures.last_status, cast(Assessment, self.result.model).status_lag
+        reported, year = status_draws(self.result), self.result.series("F_Fmsy").index[-1]
 
         def quadrants(paths: Paths) -> pd.DataFrame:
-            last = self._futures.last_status
-            low = np.column_stack([last["B_Bmsy"], paths["B_Bmsy"][:, :-1]]) < 1
-            hard = np.column_stack([last["F_Fmsy"], paths["F_Fmsy"]]) > 1 + 1e-9  # Fmsy itself is not over
-            events = {"green": ~low & ~hard, "yellow": low & ~hard, "orange": ~low & hard, "red": low & hard}
-            return pd.DataFrame({name: x.mean(axis=0) for name, x in events.items()}, self._years(low) - 1)
+            B = np.column_stack([last["B_Bmsy"], beside_fishing(paths["B_Bmsy"], lag)])
+            events = kobe_quadrants(B, np.column_stack([last["F_Fmsy"], paths["F_Fmsy"]]))
+            table = pd.DataFrame({name: x.mean(axis=0) for name, x in events.items()}, self._years(B) - 1)
+            if len(reported):  # so that a report gives one figure, and not two that differ by chance
+                table.loc[year] = kobe_shares(reported)
+            return table.sort_index()
 
         return self._by_scenario(quadrants)
 
     def rebuilding(self, name: str = "B_Bmsy", *, above: float = 1.0) -> pd.DataFrame:
-        """The years from `advice_year` until the stock first passes a level, Bmsy by default.
+        """The years from `advice_year` until the stock first rises through a level, Bmsy by default.
 
         A row per scenario: the median `value`, the 95% interval, and the `probability` of getting
-        there within the projection. A time beyond its end is infinite.
+        there within the projection. A time beyond its end is infinite, and so is that of a draw that ends
+        under a tenth of the level. Only a draw that is never below the level waits 0.
         """
         require_known(name, SERIES[:3], "measure of the stock")
         rows = []
         for paths in self._paths.values():
-            rebuilt = paths[name][:, len(self._horizon.interim) :] > _number(above, "above")
-            years = np.where(rebuilt.any(axis=1), rebuilt.argmax(axis=1), np.inf)
+            years = years_to_rebuild(paths[name][:, len(self._horizon.interim) :], _number(above, "above"))
             rows.append([*np.quantile(years, LEVELS, method="inverted_cdf"), np.isfinite(years).mean()])
         return pd.DataFrame(rows, self._labels, ["value", "lower", "upper", "probability"])
 
@@ -167,16 +185,15 @@ class Projection(Displayed):
         return self._advice(percentile).catch
 
     def catch_scenarios(self, *, percentile: float = ADVICE_PERCENTILE) -> pd.DataFrame:
-        """For a continuous-time fit, ICES's usual options for `advice_year`, a row each.
+        """For a continuous-time fit, ICES's usual options for `advice_year`, and then your own scenarios.
 
         Columns: the year's `catch` and `F_Fmsy`, `B_Bmsy` at its end, and the relative `biomass change`.
         """
         if not isinstance(advice := self._advice(percentile), DeltaAdvice):
             raise InputError("Catch scenarios are for a fit of the continuous-time model. Use summary().")
         settled = self._horizon.interim[~np.isnan(self._horizon.interim)]
-        return advice.options(
-            settled[-1] if len(settled) else cast(InContinuousTime, self.result.model).last_catch()
-        )
+        last = settled[-1] if len(settled) else cast(InContinuousTime, self.result.model).last_catch()
+        return advice.options(last, self._asked)
 
     @property
     def has_catch_scenarios(self) -> bool:
@@ -260,6 +277,9 @@ class Projection(Displayed):
             f"P(B < {limit} Bmsy)": np.mean(status < limit),
             "P(catch not taken)": np.mean(np.any(paths["catch"] < _ALL_OF_IT * scenario.catch, axis=1)),
         }
+
+    def _needs_rebuilding(self) -> bool:
+        return bool(np.median(self._paths[self.scenarios[0]]["B_Bmsy"][:, len(self._horizon.interim)]) < 1)
 
     def _heading(self) -> str:
         return f"{len(self._futures):,} draws, to the start of {self.advice_year + self._horizon.years}"

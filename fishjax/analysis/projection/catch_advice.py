@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -73,12 +74,12 @@ class DeltaAdvice:
     def catch(self) -> float:
         return float(_advice(self.outlook, self.horizon.interim, self.rule, np.asarray(self.level)))
 
-    @property
+    @cached_property
     def status(self) -> float:
         return float(_after(self.outlook, self.horizon.interim)[0])
 
-    def options(self, last_catch: float) -> pd.DataFrame:
-        """SPiCT's usual scenarios. All but the last are medians."""
+    def options(self, last_catch: float, own: Mapping[str, Scenario]) -> pd.DataFrame:
+        """SPiCT's usual scenarios, and then the caller's own. All but the advice are medians."""
         _, F, Fmsy = map(float, _after(self.outlook, self.horizon.interim))
         ruled = float(self.rule.rate(self.status, Fmsy))
         rates = {
@@ -90,6 +91,8 @@ class DeltaAdvice:
         }
         options = {"current catch": (0.0, last_catch)} | {name: (x, np.nan) for name, x in rates.items()}
         options |= {"rule, median": (ruled, np.nan), "advice": (0.0, self.catch)}
+        year = len(self.horizon.interim)
+        options |= {label: (float(x.rate(self.status, Fmsy)), x.catch[year]) for label, x in own.items()}
         rows = [_outcome(self.outlook, self.horizon.interim, np.array(each)) for each in options.values()]
         columns = ["catch", "F_Fmsy", "B_Bmsy", "biomass change"]
         return pd.DataFrame(np.array(rows), pd.Index(list(options), name="scenario"), columns)

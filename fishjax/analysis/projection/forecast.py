@@ -9,7 +9,7 @@ import numpy as np
 
 from fishjax.analysis.projection.advice import Projection
 from fishjax.analysis.projection.futures import Futures
-from fishjax.analysis.projection.scenarios import Horizon, amounts, read_rule, read_scenarios
+from fishjax.analysis.projection.scenarios import Horizon, amounts, count_scenarios, read_rule, read_scenarios
 from fishjax.analysis.reruns import inherited_problems, require_result
 from fishjax.contract.abilities import require
 from fishjax.contract.assessment import Assessment, InContinuousTime
@@ -57,11 +57,11 @@ def project(
     require(result.model, Assessment, "A projection")
     problems = inherited_problems(result, "A projection")
     horizon = Horizon(_interim(interim, result), checked_count(years, "years", most=5000))
-    scenarios = read_scenarios(horizon, catch=catch, F=F, F_Fmsy=F_Fmsy, rule=rule)
-    scenarios = scenarios or read_scenarios(horizon, catch=0, F=None, F_Fmsy=1, rule="ices")
     draws = checked_count(draws, "draws", least=10, most=100_000)
-    if len(scenarios) * draws * (len(horizon.interim) + horizon.years) > _MOST_VALUES:
+    count = count_scenarios(catch, F, F_Fmsy, rule) or 3
+    if count * draws * (len(horizon.interim) + horizon.years) > _MOST_VALUES:
         raise InputError("That is too much to keep. Take fewer scenarios, years or draws.")
+    asked = read_scenarios(horizon, catch=catch, F=F, F_Fmsy=F_Fmsy, rule=rule)
 
     futures = Futures.of(result, draws, checked_seed(seed))
     advised = horizon.scenario(**read_rule("ices" if rule is None else rule))
@@ -76,7 +76,8 @@ def project(
         problems=(*problems, *futures.problems(), *_on_interim(result, horizon, futures.last_year + 1)),
         _futures=futures,
         _horizon=horizon,
-        _scenarios=scenarios,
+        _scenarios=asked or read_scenarios(horizon, catch=0, F=None, F_Fmsy=1, rule="ices"),
+        _asked=asked,
         _rule=advised,
     )
 

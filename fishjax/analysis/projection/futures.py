@@ -6,11 +6,12 @@ from dataclasses import dataclass, replace
 from typing import Any, cast
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
 from scipy.special import betainc
 
-from fishjax.analysis.curvature import Normal
+from fishjax.analysis.curvature import Normal, independent_draws
 from fishjax.analysis.projection.scenarios import Scenario, follow
 from fishjax.analysis.reruns import problem_near
 from fishjax.contract.assessment import Assessment, InContinuousTime, Population
@@ -21,6 +22,7 @@ from fishjax.runtime.compiling import compiled
 
 Paths = dict[str, Float[np.ndarray, "draw year"]]
 _NOTABLE_SHARE = 0.01
+_NOTABLE_GAP = 0.05
 
 
 @dataclass(frozen=True)
@@ -28,10 +30,12 @@ class Futures:
     """Every scenario meets the same parameters and the same process errors, so differences are not noise.
 
     Attributes:
-        last_status: `B_Bmsy` and `F_Fmsy` in the last catch year.
+        last_status: `F_Fmsy` in the last catch year, and `B_Bmsy` at its end, or its start in SS3's models.
         normal: The draws of a fit.
         impossible: The share of them that could not have yielded the past catches.
         params: Those of each draw.
+        independent: How many draws there are before any is mirrored.
+        estimate: The stock at a fit's own estimates.
     """
 
     stocks: Population
@@ -41,29 +45,39 @@ class Futures:
     normal: Normal | None
     impossible: float
     params: dict[str, Any]
+    independent: int
+    estimate: Population | None
 
     @classmethod
     def of(cls, result: Result, count: int, seed: np.ndarray) -> Futures:
+        years, model = result.series("harvest_rate").index, cast(Assessment, result.model)
+        last = len(years) - 1 + (model.years_ahead() if isinstance(model, InContinuousTime) else 0)
+        year = int(years[0] + last)
         params: dict[str, Any]
         if isinstance(result, Posterior):
-            normal, params, impossible = None, result.parameter_draws(count), 0.0
-        else:
-            problem = problem_near(result)
-            about = Normal.about(problem, result.params)
-            normal, params, impossible = about.draw(problem, _student_scales(result, count, seed), seed)
-        years = result.series("harvest_rate").index
-        last = (
-            len(years) - 1 + (result.model.years_ahead() if isinstance(result.model, InContinuousTime) else 0)
-        )
-        stocks, status = _stocks(cast(Assessment, result.model), params, np.asarray(last))
-        return cls(stocks, jax.device_get(status), int(years[0] + last), seed, normal, impossible, params)
+            params = result.parameter_draws(count)
+            stocks, status = jax.device_get(_stocks(model, params, np.asarray(last)))
+            return cls(stocks, status, year, seed, None, 0.0, params, len(stocks.Bmsy), None)
+        problem = problem_near(result)
+        about = Normal.about(problem, result.params)
+        normal, params, impossible = about.draw(problem, _student_scales(result, count, seed), seed)
+        with_estimate = {name: np.concatenate([x, [result.params[name]]]) for name, x in params.items()}
+        both = jax.device_get(_stocks(model, with_estimate, np.asarray(last)))
+        stocks, status = jax.tree.map(lambda each: each[:-1], both)
+        estimate = jax.tree.map(lambda each: np.asarray(each[-1]), both[0])
+        independent = independent_draws(problem, count)
+        return cls(stocks, status, year, seed, normal, impossible, params, independent, estimate)
 
     def problems(self) -> list[str]:
-        sentence = (
-            f"{self.impossible:.0%} of the draws about the optimum could not have yielded the past "
-            "catches, and were replaced. A posterior would describe this stock better."
-        )
-        return [sentence] if self.impossible > _NOTABLE_SHARE else []
+        found = []
+        if self.impossible > _NOTABLE_SHARE:
+            found.append(
+                f"{self.impossible:.0%} of the draws about the optimum could not have yielded the past "
+                "catches, and were replaced."
+            )
+        if self.estimate is not None:
+            found += _off_centre(*jax.device_get(_starts(self.stocks, self.estimate)))
+        return [" ".join([*found, "A posterior would describe this stock better."])] if found else []
 
     def is_random(self, scenario: Scenario) -> bool:
         """Whether another seed would give other paths."""
@@ -76,7 +90,22 @@ class Futures:
         return len(self.stocks.Bmsy)
 
     def under(self, scenario: Scenario) -> Paths:
-        return jax.device_get(_paths(self.stocks, scenario, self.seed))
+        return jax.device_get(_paths(self.stocks, scenario, self.seed, self.centre_for(scenario)))
+
+    def centre_for(self, scenario: Scenario) -> Population | None:
+        """`follow`'s estimate, left out where it would only be more to compile."""
+        return self.estimate if scenario.unchanged else None
+
+
+def _off_centre(draws: Float[np.ndarray, "draw 2"], estimates: Float[np.ndarray, "2"]) -> list[str]:
+    """Normal draws leave a curved ridge of the likelihood, and then start to one side of the fit."""
+    gaps = np.median(draws, axis=0) / estimates - 1
+    beyond_chance = np.abs(np.mean(draws < estimates, axis=0) - 0.5) > 1.5 / np.sqrt(len(draws))
+    return [
+        f"The draws' median {name} starts {abs(gap):.0%} {'above' if gap > 0 else 'below'} the fit's."
+        for name, gap, is_real in zip(("biomass", "B/Bmsy"), gaps, beyond_chance, strict=True)
+        if is_real and abs(gap) > _NOTABLE_GAP
+    ]
 
 
 def _student_scales(fit: Result, count: int, seed: np.ndarray) -> Float[np.ndarray, " draw"]:
@@ -102,13 +131,23 @@ def quantile_weights(values: Float[np.ndarray, " draw"], level: float) -> Float[
 def _stocks(model: Assessment, params: Params, last: np.ndarray) -> tuple[Population, dict[str, Array]]:
     def at(one: Params) -> tuple[Population, dict[str, Array]]:
         series = model.series(one)
-        status = {"B_Bmsy": series[model.status_names.B_Bmsy][last], "F_Fmsy": series["F_Fmsy"][last]}
-        return model.population(one), status
+        B_Bmsy = series[model.status_names.B_Bmsy][last + model.status_lag]
+        return model.population(one), {"B_Bmsy": B_Bmsy, "F_Fmsy": series["F_Fmsy"][last]}
 
     return in_tiles(at, params)
 
 
 @compiled
-def _paths(stocks: Population, scenario: Scenario, seed: np.ndarray) -> dict[str, Array]:
+def _starts(stocks: Population, estimate: Population) -> tuple[Float[Array, "draw 2"], Float[Array, "2"]]:
+    def start(stock: Population) -> Float[Array, "2"]:
+        return jnp.stack([stock.biomass, stock.biomass / stock.Bmsy])
+
+    return jax.vmap(start)(stocks), start(estimate)
+
+
+@compiled
+def _paths(
+    stocks: Population, scenario: Scenario, seed: np.ndarray, estimate: Population | None
+) -> dict[str, Array]:
     draws = stocks, np.arange(len(stocks.Bmsy))
-    return in_tiles(lambda draw: follow(draw[0], scenario, process_key(seed, draw[1])), draws)
+    return in_tiles(lambda draw: follow(draw[0], scenario, process_key(seed, draw[1]), estimate), draws)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from operator import length_hint
 from typing import Any, NamedTuple
 
 import equinox as eqx
@@ -41,6 +42,9 @@ class Scenario(eqx.Module):
         ramp = jnp.where(on_ramp, status / jnp.where(on_ramp, self.trigger, 1.0), 1.0)
         return jnp.where(status < self.limit, 0.0, self.F + self.target * Fmsy * ramp)
 
+    def as_rule(self) -> dict[str, float]:
+        return {name: float(getattr(self, name)) for name in ICES_RULE}
+
 
 class Horizon(NamedTuple):
     """The catches that are already settled, NaN where F goes on unchanged, and how many years follow."""
@@ -54,8 +58,13 @@ class Horizon(NamedTuple):
         return Scenario(catches, **{name: np.asarray(value, float) for name, value in numbers.items()})
 
 
-def follow(stock: Population, scenario: Scenario, key: PRNGKeyArray) -> dict[str, Array]:
-    """Biomass at the start of each year and after the last, and the fishing in each year."""
+def follow(
+    stock: Population, scenario: Scenario, key: PRNGKeyArray, estimate: Population | None = None
+) -> dict[str, Array]:
+    """Biomass at the start of each year and after the last, and the fishing in each year.
+
+    A year at the last F is one more of a fit's own, so its draws stay centred on the fit's `estimate`.
+    """
 
     def year(stock: Population, inputs: Any) -> tuple[Population, Any]:
         catch, position = inputs
@@ -63,7 +72,11 @@ def follow(stock: Population, scenario: Scenario, key: PRNGKeyArray) -> dict[str
         if isinstance(stock, DriftingPopulation):
             by_rule = jnp.where(position < scenario.unchanged, stock.F, by_rule)
         F = jax.lax.cond(jnp.isnan(catch), lambda: by_rule, lambda: stock.rate_for(catch))
-        return stock.next_year(F, jax.random.fold_in(key, position)), (stock.biomass, stock.catch_at(F), F)
+        after = stock.next_year(F, jax.random.fold_in(key, position))
+        if isinstance(estimate, DriftingPopulation):
+            ways = type(estimate).straightened, lambda after, *_: after
+            after = jax.lax.cond(position < scenario.unchanged, *ways, after, stock, estimate)
+        return after, (stock.biomass, stock.catch_at(F), F)
 
     years = jnp.asarray(scenario.catch), jnp.arange(len(scenario.catch))
     first = stock.with_unseen_errors(jax.random.fold_in(key, BEFORE_THE_START))
@@ -73,6 +86,13 @@ def follow(stock: Population, scenario: Scenario, key: PRNGKeyArray) -> dict[str
     return dict(zip(SERIES, paths, strict=True))
 
 
+def count_scenarios(*given: Any) -> int:
+    """At most, without reading them."""
+    return sum(
+        1 if isinstance(each, str | Mapping) else length_hint(each, 1) for each in given if each is not None
+    )
+
+
 def read_scenarios(horizon: Horizon, *, catch: Any, F: Any, F_Fmsy: Any, rule: Any) -> dict[str, Scenario]:
     """The caller's scenarios, by label."""
     scenarios = {f"catch = {x:.10g}": horizon.scenario(catch=x) for x in amounts(catch, "catch")}
@@ -80,7 +100,7 @@ def read_scenarios(horizon: Horizon, *, catch: Any, F: Any, F_Fmsy: Any, rule: A
     scenarios |= {f"F = {x:.10g} Fmsy": horizon.scenario(target=x) for x in amounts(F_Fmsy, "F_Fmsy")}
     if rule is not None:
         numbers = read_rule(rule)
-        scenarios["ICES rule" if numbers == ICES_RULE else "rule"] = horizon.scenario(**numbers)
+        scenarios[rule_label(numbers)] = horizon.scenario(**numbers)
     return scenarios
 
 
@@ -97,6 +117,18 @@ def read_rule(rule: Any) -> dict[str, float]:
     if numbers["limit"] > numbers["trigger"]:
         raise InputError("The rule's limit, {limit:g}, is above its trigger, {trigger:g}.".format(**numbers))
     return numbers
+
+
+def rule_label(numbers: Mapping[str, float]) -> str:
+    return "ICES rule" if numbers == ICES_RULE else "rule"
+
+
+def rule_title(numbers: Mapping[str, float]) -> str:
+    """A hockey stick's name and definition, to open a sentence."""
+    parts = [f"F = {numbers['target']:g} Fmsy".replace("= 1 ", "= ")]
+    parts += [f"less below {numbers['trigger']:g} Bmsy"] * (numbers["trigger"] > numbers["limit"])
+    parts += [f"0 below {numbers['limit']:g} Bmsy"] * (numbers["limit"] > 0)
+    return f"{'The ICES' if numbers == ICES_RULE else 'Your'} rule ({', '.join(parts)})"
 
 
 def amounts(given: Any, name: str) -> Float[np.ndarray, " amount"]:

@@ -59,6 +59,17 @@ class FlowingStock(DriftingPopulation):
     def next_year(self, F: Scalar, key: PRNGKeyArray) -> Self:
         return replace(self, x=self.through(F)[0]).with_unseen_errors(key)
 
+    def straightened(self, before: Self, estimate: Self) -> Self:
+        def numbers(stock: Self) -> Float[Array, "5"]:
+            return jnp.append(stock.x, jnp.log(jnp.stack([stock.r, stock.n, stock.process_sd, stock.F])))
+
+        def next_x(numbers: Float[Array, "5"]) -> Scalar:
+            r, n, sd, F = jnp.exp(numbers[1:])
+            return replace(before, x=numbers[0], r=r, n=n, process_sd=sd, noise=estimate.noise).through(F)[0]
+
+        centre, slope = jax.jvp(next_x, (numbers(estimate),), (numbers(before) - numbers(estimate),))
+        return replace(self, x=self.x + centre + slope - next_x(numbers(before)))
+
     def no_errors(self) -> Float[Array, "2 step"]:
         return jnp.zeros((2, len(self.season)))
 

@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from fishjax.analysis.projection import Projection
-from fishjax.report.plots.kobe import draw_kobe
-from fishjax.report.plots.style import BLACK, GREY, LINES, amount_upwards, band, panels
+from fishjax.report.plots.assessment import draw_status
+from fishjax.report.plots.style import BLACK, GREY, LINES, amount_upwards, band, panels, single
 
 _MOST_PANELS = 12
 
@@ -23,18 +23,10 @@ def figures(projection: Projection) -> dict[str, Callable[[], Figure]]:
     return {
         "B / Bmsy under each scenario: medians and 95% intervals": partial(scenarios, projection),
         "The probability that the stock is above Bmsy": partial(rebuilding, projection),
-        "Kobe plot: the stock's path, and draws of its last catch year": partial(kobe, projection),
+        "Kobe plot: the stock's path, and draws of its last catch year": partial(
+            single, draw_status, projection.result
+        ),
     }
-
-
-def kobe(projection: Projection) -> Figure:
-    """Each year's fishing beside the stock that it met, as in the projection's Kobe probabilities."""
-    figure, (ax,) = panels()
-    F = projection.result.series("F_Fmsy")["value"]
-    B = projection.result.series(_status_name(projection))["value"][F.index]
-    draw_kobe(ax, pd.DataFrame({"B_Bmsy": B, "F_Fmsy": F}), projection.status, projection.kobe().iloc[0])
-    ax.set_xlabel("B/Bmsy at the start of the year")
-    return figure
 
 
 def scenarios(projection: Projection) -> Figure:

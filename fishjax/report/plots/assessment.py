@@ -133,6 +133,7 @@ def draw_status(ax: Axes, result: Any) -> None:
     draw_kobe(ax, status.status_path(result), draws, status.kobe_shares(draws))
     when = "end" if result.model.status_lag else "start"
     ax.set_xlabel(f"{glossary.ratio(result.model.status_names.B_Bmsy)} at the {when} of the year")
+    ax.set_ylabel(ax.get_ylabel().replace("F/Fmsy", "F/Fmsy in the year"))
 
 
 def draw_production(ax: Axes, result: Any) -> None:

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, cast
 
 import pandas as pd
 
 from fishjax.report.records import Record
 from fishjax.report.section import Section
+from fishjax.report.sections import glossary
 from fishjax.report.tables import format_number
 
 if TYPE_CHECKING:
@@ -108,9 +110,13 @@ def influence_section(influence: Influence, title: str) -> Section:
 
 
 def advice_figures(projection: Projection, *, percentile: float, risk: float, limit: float) -> Record:
-    """The JSON record, from which the section's sentences are made too."""
+    """The JSON record, from which the section's sentences are made too.
+
+    Scripts read `catch` whatever the scenarios, so where `rule` is None it is the ICES rule's.
+    """
     return {
         "year": projection.advice_year,
+        "rule": projection.rule,
         "catch": projection.advice(percentile=percentile),
         "percentile": percentile,
         "largest_catch": projection.largest_catch(below=limit, risk=risk),
@@ -124,16 +130,38 @@ def advice_figures(projection: Projection, *, percentile: float, risk: float, li
     )
 
 
-def advice_headline(figures: Record) -> str:
+def advice_headlines(figures: Record) -> list[str]:
+    """None unless a rule was asked for."""
+    if figures["rule"] is None:
+        return []
+    advises = f"{_title(figures['rule'])} advises a catch of"
     if figures["catch"] == 0:
-        return f"The harvest rule advises a catch of 0 in {figures['year']}."
-    return (
-        f"The harvest rule advises a catch of {format_number(figures['catch'])} in {figures['year']}, "
+        return [f"{advises} 0 in {figures['year']}."]
+    return [
+        f"{advises} {format_number(figures['catch'])} in {figures['year']}, "
         f"at percentile {figures['percentile']:g} of the catch predicted at the rule's F."
+    ]
+
+
+def _title(rule: dict[str, float]) -> str:
+    from fishjax.analysis.projection.scenarios import rule_title  # it imports JAX
+
+    return rule_title(rule)
+
+
+def projection_glance(projection: Projection) -> Section:
+    return Section(
+        title=projection._heading(),
+        warnings=projection.problems,
+        tables={"": projection.summary()},
+        footnote=f"{_title(projection.rule)} gives advice()." if projection.rule else "",
     )
 
 
-def advice_section(projection: Projection, figures: Record, title: str) -> Section:
+def advice_section(
+    projection: Projection, figures: Record, title: str, decisions: Sequence[pd.DataFrame] = ()
+) -> Section:
+    """A reader is shown advice only under a rule, and rebuilding only from below Bmsy."""
     above = projection.probability(above=1)
     end, largest = above.columns[-1], figures["largest_catch"]
     risk = f"the risk of B < {figures['limit']:g} Bmsy in {end} to {100 * figures['risk']:g}%"
@@ -143,23 +171,38 @@ def advice_section(projection: Projection, figures: Record, title: str) -> Secti
         else f"The largest constant catch that keeps {risk} is {format_number(largest)}."
     )
     shown = above.columns[:: -math.ceil(len(above.columns) / _YEARS_SHOWN)][::-1]
-    rebuilding = f"Years from {projection.advice_year} to rebuild to Bmsy"
-    options = pd.DataFrame.from_dict(figures.get("catch_scenarios", {}), "index").rename_axis("scenario")
+    year, model = projection.advice_year, cast(Any, projection.result.model)
+    rebuilding, options = f"Years from {year} to rebuild to Bmsy", f"Catch scenarios for {year}"
+    usual = pd.DataFrame.from_dict(figures.get("catch_scenarios", {}), "index").rename_axis("scenario")
+    decided = {f"Decision table for sweep {n}": table for n, table in enumerate(decisions, start=1)}
+    files = {
+        **({options: usual} if len(usual) else {}),
+        f"Mean catch, and the stock at the start of {end}": projection.summary(),
+        "P(B > Bmsy) at the start of each year": above[shown],
+        rebuilding: projection.rebuilding(),
+        **decided,
+    }
+    tables = {name: x for name, x in files.items() if name != rebuilding or projection._needs_rebuilding()}
+    if projection.rule is None:
+        tables |= {caption: table.drop(columns="advice") for caption, table in decided.items()}
+    if len(usual) and projection._asked:  # where a rule's median has a row under its own name
+        tables[options] = usual.drop(["rule, median", *([] if projection.rule else ["advice"])])
     return Section(
         title=f"{title}: advice",
         legends={
-            rebuilding: f"The median, its 95% interval, and the chance by {end}. inf means not by then."
+            options: "The year's catch and F, and the stock at its end, from the estimates. "
+            "The tables below give medians of draws, which may differ a little.",
+            rebuilding: f"The median, its 95% interval, and the chance by {end}. inf means not by then, "
+            "or that the stock ends all but emptied.",
+            "Kobe probabilities": f"As in the Kobe plots, {glossary.kobe_convention(model.status_lag)}.",
         },
         warnings=projection.problems,
-        text=[advice_headline(figures), safe],
-        tables={
-            **({f"Catch scenarios for {projection.advice_year}": options} if len(options) else {}),
-            f"Mean catch, and the stock at the start of {end}": projection.summary(),
-            "P(B > Bmsy) at the start of each year": above[shown],
-            rebuilding: projection.rebuilding(),
-        },
+        text=[*advice_headlines(figures), safe],
+        tables=tables,
+        brief={caption: tables[caption] for caption in (next(iter(tables)), *decided)},
         details={
             "Kobe probabilities": projection.kobe(),
             **{f"Projected {name}": projection.series(name) for name in ("biomass", "B_Bmsy", "catch")},
         },
+        files=files,
     )

@@ -9,21 +9,22 @@ import pandas as pd
 
 from fishjax.report.records import Record
 from fishjax.report.section import Section
+from fishjax.report.sections import glossary
 from fishjax.report.tables import format_number
 
 if TYPE_CHECKING:
     from fishjax.analysis.evaluation import Evaluation
 
-_BRIEF = ["risk", "green", "catch", "years_to_rebuild"]
+_OF_REBUILDING = ["rebuilt", "years_to_rebuild"]
 _MEANINGS = {
     "risk": "The largest yearly probability that B < {limit:g} Bmsy (ICES's Prob3)",
     "risk_mean": "The mean of those yearly probabilities (Prob1)",
     "risk_ever": "The probability of falling below it at least once (Prob2)",
-    "green": "The share of years with B at least Bmsy and F at most Fmsy",
+    "green": "The share of years with B at least Bmsy and F at most Fmsy, where {kobe}",
     "catch": "The mean yearly catch, reported or not",
     "variability": "The mean change in catch from year to year, over the mean catch",
     "B_Bmsy": "The median of B/Bmsy at the end",
-    "rebuilt": "The probability of having been above Bmsy at any time, even if only at the start",
+    "rebuilt": "The probability of rising above Bmsy or never being below it, and not ending all but emptied",
     "years_to_rebuild": "The median wait until then",
     "failed": "The share of advice that was not found, so that the last limit stayed",
 }
@@ -56,17 +57,19 @@ def glance(evaluation: Evaluation) -> Section:
     return Section(
         title=evaluation._heading(),
         warnings=evaluation.problems,
-        tables={"": _with_errors(evaluation.summary())[_BRIEF]},
+        tables={"": _with_errors(evaluation.summary())[_brief(evaluation)]},
         footnote="± is the Monte Carlo error. summary() has every statistic, and plot() draws the trade-off.",
     )
 
 
 def section(evaluation: Evaluation, figures: Record, title: str) -> Section:
     summary, caption = evaluation.summary(), "Performance, ± its Monte Carlo error"
-    shown = _with_errors(summary)
-    meanings = {name: text.format(limit=evaluation.limit) for name, text in _MEANINGS.items()}
+    brief, kobe = _brief(evaluation), glossary.kobe_convention(evaluation._status_lag)
+    unneeded = [] if evaluation._needs_rebuilding() else _OF_REBUILDING
+    shown = _with_errors(summary).drop(columns=unneeded)
+    meanings = {name: _MEANINGS[name].format(limit=evaluation.limit, kobe=kobe) for name in shown.columns}
     each_truth = {
-        f"Performance if the truth is {name}": _with_errors(evaluation.summary(truth=name))[_BRIEF]
+        f"Performance if the truth is {name}": _with_errors(evaluation.summary(truth=name))[brief]
         for name in evaluation.truths
         if len(evaluation.truths) > 1
     }
@@ -75,19 +78,24 @@ def section(evaluation: Evaluation, figures: Record, title: str) -> Section:
         warnings=evaluation.problems,
         text=[headline(figures), f"{evaluation._heading()}. {_assumptions(evaluation)}"],
         tables={
-            caption: shown[_BRIEF],
+            caption: shown[brief],
             **each_truth,
-            "More statistics": shown.drop(columns=_BRIEF),
+            "More statistics": shown.drop(columns=brief),
             "What they mean": pd.DataFrame({"meaning": meanings}).rename_axis("statistic"),
         },
-        brief={caption: shown[_BRIEF], **each_truth},
+        brief={caption: shown[brief], **each_truth},
         details={
-            "All statistics": summary,
+            "All statistics": summary.drop(columns=[x + end for x in unneeded for end in ("", "_se")]),
             "Settings": pd.DataFrame(list(evaluation.procedures.values()), summary.index),
             "Risk by year": evaluation.risk(),
             **{f"Simulated {name}": evaluation.series(name) for name in ("B_Bmsy", "catch")},
         },
+        files={"All statistics": summary},
     )
+
+
+def _brief(evaluation: Evaluation) -> list[str]:
+    return ["risk", "green", "catch", "years_to_rebuild" if evaluation._needs_rebuilding() else "B_Bmsy"]
 
 
 def _assumptions(evaluation: Evaluation) -> str:

@@ -114,6 +114,10 @@ def stock_year(result: Any) -> int:
     return last_year(result) + int(result.model.status_lag)
 
 
+def kobe_convention(status_lag: int) -> str:
+    return f"each year's F is paired with the stock at the {'end' if status_lag else 'start'} of that year"
+
+
 def status_time(result: Any) -> str:
     """When the reported stock stands. In continuous time, the last catch may end within a year."""
     time = result.model.status_time() if hasattr(result.model, "status_time") else 0

@@ -30,7 +30,7 @@ def with_index(values):
     """The usual truth, but with these as the long survey's last values, after some of 2."""
     catch, index = stock.tables()
     index.loc[index["survey"] == "long", "index"] = [2.0] * (len(stock.YEARS) - len(values)) + values
-    return dataclasses.replace(stock.posterior(), model=stock.model(catch, index).for_posterior())
+    return dataclasses.replace(stock.posterior(), model=stock.model(catch, index.dropna()).for_posterior())
 
 
 def assert_follows_projection(evaluation, projection, rtol):
@@ -105,6 +105,43 @@ def test_the_rb_rule_gives_the_advice_of_the_ices_plaice_example():
     np.testing.assert_allclose(first_limits(), 1219.4)
     np.testing.assert_allclose(first_limits(max_decrease=None), 643, atol=0.5)
     np.testing.assert_allclose(first_limits(max_decrease=None) / 1742 / 0.5, 0.738718, atol=5e-7)
+
+
+def test_the_index_rules_take_five_calendar_years_less_any_that_were_missed():
+    """The figures of ICES's cat3advice, for a survey that missed the last year but one."""
+    truth = with_index([18.61, 19.5, 21, 26, np.nan, 31])
+    free, held, older = (
+        run(procedure, truth, last_advice=1000)
+        for procedure in (
+            fj.procedures.rb(max_decrease=None),
+            fj.procedures.rb(),
+            fj.procedures.two_over_three(max_increase=None, max_decrease=None),
+        )
+    )
+    np.testing.assert_allclose(series(free, "limit")[:, 0] / 500, 1.3985, atol=5e-5)
+    np.testing.assert_allclose(series(held, "limit")[:, 0], 700)
+    new = series(older, "index[long]")[:, :2].mean(axis=1)
+    np.testing.assert_allclose(series(older, "limit")[:, 2], 1398.5 * new / ((26 + 31) / 2), rtol=5e-5)
+    assert "no value for 2019" in held.problems[1]
+
+    # With none of the three years there is no ratio, and the buffer waits for the first real advice.
+    gap = run(fj.procedures.two_over_three(buffer=0.5), with_index([np.nan] * 3 + [2, 2]), last_advice=100)
+    assert (series(gap, "limit")[:, 0] == 100).all() and (series(gap, "limit")[:, 2] <= 60).all()
+    assert "so there is none" in gap.problems[1]
+
+
+def test_a_year_is_green_by_the_stock_that_it_leaves():
+    """One great catch takes the stock below Bmsy, and a closure then lets it grow back."""
+    evaluation = run(lambda data: 500.0 * (data.year == 2021))
+    B, F = series(evaluation, "B_Bmsy"), series(evaluation, "F_Fmsy")
+    at_end, at_start = (np.mean((each >= 1) & (F <= 1)) for each in (B[:, 1:], B[:, :-1]))
+    assert evaluation.summary().at["it", "green"] == pytest.approx(at_end) != at_start
+
+
+def test_a_healthy_stock_is_not_shown_rebuilding_and_an_emptied_one_has_not():
+    evaluation = run(fj.procedures.constant(250))
+    assert "rebuild" not in repr(evaluation)
+    assert evaluation.summary().at["it", "rebuilt"] == 0
 
 
 def test_the_index_rules_follow_their_definitions_through_the_years():
@@ -260,6 +297,7 @@ def test_threads_and_checkpoints_change_nothing(tmp_path):
         (lambda: run(fj.procedures.constant(1), surveys=[], index_sd=0.3), "No survey goes on"),
         (lambda: fj.procedures.custom(spy, prat=1), "missing a required argument: 'part'"),
         (lambda: fj.procedures.assess("fox", shape="pella"), "first argument"),
+        (lambda: fj.procedures.rb().grid(trigger=range(10**4), every=range(10**4)), "100,000,000 procedures"),
         (lambda: fj.procedures.rb().grid(), "needs a list of values"),
         (lambda: fj.procedures.assess().grid(trigger=[0.2]), "above its trigger"),
         (lambda: fj.procedures.assess().grid(taget=[1]), "Did you mean 'target'"),

@@ -10,6 +10,7 @@ a fourth derivative would.
 from __future__ import annotations
 
 import copy
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple, Self
 
@@ -18,7 +19,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.flatten_util import ravel_pytree
-from jaxtyping import Array, Bool, Float, PRNGKeyArray, Scalar
+from jaxtyping import Array, ArrayLike, Bool, Float, PRNGKeyArray, Scalar
 
 from fishjax.contract.coordinates import Vector
 from fishjax.contract.model import Parameter, Params
@@ -121,11 +122,21 @@ class LaplaceCoordinates(SearchCoordinates):
         mode, slopes, _ = self._anchor.effects
         return self._joint(x).unstack(mode + jnp.sum(slopes * (x - self._anchor.x)[:, None, None], axis=0))[0]
 
-    def draw(self, x: Vector, key: PRNGKeyArray) -> Params:
-        """With the random effects drawn from their normal approximation, given x."""
-        joint, u, _ = self._solved(x)
-        factor = joint.expand(u)[2]  # again, so that the spread too has derivatives
-        return joint.unstack(u + factor.correlate(jax.random.normal(key, u.shape)))[0]
+    def drawing(self, centre: Vector) -> Callable[[Vector, PRNGKeyArray, ArrayLike], Params]:
+        """A function from x, a key and a sign for its noise, to a draw from the joint normal about a fit.
+
+            u = u(centre) + du/dx (x - centre) + noise whose covariance is the inverse of H(centre)
+
+        The mode at each x would lie along a curve, and so put the draws to one side of the fit.
+        """
+        mode, shift = jax.linearize(lambda x: self._solved(x)[1], centre)
+        factor = self._joint(centre).expand(mode)[2]  # again, so that the spread too has derivatives
+
+        def draw(x: Vector, key: PRNGKeyArray, sign: ArrayLike) -> Params:
+            noise = factor.correlate(jax.random.normal(key, mode.shape) * sign)
+            return self._joint(x).unstack(mode + shift(x - centre) + noise)[0]
+
+        return draw
 
     def given(self, x: Vector, function: Outputs) -> tuple[Params, Array]:
         """The parameters at x, and the covariance that the random effects leave in a function's outputs."""
