@@ -16,7 +16,7 @@ from typer import Argument, Option
 
 from fishjax import __version__
 from fishjax.cli import flags
-from fishjax.cli.flags import Diagnose, Output, Seed, Settings
+from fishjax.cli.flags import Diagnose, DryRun, Output, Seed, Settings
 from fishjax.cli.machine import Machine
 from fishjax.errors import InputError
 from fishjax.families import FAMILIES, imported
@@ -152,9 +152,13 @@ def compare(
 def new(
     family: Annotated[str, Argument(metavar="FAMILY", help=f"One of {', '.join(FAMILIES)}.")],
     folder: Annotated[Path, Argument(metavar="DIR", help="Where to write it.")],
+    dry_run: DryRun = False,
 ) -> None:
     """Write a small working example to edit."""
-    from fishjax.cli.examples import write_example
+    from fishjax.cli.examples import example_files, write_example
 
+    if dry_run:
+        print("Would write:", *(folder / each.name for each in example_files(family, folder)), sep="\n  ")
+        return
     path = write_example(family, folder)
     print(f'Wrote {path} and its data. Run it with:\n  fishjax run "{path}" --out "{folder / "output"}"')

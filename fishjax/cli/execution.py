@@ -5,7 +5,6 @@ from __future__ import annotations
 import contextlib
 import re
 import sys
-from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -14,6 +13,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from fishjax.cli import dry_run
 from fishjax.cli.analysis_file import resolved_text
 from fishjax.cli.families.base import FamilySpec
 from fishjax.cli.flags import Output
@@ -21,7 +21,7 @@ from fishjax.cli.job import Job
 from fishjax.cli.machine import Machine
 from fishjax.cli.stages import Stages
 from fishjax.errors import InputError, require_known
-from fishjax.io.wording import listed
+from fishjax.io.wording import attributed
 from fishjax.report import folder, records, terminal
 from fishjax.report.document import Report
 from fishjax.report.section import Section
@@ -50,7 +50,10 @@ def execute(analysis: FamilySpec, output: Output, machine: Machine, *, source: P
     files = analysis.files()
     with stage("Reading the data"):
         data = analysis.load()
-    report = Report(title=analysis.title or "", seed=analysis.seed, notes=_notes(data) + analysis.notes())
+    notes, assumptions = _said(data, "notes") + analysis.notes(), _said(data, "assumptions")
+    report = Report(title=analysis.title or "", seed=analysis.seed, notes=notes, assumptions=assumptions)
+    if output.dry_run:
+        return dry_run.show(report, data, output)
     for path in [source, *files] if source else files:
         report.add_input(path)
     stages = Stages(output.folder, analysis, [report.inputs[path] for path in files])
@@ -77,6 +80,11 @@ def reproduce(paper: str | None, seed: int, output: Output, machine: Machine) ->
     """Rerun one paper, or all of them into one report."""
     if paper is not None:
         require_known(paper, PAPERS, "paper")
+    if output.dry_run:
+        papers = dict.fromkeys(
+            [paper] if paper else PAPERS, "It would be rerun, on the data that come with fishjax."
+        )
+        return dry_run.show(Report(title=output.title or "", seed=seed), papers, output)
     if not (output.folder or output.json):  # The figures are half of a reproduction.
         output = output._replace(folder=Path("reproduced"))
     title = output.title or f"Reruns beside the published figures: {paper or 'four papers'}"
@@ -101,6 +109,7 @@ def reproduce(paper: str | None, seed: int, output: Output, machine: Machine) ->
 
 def compare(runs: list[Path], output: Output) -> int:
     """Lay the results that earlier commands saved side by side."""
+    from fishjax.contract.abilities import ReaderNotes
     from fishjax.report.gather import gather, runs_in
 
     report = Report(title=output.title or "", seed=None)
@@ -108,6 +117,12 @@ def compare(runs: list[Path], output: Output) -> int:
         raise InputError(f"Writing to {output.folder} would replace that run. Choose another --out folder.")
     with stage("Reading the runs"):
         named = runs_in(runs)
+    if output.dry_run:
+        said = {str(name): ReaderNotes.held_by(result) for name, result in named}
+        report.assumptions = _said(said, "assumptions")
+        return dry_run.show(
+            report, {name: f"A saved fit of {each.model.name}." for name, each in named}, output
+        )
     for file in filter(Path.is_file, runs):
         report.add_input(file)
     return _produce(report, partial(gather, report, named), output, Machine())
@@ -147,7 +162,7 @@ def _produce(
 def _print(report: Report, output: Output, next_steps: list[str]) -> None:
     with stage("", show=False):
         if output.json:
-            print(records.to_json(report.fits, report.notes), flush=True)
+            print(report.to_json(), flush=True)
         else:
             terminal.print_report(report, verbose=output.verbose, next_steps=next_steps)
 
@@ -172,16 +187,8 @@ def _subject(file: Path) -> str:
     return subject[0].upper() + subject[1:]
 
 
-def _notes(data: object) -> list[str]:
-    """The readers' remarks. One that concerns only some groups carries their names."""
-    if not isinstance(data, dict):
-        return list(getattr(data, "notes", ()))
-    n_read = sum(not isinstance(each, Exception) for each in data.values())
-    groups_by_note = defaultdict(list)
-    for group, each in data.items():
-        for note in _notes(each):
-            groups_by_note[note].append(group)
-    return [
-        note if len(groups) >= n_read else f"{listed(groups)}: {note}"
-        for note, groups in groups_by_note.items()
-    ]
+def _said(data: object, kind: str) -> list[str]:
+    """The readers' notes or assumptions, of one set of data or of each group."""
+    groups = data if isinstance(data, dict) else {"": data}
+    read = {name: each for name, each in groups.items() if not isinstance(each, Exception)}
+    return attributed({name: getattr(each, kind, ()) for name, each in read.items()})

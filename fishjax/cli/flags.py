@@ -17,6 +17,9 @@ Settings = dict[str, Any]
 Seed = Annotated[int, Option(metavar="N", help="Seed for everything random.")]
 By = Annotated[str | None, Option(metavar="COLUMN", help="Fit each value of this column apart.")]
 Diagnose = Annotated[bool, Option("--diagnose", help="Add diagnostics and their verdict table.")]
+DryRun = Annotated[
+    bool, Option("--dry-run", help="Show the input as it is understood. Fit nothing, and write nothing.")
+]
 
 
 class Output(NamedTuple):
@@ -27,6 +30,7 @@ class Output(NamedTuple):
     verbose: bool = False
     progress: bool = True
     title: str | None = None
+    dry_run: bool = False
 
     def watched(self) -> AbstractContextManager[Any]:
         """Around a whole command, so that its progress has no gaps, or is hidden."""
@@ -66,8 +70,9 @@ def output(
     title: Annotated[
         str | None, Option(metavar="TEXT", help="The heading, such as the stock's name.")
     ] = None,
+    dry_run: DryRun = False,
 ) -> Output:
-    return Output(out, json, verbose, not no_progress, title)
+    return Output(out, json, verbose, not no_progress, title, dry_run)
 
 
 def machine(
@@ -88,6 +93,9 @@ def reading(
     decimal: Annotated[str | None, Option(metavar=".|,", help="The decimal mark, if it is unclear.")] = None,
     date_order: Annotated[str | None, Option(metavar="dmy|mdy|ymd", help="If it is unclear.")] = None,
     encoding: Annotated[str | None, Option(metavar="NAME", help="The code page, such as cp1250.")] = None,
+    hash_rows: Annotated[
+        str | None, Option(metavar="skip|read", help="For rows of data that begin with #.")
+    ] = None,
 ) -> Settings:
     columns = pairs(column, "--column", "catch=Tonnes") or None
     return {
@@ -96,6 +104,7 @@ def reading(
         "decimal": decimal,
         "date_order": date_order,
         "encoding": encoding,
+        "hash_rows": hash_rows,
     }
 
 

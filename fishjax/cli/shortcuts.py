@@ -91,6 +91,9 @@ def production(
         Option(metavar="schaefer|fox|pella", help="By default schaefer, or pella with --continuous."),
     ] = None,
     initial_depletion: Annotated[str, Option(metavar="X|free", help="B/K in the first year.")] = "1",
+    timing: Annotated[
+        str | None, Option(metavar="start|midyear", help="When in the year surveys fall. By default start.")
+    ] = None,
     method: Annotated[str, Option(metavar="mle|grid|nuts", help="An optimum, or a posterior.")] = "mle",
     prior: Annotated[
         list[str] | None,
@@ -119,7 +122,7 @@ def production(
     return {
         "method": method,
         "data": {"catch": file, "index": index_file, "se": se_file} | selection,
-        "model": options | in_time,
+        "model": options | in_time | {"timing": timing},
         "priors": pairs(prior, "--prior", "r=lognormal(0.2, 0.5)"),
         "by": by,
         "diagnose": diagnose,

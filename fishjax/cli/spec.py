@@ -115,6 +115,7 @@ class Reading(Table):
     decimal: Literal[".", ","] | None = None
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     encoding: str | None = None
+    hash_rows: Literal["skip", "read"] | None = None
 
     def options(self) -> dict[str, Any]:
         """Keyword arguments for the readers."""

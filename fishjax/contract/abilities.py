@@ -44,6 +44,14 @@ class ReaderNotes:
         notes = (note for each in records for note in each.notes)
         return cls(tuple(notes), tuple(assumed for each in records for assumed in each.assumptions))
 
+    @classmethod
+    def held_by(cls, outcome: Any) -> ReaderNotes:
+        """Those of a result or a batch, or of the result that an analysis followed from."""
+        fits = getattr(outcome, "fits", None)
+        result = next(iter(fits.values()), None) if isinstance(fits, Mapping) else outcome
+        model = getattr(getattr(result, "result", result), "model", None)
+        return getattr(model, "reader_notes", cls())
+
 
 class Simulates(eqx.Module):
     """For the bootstrap, predictive checks and sweeps over changes of data."""

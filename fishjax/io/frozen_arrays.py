@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 
@@ -41,10 +42,17 @@ class Record:
             assumptions=tuple(each for each in self.assumptions if each not in gone),
         )
 
-    def _described(self, heading: str) -> str:
+    def _described(self) -> str:
         """The heading, then the assumptions, then the other notes."""
         tidied = (f"- {note}" for note in self.notes if note not in self.assumptions)
-        return "\n".join([heading, *(f"Assumed: {each}" for each in self.assumptions), *tidied])
+        return "\n".join([self._heading(), *(f"Assumed: {each}" for each in self.assumptions), *tidied])
+
+    def _heading(self) -> str:
+        return type(self).__name__
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        """The data as they were understood, by caption."""
+        return {}
 
 
 def read_only(values: ArrayLike) -> np.ndarray:

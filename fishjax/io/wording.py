@@ -1,6 +1,6 @@
 """Phrases that the readers' messages share."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 
 def option(python: str, command_line: str) -> str:
@@ -14,8 +14,16 @@ def column_option(name: str, header: str = "HEADER") -> str:
 
 
 def drop_option(survey: str) -> str:
-    """The option that leaves a survey out."""
+    """The option that leaves a survey or a column out."""
     return option(f"drop=[{survey!r}]", f"--drop {survey!r}")
+
+
+TIMING_FLAG = "--timing"
+
+
+def by_option(header: str) -> str:
+    """The option that fits each value of a column apart."""
+    return option(f"by={header!r}", f"--by {header!r}")
 
 
 def no_effect(name: str) -> str:
@@ -34,6 +42,20 @@ def listed(items: Iterable[object], most: int = 12) -> str:
     words = [str(item) for item in items]
     rest = f" and {len(words) - most:,} more" if len(words) > most else ""
     return ", ".join(words[:most]) + rest
+
+
+def named(headers: Iterable[object], most: int = 12) -> str:
+    """The first few, each between quotes."""
+    return listed(map(quoted, headers), most)
+
+
+def attributed(said: Mapping[str, Iterable[str]]) -> list[str]:
+    """What was said of several stocks or fits, once. What concerns only some of them carries their names."""
+    whose: dict[str, list[str]] = {}
+    for name, sentences in said.items():
+        for sentence in sentences:
+            whose.setdefault(sentence, []).append(name)
+    return [each if len(names) >= len(said) else f"{listed(names)}: {each}" for each, names in whose.items()]
 
 
 def named_rows(rows: Iterable[object]) -> str:

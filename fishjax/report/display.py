@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
+from fishjax.contract.abilities import ReaderNotes
 from fishjax.contract.results import Batch, Result
 from fishjax.report import html, terminal
 from fishjax.report.section import Section
@@ -14,11 +15,17 @@ _ROWS = 10
 
 
 def as_text(result: Any) -> str:
-    return terminal.as_text(_glance(result))
+    return terminal.as_text(_with_assumptions(result))
 
 
 def as_html(result: Any) -> str:
-    return html.fragment(_glance(result))
+    return html.fragment(_with_assumptions(result))
+
+
+def _with_assumptions(result: Any) -> Section:
+    section, assumed = _glance(result), ReaderNotes.held_by(result).assumptions
+    warnings = [warning for warning in section.warnings if warning not in assumed]
+    return replace(section, assumptions=assumed, warnings=warnings)
 
 
 def _glance(result: Any) -> Section:

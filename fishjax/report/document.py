@@ -33,7 +33,8 @@ class Report:
         lead: The section that holds the answer. Its warnings and first figures go on the first screen.
         headlines: The main findings, in plain words.
         cautions: Findings that bear on whether the answer can be trusted.
-        notes: Remarks on the data.
+        notes: All that was said of the data.
+        assumptions: What the data were taken to mean. They come before any estimate.
         fits: A record of each fit, failed ones included.
         results: Results and batches to save whole, each with a label.
     """
@@ -47,6 +48,7 @@ class Report:
     cautions: list[str] = field(default_factory=list)
     key_figures: list[findings.KeyFigure] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    assumptions: list[str] = field(default_factory=list)
     sections: list[Section] = field(default_factory=list)
     fits: list[Record] = field(default_factory=list)
     results: list[tuple[str, Any]] = field(default_factory=list)
@@ -163,6 +165,14 @@ class Report:
         topic = section.title.removeprefix(f"{title}: ")
         heading = topic[0].upper() + topic[1:] if self._leads(title) else section.heading
         self.add_section(replace(section, heading=heading), drawn)
+
+    def to_json(self, **more: Any) -> str:
+        return records.to_json(self.fits, self.notes, self.assumptions, **more)
+
+    @property
+    def remarks(self) -> list[str]:
+        """The notes that have not been said already, as assumptions."""
+        return [note for note in self.notes if note not in self.assumptions]
 
     @property
     def front(self) -> list[str]:

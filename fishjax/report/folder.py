@@ -82,7 +82,7 @@ def _writing_to(folder: Path) -> Iterator[None]:
 
 
 def _write_aside(report: Report, files: _Files, resolved: str | None) -> None:
-    files.write("fits.json", records.to_json(report.fits, report.notes))
+    files.write("fits.json", report.to_json())
     files.write("estimates.csv", tables.to_csv(records.estimates_table(report.fits)))
     if resolved is not None:
         files.write(RESOLVED, resolved)

@@ -16,7 +16,7 @@ from fishjax.contract.abilities import ReaderNotes
 from fishjax.contract.displayed import Displayed
 from fishjax.contract.results import Batch, Result
 from fishjax.errors import InputError
-from fishjax.io.wording import listed
+from fishjax.io.wording import attributed
 from fishjax.models.growth.comparison import GrowthComparison
 from fishjax.report import folder
 from fishjax.report.document import Report
@@ -68,7 +68,11 @@ def gather(report: Report, named: list[tuple[str | None, Any]]) -> None:
     }
     for result, label in labels.items():
         records[result]["group"] = None if label == result.model.name else label
-    report.notes += _reader_notes(labels)
+    said = {label: ReaderNotes.held_by(result) for result, label in labels.items()}
+    report.notes += attributed({label: each.sentences for label, each in said.items()})
+    unfitted = [ReaderNotes.held_by(each) for _, each in named if not isinstance(each, Result)]
+    report.assumptions += attributed({label: each.assumptions for label, each in said.items()})
+    report.assumptions += [assumed for each in unfitted if not labels for assumed in each.assumptions]
     lone = next(iter(labels)) if len(labels) == 1 else None
     for name, each in named:
         parent = getattr(each, "result", lone)
@@ -115,17 +119,6 @@ def runs_in(paths: list[Path]) -> list[tuple[str | None, Any]]:
             name = path.as_posix()
         named += [(name if len(found) == 1 else f"{name}: {stem}", each) for stem, each in found.items()]
     return named
-
-
-def _reader_notes(labels: Mapping[Result, str]) -> list[str]:
-    """One that concerns only some of the results carries their names."""
-    whose: dict[str, list[str]] = {}
-    for result, label in labels.items():
-        for note in getattr(result.model, "reader_notes", ReaderNotes()).sentences:
-            whose.setdefault(note, []).append(label)
-    return [
-        note if len(names) >= len(labels) else f"{listed(names)}: {note}" for note, names in whose.items()
-    ]
 
 
 def _add_growth(report: Report, study: GrowthComparison) -> None:

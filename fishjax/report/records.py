@@ -85,9 +85,10 @@ def bootstrap_record(batch: Batch) -> Record:
     }
 
 
-def to_json(fits: Sequence[Record], notes: Sequence[str]) -> str:
+def to_json(fits: Sequence[Record], notes: Sequence[str], assumptions: Sequence[str], **more: Any) -> str:
     """One object of strict JSON: what is not a finite number is null."""
-    document = {"schema": SCHEMA, "fits": fits} | ({"notes": notes} if notes else {})
+    document = {"schema": SCHEMA, "assumptions": assumptions, "fits": fits, **more}
+    document |= {"notes": notes} if notes else {}
     return json.dumps(_plain(document), allow_nan=False)
 
 

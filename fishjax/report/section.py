@@ -20,6 +20,7 @@ class Section:
     Attributes:
         title: What its files are named after.
         heading: What a reader sees, if not the title.
+        assumptions: What the data were taken to mean.
         warnings: What a reader must know before using the numbers.
         text: Paragraphs, the headline first.
         tables: By caption. A named index is shown.
@@ -37,6 +38,7 @@ class Section:
 
     title: str
     heading: str = ""
+    assumptions: Sequence[str] = ()
     warnings: Sequence[str] = ()
     text: Sequence[str] = ()
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)

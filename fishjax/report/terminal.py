@@ -44,6 +44,7 @@ def print_report(report: Report, *, verbose: bool = False, next_steps: Sequence[
             " ".join([report.status, *report.reservations]),
             "bold" if report.converged else "bold yellow",
         )
+    _print_assumptions(console, report.assumptions)
     hidden = [] if verbose else [each for each in report.sections if each.is_minor]
     for warning in [*(lead.warnings if lead else ()), *report.cautions, *_warnings_of(hidden)]:
         _say(console, f"! {warning}", "yellow")
@@ -55,7 +56,7 @@ def print_report(report: Report, *, verbose: bool = False, next_steps: Sequence[
             _print_opening(console, section)
         if verbose or not section.is_minor:
             _print_body(console, section, verbose, said=[*report.headlines, *report.cautions])
-    for heading, sentences in {"Notes on the data and fits": report.notes, "Next": next_steps}.items():
+    for heading, sentences in {"Notes on the data and fits": report.remarks, "Next": next_steps}.items():
         if sentences:
             _say(console, f"\n{heading}", "bold")
             for sentence in sentences:
@@ -94,8 +95,14 @@ def _say(console: Console, text: str, style: str = "") -> None:
     console.print(Text(printable(text), style=style), soft_wrap=is_pipe)
 
 
+def _print_assumptions(console: Console, assumptions: Sequence[str]) -> None:
+    for sentence in assumptions:
+        _say(console, f"Assumed: {sentence}", "yellow")
+
+
 def _print_opening(console: Console, section: Section) -> None:
     _say(console, section.heading or section.title, "bold underline")
+    _print_assumptions(console, section.assumptions)
     for warning in section.warnings:
         _say(console, f"! {warning}", "yellow")
 

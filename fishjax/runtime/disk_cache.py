@@ -19,6 +19,7 @@ import sys
 import warnings
 import zlib
 from collections.abc import Callable, Iterator
+from dataclasses import fields, is_dataclass
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -156,6 +157,8 @@ def _without_jax_cache() -> Iterator[None]:
 class _Pickler(pickle.Pickler):
     def reducer_override(self, value: Any) -> Any:
         """Equinox knows its sentinels by identity, so they are pickled by name."""
+        if is_dataclass(type(value)) and fields(value) and not any(each.compare for each in fields(value)):
+            return type(value), ()  # What never tells two programs apart, such as a reader's notes.
         module = type(value).__module__
         members = vars(sys.modules[module]) if module.startswith("equinox.") else {}
         return next((name for name, each in members.items() if each is value), NotImplemented)

@@ -48,7 +48,7 @@ def test_what_may_be_a_statistic_of_an_index_is_asked_about(write, other):
 def test_plain_survey_names_are_read_and_noted(write, names):
     stock = read_stock(write(CATCH, "catch.csv"), write(table(*names)))
     assert stock.surveys == names
-    assert stock.notes[0].endswith(f"read as indices: {', '.join(map(repr, names))}.")
+    assert f"read as indices: {', '.join(map(repr, names))}." in stock.assumptions[0]
 
 
 @pytest.mark.parametrize(

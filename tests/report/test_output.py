@@ -108,7 +108,7 @@ def test_numbers_for_people(value, text):
 
 def test_json_has_null_for_whatever_is_not_a_finite_number():
     fit = {"values": np.array([np.nan, -np.inf, 1.0]), "n": np.int64(3), "ok": np.True_}
-    assert json.loads(records.to_json([fit], []))["fits"] == [
+    assert json.loads(records.to_json([fit], [], []))["fits"] == [
         {"values": [None, None, 1.0], "n": 3, "ok": True}
     ]
 

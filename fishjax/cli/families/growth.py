@@ -7,6 +7,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 from zipfile import is_zipfile
 
+import pandas as pd
 from pydantic import Field, field_validator, model_validator
 
 import fishjax as fj
@@ -17,6 +18,7 @@ from fishjax.errors import InputError, require_known
 from fishjax.io.tags.aged_fish import COLUMNS as AGE_COLUMNS
 from fishjax.io.tags.aged_fish import AgeLengths, read_age_lengths
 from fishjax.io.tags.recaptures import Tags, read_tags
+from fishjax.io.wording import by_option
 from fishjax.report.sections.growth import comparison_section
 
 if TYPE_CHECKING:
@@ -76,6 +78,21 @@ class Fish:
     def notes(self) -> tuple[str, ...]:
         return self.tags.notes + (self.ages.notes if self.ages else ())
 
+    @property
+    def assumptions(self) -> tuple[str, ...]:
+        return self.tags.assumptions + (self.ages.assumptions if self.ages else ())
+
+    def _heading(self) -> str:
+        return self.tags._heading() + (f"; {len(self.ages.age):,} aged fish" if self.ages else "")
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        aged = (
+            {"Aged fish": pd.DataFrame({"age": self.ages.age, "length": self.ages.length})}
+            if self.ages
+            else {}
+        )
+        return self.tags._tables() | aged
+
 
 class Spec(FamilySpec):
     """`family = "growth"`."""
@@ -108,6 +125,7 @@ class Spec(FamilySpec):
         tags = read_tags(self.data.tags, **for_tags)
         if self.by is not None:
             tags.groups(self.by)  # refuses an unknown column
+            tags = tags._settled(by_option(self.by))
         return Fish(tags, read_age_lengths(self.data.ages, tags, **for_ages) if self.data.ages else None)
 
     def _reading_options(self) -> tuple[dict[str, Any], dict[str, Any]]:

@@ -15,6 +15,7 @@ from fishjax.cli.spec import DataFile, Table
 from fishjax.errors import InputError
 from fishjax.io.stock.reader import Stock, read_stock, read_stocks
 from fishjax.io.stock.spict import read_for_continuous
+from fishjax.io.wording import TIMING_FLAG
 
 if TYPE_CHECKING:
     from fishjax.contract.model import Model
@@ -55,7 +56,7 @@ class Options(Table):
 
     shape: Literal["schaefer", "fox", "pella"] | None = "schaefer"
     initial_depletion: float | Literal["free"] = 1.0
-    timing: Literal["start", "midyear"] = "start"
+    timing: Literal["start", "midyear"] | None = None
     likelihood: Literal["auto", "concentrated", "marginal"] | None = None
     process_error: bool = False
     sigma: Literal["separate", "shared", "none"] | None = None
@@ -89,7 +90,7 @@ class Options(Table):
             if key in _CONTINUOUS:
                 if not self.continuous:
                     raise InputError(f"{key} needs continuous = true (--continuous).")
-            elif self.continuous:
+            elif self.continuous and (key, self.timing) != ("timing", "start"):  # as resolved files have it
                 hint = " Give bkfrac a prior instead." * (key == "initial_depletion")
                 raise InputError(f"{key} is for the yearly models, not the continuous-time one.{hint}")
             elif key not in _YEARLY and self.process_error != (needed := key != "likelihood"):
@@ -118,13 +119,16 @@ class Spec(FamilySpec):
         arguments = self.data.arguments() | self.read.options()
         arguments["continuous"] = self.model.continuous
         if self.by is None:
-            return (read_for_continuous if self.model.continuous else read_stock)(**arguments)
+            return self._timed((read_for_continuous if self.model.continuous else read_stock)(**arguments))
         stocks = read_stocks(**arguments, by=self.by)
         if not any(isinstance(stock, Stock) for stock in stocks.values()):
             raise InputError(
                 f"No stock could be read. The first: {next(iter(stocks.values()), 'none is named.')}"
             )
-        return stocks
+        return {name: self._timed(each) if isinstance(each, Stock) else each for name, each in stocks.items()}
+
+    def _timed(self, stock: Stock) -> Stock:
+        return stock._settled(TIMING_FLAG) if self.model.timing and not self.model.continuous else stock
 
     def run(self, data: Stock | dict[str, Stock | InputError], job: Job, /) -> None:
         if isinstance(data, Stock):

@@ -13,7 +13,7 @@ from fishjax.io.sheets.table import Table
 from fishjax.io.stock.columns.catch_columns import catch_columns
 from fishjax.io.stock.columns.lookalikes import CODES, CONSTANT, COUNTER, TIMES, holds_labels, pattern_of
 from fishjax.io.stock.index_points import read_cv
-from fishjax.io.wording import column_option, listed, quoted
+from fishjax.io.wording import column_option, named, quoted
 
 ByRow = Float[np.ndarray, " row"]
 _USUAL_CV = 0.25
@@ -50,10 +50,7 @@ def removals(table: Table) -> tuple[list[str], ByRow]:
         table.warn(np.isnan(more), f"a missing value of {quoted(header)} was read as 0.")
         amount = amount + np.nan_to_num(more)
     if len(chosen) > 1:
-        table.note(
-            f"{table.name}: the catch is the sum of {listed(map(quoted, chosen))}, all taken as dead. "
-            f"For one of them alone, use {column_option('catch', chosen[0])}."
-        )
+        table.note(f"{table.name}: the fish in {named(chosen)} were all taken as dead.")
     return chosen, amount
 
 
@@ -78,20 +75,24 @@ def index_columns(table: Table) -> tuple[str, str | None]:
 
 def index_errors(table: Table, value: ByRow, survey: Shaped[np.ndarray, " row"]) -> tuple[str | None, ByRow]:
     """The column of errors, and the sd of each log value. An `se` is on the scale that gives likelier CVs."""
-    column = table.find("cv") or _named(table, "se", "stderr", "standard_error")
+    column = table.find("cv") or next(iter(table.given("se")), None)
+    column = column or _named(table, "se", "stderr", "standard_error")
     if column is None:
         return None, np.full(len(table), np.nan)
     error = table.numbers(column, missing=True, above=0)
     if {"%", "percent", "pct"} & set(headers.words(column)):
         return column, read_cv(table, column)
-    for name in () if table.has("cv") else dict.fromkeys(survey[~np.isnan(error)]):
+    if table.has("cv") or table.given("se"):
+        return column, error if table.has("cv") else error / value
+    for name in dict.fromkeys(survey[~np.isnan(error)]):
         own = survey == name
         as_log, as_plain = (np.nanmedian(each[own]) for each in (error, error / value))
         plain = abs(np.log(as_plain / _USUAL_CV)) < abs(np.log(as_log / _USUAL_CV))
         error = np.where(own & plain, error / value, error)
-        table.note(
-            f"{table.name}: {quoted(column)} was read as the se of {'' if plain else 'the log of '}"
-            f"{quoted(name)}, a CV of about {as_plain if plain else as_log:.2g}. If it is not, give a 'cv'."
+        table.assume(
+            f"{quoted(column)} was read as the se of {'' if plain else 'the log of '}{quoted(name)}, a CV of "
+            f"about {as_plain if plain else as_log:.2g}. Say that it is of the value with "
+            f"{column_option('se', column)}, or of the log with {column_option('cv', column)}."
         )
     return column, error
 

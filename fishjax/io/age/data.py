@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from jaxtyping import Bool, Float, Int, Shaped
 
 from fishjax.io.frozen_arrays import Record
@@ -94,14 +95,26 @@ class AgeData(Record):
         return tuple(dict.fromkeys(self.catch.fleets + self.index.surveys))
 
     def __repr__(self) -> str:
+        return self._described()
+
+    def _heading(self) -> str:
         years, samples = self.catch.years, (self.age_comps, self.length_comps)
         aged, measured = (0 if each is None else len(each.year) for each in samples)
-        heading = (
+        return (
             f"AgeData: {years[0]}-{years[-1]}, ages {self.ages[0]}-{self.ages[-1]}+, "
             f"sexes: {', '.join(self.sexes)}; fleets: {', '.join(self.catch.fleets)}; "
             f"surveys: {', '.join(self.index.surveys)}; {aged} age and {measured} length samples"
         )
-        return "\n".join([heading, *(f"- {note}" for note in self.notes)])
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        catch = pd.DataFrame(self.catch.amount, pd.Index(self.catch.years, name="year"), self.catch.fleets)
+        rows = ("year", "survey", "vessel", "value", "cv", "timing", "in_numbers")
+        at_age = pd.MultiIndex.from_product([self.sexes, self.ages], names=["sex", "age"])
+        return {
+            "Catch, in tonnes or thousands of fish": catch,
+            "Indices": pd.DataFrame({name: getattr(self.index, name) for name in rows}),
+            "At age": pd.DataFrame({name: each.ravel() for name, each in self.at_age.items()}, at_age),
+        }
 
 
 def biology_problem(name: str, value: float) -> str | None:

@@ -61,8 +61,8 @@ def find_ends(
         bare = own.isna().to_numpy() & (bins[ends[-1]] != span[len(ends) - 1])
         for fleet, end in dict(zip(rows["fleet"][bare], bins[ends[-1][bare]], strict=True)).items():
             which, side, sign = ("first", "under", "-") if extreme == "min" else ("last", "over", "+")
-            table.note(
-                f"{table.name}: the {which} bin of {quoted(fleet)} is {end:g}, which was read as {end:g} and "
+            table.assume(
+                f"the {which} bin of {quoted(fleet)} is {end:g}, which was read as {end:g} and "
                 f"{side}. If so, write '{end:g}{sign}'. If no fish lay beyond it, list those bins with 0."
             )
     _note_unlisted(table, rows.assign(last=ends[1])[given.notna()], bins)

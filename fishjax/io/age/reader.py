@@ -22,16 +22,18 @@ from fishjax.io.sheets import headers
 from fishjax.io.sheets.table import FileOptions, Source, Table, read_table, require_mapped
 from fishjax.io.sheets.units import amount_unit
 from fishjax.io.stock.catches import summing_rows
+from fishjax.io.stock.changing_labels import changing_labels
 from fishjax.io.stock.fleet_tables import switched_on
 from fishjax.io.stock.oddities import note_wild_values
+from fishjax.io.stock.time_of_year import in_season
 from fishjax.io.stock.timing import whole_years
-from fishjax.io.wording import listed, quoted
+from fishjax.io.wording import column_option, listed, quoted
 
 _AT_AGE = ("M", "length", "cv_length", "weight", "maturity", "pupping_fraction", "pups", "selectivity")
 _COMPOSITION = ("year", "fleet", "sex", "bin", "value", "sample_size")
 COLUMNS = {
     "catch": ("year", "fleet", "catch", "unit"),
-    "index": ("year", "survey", "value", "cv", "timing", "unit", "vessel"),
+    "index": ("year", "survey", "value", "cv", "se", "timing", "unit", "vessel"),
     "at_age": ("age", "sex", *_AT_AGE),
     "biology": ("parameter", "sex", "value"),
     "age_comps": _COMPOSITION,
@@ -132,7 +134,7 @@ def _catch(table: Table) -> Catch:
     chosen, amount = columns.removals(table)
     fleet = new_names(table, "fleet", "fishery")
     table.require_unique(year=year, fleet=fleet)
-    kept = ~summing_rows(table, fleet, [year], amount)
+    kept = ~summing_rows(table, table.find("fleet") or "fleet", fleet, [year], amount)
     table, year, amount, fleet = table.select(kept), year[kept], amount[kept], fleet[kept]
     if not amount.any():
         raise InputError(f"{table.name} has no catch above 0, so nothing sets the size of the stock.")
@@ -146,7 +148,9 @@ def _catch(table: Table) -> Catch:
     table.refuse(counted != in_numbers[position], problem, "unit")
     years = np.arange(year.min(), year.max() + 1)
     if len(absent := np.setdiff1d(years, year)):
-        table.note(f"{table.name} has no row for {listed(absent)}. That is read as no catch.")
+        table.assume(
+            f"there is no row for {listed(absent)}. That is read as no catch: a row with 0 confirms it."
+        )
     by_year = np.zeros((len(years), len(fleets)))
     by_year[year - years[0], position] = amount * factor
     return Catch(
@@ -180,7 +184,7 @@ def _words(table: Table, column: str, known: list[str], default: str) -> np.ndar
     return known_words(table, column, words, known, column)
 
 
-def _index(table: Table, dims: Dimensions) -> IndexRows:
+def _index(table: WatchedTable, dims: Dimensions) -> IndexRows:
     column, names = columns.index_columns(table)
     table = switched_on(table, names and table.header(names))
     if table.has("used"):
@@ -216,16 +220,38 @@ def _index(table: Table, dims: Dimensions) -> IndexRows:
     table.refuse((vessel == "") != (vessel[first] == ""), problem, "vessel")
     alone = ~pd.DataFrame({"survey": survey, "vessel": vessel}).duplicated(keep=False).to_numpy()
     table.warn(alone, "the only value of a survey and vessel shows no trend. Is its name misspelt?")
-    timing = _timing(table, np.maximum(table.times() - year, 0))
+    timing = _timing(table, year)
+    _state_changes(table, survey, vessel)
     order = np.lexsort([year, position])
     rows = {"year": year, "survey": survey, "vessel": vessel, "value": value, "cv": cv, "timing": timing}
     return IndexRows(
-        notes=(), in_numbers=in_numbers[order], **{name: each[order] for name, each in rows.items()}
+        notes=(),
+        assumptions=(),
+        in_numbers=in_numbers[order],
+        **{name: each[order] for name, each in rows.items()},
     )
 
 
-def _timing(table: Table, fraction: np.ndarray) -> np.ndarray:
-    """The share of the year before each survey: from its own column, or else from a year such as 1995.5."""
+def _state_changes(table: WatchedTable, survey: np.ndarray, vessel: np.ndarray) -> None:
+    unread = [header for header in table.headers if header not in table.headers_read]
+    table = replace(table, headers_read=set())  # To look at a column is not to use it.
+    for name, ship in dict.fromkeys(zip(survey, vessel, strict=True)):
+        for header, change in changing_labels(
+            table.select((survey == name) & (vessel == ship)), unread
+        ).items():
+            table.assume(
+                f"{change} within {quoted(name)}, and was ignored, so one catchability holds throughout. "
+                f"Give each its own with {column_option('vessel', header)}."
+            )
+
+
+def _timing(table: Table, year: np.ndarray) -> np.ndarray:
+    """The share of the year before each survey: from its own column, a month, or a year such as 1995.5."""
+    dated, season = (table, None) if table.has("timing") else in_season(table, ())
+    fraction = np.maximum(dated.times() - year, 0)
+    if season:
+        table.header(season)  # so that it counts as read
+        return fraction
     if table.has("timing"):
         timing = table.numbers("timing", at_least=0, at_most=1)
         differs = (fraction > 0) & (abs(timing - fraction) > 0.05)

@@ -26,7 +26,7 @@ _SYNONYMS = {
     " tl2 fl2 tlrec flrec size2",
     "years_at_liberty": "dt deltat tal dal liberty atliberty timeatliberty timeatlarge yearsatlarge yearsout"
     " timeout daysatliberty daysatlarge daysout daysfree weeksatliberty monthsatliberty monthsatlarge"
-    " timediff timelib timefree elapsedtime timeelapsed",
+    " timediff deltatime timelib timefree elapsedtime timeelapsed",
     "release_date": "date1 reldate daterel daterelease datereleased dateofrelease tagdate taggingdate"
     " datetagged datemark markdate datemarked",
     "recapture_date": "date2 recdate daterec recapdate daterecapture daterecaptured dateofrecapture"
@@ -38,6 +38,8 @@ _SYNONYMS = {
     "released": "releases tagged nreleased numberreleased ntagged numbertagged",
     "recaptures": "recaptured returns recoveries recovered nrecaptured numberrecaptured",
     "fleet": "",
+    "month": "surveymonth mes mois monat",
+    "quarter": "surveyquarter qtr trimestre quartal",
     "age": "edad idade alter alder",
     "length": "len size tl fl totallength forklength talla longueur lange lengde",
     "value": "obs",
@@ -77,14 +79,19 @@ _RATE = re.compile(
 
 def words(header: str) -> list[str]:
     """A header's words, in lower case and without accents."""
+    return list(_words(header))
+
+
+@lru_cache(maxsize=4096)
+def _words(header: str) -> tuple[str, ...]:
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKD", header))
     plain = "".join(letter for letter in spaced if not unicodedata.combining(letter))
-    return re.findall(r"[^\W_]+|%", plain.casefold().replace("δ", "delta"))
+    return tuple(re.findall(r"[^\W_]+|%", plain.casefold().replace("δ", "delta")))
 
 
 def key(header: str) -> str:
     """A spelling that ignores case, accents, spaces and punctuation."""
-    return "".join(words(header))
+    return "".join(_words(header))
 
 
 @lru_cache(maxsize=4096)

@@ -3,20 +3,22 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, TypeAlias, TypedDict, Unpack
+from functools import cached_property, wraps
+from typing import Any, Self, TypeAlias, TypedDict, TypeVar, Unpack, cast
 
 import numpy as np
 import pandas as pd
 from jaxtyping import Bool, Float, Int, Shaped
 
 from fishjax.errors import InputError, require_known
-from fishjax.io.frozen_arrays import Assumption
+from fishjax.io.frozen_arrays import Assumption, read_only
 from fishjax.io.limits import MAX_COLUMNS, MAX_YEARS
 from fishjax.io.sheets import headers
 from fishjax.io.sheets.dates import depends_on_order, parse_dates
 from fishjax.io.sheets.files.formats import read_sheet
+from fishjax.io.sheets.known_layouts import UNKNOWN, Layout, layout_of
 from fishjax.io.sheets.labels import FLAGS, SEXES, unify
 from fishjax.io.sheets.layout import as_text, find_table
 from fishjax.io.sheets.numerals import (
@@ -31,6 +33,20 @@ from fishjax.io.sheets.numerals import (
 from fishjax.io.sheets.years import written_years
 from fishjax.io.wording import column_option, listed, named_rows, no_effect, quoted
 
+Judgement = TypeVar("Judgement", bound=Callable[..., Any])
+
+
+def remembered(judge: Judgement) -> Judgement:
+    """Work something out once for each table, so that reading takes time in proportion to its columns."""
+
+    @wraps(judge)
+    def recall(table: Table, *headers: str) -> Any:
+        if (judge, *headers) not in table.judged:
+            table.judged[judge, *headers] = judge(table, *headers)
+        return table.judged[judge, *headers]
+
+    return cast(Judgement, recall)
+
 
 class FileOptions(TypedDict, total=False):
     """Options that every reader takes. None is needed unless a message asks for it.
@@ -41,6 +57,7 @@ class FileOptions(TypedDict, total=False):
         decimal: `"."` or `","`, for columns such as 9.868 that could be read either way.
         date_order: `"dmy"`, `"mdy"` or `"ymd"`.
         encoding: The code page of a text file, such as `"cp1250"`.
+        hash_rows: `"skip"` or `"read"`, for rows of data that begin with #.
     """
 
     columns: Mapping[str, str] | None
@@ -48,6 +65,7 @@ class FileOptions(TypedDict, total=False):
     decimal: str | None
     date_order: str | None
     encoding: str | None
+    hash_rows: str | None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -59,6 +77,7 @@ class Table:
         cells: Text or floats, indexed by the row numbers that the user sees.
         notes: Warnings, and what was left out. Getters add to them.
         columns: The headers that the user gave for standard names.
+        layout: The known layout that it has, or else one that says nothing.
     """
 
     name: str
@@ -67,13 +86,19 @@ class Table:
     columns: Mapping[str, str]
     _marks: DecimalMarks
     _date_order: str | None
+    layout: Layout = UNKNOWN
 
     def __len__(self) -> int:
         return len(self.cells)
 
-    @property
+    @cached_property
     def headers(self) -> list[str]:
         return list(self.cells.columns)
+
+    @cached_property
+    def judged(self) -> dict[tuple[Any, ...], Any]:
+        """What has been worked out about these cells: see `remembered`."""
+        return {}
 
     @property
     def rows(self) -> Int[np.ndarray, " row"]:
@@ -81,6 +106,7 @@ class Table:
 
     # Finding columns
 
+    @remembered
     def find(self, name: str) -> str | None:
         """The header of the column that holds `name`, if there is one."""
         if name in self.columns and (mapped := self._only(name, self.matching(self.columns[name]))):
@@ -107,6 +133,18 @@ class Table:
         """The headers that a user may mean by this one."""
         return [header] if header in self.cells else headers.spelled_as(header, self.headers)
 
+    def given(self, name: str) -> list[str]:
+        """The headers that the user gave for a name, which may be several, with commas between."""
+        wanted = self.columns.get(name)
+        if wanted is None or self.matching(wanted):
+            return [self.header(name)] if wanted else []
+        return [header for part in wanted.split(",") for header in self.matching(part.strip())]
+
+    def filled(self, names: Iterable[str]) -> list[str]:
+        """The headers of those of the columns that are there, and have a number in them."""
+        found = (header for name in names for header in self.matching(name)[:1])
+        return [header for header in found if np.isfinite(self.rough(header)).any()]
+
     def _only(self, name: str, candidates: list[str]) -> str | None:
         if len(candidates) > 1:
             raise InputError(
@@ -130,7 +168,7 @@ class Table:
         header = self.header(name)
         mark, note = self._marks.of(header)
         if note:
-            self.note(note)
+            self.note(Assumption(note))
         codes, cells = pd.factorize(self.cells[header].to_numpy())
         values = np.array([parse(cell, mark) for cell in cells], float)
         unread = [np.isnan(value) and not is_missing(cell) for value, cell in zip(values, cells, strict=True)]
@@ -152,6 +190,7 @@ class Table:
         self.warn(lost_thousands(values), f"{quoted(header)} {remark}")
         return values
 
+    @remembered
     def rough(self, header: str) -> Float[np.ndarray, " row"]:
         """A column's numbers, with NaN for anything else, to judge what it holds. It refuses nothing."""
         codes, cells = pd.factorize(self.cells[header].to_numpy())
@@ -160,7 +199,7 @@ class Table:
             values = np.array([parse(cell, mark) for cell in cells], float)[codes]
         except InputError:
             values = np.array([rough_value(cell) for cell in cells], float)[codes]
-        return np.where(np.isin(values, MISSING_CODES), np.nan, values)
+        return read_only(np.where(np.isin(values, MISSING_CODES), np.nan, values))
 
     def integers(
         self, name: str, *, at_least: float | None = None, at_most: float | None = None
@@ -211,8 +250,11 @@ class Table:
         labels = self.text(name, missing=True)
         if set(labels) - {""} == {"0", "1"}:  # no convention says which is which
             return labels
-        if {"1", "2"} & set(labels):
-            self.note(f"{self.name}: sex 1 was read as male and 2 as female. If not, write M and F.")
+        if {"1", "2"} & set(labels) and "sex" not in self.columns:
+            confirm = column_option("sex", self.header(name))
+            self.assume(
+                f"sex 1 was read as male and 2 as female. Write M and F, or confirm it with {confirm}."
+            )
         return np.array([SEXES.get(label.casefold(), label) for label in labels], object)
 
     def flags(self, name: str) -> Bool[np.ndarray, " row"]:
@@ -282,12 +324,28 @@ class Table:
         """The table with these headers for standard names, as if `columns` had given them."""
         return replace(self, columns={**self.columns, **columns})
 
-    def renamed(self, header: str, new: str) -> Table:
-        """The table with another name for one column."""
-        cells = self.cells.rename(columns={header: new})
+    def laid_out(self, layouts: Iterable[Layout]) -> Table:
+        """The table under the one of these layouts that it has, if any. The user's `columns` overrule it."""
+        if (layout := layout_of(self.headers, layouts)) is None:
+            return self
+        self.note(f"{self.name}: read as {layout.name}.")
+        taken = {header for name in self.columns for header in self.given(name)}
+        known = {
+            name: wanted
+            for name, wanted in layout.columns.items()
+            if not self.given(name) and all(set(self.matching(each)) - taken for each in wanted.split(","))
+        }
+        return replace(self.using(**known), layout=layout)
+
+    def holding(self, cells: pd.DataFrame) -> Table:
+        """The table with other columns."""
         return replace(self, cells=cells, _marks=self._marks.over(cells))
 
-    def select(self, mask: Bool[np.ndarray, " row"]) -> Table:
+    def without(self, *unwanted: str | None) -> Table:
+        """The table without any of these columns that it has."""
+        return replace(self, cells=self.cells.drop(columns=[each for each in unwanted if each in self.cells]))
+
+    def select(self, mask: Bool[np.ndarray, " row"]) -> Self:
         """Some of the rows. Their notes go on joining this table's."""
         return replace(self, cells=self.cells[np.asarray(mask, bool)])
 
@@ -321,7 +379,7 @@ def read_table(
     }
     known = headers.vocabulary([*headers.NAMES, *expect, *columns.values()])
     sheet = read_sheet(source, label, known, sheet=options.get("sheet"), encoding=options.get("encoding"))
-    cells, notes = find_table(sheet, known)
+    cells, notes = find_table(sheet, known, options.get("hash_rows"))
     marks = DecimalMarks(sheet.name, cells, sheet.delimiter, options.get("decimal"))
     mattered = {
         "sheet": lambda: "sheet" in sheet.settled_by,

@@ -12,18 +12,18 @@ from fishjax.io.sheets import headers
 from fishjax.io.sheets.statistic_rows import names_total
 from fishjax.io.sheets.table import Table
 from fishjax.io.sheets.units import require_one_unit
-from fishjax.io.stock.columns.catch_columns import is_fleet
+from fishjax.io.stock.columns.fleet_names import is_fleet
 from fishjax.io.stock.columns.index_names import says_index
 from fishjax.io.stock.columns.subtotals import find_subtotals
 from fishjax.io.stock.oddities import note_wild_values
+from fishjax.io.stock.span import YEARS_OPTION
 from fishjax.io.stock.surveys import survey_column
 from fishjax.io.stock.timing import CONTINUOUS_TAKES, whole_years
-from fishjax.io.wording import column_option, listed, option, quoted
+from fishjax.io.wording import column_option, listed, named, option, quoted
 
-YEARS_OPTION = option("years=(FIRST, LAST)", "--years FIRST:LAST")
 _MANY_STOCKS = (
     f" For a file of many stocks, use {option('read_stocks(by=COLUMN)', '--by COLUMN')}."
-    f" To add up a year's rows, name the column that tells them apart with {column_option('fleet')}."
+    f" To add up a year's rows, name the columns that tell them apart with {column_option('fleet')}."
 )
 _PARTS = frozenset(
     ["gear", "metier", "sector", "country", "season", "seas", "quarter", "month", "catchcategory"]
@@ -44,9 +44,11 @@ def read_catches(table: Table, columns: list[str], *, gaps: bool = False) -> Cat
     """Add up `columns`, and the rows of a year's fleets and seasons. With `gaps`, a year may be NaN."""
     years, catch = _years(table), sum_of_columns(table, columns)
     given = ~np.isnan(catch)
-    parts = _parts(table) if len(set(years)) < len(years) else []
+    parts = _parts(table, columns) if len(set(years)) < len(years) else []
     keys = {"year": years, **{header: table.text(header, missing=True) for header in parts}}
-    if survey_column(table) not in (None, *parts):  # a long table repeats the catch beside each survey
+    if table.layout.itemised:
+        table.warn(table.cells.duplicated().to_numpy(), "this repeats an earlier row, and was added to it.")
+    elif survey_column(table) not in (None, *parts):  # a long table repeats the catch beside each survey
         given &= ~pd.DataFrame({**keys, "": catch}).duplicated().to_numpy()
         table.select(given).require_unique(_MANY_STOCKS, **{name: each[given] for name, each in keys.items()})
     else:
@@ -54,7 +56,9 @@ def read_catches(table: Table, columns: list[str], *, gaps: bool = False) -> Cat
     if not given.any():
         raise InputError(f"{table.name} has no catches. Fill in {quoted(columns[0])}.")
     if parts:
-        given = _rows_to_add(table, parts, years, catch, given)
+        _require_one_stock(table, parts, given)
+        given = given if table.layout.itemised else _rows_to_add(table, parts, years, catch, given)
+        _state_sum(table, parts)
 
     first, last = years[given].min(), years[given].max()
     inside = (years >= first) & (years <= last)
@@ -62,7 +66,7 @@ def read_catches(table: Table, columns: list[str], *, gaps: bool = False) -> Cat
     way_out += f" {CONTINUOUS_TAKES}"
     missing = inside & ~np.isin(years, years[given])
     table.refuse(missing & (not gaps), f"is a missing catch. {way_out}", columns[0])
-    table.warn(~inside, f"there is no catch, so the catches run from {first} to {last}.")
+    table.warn(years > last, f"there is no catch, so the catches run from {first} to {last}.")
     every = np.arange(first, last + 1)
     if len(absent := np.setdiff1d(every, years)) and not gaps:
         after = years == years[years > absent[0]].min()
@@ -96,25 +100,42 @@ def sum_of_columns(table: Table, columns: list[str]) -> np.ndarray:
             (values < 0) & ((total < 0) | (not corrects)), "is a negative catch. Correct it.", header
         )
         table.warn(np.isnan(values) & ~lacking, f"{quoted(header)} is empty, and was counted as 0.")
-    if len(columns) > 1:
-        table.note(
-            f"{table.name}: the catch is the sum of {listed(map(quoted, columns), 100)}. "
-            f"To use one alone, give {column_option('catch', columns[0])}."
-        )
     return total
 
 
-def _parts(table: Table) -> list[str]:
+def _parts(table: Table, columns: list[str]) -> list[str]:
     """The columns that divide a year's catch."""
-    known = [
-        header for header in table.headers if header == table.find("fleet") or headers.key(header) in _PARTS
+    chosen = {*table.given("fleet"), table.find("fleet")}
+    others = {table.header("year"), *columns, *table.given("survey")}
+    keys = {header: headers.key(header) for header in table.headers if header not in others}
+    return [
+        header
+        for header, key in keys.items()
+        if header in chosen or key in _PARTS or (table.layout.itemised and key not in _MUST_AGREE)
     ]
-    surveys = table.find("survey") if "survey" in table.columns else None
-    return [header for header in known if header not in (table.header("year"), surveys)]
 
 
-def summing_rows(table: Table, labels: np.ndarray, groups: list[np.ndarray], catch: np.ndarray) -> np.ndarray:
-    """The rows of a label such as "Combined", whose catch in each group is the sum of other labels'."""
+def _require_one_stock(table: Table, parts: list[str], given: np.ndarray) -> None:
+    for header in table.headers:
+        if headers.key(header) in _MUST_AGREE and header not in parts:
+            labels = table.text(header, missing=True)
+            problem = f"differs from the first row, so the catches cannot be added up.{_MANY_STOCKS}"
+            table.refuse(given & (labels != labels[given][0]), problem, header)
+
+
+def _state_sum(table: Table, parts: list[str]) -> None:
+    """Rows of fleets, of a known layout or of the columns that the user named are no assumption."""
+    said = f"each year's catch is the sum over {named(parts)}. Check that all are in one unit."
+    if table.layout.itemised or set(parts) <= {*table.given("fleet"), table.find("fleet")}:
+        table.note(f"{table.name}: {said}")
+    else:
+        table.assume(f"{said} Confirm it with {column_option('fleet', ','.join(parts))}.")
+
+
+def summing_rows(
+    table: Table, label: str, labels: np.ndarray, groups: list[np.ndarray], catch: np.ndarray
+) -> np.ndarray:
+    """The rows of a name such as "Combined" in the column `label`, whose catch is the sum of other names'."""
     group = pd.Series(catch).groupby(groups).ngroup().to_numpy()
     names, found = dict.fromkeys(labels), np.zeros(len(labels), bool)
     if len(names) > MAX_SURVEYS:
@@ -125,7 +146,11 @@ def summing_rows(table: Table, labels: np.ndarray, groups: list[np.ndarray], cat
         said = f"the catch of {quoted(name)} is the sum of those of {listed(map(quoted, parts))}"
         # A catch that was split in fixed shares may give one fleet just half.
         if is_fleet(name) or re.fullmatch(r"[^\W\d]*\W?\d+|\w", name):
-            table.warn(rows, f"{said}, but was added to them. If it is their total, remove it.")
+            if not table.given("fleet"):
+                way_out = (
+                    f"If it is their total, remove it. If not, confirm with {column_option('fleet', label)}."
+                )
+                table.assume(f"{said}, but was added to them. {way_out}")
         else:
             table.warn(rows, f"left out, because {said}.")
             found |= rows
@@ -136,11 +161,6 @@ def _rows_to_add(
     table: Table, parts: list[str], years: np.ndarray, catch: np.ndarray, given: np.ndarray
 ) -> np.ndarray:
     """The rows whose sum is each year's catch. A row that is itself the year's total stands for the rest."""
-    for header in table.headers:
-        if headers.key(header) in _MUST_AGREE and header not in parts:
-            labels = table.text(header, missing=True)
-            problem = f"differs from the first row, so the catches cannot be added up.{_MANY_STOCKS}"
-            table.refuse(given & (labels != labels[given][0]), problem, header)
     by_year = pd.Series(catch[given]).groupby(years[given])
     shared = by_year.size() > 1
     if shared.any() and (by_year.nunique()[shared] == 1).all() and any(map(says_index, table.headers)):
@@ -159,10 +179,6 @@ def _rows_to_add(
         replaced = kept & ~is_total & pd.Series(kept & is_total).groupby(groups).transform("any").to_numpy()
         table.warn(replaced, "left out, because another row gives the year's total.")
         kept &= ~replaced
-        kept &= ~summing_rows(table, labels, groups, np.where(kept, catch, 0))
+        kept &= ~summing_rows(table, header, labels, groups, np.where(kept, catch, 0))
     table.warn(np.isnan(catch) & np.isin(years, years[given]), "an empty catch was counted as 0.")
-    table.note(
-        f"{table.name}: each year's catch is the sum over {listed(map(quoted, parts))}. "
-        "Check that all are in one unit."
-    )
     return kept

@@ -1,5 +1,7 @@
 """Tables in which fleets are numbered, as Stock Synthesis and r4ss keep them."""
 
+from typing import TypeVar
+
 import numpy as np
 
 from fishjax.io.sheets import headers
@@ -8,16 +10,18 @@ from fishjax.io.sheets.table import Table
 from fishjax.io.stock.columns.lookalikes import COUNTER, holds_labels, pattern_of
 from fishjax.io.wording import quoted
 
+AnyTable = TypeVar("AnyTable", bound=Table)
+
 
 def with_fleets(table: Table) -> Table:
     """The table, with a column `index` that names the surveys read as such, and without rows switched off."""
-    table = _with_named_surveys(table)
+    table = _with_named_surveys(_with_one_label(table))
     if table.columns.get("survey") == "index" and "index" in table.columns:  # one word cannot mean both
-        table = table.renamed("index", "Index").using(survey="Index")
+        table = table.holding(table.cells.rename(columns={"index": "Index"})).using(survey="Index")
     return switched_on(table, table.find("survey" if "survey" in table.columns else "fleet"))
 
 
-def switched_on(table: Table, label: str | None) -> Table:
+def switched_on(table: AnyTable, label: str | None) -> AnyTable:
     """The rows without a negative year, or a negative number in the column `label`."""
     if label is None:
         return table
@@ -34,6 +38,15 @@ def switched_on(table: Table, label: str | None) -> Table:
     off = ((year < 0) | (fleet < 0)) & ~equilibrium
     table.warn(off, "left out, because a negative year or fleet marks a row that is not to be fitted.")
     return table.select(~off & ~equilibrium)
+
+
+def _with_one_label(table: Table) -> Table:
+    """Where several columns tell the surveys apart, a survey is named after them all."""
+    if len(columns := table.given("survey")) < 2:
+        return table
+    labels = zip(*(table.text(header, missing=True) for header in columns), strict=True)
+    joined = {table.columns["survey"]: [" ".join(filter(None, each)) for each in labels]}
+    return table.holding(table.without(*columns).cells.assign(**joined).astype(object))
 
 
 def _with_named_surveys(table: Table) -> Table:

@@ -10,6 +10,7 @@ from fishjax.io.sheets import headers
 from fishjax.io.sheets.table import Table
 from fishjax.io.sheets.units import require_one_unit
 from fishjax.io.stock.oddities import note_wild_values
+from fishjax.io.stock.span import years_option
 from fishjax.io.stock.surveys import Survey
 from fishjax.io.stock.timing import CONTINUOUS_TAKES, whole_years
 from fishjax.io.wording import drop_option, listed, option, quoted
@@ -22,7 +23,6 @@ _LARGE_CV = 0.9
 def usable_points(name: str, survey: Survey, catch_years: np.ndarray | None, *, drop_zeros: bool) -> Survey:
     """The survey, cut down to the rows that will be fitted. Without `catch_years`, any times will do."""
     table, called = survey.table, quoted(name)
-    table = table.select(~np.isnan(table.numbers(survey.index, missing=True)))
     if table.has("used"):
         table = _without(table, ~table.flags("used"), f"{called}, marked as not used")
     values = table.numbers(survey.index)
@@ -52,9 +52,12 @@ def _require_yearly(table: Table, name: str, first: int, last: int) -> None:
     years = whole_years(table)
     hint = " A yearly model takes one value a year: give each season its own survey name."
     table.require_unique(hint, survey=np.full(len(table), name), year=years)
-    window = option(f"years=({first}, {last})", f"--years {first}:{last}")
+    window = years_option(first, last + int(last + 1 in years))
     problem = f"is outside the catch years, {first}-{last}. Add the catches, or leave it out with {window}."
-    table.refuse((years < first) | (years > last), f"{problem} {CONTINUOUS_TAKES}", "year")
+    table.refuse((years < first) | (years > last + 1), f"{problem} {CONTINUOUS_TAKES}", "year")
+    table.warn(
+        years > last, f"a yearly model sets the index of {last + 1} against the biomass after the last catch."
+    )
 
 
 def _without(table: Table, unwanted: np.ndarray, what: str) -> Table:

@@ -44,16 +44,12 @@ def split_long(table: Table) -> dict[str, Table]:
             f"{table.name}: a catch's {quoted(cv)} is not used. Give its scale of error as 'stdevfac'."
         )
     tables = {
-        "catch": _without(catch, kind, named, cv).using(catch=value),
-        "index": _without(index, kind, duration, named if nameless else None).using(index=value),
+        "catch": catch.without(kind, named, cv).using(catch=value),
+        "index": index.without(kind, duration, named if nameless else None).using(index=value),
     }
     if named and not nameless:
         tables["index"] = tables["index"].using(survey=named)
     return {role: each for role, each in tables.items() if len(each)}
-
-
-def _without(table: Table, *unwanted: str | None) -> Table:
-    return replace(table, cells=table.cells.drop(columns=[header for header in unwanted if header]))
 
 
 def duration_column(table: Table) -> str | None:
@@ -126,9 +122,9 @@ def of_whole_years(table: Table, columns: list[str], *, gaps: bool) -> tuple[Ser
     return series, replace(catches, read=[*catches.read, *filter(None, [scale])])
 
 
-def require_in_order(table: Table, what: str) -> None:
+def _require_in_order(table: Table) -> None:
     """Among decimal times, one that goes back is more likely a slip than a choice of order."""
-    problem = f"is not after the one before it: the times of {what} are out of order, or repeated."
+    problem = "is not after the one before it: the times of the catches are out of order, or repeated."
     table.refuse(
         np.diff(table.times(), prepend=-np.inf) <= 0, f"{problem} Correct it, or sort the rows.", "year"
     )
@@ -136,7 +132,7 @@ def require_in_order(table: Table, what: str) -> None:
 
 def read_intervals(table: Table, columns: list[str]) -> tuple[Series, Catches]:
     """Each catch over its own interval, and what a yearly model can make of them."""
-    require_in_order(table, "the catches")
+    _require_in_order(table)
     time, catch, stated = table.times(), sum_of_columns(table, columns), duration_column(table)
     duration = table.numbers(stated, above=0) if stated else _durations(table)
     if np.isnan(catch).all():
@@ -203,7 +199,7 @@ def why_not_yearly(catches: Catches, indices: dict[str, Series]) -> str | None:
         return f"the catches do not add up to whole calendar years in {listed(lacking)}"
     for name, index in indices.items():
         years = np.floor(index.time + 1e-9).astype(int)
-        if len(outside := np.setdiff1d(years, catches.years)):
+        if len(outside := np.setdiff1d(years, [*catches.years, catches.years[-1] + 1])):
             return f"{quoted(name)} has values outside the catch years, in {listed(outside)}"
         if len(twice := np.unique(years[1:][np.diff(years) == 0])):
             return f"{quoted(name)} has more than one value a year, in {listed(twice)}"

@@ -1,10 +1,10 @@
 """Series that are valid cell by cell, but cannot be right as a whole."""
 
-import itertools
 from collections.abc import Mapping
 
 import numpy as np
 
+from fishjax.io.frozen_arrays import Assumption
 from fishjax.io.sheets.table import Table
 from fishjax.io.wording import drop_option, quoted
 
@@ -33,21 +33,26 @@ def note_wild_values(table: Table, header: str, *, small_too: bool) -> None:
 
 def copies(catch: np.ndarray, indices: Mapping[str, np.ndarray]) -> list[str]:
     """Notes on each index that is another, or the catch, rescaled. All are by year."""
+    every = np.array([*indices.values()]).reshape(-1, len(catch))
     notes = [
         f"{quoted(name)} is in proportion to the catch, so it is no index unless effort never changed."
-        for name, values in indices.items()
-        if _in_proportion(values, catch)
+        for name in np.array([*indices], object)[_in_proportion(every, catch)]
     ]
     return notes + [
-        f"{quoted(second)} is in proportion to {quoted(first)}, so one survey counts twice and intervals are "
-        f"too narrow. Leave one out with {drop_option(second)}."
-        for first, second in itertools.combinations(indices, 2)
-        if _in_proportion(indices[first], indices[second])
+        Assumption(
+            f"{quoted(second)} is in proportion to {quoted(first)}, so one survey counts twice and intervals "
+            f"are too narrow. Leave one out with {drop_option(second)}."
+        )
+        for at, (first, values) in enumerate(indices.items(), start=1)
+        for second in np.array([*indices], object)[at:][_in_proportion(every[at:], values)]
     ]
 
 
-def _in_proportion(one: np.ndarray, other: np.ndarray) -> bool:
-    """Apart from rounding."""
-    both = (one > 0) & (other > 0)
-    logs = np.log(one[both]), np.log(other[both])
-    return bool(both.sum() >= _FEWEST and np.std(logs[0] - logs[1]) < 0.01 * np.std(logs[0]))
+def _in_proportion(series: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """For each series, apart from rounding."""
+    both = (series > 0) & (other > 0)
+    own, theirs = (
+        np.ma.log(np.ma.array(np.broadcast_to(each, both.shape), mask=~both)) for each in (series, other)
+    )
+    close = np.ma.filled((own - theirs).std(axis=1) < 0.01 * own.std(axis=1), False)
+    return close & (both.sum(axis=1) >= _FEWEST)

@@ -8,7 +8,7 @@ from jaxtyping import Float, Int
 
 from fishjax.errors import InputError
 from fishjax.io.frozen_arrays import Record
-from fishjax.io.stock.catches import YEARS_OPTION
+from fishjax.io.stock.span import YEARS_OPTION
 from fishjax.io.stock.timed import Series, Timed, relative_errors
 from fishjax.io.wording import listed, option
 
@@ -25,6 +25,8 @@ class Stock(Record):
         timed: The same data at their own times. Where they do not suit a yearly model, the arrays above
             hold only what fits into whole years.
         catch_unit: As the header states it, if it does.
+        index_after: Each survey's value in the year after the last catch, if any has one.
+        cv_after: Their CVs.
     """
 
     years: Int[np.ndarray, " year"]
@@ -34,25 +36,49 @@ class Stock(Record):
     cv: Float[np.ndarray, "survey year"]
     timed: Timed | None = None
     catch_unit: str | None = None
+    index_after: Float[np.ndarray, " survey"] | None = None
+    cv_after: Float[np.ndarray, " survey"] | None = None
 
     def __repr__(self) -> str:
+        return self._described()
+
+    def _heading(self) -> str:
         counts = (f"{name} ({len(each.value)})" for name, each in self.in_time().indices.items())
-        heading = f"Stock: catches {self.years[0]}-{self.years[-1]}; indices: {listed(counts) or 'none'}"
-        return self._described(heading)
+        return f"Stock: catches {self.years[0]}-{self.years[-1]}; indices: {listed(counts) or 'none'}"
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        data = self.in_time()
+        if data.not_yearly or any((each.time % 1).any() for each in [data.catch, *data.indices.values()]):
+            # As text, for a table's few digits would lose the time of year.
+            return {"": data.to_frame().assign(time=lambda frame: frame["time"].map("{:.7g}".format))}
+        years, index, cv = self.surveyed()
+        columns = {"catch": pd.Series(self.catch, self.years)}
+        for name, values, errors in zip(self.surveys, index, cv, strict=True):
+            columns[name if name != "catch" else "index"] = pd.Series(values, years)
+            columns |= {f"{name} cv": pd.Series(errors, years)} if np.isfinite(errors).any() else {}
+        return {"": pd.DataFrame(columns).rename_axis("year")}
+
+    def surveyed(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The years, index and cv, with the year after the last catch if a survey has it."""
+        if self.index_after is None or self.cv_after is None:
+            return self.years, self.index, self.cv
+        index, cv = np.column_stack([self.index, self.index_after]), np.column_stack([self.cv, self.cv_after])
+        return np.append(self.years, self.years[-1] + 1), index, cv
 
     def in_time(self) -> Timed:
         """The data at their own times, or else at the start of each year."""
         if self.timed and (self.timed.not_yearly or self._is_as_read(self.timed)):
             return self.timed
+        years, *series = self.surveyed()
         indices = {
-            name: Series.of(self.years, values, stdevfac=relative_errors(cv))
-            for name, values, cv in zip(self.surveys, self.index, self.cv, strict=True)
+            name: Series.of(years, values, stdevfac=relative_errors(cv))
+            for name, values, cv in zip(self.surveys, *series, strict=True)
         }
         return Timed(Series.of(self.years, self.catch, duration=1.0), indices)
 
     def _is_as_read(self, timed: Timed) -> bool:
         """A caller may have made a copy with other yearly values, which then count."""
-        kept = [self.catch, *self.index]
+        kept = [self.catch, *self.surveyed()[1]]
         return self.surveys == tuple(timed.indices) and all(
             np.isclose(np.nansum(yearly), each.value.sum(), rtol=1e-12, atol=0)
             for yearly, each in zip(kept, [timed.catch, *timed.indices.values()], strict=True)
@@ -73,11 +99,13 @@ class Stock(Record):
         """
         if self.timed and self.timed.not_yearly:
             return self.timed.to_frame()
-        survey, year = np.nonzero(np.isfinite(self.index))
+        years, index, cv = self.surveyed()
+        survey, year = np.nonzero(np.isfinite(index))
         points = {
-            "year": self.years[year],
+            "year": years[year],
             "survey": np.array(self.surveys, object)[survey],
-            "index": self.index[survey, year],
-            "cv": self.cv[survey, year],
+            "index": index[survey, year],
+            "cv": cv[survey, year],
         }
-        return pd.DataFrame({"year": self.years, "catch": self.catch}).merge(pd.DataFrame(points), how="left")
+        catches = pd.DataFrame({"year": years, "catch": np.append(self.catch, np.nan)[: len(years)]})
+        return catches.merge(pd.DataFrame(points), how="left")

@@ -8,11 +8,11 @@ from fishjax.errors import InputError
 from fishjax.io.limits import MAX_SURVEYS, require_within
 from fishjax.io.sheets import headers
 from fishjax.io.sheets.numerals import is_missing, rough_value
-from fishjax.io.sheets.table import Table
+from fishjax.io.sheets.table import Table, remembered
 from fishjax.io.stock.columns.index_names import INDEX_WORDS, is_doubtful, says_index, says_otherwise
 from fishjax.io.stock.columns.lookalikes import CONSTANT, TIMES, holds_labels, pattern_of
 from fishjax.io.stock.timing import dated, other_times
-from fishjax.io.wording import column_option, drop_option, listed, quoted
+from fishjax.io.wording import column_option, drop_option, named, quoted
 
 _OTHER_COLUMNS = ("year", "catch", "used", "effort", "cv")
 _VALUES = headers.vocabulary(["index", "value"])
@@ -20,43 +20,87 @@ _VALUES = headers.vocabulary(["index", "value"])
 
 @dataclass(frozen=True)
 class Survey:
-    """Where one survey stands: its rows, and the headers of its values and CVs."""
+    """Where one survey stands: its rows, and the headers of its values, CVs and months."""
 
     table: Table
     index: str
     cv: str | None
+    season: str | None = None
 
 
 def find_surveys(table: Table, *, catches: list[str], drop: tuple[str, ...]) -> dict[str, Survey]:
     """The surveys by name. Beside any `catches`, a column must say that it is an index to be read as one."""
     if label := survey_column(table):
-        value = _value_column(table)
-        return long_surveys(dated(table, value), label, value, table.find("cv"))
+        values = _value_columns(table, label, catches, drop)
+        return {
+            f"{value} {name}" if len(values) > 1 else name: survey
+            for value in values
+            for name, survey in long_surveys(
+                dated(table, value), label, value, _cv(table, value, values)
+            ).items()
+        }
     columns = _index_columns(table, catches, drop)
     require_within(len(columns), MAX_SURVEYS, "surveys", table.name)
     _require_wide(table, columns, ["index", "survey"] + ["fleet"] * (not catches), drop)
-    lone = len(columns) == 1
-    if not lone and columns and "cv" in map(headers.key, table.headers):
-        raise InputError(
-            f"{table.name} has one 'cv' column for the indices {listed(map(quoted, columns))}. "
-            f"Name it after its index, as in {quoted(columns[0] + '_cv')}."
-        )
-    if lone and (cv := table.find("cv")) and headers.key(cv) == "cv":
-        at = table.headers.index(cv)
-        if at and table.headers[at - 1] in catches and at < table.headers.index(columns[0]):
-            table.note(
-                f"{table.name}: {quoted(cv)} was read as the CV of {quoted(columns[0])}. "
-                "If it is that of the catch, name it 'catch_cv'."
-            )
-    unnamed = lone and headers.is_among(columns[0], _VALUES)
-    if not unnamed and (kept := [header for header in columns if header not in drop]):
-        table.note(f"{table.name}: columns read as indices: {listed(map(quoted, kept), MAX_SURVEYS)}.")
+    _check_lone_cv(table, columns, catches)
+    _state(table, [header for header in columns if header not in drop], [*catches, *drop])
+    unnamed = len(columns) == 1 and headers.is_among(columns[0], _VALUES)
     return {
-        "index" if unnamed else header: Survey(
-            dated(table, header), header, _cv_of(table, header) or (table.find("cv") if lone else None)
-        )
+        "index" if unnamed else header: Survey(dated(table, header), header, _cv(table, header, columns))
         for header in columns
     }
+
+
+def _cv(table: Table, index: str, indices: list[str]) -> str | None:
+    if len(indices) > 1:
+        return _cv_of(table, index)
+    return table.find("cv") if table.given("cv") else _cv_of(table, index) or table.find("cv")
+
+
+def _check_lone_cv(table: Table, columns: list[str], catches: list[str]) -> None:
+    """A column that is called plainly `cv` does not say whose it is."""
+    cv = next((header for header in table.headers if headers.key(header) == "cv"), None)
+    if cv and len(columns) > 1:
+        raise InputError(
+            f"{table.name} has one 'cv' column for the indices {named(columns)}. "
+            f"Name it after its index, as in {quoted(columns[0] + '_cv')}."
+        )
+    if cv and columns and "cv" not in table.columns:
+        at = table.headers.index(cv)
+        if at and table.headers[at - 1] in catches and at < table.headers.index(columns[0]):
+            table.assume(
+                f"{quoted(cv)} was read as the CV of {quoted(columns[0])}. If it is that of the catch, "
+                f"name it 'catch_cv'. If not, confirm it with {column_option('cv', cv)}."
+            )
+
+
+def _state(table: Table, columns: list[str], taken: list[str]) -> None:
+    """A lone column that is called an index, or has no rival, is no assumption."""
+    if not columns:
+        return
+    times = {table.find("year"), *other_times(table), *(_cv(table, each, columns) for each in columns)}
+    rest = [header for header in table.filled(table.headers) if header not in {*columns, *taken, *times}]
+    if says_index(columns[0]):
+        rest = [header for header in rest if _may_be_index(table, header) and not pattern_of(table, header)]
+    said = f"columns read as indices: {named(columns, MAX_SURVEYS)}."
+    is_modelled = columns == _of_layout(table)
+    if table.given("index") or table.layout.all_indices or not (len(columns) > 1 or rest or is_modelled):
+        if len(columns) > 1 or not headers.is_among(columns[0], _VALUES):
+            table.note(f"{table.name}: {said}")
+        return
+    more = table.layout.doubt if is_modelled else f"Not so read: {named(rest, 6)}." * bool(rest)
+    apart = "Each counts as a survey of its own." * (len(columns) > 1)
+    confirm = f"Confirm or change that with {column_option('index', ','.join(columns))}."
+    table.assume(" ".join(filter(None, [said, apart, more, confirm])))
+
+
+def _of_layout(table: Table) -> list[str]:
+    """The column that a known layout has for abundance, unless another is called an index."""
+    return [] if not table.layout.index or _has_named_index(table) else table.filled(table.layout.index)[:1]
+
+
+def _has_named_index(table: Table) -> bool:
+    return any(map(says_index, table.filled(table.headers)))
 
 
 def _require_wide(table: Table, columns: list[str], labels: list[str], drop: tuple[str, ...]) -> None:
@@ -72,15 +116,14 @@ def _require_wide(table: Table, columns: list[str], labels: list[str], drop: tup
             )
 
 
+@remembered
 def survey_column(table: Table) -> str | None:
     """The header of the column that names each row's survey, if the table is long."""
     if "survey" not in table.columns and len(headers.spelled_as("survey", table.headers)) > 1:
         return None
     header = table.find("survey")
-    has_values = bool(table.matching(table.columns.get("index", "\0"))) or any(
-        headers.is_among(each, _VALUES) for each in table.headers
-    )
-    if header is None and table.has("fleet"):
+    has_values = bool(table.given("index")) or any(headers.is_among(each, _VALUES) for each in table.headers)
+    if header is None and table.has("fleet") and not table.layout.itemised:
         is_catch = any(headers.is_among(each, headers.vocabulary(["catch"])) for each in table.headers)
         repeats = table.cells[table.header("year")].duplicated().any()
         if (has_values and repeats) if is_catch else (has_values or table.has("se") or table.has("cv")):
@@ -92,12 +135,18 @@ def survey_column(table: Table) -> str | None:
     return header if None in values or (has_values and len(set(values)) <= len(values) / 2) else None
 
 
-def _value_column(table: Table) -> str:
-    """The column of a long table's values."""
-    if table.matching(table.columns.get("index", "\0")):
-        return table.header("index")
-    named = [table.header(name) for name in ("index", "value") if table.has(name)] or [table.header("index")]
-    return (_measured(table, named) or [table.header("index")])[0]
+def _value_columns(table: Table, label: str, catches: list[str], drop: tuple[str, ...]) -> list[str]:
+    """The column of a long table's values. A label that the user named may split several."""
+    called = [
+        table.header(name) for name in ("index", "value") if not table.given("index") and table.has(name)
+    ]
+    if called:
+        return _measured(table, called)[:1] or [table.header("index")]
+    if not (table.given("index") or table.given("survey")):
+        return [table.header("index")]
+    columns = _index_columns(table.without(label), catches, drop) or [table.header("index")]
+    _state(table.without(label), columns, [*catches, *drop])
+    return columns
 
 
 def long_surveys(table: Table, label: str, value: str, cv: str | None) -> dict[str, Survey]:
@@ -108,26 +157,31 @@ def long_surveys(table: Table, label: str, value: str, cv: str | None) -> dict[s
 
 
 def _index_columns(table: Table, catches: list[str], drop: tuple[str, ...]) -> list[str]:
-    if wanted := table.columns.get("index"):
-        parts = [wanted] if table.matching(wanted) else [part.strip() for part in wanted.split(",")]
-        return [header for part in parts for header in table.matching(part)]
+    if "index" in table.columns:
+        return table.given("index")
+    if _of_layout(table) or (catches and table.layout.index and not _has_named_index(table)):
+        return _of_layout(table)
     others = {*catches, *other_times(table), *map(table.find, ("year", "used", "effort", "fleet"))}
     candidates = [header for header in table.headers if header not in others and _may_be_index(table, header)]
     dropped = [header for header in candidates if header in drop]
     measured = _measured(table, [header for header in candidates if header not in drop])
     candidates = [header for header in candidates if header in dropped + measured]
-    named = [header for header in candidates if says_index(header) or _cv_of(table, header) or header in drop]
-    plain = any(headers.is_among(header, headers.vocabulary(["index"])) for header in named)
+    called = [
+        header for header in candidates if says_index(header) or _cv_of(table, header) or header in drop
+    ]
+    plain = any(headers.is_among(header, headers.vocabulary(["index"])) for header in called)
     if not catches and not plain:
         return _without_statistics(table, candidates, drop)
-    unsure = [header for header in candidates if header not in named]
+    unsure = [header for header in candidates if header not in called]
     if unsure and not plain:
+        sure = [header for header in candidates if header not in drop and not is_doubtful(header, candidates)]
+        offer = [header for header in sure if header in called] or sure[:1] or ["HEADER"]
         raise InputError(
-            f"{table.name}: cannot tell whether {listed(map(quoted, unsure))} holds an abundance index. "
-            f"Name the indices with {column_option('index', ','.join(candidates[:4]))}, "
+            f"{table.name}: cannot tell whether {named(unsure)} holds an abundance index. Name the indices, "
+            f"with commas between, as in {column_option('index', ','.join(offer))}; "
             f"or leave a column out with {drop_option(unsure[0])}."
         )
-    return _without_statistics(table, named, drop)
+    return _without_statistics(table, called, drop)
 
 
 def _measured(table: Table, columns: list[str]) -> list[str]:
@@ -159,7 +213,7 @@ def _without_statistics(table: Table, columns: list[str], drop: tuple[str, ...])
     sure = [header for header in columns if header not in doubtful]
     if asked := [header for header in doubtful if header not in drop]:
         raise InputError(
-            f"{table.name}: cannot tell whether {listed(map(quoted, asked))} holds an abundance index, or a "
+            f"{table.name}: cannot tell whether {named(asked)} holds an abundance index, or a "
             "limit, logarithm or other statistic of one. "
             f"Name the indices with {column_option('index', ','.join(sure) or 'HEADER')}, "
             f"or leave a column out with {drop_option(asked[0])}."
@@ -173,9 +227,17 @@ def _may_be_index(table: Table, header: str) -> bool:
     return says_index(header) or any(rough_value(cell) is not None for cell in table.cells[header])
 
 
+@remembered
 def _cv_of(table: Table, index: str) -> str | None:
     """The header of an index's own CV column: `trawl_cv` or `cv_trawl`, and `cv2` for `index2`."""
     whole = headers.key(index.split("(")[0]), headers.key(index)
     short = [name.removeprefix(word) for name in whole for word in INDEX_WORDS]
     spellings = {spelling for name in {*whole, *short} - {""} for spelling in (f"{name}cv", f"cv{name}")}
-    return next((header for header in table.headers if headers.is_among(header, frozenset(spellings))), None)
+    return next(
+        (header for header in _cv_columns(table) if headers.is_among(header, frozenset(spellings))), None
+    )
+
+
+@remembered
+def _cv_columns(table: Table) -> list[str]:
+    return [header for header in table.headers if "cv" in headers.key(header)]

@@ -7,14 +7,13 @@ import numpy as np
 
 from fishjax.errors import InputError
 from fishjax.io.sheets import headers
-from fishjax.io.sheets.table import Table
+from fishjax.io.sheets.table import Table, remembered
 from fishjax.io.stock.columns.index_names import says_index
 from fishjax.io.stock.columns.lookalikes import TIME_WORD, filled, holds_times, rough_times
 from fishjax.io.wording import option, quoted
 
 CONTINUOUS_TAKES = f"The continuous-time model takes such data: {option('continuous=True', '--continuous')}."
 _SERIES_WORD = re.compile(r"^(obs|index|cpue|survey|value)|(index|cpue|survey|value)$")
-_MIDYEAR = option("timing='midyear'", "--timing midyear")
 _OTHER_YEARS = re.compile("class|cohort|birth|assess|publi|advice")
 _MEASURES = headers.vocabulary(["catch", "index", "value"])
 
@@ -41,13 +40,11 @@ def with_year(table: Table) -> Table:
 
 def time_columns(table: Table) -> list[str]:
     """The columns that hold years, other than those that the user has said are something else."""
-    given = (
-        part for name, each in table.columns.items() if name != "year" for part in [each, *each.split(",")]
-    )
-    taken = {header for part in given for header in table.matching(part.strip())}
+    taken = {header for name in table.columns if name != "year" for header in table.given(name)}
     return [header for header in table.headers if header not in taken and holds_times(table, header)]
 
 
+@remembered
 def other_times(table: Table) -> list[str]:
     """The columns of times beside the main one. One that never changes, such as a date of issue, is none."""
     main, plain = table.header("year"), headers.spelled_as("year", table.headers)
@@ -113,13 +110,3 @@ def _require_agreement(table: Table, header: str, time: str, free: list[str]) ->
 def whole_years(table: Table) -> np.ndarray:
     """The year in which each row's time falls."""
     return np.floor(table.times() + 1e-9).astype(int)
-
-
-def note_fractions(table: Table, what: str) -> None:
-    """Say what a yearly model does with a time such as 1995.75."""
-    if len(times := table.times()[table.times() % 1 != 0]):
-        table.note(
-            f"{table.name}: for a yearly model, the times of {what} were cut to their year, so "
-            f"{times[0]:.6g} is {int(times[0])}. It compares an index with the biomass at the start of the "
-            f"year, or in the middle of it with {_MIDYEAR}. The continuous-time model keeps the times."
-        )

@@ -12,18 +12,19 @@ from jaxtyping import Bool, Float, Int, Shaped
 
 from fishjax.errors import InputError, require_known
 from fishjax.io.frozen_arrays import Record, read_only
-from fishjax.io.sheets import headers
+from fishjax.io.sheets import headers, known_layouts
 from fishjax.io.sheets.labels import unify
 from fishjax.io.sheets.statistic_rows import rows_of_means
 from fishjax.io.sheets.table import FileOptions, Source, Table, read_table, require_mapped
 from fishjax.io.sheets.units import length_unit, per_year, require_one_unit
-from fishjax.io.wording import named_rows, quoted
+from fishjax.io.wording import by_option, column_option, named, named_rows, quoted
 
 _MEASURES = ("release_length", "recapture_length", "years_at_liberty")
 _DATES = ("release_date", "recapture_date")
 _TIMES = ("release_time", "recapture_time")
 _KINDS = {"fl", "tl", "sl", "pcl"}  # fork, total, standard and precaudal length
 _TAG = {"tag", "tagid", "tagno", "tagnumber", "id", "fishid"}
+_SPECIES = {"species", "speciescode", "sp", "spp", "especie", "espece"}
 _YEAR = np.timedelta64(round(365.25 * 24), "h")
 
 
@@ -56,14 +57,20 @@ class Tags(Record):
         return len(self.release_length)
 
     def __repr__(self) -> str:
-        return self._described(f"Tags: {len(self):,} fish")
+        return self._described()
+
+    def _heading(self) -> str:
+        return f"Tags: {len(self):,} fish"
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        return {"Tags": self.to_frame().rename_axis("row")}
 
     def select(self, mask: Bool[np.ndarray, " fish"]) -> Tags:
         """The fish where `mask` is true."""
         mask = np.asarray(mask)
         arrays = {name: values[mask] for name, values in vars(self).items() if isinstance(values, np.ndarray)}
         labels = {name: values[mask] for name, values in self.labels.items()}
-        return Tags(**arrays, labels=labels, length_unit=self.length_unit, notes=self.notes)
+        return replace(self, **arrays, labels=labels)
 
     def groups(self, column: str) -> dict[str, Tags]:
         """The fish for each value of a column. Those without a value are left out, with a note."""
@@ -73,13 +80,14 @@ class Tags(Record):
         name = found[0] if len(found) == 1 else column
         require_known(name, self.labels, "column")
         labels, merged = unify(self.labels[name])
-        notes = (*self.notes, *merged)
+        apart = self._settled(by_option(name))
+        notes = (*apart.notes, *merged)
         if (unknown := labels == "").all():
             raise InputError(f"No fish has a value for {quoted(column)}. Group by another column.")
         if unknown.any():
             notes += (f"Fish of unknown {quoted(column)} are in no group: {named_rows(self.rows[unknown])}.",)
         return {
-            label: replace(self.select(labels == label), notes=notes) for label in sorted(set(labels) - {""})
+            label: replace(apart.select(labels == label), notes=notes) for label in sorted(set(labels) - {""})
         }
 
     def to_frame(self) -> pd.DataFrame:
@@ -99,8 +107,10 @@ def read_tags(source: Source, **options: Unpack[FileOptions]) -> Tags:
         source: A path or a DataFrame.
         options: `columns`, `sheet`, `decimal`, `date_order` and `encoding`.
     """
-    table = read_table(source, label="tag", **options)
+    table = read_table(source, label="tag", expect=known_layouts.marks_of(known_layouts.TAGS), **options)
     require_mapped([table], [*_MEASURES, *_DATES, *_TIMES, "sex"])
+    table = table.laid_out(known_layouts.TAGS)
+    _require_columns(table)
     release, recapture, unit = _lengths(table)
     years = _liberty(table)
     complete = ~np.isnan(release + recapture + years)
@@ -122,6 +132,7 @@ def read_tags(source: Source, **options: Unpack[FileOptions]) -> Tags:
         table.note(f"{table.name}: most fish shrank from {first} to {second}. Are the two columns swapped?")
     season = _season(table, years[complete])
     labels = _labels(table)
+    _state_species(table)
     table.note_unused(_headers_read(table), " They can only group the fish.")
     return Tags(
         release_length=release,
@@ -141,12 +152,38 @@ def years_at_liberty(table: Table, *, missing: bool = False) -> Float[np.ndarray
     values = table.numbers("years_at_liberty", missing=missing)
     table.refuse(values < 0, "puts the recapture before the release. Correct it.", "years_at_liberty")
     count = per_year(table, "years_at_liberty")
-    if count == 1 and ((values > 60).any() or (values > 15).sum() > (values <= 15).sum()):
-        table.note(
-            f"{table.name}: {quoted(header)} reaches {np.nanmax(values):g}, which looks like days but was "
-            "read as years. If it is days, name the column days_at_liberty."
-        )
+    is_long = (values > 60).any() or (values > 15).sum() > (values <= 15).sum()
+    if count == 1 and is_long:
+        said = f"{quoted(header)} reaches {np.nanmax(values):g}, which looks like days but was read as years."
+        said += " If it is days, name the column days_at_liberty."
+        if table.given("years_at_liberty"):
+            table.note(f"{table.name}: {said}")
+        else:
+            table.assume(f"{said} If not, confirm it with {column_option('years_at_liberty', header)}.")
     return values / count
+
+
+def _require_columns(table: Table) -> None:
+    """Name all that are lacking at once."""
+    has_pair = any(all(map(table.has, names)) for names in (_DATES, _TIMES))
+    lacking = [name for name in _MEASURES[: 2 if has_pair else 3] if not table.has(name)]
+    if len(lacking) > 1:
+        dates = " Two dates, 'release_date' and 'recapture_date', may stand for the time." * (
+            _MEASURES[2] in lacking
+        )
+        raise InputError(
+            f"{table.name} has no column {named(lacking)}. Its columns are {named(table.headers)}. "
+            f"Rename them, or say which each is, as with {column_option(lacking[0])}.{dates}"
+        )
+
+
+def _state_species(table: Table) -> None:
+    for header in (each for each in table.headers if headers.key(each) in _SPECIES):
+        if len(names := sorted(set(table.text(header, missing=True)) - {""})) > 1:
+            table.assume(
+                f"{quoted(header)} changes ({named(names, 4)}), but all the fish share one growth curve. "
+                f"Fit each apart with {by_option(header)}."
+            )
 
 
 def _lengths(table: Table) -> tuple[np.ndarray, np.ndarray, str | None]:

@@ -39,8 +39,13 @@ class Returns(Record):
         return len(self.experiment)
 
     def __repr__(self) -> str:
-        heading = f"Returns: {self.recaptures.sum():,.0f} tags from {len(self.experiments)} experiments"
-        return self._described(heading)
+        return self._described()
+
+    def _heading(self) -> str:
+        return f"Returns: {self.recaptures.sum():,.0f} tags from {len(self.experiments)} experiments"
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        return {"Returns": self.to_frame().rename_axis("row")}
 
     def to_frame(self) -> pd.DataFrame:
         """The table, as `read_returns` takes it."""

@@ -26,6 +26,7 @@ from fishjax.io.sheets.files.spict_settings import SpictSettings
 from fishjax.io.sheets.table import Source
 from fishjax.io.stock.reader import Stock
 from fishjax.io.stock.spict import SpictStock, read_for_continuous, read_inp
+from fishjax.io.wording import TIMING_FLAG
 from fishjax.models.continuous import notes
 from fishjax.models.continuous.grid import Grid, steps_for
 from fishjax.models.continuous.guide import Sketch, guided_paths
@@ -106,7 +107,7 @@ class ContinuousProduction(ContinuousOutputs, KnowsCurvature):
         options = listed.options | {name: value for name, value in given.items() if value is not None}
         points = options.get("reference_points", "stochastic")
         require_known(points, ("stochastic", "deterministic"), "kind of reference points")
-        data, self.reader_notes = stock.in_time(), ReaderNotes.of(stock)
+        data, self.reader_notes = stock.in_time(), ReaderNotes.of(stock._settled(TIMING_FLAG))
         notes.require_enough(data)
         steps = options.get("steps_per_year", steps_for(data.catch))
         self.data = Grid.of(data, checked_count(steps, "steps_per_year", most=1000), stock.catch_unit)

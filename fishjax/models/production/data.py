@@ -20,7 +20,10 @@ FEWEST_POINTS = 3
 
 
 class StockData(eqx.Module):
-    """Leaving data out changes values and never shapes. Whatever is left out is 0."""
+    """Leaving data out changes values and never shapes. Whatever is left out is 0.
+
+    A survey may have a value in the year after the last catch, which is not `fished`.
+    """
 
     first_year: Int[Array, ""]
     fished: Bool[Array, " year"]
@@ -37,19 +40,20 @@ class StockData(eqx.Module):
         stock.require_yearly()
         if not np.any(stock.catch > 0):
             raise InputError("Every catch is zero, so nothing sets the size of the stock.")
-        padding = pad(len(stock.years)) - len(stock.years)
+        years, index, cv = stock.surveyed()
 
         def padded(values: np.ndarray) -> Array:
+            padding = pad(len(years)) - values.shape[-1]
             return jnp.asarray(np.pad(values, [(0, 0)] * (values.ndim - 1) + [(0, padding)]))
 
-        observed = np.isfinite(stock.index)
+        observed = np.isfinite(index)
         return cls(
             first_year=jnp.asarray(np.int64(stock.years[0])),
             fished=padded(np.ones(len(stock.years), bool)),
             catch=padded(np.asarray(stock.catch, float)),
             observed=padded(observed),
-            log_index=padded(np.log(np.where(observed, stock.index, 1.0))),
-            cv=padded(np.where(observed, np.nan_to_num(stock.cv), 0.0)),
+            log_index=padded(np.log(np.where(observed, index, 1.0))),
+            cv=padded(np.where(observed, np.nan_to_num(cv), 0.0)),
             surveys=tuple(stock.surveys),
             catch_unit=stock.catch_unit,
         )
@@ -63,14 +67,18 @@ class StockData(eqx.Module):
 
     def to_stock(self) -> Stock:
         """On the host."""
-        years, observed = self.catch_years(), np.asarray(self.observed)
+        n, is_later = len(self.catch_years()), len(self.index_years()) > len(self.catch_years())
+        index = np.where(np.asarray(self.observed), np.exp(self.log_index), np.nan)
+        cv = np.where(np.asarray(self.cv) > 0, self.cv, np.nan)
         return Stock(
-            years=np.array(years),
-            catch=np.asarray(self.catch)[: len(years)],
+            years=np.array(self.catch_years()),
+            catch=np.asarray(self.catch)[:n],
             surveys=self.surveys,
             catch_unit=self.catch_unit,
-            index=np.where(observed, np.exp(self.log_index), np.nan)[:, : len(years)],
-            cv=np.where(np.asarray(self.cv) > 0, self.cv, np.nan)[:, : len(years)],
+            index=index[:, :n],
+            cv=cv[:, :n],
+            index_after=index[:, n] if is_later else None,
+            cv_after=cv[:, n] if is_later else None,
         )
 
     @property
@@ -86,6 +94,11 @@ class StockData(eqx.Module):
         """On the host."""
         return range(int(self.first_year), int(self.first_year) + int(np.sum(np.asarray(self.fished))))
 
+    def index_years(self) -> range:
+        """On the host."""
+        years = self.catch_years()
+        return range(years.start, years.stop + int(np.asarray(self.observed)[:, len(years) :].any()))
+
     def keeping(self, kept: Bool[Array, "#survey #year"]) -> StockData:
         """Only some index values. A survey left with too few to fit goes altogether."""
         observed = self.observed & kept
@@ -96,9 +109,12 @@ class StockData(eqx.Module):
         return self.keeping((jnp.arange(len(self.surveys)) != position)[:, None])
 
     def until(self, last_year: ArrayLike) -> StockData:
-        """The data as they stood at the end of a year."""
+        """The data up to a year's catch. A survey that is a year ahead of the catches stays so."""
         fished = self.fished & (self.years <= last_year)
-        return replace(self.keeping(fished), fished=fished, catch=self.catch * fished)
+        ahead = (self.observed & ~self.fished).any(axis=1, keepdims=True)
+        return replace(
+            self.keeping(self.years - ahead <= last_year), fished=fished, catch=self.catch * fished
+        )
 
     def with_catch_scaled(self, factor: ArrayLike) -> StockData:
         """By one factor, or by one for each of the last years."""

@@ -41,7 +41,7 @@ class Production(SurplusProduction):
         stock: From `read_stock`, or its tables.
         shape: `"schaefer"` (m = 2), `"fox"` (m = 1) or `"pella"` (m is a parameter).
         initial_depletion: B / K in the first year, or `"free"` to estimate it.
-        timing: Compare an index with biomass at the `"start"` of its year, or at `"midyear"`.
+        timing: Compare an index with biomass at the `"start"` of its year, as by default, or at `"midyear"`.
         likelihood: q and sigma are maximised out (`"concentrated"`) or integrated out (`"marginal"`).
             `"auto"` takes the first for `fit` and the second for posteriors.
     """
@@ -54,7 +54,7 @@ class Production(SurplusProduction):
         shape: str = "schaefer",
         *,
         initial_depletion: float | str = 1.0,
-        timing: str = "start",
+        timing: str | None = None,
         likelihood: str = "auto",
     ) -> None:
         require_known(likelihood, ("auto", "concentrated", "marginal"), "likelihood")

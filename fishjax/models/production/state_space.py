@@ -48,7 +48,7 @@ class StateSpaceProduction(SurplusProduction):
         stock: From `read_stock`, or its tables. Its CVs are taken as standard errors of the log index.
         shape: `"schaefer"` (m = 2), `"fox"` (m = 1) or `"pella"` (m is a parameter).
         initial_depletion: The median of B / K in the first year, or `"free"` to estimate it.
-        timing: Compare an index with biomass at the `"start"` of its year, or at `"midyear"`.
+        timing: Compare an index with biomass at the `"start"` of its year, as by default, or at `"midyear"`.
         sigma: The estimated observation sd is `"separate"` for each index, `"shared"`, or `"none"`.
         fixed_sd: A known observation sd, for all indices or by name.
         catch_log_sd: The sd of the log of the true catch about the reported one.
@@ -74,7 +74,7 @@ class StateSpaceProduction(SurplusProduction):
         shape: str = "schaefer",
         *,
         initial_depletion: float | str = 1.0,
-        timing: str = "start",
+        timing: str | None = None,
         sigma: str = "separate",
         fixed_sd: float | Mapping[str, float] = 0.0,
         catch_log_sd: float = 0.0,

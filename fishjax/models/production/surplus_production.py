@@ -19,6 +19,7 @@ from fishjax.contract.model import Model, Parameter, Params, padded_length
 from fishjax.contract.monitoring import DataSoFar
 from fishjax.errors import InputError, require_known
 from fishjax.io.stock.reader import Stock
+from fishjax.io.wording import TIMING_FLAG
 from fishjax.models.production import dynamics
 from fishjax.models.production.data import StockData
 from fishjax.models.production.population import BiomassPool
@@ -58,7 +59,8 @@ class SurplusProduction(Assessment):
     def _padded(years: int) -> int:
         return padded_length(years)
 
-    def _bind(self, stock: Stock, shape: str, initial_depletion: float | str, timing: str) -> None:
+    def _bind(self, stock: Stock, shape: str, initial_depletion: float | str, timing: str | None) -> None:
+        stock, timing = (stock, "start") if timing is None else (stock._settled(TIMING_FLAG), timing)
         require_known(shape, SHAPES, "shape")
         require_known(timing, ("start", "midyear"), "timing")
         if initial_depletion != "free" and not (
@@ -109,8 +111,10 @@ class SurplusProduction(Assessment):
         return params["initial_depletion"] if self.initial_depletion is None else self.initial_depletion
 
     def surveyed(self, P: Float[Array, " year+1"]) -> Float[Array, " year"]:
-        """The depletion that each year's index sees."""
-        return P[:-1] if self.timing == "start" else (P[:-1] + P[1:]) / 2
+        """The depletion that each year's index sees. After the last catch, it is that on 1 January."""
+        if self.timing == "start":
+            return P[:-1]
+        return jnp.where(self.data.fished, (P[:-1] + P[1:]) / 2, P[:-1])
 
     def per_survey(self, name: str, values: Any) -> dict[str, Scalar]:
         """`q` for a lone survey, and `q[survey]` for several."""
@@ -180,7 +184,8 @@ class SurplusProduction(Assessment):
     def axes(self) -> dict[str, dict[str, Sequence[Any]]]:
         years = self.data.catch_years()
         and_next = range(years.start, years.stop + 1)
-        axes: dict[str, dict[str, Sequence[Any]]] = {"index": {"survey": self.data.surveys, "year": years}}
+        of_index = {"survey": self.data.surveys, "year": self.data.index_years()}
+        axes: dict[str, dict[str, Sequence[Any]]] = {"index": of_index}
         axes |= {name: {"year": and_next} for name in ("biomass", "depletion", "B_Bmsy")}
         return axes | {name: {"year": years} for name in ("harvest_rate", "F_Fmsy")}
 

@@ -96,9 +96,9 @@ def test_catches_alone(read):
         ("1991,0", "199,0", "row 3: '199' in 'year' makes the data span"),
         ("1991,0", "1991.5,0", "row 3: '1991.5' in 'year' must be a whole number"),
         (
-            "1993,20",
-            "1993,",
-            "row 5: '1993' in 'year' is outside the catch years, 1990-1992.*--years 1990:1992",
+            "1992,30,2 / 1993,20",
+            "1992,,2 / 1993,",
+            "row 5: '1993' in 'year' is outside the catch years, 1990-1991.*--years 1990:1992",
         ),
         ("30,2", "30,0", "row 4: '0' in 'index' is a zero index.*drop_zeros=True.*--drop-zeros"),
         ("30,2", "30,-2", "row 4: '-2' in 'index' is a negative index"),

@@ -4,7 +4,8 @@ import re
 from dataclasses import replace
 from itertools import chain, islice, pairwise
 
-from fishjax.io.limits import require_table_within
+from fishjax.errors import InputError
+from fishjax.io.limits import MAX_COLUMNS, require_table_within
 from fishjax.io.sheets.headers import is_among, vocabulary
 from fishjax.io.sheets.layout import Cell, Sheet, as_text
 from fishjax.io.sheets.numerals import rough_value
@@ -22,6 +23,11 @@ def upright(sheet: Sheet) -> Sheet:
     start = min(years)
     series = [row + [""] * len(top) for row in sheet.rows.values() if row is not top and _filled(row[start:])]
     series = [row for row in series if any(rough_value(row[at]) is not None for at in years)]
+    if len(series) >= MAX_COLUMNS:
+        raise InputError(
+            f"{sheet.name} has {len(series):,} rows with the years across the page. Each such row is a "
+            f"series of one stock, and {MAX_COLUMNS:,} is the limit. Keep only the rows of your stock."
+        )
     require_table_within(len(top), len(series), sheet.name)
     labels = slice(start) if start else slice(max(years) + 1, len(top))
     names = [" ".join(map(as_text, _filled(row[labels]))) or "value" for row in series]

@@ -195,7 +195,10 @@ def _one_of(name: str, pages: dict[str, Sheet], wanted: str | None, known: froze
             f"{name} has the sheets {listed(map(quoted, pages))}. Choose one with {sheet_option}."
         )
     page = pages[tables[0]]
-    note = f"{name}: read only the sheet {quoted(tables[0])}. Choose another with {sheet_option}."
+    confirm = option(f"sheet={tables[0]!r}", f"--sheet {tables[0]!r}")
+    note = Assumption(
+        f"{name}: read only the sheet {quoted(tables[0])}. Confirm or change that with {confirm}."
+    )
     return replace(page, name=f"{name}, sheet {quoted(tables[0])}", notes=[note, *page.notes])
 
 

@@ -1,7 +1,9 @@
-"""Which columns hold the catch: one, a total of others, or parts to be added up."""
+"""Which columns hold the catch. Several are added up only where a total or their names bear that out."""
 
 import re
+from dataclasses import dataclass
 from itertools import permutations
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,232 +11,295 @@ from fishjax.errors import InputError
 from fishjax.io.sheets import headers
 from fishjax.io.sheets.statistic_rows import names_total
 from fishjax.io.sheets.table import Table
+from fishjax.io.stock.columns import fleet_names as names
+from fishjax.io.stock.columns.fleet_names import is_fleet, qualifiers, says_catch
 from fishjax.io.stock.columns.index_names import says_index, says_otherwise
 from fishjax.io.stock.columns.lookalikes import CODES, CONSTANT, COUNTER, TIMES, pattern_of
-from fishjax.io.stock.columns.subtotals import find_subtotals
-from fishjax.io.wording import column_option, listed, quoted
+from fishjax.io.stock.columns.subtotals import FEWEST_VALUES, adds_up, subtotals_among
+from fishjax.io.wording import column_option, named, quoted
 
-
-def _words(text: str) -> frozenset[str]:
-    return frozenset(text.split())
-
-
-_CATCH = headers.vocabulary(["catch"])
-# Names for all removals, best first. TC and TCbest are the RAM Legacy database's.
-_WHOLE = ("totalcatch", "catchtotal", "totalcatches", "totalremovals", "catches", "removals", "tcbest", "tc")
-_UNLANDED = _words("discard discards discarded descartes rejets unallocated unreported misreported bms ibc")
-_SHARES = _words("rate ratio % percent pct proportion prop fraction share survival mortality")
-_NOT_REMOVALS = _words("ssb biomass abundance recruitment recruits f price value advice advised length age")
-_LIMITS = _words("limit acl abc ofl")
-_AMOUNTS = _words("t mt kt kg g lb lbs ton tons tonne tonnes 000 1000 n number numbers")
+# Names for all removals, best first.
+_WHOLE = ("totalcatch", "catchtotal", "totalcatches", "totalremovals", "catches", "removals")
+_NOT_REMOVALS = names.word_set(
+    "rate ratio % percent pct proportion prop fraction share survival mortality ssb biomass abundance "
+    "recruitment recruits f price value advice advised length age limit acl abc ofl"
+)
+_GEAR_COUNTS = names.word_set("hooks pots traps nets")
 _WITH_WEIGHT = re.compile(
     r"(?:(?:total|catch|catches|landings|discards|removals|yield|in)[ _.,(\[]+)+"
     r"(?P<unit>t|mt|kt|kg|lbs?|tons|tonnes)[.)\]]?",
     re.IGNORECASE,
 )
-# Only names that are plainly of fleets are added up unasked: others may be versions, or species.
-_FLEETS = _words(
-    "fleet fleets fishery gear metier sector country other others misc trawl trawls trawler trawlers "
-    "otter beam bottom pelagic demersal midwater longline longlines longliners line lines handline hook "
-    "hooks gillnet gillnets net nets trammel driftnet seine seines seiners purse purseseine pot pots trap "
-    "traps creel creels dredge troll pole baitboat harpoon jig ll ps bb gn hl tr otb tbb gns lls "
-    "commercial comm recreational rec sport artisanal industrial subsistence customary inshore offshore "
-    "coastal domestic foreign north south east west belgium canada china denmark england estonia faroe "
-    "faroes finland france germany greenland iceland ireland italy japan korea latvia lithuania "
-    "netherlands norway poland portugal russia scotland spain sweden taiwan uk us usa ussr "
-)
-_VERSIONS = _words("old new revised official reported predicted pred fitted alt scenario cumulative mean")
-_EFFORT = re.compile(r"^(no|n|number) of |\b(vessels|boats|trips|sets|size|licen[cs]es)\b")
-_GEAR_COUNTS = _words("hooks pots traps nets")
 
 
-def catch_columns(table: Table, *, alone: bool) -> tuple[list[str], list[str]]:
-    """The columns to add up, and the parts of a total that is used. `alone` says the table has no index."""
-    wanted = table.columns.get("catch", "")
-    if found := table.matching(wanted) or [
-        h for part in wanted.split(",") for h in table.matching(part.strip())
-    ]:
-        return ([table.header("catch")] if table.matching(wanted) else found), []
-    amounts = [header for header in table.headers if _may_be_removals(table, header)]
-    chosen, parts = _choose(table, amounts, alone)
-    if len(chosen) > 1 and len({_unit(header) for header in chosen} - {frozenset()}) > 1:
-        raise _ask(table, chosen, "They differ in their units")
-    if len(chosen) > 1:
-        _require_once(table, chosen)
-    for header in chosen:
-        pattern = pattern_of(table, header)
-        if pattern == TIMES:
+class Choice(NamedTuple):
+    """The columns to add up, and those that were checked against them and so count as read."""
+
+    columns: list[str]
+    checked: list[str]
+
+
+@dataclass(frozen=True)
+class _Amounts:
+    """The columns that may hold removals, by what their names say.
+
+    Attributes:
+        alone: Whether the table has no index, so that any column of amounts may be a catch.
+        whole: Called all the removals, such as "Catches".
+        totals: Called a total of something.
+        unlanded: Discards and the like.
+        landed: Otherwise called a catch.
+    """
+
+    table: Table
+    alone: bool
+    every: list[str]
+    whole: list[str]
+    totals: list[str]
+    unlanded: list[str]
+    landed: list[str]
+
+    @staticmethod
+    def of(table: Table, every: list[str], alone: bool) -> "_Amounts":
+        unlanded = [header for header in every if _is_unlanded(header)]
+        totals = [header for header in every if names_total(" ".join(qualifiers(header)))]
+        plain = [header for header in headers.spelled_as("catch", every) if not qualifiers(header)]
+        whole = plain or next(filter(None, (headers.spelled_as(name, every) for name in _WHOLE)), [])
+        landed = [
+            header for header in every if says_catch(header) and header not in unlanded + totals + whole
+        ]
+        return _Amounts(table, alone, every, whole, totals, unlanded, landed)
+
+    @property
+    def unknown(self) -> list[str]:
+        return self.without(self.whole + self.totals + self.unlanded + self.landed)
+
+    @property
+    def fleets(self) -> list[str]:
+        return [header for header in self.unknown if is_fleet(header) or "bycatch" in headers.key(header)]
+
+    def without(self, taken: list[str]) -> list[str]:
+        return [header for header in self.every if header not in taken]
+
+
+def catch_columns(table: Table, *, alone: bool) -> Choice:
+    """The columns that make up the catch. `alone` says that the table has no index."""
+    if given := table.given("catch"):
+        _note_given(table, given)
+        return Choice(given, [])
+    known = _of_layout(table)
+    amounts = _Amounts.of(
+        table, known or [each for each in table.headers if _may_be_removals(table, each)], alone
+    )
+    choice = Choice(known, []) if len(known) == 1 else _choose(amounts)
+    _require_summable(table, choice.columns)
+    _state(amounts, choice)
+    return choice
+
+
+def _of_layout(table: Table) -> list[str]:
+    """The first of a known layout's sets of columns that has landings in it."""
+    sets = (table.filled(each.split()) for each in table.layout.catch)
+    return next((columns for columns in sets if not all(map(_is_unlanded, columns))), [])
+
+
+def _choose(amounts: _Amounts) -> Choice:
+    """By the first rule that applies. Each asks where it is in doubt."""
+    if len(amounts.whole) > 1:
+        raise _ask(amounts.table, amounts.whole, "Any of them could be")
+    return _checked_total(amounts) or _named_whole(amounts) or _named_total(amounts) or _named_parts(amounts)
+
+
+def _checked_total(amounts: _Amounts) -> Choice | None:
+    """A column that is the sum of others. Unless it is called a total, it must be that of all the others."""
+    table, called = amounts.table, amounts.whole + amounts.totals
+    for total in sorted(amounts.every, key=lambda header: -np.nansum(table.rough(header))):
+        by_chance = amounts.whole or len(set(table.rough(total))) < FEWEST_VALUES
+        groups = [amounts.without([total])] if total in called or not by_chance else []
+        if total in called:
+            groups += [amounts.without([total, *amounts.totals]), amounts.landed + amounts.unlanded]
+            groups += [[each, *amounts.unlanded] for each in amounts.landed + amounts.whole if each != total]
+        parts = next((group for group in groups if len(group) > 1 and adds_up(table, total, group)), None)
+        if parts and set(amounts.whole) <= {total, *parts} and not is_fleet(total):
+            return _total_or_parts(amounts, total, parts)
+    return None
+
+
+def _total_or_parts(amounts: _Amounts, total: str, parts: list[str]) -> Choice:
+    """The parts stand in for a total that begins later than they do."""
+    table, rest = amounts.table, amounts.without([total, *parts])
+    unlanded = [] if total in amounts.whole else [header for header in rest if header in amounts.unlanded]
+    if not amounts.whole and amounts.alone and set(rest) & set(amounts.fleets):
+        raise _ask(table, amounts.every, f"{quoted(total)} is the sum of only some of them")
+    if not _lacks(table, [total], parts):
+        return Choice([total, *unlanded], parts)
+    if _lacks(table, parts, [total]):
+        raise _ask(table, [total], f"It is empty in some years of {named(parts)}, and they in some of its")
+    return Choice([each for each in parts if each not in subtotals_among(table, parts)] + unlanded, [total])
+
+
+def _named_whole(amounts: _Amounts) -> Choice | None:
+    if not amounts.whole:
+        return None
+    if longer := [header for header in amounts.landed if _lacks(amounts.table, amounts.whole, [header])]:
+        doubt = f"{quoted(amounts.whole[0])} is empty in some years"
+        raise _ask(amounts.table, longer + amounts.unlanded, doubt)
+    return Choice(amounts.whole, [])
+
+
+def _named_total(amounts: _Amounts) -> Choice | None:
+    """A total that nothing bears out, and nothing gainsays."""
+    if not amounts.totals:
+        return None
+    total, rivals = amounts.totals[0], [header for header in amounts.landed if not qualifiers(header)]
+    if len(amounts.totals) > 1 or rivals or (amounts.unlanded and not says_catch(total)):
+        doubtful = amounts.landed + amounts.unlanded + amounts.totals
+        raise _ask(amounts.table, doubtful, f"{quoted(total)} is not the sum of the others")
+    return Choice([total, *amounts.unlanded], [])
+
+
+def _named_parts(amounts: _Amounts) -> Choice:
+    """One column of landings, or one for each gear, sector or place; and what was not landed."""
+    table, landed = amounts.table, amounts.landed
+    stands_for_all = len(landed) == 1 and not names.stems(landed[0]) & names.FLEETS
+    if not amounts.alone and len(landed) == 1 and not stands_for_all and amounts.fleets:
+        doubt = f"{quoted(amounts.fleets[0])} may be a catch, or an index"
+        raise _ask(table, landed + amounts.fleets + amounts.unlanded, doubt)
+    if amounts.alone and not stands_for_all:
+        landed = landed + amounts.unknown
+    if len(landed) > 1 and not all(is_fleet(header, landed) for header in landed):
+        raise _ask(table, landed + amounts.unlanded, "They may be parts of it, or versions of it")
+    return Choice(landed + amounts.unlanded if landed else [table.header("catch")], [])
+
+
+def _lacks(table: Table, columns: list[str], others: list[str]) -> bool:
+    """Whether some year has a catch in the others, and none in these."""
+    own, theirs = (np.array([table.rough(header) for header in each]) > 0 for each in (columns, others))
+    return bool((theirs.any(axis=0) & ~own.any(axis=0)).any())
+
+
+def _is_unlanded(header: str) -> bool:
+    return not names.UNLANDED.isdisjoint(headers.words(header))
+
+
+# What any sum must pass, whether it is chosen or offered
+
+
+def _doubts(table: Table, columns: list[str]) -> dict[str, str]:
+    """Why a column may not be added to the others: it repeats them, describes one, or is in another unit."""
+    doubts = {
+        each: f"is the sum of {named(parts)}" for each, parts in subtotals_among(table, columns).items()
+    }
+    words = {header: set(headers.words(header)) - headers.UNITS for header in columns}
+    for (short, stem), (long, name) in permutations(words.items(), 2):
+        if stem < name and not (name - stem) & (names.FLEETS - _GEAR_COUNTS | names.UNLANDED):
+            doubts.setdefault(long, f"may be a part or a measure of {quoted(short)}")
+    unit = next(filter(None, map(names.unit_of, columns)), None)
+    for header in columns:
+        if names.unit_of(header) not in (unit, frozenset()):
+            doubts.setdefault(header, "is not like the others in its units")
+        if _is_unlanded(header) and names.strange_words(header, columns) - {"total", "estimated", "logbook"}:
+            doubts.setdefault(header, "may not be an amount of fish")
+    return doubts
+
+
+def _require_summable(table: Table, columns: list[str]) -> None:
+    for header, doubt in _doubts(table, columns).items() if len(columns) > 1 else ():
+        raise _ask(table, columns, f"{quoted(header)} {doubt}")
+    for header in columns:
+        if (pattern := pattern_of(table, header)) == TIMES:
             raise _ask(table, [header], f"It holds {pattern}")
         if pattern == COUNTER:
             table.note(f"{table.name}: {quoted(header)} was read as the catch, but looks like {pattern}.")
-    return chosen, parts
 
 
-def _require_once(table: Table, chosen: list[str]) -> None:
-    """Ask about a column that may repeat others, or describe one, as "Dead discards" does "Discards"."""
-    series = {header: table.rough(header) for header in table.headers if header in chosen}
-    doubts = {
-        header: f"is the sum of {listed(map(quoted, parts))}"
-        for header, parts in find_subtotals(series).items()
-    }
-    names = {header: set(headers.words(header)) - headers.UNITS for header in chosen}
-    for (short, stem), (long, name) in permutations(names.items(), 2):
-        if stem < name and not (name - stem) & (_FLEETS - _GEAR_COUNTS | _UNLANDED):
-            doubts.setdefault(long, f"may be a part or a measure of {quoted(short)}")
-    for header, doubt in doubts.items():
-        raise _ask(
-            table, [each for each in chosen if each not in doubts] or chosen, f"{quoted(header)} {doubt}"
-        )
-
-
-def _choose(table: Table, amounts: list[str], alone: bool) -> tuple[list[str], list[str]]:
-    unlanded = [header for header in amounts if _UNLANDED.intersection(headers.words(header))]
-    totals = [header for header in amounts if _is_total(header)]
-    named = [h for h in amounts if _says_catch(h) and h not in unlanded and h not in totals]
-    plain = [header for header in headers.spelled_as("catch", amounts) if not _qualifiers(header)]
-    whole = plain or next(filter(None, (headers.spelled_as(name, amounts) for name in _WHOLE)), [])
-    if len(whole) > 1:
-        raise _ask(table, whole, "Any of them could be")
-
-    for total in sorted(totals, key=lambda header: -np.nansum(table.rough(header))):
-        others = [header for header in amounts if header != total]
-        groups = (others, [h for h in others if h not in totals], named + unlanded, plain + unlanded)
-        parts = next((group for group in groups if len(group) > 1 and _adds_up(table, total, group)), None)
-        if parts and (not whole or whole[0] in [total, *parts]):
-            rest = [header for header in unlanded if header not in parts and total not in whole]
-            table.note(
-                f"{table.name}: {quoted(total)} is the sum of {listed(map(quoted, parts))}, "
-                "and was read as the catch."
-            )
-            return [total, *rest], parts
-    unknown = [header for header in amounts if header not in (*named, *totals, *unlanded, *whole)]
-    fleets = [header for header in unknown if is_fleet(header) or "bycatch" in headers.key(header)]
-    if whole:
-        lacking = np.isnan(table.rough(whole[0]))
-        if not plain and (
-            longer := [each for each in named if np.isfinite(table.rough(each)[lacking]).any()]
-        ):
-            raise _ask(table, longer + unlanded, f"{quoted(whole[0])} is empty in some years")
-        if not any(_adds_up(table, whole[0], [each, *unlanded]) for each in named if each not in whole):
-            _note_not_added(table, whole, unlanded + fleets)
-        return whole, []
-
-    if totals:
-        if (
-            len(totals) > 1
-            or any(not _qualifiers(header) for header in named)
-            or (unlanded and not _says_catch(totals[0]))
-        ):
-            raise _ask(table, named + unlanded + totals, f"{quoted(totals[0])} is not the sum of the others")
-        landed = totals
-    elif len(named) == 1 and not alone and is_fleet(named[0]) and fleets:
-        raise _ask(table, named + fleets + unlanded, f"{quoted(fleets[0])} may be a catch, or an index")
-    elif len(named) == 1 and not (alone and is_fleet(named[0]) and unknown):
-        landed = named
-        _note_not_added(table, landed + unlanded, fleets)
-    elif alone and not named and len(unknown) == 1:
-        landed = unknown
-    else:
-        landed = named + (unknown if alone else [])
-        if not landed:
-            return [table.header("catch")], []
-        for header in landed:
-            if len(others := [each for each in landed if each != header]) > 1 and _adds_up(
-                table, header, others
-            ):
-                raise _ask(table, [header], f"It is the sum of {listed(map(quoted, others))}")
-        if not all(map(is_fleet, landed)):
-            raise _ask(table, landed + unlanded, "They may be parts of it, or versions of it")
-    if len(landed + unlanded) == 1 and not headers.is_among(landed[0], _CATCH):
-        table.note(f"{table.name}: {quoted(landed[0])} was read as the catch.")
-    return landed + unlanded, []
-
-
-def _note_not_added(table: Table, used: list[str], others: list[str]) -> None:
-    if others:
-        table.note(
-            f"{table.name}: {quoted(used[0])} is taken to include {listed(map(quoted, others))}. "
-            f"If not, add them with {column_option('catch', ','.join(used + others))}."
-        )
+def _offer(table: Table, columns: list[str]) -> list[str]:
+    """The most of these columns that can be added up with each fish counted once."""
+    doubts = _doubts(table, columns)
+    parts = {part for each in subtotals_among(table, columns).values() for part in each}
+    landed = [header for header in columns if header not in doubts and not _is_unlanded(header)]
+    # A subtotal shows that the table is one of parts, whatever they are called.
+    fleets = [
+        header
+        for header in landed
+        if is_fleet(header, landed) or header in parts or (parts and not names.stems(header) & names.FLEETS)
+    ]
+    unlanded = [header for header in columns if header not in doubts and _is_unlanded(header)]
+    return (fleets or landed[:1]) + unlanded or columns[:1]
 
 
 def _ask(table: Table, columns: list[str], doubt: str) -> InputError:
-    several = f", or add several up with {column_option('catch', ','.join(columns))}" * (len(columns) > 1)
-    return InputError(
-        f"{table.name}: cannot tell whether the catch is in {listed(map(quoted, columns))}. {doubt}. "
-        f"Choose a column with {column_option('catch', columns[0])}{several}."
+    offer = _offer(table, columns)
+    rest = [header for header in columns if header not in offer and header not in _doubts(table, columns)]
+    more = f" That leaves out {named(rest)}: to add a part of the catch, name it too, after a comma." * bool(
+        rest
     )
+    which = "to add up" if len(offer) > 1 else "it is"
+    return InputError(
+        f"{table.name}: cannot tell whether the catch is in {named(columns)}. {doubt}. Say which "
+        f"{which}, as with {column_option('catch', ','.join(offer))}.{more}"
+    )
+
+
+# What the user is told
+
+
+def _state(amounts: _Amounts, choice: Choice) -> None:
+    """Only a lone catch column, or a total that is called one and is borne out, is no assumption."""
+    table, (columns, checked) = amounts.table, choice
+    rest = amounts.without(columns + checked + ([] if amounts.alone else amounts.unknown))
+    rest += [header for header in amounts.fleets if header not in columns + checked + rest]
+    if len(columns) > 1:
+        said = f"the catch is the sum of {named(columns, 100)}."
+    elif checked:
+        said = f"{quoted(columns[0])} is the sum of {named(checked)}, and was read as the catch."
+    else:
+        said = f"{quoted(columns[0])} was read as the catch."
+    is_called_so = columns[0] in amounts.whole + amounts.totals or headers.is_among(columns[0], names.CATCH)
+    is_only = len(table.filled(table.headers)) <= 2
+    if len(columns) > 1 or rest or not (is_called_so or is_only):
+        parts = [header for header in rest if header in amounts.unlanded + amounts.fleets]
+        if parts:
+            said += f" It is taken to include {named(parts)}."
+        if others := [header for header in rest if header not in parts]:
+            said += f" Not added: {named(others)}."
+        table.assume(f"{said} Confirm or change that with {column_option('catch', ','.join(columns))}.")
+    elif checked or not headers.is_among(columns[0], names.CATCH):
+        table.note(f"{table.name}: {said}")
+
+
+def _note_given(table: Table, columns: list[str]) -> None:
+    if len(columns) > 1:
+        table.note(f"{table.name}: the catch is the sum of {named(columns, 100)}, as asked.")
+    for header, parts in subtotals_among(table, columns).items():
+        once = column_option("catch", ",".join(each for each in columns if each != header))
+        table.assume(
+            f"{quoted(header)} was added as asked, but it is the sum of {named(parts)}, so those fish count "
+            f"twice. Count them once with {once}."
+        )
 
 
 def _may_be_removals(table: Table, header: str) -> bool:
     if header == table.find("year") or np.isnan(table.rough(header)).all():
         return False
-    if headers.is_among(header, _CATCH):
+    if headers.is_among(header, names.CATCH):
         return True
-    words = set(headers.words(header))
-    rest = " ".join(word for word in headers.words(header) if word not in _UNLANDED)
-    indices = (table.matching(part.strip()) for part in table.columns.get("index", "\0").split(","))
+    words = headers.words(header)
     if (
         says_index(header)
-        or says_otherwise(rest)
+        or says_otherwise(" ".join(word for word in words if word not in names.UNLANDED))
         or headers.is_rate(header)
-        or any(header in each for each in indices)
-    ):
-        return False
-    if words & (_SHARES | _NOT_REMOVALS | _LIMITS) or headers.is_among(
-        header, headers.vocabulary(["used", "survey", "fleet"])
+        or header in table.given("index")
+        or _NOT_REMOVALS.intersection(words)
+        or headers.is_among(header, headers.vocabulary(["used", "survey", "fleet"]))
     ):
         return False
     pattern = pattern_of(table, header)
     # A small fleet's catch may be steady, or mostly 0.
-    plainly = _says_catch(header) or words & (_UNLANDED | _FLEETS - {"fleet", "gear", "country"})
+    plainly = says_catch(header) or set(words) & (
+        names.UNLANDED | names.FLEETS - {"fleet", "gear", "country"}
+    )
     return pattern is None or (pattern in (CONSTANT, CODES) and bool(plainly))
-
-
-def _stems(header: str) -> list[str]:
-    return [word.rstrip("0123456789") or word for word in headers.words(header)]
-
-
-def _says_catch(header: str) -> bool:
-    return headers.is_among(header, _CATCH) or not _CATCH.isdisjoint(_stems(header))
-
-
-def _qualifiers(header: str) -> list[str]:
-    """The words that set a column apart from the whole catch, such as "trawl"."""
-    bracketed = {word for part in headers.BRACKETS.findall(header) for word in headers.words(part)}
-    words = [word for word in headers.words(header) if word not in _CATCH | headers.UNITS | _AMOUNTS]
-    return [word for word in words if word not in bracketed - _FLEETS]
-
-
-def _is_total(header: str) -> bool:
-    return names_total(" ".join(_qualifiers(header)))
-
-
-def is_fleet(header: str) -> bool:
-    words = set(_stems(header))
-    numbered = re.fullmatch(r"(catch|landings|f|fl)?[1-9]\d?|[a-e]", "".join(_qualifiers(header)))
-    if _EFFORT.search(" ".join(headers.words(header))) and not _says_catch(header):
-        return False
-    return bool(words & _FLEETS or (numbered and _says_catch(header))) and not words & _VERSIONS
-
-
-def _unit(header: str) -> frozenset[str]:
-    same = {"mt": "t", "ton": "t", "tonne": "t", "1000": "000", "number": "n"}
-    return frozenset(
-        same.get(word.removesuffix("s"), word.removesuffix("s"))
-        for word in headers.words(header)
-        if word in _AMOUNTS
-    )
-
-
-def _adds_up(table: Table, total: str, parts: list[str]) -> bool:
-    """Whether a column is the sum of others, once rounded, in nearly every year that has both."""
-    whole, each = table.rough(total), np.array([table.rough(header) for header in parts])
-    known = np.isfinite(whole) & np.isfinite(each).any(axis=0)
-    close = np.isclose(
-        np.nansum(each, axis=0), whole, rtol=0.01, atol=len(parts) / 2 * (np.nanmedian(whole) > 50)
-    )
-    return bool(known.any() and close[known].mean() >= 0.9)
 
 
 def stated_unit(columns: list[str]) -> str | None:

@@ -1,6 +1,7 @@
 """Tells the header of an abundance index from those of the statistics that stand beside it."""
 
 import re
+from functools import lru_cache
 
 from fishjax.io.sheets import headers
 
@@ -20,7 +21,7 @@ _LAST = {"low", "high", "sem", "dev", "sst", "temp", "temperature", "salinity"}
 _ALONE = {
     *("min", "max", "minimum", "maximum", "std", "sigma", "rse", "sets", "trips", "hooks", "vessels"),
     *("depth", "nao", "amo", "pdo", "enso", "samplesize"),
-    *("fbar", "ffmsy", "fishingmortality", "harvestrate", "exploitationrate", "price"),
+    *("fbar", "ffmsy", "fishingmortality", "fishingpressure", "harvestrate", "exploitationrate", "price"),
     *("months", "mes", "mois", "julianday", "dayofyear", "yday", "semester", "cruise", "vessel", "haul"),
     *("meanlength", "meanweight", "meanage", "lat", "latitude", "lon", "longitude"),
     *(
@@ -45,12 +46,16 @@ _AFTER_A_NAME = {
     *("fit", "fitted", "pred", "predicted", "hat", "resid", "residual", "residuals", "smooth", "smoothed"),
     *("scaled", "rel", "relative", "norm", "normalised", "normalized", "raw", "nominal", "stand"),
     *("standardised", "standardized", "count", "sample", "weight", "limit", "bound", "%"),
+    *("old", "previous", "prev", "last", "updated", "revised"),
     *_ANYWHERE,
     *_LAST,
     *_ALONE,
 }
 # These may name an index, but seldom beside another.
 _SELDOM = {"day", "no", "nr", "q", "frac", "fraction", "predicted", "pred", "fitted", "fit", "expected"}
+_SHARES = {"prop", "proportion", "share", "percent", "pct", "%", "ratio"}
+_STANDARD = {"standardised", "standardized", "std", "stand"}
+_GENERIC = INDEX_WORDS | {"nominal", "mean"}
 _NUMBERED = {"no", "nr", "num", "number", "code", "count"}
 _LIMIT = re.compile(
     r"\b(l|u|lo|hi|low|high|lower|upper|[lu]?c[il]) ?(80|90|95|99)\b"  # L95
@@ -86,18 +91,21 @@ def is_doubtful(header: str, others: list[str]) -> bool:
     words = _name(header)
     if words == ["f"] and ["m"] not in map(_name, others):  # fishing mortality, unless it is females
         return True
-    if len(others) > 2 and words in (["total"], ["sum"], ["mean"], ["average"], ["combined"]):
-        return True
     beside = {word for other in others if other != header for word in _name(other)}
+    if len(others) > 2 and words in (["total"], ["sum"], ["mean"], ["average"], ["combined"]):
+        return words[0] not in beside  # beside north.total, the part is what is in doubt
     if beside and "night" not in beside and _subject(words) in _SELDOM:
         return True
-    if "nominal" in words and beside & {"standardised", "standardized", "std", "stand"}:
+    if "nominal" in words and (beside & _STANDARD or (beside and set(words) - _GENERIC <= beside)):
+        return "nominal" not in beside or bool(beside & _STANDARD)
+    if beside and _SHARES.intersection(words) and not _SHARES.intersection(beside):
         return True
     if {"log", "log10"} & set(words) or ("ln" in words and says_index(header)):
         return True
     return any(_adds_a_statistic(words, _name(other)) for other in others)
 
 
+@lru_cache(maxsize=1024)
 def _name(header: str) -> list[str]:
     """The words without the unit. Other brackets, as in "CPUE (north)", are part of the name."""
 
@@ -111,7 +119,9 @@ def _name(header: str) -> list[str]:
 def _adds_a_statistic(words: list[str], name: list[str]) -> bool:
     if name and set(name) < set(words):
         extra = [word for word in words if word not in name]
-        return bool(_AFTER_A_NAME.intersection(extra) or _LIMIT.search(" ".join(extra)))
+        is_version = len(extra) == 1 and re.fullmatch(r"(19|20)\d\d", extra[0])
+        said = _AFTER_A_NAME.intersection(extra) or _LIMIT.search(" ".join(extra))
+        return bool(said or is_version or name == ["total"])
     whole, stem = "".join(words), "".join(name)  # run together, as in "trawlse"
     rests = {whole.removeprefix(stem), whole.removesuffix(stem)} - {whole}
     return len(stem) > 2 and any(len(rest) > 1 and rest in _AFTER_A_NAME for rest in rests)

@@ -1,13 +1,12 @@
 """Tells, from its values, a column of times, row numbers or codes from a column of measurements."""
 
 import re
-from functools import lru_cache
 
 import numpy as np
 
 from fishjax.io.sheets import headers
 from fishjax.io.sheets.numerals import is_missing, is_word
-from fishjax.io.sheets.table import Table
+from fishjax.io.sheets.table import Table, remembered
 from fishjax.io.sheets.years import EARLIEST, LATEST, written_years
 
 TIME_WORD = re.compile(r"years?|yrs?|times?|timing|dates?|seasons?")
@@ -30,7 +29,7 @@ def rough_times(table: Table, header: str) -> np.ndarray:
     return np.where((times >= EARLIEST) & (times < LATEST), times, np.nan)
 
 
-@lru_cache(maxsize=8)
+@remembered
 def holds_times(table: Table, header: str) -> bool:
     """Whether a column holds years. Unless its name says so, they must also advance as years do."""
     if re.fullmatch(r"time([cie]\d*)", headers.key(header)):
@@ -53,6 +52,7 @@ def holds_times(table: Table, header: str) -> bool:
     )
 
 
+@remembered
 def pattern_of(table: Table, header: str) -> str | None:
     """What a column holds, if its values are too regular to have been measured."""
     if holds_times(table, header):

@@ -4,7 +4,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-_FEWEST = 4  # different values, below which a sum may hold by chance
+from fishjax.io.sheets.table import Table
+
+FEWEST_VALUES = 4  # different ones, below which a sum may hold by chance
 _LONGEST = 30  # parts of a subtotal
 
 
@@ -14,7 +16,7 @@ def find_subtotals(series: Mapping[str, np.ndarray]) -> dict[str, list[str]]:
     found = {}
     for at, whole in enumerate(values):
         given = whole > 0
-        if len(set(whole[given])) < _FEWEST:
+        if len(set(whole[given])) < FEWEST_VALUES:
             continue
         before, after = np.arange(at)[::-1], np.arange(at + 1, len(names))
         runs = [side[:count] for side in (before, after) for count in range(2, min(len(side), _LONGEST) + 1)]
@@ -23,6 +25,21 @@ def find_subtotals(series: Mapping[str, np.ndarray]) -> dict[str, list[str]]:
                 found[names[at]] = [names[each] for each in sorted(run)]
                 break
     return found
+
+
+def subtotals_among(table: Table, columns: list[str]) -> dict[str, list[str]]:
+    series = {header: table.rough(header) for header in table.headers if header in columns}
+    return find_subtotals(series) if len(series) > 2 else {}
+
+
+def adds_up(table: Table, total: str, parts: list[str]) -> bool:
+    """Whether a column is the sum of others, once rounded, in nearly every year that has both."""
+    whole, each = table.rough(total), np.array([table.rough(header) for header in parts])
+    known = (whole > 0) & np.isfinite(each).any(axis=0)
+    if not known.any():
+        return False
+    rounding = len(parts) / 2 * (np.median(whole[known]) > 50)
+    return bool(np.isclose(np.nansum(each, axis=0), whole, rtol=0.01, atol=rounding)[known].mean() >= 0.9)
 
 
 def _is_sum(whole: np.ndarray, parts: np.ndarray) -> bool:
