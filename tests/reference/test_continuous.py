@@ -57,6 +57,18 @@ def test_the_advice_is_spicts(albacore):
     np.testing.assert_allclose(now, later[0].draws("F_Fmsy", "catch = 0")[1990])
 
 
+def test_the_draws_of_a_very_uncertain_stock_agree_with_spicts_forecast(reference):
+    fit = fj.fit(fj.read_spict(reference / "spict" / "blonde_ray.rds"))
+    theirs = pd.read_csv(reference / "spict" / "blonde_ray_scenarios.csv", index_col=0).loc["3. F=Fmsy"]
+    projection = fj.project(fit, catch=250, F=0.1, F_Fmsy=1, interim="status quo", years=1)
+    biomass = projection.series("biomass").loc["F = 1 Fmsy", "value"]
+    assert biomass[2023] == pytest.approx(fit.summary().at["biomass", "value"], rel=1e-5)
+    assert biomass[2024] == pytest.approx(theirs["est.B"] / (1 + theirs["est.perc.dB"] / 100), rel=0.02)
+    assert projection.summary().at["F = 1 Fmsy", "catch"] == pytest.approx(theirs["est.C"], rel=0.05)
+    own = projection.catch_scenarios().loc[list(projection.scenarios), "catch"]
+    np.testing.assert_allclose(own, [250, 208.53166, theirs["est.C"]], rtol=1e-3)
+
+
 def test_the_influence_on_the_advice_is_that_of_refits(albacore, reference):
     def advised(factor):
         table = pd.read_csv(reference / "spict" / "albacore.csv")
