@@ -191,7 +191,7 @@ def advice_section(
         title=f"{title}: advice",
         legends={
             options: "The year's catch and F, and the stock at its end, from the estimates. "
-            "The tables below give medians of draws, which part from these where the stock is very uncertain.",
+            "The tables below give medians of draws, which can differ for a very uncertain stock.",
             rebuilding: f"The median, its 95% interval, and the chance by {end}. inf means not by then, "
             "or that the stock ends all but emptied.",
             "Kobe probabilities": f"As in the Kobe plots, {glossary.kobe_convention(model.status_lag)}.",
