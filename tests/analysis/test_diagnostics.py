@@ -273,6 +273,15 @@ def test_loo_equals_the_evidence_lost_with_each_observation(of_grid):
     assert of_grid.loo["elpd"] == pytest.approx(of_grid.residuals["elpd"].sum())
 
 
+@pytest.mark.parametrize("ties", [pytest.param(False, marks=pytest.mark.long), True])
+def test_too_few_or_tied_draws_give_a_note_on_psis_loo(ties, of_grid):
+    """ArviZ raises an error there in some versions, and gives an infinite Pareto k in others."""
+    whole = of_grid.result
+    draws = {n: np.resize(x[:, :2], x.shape) if ties else x[:1, :20] for n, x in whole.draws.items()}
+    notes = fj.diagnose(dataclasses.replace(whole, draws=draws), peels=0).notes
+    assert any("PSIS-LOO" in note for note in notes)
+
+
 def test_the_data_teach_less_where_the_prior_is_tight(of_grid):
     assert of_grid.learning.at["r", "prior"] == pytest.approx(0.25, rel=0.01)
     tight = stock.PRIORS | {"r": fj.priors.lognormal(0.35, 0.005)}

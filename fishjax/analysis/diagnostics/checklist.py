@@ -185,10 +185,10 @@ def _of_draws(
         return found
     table = table.join(posterior.predictive_intervals(result, table, observations, seed))
     found["predictive"] = posterior.predictive_checks(table, observations, int(seed))
-    if loo := posterior.leave_one_out(result, table, observations):
+    if isinstance(loo := posterior.leave_one_out(result, table, observations), str):
+        notes.append(f"There is no PSIS-LOO, because {loo}.")
+    else:
         found["loo"], table = loo[0], table.join(loo[1])
         if high := np.sum(table["pareto_k"] > _HIGH_PARETO_K):
             notes.append(f"PSIS-LOO is unreliable at {high} of the observations: Pareto k is over 0.7.")
-    else:
-        notes.append("There is no PSIS-LOO, because the likelihood is not a sum over observations.")
     return found | {"residuals": table}

@@ -103,17 +103,20 @@ def predictive_checks(
 
 def leave_one_out(
     posterior: Posterior, table: pd.DataFrame, observations: Mapping[str, Observations]
-) -> tuple[dict[str, float], pd.DataFrame] | None:
-    """PSIS-LOO (Vehtari et al. 2017) as a whole and by row, or None if the likelihood is not pointwise."""
+) -> tuple[dict[str, float], pd.DataFrame] | str:
+    """PSIS-LOO (Vehtari et al. 2017) as a whole and by row, or the reason why there is none."""
     model = posterior.model
     if hasattr(model, "leave_one_out"):
         densities = jax.device_get(_left_out(model, draws_of(posterior)))
     elif _n_concentrated(model) == 0:
         densities = {name: each.log_likelihood for name, each in observations.items()}
     else:
-        return None
+        return "the likelihood is not a sum over observations"
     density = _in_rows(densities, table)
-    found = _psis_loo(density, min(1.0, posterior.diagnostics.get("ess", np.inf) / len(density)))
+    try:
+        found = _psis_loo(density, min(1.0, posterior.diagnostics.get("ess", np.inf) / len(density)))
+    except (ValueError, IndexError):  # ArviZ can fit no Pareto tail.
+        return "the draws are too few, or an observation's likelihood is the same in too many of them"
     rows = pd.DataFrame({"elpd": found[3], "pareto_k": found[4]}, table.index)
     return {"elpd": found[0], "se": found[1], "p_loo": found[2], "pareto_k": rows["pareto_k"].max()}, rows
 
