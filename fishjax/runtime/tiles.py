@@ -15,6 +15,7 @@ import numpy as np
 from jax.sharding import Mesh, PartitionSpec
 from jaxtyping import Int, PRNGKeyArray, PyTree
 
+from fishjax.runtime import user_code
 from fishjax.runtime.compiling import program_for
 from fishjax.runtime.lanes.schedule import LANES, map_in_lanes
 from fishjax.runtime.per_run import PerRun, is_per_run, select
@@ -121,7 +122,23 @@ def run_tiles(job: Job, tile: int, devices: Sequence[Any]) -> Columns:
 
     at_once = max(_CPU_BYTES // max(program.working_bytes * len(devices), 1), 1)
     tables = [tabulated(firsts[at : at + at_once]) for at in range(0, len(firsts), at_once)]
-    return {name: _joined([each[name] for each in tables]) for name in tables[0]}
+    columns = {name: _joined([each[name] for each in tables]) for name in tables[0]}
+    if layout == "in lanes" and user_code.watches(outline):  # The built-in models are tested in lanes.
+        return _without_overflows(columns, job, devices)
+    return columns
+
+
+def _without_overflows(columns: Columns, job: Job, devices: Sequence[Any]) -> Columns:
+    """Do again in turn each run whose estimates are not all finite.
+
+    XLA rewrites exp(a) / exp(b) and the like, and so spares them an overflow. In lanes it sees fewer of them.
+    """
+    estimates = [x for name, x in columns.items() if name.startswith(("value:", "se:", "objective"))]
+    if estimates and len(again := np.flatnonzero(~np.isfinite(estimates).all(axis=0))):
+        for name, values in run_tiles(replace(job.part(again), in_lanes=False), LANES, devices).items():
+            columns[name] = columns[name].copy()
+            columns[name][again] = values
+    return columns
 
 
 def _joined(parts: Sequence[np.ndarray]) -> np.ndarray:

@@ -1,5 +1,7 @@
 """Lanes must give the answers of the plain path, whatever a function is made of."""
 
+import re
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -7,7 +9,8 @@ import numpyro.distributions as dist
 import pandas as pd
 import pytest
 from jax import lax
-from outside_models import line
+from jax.scipy.stats import norm
+from outside_models import Line, line
 from simulated_stock import K, R, tables
 
 import fishjax as fj
@@ -119,6 +122,27 @@ def test_elementary_functions_are_numpys_to_a_few_units_in_the_last_place(name):
         np.testing.assert_allclose(jax.jit(getattr(elementary, name))(x), getattr(np, name)(x), rtol=1.5e-15)
 
 
+def test_lanes_underflow_where_a_plain_map_does_and_nowhere_else():
+    def far_out(given):
+        x, tiny = given
+        small = jnp.exp(-x)
+        powers = (
+            norm.pdf(x),
+            small**2,
+            1 / jnp.exp(x),
+            small * jnp.exp(-2 * x),
+            (1 / x) ** x,
+            small[None].sum(),
+        )
+        hidden = lax.cond(x > 2500, lambda: jnp.log(small), lambda: jnp.log(small) + 1)
+        return jnp.log(jnp.stack([x, tiny])), jnp.log(tiny), hidden, *map(jnp.log, powers)
+
+    runs = np.linspace(2000, 3000, LANES), np.resize([5e-324, 1e-310, -1e-310, 3e-308], LANES)
+    in_lanes, in_turn = (jax.jit(each, static_argnums=0)(far_out, runs) for each in (map_in_lanes, lax.map))
+    for ours, plain in zip(in_lanes, in_turn, strict=True):
+        np.testing.assert_allclose(ours, plain, rtol=1e-12)
+
+
 @pytest.fixture
 def layouts(monkeypatch):
     """Those of the programs that were compiled, in order."""
@@ -149,6 +173,29 @@ def assert_lanes_change_nothing(batch, layouts, monkeypatch):
 def test_a_users_own_model_goes_in_lanes_with_the_same_answers(layouts, monkeypatch):
     batch = lambda: fj.sweep(line(), fixed={"sd": np.linspace(0.2, 1, 600)})  # noqa: E731
     assert_lanes_change_nothing(batch, layouts, monkeypatch)
+
+
+class FarOut(Line):
+    def derived(self, params):
+        far = 1000 * self.x[-1]
+        return {
+            "density": jnp.log(norm.pdf(10, params["b"], params["sd"])),
+            "ratio": jnp.exp(-far) / jnp.exp(-far - params["sd"]),
+        }
+
+
+@pytest.mark.long
+def test_a_quantity_near_underflow_does_not_depend_on_the_size_of_its_batch(layouts):
+    """Whether it underflows at all depends on the version of JAX."""
+    data, sd, tables = line(), np.linspace(0.1, 1, 500), []
+    for count, layout in {499: "in turn", 500: "in lanes"}.items():
+        layouts.clear()
+        tables.append(fj.sweep(FarOut(data.x, data.y), fixed={"sd": sd[:count]}).table)
+        assert layouts[0] == layout
+    pd.testing.assert_frame_equal(tables[0], tables[1][:499], rtol=1e-6)
+    exact = -(((10 - np.polyfit(data.x, data.y, 1)[0]) / sd) ** 2 + np.log(2 * np.pi * sd**2)) / 2
+    found = (tables[1]["density"] > -np.inf) | (exact > -700)
+    np.testing.assert_allclose(tables[1]["density"][found], exact[found], rtol=1e-6)
 
 
 def test_what_lanes_cannot_replay_runs_in_turn(layouts, monkeypatch):
@@ -195,10 +242,17 @@ def test_many_posteriors_in_step_match_the_exact_ones():
     np.testing.assert_allclose((runs.se[["a", "b"]] / sd).mean(), 1, atol=0.02)
 
 
-def test_lanes_over_a_large_array_stay_one_kernel(capfd):
+def test_lanes_over_a_large_array_are_one_kernel_unless_that_is_turned_off(capfd, monkeypatch):
     def shifted(x):
         return lax.scan(lambda x, _: (jnp.pad(x[1:], (0, 1)) + 1, None), x, length=2)[0]
 
-    shapes = [jax.ShapeDtypeStruct((LANES, 8000), float)]
-    code, _ = compile_program(lambda runs: map_in_lanes(shifted, runs), shapes, jax.devices()[0])
-    assert "xla_cpu_small_call" in code.as_text() and not capfd.readouterr().err
+    def dispatched():
+        """The operations that the runtime starts one by one."""
+        shapes = [jax.ShapeDtypeStruct((LANES, 8000), float)]
+        code, _ = compile_program(lambda runs: 2 * map_in_lanes(shifted, runs), shapes, jax.devices()[0])
+        return re.findall(r" (call|while|fusion|copy)\(%(.*)", code.as_text().partition("ENTRY")[2])
+
+    ((operation, details),) = dispatched()
+    assert operation == "call" and 'xla_cpu_small_call="true"' in details and not capfd.readouterr().err
+    monkeypatch.setenv("FISHJAX_ONE_KERNEL", "off")
+    assert len(dispatched()) > 1

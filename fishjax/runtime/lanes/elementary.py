@@ -15,6 +15,7 @@ from jaxtyping import Array, Float
 Numbers = Float[Array, "*shape"]
 
 _MANTISSA_BITS = 52
+_TINY = np.finfo(float).tiny  # XLA takes anything smaller for zero
 _ROOT_HALF = np.float64(0.5**0.5).view(np.int64)
 _ATANH = [2 / (2 * k + 1) for k in range(10)]
 _PADE = [math.comb(6, k) / math.perm(12, k) for k in range(7)]  # exp(x) is about p(x) / p(-x)
@@ -46,8 +47,9 @@ def _log_of(x: Numbers, exponent: Numbers, excess: Numbers) -> Numbers:
     """log(1 + f) = 2 atanh(s), with s = f / (2 + f)."""
     s = excess / (2 + excess)
     ordinary = exponent * math.log(2) * (2 + excess) + excess * _polynomial(_ATANH, s * s)
-    beyond = lax.select(x < 0, lax.full_like(x, np.nan), lax.select(x == 0, lax.full_like(x, -np.inf), x))
-    return lax.select((x > 0) & (x < np.inf), ordinary, beyond) / (2 + excess)
+    beyond = lax.select(x < 0, lax.full_like(x, np.nan), x)
+    beyond = lax.select(lax.abs(x) < _TINY, lax.full_like(x, -np.inf), beyond)
+    return lax.select((x >= _TINY) & (x < np.inf), ordinary, beyond) / (2 + excess)
 
 
 def _polynomial(coefficients: Sequence[float], x: Numbers) -> Numbers:

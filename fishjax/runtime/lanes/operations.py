@@ -24,6 +24,7 @@ _ELEMENTWISE = {
     *("square", "stop_gradient", "sub", "xor"),
 }
 _ELEMENTARY = {name: jax.jit(getattr(elementary, name)) for name in ("log", "log1p", "expm1")}
+_POWERS = {"exp", "exp2", "pow"}
 _REDUCTIONS: dict[str, Callable[..., Any]] = {
     "reduce_sum": lax.add,
     "reduce_prod": lax.mul,
@@ -41,6 +42,8 @@ class Value(NamedTuple):
     laned: bool
     joined: tuple[int, list[Any]] | None = None
     """The axis and the parts, where it was joined from some. A slice of one part need not wait for that."""
+    is_power: bool = False
+    """Whether XLA may take its log without forming it, as in log(exp(x)) = x, which never underflows."""
 
     def in_lanes(self, width: int) -> Any:
         return self.array if self.laned else spread(self.array, jnp.shape(self.array), width, laned=False)
@@ -56,13 +59,22 @@ def spread(array: Any, shape: Sequence[int], width: int, *, laned: bool) -> Any:
 
 def apply(equation: Any, values: Sequence[Value], width: int) -> list[Value]:
     """The outputs of an operation that holds no loop or branch."""
+    others = [each for each in values if not each.is_power]
+    is_power = equation.primitive.name in _POWERS or (
+        len(others) < len(values) and all(not each.laned and jnp.size(each.array) == 1 for each in others)
+    )
+    return [each._replace(is_power=is_power) for each in _outputs(equation, values, width)]
+
+
+def _outputs(equation: Any, values: Sequence[Value], width: int) -> list[Value]:
     name, params, laned = equation.primitive.name, equation.params, any(each.laned for each in values)
     output = equation.outvars[0].aval
     if not laned and name in ("pad", *_JOINING) and output.size >= 2 * _VECTOR:
         results = unfused(functools.partial(_bind, equation), *(each.array for each in values))
     elif name in _ELEMENTWISE or not laned:
-        arrays = [spread(x, output.shape, width, laned=own) if laned else x for x, own, _ in values]
+        arrays = [spread(x, output.shape, width, laned=own) if laned else x for x, own, *_ in values]
         is_elementary = name in _ELEMENTARY and output.dtype == np.float64 and jnp.size(arrays[0]) >= _VECTOR
+        is_elementary &= not (name == "log" and values[0].is_power)
         results = [_ELEMENTARY[name](*arrays)] if is_elementary else _bind(equation, *arrays)
     elif name in _REDUCTIONS and values[0].array.size:
         results = [_reduce(_REDUCTIONS[name], values[0].array, params["axes"])]
@@ -164,7 +176,7 @@ def _is_plain_product(values: Sequence[Value], summed: Any, batch: Any) -> bool:
 def _dot(values: Sequence[Value], summed: Any, dtype: Any) -> Any:
     """Over one axis of each side, as a sum of outer products."""
     left, right = (
-        jnp.asarray(x, dtype) if laned else jnp.asarray(x, dtype)[..., None] for x, laned, _ in values
+        jnp.asarray(x, dtype) if laned else jnp.asarray(x, dtype)[..., None] for x, laned, *_ in values
     )
 
     def outer(one: Any, other: Any) -> Any:

@@ -154,6 +154,7 @@ class Lanes:
     def _cond(self, equation: Any, values: Sequence[Value]) -> list[Value]:
         (choice, *given), branches = values, equation.params["branches"]
         flags = laned_outputs_of(equation, _flags(values))
+        given = [each._replace(is_power=False) for each in given]  # as in turn, where a branch hides that
 
         def take(branch: Any, lanes: Lanes) -> list[Any]:
             return self.arrays(lanes.call(branch, given), flags)

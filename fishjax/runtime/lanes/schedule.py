@@ -144,7 +144,7 @@ class _Groups:
         scan, length = Scan.of(equation, values), equation.params["length"]
         inner = _Groups(self.count * length, self.width)
         given = [
-            Value(jnp.repeat(x, length, axis=0) if laned else x, laned) for x, laned, _ in scan.constants
+            Value(jnp.repeat(x, length, axis=0) if laned else x, laned) for x, laned, *_ in scan.constants
         ]
         given += [Value(x.reshape(inner.count, *x.shape[2:]), True) for x in map(self.filled, scan.steps)]
         outputs = map(inner.filled, inner.call(equation.params["jaxpr"], given))
