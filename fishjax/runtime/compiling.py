@@ -8,19 +8,28 @@ from collections.abc import Callable, Hashable
 from typing import Any, TypeVar
 
 import jax
+from numpyro.distributions import Distribution
 
 from fishjax.errors import InputError
 from fishjax.runtime import disk_cache, user_code
 from fishjax.runtime.background import interruptibly
 from fishjax.runtime.progress import stage
 from fishjax.runtime.tree_shapes import Outline
-from fishjax.runtime.xla import Program
+from fishjax.runtime.xla import Program, is_tuned
 
 Output = TypeVar("Output")
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _COMPILING = threading.RLock()  # so that threads wait for one compilation and do not repeat it
-_SETTINGS = "jax_default_prng_impl", "jax_threefry_partitionable"  # of JAX's, those that change an answer
+_SETTINGS = (  # of JAX's, those that shape a program
+    "jax_default_prng_impl",
+    "jax_threefry_partitionable",
+    "jax_random_seed_offset",
+    "jax_high_dynamic_range_gumbel",
+    "jax_default_matmul_precision",
+    "jax_disable_most_optimizations",
+    "jax_optimization_level",
+)
 
 
 def compiled(function: Callable[..., Output]) -> Callable[..., Output]:
@@ -54,7 +63,7 @@ def lightly_optimised(function: Function) -> Function:
 def program_for(function: Callable[..., Any], arguments: Outline, device: Any) -> Program:
     if not jax.config.values["jax_enable_x64"]:
         raise InputError("fishjax needs float64, but JAX's jax_enable_x64 has been turned off. Turn it on.")
-    settings = tuple(jax.config.values[name] for name in _SETTINGS)
+    settings = *map(jax.config.values.get, _SETTINGS), is_tuned(), Distribution._validate_args
     with _COMPILING:
         editions = tuple(watch.edition() for watch in user_code.watches(arguments))
         return _remembered(function, arguments, device, settings, editions)

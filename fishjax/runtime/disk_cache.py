@@ -8,19 +8,16 @@ in them are left to JAX's cache, in the same folder.
 from __future__ import annotations
 
 import contextlib
-import functools
 import hashlib
 import io
 import os
 import pickle
-import platform
 import re
 import sys
 import warnings
 import zlib
 from collections.abc import Callable, Iterator
 from dataclasses import fields, is_dataclass
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -31,8 +28,8 @@ from jax.experimental.compilation_cache import compilation_cache
 from platformdirs import user_cache_path
 
 from fishjax import __version__
+from fishjax.runtime.installation import code_digest, processor
 from fishjax.runtime.tree_shapes import Outline
-from fishjax.runtime.user_code import LIBRARIES
 from fishjax.runtime.xla import Program
 
 _FOLDER_NAME = f"fishjax-{__version__}-jax-{jax.__version__}"
@@ -72,11 +69,12 @@ def path_for(function: Callable[..., Any], arguments: Outline, device: Any, sett
     if folder.name != _FOLDER_NAME or nameless or len(jax.devices()) > 1 or device.platform != "cpu":
         return None
     variables = sorted(item for item in os.environ.items() if item[0].startswith(("JAX_", "XLA_", "EQX_")))
+    made_by = code_digest(), processor(), function.__module__, function.__qualname__
     try:
-        key = _pickled((function.__module__, function.__qualname__, arguments, settings, variables))
+        key = _pickled((made_by, arguments, settings, variables))
     except (pickle.PicklingError, AttributeError, TypeError, ValueError):
         return None
-    return folder / f"{function.__name__}-{hashlib.sha256(_installation() + key).hexdigest()}-cache"
+    return folder / f"{function.__name__}-{hashlib.sha256(key).hexdigest()}-cache"
 
 
 def kept(path: Path, compile_it: Callable[[], Program]) -> Program:
@@ -169,13 +167,3 @@ def _pickled(value: Any) -> bytes:
     pickler.fast = True  # Otherwise equal values pickle differently when they are not the same object.
     pickler.dump(value)
     return content.getvalue()
-
-
-@functools.cache
-def _installation() -> bytes:
-    """The code that programs are made from, and for. The host's name stands for its processor."""
-    facts = platform.node(), platform.machine(), platform.python_version(), *map(version, LIBRARIES)
-    digest = hashlib.sha256(repr(facts).encode())
-    for source in sorted(Path(__file__).parents[1].rglob("*.py")):
-        digest.update(source.read_bytes())
-    return digest.digest()

@@ -1,12 +1,16 @@
-"""The code that computes, for the keys of whatever is kept between runs."""
+"""The code and the processor that compute, for the keys of whatever is kept between runs."""
 
 import functools
 import hashlib
 import platform
+import re
 from importlib.metadata import version
 from pathlib import Path
 
+import numpy as np
+
 LIBRARIES = ("jax", "jaxlib", "numpy", "numpyro", "equinox", "optax", "optimistix")
+_CPU_INFO = Path("/proc/cpuinfo")
 
 
 @functools.cache
@@ -16,3 +20,15 @@ def code_digest() -> str:
     for source in sorted(Path(__file__).parents[1].rglob("*.py")):
         digest.update(source.read_bytes())
     return digest.hexdigest()
+
+
+@functools.cache
+def processor() -> tuple[str, ...]:
+    """Its model and its instructions. Machine code for one processor can crash another."""
+    try:
+        facts = re.findall(r"^(?:model name|CPU part|flags|Features|isa)\s*:.*", _CPU_INFO.read_text(), re.M)
+    except OSError:
+        facts = []
+    if not facts:  # Outside Linux, NumPy has asked the processor.
+        facts = [platform.processor(), repr(np.show_config(mode="dicts").get("SIMD Extensions"))]
+    return platform.machine(), *sorted(set(facts))

@@ -21,7 +21,7 @@ from jax.experimental.xla_metadata import set_xla_metadata
 from fishjax.runtime.background import cores, interruptibly
 from fishjax.runtime.tree_shapes import Outline
 
-_TESTED = jax.__version_info__ < (0, 13)  # XLA documents none of the attributes below
+_KNOWN = jax.__version_info__ < (0, 13)  # XLA documents none of the attributes below, so they may change
 _NEEDS_RUNTIME = re.compile(r"stablehlo\.(custom_call|sort|fft|convolution|cholesky|triangular)")
 # XLA turns a scatter with one index, such as `x.at[i].set(y)`, into a plain update.
 _PLAIN_SCATTER = re.compile(r"\}\) : \(tensor<[^>]*>, tensor<1xi\d+>, tensor<[^>]*>\) ->")
@@ -37,8 +37,8 @@ _ON_ONE_THREAD = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"}
 
 
 def is_tuned() -> bool:
-    """Whether to use one kernel and lanes. Without them, programs are as JAX itself would make them."""
-    return _TESTED and os.environ.get("FISHJAX_ONE_KERNEL") != "off"
+    """Whether to use one kernel and lanes."""
+    return _KNOWN and os.environ.get("FISHJAX_ONE_KERNEL") != "off"
 
 
 @functools.cache

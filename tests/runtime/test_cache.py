@@ -8,11 +8,12 @@ import sys
 import equinox as eqx
 import jax
 import numpy as np
+import numpyro
 import pytest
 from jax.experimental.compilation_cache import compilation_cache
 
 from fishjax.contract.model import Parameter
-from fishjax.runtime import compiling, disk_cache
+from fishjax.runtime import compiling, disk_cache, installation
 from fishjax.runtime.compiling import compiled
 from fishjax.runtime.disk_cache import use_cache
 
@@ -74,7 +75,19 @@ class UsersOwn(eqx.Module):
     support = "real"
 
 
-def test_each_shape_and_option_has_its_own_program_and_a_users_class_has_none(tmp_path, monkeypatch):
+@pytest.fixture
+def forget(tmp_path, monkeypatch):
+    """With the cache in `tmp_path`. It empties the memory, as a new process would."""
+    folder = tmp_path / disk_cache._FOLDER_NAME
+    folder.mkdir()
+    usual, compile_or_read = jax.config.values["jax_compilation_cache_dir"], compiling._remembered.__wrapped__
+    jax.config.update("jax_compilation_cache_dir", str(folder))
+    yield lambda: monkeypatch.setattr(compiling, "_remembered", functools.cache(compile_or_read))
+    jax.config.update("jax_compilation_cache_dir", usual)
+    compilation_cache.reset_cache()
+
+
+def test_each_shape_and_option_has_its_own_program_and_a_users_class_has_none(tmp_path, forget):
     cases = [
         (Parameter(np.array(3.0)), 2, 9),
         (Parameter(np.array(4.0)), 2, 16),  # The same program as the first.
@@ -83,16 +96,30 @@ def test_each_shape_and_option_has_its_own_program_and_a_users_class_has_none(tm
         (Parameter(np.array([3.0, 3.0])), 2, 9),
         (UsersOwn(np.array(5.0)), 2, 25),
     ]
-    folder = tmp_path / disk_cache._FOLDER_NAME
-    folder.mkdir()
-    usual, compile_or_read = jax.config.values["jax_compilation_cache_dir"], compiling._remembered.__wrapped__
-    try:
-        jax.config.update("jax_compilation_cache_dir", str(folder))
-        for _ in ("written", "read"):
-            monkeypatch.setattr(compiling, "_remembered", functools.cache(compile_or_read))
-            for parameter, power, expected in cases:
-                assert np.all(np.asarray(describe(parameter, power).start) == expected)
-    finally:
-        jax.config.update("jax_compilation_cache_dir", usual)
-        compilation_cache.reset_cache()
-    assert len(list(folder.glob("describe-*"))) == 4
+    for _ in ("written", "read"):
+        forget()
+        for parameter, power, expected in cases:
+            assert np.all(np.asarray(describe(parameter, power).start) == expected)
+    assert len(list(tmp_path.rglob("describe-*"))) == 4
+
+
+def test_a_kept_program_serves_only_the_same_switch_settings_and_processor(tmp_path, forget, monkeypatch):
+    def programs():
+        assert describe(Parameter(np.array(3.0)), 5).start == 243
+        return len(list(tmp_path.rglob("describe-*")))
+
+    def on(flags, host):
+        (tmp_path / "cpuinfo").write_text(f"model name : Any\ncpu MHz : {len(host)}\nflags : {flags}\n")
+        monkeypatch.setattr("platform.node", lambda: host)
+        forget()
+        return programs()
+
+    monkeypatch.setattr(installation, "_CPU_INFO", tmp_path / "cpuinfo")
+    monkeypatch.setattr(disk_cache, "processor", installation.processor.__wrapped__)
+    assert [on("avx2 avx512f", "one"), on("avx2 avx512f", "another"), on("avx2", "one")] == [1, 1, 2]
+    monkeypatch.setenv("FISHJAX_ONE_KERNEL", "off")
+    assert programs() == 3
+    with jax.default_matmul_precision("highest"):
+        assert programs() == 4
+    with numpyro.validation_enabled(False):
+        assert programs() == 5
