@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 Kept = TypeVar("Kept")
 
 FOLDER = "unfinished-stages"
-_OWN_FILE = re.compile(r"(\d+-.+-[0-9a-f]{16}|\.[0-9a-f]{12})\.nc")  # a stage, or half of one
+_OWN_FILE = re.compile(r"\d+-.+-[0-9a-f]{16}\.nc|\.[0-9a-f]{12}\.partial")  # a stage, or half of one
 _NO_PART_OF_A_FIT = {"title", "diagnose", "influence", "advice", "evaluate", "bootstrap"}
 
 
@@ -79,7 +79,7 @@ class Stages:
     def clear(self) -> None:
         """Once the report is written. It replaces what any earlier run left there."""
         if self._folder:
-            for path in self._folder.glob("*.nc"):
+            for path in self._folder.glob("*"):
                 if _OWN_FILE.fullmatch(path.name):
                     path.unlink(missing_ok=True)
             with contextlib.suppress(OSError):

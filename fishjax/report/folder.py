@@ -13,6 +13,7 @@ from pathlib import Path
 
 import fishjax as fj
 from fishjax.errors import InputError
+from fishjax.io.atomic import cannot_write, write_whole
 from fishjax.io.wording import listed
 from fishjax.report import changeover, html, records, tables
 from fishjax.report.changeover import FILES, MANIFEST, PAGE, RESOLVED, SUBFOLDERS
@@ -20,7 +21,6 @@ from fishjax.report.document import Report
 from fishjax.report.folder_lock import locked
 from fishjax.report.section import Section
 from fishjax.runtime.progress import stage
-from fishjax.runtime.writing import naming_a_full_disk, write_whole
 
 
 @contextlib.contextmanager
@@ -72,13 +72,9 @@ def write(report: Report, folder: Path, *, resolved: str | None = None) -> None:
 @contextlib.contextmanager
 def _writing_to(folder: Path) -> Iterator[None]:
     try:
-        with naming_a_full_disk(folder):
-            yield
+        yield
     except OSError as error:
-        raise InputError(
-            f"Cannot write to {error.filename or folder}: {error.strerror or error}. "
-            "Close it if it is open elsewhere, or choose another --out folder."
-        ) from None
+        raise cannot_write(Path(error.filename or folder), error) from None
 
 
 def _write_aside(report: Report, files: _Files, resolved: str | None) -> None:

@@ -5,9 +5,7 @@ from __future__ import annotations
 import hashlib
 import io
 import json
-import os
 import re
-import zipfile
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -17,7 +15,8 @@ import numpy as np
 import pandas as pd
 
 from fishjax.errors import InputError
-from fishjax.runtime import user_code
+from fishjax.io.atomic import write_whole
+from fishjax.runtime import seals, user_code
 from fishjax.runtime.per_run import is_per_run
 from fishjax.runtime.tiles import Columns, Job
 from fishjax.runtime.tree_shapes import Outline
@@ -29,17 +28,17 @@ class Checkpoint:
     """A folder that belongs to one job. Each file appears whole or not at all."""
 
     def __init__(self, folder: Path, job: Job, chunk: int, redo: Callable[[Job], Columns]) -> None:
-        self.folder = folder
+        self.folder, self._count = folder, len(job.positions)
         manifest, wanted = folder / "batch.json", _fingerprints(job)
         try:
             folder.mkdir(parents=True, exist_ok=True)
             if not manifest.exists() and not any(folder.glob("*.npz")):
-                _write_whole(manifest, json.dumps(wanted | {"chunk": chunk}).encode())
+                write_whole(manifest, json.dumps(wanted | {"chunk": chunk}).encode())
         except OSError as error:
             raise InputError(f"Cannot keep finished runs in {folder}: {error.strerror}.") from None
         try:
             found = json.loads(manifest.read_bytes())
-            self.chunk = int(found["chunk"])
+            self.chunk = max(int(found["chunk"]), 1)
         except (OSError, ValueError, KeyError, TypeError):
             found = None
         if (
@@ -48,11 +47,11 @@ class Checkpoint:
             and (found.get("inputs") == wanted["inputs"] or self._agrees(job, redo))
         ):
             found |= wanted
-            _write_whole(manifest, json.dumps(found).encode())
+            write_whole(manifest, json.dumps(found).encode())
         if not found or any(found.get(name) != wanted[name] for name in wanted):
             raise InputError(
-                f"{folder.parent} holds runs of a batch with other data, settings, seed or code. "
-                "Choose another folder, or delete that one to start again."
+                f"{folder.parent} holds runs of a batch with other data, settings, seed or code, "
+                f"or {manifest} is damaged. Choose another folder, or delete that one to start again."
             )
 
     def _agrees(self, job: Job, redo: Callable[[Job], Columns]) -> bool:
@@ -78,11 +77,14 @@ class Checkpoint:
     def read(self, first: int) -> Columns | None:
         """The chunk that starts at run `first`, unless it is missing or damaged."""
         try:
+            if seals.is_broken(self._path(first)):
+                return None
             with np.load(self._path(first), allow_pickle=False) as file:
                 columns = {str(name): _column(file, i) for i, name in enumerate(file["names"])}
-        except (OSError, ValueError, LookupError, EOFError, zipfile.BadZipFile):
+        except Exception:  # Damage to a file without a seal can come out as any error.
             return None
-        return columns
+        runs = min(self.chunk, self._count - first)
+        return columns if all(len(values) == runs for values in columns.values()) else None
 
     def write(self, first: int, columns: Columns) -> None:
         """Each distinct sentence is stored once. Numbers hardly compress, so nothing is."""
@@ -94,7 +96,7 @@ class Checkpoint:
             arrays[f"arr_{i}"] = values
         buffer = io.BytesIO()
         np.savez(buffer, **arrays)
-        _write_whole(self._path(first), buffer.getvalue())
+        seals.write_sealed(self._path(first), buffer.getvalue())
 
 
 def _column(file: Any, position: int) -> np.ndarray:
@@ -102,15 +104,6 @@ def _column(file: Any, position: int) -> np.ndarray:
     if f"text_{position}" in file:
         return file[f"text_{position}"].astype(object)[values]
     return values.astype(object) if values.dtype.kind == "U" else values  # as the first release wrote text
-
-
-def _write_whole(path: Path, content: bytes) -> None:
-    partial = path.with_suffix(f".{os.getpid()}.partial")
-    with partial.open("wb") as file:
-        file.write(content)
-        file.flush()
-        os.fsync(file.fileno())
-    partial.replace(path)
 
 
 def _same_estimates(old: Columns, new: Columns) -> bool:

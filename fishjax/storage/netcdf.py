@@ -19,7 +19,7 @@ from fishjax.contract.results import Batch, Result
 from fishjax.errors import InputError
 from fishjax.inference.optimise.tuning import tuning_of, with_tuning
 from fishjax.io.limits import MAX_RESULT_BYTES, require_within
-from fishjax.runtime.writing import write_whole
+from fishjax.runtime import seals
 from fishjax.storage import checksums
 from fishjax.storage.catalogue import FORMAT
 from fishjax.storage.decoding import decode
@@ -49,6 +49,7 @@ def write(result: Any, path: Path) -> None:
     encoder = Encoder(("run", "chain", "draw") if isinstance(result, Batch) else ("chain", "draw"))
     outline = json.dumps(encoder.encode(result), allow_nan=False)
     about = {"fishjax_format": FORMAT, "fishjax_version": fishjax.__version__, "outline": outline}
+    # A tool that rewrites the file drops its seal, but keeps this.
     about["numbers_sha256"] = checksums.of_numbers(each.to_numpy() for each in encoder.variables.values())
     groups: dict[str, dict[str, xr.Variable]] = defaultdict(dict)
     for place, variable in encoder.variables.items():
@@ -59,7 +60,7 @@ def write(result: Any, path: Path) -> None:
         file.attrs.update(about)
         for group in sorted(groups):
             xr.Dataset(groups[group]).dump_to_store(xr.backends.H5NetCDFStore(file, group, mode="w"))
-    write_whole(path, content.getvalue(), checksums.seal(content.getvalue()))
+    seals.write_sealed(path, content.getvalue())
 
 
 def load(path: str | os.PathLike[str], *, model: Model | None = None) -> Any:
@@ -82,7 +83,7 @@ def load(path: str | os.PathLike[str], *, model: Model | None = None) -> Any:
 
 def _holds_result(path: Path) -> bool:
     try:
-        if checksums.is_sealed(path):
+        if seals.is_sealed(path):
             return True
         with xr.open_dataset(path, engine="h5netcdf", decode_cf=False) as root:
             return "fishjax_format" in root.attrs
@@ -93,7 +94,8 @@ def _holds_result(path: Path) -> bool:
 def read(path: Path) -> Any:
     """Whatever `write` wrote."""
     try:
-        checksums.require_unbroken_seal(path)
+        if seals.is_broken(path):
+            raise _damaged(path)
         with ExitStack() as stack:
             groups = xr.open_groups(path, engine="h5netcdf", decode_times=False, decode_timedelta=False)
             for group in groups.values():
@@ -121,8 +123,12 @@ def _result_in(groups: dict[str, xr.Dataset], path: Path) -> Any:
         for name, each in group.variables.items()
     }
     if "numbers_sha256" in about and about["numbers_sha256"] != checksums.of_numbers(arrays.values()):
-        raise checksums.damaged(path)
+        raise _damaged(path)
     return decode(json.loads(about["outline"]), arrays.__getitem__)
+
+
+def _damaged(path: Path) -> InputError:
+    return InputError(f"{path} is damaged: it does not match its checksum. Use a copy, or compute it again.")
 
 
 def _with_model(result: Saved, model: Model, path: Path) -> Result:

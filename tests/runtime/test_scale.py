@@ -101,6 +101,22 @@ def test_a_damaged_chunk_is_redone_and_changed_inputs_are_refused(tmp_path, expe
             )
 
 
+def test_no_flipped_bit_in_a_checkpoint_changes_a_result(tmp_path, expected, runs_done):
+    bootstrap(checkpoint=tmp_path)
+    runs_done.clear()
+    chunks = sorted(tmp_path.rglob("*.npz"))
+    for number, chunk in enumerate(chunks):
+        content = bytearray(chunk.read_bytes())
+        # The zip's own checksums leave out its list of names.
+        content[content.rfind(b"text_") if number == 0 else len(content) * number // len(chunks)] ^= 1
+        chunk.write_bytes(content)
+    pd.testing.assert_frame_equal(bootstrap(checkpoint=tmp_path), expected)
+    assert sorted(runs_done) == list(range(RUNS))
+    (manifest,) = tmp_path.rglob("batch.json")
+    manifest.write_text(manifest.read_text().replace('"chunk": 256', '"chunk": 656'))
+    pd.testing.assert_frame_equal(bootstrap(checkpoint=tmp_path), expected)
+
+
 @pytest.mark.long
 def test_a_cluster_gives_the_same_answer_after_losing_a_worker(tmp_path, expected, runs_done):
     options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}

@@ -1,3 +1,5 @@
+import subprocess
+import sys
 from dataclasses import fields, replace
 
 import equinox as eqx
@@ -152,6 +154,38 @@ def test_a_damaged_outline_is_refused(fit, path, old, new):
     edit(path, old, new)
     with pytest.raises(fj.InputError, match="damaged"):
         fj.load(path)
+
+
+def test_any_flipped_bit_is_found(fit, path):
+    fj.save(fit, path)
+    sound = path.read_bytes()
+    for place in [*range(0, len(sound), 101), *range(len(sound) - 80, len(sound), 7)]:
+        content = bytearray(sound)
+        content[place] ^= 1 << place % 8
+        path.write_bytes(content)
+        with pytest.raises(fj.InputError, match="damaged"):
+            fj.load(path)
+
+
+def test_a_number_that_another_program_changed_is_found(fit, path):
+    fj.save(fit, path)
+    with h5netcdf.File(path, "a") as file:
+        file["summary/value"][0] = 2.0
+    with pytest.raises(fj.InputError, match="checksum"):
+        fj.load(path)
+
+
+@pytest.mark.long
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a limit on the size of files")
+def test_a_write_that_the_system_cuts_short_gives_a_sentence_and_no_crash(path):
+    script = (
+        "import resource, sys, fishjax as fj; fit, save = fj.load(sys.argv[1]), fj.save;"
+        "resource.setrlimit(resource.RLIMIT_FSIZE, (9000, 9000)); save(fit, sys.argv[2])"
+    )
+    command = [sys.executable, "-B", "-c", script, FOLDER / "production.nc", path]
+    done = subprocess.run(command, capture_output=True, text=True, check=False)
+    assert done.returncode == 1 and "the disk is full" in done.stderr.splitlines()[-1]
+    assert not list(path.parent.iterdir())
 
 
 def test_other_files_are_refused(fit, path):
