@@ -58,7 +58,8 @@ def finish(folder: Path) -> None:
         for source, target in _moves(folder) if is_pending(folder) else []:
             if target.is_relative_to(folder / _OLD) or not os.path.lexists(target):
                 target.parent.mkdir(parents=True, exist_ok=True)
-                done.append((source, shutil.move(source, target)))
+                shutil.move(source, target)
+                done.append((source, target))
             else:
                 raise FileExistsError(errno.EEXIST, "another file is in the way", str(target))
     except OSError:
