@@ -61,6 +61,14 @@ stopifnot(all.equal(liberty(dt = as.difftime(c(1, 1, NA, 2) * 1461 / 7, units = 
 stopifnot(grepl("row 2:", fj$read_tags(cbind(fish, dt = 1))$notes[[1]]))
 unsure <- cbind(cod[c("year", "cpue")], used = c(NA, rep(TRUE, 15)))
 stopifnot(grepl("used", tryCatch(fj$read_stock(cod[1:2], unsure), error = conditionMessage)))
+
+stopifnot(identical(unlist(model$priors_from_file()), "r"), model$held_n$item() == 2)
+checked <- structure(c(inp, list(splinemat = diag(2), MSYregime = factor(c(1, 1)))), class = "spictcls")
+stopifnot(fj$read_spict(checked)$held_n$item() == 2)
+for (zone in c("Europe/Copenhagen", "")) {
+  cod$year <- structure(as.POSIXct(paste0(2001:2016, "-01-01"), tz = "Europe/Copenhagen"), tzone = zone)
+  stopifnot(fj$read_stock(cod)$years$tolist()[[1]] == 2001)
+}
 """
 
 

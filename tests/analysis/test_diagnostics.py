@@ -294,3 +294,13 @@ def test_predictive_checks_pass_a_sound_stock_and_catch_a_drift(of_grid):
     assert of_grid.predictive.at["long", "autocorrelation"] > 0.01
     drifting = fj.grid(stock.model(*stock.tables(drift=-0.3)), priors=stock.PRIORS)
     assert fj.diagnose(drifting, peels=0).predictive.at["long", "autocorrelation"] < 0.01
+
+
+def test_no_legend_covers_the_peels_or_the_hindcasts(found):
+    for which in ("Retrospective", "Hindcasts"):
+        figure = found.plot(which)
+        figure.draw_without_rendering()
+        (legend,) = [*figure.legends, *filter(None, (ax.get_legend() for ax in figure.axes))]
+        box = legend.get_window_extent()
+        assert not any(box.overlaps(ax.bbox) for ax in figure.axes)
+        assert box.x0 >= 0 and box.x1 <= figure.bbox.x1

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import fishjax as fj
+from fishjax.analysis.diagnostics import verdicts
 
 spict = runpy.run_path(str(Path(__file__).parents[2] / "experiments" / "continuous_against_spict.py"))
 pytestmark = pytest.mark.long
@@ -109,3 +110,33 @@ def test_sampling_converges_by_default_and_is_less_sure_than_laplace(albacore):
     sampled, laplace = (each.summary().loc[["MSY", "K", "B_Bmsy", "F_Fmsy"]] for each in (posterior, alike))
     assert sampled["value"].between(laplace["lower"], laplace["upper"]).all()
     assert (sampled["lower"] < laplace["lower"])["MSY"] and (sampled["upper"] > laplace["upper"])["K"]
+
+
+@pytest.fixture(scope="module")
+def blonde_ray(reference):
+    return fj.fit(fj.read_spict(reference / "spict" / "blonde_ray.rds"))
+
+
+def test_a_whole_list_gives_spicts_fit_and_advice(blonde_ray, reference):
+    expected = pd.read_csv(reference / "spict" / "expected_lists.csv", index_col=[0, 1]).loc["blonde_ray"]
+    expected = expected.rename(index=lambda name: name.removesuffix("_stochastic"))["value"]
+    names, estimates = (
+        ["m", "K", "n", "sdb", "sdf", "sdc", "MSY", "Fmsy", "Bmsy"],
+        blonde_ray.summary()["value"],
+    )
+    np.testing.assert_allclose(estimates[names], expected[names], rtol=1e-4)
+    assert estimates["B_Bmsy"] == pytest.approx(0.911, abs=5e-4)
+    assert blonde_ray.objective + 3.2239 == pytest.approx(expected["objective"], abs=1e-3)
+    projection = fj.project(blonde_ray, years=1, draws=10)
+    assert projection.advice_year == 2024
+    assert projection.advice() == pytest.approx(expected["TAC_ices"], rel=1e-4)
+
+
+def test_the_check_of_the_curve_takes_the_deterministic_bmsy(blonde_ray):
+    assert verdicts.realistic_curve(blonde_ray) == (True, "0.50")  # Schaefer's; the stochastic gives 0.49
+
+
+def test_a_prior_that_is_switched_off_is_drawn_flat(blonde_ray):
+    (panel,) = (ax for ax in blonde_ray.plot("priors").axes if ax.get_xlabel() == "alpha")
+    density = panel.lines[-1].get_ydata()
+    assert density.min() > 0.9 * density.max()

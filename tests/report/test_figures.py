@@ -57,3 +57,11 @@ def test_a_figure_of_a_fit_that_failed_says_so():
     figure = replace(stock.fit(), converged=False).plot()
     figure.savefig(io.BytesIO(), dpi=20)
     assert "NOT CONVERGED" in figure.get_suptitle()
+
+
+def test_a_prior_that_is_flat_in_the_log_is_no_spike():
+    fit = replace(stock.fit(), priors={"r": "lognormal(0.3, 10)", "K": "lognormal(1000, 0.5)"})
+    vague, firm = fit.plot("priors").axes
+    density = vague.lines[-1].get_ydata()
+    assert density.min() > 0.9 * density.max()
+    assert (vague.get_xscale(), firm.get_xscale()) == ("log", "linear")

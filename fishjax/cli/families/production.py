@@ -132,7 +132,9 @@ class Spec(FamilySpec):
 
     def run(self, data: Stock | dict[str, Stock | InputError], job: Job, /) -> None:
         if isinstance(data, Stock):
-            job.add(job.estimate(self.model.build(data)))
+            model: Any = self.model.build(data)
+            job.report.notes += [note for note in model.reader_notes.sentences if note not in data.notes]
+            job.add(job.estimate(model))
             return
         models: dict[str, Model | InputError] = {}
         for name, stock in data.items():

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from fishjax.errors import InputError, require_known
+from fishjax.io.frozen_arrays import Assumption
 from fishjax.io.sheets.files.formats import read_r_file
 from fishjax.io.sheets.files.r_objects import spict_lists_in
 from fishjax.io.sheets.files.spict_settings import SpictSettings, by_survey, numbers, settings_of
@@ -86,7 +87,12 @@ def _require_honoured(name: str, settings: SpictSettings) -> None:
 def _data(name: str, inp: Mapping[str, Any]) -> tuple[dict[str, Any], list[str]]:
     """As SPiCT checks them: it wants vectors that match, and leaves out values that are not above 0."""
     data: dict[str, Any] = {}
-    notes = []
+    notes: list[str] = []
+    if inp.get("timeI") is None and inp.get("obsI") is not None:
+        notes.append(Assumption(f"{name}: the indices were taken at the times in timeC. Give them timeI."))
+        inp = {**inp, "timeI": inp.get("timeC")}
+    if len(times := by_survey(inp.get("timeI"))) == 1:  # one for every survey
+        inp = {**inp, "timeI": times * len(by_survey(inp.get("obsI")))}
     for kind in "CI":
         given = [key for key in (f"obs{kind}", f"time{kind}", f"stdevfac{kind}") if inp.get(key) is not None]
         if given[:2] != [f"obs{kind}", f"time{kind}"]:
@@ -99,9 +105,9 @@ def _data(name: str, inp: Mapping[str, Any]) -> tuple[dict[str, Any], list[str]]
         if any(each != sizes for each in lengths.values()) or min(sizes) < 2 or (kind == "C" and sizes[1:]):
             found = "; ".join(f"{key} {listed(each)}" for key, each in lengths.items())
             raise InputError(f"{name} needs series of numbers whose lengths match, but they are: {found}.")
-        for values, times in zip(parts[given[0]], parts[given[1]], strict=True):
+        for values, when in zip(parts[given[0]], parts[given[1]], strict=True):
             if (dropped := values < 0 if kind == "C" else values <= 0).any():  # the reader notes a catch of 0
-                at = listed(f"{time:.7g}" for time in times[dropped])
+                at = listed(f"{time:.7g}" for time in when[dropped])
                 notes.append(f"{name}: left out {given[0]} where it is not above 0, as SPiCT does: {at}.")
                 values[dropped] = np.nan
         data |= {key: vectors if kind == "I" else vectors[0] for key, vectors in parts.items()}

@@ -107,7 +107,9 @@ class ContinuousProduction(ContinuousOutputs, KnowsCurvature):
         options = listed.options | {name: value for name, value in given.items() if value is not None}
         points = options.get("reference_points", "stochastic")
         require_known(points, ("stochastic", "deterministic"), "kind of reference points")
-        data, self.reader_notes = stock.in_time(), ReaderNotes.of(stock._settled(TIMING_FLAG))
+        data, said = stock.in_time(), stock._settled(TIMING_FLAG)
+        replaced = notes.on_replaced(listed, given | {"shape": shape})
+        self.reader_notes = ReaderNotes((*said.notes, *replaced), said.assumptions)
         notes.require_enough(data)
         steps = options.get("steps_per_year", steps_for(data.catch))
         self.data = Grid.of(data, checked_count(steps, "steps_per_year", most=1000), stock.catch_unit)

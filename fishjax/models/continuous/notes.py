@@ -9,6 +9,7 @@ from jaxtyping import Array
 from fishjax.contract.batch_run import Runs
 from fishjax.contract.results import Posterior, Result
 from fishjax.errors import InputError
+from fishjax.io.sheets.files.spict_settings import SpictSettings
 from fishjax.io.stock.timed import SLACK, Series, Timed
 from fishjax.io.wording import option
 from fishjax.models.continuous import equations
@@ -63,6 +64,16 @@ def checked_seasons(seasons: int | None, catch: Series, steps: int) -> int:
             f"Lower {_SEASONS}."
         )
     return int(seasons)
+
+
+def on_replaced(listed: SpictSettings, given: Mapping[str, Any]) -> list[str]:
+    """The caller's options win over a SPiCT list's."""
+    own = listed.options | ({"shape": f"n held at {listed.starts['n']:.6g}"} if "n" in listed.held else {})
+    return [
+        f"{name} is {given[name]}, as asked, in place of the list's {value}."
+        for name, value in own.items()
+        if given[name] not in (None, value)
+    ]
 
 
 def years_until(advice_year: int | None, data: Grid) -> int:

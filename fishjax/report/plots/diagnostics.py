@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from functools import partial
 
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -47,7 +48,7 @@ def retrospective(diagnostics: Diagnostics) -> Figure:
         amount_upwards(ax, label(diagnostics.result, name), largest=settled.max())
         ax.set_title(f"Mohn's rho = {rho:z.2f}")
         _by_year(ax)
-    axes[0].legend(frameon=False, fontsize="x-small")
+    _legend_below(figure)
     return figure
 
 
@@ -62,7 +63,7 @@ def hindcasts(diagnostics: Diagnostics) -> Figure:
         ax.set(ylabel="Index", title=f"{literal(source)}: MASE {mase:.2f}")
         ax.title.set_fontsize("medium")
         _by_year(ax)
-    axes[0].legend(frameon=False, fontsize="x-small")
+    _legend_below(figure)
     return figure
 
 
@@ -95,13 +96,7 @@ def profiles(diagnostics: Diagnostics) -> Figure:
         ax.set(xlabel=label(diagnostics.result, name), ylabel="Rise in negative log-likelihood")
         ax.locator_params(axis="x", nbins=5)
         ax.set_ylim(0, min(ax.get_ylim()[1], 15))
-    figure.legend(
-        *axes[0].get_legend_handles_labels(),
-        loc="outside lower center",
-        ncols=3,
-        frameon=False,
-        fontsize="x-small",
-    )
+    _legend_below(figure)
     return figure
 
 
@@ -133,6 +128,16 @@ def predictive(diagnostics: Diagnostics) -> Figure:
         if source in getattr(diagnostics.result.model, "index_sources", ()):
             log_upwards(ax)
     return figure
+
+
+def _legend_below(figure: Figure) -> None:
+    """Where it can hide no data. The first panel's serves them all."""
+    handles, labels = figure.axes[0].get_legend_handles_labels()
+    columns = min(len(labels), int(figure.get_figwidth() / (0.6 + 0.065 * max(map(len, labels)))) or 1)
+    figure.set_figheight(figure.get_figheight() + 0.16 * np.ceil(len(labels) / columns))
+    figure.legend(
+        handles, labels, loc="outside lower center", ncols=columns, frameon=False, fontsize="x-small"
+    )
 
 
 def _of(table: pd.DataFrame, source: str) -> pd.DataFrame:

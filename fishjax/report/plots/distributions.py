@@ -11,16 +11,17 @@ import numpy as np
 from jaxtyping import Array, Float
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 from numpyro.distributions import Distribution
 
 from fishjax.contract.results import Posterior, Result
 from fishjax.report.plots.assessment import label
 from fishjax.report.plots.style import BLUE, GREY, ORANGE, panels, tick
 from fishjax.report.sections import glossary
+from fishjax.report.sections.settings import held_values
 from fishjax.runtime.compiling import compiled, unoptimised
 
-_BINS = 40
+_BINS, _POINTS = 40, 300
 _TAIL = 0.002  # of the draws, left beyond each end of an axis
 _MOST_PANELS, _MOST_TRACES = 24, 6
 
@@ -64,7 +65,7 @@ def estimates(result: Result) -> Figure:
 
 
 def draw_prior(ax: Axes, prior: Distribution, low: float, high: float, name: str | None = None) -> None:
-    values = np.linspace(low, high, 301)[1:]
+    values = np.linspace(low, high, _POINTS + 1)[1:]
     ax.plot(values, np.asarray(_density(prior, values)), color=ORANGE, label="Prior")
     ax.set(ylabel="Density", xlim=(low, high), yticks=[], xlabel=name or ax.get_xlabel())
     ax.set_ylim(bottom=0)
@@ -85,10 +86,9 @@ def _panel_for_each(
 
 
 def _prior_of(result: Result, name: str) -> Distribution | None:
-    """A prior on `q` is on each parameter `q[survey]`."""
-    return result.priors.get(
-        name, result.priors.get(name.partition("[")[0]) if name in result.params else None
-    )
+    """A prior on `q` is on each `q[survey]`."""
+    is_member = name in result.params or name in result.model.own_priors()
+    return result.priors.get(name, result.priors.get(name.partition("[")[0]) if is_member else None)
 
 
 def _estimate_of(result: Result, name: str) -> Any:
@@ -101,7 +101,8 @@ def _estimate_of(result: Result, name: str) -> Any:
 
 
 def _has_both(result: Result, name: str) -> bool:
-    return _prior_of(result, name) is not None and _estimate_of(result, name) is not None
+    is_drawn = name not in held_values(result) and _prior_of(result, name) is not None
+    return is_drawn and _estimate_of(result, name) is not None
 
 
 def _draw_estimate(ax: Axes, result: Result, name: str) -> tuple[float, float]:
@@ -115,18 +116,43 @@ def _draw_estimate(ax: Axes, result: Result, name: str) -> tuple[float, float]:
 
 def _draw_prior_and_estimate(ax: Axes, result: Result, name: str) -> None:
     """The prior's density over the posterior's, or over an estimate and its 95% interval."""
-    if isinstance(result, Posterior) and name in result.draws:
-        draws = result.draws[name].ravel()
-        low, high = np.quantile(draws, [_TAIL, 1 - _TAIL])
-        if low < high:
-            ax.hist(draws, _BINS, range=(low, high), density=True, alpha=0.5, label="Posterior")
+    prior = _prior_of(result, name)
+    draws = result.draws[name].ravel() if isinstance(result, Posterior) and name in result.draws else None
+    low, high = _draw_estimate(ax, result, name) if draws is None else np.quantile(draws, [_TAIL, 1 - _TAIL])
+    if prior is None or not np.isfinite([low, high]).all():
+        return
+    # A prior that is flat in the log, as one that is switched off nearly is, would be a spike at 0.
+    logged = 0 < low < high and (result.model.priors_on_logs or _spikes(prior, low))
+    if draws is not None and low < high:
+        edges = (np.geomspace if logged else np.linspace)(low, high, _BINS + 1)
+        scaled = np.log if logged else np.asarray
+        heights = np.histogram(scaled(draws[draws >= low]), scaled(edges), density=True)[0]
+        ax.hist(edges[:-1], edges.tolist(), weights=heights, alpha=0.5, label="Posterior")
+    tallest = ax.dataLim.ymax if ax.containers else np.inf
+    if logged:
+        _draw_prior_of_log(ax, prior, low, high)
     else:
-        low, high = _draw_estimate(ax, result, name)
-    if np.isfinite([low, high]).all() and (prior := _prior_of(result, name)) is not None:
         margin = (high - low) / 2 or abs(high) or 1.0
-        tallest = ax.dataLim.ymax if ax.containers else np.inf
         draw_prior(ax, prior, low - margin if low < 0 else max(low - margin, 0), high + margin)
-        ax.set_ylim(top=min(ax.get_ylim()[1], 2 * tallest))  # A vague prior can spike at 0.
+    ax.set_ylim(top=min(1.05 * ax.dataLim.ymax or 1.0, 2 * tallest))
+
+
+def _spikes(prior: Distribution, low: float) -> bool:
+    near_zero, at_low = np.asarray(_density(prior, np.linspace(low / 100, low, _POINTS)))[[0, -1]]
+    return bool(near_zero > 5 * at_low > 0)
+
+
+def _draw_prior_of_log(ax: Axes, prior: Distribution, low: float, high: float) -> None:
+    margin = min((high / low) ** 0.5, 100)
+    values = np.geomspace(low / margin, high * margin, _POINTS)
+    ax.plot(values, values * np.asarray(_density(prior, values)), color=ORANGE, label="Prior")
+    ax.set(xscale="log", xlim=values[[0, -1]], ylabel="Density of the log", yticks=[])
+    ax.set_ylim(bottom=0)
+    decades = np.log10(values[-1] / values[0])
+    locator = (
+        LogLocator(subs=(1, 2, 5) if decades < 2 else (1,), numticks=4) if decades > 1 else MaxNLocator(4)
+    )
+    ax.xaxis.set(major_locator=locator, minor_locator=NullLocator(), major_formatter=FuncFormatter(tick))
 
 
 def _draw_distribution_function(ax: Axes, result: Posterior, name: str) -> None:

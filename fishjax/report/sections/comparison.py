@@ -14,6 +14,7 @@ import fishjax as fj
 from fishjax.families import imported
 from fishjax.report.section import Section
 from fishjax.report.sections import glossary
+from fishjax.report.sections.settings import held_values, model_options, written
 from fishjax.report.tables import format_number, rounded
 
 _FEW = 8
@@ -95,36 +96,35 @@ def _settings(result: Any, runs: Mapping[str, Any]) -> dict[str, str]:
         found["years"] = f"{result.series('F_Fmsy').index[0]}-{glossary.last_year(result)}"
         found["indices"] = ", ".join(model.index_sources) or "none"
     # The options of different kinds of model do not correspond, so only those that all have are compared.
-    for holder in (lambda each: each.model, lambda each: getattr(each.model, "layout", each.model)):
-        for name in [
-            each.name for each in fields(holder(result)) if each.name not in ("shape", "likelihood", "method")
-        ]:
-            values = [getattr(holder(each), name, {}) for each in runs.values()]
-            if all(map(_is_option, values)):
-                found.setdefault(name, _written(getattr(holder(result), name)))
+    options = _options(model)
+    shared = set(options).intersection(*(_options(each.model) for each in runs.values()))
+    if all(type(each.model) is type(model) for each in runs.values()):
+        shared = set(options)
+    named = ("shape", "model", "method", "likelihood")  # by the rows above
+    found |= {name: value for name, value in options.items() if name in shared and name not in named}
     given = [name for name in result.priors if any(_gives(each, name) for each in runs.values())]
     found |= {
         f"prior of {name}": fj.priors.describe(result.priors[name])
         + " by default" * (not _gives(result, name))
         for name in given
     }
-    found |= {f"{name} fixed at": _written(value) for name, value in result.fixed.items()}
-    return found | {f"bounds of {name}": _written(pair) for name, pair in result.bounds.items()}
+    found |= {f"{name} fixed at": written(value) for name, value in held_values(result).items()}
+    return found | {f"bounds of {name}": written(pair) for name, pair in result.bounds.items()}
 
 
-def _gives(result: Any, name: str) -> bool:
-    return name in result.priors and name not in result.default_priors
+def _options(model: Any) -> dict[str, str]:
+    """Where they are not known by name, any field that is small enough to be one."""
+    holders = model, getattr(model, "layout", model)
+    values = {field.name: getattr(each, field.name) for each in holders for field in fields(each)}
+    return model_options(model) or {name: written(x) for name, x in values.items() if _is_option(x)}
 
 
 def _is_option(value: Any) -> bool:
     return value is None or isinstance(value, str | int | float) or getattr(value, "size", np.inf) <= 2
 
 
-def _written(value: Any) -> str:
-    if value is None or isinstance(value, str | bool):
-        return str(value).replace("None", "none")
-    numbers = np.ravel(np.asarray(value, float))
-    return ", ".join(f"{x:.6g}" for x in numbers[:_FEW]) + ", ..." * (len(numbers) > _FEW)
+def _gives(result: Any, name: str) -> bool:
+    return name in result.priors and name not in result.default_priors
 
 
 def _estimates(result: Any) -> pd.DataFrame:

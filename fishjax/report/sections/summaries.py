@@ -12,6 +12,7 @@ from fishjax.report.records import Record, priors_field
 from fishjax.report.section import Section
 from fishjax.report.sections import glossary
 from fishjax.report.sections.findings import findings, main_estimates
+from fishjax.report.sections.settings import held_values, settings_table
 
 if TYPE_CHECKING:
     from fishjax.contract.results import Batch, Result
@@ -27,7 +28,7 @@ def has_likelihood(result: Result) -> bool:
 
 
 def result_section(result: Result, title: str, *, length_unit: str | None = None) -> Section:
-    """The verdict, findings, estimates and priors of one result. The method comes last in its text."""
+    """The verdict, findings, estimates, priors and settings of one result. Its text ends on the method."""
     caption = "Estimates" if result.method == "mle" else "Posterior medians, sds"
     tables = {f"{caption} and 95% intervals": result.summary().rename_axis("quantity")}
     meanings = glossary.main_quantities(result, length_unit=length_unit)
@@ -40,6 +41,8 @@ def result_section(result: Result, title: str, *, length_unit: str | None = None
         is_main |= not is_main.any()
         others = listed(priors.loc[~is_main, "quantity"], most=6)
         brief[f"Priors, with defaults for {others}" if others else "Priors"] = priors[is_main]
+    if len(settings := settings_table(result)):
+        tables["Settings"] = settings
     return Section(
         title=title,
         heading=glossary.model_title(result.model),
@@ -120,7 +123,7 @@ def _facts(result: Any) -> str:
         facts += [f"AIC {result.aic:.2f}"] * (result.n_parameters > 0)
         if getattr(result.model, "priors_on_logs", False):
             facts.append(f"objective with priors {result.objective:.4f}")
-    facts += [f"held fixed: {', '.join(result.fixed)}"] if result.fixed else []
+    facts += [f"held fixed: {', '.join(held)}"] if (held := held_values(result)) else []
     return " ".join([f"{'; '.join(facts)}.", *_accuracy(getattr(result, "diagnostics", {}))])
 
 

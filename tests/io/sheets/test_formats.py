@@ -14,7 +14,7 @@ from openpyxl.cell.rich_text import CellRichText, TextBlock
 from openpyxl.cell.text import InlineFont
 
 from fishjax import InputError, read_stock, read_tags
-from fishjax.io.sheets.files import formats
+from fishjax.io.sheets.files import formats, r_objects
 
 FILES = Path(__file__).parent / "files"
 R_NA = -(2**31)
@@ -35,6 +35,36 @@ def test_a_spict_list_gives_each_survey_its_times_and_names_the_settings_it_leav
     stock = read_stock(FILES / "spict.rds")
     assert_array_equal(stock.index, [[4, nan, 2, 1], [nan, 7, 8, 9]])
     assert "items not used: 'priors', 'dteuler'" in stock.notes[0]
+
+
+def test_years_as_date_times_in_rs_default_zone_are_not_a_year_early():
+    stock = read_stock(Path(__file__).parents[2] / "data" / "cases" / "local_midnight.rds")
+    assert stock.years.tolist() == list(range(1994, 2020))
+
+
+@pytest.mark.parametrize(
+    "zone",
+    [
+        "Europe/London",
+        "Europe/Amsterdam",
+        "Asia/Kolkata",
+        "America/St_Johns",
+        "Pacific/Honolulu",
+        "Pacific/Auckland",
+    ],
+)
+@pytest.mark.parametrize(
+    "days", [["1890-01-01", "1994-01-01", "2019-01-01"], ["2001-12-31", None, "2002-07-15"]]
+)
+def test_midnights_keep_their_days_whatever_the_zone_that_r_did_not_store(zone, days):
+    days = pd.to_datetime(days)
+    seconds = (days.tz_localize(zone) - pd.Timestamp(0, tz="UTC")).total_seconds().to_numpy()
+    assert_array_equal(r_objects._local_times(seconds, ""), days.to_numpy())
+
+
+def test_times_of_day_that_differ_are_not_midnights():
+    seconds = np.array([9.0, 33.5, 70.0]) * 3600
+    assert pd.DatetimeIndex(r_objects._local_times(seconds, "")).hour.tolist() == [9, 9, 22]
 
 
 def test_tables_within_an_r_list_are_chosen_as_sheets_are():

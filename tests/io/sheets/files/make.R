@@ -17,3 +17,12 @@ tags <- data.frame(
   release_date = as.Date("1990-03-25"), recapture_date = as.Date(c("1994-03-25", "1994-03-25", "1994-03-25", NA))
 )
 saveRDS(tags, "tags.rds")
+# With all that spict 1.3.9 works out and fills in.
+years <- 2001:2008
+inp <- list(
+  timeC = years, obsC = c(50, 70, 90, 80, 85, 60, 55, 65), timeI = list(years + 0.25, 2008:2005 + 0.75),
+  obsI = list(c(9, 8.5, 7, 6.5, 5, 5.5, 6, 7), c(1.4, 1.2, 1.3, 1.1)), dteuler = 1 / 4, msytype = "d", catchunit = "t",
+  priors = list(logq = list(c(0, 0, 0), c(-4, 1)), logB = c(log(300), 0.3, 2005)), maninterval = c(2011, 2012),
+  ini = list(logsdc = log(0.05)), phases = list(logsdc = -1)
+)
+saveRDS(spict::check.inp(inp), "checked.rds")
