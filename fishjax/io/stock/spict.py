@@ -30,7 +30,8 @@ def read_for_continuous(
     catch: Source, index: Source | None = None, se: Source | None = None, **options: Any
 ) -> Stock:
     whole = read_inp(catch, **options) if index is None and se is None else None
-    return whole or read_stock(catch, index, se, **options | {"continuous": True})
+    options["continuous"] = True
+    return whole or read_stock(catch, index, se, **options)
 
 
 def read_inp(source: Any, **options: Any) -> SpictStock | None:
@@ -57,7 +58,8 @@ def read_inp(source: Any, **options: Any) -> SpictStock | None:
     of_file: Any = {key: value for key, value in options.items() if key in FileOptions.__annotations__}
     table = read_table(data, **of_file)
     said = [note.replace(table.name, name, 1) for note in table.notes]
-    stock = read_stock(replace(table, name=name, notes=said), **options | {"continuous": True})
+    options["continuous"] = True
+    stock = read_stock(replace(table, name=name, notes=said), **options)
     if strays := set(stock.surveys) - set(settings.surveys):  # they would miss their priors
         raise InputError(f"{name}: {listed(map(quoted, strays))} is not one of its indices in obsI.")
     if settings.used:
@@ -68,7 +70,7 @@ def read_inp(source: Any, **options: Any) -> SpictStock | None:
         notes.append(
             f"{name}: not needed, being for SPiCT's own search or output: {listed(settings.needless)}."
         )
-    changes = {"notes": (*notes, *stock.notes), "catch_unit": settings.catch_unit}
+    changes: dict[str, Any] = {"notes": (*notes, *stock.notes), "catch_unit": settings.catch_unit}
     return SpictStock(**vars(stock) | changes, settings=settings)
 
 
@@ -98,7 +100,7 @@ def _data(name: str, inp: Mapping[str, Any]) -> tuple[dict[str, Any], list[str]]
         if given[:2] != [f"obs{kind}", f"time{kind}"]:
             raise InputError(f"{name} needs both obs{kind} and time{kind}.")
         parts = {key: [numbers(each) for each in by_survey(inp[key])] for key in given}
-        if kind == "C" and np.size(inp.get("dtc")) > 1:
+        if kind == "C" and len(numbers(inp.get("dtc"))) > 1:
             parts["dtc"] = [numbers(inp["dtc"])]
         lengths = {key: [len(each) for each in vectors] for key, vectors in parts.items()}
         sizes = lengths[given[0]]

@@ -104,7 +104,7 @@ class ContinuousProduction(ContinuousOutputs, KnowsCurvature):
         stock = as_read(stock, Stock, read_for_continuous)
         listed = stock.settings if isinstance(stock, SpictStock) else SpictSettings()
         given = {"seasons": seasons, "steps_per_year": steps_per_year, "reference_points": reference_points}
-        options = listed.options | {name: value for name, value in given.items() if value is not None}
+        options: Any = listed.options | {name: value for name, value in given.items() if value is not None}
         points = options.get("reference_points", "stochastic")
         require_known(points, ("stochastic", "deterministic"), "kind of reference points")
         data, said = stock.in_time(), stock._settled(TIMING_FLAG)

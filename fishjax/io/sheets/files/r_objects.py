@@ -115,7 +115,7 @@ def _columns(items: Mapping[Any, Any]) -> tuple[dict[str, pd.Series], list[str]]
 
 def _spict_columns(inp: Mapping[Any, Any]) -> tuple[dict[str, pd.Series], list[str]]:
     """Its data alone, with each survey in order of time, as SPiCT takes them in any order."""
-    vectors = {}
+    vectors: dict[str, Any] = {}
     for key in (str(key) for key in inp if key in spict_settings.DATA):
         parts = spict_settings.by_survey(inp[key])
         if key == "dtc" and np.size(inp[key]) == 1:  # one for every catch
