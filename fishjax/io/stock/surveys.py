@@ -75,7 +75,7 @@ def _check_lone_cv(table: Table, columns: list[str], catches: list[str]) -> None
 
 
 def _state(table: Table, columns: list[str], taken: list[str]) -> None:
-    """A lone column that is called an index, or has no rival, is no assumption."""
+    """A lone column that is called an index, or has no rival, is no assumption. Nor are SPiCT's obsI."""
     if not columns:
         return
     times = {table.find("year"), *other_times(table), *(_cv(table, each, columns) for each in columns)}
@@ -84,7 +84,8 @@ def _state(table: Table, columns: list[str], taken: list[str]) -> None:
         rest = [header for header in rest if _may_be_index(table, header) and not pattern_of(table, header)]
     said = f"columns read as indices: {named(columns, MAX_SURVEYS)}."
     is_modelled = columns == _of_layout(table)
-    if table.given("index") or table.layout.all_indices or not (len(columns) > 1 or rest or is_modelled):
+    has_rivals = len(columns) > 1 and not all(headers.key(each).startswith("obsi") for each in columns)
+    if table.given("index") or table.layout.all_indices or not (has_rivals or rest or is_modelled):
         if len(columns) > 1 or not headers.is_among(columns[0], _VALUES):
             table.note(f"{table.name}: {said}")
         return

@@ -131,6 +131,12 @@ def test_index_times_may_be_in_any_order(read):
     assert index.value.tolist() == [1.1, 1.3, 1.2, 1.4] and index.stdevfac.tolist() == [4, 3, 2, 1]
 
 
+def test_indices_without_times_are_taken_at_the_catches_as_an_assumption():
+    stock = read_inp({"timeC": YEARS, "obsC": DATA["obsC"], "obsI": DATA["obsI"][0]})
+    assert stock.in_time().indices["index"].time.tolist() == YEARS.tolist()
+    assert "Give them timeI" in stock.assumptions[0]
+
+
 def test_an_index_that_is_not_above_0_is_left_out_as_spict_does():
     stock = read_inp(DATA | {"timeI": YEARS + 0.5, "obsI": [9, 0, 7, -1, 5, np.nan, 6, 7]})
     assert stock.in_time().indices["index"].value.tolist() == [9, 7, 5, 6, 7]
