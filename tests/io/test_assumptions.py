@@ -182,15 +182,15 @@ def test_assumptions_come_before_the_estimates_everywhere(run, tmp_path):
 
 def test_a_month_dates_a_survey(run):
     stock = fj.read_stock(*paths("catch.csv survey_month.csv"))
-    assert_allclose(stock.in_time().indices["index"].time, YEAR + 10.5 / 12)
+    assert_allclose(stock.in_time().indices["index"].time, YEAR + 10 / 12)
     assert "1 January" in stock.assumptions[0] and "Assumed" in repr(fj.fit(fj.Production(stock)))
     assert "Assumed" not in repr(fj.fit(fj.Production(stock, timing="start")))
     for flags in (["--timing", "start"], ["--timing", "midyear"], ["--continuous"]):
         assert run("catch.csv survey_month.csv", "--dry-run", "--json", *flags)["assumptions"] == []
-    for name, values, share in [("Month", "Nov", 10.5 / 12), ("quarter", "Q3", 0.625), ("timing", 0.4, 0.4)]:
+    for name, values, share in [("Month", "Nov", 10 / 12), ("quarter", "Q3", 0.5), ("timing", 0.4, 0.4)]:
         times = fj.read_stock(CATCH, INDEX.assign(**{name: values})).in_time().indices["index"].time
         assert_allclose(times, YEAR + share)
-    r4ss = {"year": YEAR, "month": 7, "index": 2, "obs": SURVEY, "se_log": 0.2}  # its month 7 is 1 July
+    r4ss = {"year": YEAR, "month": 7, "index": 2, "obs": SURVEY, "se_log": 0.2}
     assert_allclose(fj.read_stock(CATCH, pd.DataFrame(r4ss)).in_time().indices["2"].time, YEAR + 0.5)
 
 
@@ -278,3 +278,21 @@ def test_every_flag_that_the_source_names_exists():
     )
     said = {flag for text in texts for flag in re.findall(r"(?<![\w-])--[a-z][a-z-]+", text)}
     assert len(said) > 20 and said <= flags | {"--help"}
+
+
+def test_a_hash_on_a_name_counts_in_any_column():
+    rows = pd.read_csv(FOLDER / "commented_catch.csv")
+    assert_is_twin(fj.read_stock(rows[["catch", "year", "fleet"]], INDEX))
+
+
+def test_an_empty_part_of_a_years_catch_is_assumed_to_be_0():
+    rows = pd.read_csv(FOLDER / "several_labels.csv")
+    rows.loc[0, "Qty_t"] = np.nan
+    (sentence,) = fj.read_stock(rows, INDEX).assumptions
+    assert "row 0 an empty catch" in sentence
+    assert not fj.read_stock(rows, INDEX, **offered(sentence)[0]).assumptions
+
+
+def test_unbreakable_spaces_in_numbers_do_not_hide_the_separator(write):
+    rows = (f"{year:,};{catch:,}.0".translate(str.maketrans(",.", "\u202f,")) for year, catch in CATCH.values)
+    assert_array_equal(fj.read_stock(write(" / ".join(["year;catch", *rows]))).catch, TONNES)

@@ -19,7 +19,6 @@ class Layout:
         all_indices: Whether every column but the year is an index.
         itemised: Whether all the rows of a year add up to its catch.
         survivors: The column and the code of rows that are no removals.
-        month_offset: The part of a month that has passed at its number.
     """
 
     name: str = ""
@@ -31,7 +30,6 @@ class Layout:
     all_indices: bool = False
     itemised: bool = False
     survivors: tuple[str, str] | None = None
-    month_offset: float = 0.5
 
 
 _MODELLED = "It may be an assessment's estimate, which is smoother than any survey."
@@ -69,7 +67,7 @@ STOCKS = (
     ),
     SPICT,
     Layout("r4ss's catches", ("seas fleet catch",), columns={"fleet": "seas,fleet"}),
-    Layout("r4ss's indices", ("index obs se_log",), month_offset=0.0),
+    Layout("r4ss's indices", ("index obs se_log",), columns={"cv": "se_log"}),
     Layout("CMSY's table", ("yr ct bt",), columns={"year": "yr", "catch": "ct"}),
 )
 

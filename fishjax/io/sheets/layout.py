@@ -13,8 +13,8 @@ from numbers import Real
 
 import pandas as pd
 
-from fishjax.errors import InputError, require_known
-from fishjax.io.frozen_arrays import Assumption
+from fishjax.errors import InputError
+from fishjax.io.sheets.hash_rows import HASH, without_switched_off
 from fishjax.io.sheets.headers import UNITS, is_among, key, vocabulary, words
 from fishjax.io.sheets.numerals import is_missing, is_word, rough_value
 from fishjax.io.sheets.statistic_rows import (
@@ -26,14 +26,13 @@ from fishjax.io.sheets.statistic_rows import (
     subtotals,
 )
 from fishjax.io.sheets.years import rough_time
-from fishjax.io.wording import named_rows, no_effect, option, quoted
+from fishjax.io.wording import named_rows, quoted
 
 Cell = str | float
 Rows = dict[int, list[Cell]]
 
 _ROW_NAMES = re.compile(r"|X|X\.1|\.\.\.1|Unnamed: 0|(?i:row\.?names?)")
 _COMMENT = re.compile(r"#( |$|[^\d/]{3})")
-_HASH = re.compile(r"#+ *(?![#\s]|N/A|[A-Z/0]+[!?]$)")  # but not a spreadsheet's #N/A or #REF!
 _REMARK = re.compile(
     r"\*+ |[*†‡¹²³⁴-⁹]+ ?[^\W\d_]{2}|\(?\d\) [^\W\d_]{4}|(sources?|notes?|fuente|fonte|quelle|kilde) ?:",
     re.IGNORECASE,
@@ -107,7 +106,7 @@ def find_table(sheet: Sheet, known: frozenset[str], hash_rows: str | None) -> tu
         _require_no_data(sheet.name, {number: row for number, row in rows.items() if number < start}, header)
         rows = {number: row for number, row in rows.items() if number > start and row != header}
     names = _with_units([as_text(cell) for cell in header or []], rows)
-    rows = _without_switched_off(sheet.name, rows, hash_rows, notes)
+    rows = without_switched_off(sheet.name, rows, hash_rows, notes)
     foot = _not_data(rows, len(_filled(header or [])))
     within, doubtful = subtotals(rows, Counter(chain.from_iterable(rows.values())))
     if left_out := foot | within:
@@ -123,36 +122,6 @@ def find_table(sheet: Sheet, known: frozenset[str], hash_rows: str | None) -> tu
     return _named_columns(sheet.name, _aligned(sheet, names, rows), notes), notes
 
 
-def _without_switched_off(name: str, rows: Rows, choice: str | None, notes: list[str]) -> Rows:
-    """A # switches a row of data off, unless it begins the numbers of most tags."""
-    if choice is not None:
-        require_known(choice, ("skip", "read"), "value of hash_rows:")
-    marked = {
-        number: _HASH.sub("", str(row[0]), count=1)
-        for number, row in rows.items()
-        if _HASH.match(str(row[0])) and not all(map(is_word, _filled(row)))
-    }
-    if not marked or (len(marked) == len(rows) and choice is None):
-        notes += [f"{name}: {no_effect('hash_rows')}"] * bool(choice)
-        return rows
-    numbered = all(re.search(r"\d", rest) and not rough_time(rest) for rest in marked.values())
-    reads = choice == "read" if choice else numbered and 2 * len(marked) > len(rows)
-    said = (
-        f"{name}, {named_rows(marked)}: {'read as data, despite' if reads else 'left out, because of'} the #."
-    )
-    own, other = (
-        option(f"hash_rows={x!r}", f"--hash-rows {x}") for x in ("skip", "read")[:: -1 if reads else 1]
-    )
-    notes.append(
-        said if choice else Assumption(f"{said} Confirm that with {own}, or change it with {other}.")
-    )
-    if not reads:
-        return {number: row for number, row in rows.items() if number not in marked}
-    # Where spaces separate the cells, the # may be a cell of its own.
-    bare = {number: [*_filled([rest]), *rows[number][1:]] for number, rest in marked.items()}
-    return rows | bare if choice else rows
-
-
 def _filled(row: list[Cell]) -> list[Cell]:
     return [cell for cell in row if cell != ""]
 
@@ -163,7 +132,7 @@ def _require_no_data(name: str, titles: Rows, header: list[Cell]) -> None:
     data = [
         number
         for number, row in titles.items()
-        if sum(not is_word(cell) for cell in _filled(row)) >= width and not _HASH.match(str(row[0]))
+        if sum(not is_word(cell) for cell in _filled(row)) >= width and not HASH.match(str(row[0]))
     ]
     if len(data) > 1:
         raise InputError(

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from fishjax.errors import InputError
+from fishjax.io.frozen_arrays import Assumption
 from fishjax.io.wording import option, quoted
 
 _MISSING = {"", "na", "n/a", "n.a", "#n/a", "#na", "#nv", "<na>", "nan", "nat", "null", "none", "nd", "n.d"}
@@ -168,6 +169,7 @@ class DecimalMarks:
         if grouped is None:
             raise InputError(f"{said} could be {small} or {large}. Give the decimal mark: {DECIMAL_OPTION}.")
         note = f"{said} was read as {large if grouped else small}. If that is wrong, give {DECIMAL_OPTION}."
+        note = note if len(marks) == 1 else Assumption(note)  # Other cells may prove the mark.
         return (_OTHER_MARK[sign] if grouped else sign), (note if grouped or sign not in marks else None)
 
     def _is_grouped(self, sign: str, marks: set[str], by_size: bool | None) -> bool | None:

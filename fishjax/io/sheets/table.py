@@ -168,7 +168,7 @@ class Table:
         header = self.header(name)
         mark, note = self._marks.of(header)
         if note:
-            self.note(Assumption(note))
+            self.note(note)
         codes, cells = pd.factorize(self.cells[header].to_numpy())
         values = np.array([parse(cell, mark) for cell in cells], float)
         unread = [np.isnan(value) and not is_missing(cell) for value, cell in zip(values, cells, strict=True)]

@@ -19,7 +19,7 @@ from fishjax.io.stock.oddities import note_wild_values
 from fishjax.io.stock.span import YEARS_OPTION
 from fishjax.io.stock.surveys import survey_column
 from fishjax.io.stock.timing import CONTINUOUS_TAKES, whole_years
-from fishjax.io.wording import column_option, listed, named, option, quoted
+from fishjax.io.wording import column_option, listed, named, named_rows, option, quoted
 
 _MANY_STOCKS = (
     f" For a file of many stocks, use {option('read_stocks(by=COLUMN)', '--by COLUMN')}."
@@ -58,7 +58,7 @@ def read_catches(table: Table, columns: list[str], *, gaps: bool = False) -> Cat
     if parts:
         _require_one_stock(table, parts, given)
         given = given if table.layout.itemised else _rows_to_add(table, parts, years, catch, given)
-        _state_sum(table, parts)
+        _state_sum(table, parts, np.isnan(catch) & np.isin(years, years[given]))
 
     first, last = years[given].min(), years[given].max()
     inside = (years >= first) & (years <= last)
@@ -123,10 +123,14 @@ def _require_one_stock(table: Table, parts: list[str], given: np.ndarray) -> Non
             table.refuse(given & (labels != labels[given][0]), problem, header)
 
 
-def _state_sum(table: Table, parts: list[str]) -> None:
-    """Rows of fleets, of a known layout or of the columns that the user named are no assumption."""
+def _state_sum(table: Table, parts: list[str], empty: np.ndarray) -> None:
+    """The rows of fleets or of a known layout are no assumption, if all are filled in."""
     said = f"each year's catch is the sum over {named(parts)}. Check that all are in one unit."
-    if table.layout.itemised or set(parts) <= {*table.given("fleet"), table.find("fleet")}:
+    if empty.any():
+        said += f" In {named_rows(table.rows[empty])} an empty catch was counted as 0."
+    is_confirmed = table.given("fleet") and (table.layout.itemised or set(parts) <= {*table.given("fleet")})
+    is_plain = table.layout.itemised or parts == [table.find("fleet")]
+    if (is_plain and not empty.any()) or is_confirmed:
         table.note(f"{table.name}: {said}")
     else:
         table.assume(f"{said} Confirm it with {column_option('fleet', ','.join(parts))}.")
@@ -180,5 +184,4 @@ def _rows_to_add(
         table.warn(replaced, "left out, because another row gives the year's total.")
         kept &= ~replaced
         kept &= ~summing_rows(table, header, labels, groups, np.where(kept, catch, 0))
-    table.warn(np.isnan(catch) & np.isin(years, years[given]), "an empty catch was counted as 0.")
     return kept

@@ -18,19 +18,16 @@ _MONTHS = {
     for at, name in enumerate(names)
 }
 _QUARTERS = {f"q{at}": at for at in range(1, 5)}
+# Each column's words, its count in a year, and its first number. As in Stock Synthesis, month 7 is 1 July.
+_SCALES = {"month": (_MONTHS, 12, 1), "quarter": (_QUARTERS, 4, 1), "timing": ({}, 1, 0)}
 _SEASONAL = word_set("month months mes mois quarter qtr semester season seas week date day doy yday timing")
 _START, _MIDYEAR = (option(f"timing={each!r}", f"{TIMING_FLAG} {each}") for each in ("start", "midyear"))
 
 
 def in_season(table: Table, dropped: Iterable[str]) -> tuple[Table, str | None]:
     """The rows at decimal years, from a column of months, quarters or shares of the year; and its header."""
-    scales = {
-        "month": (_MONTHS, 12, 1 - table.layout.month_offset),
-        "quarter": (_QUARTERS, 4, 0.5),
-        "timing": ({}, 1, 0.0),
-    }
     year = table.header("year")
-    for name, (words, count, before) in scales.items():
+    for name, (words, count, before) in _SCALES.items():
         found = (
             table.given(name)
             or headers.spelled_as(name, table.headers)
@@ -47,7 +44,8 @@ def in_season(table: Table, dropped: Iterable[str]) -> tuple[Table, str | None]:
         if name in table.columns:
             table.refuse(wrong, f"is no {name} of the year. Correct it.", found[0])
         if len(table) and not wrong.any():
-            table.note(f"{table.name}: {quoted(found[0])} was read as the time of year of the index.")
+            at_start = f", at the start of each {name}" * bool(words)
+            table.note(f"{table.name}: {quoted(found[0])} was read as the time of year{at_start}.")
             times = table.cells.assign(**{year: (table.rough(year) + share).astype(object)})
             return table.holding(times), found[0]
     return table, None

@@ -114,7 +114,7 @@ def _find_delimiter(sample: str, known: frozenset[str]) -> str:
 
     def score(delimiter: str) -> int:
         rows = islice(csv.reader(io.StringIO(sample), delimiter=delimiter, skipinitialspace=True), 200)
-        cells = [cell.strip() for row in rows if len(row) > 1 for cell in row]
+        cells = [clean(cell) for row in rows if len(row) > 1 for cell in row]
         return sum(rough_value(cell) is not None or is_among(cell, known) for cell in cells)
 
     scores = {delimiter: score(delimiter) for delimiter in "\t;|," if delimiter in sample}

@@ -27,7 +27,10 @@ FLEETS = word_set(
 # These may stand beside the name of a fleet, but name none.
 _BESIDE = word_set(
     "and sea ocean coast bay gulf islands isles area zone wales atlantic pacific small large scale deep long "
-    "gill hand rod reel bait drift fixed mobile pair danish scottish spanish french japanese weight live dead"
+    "gill hand rod reel bait drift fixed mobile pair danish scottish spanish french japanese weight live "
+    "dead set ring pound fyke central northeast northwest southeast southwest private charter directed "
+    "bycatch arg aus bra can chl chn chtai civ deu dnk ecu esp fra gbr gha idn ind irl irn isl ita jpn kor "
+    "lka mar mex nam nld nor nzl per pol por prt reu rus sen spa swe tai twn uru ury ven zaf"
 )
 _VERSIONS = word_set("old new revised official reported predicted pred fitted alt scenario cumulative mean")
 _COUNT = re.compile(r"\b(no|nr)\b|^(n|number) of ")

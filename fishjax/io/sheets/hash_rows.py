@@ -1,0 +1,61 @@
+"""Rows of data with a #, which may switch the row off, or begin the number of a tag."""
+
+import re
+from collections import Counter
+
+from fishjax.errors import require_known
+from fishjax.io.frozen_arrays import Assumption
+from fishjax.io.sheets.numerals import is_word
+from fishjax.io.sheets.years import rough_time
+from fishjax.io.wording import named_rows, no_effect, option
+
+Rows = dict[int, list[str | float]]
+HASH = re.compile(r"#+ *(?![#\s]|N/A|[A-Z/0]+[!?]$)")  # but not a spreadsheet's #N/A or #REF!
+
+
+def without_switched_off(name: str, rows: Rows, choice: str | None, notes: list[str]) -> Rows:
+    """The rows to read. `choice` is the user's, and a note says what became of the others."""
+    if choice is not None:
+        require_known(choice, ("skip", "read"), "value of hash_rows:")
+    marks = _marks(rows)
+    if not marks or (len(marks) == len(rows) and choice is None):
+        notes += [f"{name}: {no_effect('hash_rows')}"] * bool(choice)
+        return rows
+    bare = {number: HASH.sub("", str(rows[number][at]), count=1) for number, at in marks.items()}
+    numbered = all(re.search(r"\d", rest) and not rough_time(rest) for rest in bare.values())
+    are_tags = numbered and (2 * len(marks) > len(rows) or all(marks.values()))
+    own, other = ("read", "skip") if choice == "read" or (are_tags and not choice) else ("skip", "read")
+    said = (
+        f"{name}, {named_rows(marks)}: {'read, despite' if own == 'read' else 'left out, because of'} the #."
+    )
+    confirm, change = (option(f"hash_rows={each!r}", f"--hash-rows {each}") for each in (own, other))
+    notes.append(
+        said if choice else Assumption(f"{said} Confirm that with {confirm}, or change it with {change}.")
+    )
+    if own == "skip":
+        return {number: row for number, row in rows.items() if number not in marks}
+    # Where spaces separate the cells, the # may be a cell of its own.
+    return rows | {
+        number: [*rows[number][:at], *filter(None, [bare[number]]), *rows[number][at + 1 :]]
+        for number, at in marks.items()
+    }
+
+
+def _marks(rows: Rows) -> dict[int, int]:
+    """Where each such row has its #: at its start, or on a name in a column that mostly has names without."""
+    found = [
+        (number, at)
+        for number, row in rows.items()
+        for at, cell in enumerate(row)
+        if isinstance(cell, str) and cell[:1] == "#" and HASH.match(cell) and (not at or cell[1:2].strip())
+    ]
+    plain = Counter(
+        {at: sum(at < len(row) and row[at] != "" for row in rows.values()) for at in {at for _, at in found}}
+    )
+    plain.subtract(at for _, at in found)
+    return {
+        number: at
+        for number, at in found
+        if (not at or 2 * plain[at] > len(rows))
+        and not all(is_word(cell) for cell in rows[number] if cell != "")
+    }
