@@ -155,8 +155,9 @@ def _without_jax_cache() -> Iterator[None]:
 class _Pickler(pickle.Pickler):
     def reducer_override(self, value: Any) -> Any:
         """Equinox knows its sentinels by identity, so they are pickled by name."""
-        if is_dataclass(type(value)) and fields(value) and not any(each.compare for each in fields(value)):
-            return type(value), ()  # What never tells two programs apart, such as a reader's notes.
+        idle = [each.name for each in fields(value) if not each.compare] if is_dataclass(type(value)) else []
+        if idle:  # Such fields as a reader's notes never tell two programs apart.
+            return object.__new__, (type(value),), {k: v for k, v in vars(value).items() if k not in idle}
         module = type(value).__module__
         members = vars(sys.modules[module]) if module.startswith("equinox.") else {}
         return next((name for name, each in members.items() if each is value), NotImplemented)

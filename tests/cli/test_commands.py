@@ -50,7 +50,7 @@ def test_json_holds_the_librarys_fit_and_nothing_else(run, files):
     expected = fj.fit(fj.Production(fj.read_stock(*files)))
     fit = {"model": "schaefer", "group": None, "converged": True, "problems": [], "n": 50}
     fit |= {"nll": expected.nll, "aic": expected.aic, "estimates": expected.summary().to_dict("index")}
-    assert run("production", *files) == {"schema": 1, "fits": [fit]}
+    assert run("production", *files) == {"schema": 1, "assumptions": [], "fits": [fit]}
     assert fit["estimates"]["K"]["lower"] < 10_000 < fit["estimates"]["K"]["upper"]
 
 

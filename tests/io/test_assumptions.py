@@ -296,3 +296,37 @@ def test_an_empty_part_of_a_years_catch_is_assumed_to_be_0():
 def test_unbreakable_spaces_in_numbers_do_not_hide_the_separator(write):
     rows = (f"{year:,};{catch:,}.0".translate(str.maketrans(",.", "\u202f,")) for year, catch in CATCH.values)
     assert_array_equal(fj.read_stock(write(" / ".join(["year;catch", *rows]))).catch, TONNES)
+
+
+def test_rows_that_repeat_a_year_are_told_apart_by_what_is_offered():
+    halves = pd.concat([CATCH.assign(state=name, catch=TONNES / 2) for name in "AB"], ignore_index=True)
+    with pytest.raises(fj.InputError, match="differ in 'state'") as question:
+        fj.read_stock(halves, INDEX)
+    assert_is_twin(fj.read_stock(halves, INDEX, **offered(str(question.value))[0]))
+    r4ss = INDEX.rename(columns={"index": "obs"}).assign(index=3, se_log=0.2)
+    areas = pd.concat([r4ss.assign(area="N"), r4ss.assign(area="S", obs=TONNES**2)], ignore_index=True)
+    with pytest.raises(fj.InputError, match="differ in 'area'") as question:
+        fj.read_stock(CATCH, areas)
+    for options in (offered(str(question.value))[0], {"columns": {"survey": "area"}}):
+        assert_allclose(fj.read_stock(CATCH, areas, **options).index, [SURVEY, TONNES**2])
+
+
+def test_the_index_that_is_offered_is_the_one_that_has_the_errors():
+    table = INDEX[["year"]].assign(m=TONNES, ZIDL=SURVEY, CV=0.2)
+    with pytest.raises(fj.InputError) as question:
+        fj.read_stock(CATCH, table)
+    for options in (offered(str(question.value))[0], {"drop": "m"}):
+        stock = fj.read_stock(CATCH, table, **options)
+        assert_allclose([*stock.index, *stock.cv], [SURVEY, table["CV"]])
+
+
+def test_errors_in_the_indexs_own_units_are_no_quiet_cvs():
+    table = INDEX.assign(cv=SURVEY / 2)
+    (sentence,) = fj.read_stock(CATCH, table).assumptions
+    stock = fj.read_stock(CATCH, table, **offered(sentence)[0])
+    assert np.isnan(stock.cv).all() and not stock.assumptions
+
+
+def test_a_catch_with_no_room_for_its_discards_says_so():
+    stock = fj.read_stock(CATCH.assign(Landings=TONNES, Discards=SURVEY * 20), INDEX)
+    assert "include 'Discards', though it is too small for that in rows 0, 1" in stock.assumptions[0]

@@ -12,6 +12,7 @@ from fishjax.io.sheets import headers
 from fishjax.io.sheets.statistic_rows import names_total
 from fishjax.io.sheets.table import Table
 from fishjax.io.sheets.units import require_one_unit
+from fishjax.io.stock.changing_labels import telling_apart
 from fishjax.io.stock.columns.fleet_names import is_fleet
 from fishjax.io.stock.columns.index_names import says_index
 from fishjax.io.stock.columns.subtotals import find_subtotals
@@ -19,12 +20,9 @@ from fishjax.io.stock.oddities import note_wild_values
 from fishjax.io.stock.span import YEARS_OPTION
 from fishjax.io.stock.surveys import survey_column
 from fishjax.io.stock.timing import CONTINUOUS_TAKES, whole_years
-from fishjax.io.wording import column_option, listed, named, named_rows, option, quoted
+from fishjax.io.wording import by_option, column_option, listed, named, named_rows, option, quoted
 
-_MANY_STOCKS = (
-    f" For a file of many stocks, use {option('read_stocks(by=COLUMN)', '--by COLUMN')}."
-    f" To add up a year's rows, name the columns that tell them apart with {column_option('fleet')}."
-)
+_MANY_STOCKS = f" For a file of many stocks, use {option('read_stocks(by=COLUMN)', '--by COLUMN')}."
 _PARTS = frozenset(
     ["gear", "metier", "sector", "country", "season", "seas", "quarter", "month", "catchcategory"]
 )
@@ -50,9 +48,9 @@ def read_catches(table: Table, columns: list[str], *, gaps: bool = False) -> Cat
         table.warn(table.cells.duplicated().to_numpy(), "this repeats an earlier row, and was added to it.")
     elif survey_column(table) not in (None, *parts):  # a long table repeats the catch beside each survey
         given &= ~pd.DataFrame({**keys, "": catch}).duplicated().to_numpy()
-        table.select(given).require_unique(_MANY_STOCKS, **{name: each[given] for name, each in keys.items()})
+        _require_unique(table.select(given), {name: each[given] for name, each in keys.items()})
     else:
-        table.require_unique(_MANY_STOCKS, **keys)
+        _require_unique(table, keys)
     if not given.any():
         raise InputError(f"{table.name} has no catches. Fill in {quoted(columns[0])}.")
     if parts:
@@ -75,6 +73,21 @@ def read_catches(table: Table, columns: list[str], *, gaps: bool = False) -> Cat
         )
     yearly = np.where(np.isin(every, years[given]), np.bincount(years[given] - first, catch[given]), np.nan)
     return Catches(every, yearly, [table.header("year"), *columns, *parts])
+
+
+def _require_unique(table: Table, keys: dict[str, np.ndarray]) -> None:
+    """Rows that repeat a year are added up only if the user says that they are parts."""
+    if not pd.DataFrame(keys).duplicated().any():
+        return
+    labels = telling_apart(table, [*keys.values()])
+    if stocks := [header for header in labels if headers.key(header) in _MUST_AGREE]:
+        hint = f" For a file of many stocks, use {by_option(stocks[0])}."
+    else:
+        adding = column_option("fleet", ",".join([*keys, *labels][1:]) if labels else "HEADER")
+        differ = f" The rows differ in {named(labels)}." * bool(labels)
+        hint = f"{differ} If they are parts of one catch, and not versions, add them with {adding}."
+        hint += _MANY_STOCKS
+    table.require_unique(hint, **keys)
 
 
 def _years(table: Table) -> np.ndarray:

@@ -1,13 +1,15 @@
-"""Labels that change along a series, as at a change of gear, and play no part in reading it."""
+"""Labels that play no part in reading a series, but change along it or tell its rows apart."""
 
 from collections.abc import Iterable
 
 import numpy as np
+import pandas as pd
 
 from fishjax.io.sheets import headers
 from fishjax.io.sheets.numerals import is_word
 from fishjax.io.sheets.table import Table
 from fishjax.io.stock.columns.fleet_names import word_set
+from fishjax.io.stock.columns.lookalikes import holds_labels
 from fishjax.io.wording import named, quoted
 
 _MOST_CODES = 6
@@ -25,6 +27,17 @@ def changing_labels(table: Table, unread: Iterable[str]) -> dict[str, str]:
     return found
 
 
+def telling_apart(table: Table, keys: list[np.ndarray]) -> list[str]:
+    """The columns of labels that, with the keys, make each row one of its kind; or none, if no set does."""
+    rows = pd.DataFrame(dict(enumerate(keys)))
+    found: list[str] = []
+    for header in (each for each in table.headers if holds_labels(table, each)):
+        more = rows.assign(**{header: table.text(header, missing=True)})
+        if more.duplicated().sum() < rows.duplicated().sum():
+            rows, found = more, [*found, header]
+    return [] if rows.duplicated().any() else found
+
+
 def _are_labels(table: Table, header: str, labels: list[str]) -> bool:
     """Words, or a few whole numbers that come in runs, as a ship's do."""
     if all(map(is_word, labels)):
@@ -34,4 +47,4 @@ def _are_labels(table: Table, header: str, labels: list[str]) -> bool:
     if not len(values):
         return True
     few = len(set(values)) <= _MOST_CODES and np.count_nonzero(np.diff(values)) <= len(values) / 3
-    return few and (values % 1 == 0).all() and _AMOUNTS.isdisjoint(headers.words(header))
+    return bool(few and (values % 1 == 0).all()) and _AMOUNTS.isdisjoint(headers.words(header))

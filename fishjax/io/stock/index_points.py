@@ -9,15 +9,16 @@ from fishjax.errors import InputError
 from fishjax.io.sheets import headers
 from fishjax.io.sheets.table import Table
 from fishjax.io.sheets.units import require_one_unit
+from fishjax.io.stock.changing_labels import telling_apart
 from fishjax.io.stock.oddities import note_wild_values
 from fishjax.io.stock.span import years_option
-from fishjax.io.stock.surveys import Survey
+from fishjax.io.stock.surveys import Survey, survey_column
 from fishjax.io.stock.timing import CONTINUOUS_TAKES, whole_years
-from fishjax.io.wording import drop_option, listed, option, quoted
+from fishjax.io.wording import column_option, drop_option, listed, named, option, quoted
 
 # Catchability and the error's sd use up two points, and leave nothing to say about the stock.
 MIN_INDEX_POINTS = 3
-_LARGE_CV = 0.9
+_LARGE_CV, _LARGEST_CV = 0.9, 5
 
 
 def usable_points(name: str, survey: Survey, catch_years: np.ndarray | None, *, drop_zeros: bool) -> Survey:
@@ -35,7 +36,7 @@ def usable_points(name: str, survey: Survey, catch_years: np.ndarray | None, *, 
     note_wild_values(table, survey.index, small_too=True)
 
     if catch_years is None:
-        table.require_unique(survey=np.full(len(table), name), time=table.times())
+        _require_one_series(table, name, "", time=table.times())
     else:
         _require_yearly(table, name, *catch_years[[0, -1]])
     table.refuse(
@@ -48,10 +49,18 @@ def usable_points(name: str, survey: Survey, catch_years: np.ndarray | None, *, 
     return replace(survey, table=table)
 
 
+def _require_one_series(table: Table, name: str, hint: str, **times: np.ndarray) -> None:
+    (values,) = times.values()
+    if len(set(values)) < len(values) and (labels := telling_apart(table, [values])):
+        apart = column_option("survey", ",".join([*filter(None, [survey_column(table)]), *labels]))
+        hint += f" The rows differ in {named(labels)}. If each is a survey of its own, give {apart}."
+    table.require_unique(hint, survey=np.full(len(table), name), **times)
+
+
 def _require_yearly(table: Table, name: str, first: int, last: int) -> None:
     years = whole_years(table)
     hint = " A yearly model takes one value a year: give each season its own survey name."
-    table.require_unique(hint, survey=np.full(len(table), name), year=years)
+    _require_one_series(table, name, hint, year=years)
     window = years_option(first, last + int(last + 1 in years))
     problem = f"is outside the catch years, {first}-{last}. Add the catches, or leave it out with {window}."
     table.refuse((years < first) | (years > last + 1), f"{problem} {CONTINUOUS_TAKES}", "year")
@@ -79,6 +88,12 @@ def cvs(name: str, survey: Survey, errors: Survey | None, fill: float | None) ->
         cv = pd.Series(read_cv(table, errors.index), whole_years(table)).reindex(years).to_numpy()
     elif survey.cv:
         cv = read_cv(survey.table, survey.cv)
+        if np.mean(cv > _LARGEST_CV) > 0.5:
+            survey.table.assume(
+                f"{quoted(survey.cv)} is too large for CVs, but was read as them. Divide errors in the "
+                "index's own units by the index, and percentages by 100; "
+                f"or leave them out with {drop_option(survey.cv)}."
+            )
     lacking = np.isnan(cv)
     if fill is not None:
         survey.table.warn(lacking, f"{quoted(name)} was given the CV {fill:g}.")
@@ -100,11 +115,12 @@ def read_cv(table: Table, header: str) -> np.ndarray:
         # A spreadsheet that shows 25% stores 0.25.
         table.note(f"{table.name}: {quoted(header)} is never above 1, so it was read as fractions.")
     table.warn(
-        cv > 5, f"{quoted(header)} is above 5. A CV is a fraction: 0.2, not 20 and not the index's own units."
+        cv > _LARGEST_CV,
+        f"{quoted(header)} is above 5. A CV is a fraction: 0.2, not 20 and not the index's own units.",
     )
-    if len(given := cv[cv <= 5]) and (usual := np.median(given)) > _LARGE_CV:
+    if np.isfinite(cv).any() and (usual := np.nanmedian(cv)) > _LARGE_CV:
         table.note(
-            f"{table.name}: {quoted(header)} was read as CVs, but is about {usual:.2g}, which is very large. "
+            f"{table.name}: {quoted(header)} was read as CVs, but is about {usual:.3g}, which is very large. "
             "Does it hold an index, or errors in the index's own units?"
         )
     return cv

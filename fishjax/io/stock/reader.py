@@ -104,8 +104,19 @@ def read_stocks(
         # A table with no catch in it is not the fault of one stock.
         catch_columns(tables["catch"].without(tables["catch"].header(by)), alone="index" in tables)
     return {
-        name: choices.noted_in(each) if isinstance(each, Stock) else each for name, each in stocks.items()
+        name: _among(choices.noted_in(each), len(stocks)) if isinstance(each, Stock) else each
+        for name, each in stocks.items()
     }
+
+
+def _among(stock: Stock, count: int) -> Stock:
+    """To confirm one stock's columns may be to change another's."""
+    chosen = [each for each in stock.assumptions if count > 1 and "--column" in each]
+    shared = {each: f"{each} An option holds for every stock." for each in chosen}
+    notes, assumed = (
+        tuple(shared.get(each, each) for each in said) for said in (stock.notes, stock.assumptions)
+    )
+    return replace(stock, notes=notes, assumptions=assumed)
 
 
 def _choices(
@@ -150,7 +161,8 @@ def _read_tables(sources: dict[str, Source | None], options: FileOptions) -> dic
     if columns.pop("se", None) and "se" not in given:
         raise InputError(
             f"{column_option('se')} pairs a separate table of errors with the surveys, and there is none. "
-            f"For a column beside the index, give {column_option('cv')}."
+            f"For CVs or errors of the log beside the index, give {column_option('cv')}. An error in the "
+            "index's own units must first be divided by the index."
         )
     tables = {
         role: read_table(

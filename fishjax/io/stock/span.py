@@ -12,7 +12,7 @@ from fishjax.io.wording import listed, option
 
 Window = tuple[int | None, int | None]
 YEARS_OPTION = option("years=(FIRST, LAST)", "--years FIRST:LAST")
-_UNFINISHED = 0.1  # a last catch, as a share of the least of the three before it
+_UNFINISHED = 0.25  # a last catch, as a share of the least of the three before it
 _MOST_PLACEHOLDERS = 2  # More years without a catch are a closure.
 
 

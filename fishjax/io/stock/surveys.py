@@ -15,6 +15,8 @@ from fishjax.io.stock.timing import dated, other_times
 from fishjax.io.wording import column_option, drop_option, named, quoted
 
 _OTHER_COLUMNS = ("year", "catch", "used", "effort", "cv")
+_ERRORS = ("cv", "se", "sd", "stderr")
+_ABUNDANCE = frozenset(["biomass", "abundance", "ssb", "sb", "tb", "density"])
 _VALUES = headers.vocabulary(["index", "value"])
 
 
@@ -32,46 +34,62 @@ def find_surveys(table: Table, *, catches: list[str], drop: tuple[str, ...]) -> 
     """The surveys by name. Beside any `catches`, a column must say that it is an index to be read as one."""
     if label := survey_column(table):
         values = _value_columns(table, label, catches, drop)
+        _check_lone_cv(table, values, catches, drop)
         return {
             f"{value} {name}" if len(values) > 1 else name: survey
             for value in values
             for name, survey in long_surveys(
-                dated(table, value), label, value, _cv(table, value, values)
+                dated(table, value), label, value, _cv(table, value, values, drop)
             ).items()
         }
     columns = _index_columns(table, catches, drop)
     require_within(len(columns), MAX_SURVEYS, "surveys", table.name)
     _require_wide(table, columns, ["index", "survey"] + ["fleet"] * (not catches), drop)
-    _check_lone_cv(table, columns, catches)
+    _check_lone_cv(table, columns, catches, drop)
     _state(table, [header for header in columns if header not in drop], [*catches, *drop])
     unnamed = len(columns) == 1 and headers.is_among(columns[0], _VALUES)
     return {
-        "index" if unnamed else header: Survey(dated(table, header), header, _cv(table, header, columns))
+        "index" if unnamed else header: Survey(
+            dated(table, header), header, _cv(table, header, columns, drop)
+        )
         for header in columns
     }
 
 
-def _cv(table: Table, index: str, indices: list[str]) -> str | None:
-    if len(indices) > 1:
-        return _cv_of(table, index)
-    return table.find("cv") if table.given("cv") else _cv_of(table, index) or table.find("cv")
+def _cv(table: Table, index: str, indices: list[str], drop: tuple[str, ...] = ()) -> str | None:
+    is_lone = sum(header not in drop for header in indices) <= 1
+    own = None if is_lone and table.given("cv") else _cv_of(table, index)
+    found = own or (table.find("cv") if is_lone else None)
+    return None if found in drop else found
 
 
-def _check_lone_cv(table: Table, columns: list[str], catches: list[str]) -> None:
+def _check_lone_cv(table: Table, columns: list[str], catches: list[str], drop: tuple[str, ...]) -> None:
     """A column that is called plainly `cv` does not say whose it is."""
-    cv = next((header for header in table.headers if headers.key(header) == "cv"), None)
+    cv = next(
+        (header for header in table.headers if headers.key(header) == "cv" and header not in drop), None
+    )
+    columns = [header for header in columns if header not in drop]
     if cv and len(columns) > 1:
+        likely = _offer(table, columns)[-1]
         raise InputError(
-            f"{table.name} has one 'cv' column for the indices {named(columns)}. "
-            f"Name it after its index, as in {quoted(columns[0] + '_cv')}."
+            f"{table.name} has one 'cv' column for the indices {named(columns)}. If only one is an index, "
+            f"say so, as with {column_option('index', likely)}. "
+            f"Or name the CV after its index, as in {quoted(likely + '_cv')}."
         )
-    if cv and columns and "cv" not in table.columns:
+    if cv and columns and "cv" not in table.columns and not survey_column(table):
         at = table.headers.index(cv)
         if at and table.headers[at - 1] in catches and at < table.headers.index(columns[0]):
             table.assume(
                 f"{quoted(cv)} was read as the CV of {quoted(columns[0])}. If it is that of the catch, "
                 f"name it 'catch_cv'. If not, confirm it with {column_option('cv', cv)}."
             )
+
+
+def _offer(table: Table, columns: list[str]) -> list[str]:
+    """Where the errors are not named after any index, there is one, and it is likely to stand before them."""
+    errors = [at for at, header in enumerate(table.headers) if headers.key(header) in _ERRORS]
+    before = [header for header in columns if errors and table.headers.index(header) < errors[0]]
+    return before[-1:] or columns or ["HEADER"]
 
 
 def _state(table: Table, columns: list[str], taken: list[str]) -> None:
@@ -141,6 +159,8 @@ def _value_columns(table: Table, label: str, catches: list[str], drop: tuple[str
     called = [
         table.header(name) for name in ("index", "value") if not table.given("index") and table.has(name)
     ]
+    if len(called) > 1 and holds_labels(table, called[0]) and table.given("survey"):
+        return called[1:]  # r4ss's `index` numbers the fleets
     if called:
         return _measured(table, called)[:1] or [table.header("index")]
     if not (table.given("index") or table.given("survey")):
@@ -176,10 +196,13 @@ def _index_columns(table: Table, catches: list[str], drop: tuple[str, ...]) -> l
     unsure = [header for header in candidates if header not in called]
     if unsure and not plain:
         sure = [header for header in candidates if header not in drop and not is_doubtful(header, candidates)]
-        offer = [header for header in sure if header in called] or sure[:1] or ["HEADER"]
+        likely = [header for header in sure if _ABUNDANCE.intersection(headers.words(header))]
+        offer = (
+            [header for header in sure if header in called] or likely[:1] or (sure if len(sure) == 1 else [])
+        )
         raise InputError(
-            f"{table.name}: cannot tell whether {named(unsure)} holds an abundance index. Name the indices, "
-            f"with commas between, as in {column_option('index', ','.join(offer))}; "
+            f"{table.name}: cannot tell whether {named(unsure)} holds an abundance index. Name every index, "
+            f"with commas between, as in {column_option('index', ','.join(offer) or 'HEADER')}; "
             f"or leave a column out with {drop_option(unsure[0])}."
         )
     return _without_statistics(table, called, drop)
@@ -216,7 +239,7 @@ def _without_statistics(table: Table, columns: list[str], drop: tuple[str, ...])
         raise InputError(
             f"{table.name}: cannot tell whether {named(asked)} holds an abundance index, or a "
             "limit, logarithm or other statistic of one. "
-            f"Name the indices with {column_option('index', ','.join(sure) or 'HEADER')}, "
+            f"Name the indices with {column_option('index', ','.join(_offer(table, sure)))}, "
             f"or leave a column out with {drop_option(asked[0])}."
         )
     return sure
@@ -225,7 +248,9 @@ def _without_statistics(table: Table, columns: list[str], drop: tuple[str, ...])
 def _may_be_index(table: Table, header: str) -> bool:
     if headers.is_among(header, headers.vocabulary([*_OTHER_COLUMNS, "n"])) or says_otherwise(header):
         return False
-    return says_index(header) or any(rough_value(cell) is not None for cell in table.cells[header])
+    if any(rough_value(cell) is not None for cell in table.cells[header]):
+        return True
+    return says_index(header) and (headers.is_among(header, _VALUES) or not holds_labels(table, header))
 
 
 @remembered

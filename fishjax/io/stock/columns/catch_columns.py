@@ -16,7 +16,7 @@ from fishjax.io.stock.columns.fleet_names import is_fleet, qualifiers, says_catc
 from fishjax.io.stock.columns.index_names import says_index, says_otherwise
 from fishjax.io.stock.columns.lookalikes import CODES, CONSTANT, COUNTER, TIMES, pattern_of
 from fishjax.io.stock.columns.subtotals import FEWEST_VALUES, adds_up, subtotals_among
-from fishjax.io.wording import column_option, named, quoted
+from fishjax.io.wording import column_option, named, named_rows, quoted
 
 # Names for all removals, best first.
 _WHOLE = ("totalcatch", "catchtotal", "totalcatches", "totalremovals", "catches", "removals")
@@ -24,6 +24,7 @@ _NOT_REMOVALS = names.word_set(
     "rate ratio % percent pct proportion prop fraction share survival mortality ssb biomass abundance "
     "recruitment recruits f price value advice advised length age limit acl abc ofl"
 )
+_ROOM = 1.05  # by which parts may exceed their whole, through rounding or revision
 _GEAR_COUNTS = names.word_set("hooks pots traps nets")
 _WITH_WEIGHT = re.compile(
     r"(?:(?:total|catch|catches|landings|discards|removals|yield|in)[ _.,(\[]+)+"
@@ -258,14 +259,27 @@ def _state(amounts: _Amounts, choice: Choice) -> None:
     is_called_so = columns[0] in amounts.whole + amounts.totals or headers.is_among(columns[0], names.CATCH)
     is_only = len(table.filled(table.headers)) <= 2
     if len(columns) > 1 or rest or not (is_called_so or is_only):
-        parts = [header for header in rest if header in amounts.unlanded + amounts.fleets]
-        if parts:
-            said += f" It is taken to include {named(parts)}."
-        if others := [header for header in rest if header not in parts]:
-            said += f" Not added: {named(others)}."
+        said += _on_the_rest(amounts, columns, rest)
         table.assume(f"{said} Confirm or change that with {column_option('catch', ','.join(columns))}.")
     elif checked or not headers.is_among(columns[0], names.CATCH):
         table.note(f"{table.name}: {said}")
+
+
+def _on_the_rest(amounts: _Amounts, columns: list[str], rest: list[str]) -> str:
+    """Discards that are not added are taken to be in the catch, unless it has no room for them."""
+    table, unlanded = amounts.table, [header for header in rest if header in amounts.unlanded]
+    said = (
+        f" Not added: {named(others)}." if (others := [each for each in rest if each not in unlanded]) else ""
+    )
+    if not unlanded:
+        return said
+    landed = [header for header in amounts.landed if header in rest][:1]
+    catch, least = (
+        np.nansum([table.rough(x) for x in each], axis=0) for each in (columns, landed + unlanded)
+    )
+    short = table.rows[(catch > 0) & (least > _ROOM * catch)]
+    but = f", though it is too small for that in {named_rows(short)}" * bool(len(short))
+    return f" It is taken to include {named(unlanded)}{but}.{said}"
 
 
 def _note_given(table: Table, columns: list[str]) -> None:
@@ -289,7 +303,7 @@ def _may_be_removals(table: Table, header: str) -> bool:
         says_index(header)
         or says_otherwise(" ".join(word for word in words if word not in names.UNLANDED))
         or headers.is_rate(header)
-        or header in table.given("index")
+        or header in table.given("index") + table.given("fleet")
         or _NOT_REMOVALS.intersection(words)
         or headers.is_among(header, headers.vocabulary(["used", "survey", "fleet"]))
     ):

@@ -19,7 +19,7 @@ _ANYWHERE = {
 _LAST = {"low", "high", "sem", "dev", "sst", "temp", "temperature", "salinity"}
 # These may be part of a survey's name or unit, as in "kg/min".
 _ALONE = {
-    *("min", "max", "minimum", "maximum", "std", "sigma", "rse", "sets", "trips", "hooks", "vessels"),
+    *("min", "max", "minimum", "maximum", "std", "rse", "sets", "trips", "hooks", "vessels"),
     *("depth", "nao", "amo", "pdo", "enso", "samplesize"),
     *("fbar", "ffmsy", "fishingmortality", "fishingpressure", "harvestrate", "exploitationrate", "price"),
     *("months", "mes", "mois", "julianday", "dayofyear", "yday", "semester", "cruise", "vessel", "haul"),
@@ -47,6 +47,7 @@ _AFTER_A_NAME = {
     *("scaled", "rel", "relative", "norm", "normalised", "normalized", "raw", "nominal", "stand"),
     *("standardised", "standardized", "count", "sample", "weight", "limit", "bound", "%"),
     *("old", "previous", "prev", "last", "updated", "revised"),
+    "sigma",
     *_ANYWHERE,
     *_LAST,
     *_ALONE,
@@ -76,7 +77,12 @@ def says_otherwise(header: str) -> bool:
         return False
     if headers.key(header).startswith(("stdevfac", "dtc", "duration")):
         return True
-    named = _ANYWHERE.intersection(words) or _LAST.intersection(words[-1:]) or _subject(words) in _ALONE
+    named = (
+        _ANYWHERE.intersection(words)
+        or "sigma" in "".join(words)
+        or _LAST.intersection(words[-1:])
+        or _subject(words) in _ALONE
+    )
     return bool(named or _LIMIT.search(" ".join(words)))
 
 
