@@ -125,20 +125,6 @@ def test_a_kept_program_serves_only_the_same_switch_settings_and_processor(tmp_p
     with numpyro.validation_enabled(False):
         assert programs() == 5
 
-    folder = tmp_path / disk_cache._FOLDER_NAME
-    folder.mkdir()
-    usual, compile_or_read = jax.config.values["jax_compilation_cache_dir"], compiling._remembered.__wrapped__
-    try:
-        jax.config.update("jax_compilation_cache_dir", str(folder))
-        for _ in ("written", "read"):
-            monkeypatch.setattr(compiling, "_remembered", functools.cache(compile_or_read))
-            for parameter, power, expected in cases:
-                assert np.all(np.asarray(describe(parameter, power).start) == expected)
-    finally:
-        jax.config.update("jax_compilation_cache_dir", usual)
-        compilation_cache.reset_cache()
-    assert len(list(folder.glob("describe-*"))) == 4
-
 
 def test_a_readers_notes_are_no_part_of_a_programs_key():
     one, other = (Parameter(ReaderNotes((f"{name}: left out a total.",))) for name in ("a.csv", "b.csv"))

@@ -206,6 +206,9 @@ class _Study:
         ended = [name for name in past.stock.surveys if name not in past.continuing]
         if ended and self.surveys is None:
             notes.append(f"Taken to have ended, with no value in the last three years: {listed(ended)}.")
+        if past.stock.index_after is not None:
+            year = past.stock.years[-1] + 1
+            notes.append(f"The survey of {year} shapes the truth. The procedures see simulated values of it.")
         if len(futures) < self.replicates:
             notes.append(f"The posterior has only {len(futures):,} draws, so replicates share them.")
         kept = {name: values for name, values in paths.items() if name not in [f"index[{x}]" for x in ended]}
