@@ -58,8 +58,8 @@ def test_the_advice_is_spicts(albacore):
     np.testing.assert_allclose(now, later[0].draws("F_Fmsy", "catch = 0")[1990])
 
 
-def test_the_draws_of_a_very_uncertain_stock_agree_with_spicts_forecast(reference):
-    fit = fj.fit(fj.read_spict(reference / "spict" / "blonde_ray.rds"))
+def test_the_draws_of_a_very_uncertain_stock_agree_with_spicts_forecast(blonde_ray, reference):
+    fit = blonde_ray
     theirs = pd.read_csv(reference / "spict" / "blonde_ray_scenarios.csv", index_col=0).loc["3. F=Fmsy"]
     projection = fj.project(fit, catch=250, F=0.1, F_Fmsy=1, interim="status quo", years=1)
     biomass = projection.series("biomass").loc["F = 1 Fmsy", "value"]
