@@ -1,1 +1,1 @@
-"""What a column holds, judged by its name (`index_names`) and by its values (`lookalikes`, `subtotals`)."""
+"""What a column holds, judged by its name (`index_names`, `fleet_names`) and values (`lookalikes`, `sums`)."""

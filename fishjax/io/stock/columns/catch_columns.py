@@ -2,20 +2,19 @@
 
 import re
 from dataclasses import dataclass
-from itertools import permutations
 from typing import NamedTuple
 
 import numpy as np
 
-from fishjax.errors import InputError
 from fishjax.io.sheets import headers
 from fishjax.io.sheets.statistic_rows import names_total
 from fishjax.io.sheets.table import Table
 from fishjax.io.stock.columns import fleet_names as names
-from fishjax.io.stock.columns.fleet_names import is_fleet, qualifiers, says_catch
+from fishjax.io.stock.columns.fleet_names import is_fleet, is_unlanded, qualifiers, says_catch
 from fishjax.io.stock.columns.index_names import says_index, says_otherwise
-from fishjax.io.stock.columns.lookalikes import CODES, CONSTANT, COUNTER, TIMES, pattern_of
+from fishjax.io.stock.columns.lookalikes import CODES, CONSTANT, pattern_of
 from fishjax.io.stock.columns.subtotals import FEWEST_VALUES, adds_up, subtotals_among
+from fishjax.io.stock.columns.sums import ask, require_summable
 from fishjax.io.wording import column_option, named, named_rows, quoted
 
 # Names for all removals, best first.
@@ -25,7 +24,6 @@ _NOT_REMOVALS = names.word_set(
     "recruitment recruits f price value advice advised length age limit acl abc ofl"
 )
 _ROOM = 1.05  # by which parts may exceed their whole, through rounding or revision
-_GEAR_COUNTS = names.word_set("hooks pots traps nets")
 _WITH_WEIGHT = re.compile(
     r"(?:(?:total|catch|catches|landings|discards|removals|yield|in)[ _.,(\[]+)+"
     r"(?P<unit>t|mt|kt|kg|lbs?|tons|tonnes)[.)\]]?",
@@ -62,7 +60,7 @@ class _Amounts:
 
     @staticmethod
     def of(table: Table, every: list[str], alone: bool) -> "_Amounts":
-        unlanded = [header for header in every if _is_unlanded(header)]
+        unlanded = [header for header in every if is_unlanded(header)]
         totals = [header for header in every if names_total(" ".join(qualifiers(header)))]
         plain = [header for header in headers.spelled_as("catch", every) if not qualifiers(header)]
         whole = plain or next(filter(None, (headers.spelled_as(name, every) for name in _WHOLE)), [])
@@ -93,7 +91,7 @@ def catch_columns(table: Table, *, alone: bool) -> Choice:
         table, known or [each for each in table.headers if _may_be_removals(table, each)], alone
     )
     choice = Choice(known, []) if len(known) == 1 else _choose(amounts)
-    _require_summable(table, choice.columns)
+    require_summable(table, choice.columns)
     _state(amounts, choice)
     return choice
 
@@ -101,13 +99,13 @@ def catch_columns(table: Table, *, alone: bool) -> Choice:
 def _of_layout(table: Table) -> list[str]:
     """The first of a known layout's sets of columns that has landings in it."""
     sets = (table.filled(each.split()) for each in table.layout.catch)
-    return next((columns for columns in sets if not all(map(_is_unlanded, columns))), [])
+    return next((columns for columns in sets if not all(map(is_unlanded, columns))), [])
 
 
 def _choose(amounts: _Amounts) -> Choice:
     """By the first rule that applies. Each asks where it is in doubt."""
     if len(amounts.whole) > 1:
-        raise _ask(amounts.table, amounts.whole, "Any of them could be")
+        raise ask(amounts.table, amounts.whole, "Any of them could be")
     return _checked_total(amounts) or _named_whole(amounts) or _named_total(amounts) or _named_parts(amounts)
 
 
@@ -131,11 +129,11 @@ def _total_or_parts(amounts: _Amounts, total: str, parts: list[str]) -> Choice:
     table, rest = amounts.table, amounts.without([total, *parts])
     unlanded = [] if total in amounts.whole else [header for header in rest if header in amounts.unlanded]
     if not amounts.whole and amounts.alone and set(rest) & set(amounts.fleets):
-        raise _ask(table, amounts.every, f"{quoted(total)} is the sum of only some of them")
+        raise ask(table, amounts.every, f"{quoted(total)} is the sum of only some of them")
     if not _lacks(table, [total], parts):
         return Choice([total, *unlanded], parts)
     if _lacks(table, parts, [total]):
-        raise _ask(table, [total], f"It is empty in some years of {named(parts)}, and they in some of its")
+        raise ask(table, [total], f"It is empty in some years of {named(parts)}, and they in some of its")
     return Choice([each for each in parts if each not in subtotals_among(table, parts)] + unlanded, [total])
 
 
@@ -144,7 +142,7 @@ def _named_whole(amounts: _Amounts) -> Choice | None:
         return None
     if longer := [header for header in amounts.landed if _lacks(amounts.table, amounts.whole, [header])]:
         doubt = f"{quoted(amounts.whole[0])} is empty in some years"
-        raise _ask(amounts.table, longer + amounts.unlanded, doubt)
+        raise ask(amounts.table, longer + amounts.unlanded, doubt)
     return Choice(amounts.whole, [])
 
 
@@ -155,7 +153,7 @@ def _named_total(amounts: _Amounts) -> Choice | None:
     total, rivals = amounts.totals[0], [header for header in amounts.landed if not qualifiers(header)]
     if len(amounts.totals) > 1 or rivals or (amounts.unlanded and not says_catch(total)):
         doubtful = amounts.landed + amounts.unlanded + amounts.totals
-        raise _ask(amounts.table, doubtful, f"{quoted(total)} is not the sum of the others")
+        raise ask(amounts.table, doubtful, f"{quoted(total)} is not the sum of the others")
     return Choice([total, *amounts.unlanded], [])
 
 
@@ -165,11 +163,11 @@ def _named_parts(amounts: _Amounts) -> Choice:
     stands_for_all = len(landed) == 1 and not names.stems(landed[0]) & names.FLEETS
     if not amounts.alone and len(landed) == 1 and not stands_for_all and amounts.fleets:
         doubt = f"{quoted(amounts.fleets[0])} may be a catch, or an index"
-        raise _ask(table, landed + amounts.fleets + amounts.unlanded, doubt)
+        raise ask(table, landed + amounts.fleets + amounts.unlanded, doubt)
     if amounts.alone and not stands_for_all:
         landed = landed + amounts.unknown
     if len(landed) > 1 and not all(is_fleet(header, landed) for header in landed):
-        raise _ask(table, landed + amounts.unlanded, "They may be parts of it, or versions of it")
+        raise ask(table, landed + amounts.unlanded, "They may be parts of it, or versions of it")
     return Choice(landed + amounts.unlanded if landed else [table.header("catch")], [])
 
 
@@ -177,72 +175,6 @@ def _lacks(table: Table, columns: list[str], others: list[str]) -> bool:
     """Whether some year has a catch in the others, and none in these."""
     own, theirs = (np.array([table.rough(header) for header in each]) > 0 for each in (columns, others))
     return bool((theirs.any(axis=0) & ~own.any(axis=0)).any())
-
-
-def _is_unlanded(header: str) -> bool:
-    return not names.UNLANDED.isdisjoint(headers.words(header))
-
-
-# What any sum must pass, whether it is chosen or offered
-
-
-def _doubts(table: Table, columns: list[str]) -> dict[str, str]:
-    """Why a column may not be added to the others: it repeats them, describes one, or is in another unit."""
-    doubts = {
-        each: f"is the sum of {named(parts)}" for each, parts in subtotals_among(table, columns).items()
-    }
-    words = {header: set(headers.words(header)) - headers.UNITS for header in columns}
-    for (short, stem), (long, name) in permutations(words.items(), 2):
-        if stem < name and not (name - stem) & (names.FLEETS - _GEAR_COUNTS | names.UNLANDED):
-            doubts.setdefault(long, f"may be a part or a measure of {quoted(short)}")
-    unit = next(filter(None, map(names.unit_of, columns)), None)
-    for header in columns:
-        if names.unit_of(header) not in (unit, frozenset()):
-            doubts.setdefault(header, "is not like the others in its units")
-        if _is_unlanded(header) and names.strange_words(header, columns) - {"total", "estimated", "logbook"}:
-            doubts.setdefault(header, "may not be an amount of fish")
-    return doubts
-
-
-def _require_summable(table: Table, columns: list[str]) -> None:
-    for header, doubt in _doubts(table, columns).items() if len(columns) > 1 else ():
-        raise _ask(table, columns, f"{quoted(header)} {doubt}")
-    for header in columns:
-        if (pattern := pattern_of(table, header)) == TIMES:
-            raise _ask(table, [header], f"It holds {pattern}")
-        if pattern == COUNTER:
-            table.note(f"{table.name}: {quoted(header)} was read as the catch, but looks like {pattern}.")
-
-
-def _offer(table: Table, columns: list[str]) -> list[str]:
-    """The most of these columns that can be added up with each fish counted once."""
-    doubts = _doubts(table, columns)
-    parts = {part for each in subtotals_among(table, columns).values() for part in each}
-    landed = [header for header in columns if header not in doubts and not _is_unlanded(header)]
-    # A subtotal shows that the table is one of parts, whatever they are called.
-    fleets = [
-        header
-        for header in landed
-        if is_fleet(header, landed) or header in parts or (parts and not names.stems(header) & names.FLEETS)
-    ]
-    unlanded = [header for header in columns if header not in doubts and _is_unlanded(header)]
-    return (fleets or landed[:1]) + unlanded or columns[:1]
-
-
-def _ask(table: Table, columns: list[str], doubt: str) -> InputError:
-    offer = _offer(table, columns)
-    rest = [header for header in columns if header not in offer and header not in _doubts(table, columns)]
-    more = f" That leaves out {named(rest)}: to add a part of the catch, name it too, after a comma." * bool(
-        rest
-    )
-    which = "to add up" if len(offer) > 1 else "it is"
-    return InputError(
-        f"{table.name}: cannot tell whether the catch is in {named(columns)}. {doubt}. Say which "
-        f"{which}, as with {column_option('catch', ','.join(offer))}.{more}"
-    )
-
-
-# What the user is told
 
 
 def _state(amounts: _Amounts, choice: Choice) -> None:

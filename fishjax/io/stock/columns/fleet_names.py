@@ -44,6 +44,10 @@ def says_catch(header: str) -> bool:
     return headers.is_among(header, CATCH) or not CATCH.isdisjoint(stems(header))
 
 
+def is_unlanded(header: str) -> bool:
+    return not UNLANDED.isdisjoint(headers.words(header))
+
+
 def qualifiers(header: str) -> list[str]:
     """The words that set a column apart from the whole catch, such as "trawl"."""
     bracketed = {word for part in headers.BRACKETS.findall(header) for word in headers.words(part)}
