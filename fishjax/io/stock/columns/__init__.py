@@ -1,1 +1,1 @@
-"""What a column holds, judged by its name (`index_names`, `fleet_names`) and values (`lookalikes`, `sums`)."""
+"""What a column holds, judged by its name and by its values."""
