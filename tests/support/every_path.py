@@ -10,6 +10,8 @@ import sys
 from pathlib import Path
 from unittest.mock import patch
 
+import jax
+
 from fishjax.cli import main
 from fishjax.report import folder
 from fishjax.runtime import compiling, xla
@@ -52,10 +54,13 @@ if __name__ == "__main__":
     os.environ["FISHJAX_CACHE"] = str(Path(sys.argv[1], "cache"))
     if sys.argv[2] == "first":
         for analysis in analyses:
-            run(analysis, "off", "--no-cache")
-        compiling._remembered.cache_clear()
-        for analysis in analyses:
             interrupt(analysis)
+        jax.config.update("jax_compilation_cache_dir", None)
+        # To save time, the large models go on with the programs that were just compiled, and never read back.
+        for analysis in sorted(analyses, key=lambda each: each.parent.name in OPTIMISED):
+            if analysis.parent.name in OPTIMISED:
+                compiling._remembered.cache_clear()
+            run(analysis, "off", "--no-cache")
     else:
         for analysis in analyses:
             run(analysis, "resumed", "--out", analysis.with_name("stopped"))
