@@ -133,6 +133,7 @@ class Report:
         self._add_follow_up(section, projection, title)
         if self._leads(title):
             self.headlines += assessment.advice_headlines(record["advice"])
+            self.cautions += assessment.advice_cautions(projection)
 
     def add_evaluation(self, study: Any, record: Record, title: str, risk: float) -> None:
         record["evaluation"] = figures = evaluation.record(study, risk)

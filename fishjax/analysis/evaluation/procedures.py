@@ -168,6 +168,8 @@ def _followed(past: Past, survey: str | None) -> tuple[str, np.ndarray, list[str
     chosen = survey is None and len(indices) > 1
     notes = [f"It follows {name!r}, the longest survey that goes on."] * chosen
     window = years[-1] - np.arange(TREND_YEARS)[::-1]
+    if years[-1] < past.stock.years[-1]:
+        notes.append(f"{name!r} has no value after {years[-1]}, so the first ratio is of the years to then.")
     if len(missed := np.setdiff1d(window, years)):
         outcome = "so there is none" if np.isin(window[:-2], missed).all() else "which ICES leaves out"
         notes.append(

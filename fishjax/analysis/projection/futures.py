@@ -23,6 +23,7 @@ from fishjax.runtime.compiling import compiled
 Paths = dict[str, Float[np.ndarray, "draw year"]]
 _NOTABLE_SHARE = 0.01
 _NOTABLE_GAP = 0.05
+USE_A_POSTERIOR = "A posterior would describe this stock better."
 
 
 @dataclass(frozen=True)
@@ -77,7 +78,7 @@ class Futures:
             )
         if self.estimate is not None:
             found += _off_centre(*jax.device_get(_starts(self.stocks, self.estimate)))
-        return [" ".join([*found, "A posterior would describe this stock better."])] if found else []
+        return [" ".join([*found, USE_A_POSTERIOR])] if found else []
 
     def is_random(self, scenario: Scenario) -> bool:
         """Whether another seed would give other paths."""

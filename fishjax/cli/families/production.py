@@ -133,7 +133,9 @@ class Spec(FamilySpec):
     def run(self, data: Stock | dict[str, Stock | InputError], job: Job, /) -> None:
         if isinstance(data, Stock):
             model: Any = self.model.build(data)
-            job.report.notes += [note for note in model.reader_notes.sentences if note not in data.notes]
+            overruled = [each for each in model.reader_notes.assumptions if each not in data.assumptions]
+            job.report.notes += overruled
+            job.report.assumptions += overruled
             job.add(job.estimate(model))
             return
         models: dict[str, Model | InputError] = {}

@@ -109,7 +109,7 @@ class ContinuousProduction(ContinuousOutputs, KnowsCurvature):
         require_known(points, ("stochastic", "deterministic"), "kind of reference points")
         data, said = stock.in_time(), stock._settled(TIMING_FLAG)
         replaced = notes.on_replaced(listed, given | {"shape": shape})
-        self.reader_notes = ReaderNotes((*said.notes, *replaced), said.assumptions)
+        self.reader_notes = ReaderNotes((*said.notes, *replaced), (*said.assumptions, *replaced))
         notes.require_enough(data)
         steps = options.get("steps_per_year", steps_for(data.catch))
         self.data = Grid.of(data, checked_count(steps, "steps_per_year", most=1000), stock.catch_unit)

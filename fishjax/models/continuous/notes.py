@@ -70,7 +70,8 @@ def on_replaced(listed: SpictSettings, given: Mapping[str, Any]) -> list[str]:
     """The caller's options win over a SPiCT list's."""
     own = listed.options | ({"shape": f"n held at {listed.starts['n']:.6g}"} if "n" in listed.held else {})
     return [
-        f"{name} is {given[name]}, as asked, in place of the list's {value}."
+        f"{name} is {given[name]}, as asked, in place of the list's {value}. "
+        f"To follow the list, leave {name} out."
         for name, value in own.items()
         if given[name] not in (None, value)
     ]

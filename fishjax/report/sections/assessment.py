@@ -143,6 +143,13 @@ def advice_headlines(figures: Record) -> list[str]:
     ]
 
 
+def advice_cautions(projection: Projection) -> list[str]:
+    """Draws that do not stand for the fit put every projected figure in doubt."""
+    from fishjax.analysis.projection.futures import USE_A_POSTERIOR  # it imports JAX
+
+    return [f"In the projections: {each}" for each in projection.problems if USE_A_POSTERIOR in each]
+
+
 def _title(rule: dict[str, float]) -> str:
     from fishjax.analysis.projection.scenarios import rule_title  # it imports JAX
 
@@ -191,6 +198,7 @@ def advice_section(
         title=f"{title}: advice",
         legends={
             options: "The year's catch and F, and the stock at its end, from the estimates. "
+            "The row 'advice' is at the percentile, and a rule's own row at its median. "
             "The tables below give medians of draws, which can differ for a very uncertain stock.",
             rebuilding: f"The median, its 95% interval, and the chance by {end}. inf means not by then, "
             "or that the stock ends all but emptied.",

@@ -79,7 +79,7 @@ def test_an_option_replaces_the_lists_and_says_so():
     with pytest.warns(UserWarning):
         model = fj.ContinuousProduction(inp, "fox")
     assert model.held_n == 1 and model.data.steps == 4
-    assert "in place of the list's n held at 1.5" in model.reader_notes.sentences[-1]
+    assert "in place of the list's n held at 1.5" in model.reader_notes.assumptions[-1]
 
 
 def test_a_survey_keeps_its_own_prior_when_another_is_dropped():
@@ -161,3 +161,10 @@ def test_the_command_takes_the_list_and_a_prior_on_every_alpha(tmp_path, capsys)
     assert given == {"alpha", "r", "q[obsI2]", "biomass[2005]"} and "no effect" not in str(record)
     assert record["estimates"]["sdc"]["value"] == pytest.approx(0.05)
     assert "sdc fixed at" in (tmp_path / "report.html").read_text("utf-8")
+
+
+def test_rs_na_does_not_hide_the_largest_value_at_which_k_is_held():
+    na = np.array([0x7FF00000000007A2], np.uint64).view(float)
+    for at in range(1, 8):
+        catch = np.insert(np.array([90.0, 70, 50, 80, 85, 60, 55]), at, na)
+        assert settings(obsC=catch, phases={"logK": -1}).starts["K"] == 4 * 90

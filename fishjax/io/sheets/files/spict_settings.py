@@ -103,7 +103,10 @@ def numbers(value: Any) -> np.ndarray:
         plain = np.ma.asarray([] if value is None else value).astype(float)
     except (TypeError, ValueError):
         return np.array([np.nan])
-    return np.ma.filled(plain, np.nan).ravel()
+    values = np.ma.filled(plain, np.nan).ravel()
+    return np.where(
+        np.isnan(values), np.nan, values
+    )  # R's NA is a signalling NaN, which `fmax` does not skip.
 
 
 def _flat(inp: Mapping[Any, Any]) -> Iterator[tuple[str, Any]]:
