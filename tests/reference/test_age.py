@@ -38,6 +38,7 @@ def require_published_spawners(result, published):
     assert_allclose(result.series("SSB")["value"], published["SSB"], rtol=1e-3)
 
 
+@pytest.mark.long
 def test_haddon(run):
     result, published = run("haddon", "haddon")
     require_published_spawners(result, published)

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import jax
 import numpy as np
 import numpyro.distributions as dist
@@ -81,3 +83,10 @@ def test_a_posterior_centre_stays_on_the_ridge_and_closed_form_quantities_take_n
     for method in (fj.fit, fj.grid):
         with pytest.raises(fj.InputError, match="closed form"):
             method(model, priors={"q[cirolana_gov]": dist.LogNormal(0, 1)})
+
+
+@pytest.mark.long
+def test_draws_that_start_away_from_the_fit_are_on_the_first_screen(reference, tmp_path):
+    fit = fj.fit(fj.Production(fj.read_stock(reference / "production" / "yellowfin_1957.csv")))
+    page = Path(fj.write_report(fit, fj.project(fit, catch=100_000, years=2), out=tmp_path)).read_text()
+    assert "median B/Bmsy starts" in page.partition("</header>")[0]

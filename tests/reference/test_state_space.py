@@ -51,6 +51,7 @@ def test_swordfish_matches_jabba(reference, capsys, tmp_path):
         assert ours[name] == pytest.approx(jabba[f"{theirs}_median"], rel=0.1)
 
 
+@pytest.mark.long
 def test_the_laplace_fit_of_albacore_matches_tmb(reference):
     """TMB's figures are those that experiments/state_space_tmb.py prints."""
     tmb = {

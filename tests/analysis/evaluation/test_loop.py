@@ -128,6 +128,8 @@ def test_the_index_rules_take_five_calendar_years_less_any_that_were_missed():
     gap = run(fj.procedures.two_over_three(buffer=0.5), with_index([np.nan] * 3 + [2, 2]), last_advice=100)
     assert (series(gap, "limit")[:, 0] == 100).all() and (series(gap, "limit")[:, 2] <= 60).all()
     assert "so there is none" in gap.problems[1]
+    late = run(fj.procedures.rb(), with_index([18.61, 19.5, 21, 26, 31, np.nan]), last_advice=1000)
+    assert "no value after 2019" in " ".join(late.problems)
 
 
 def test_a_year_is_green_by_the_stock_that_it_leaves():

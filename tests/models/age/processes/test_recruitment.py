@@ -61,6 +61,7 @@ def test_an_impossible_correction_is_refused(deviates, message):
         model(**deviates)
 
 
+@pytest.mark.long
 def test_with_no_catch_and_no_data_the_stock_stays_unfished(tmp_path):
     fit = fj.fit(model(), fixed={"R0": 600.0})
     assert fit.converged
