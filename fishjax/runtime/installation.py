@@ -6,6 +6,7 @@ import platform
 import re
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -30,5 +31,6 @@ def processor() -> tuple[str, ...]:
     except OSError:
         facts = []
     if not facts:  # Outside Linux, NumPy has asked the processor.
-        facts = [platform.processor(), repr(np.show_config(mode="dicts").get("SIMD Extensions"))]
+        configuration: Any = np.show_config  # NumPy 2.0's annotations lack its mode.
+        facts = [platform.processor(), repr(configuration(mode="dicts").get("SIMD Extensions"))]
     return platform.machine(), *sorted(set(facts))
