@@ -19,7 +19,8 @@ from fishjax.io.age.dimensions import Dimensions, known_words, new_names
 from fishjax.io.frozen_arrays import read_only
 from fishjax.io.limits import MAX_SURVEYS, require_within
 from fishjax.io.sheets import headers
-from fishjax.io.sheets.table import FileOptions, Source, Table, read_table, require_mapped
+from fishjax.io.sheets.opening import FileOptions, Source, read_table, require_mapped
+from fishjax.io.sheets.table import Table
 from fishjax.io.sheets.units import amount_unit
 from fishjax.io.stock.catches import summing_rows
 from fishjax.io.stock.changing_labels import changing_labels

@@ -10,7 +10,8 @@ import numpy as np
 from fishjax.errors import InputError, require_known
 from fishjax.io.sheets import known_layouts
 from fishjax.io.sheets.layout import as_text, clean
-from fishjax.io.sheets.table import FileOptions, Source, Table, read_table, require_mapped
+from fishjax.io.sheets.opening import FileOptions, Source, read_table, require_mapped
+from fishjax.io.sheets.table import Table
 from fishjax.io.stock import intervals
 from fishjax.io.stock.columns.catch_columns import catch_columns
 from fishjax.io.stock.fleet_tables import with_fleets

@@ -15,7 +15,7 @@ from fishjax.io.frozen_arrays import Assumption
 from fishjax.io.sheets.files.formats import read_r_file
 from fishjax.io.sheets.files.r_objects import spict_lists_in
 from fishjax.io.sheets.files.spict_settings import SpictSettings, by_survey, numbers, settings_of
-from fishjax.io.sheets.table import FileOptions, Source, read_table
+from fishjax.io.sheets.opening import FileOptions, Source, read_table
 from fishjax.io.stock.reader import Stock, read_stock
 from fishjax.io.wording import listed, option, quoted
 

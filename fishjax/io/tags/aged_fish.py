@@ -9,7 +9,7 @@ from jaxtyping import Float
 from fishjax.errors import InputError
 from fishjax.io.frozen_arrays import Record
 from fishjax.io.sheets.headers import MILLIMETRES
-from fishjax.io.sheets.table import FileOptions, Source, read_table, require_mapped
+from fishjax.io.sheets.opening import FileOptions, Source, read_table, require_mapped
 from fishjax.io.sheets.units import length_unit, per_year
 from fishjax.io.tags.recaptures import Tags
 

@@ -14,8 +14,9 @@ from fishjax.errors import InputError, require_known
 from fishjax.io.frozen_arrays import Record, read_only
 from fishjax.io.sheets import headers, known_layouts
 from fishjax.io.sheets.labels import unify
+from fishjax.io.sheets.opening import FileOptions, Source, read_table, require_mapped
 from fishjax.io.sheets.statistic_rows import rows_of_means
-from fishjax.io.sheets.table import FileOptions, Source, Table, read_table, require_mapped
+from fishjax.io.sheets.table import Table
 from fishjax.io.sheets.units import length_unit, per_year, require_one_unit
 from fishjax.io.wording import by_option, column_option, named, named_rows, quoted
 

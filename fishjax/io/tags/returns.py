@@ -8,7 +8,8 @@ import pandas as pd
 from jaxtyping import Float, Int
 
 from fishjax.io.frozen_arrays import Record
-from fishjax.io.sheets.table import FileOptions, Source, Table, read_table, require_mapped
+from fishjax.io.sheets.opening import FileOptions, Source, read_table, require_mapped
+from fishjax.io.sheets.table import Table
 from fishjax.io.tags.recaptures import years_at_liberty
 from fishjax.io.wording import column_option, listed, quoted
 

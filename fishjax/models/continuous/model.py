@@ -23,7 +23,7 @@ from fishjax.errors import InputError, require_known
 from fishjax.inference.optimise.random_effects.banded import Bands, KnowsCurvature
 from fishjax.io.given import as_read
 from fishjax.io.sheets.files.spict_settings import SpictSettings
-from fishjax.io.sheets.table import Source
+from fishjax.io.sheets.opening import Source
 from fishjax.io.stock.reader import Stock
 from fishjax.io.stock.spict import SpictStock, read_for_continuous, read_inp
 from fishjax.io.wording import TIMING_FLAG

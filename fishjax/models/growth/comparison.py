@@ -16,7 +16,7 @@ from fishjax.errors import InputError
 from fishjax.inference.optimise.mle import fit
 from fishjax.io.given import as_read
 from fishjax.io.sheets.headers import MILLIMETRES
-from fishjax.io.sheets.table import Source
+from fishjax.io.sheets.opening import Source
 from fishjax.io.tags.aged_fish import read_age_lengths
 from fishjax.io.tags.recaptures import Tags, read_tags
 from fishjax.models.growth.methods.classical import Classical

@@ -14,7 +14,7 @@ from fishjax.contract.results import Fit, Result
 from fishjax.contract.tables import with_notes
 from fishjax.errors import InputError, require_known
 from fishjax.io.given import as_read
-from fishjax.io.sheets.table import Source
+from fishjax.io.sheets.opening import Source
 from fishjax.io.tags.aged_fish import AgeLengths, read_age_lengths
 from fishjax.io.tags.recaptures import Tags, read_tags
 from fishjax.models.closed_form import direct_fit, no_fit

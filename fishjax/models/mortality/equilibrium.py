@@ -14,7 +14,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from fishjax.errors import InputError
-from fishjax.io.sheets.table import Source, Table, read_table
+from fishjax.io.sheets.opening import Source, read_table
+from fishjax.io.sheets.table import Table
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,7 +16,7 @@ from jaxtyping import Array, Float, PRNGKeyArray, Scalar
 from fishjax.contract.model import Observations, Params
 from fishjax.errors import InputError, require_known
 from fishjax.io.given import as_read
-from fishjax.io.sheets.table import Source
+from fishjax.io.sheets.opening import Source
 from fishjax.io.stock.reader import Stock, read_stock
 from fishjax.models.production import dynamics, index_likelihood, notes
 from fishjax.models.production.index_likelihood import IndexFit

@@ -16,7 +16,7 @@ from jaxtyping import Array, Float, PRNGKeyArray, Scalar
 from fishjax.contract.assessment import Input
 from fishjax.contract.model import Observations, Parameter, Params
 from fishjax.io.given import as_read
-from fishjax.io.sheets.table import Source
+from fishjax.io.sheets.opening import Source
 from fishjax.io.stock.reader import Stock, read_stock
 from fishjax.models.production import error_options, notes, process
 from fishjax.models.production.population import BiomassPool, PoolSurveys

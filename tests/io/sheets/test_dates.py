@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from fishjax import InputError
-from fishjax.io.sheets.table import read_table
+from fishjax.io.sheets.opening import read_table
 
 
 def dates(release, recapture, **options):

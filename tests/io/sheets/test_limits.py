@@ -7,7 +7,7 @@ import pytest
 from fishjax import InputError, read_stock
 from fishjax.io import limits
 from fishjax.io.sheets.files import formats
-from fishjax.io.sheets.table import read_table
+from fishjax.io.sheets.opening import read_table
 
 
 def peak_bytes_to_refuse(path, message):

@@ -1,6 +1,6 @@
 import pytest
 
-from fishjax.io.sheets.table import read_table
+from fishjax.io.sheets.opening import read_table
 
 FIRST = "{0},60,70,2 / {0},70,76,1.5 / {0},80,85,2.5 / {0},66,77,3"
 SECOND = "{0},90,92,1 / {0},52,64,2 / {0},75,80,1 / {0},63,72,2"

@@ -9,7 +9,7 @@ from numpy.testing import assert_array_equal
 
 from fishjax import InputError
 from fishjax.io.atomic import replacing
-from fishjax.io.sheets.table import read_table
+from fishjax.io.sheets.opening import read_table
 
 
 @pytest.mark.parametrize(
