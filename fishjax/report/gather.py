@@ -70,9 +70,11 @@ def gather(report: Report, named: list[tuple[str | None, Any]]) -> None:
         records[result]["group"] = None if label == result.model.name else label
     said = {label: ReaderNotes.held_by(result) for result, label in labels.items()}
     report.notes += attributed({label: each.sentences for label, each in said.items()})
-    unfitted = [ReaderNotes.held_by(each) for _, each in named if not isinstance(each, Result)]
     report.assumptions += attributed({label: each.assumptions for label, each in said.items()})
-    report.assumptions += [assumed for each in unfitted if not labels for assumed in each.assumptions]
+    if not labels:  # Batches and growth comparisons hold their own.
+        report.assumptions += [
+            assumed for _, each in named for assumed in ReaderNotes.held_by(each).assumptions
+        ]
     lone = next(iter(labels)) if len(labels) == 1 else None
     for name, each in named:
         parent = getattr(each, "result", lone)

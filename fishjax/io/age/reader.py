@@ -28,7 +28,7 @@ from fishjax.io.stock.fleet_tables import switched_on
 from fishjax.io.stock.oddities import note_wild_values
 from fishjax.io.stock.time_of_year import in_season
 from fishjax.io.stock.timing import whole_years
-from fishjax.io.wording import column_option, listed, quoted
+from fishjax.io.wording import column_option, listed, named, quoted
 
 _AT_AGE = ("M", "length", "cv_length", "weight", "maturity", "pupping_fraction", "pups", "selectivity")
 _COMPOSITION = ("year", "fleet", "sex", "bin", "value", "sample_size")
@@ -289,7 +289,7 @@ def _biology(table: Table, dims: Dimensions) -> dict[str, np.ndarray]:
     written, value = table.text("parameter"), table.numbers("value")
     name = np.array([spelling.get(headers.key(each), "") for each in written], object)
     if np.any(name == ""):
-        unused = listed(map(quoted, dict.fromkeys(written[name == ""])))
+        unused = named(dict.fromkeys(written[name == ""]))
         table.note(f"{table.name}: the model does not use {unused}.")
     problem = f"is the plus group, but the at_age table ends at {dims.ages[-1]}. Correct one of them."
     table.refuse((name == "plus_age") & (value != dims.ages[-1]), problem, "value")

@@ -29,7 +29,7 @@ from fishjax.io.sheets.numerals import (
     unflagged,
 )
 from fishjax.io.sheets.years import written_years
-from fishjax.io.wording import column_option, listed, named_rows, quoted
+from fishjax.io.wording import column_option, named, named_rows, quoted
 
 Judgement = TypeVar("Judgement", bound=Callable[..., Any])
 
@@ -103,7 +103,7 @@ class Table:
         if found := self.find(name):
             return found
         raise InputError(
-            f"{self.name} has no column {quoted(name)}. Its columns are {listed(map(quoted, self.headers))}. "
+            f"{self.name} has no column {quoted(name)}. Its columns are {named(self.headers)}. "
             f"Rename one, or say which it is with {column_option(name)}."
         )
 
@@ -126,7 +126,7 @@ class Table:
     def _only(self, name: str, candidates: list[str]) -> str | None:
         if len(candidates) > 1:
             raise InputError(
-                f"{self.name}: any of {listed(map(quoted, candidates))} could be {quoted(name)}. "
+                f"{self.name}: any of {named(candidates)} could be {quoted(name)}. "
                 f"Choose one with {column_option(name, candidates[0])}."
             )
         return candidates[0] if candidates else None
@@ -287,7 +287,7 @@ class Table:
         """Name the columns that played no part, in case one was meant to. `hint` ends the note."""
         read = set(used)
         if unused := [header for header in self.headers if header not in read]:
-            self.note(f"{self.name}: columns not used: {listed(map(quoted, unused), MAX_COLUMNS)}.{hint}")
+            self.note(f"{self.name}: columns not used: {named(unused, MAX_COLUMNS)}.{hint}")
 
     def _note_flags(self, header: str) -> None:
         column = self.cells[header]

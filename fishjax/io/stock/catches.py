@@ -160,7 +160,7 @@ def summing_rows(
     series = {name: np.bincount(group, np.where(labels == name, catch, 0)) for name in names}
     for name, parts in find_subtotals(series).items():
         rows = (labels == name) & np.any([series[part] for part in parts], axis=0)[group]
-        said = f"the catch of {quoted(name)} is the sum of those of {listed(map(quoted, parts))}"
+        said = f"the catch of {quoted(name)} is the sum of those of {named(parts)}"
         # A catch that was split in fixed shares may give one fleet just half.
         if is_fleet(name) or re.fullmatch(r"[^\W\d]*\W?\d+|\w", name):
             if not table.given("fleet"):

@@ -5,7 +5,7 @@ from fishjax.io.sheets import headers
 from fishjax.io.sheets.table import Table
 from fishjax.io.stock.surveys import Survey, long_surveys, survey_column
 from fishjax.io.stock.timing import dated, other_times
-from fishjax.io.wording import column_option, listed, quoted
+from fishjax.io.wording import column_option, listed, named, quoted
 
 _AFFIXES = {"se", "cv", "sd", "log", "logse", "selog", "cpue", "index"}
 
@@ -25,16 +25,13 @@ def find_errors(
                 f"{quoted(each)} with {quoted(name)}" for each, name in zip(guess, surveys, strict=True)
             )
             way_out = f"To pair {pairs}, give {column_option('se', ','.join(guess))}. Or change the order."
-        raise InputError(
-            f"{table.name} has nothing for {listed(map(quoted, lacking))}, "
-            f"only for {listed(map(quoted, found))}. {way_out}"
-        )
+        raise InputError(f"{table.name} has nothing for {named(lacking)}, only for {named(found)}. {way_out}")
     for name in fitted:
         if headers.key(names[name]) != headers.key(name) and len(surveys) > 1:
             table.note(f"{table.name}: {quoted(names[name])} was read as the errors of {quoted(name)}.")
     errors = {name: found[names[name]] for name in fitted}
     if survey_column(table) and (unused := [name for name in found if name not in map(names.get, fitted)]):
-        table.note(f"{table.name}: surveys not used: {listed(map(quoted, unused))}.")
+        table.note(f"{table.name}: surveys not used: {named(unused)}.")
     read = (header for each in errors.values() for header in (each.index, each.table.header("year")))
     table.note_unused([table.header("year"), survey_column(table), *read])
     return errors
@@ -56,7 +53,7 @@ def _as_listed(table: Table, found: dict[str, Survey], surveys: list[str], pairi
     if len(names) != len(surveys):
         raise InputError(
             f"{column_option('se', pairing)} must list one column for each of "
-            f"{listed(map(quoted, surveys))}, in that order."
+            f"{named(surveys)}, in that order."
         )
     return dict(zip(surveys, names, strict=True))
 

@@ -12,7 +12,7 @@ from fishjax.io.stock.catches import Catches, read_catches, sum_of_columns
 from fishjax.io.stock.surveys import Survey
 from fishjax.io.stock.timed import SLACK, Series, relative_errors
 from fishjax.io.stock.timing import whole_years
-from fishjax.io.wording import listed, quoted
+from fishjax.io.wording import listed, named, quoted
 
 _DURATIONS = ("duration", "dtc")
 
@@ -37,18 +37,18 @@ def split_long(table: Table) -> dict[str, Table]:
     if duration := duration_column(index):
         problem = "is the duration of an index, which is a snapshot. Give the middle of its period, and 0."
         index.refuse(index.numbers(duration, missing=True) > 0, problem, duration)
-    named = table.find("survey")
-    nameless = named and not any(index.text(named, missing=True))
+    label = table.find("survey")
+    nameless = label and not any(index.text(label, missing=True))
     if (cv := table.find("cv")) and any(catch.text(cv, missing=True)):
         table.note(
             f"{table.name}: a catch's {quoted(cv)} is not used. Give its scale of error as 'stdevfac'."
         )
     tables = {
-        "catch": catch.without(kind, named, cv).using(catch=value),
-        "index": index.without(kind, duration, named if nameless else None).using(index=value),
+        "catch": catch.without(kind, label, cv).using(catch=value),
+        "index": index.without(kind, duration, label if nameless else None).using(index=value),
     }
-    if named and not nameless:
-        tables["index"] = tables["index"].using(survey=named)
+    if label and not nameless:
+        tables["index"] = tables["index"].using(survey=label)
     return {role: each for role, each in tables.items() if len(each)}
 
 
@@ -79,7 +79,7 @@ def note_shared_factors(table: Table, catches: list[str], indices: list[str]) ->
         if len(scaled := [each for each in scales if scales[each] == scale]) > 1:
             table.note(
                 f"{table.name}: in continuous time {quoted(scale)} scales the errors of each of "
-                f"{listed(map(quoted, scaled))}, row by row. For one alone, name it after that series, "
+                f"{named(scaled)}, row by row. For one alone, name it after that series, "
                 f"as in {quoted('stdevfac_' + scaled[-1])}."
             )
 

@@ -17,7 +17,7 @@ from fishjax.io.sheets.files.r_objects import spict_lists_in
 from fishjax.io.sheets.files.spict_settings import SpictSettings, by_survey, numbers, settings_of
 from fishjax.io.sheets.opening import FileOptions, Source, read_table
 from fishjax.io.stock.reader import Stock, read_stock
-from fishjax.io.wording import listed, option, quoted
+from fishjax.io.wording import listed, named, option, quoted
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -48,7 +48,7 @@ def read_inp(source: Any, **options: Any) -> SpictStock | None:
         lists = {wanted: lists[wanted]}
     if len(lists) > 1:
         choice = option("sheet='NAME'", "--sheet NAME")
-        raise InputError(f"{name} has the lists {listed(map(quoted, lists))}. Choose one with {choice}.")
+        raise InputError(f"{name} has the lists {named(lists)}. Choose one with {choice}.")
     ((title, inp),) = lists.items()
     name += f", list {quoted(title)}" if title else ""
 
@@ -61,7 +61,7 @@ def read_inp(source: Any, **options: Any) -> SpictStock | None:
     options["continuous"] = True
     stock = read_stock(replace(table, name=name, notes=said), **options)
     if strays := set(stock.surveys) - set(settings.surveys):  # they would miss their priors
-        raise InputError(f"{name}: {listed(map(quoted, strays))} is not one of its indices in obsI.")
+        raise InputError(f"{name}: {named(strays)} is not one of its indices in obsI.")
     if settings.used:
         notes.append(
             f"{name}: these settings are used, unless you give others: {listed(settings.used, 100)}."

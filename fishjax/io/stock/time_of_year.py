@@ -57,8 +57,8 @@ def is_seasonal(header: str) -> bool:
 
 def state_times(table: Table, surveys: Mapping[str, Table], unread: list[str], *, continuous: bool) -> None:
     """Say what becomes of a time such as 1995.75 in a yearly model, and of times that could not be read."""
-    times = {name: each.times()[each.times() % 1 != 0] for name, each in surveys.items()}
-    dated = {name: each[0] for name, each in times.items() if len(each)}
+    times = {name: each.times() for name, each in surveys.items()}
+    dated = {name: own[own % 1 != 0][0] for name, own in times.items() if (own % 1).any()}
     if dated and not continuous:
         time = next(iter(dated.values()))
         table.assume(

@@ -10,7 +10,7 @@ from fishjax.io.sheets.headers import is_among, vocabulary
 from fishjax.io.sheets.layout import Cell, Sheet, as_text
 from fishjax.io.sheets.numerals import rough_value
 from fishjax.io.sheets.years import rough_time
-from fishjax.io.wording import listed, quoted
+from fishjax.io.wording import named
 
 _YEAR = vocabulary(["year", "time"])
 
@@ -35,7 +35,7 @@ def upright(sheet: Sheet) -> Sheet:
     kept = [at for at in range(start, len(top)) if at in years or rough_value(top[at])]
     note = f"{sheet.name}: the years run across the page, so each row was read as a column."
     if others := [top[at] for at in range(start, len(top)) if at not in kept and top[at] != ""]:
-        note += f" Left out, as no years: {listed(map(quoted, others))}."
+        note += f" Left out, as no years: {named(others)}."
     return replace(
         sheet,
         name=f"{sheet.name} (transposed)",
@@ -54,8 +54,8 @@ def _row_of_years(sheet: Sheet) -> list[Cell] | None:
     rows = [row for row in [sheet.header or [], *islice(sheet.rows.values(), 200)] if _filled(row)]
     half_width = max((len(_filled(row)) for row in rows), default=0) / 2
     first = islice((row for row in rows if len(_filled(row)) > half_width), 1)
-    named = (row for row in rows if is_among(_filled(row)[0], _YEAR))
-    return next((row for row in chain(first, named) if _years_along(row)), None)
+    labelled = (row for row in rows if is_among(_filled(row)[0], _YEAR))
+    return next((row for row in chain(first, labelled) if _years_along(row)), None)
 
 
 def _years_along(row: list[Cell]) -> dict[int, Cell]:

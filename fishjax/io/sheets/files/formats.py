@@ -23,7 +23,7 @@ from fishjax.io.sheets.files.across import upright
 from fishjax.io.sheets.files.delimited import read_delimited
 from fishjax.io.sheets.headers import is_among, vocabulary
 from fishjax.io.sheets.layout import Sheet, clean, find_header
-from fishjax.io.wording import listed, option, quoted
+from fishjax.io.wording import listed, named, option, quoted
 
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _R_FILE = "an R file of plain data frames and lists"
@@ -80,7 +80,7 @@ def read_list(name: str, value: Any, wanted: str | None, known: frozenset[str]) 
     """One table of an R object or a dict. Its name in R serves as a sheet's does."""
     pages = {}
     for title, frame, left_out, settings in r_objects.tables_in(value):
-        notes = [f"{name}: items not used: {listed(map(quoted, left_out), 100)}."] if left_out else []
+        notes = [f"{name}: items not used: {named(left_out, 100)}."] if left_out else []
         if settings:
             whole = option("fj.read_spict", "--continuous, with no other file")
             notes.append(
@@ -191,9 +191,7 @@ def _one_of(name: str, pages: dict[str, Sheet], wanted: str | None, known: froze
     tables = [title for title, page in pages.items() if _known_names(upright(page), known) > 1]
     sheet_option = option("sheet='NAME'", "--sheet NAME")
     if len(tables) != 1:
-        raise InputError(
-            f"{name} has the sheets {listed(map(quoted, pages))}. Choose one with {sheet_option}."
-        )
+        raise InputError(f"{name} has the sheets {named(pages)}. Choose one with {sheet_option}.")
     page = pages[tables[0]]
     confirm = option(f"sheet={tables[0]!r}", f"--sheet {tables[0]!r}")
     note = Assumption(

@@ -42,9 +42,8 @@ def require_summable(table: Table, columns: list[str]) -> None:
             table.note(f"{table.name}: {quoted(header)} was read as the catch, but looks like {pattern}.")
 
 
-def _offer(table: Table, columns: list[str]) -> list[str]:
+def _offer(table: Table, columns: list[str], doubts: dict[str, str]) -> list[str]:
     """The most of these columns that can be added up with each fish counted once."""
-    doubts = _doubts(table, columns)
     parts = {part for each in subtotals_among(table, columns).values() for part in each}
     landed = [header for header in columns if header not in doubts and not is_unlanded(header)]
     # A subtotal shows that the table is one of parts, whatever they are called.
@@ -58,8 +57,9 @@ def _offer(table: Table, columns: list[str]) -> list[str]:
 
 
 def ask(table: Table, columns: list[str], doubt: str) -> InputError:
-    offer = _offer(table, columns)
-    rest = [header for header in columns if header not in offer and header not in _doubts(table, columns)]
+    doubts = _doubts(table, columns)
+    offer = _offer(table, columns, doubts)
+    rest = [header for header in columns if header not in offer and header not in doubts]
     more = f" That leaves out {named(rest)}: to add a part of the catch, name it too." if rest else ""
     which = "to add up" if len(offer) > 1 else "it is"
     return InputError(
