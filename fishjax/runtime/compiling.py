@@ -15,7 +15,7 @@ from fishjax.runtime import disk_cache, user_code
 from fishjax.runtime.background import interruptibly
 from fishjax.runtime.progress import stage
 from fishjax.runtime.tree_shapes import Outline
-from fishjax.runtime.xla import Program, is_tuned
+from fishjax.runtime.xla import Program, device_in_use, is_tuned
 
 Output = TypeVar("Output")
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -40,9 +40,7 @@ def compiled(function: Callable[..., Output]) -> Callable[..., Output]:
         outline, arrays = Outline.of(arguments)
         if any(isinstance(array, jax.core.Tracer) for array in arrays):
             return function(*arguments)
-        device = jax.config.values["jax_default_device"] or jax.local_devices()[0]
-        device = jax.local_devices(backend=device)[0] if isinstance(device, str) else device
-        program = program_for(function, outline, device)
+        program = program_for(function, outline, device_in_use())
         return program.result.fill(interruptibly(lambda: jax.block_until_ready(program.code(*arrays))))
 
     return call

@@ -23,11 +23,10 @@ from typing import Any
 
 import jax
 import numpy as np
-from jax.experimental import serialize_executable
-from jax.experimental.compilation_cache import compilation_cache
 from platformdirs import user_cache_path
 
 from fishjax import __version__
+from fishjax.runtime import unstable
 from fishjax.runtime.installation import code_digest, processor
 from fishjax.runtime.tree_shapes import Outline
 from fishjax.runtime.xla import Program
@@ -47,6 +46,8 @@ def use_cache(directory: str | os.PathLike[str] | None = None) -> Path | None:
         The folder in use, which is private and holds these versions of fishjax and JAX alone;
         or `None`, with a warning, where no private folder can be had.
     """
+    if not unstable.HAS_CACHE:
+        return None
     root = Path(directory) if directory else user_cache_path("fishjax", appauthor=False)
     folder = root.absolute() / _FOLDER_NAME
     try:
@@ -55,7 +56,7 @@ def use_cache(directory: str | os.PathLike[str] | None = None) -> Path | None:
     except OSError as error:
         warnings.warn(f"Compiled programs will not be kept, so every run compiles: {error}", stacklevel=2)
         return None
-    compilation_cache.reset_cache()
+    unstable.reset_cache()
     jax.config.update("jax_compilation_cache_dir", str(folder))
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
     _replace_corrupt_entries(folder)
@@ -126,7 +127,7 @@ def _replace_corrupt_entries(folder: Path) -> None:
 def _to_bytes(program: Program) -> bytes:
     if pickle.loads(_pickled(program.result)) != program.result:
         raise pickle.PicklingError("The result's structure would not come back the same.")
-    parts = serialize_executable.serialize(program.code), *program[1:]
+    parts = unstable.serialize(program.code), *program[1:]
     return zlib.compress(_pickled(parts), level=1)  # Its checksum is what finds a corrupt file.
 
 
@@ -134,9 +135,7 @@ def _from_bytes(content: bytes) -> Program:
     serialized, result, calls_lapack, working_bytes = pickle.loads(zlib.decompress(content))
     if calls_lapack:  # JAX loads LAPACK only when it lowers a call to it.
         jax.jit(jax.numpy.linalg.cholesky).lower(np.eye(2))
-    return Program(
-        serialize_executable.deserialize_and_load(*serialized), result, calls_lapack, working_bytes
-    )
+    return Program(unstable.deserialize_and_load(*serialized), result, calls_lapack, working_bytes)
 
 
 @contextlib.contextmanager
@@ -145,11 +144,11 @@ def _without_jax_cache() -> Iterator[None]:
     was_enabled = jax.config.values["jax_enable_compilation_cache"]
     try:
         jax.config.update("jax_enable_compilation_cache", False)
-        compilation_cache.reset_cache()
+        unstable.reset_cache()
         yield
     finally:
         jax.config.update("jax_enable_compilation_cache", was_enabled)
-        compilation_cache.reset_cache()
+        unstable.reset_cache()
 
 
 class _Pickler(pickle.Pickler):

@@ -20,6 +20,7 @@ from fishjax.runtime.compiling import program_for
 from fishjax.runtime.lanes.schedule import LANES, map_in_lanes
 from fishjax.runtime.per_run import PerRun, is_per_run, select
 from fishjax.runtime.tree_shapes import Outline
+from fishjax.runtime.unstable import HAS_LANES
 from fishjax.runtime.xla import Program, is_tuned
 
 Columns = dict[str, np.ndarray]
@@ -113,7 +114,8 @@ def run_tiles(job: Job, tile: int, devices: Sequence[Any]) -> Columns:
     def launched(first: int) -> list[Any]:
         runs = part(first, tile * len(devices))
         if len(devices) > 1:
-            return Outline.of(_on_devices(job.kernel, layout, tuple(devices), shared, runs))[1]
+            with jax.default_device(devices[0]):  # for `on_cpu`
+                return Outline.of(_on_devices(job.kernel, layout, tuple(devices), shared, runs))[1]
         return program.code(*common, *Outline.of(runs)[1])
 
     def tabulated(some: Sequence[int]) -> Columns:
@@ -148,7 +150,7 @@ def _joined(parts: Sequence[np.ndarray]) -> np.ndarray:
 def _layout(job: Job, tile: int, device: Any) -> Layout:
     if device.platform != "cpu":
         return "together"
-    return "in lanes" if job.in_lanes and tile % LANES == 0 and is_tuned() else "in turn"
+    return "in lanes" if job.in_lanes and tile % LANES == 0 and HAS_LANES and is_tuned() else "in turn"
 
 
 def _within_memory(tile: int, program: Program, device: Any) -> int:

@@ -8,7 +8,6 @@ no LAPACK call, sort or scatter. Any other program, or any failure of that route
 from __future__ import annotations
 
 import contextlib
-import functools
 import os
 import re
 from collections.abc import Callable, Sequence
@@ -16,10 +15,10 @@ from typing import Any, Literal, NamedTuple
 
 import jax
 import numpy as np
-from jax.experimental.xla_metadata import set_xla_metadata
 
 from fishjax.runtime.background import cores, interruptibly
 from fishjax.runtime.tree_shapes import Outline
+from fishjax.runtime.unstable import compile_with, set_xla_metadata
 
 _KNOWN = jax.__version_info__ < (0, 13)  # XLA documents none of the attributes below, so they may change
 _NEEDS_RUNTIME = re.compile(r"stablehlo\.(custom_call|sort|fft|convolution|cholesky|triangular)")
@@ -38,25 +37,24 @@ _ON_ONE_THREAD = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"}
 
 def is_tuned() -> bool:
     """Whether to use one kernel and lanes."""
-    return _KNOWN and os.environ.get("FISHJAX_ONE_KERNEL") != "off"
+    return _KNOWN and bool(set_xla_metadata) and os.environ.get("FISHJAX_ONE_KERNEL") != "off"
 
 
-@functools.cache
-def _cpu_options() -> dict[str, Any]:
-    """Those that this version of XLA knows."""
-    known = {}
-    for name, value in _CPU_OPTIONS.items():
-        try:
-            jax.jit(lambda: 0).lower().compile(compiler_options={name: value})
-            known[name] = value
-        except jax.errors.JaxRuntimeError:
-            continue
-    return known
+def device_in_use() -> Any:
+    """JAX's default device, which `jax.default_device` changes for one thread."""
+    device = jax.config.values["jax_default_device"] or jax.local_devices()[0]
+    return jax.local_devices(backend=device)[0] if isinstance(device, str) else device
+
+
+def on_cpu() -> bool:
+    """Whether the function that is being traced will run on a CPU. JAX traces anew for another device."""
+    device = jax.config.values["jax_default_device"] or jax.default_backend()
+    return getattr(device, "platform", device) == "cpu"
 
 
 def _at_level(level: int) -> dict[str, Any]:
     """Level 1 vectorises loops already. Higher levels only take longer over one kernel."""
-    return _cpu_options() | {"xla_backend_optimization_level": level}
+    return _CPU_OPTIONS | {"xla_backend_optimization_level": level}
 
 
 def _as_one_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -103,11 +101,11 @@ def compile_program(
                     options = _at_level(0 if optimise == "lightly" else 1) | _ON_ONE_THREAD
                     return _compile(lowered, options), False
         lowered = jitted.lower(*shapes)
-        return _compile(lowered, _cpu_options()), "lapack" in lowered.as_text()
+        return _compile(lowered, _CPU_OPTIONS), "lapack" in lowered.as_text()
 
 
 def _compile(lowered: Any, options: dict[str, Any]) -> Any:
-    return interruptibly(lambda: lowered.compile(compiler_options=options))
+    return interruptibly(lambda: compile_with(lowered, options))
 
 
 def _needs_runtime(text: str) -> bool:

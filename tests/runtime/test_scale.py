@@ -200,15 +200,15 @@ def test_each_kernel_lowers_for_cuda_with_no_call_to_the_host(batch, monkeypatch
         shared, own = job.separate()
         outline, arrays = Outline.of((job.kernel, "together", (), shared, own))
         tile = jax.jit(lambda *arrays: jax.tree.leaves(tiles.run_tile(*outline.fill(arrays))))
-        raise Lowered(jax.export.export(tile, platforms=["cuda"])(*arrays))
+        with jax.default_device("gpu"):
+            traced = tile.trace(*arrays)
+        raise Lowered(traced.lower(lowering_platforms=("cuda",)).as_text())
 
     monkeypatch.setattr(execution, "run_tiles", lower)
-    monkeypatch.setattr(jax, "default_backend", lambda: "gpu")
     with pytest.raises(Lowered) as lowered:
         batch()
-    (exported,) = lowered.value.args
-    assert exported.platforms == ("cuda",)
-    assert not re.search(r"callback|stablehlo\.(send|recv|infeed|outfeed)", exported.mlir_module())
+    (text,) = lowered.value.args
+    assert not re.search(r"lapack|callback|stablehlo\.(send|recv|infeed|outfeed)", text)
 
 
 def test_runs_in_step_as_on_a_gpu_give_the_answer_of_runs_in_turn(monkeypatch):

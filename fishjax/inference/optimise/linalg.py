@@ -7,6 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Scalar
 
+from fishjax.runtime.xla import on_cpu
+
 Matrix = Float[Array, "n n"]
 
 # Up to this size, unrolled arithmetic vectorises across a batch, where LAPACK would loop over it.
@@ -25,7 +27,7 @@ def solve_absolute(
     """
     if len(matrix) <= _UNROLLED:
         return _by_elimination(matrix, right)
-    if len(matrix) > _WITHOUT_LAPACK:
+    if len(matrix) > _WITHOUT_LAPACK or not on_cpu():  # A GPU's `vmap` would take both branches below.
         inverse, definite = _by_eigenvalues(matrix, jnp.linalg.eigh)
     else:
         swept, _, least = invert(matrix)

@@ -28,6 +28,7 @@ from fishjax.inference.optimise.random_effects.laplace import (
 )
 from fishjax.inference.optimise.search_coordinates import SearchCoordinates
 from fishjax.inference.optimise.verdict import Verdict, judge, zero_sds
+from fishjax.runtime.xla import on_cpu
 
 LARGE = 12  # parameters beyond which L-BFGS goes first
 _MOST_HESSIANS = 30  # of such a model, with BFGS between them
@@ -191,7 +192,7 @@ def _from_each(descend: Callable[[Vector], Any], starts: Float[Array, "start n"]
     if len(starts) == 1:
         return jax.tree.map(lambda result: result[None], descend(starts[0]))
     # On a core, starts side by side would all wait for the slowest.
-    return jax.lax.map(descend, starts) if jax.default_backend() == "cpu" else jax.vmap(descend)(starts)
+    return jax.lax.map(descend, starts) if on_cpu() else jax.vmap(descend)(starts)
 
 
 def _best(

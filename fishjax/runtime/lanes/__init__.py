@@ -4,5 +4,6 @@
 So the function is traced once, and its operations are replayed with the runs on the last axis.
 
 `schedule` deals runs to lanes, `replay` follows loops and branches, `operations` does the rest, and
-`elementary` has the functions that XLA does not vectorise. Of fishjax it imports only `runtime.xla`.
+`elementary` has the functions that XLA does not vectorise.
+Of fishjax it imports only `runtime.xla` and `runtime.unstable`.
 """

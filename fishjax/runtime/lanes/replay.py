@@ -13,10 +13,10 @@ from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import lax
-from jax.extend.core import Literal
 from jaxtyping import Array, Bool
 
 from fishjax.runtime.lanes.operations import Value, apply, spread
+from fishjax.runtime.unstable import Literal
 
 Flags = tuple[bool, ...]
 _CALLS = {

@@ -14,12 +14,11 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jax.extend.core import ClosedJaxpr, Literal, jaxprs_in_params
-from jax.interpreters.partial_eval import dce_jaxpr
 from jaxtyping import Array, Bool, Int, PyTree
 
 from fishjax.runtime.lanes.operations import Value
 from fishjax.runtime.lanes.replay import Flags, Lanes, Loop, Scan, Scope, callee, laned_outputs_of
+from fishjax.runtime.unstable import ClosedJaxpr, Literal, dce_jaxpr, jaxprs_in_params
 
 LANES = 32  # LLVM unrolls a shorter loop before it can vectorise it
 _LONG_ARRAY = 64
