@@ -15,10 +15,10 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int
 
 from fishjax.contract.coordinates import Vector
-from fishjax.contract.model import Params
+from fishjax.contract.model import Params, parameters_of
 from fishjax.contract.settings.posed_model import Problem
 from fishjax.errors import InputError
-from fishjax.inference.optimise.random_effects.laplace import LaplaceCoordinates, search_space
+from fishjax.inference.optimise.random_effects.laplace import Effects, LaplaceCoordinates, search_space
 from fishjax.inference.optimise.search_coordinates import SearchCoordinates
 from fishjax.inference.optimise.verdict import judge
 from fishjax.runtime.compiling import compiled
@@ -54,17 +54,18 @@ class Normal:
     noise: Float[np.ndarray, "draw n"]
     numbers: Int[np.ndarray, " draw"]
     """Which of the seed's draws each one is. Draw ~i is draw i, mirrored about the optimum."""
+    effects: Effects | None
+    """Any random effects at the optimum, which nothing then needs to solve for again."""
 
     @classmethod
     def about(cls, problem: Problem, estimates: Mapping[str, Any]) -> Normal:
         """With one draw, at the optimum itself. What is held on a bound has no spread."""
-        x, covariance = jax.device_get(_optimum(problem, dict(estimates)))
+        x, covariance, effects = jax.device_get(_optimum(problem, dict(estimates)))
         held = np.diag(covariance) == 0
         if not np.all(np.isfinite(covariance)):
             raise InputError("The Hessian at this fit is not positive definite, so it has no spread to use.")
-        return cls(
-            x, np.linalg.cholesky(covariance + np.diag(held)) * ~held, np.zeros((1, len(x))), np.zeros(1, int)
-        )
+        root = np.linalg.cholesky(covariance + np.diag(held)) * ~held
+        return cls(x, root, np.zeros((1, len(x))), np.zeros(1, int), effects)
 
     def draw(
         self, problem: Problem, scales: Float[np.ndarray, " draw"], seed: np.ndarray
@@ -73,7 +74,8 @@ class Normal:
         count, half = len(scales), independent_draws(problem, len(scales))
         noise = scales[:half, None] * np.random.default_rng(int(seed)).standard_normal((half, len(self.x)))
         noise, numbers = np.vstack([noise, -noise])[:count], np.r_[:half, ~np.arange(half)][:count]
-        params, possible = jax.device_get(_draws(problem, self.x, noise @ self.root.T, numbers, seed))
+        steps = noise @ self.root.T
+        params, possible = jax.device_get(_draws(problem, self.x, self.effects, steps, numbers, seed))
         if not possible.any():
             raise InputError("No draw about this optimum is possible. Use fj.sample for this stock.")
         chosen = np.where(possible, np.arange(count), np.resize(np.flatnonzero(possible), count))
@@ -83,14 +85,15 @@ class Normal:
 
 def independent_draws(problem: Problem, count: int) -> int:
     """States are often so uncertain that chance would move their median, so they come in mirrored pairs."""
-    return -(-count // 2) if any(each.random for each in problem.free().values()) else count
+    effects = {name for name, each in parameters_of(problem.model).items() if each.random}
+    return -(-count // 2) if effects - problem.fixed.keys() else count
 
 
 def drawing(
-    space: SearchCoordinates, centre: Vector, seed: ArrayLike
+    space: SearchCoordinates, centre: Vector, seed: ArrayLike, effects: Effects | None = None
 ) -> Callable[[Vector, ArrayLike], Params]:
     """A function from a draw's step away from the optimum, and its number, to its parameters."""
-    with_effects = space.drawing(centre) if isinstance(space, LaplaceCoordinates) else None
+    with_effects = space.drawing(centre, effects) if isinstance(space, LaplaceCoordinates) else None
 
     def draw(step: Vector, number: ArrayLike) -> Params:
         x = centre + step
@@ -105,17 +108,23 @@ def drawing(
 
 
 @compiled
-def _optimum(problem: Problem, estimates: Params) -> tuple[Vector, Float[Array, "n n"]]:
+def _optimum(problem: Problem, estimates: Params) -> tuple[Vector, Float[Array, "n n"], Effects | None]:
     space = search_space(problem)
     x = locate(space, estimates)
-    return x, judge(space.evaluate(x), space, {})[1]
+    point = space.evaluate(x)
+    return x, judge(point, space, {})[1], point.effects
 
 
 @compiled
 def _draws(
-    problem: Problem, centre: Any, steps: Float[Array, "draw n"], numbers: np.ndarray, seed: np.ndarray
+    problem: Problem,
+    centre: Any,
+    effects: Effects | None,
+    steps: np.ndarray,
+    numbers: np.ndarray,
+    seed: np.ndarray,
 ) -> tuple[Params, Array]:
-    drawn, model = drawing(search_space(problem), centre, seed), problem.model
+    drawn, model = drawing(search_space(problem), centre, seed, effects), problem.model
 
     def draw(point: tuple[Vector, Array]) -> tuple[Params, Array]:
         params = drawn(*point)

@@ -24,7 +24,7 @@ from fishjax.contract.model import Params
 from fishjax.contract.results import Result
 from fishjax.contract.settings.posed_model import Problem
 from fishjax.inference.optimise.random_effects.modes import SETTLED, Joint
-from fishjax.runtime.compiling import compiled
+from fishjax.runtime.compiling import compiled, lightly_optimised
 
 _SHIFTS = np.array([-1e-4, 1e-4])
 _DRAWS = 11
@@ -49,6 +49,7 @@ def one_step_ahead(result: Result, table: pd.DataFrame) -> pd.DataFrame:
 
 
 @compiled
+@lightly_optimised
 def _so_far(
     problem: Problem, params: Params, source: Int[Array, ""], point: Int[Array, ""]
 ) -> Float[Array, "2"]:

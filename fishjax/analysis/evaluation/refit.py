@@ -113,7 +113,8 @@ def advised_catch(optimum: Optimum, settings: Settings) -> Scalar:
     rule = Scenario(np.zeros(0), 0.0, settings["target"], settings["trigger"], settings["limit"])
 
     if isinstance(model, InContinuousTime):
-        return Outlook.at(optimum).advice(np.zeros(0), rule, settings["percentile"] / 100)
+        outlook = Outlook.at(optimum.space, optimum.point, optimum.covariance)
+        return outlook.advice(np.zeros(0), rule, settings["percentile"] / 100)
 
     def catch(params: Params) -> dict[str, Scalar]:
         stock = model.population(params)

@@ -10,7 +10,7 @@ from typing import Any, cast
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Array, Float
+from jaxtyping import Array, Bool, Float, Int
 
 from fishjax.analysis.projection.catch_advice import ADVICE_PERCENTILE, CatchAdvice, DeltaAdvice, outlook_of
 from fishjax.analysis.projection.futures import Futures, Paths
@@ -169,12 +169,12 @@ class Projection(Displayed):
             raise InputError(f"year must be from {years[0]} to {years[-1]}, not {year!r}.")
         position = int(years[-1] if year is None else year) - self._futures.last_year - 1
 
-        def is_safe(catch: float) -> bool:
-            paths = self._futures.under(self._horizon.scenario(catch=catch))
+        def fails(catch: float, draws: Int[np.ndarray, " draw"]) -> Bool[np.ndarray, " draw"]:
+            paths = self._futures.under(self._horizon.scenario(catch=catch), draws)
             taken = paths["catch"][:, len(self._horizon.interim) : position] >= _ALL_OF_IT * catch
-            return bool(np.mean(~(taken.all(axis=1) & (paths[name][:, position] >= below))) <= risk)
+            return ~(taken.all(axis=1) & (paths[name][:, position] >= below))
 
-        return _largest(is_safe, guess=float(np.median(self._futures.stocks.Bmsy)) / 10)
+        return _largest(fails, len(self._futures), risk, float(np.median(self._futures.stocks.Bmsy)) / 10)
 
     def advice(self, *, percentile: float = ADVICE_PERCENTILE) -> float:
         """The catch to advise for `advice_year`, under the projection's rule or else the ICES rule.
@@ -204,7 +204,7 @@ class Projection(Displayed):
     def _outlook(self) -> Outlook | None:
         if (normal := self._futures.normal) is None or not self.has_catch_scenarios:
             return None
-        return outlook_of(problem_near(self.result), normal.x, normal.root)
+        return outlook_of(problem_near(self.result), normal.x, normal.root @ normal.root.T, normal.effects)
 
     def _advice(self, percentile: float) -> CatchAdvice | DeltaAdvice:
         if not 0 < _number(percentile, "percentile") < 100:
@@ -285,17 +285,31 @@ class Projection(Displayed):
         return f"{len(self._futures):,} draws, to the start of {self.advice_year + self._horizon.years}"
 
 
-def _largest(is_safe: Callable[[float], bool], guess: float) -> float:
-    """By bisection, from the safe side. Some catch is always too much, as it cannot be taken."""
-    if not is_safe(0.0):
-        return np.nan
-    safe, unsafe = 0.0, guess
-    while is_safe(unsafe):
-        safe, unsafe = unsafe, 4 * unsafe
-    for _ in range(_HALVINGS):
-        middle = (safe + unsafe) / 2
-        safe, unsafe = (middle, unsafe) if is_safe(middle) else (safe, middle)
-    return safe
+def _largest(
+    fails: Callable[[float, np.ndarray], np.ndarray],
+    count: int,
+    risk: float,
+    guess: float,
+    narrow: bool = True,
+) -> float:
+    """By bisection, from the safe side. Some catch is always too much, as it cannot be taken.
+
+    A draw that fails at one catch fails at any larger, so the search narrows to the draws still in doubt.
+    Where the end belies that, as an oscillating stock can, it is done again with them all.
+    """
+    safe, unsafe, halvings, lost, in_doubt = 0.0, np.inf, 0, 0, np.arange(count)
+    while halvings < _HALVINGS:
+        halvings += unsafe < np.inf
+        catch = (safe + unsafe) / 2 if halvings else 4 * safe or guess
+        failed = fails(catch, in_doubt)
+        is_safe = (lost + failed.sum()) / count <= risk
+        safe, unsafe = (catch, unsafe) if is_safe else (safe, catch)
+        if narrow:
+            lost, in_doubt = lost + is_safe * failed.sum(), in_doubt[failed != is_safe]
+    failed = fails(safe, np.arange(count))
+    if narrow and safe and failed.sum() != lost:
+        return _largest(fails, count, risk, guess, narrow=False)
+    return safe if failed.mean() <= risk else np.nan
 
 
 def _number(value: Any, name: str) -> float:

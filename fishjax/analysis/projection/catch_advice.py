@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -15,7 +16,8 @@ from fishjax.analysis.projection.futures import Futures, quantile_weights
 from fishjax.analysis.projection.outlook import Outlook
 from fishjax.analysis.projection.scenarios import Horizon, Scenario
 from fishjax.contract.settings.posed_model import Problem
-from fishjax.inference.optimise.random_effects.laplace import search_space
+from fishjax.inference.optimise.newton import Point
+from fishjax.inference.optimise.random_effects.laplace import Effects, search_space
 from fishjax.runtime.compiling import compiled, unoptimised
 
 ADVICE_PERCENTILE = 35
@@ -42,7 +44,7 @@ class CatchAdvice:
     @cached_property
     def scenario(self) -> Scenario:
         """Every draw fished at the one F."""
-        return self.horizon.scenario(F=float(self.rule.rate(self.status, self.Fmsy)))
+        return self.horizon.scenario(F=float(_rate(self.rule, np.array([self.status, self.Fmsy]))))
 
     @cached_property
     def parts(self) -> Float[np.ndarray, "draw 3"]:
@@ -80,8 +82,8 @@ class DeltaAdvice:
 
     def options(self, last_catch: float, own: Mapping[str, Scenario]) -> pd.DataFrame:
         """SPiCT's usual scenarios, and then the caller's own. All but the advice are medians."""
-        _, F, Fmsy = map(float, _after(self.outlook, self.horizon.interim))
-        ruled = float(self.rule.rate(self.status, Fmsy))
+        status, F, Fmsy = map(float, _after(self.outlook, self.horizon.interim))
+        stock = np.array([status, Fmsy])
         rates = {
             "no fishing": 0.0,
             "F less 25%": 0.75 * F,
@@ -90,9 +92,9 @@ class DeltaAdvice:
             "Fmsy": Fmsy,
         }
         options = {"current catch": (0.0, last_catch)} | {name: (x, np.nan) for name, x in rates.items()}
-        options |= {"rule, median": (ruled, np.nan), "advice": (0.0, self.catch)}
+        options |= {"rule, median": (float(_rate(self.rule, stock)), np.nan), "advice": (0.0, self.catch)}
         year = len(self.horizon.interim)
-        options |= {label: (float(x.rate(self.status, Fmsy)), x.catch[year]) for label, x in own.items()}
+        options |= {label: (float(_rate(x, stock)), x.catch[year]) for label, x in own.items()}
         rows = [_outcome(self.outlook, self.horizon.interim, np.array(each)) for each in options.values()]
         columns = ["catch", "F_Fmsy", "B_Bmsy", "biomass change"]
         return pd.DataFrame(np.array(rows), pd.Index(list(options), name="scenario"), columns)
@@ -100,8 +102,15 @@ class DeltaAdvice:
 
 @compiled
 @unoptimised
-def outlook_of(problem: Problem, x: np.ndarray, root: np.ndarray) -> Outlook:
-    return Outlook.about(search_space(problem), jnp.asarray(x), jnp.asarray(root))
+def outlook_of(problem: Problem, x: Any, covariance: Any, effects: Effects | None) -> Outlook:
+    point = Point(x, jnp.zeros(()), 0 * x, 0 * covariance, effects)  # its derivatives are not read
+    return Outlook.at(search_space(problem), point, covariance)
+
+
+@compiled
+@unoptimised
+def _rate(rule: Scenario, stock: Float[np.ndarray, "2"]) -> Scalar:
+    return rule.rate(stock[0], stock[1])
 
 
 @compiled

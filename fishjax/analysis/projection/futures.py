@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from operator import itemgetter
 from typing import Any, cast
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
+from jaxtyping import Array, ArrayLike, Float, Int, PRNGKeyArray
 from scipy.special import betainc
 
 from fishjax.analysis.curvature import Normal, independent_draws
@@ -18,9 +19,10 @@ from fishjax.contract.assessment import Assessment, InContinuousTime, Population
 from fishjax.contract.model import Params
 from fishjax.contract.results import Posterior, Result
 from fishjax.inference.draws import in_tiles
-from fishjax.runtime.compiling import compiled
+from fishjax.runtime.compiling import compiled, unoptimised
 
 Paths = dict[str, Float[np.ndarray, "draw year"]]
+_TILE = 128
 _NOTABLE_SHARE = 0.01
 _NOTABLE_GAP = 0.05
 USE_A_POSTERIOR = "A posterior would describe this stock better."
@@ -90,8 +92,14 @@ class Futures:
     def __len__(self) -> int:
         return len(self.stocks.Bmsy)
 
-    def under(self, scenario: Scenario) -> Paths:
-        return jax.device_get(_paths(self.stocks, scenario, self.seed, self.centre_for(scenario)))
+    def under(self, scenario: Scenario, draws: Int[np.ndarray, " draw"] | None = None) -> Paths:
+        """Of these draws, or else of all. They go in tiles, so that one program serves for any number."""
+        draws = np.arange(len(self)) if draws is None else draws
+        estimate, tiles = self.centre_for(scenario), []
+        for rows in np.resize(draws, (-(-len(draws) // _TILE), _TILE)):
+            stocks = jax.tree.map(itemgetter(rows), self.stocks)
+            tiles.append(_paths(stocks, rows, scenario, self.seed, estimate))
+        return {name: np.concatenate([tile[name] for tile in tiles])[: len(draws)] for name in tiles[0]}
 
     def centre_for(self, scenario: Scenario) -> Population | None:
         """`follow`'s estimate, left out where it would only be more to compile."""
@@ -139,6 +147,7 @@ def _stocks(model: Assessment, params: Params, last: np.ndarray) -> tuple[Popula
 
 
 @compiled
+@unoptimised
 def _starts(stocks: Population, estimate: Population) -> tuple[Float[Array, "draw 2"], Float[Array, "2"]]:
     def start(stock: Population) -> Float[Array, "2"]:
         return jnp.stack([stock.biomass, stock.biomass / stock.Bmsy])
@@ -148,7 +157,8 @@ def _starts(stocks: Population, estimate: Population) -> tuple[Float[Array, "dra
 
 @compiled
 def _paths(
-    stocks: Population, scenario: Scenario, seed: np.ndarray, estimate: Population | None
+    stocks: Population, draws: np.ndarray, scenario: Scenario, seed: np.ndarray, estimate: Population | None
 ) -> dict[str, Array]:
-    draws = stocks, np.arange(len(stocks.Bmsy))
-    return in_tiles(lambda draw: follow(draw[0], scenario, process_key(seed, draw[1]), estimate), draws)
+    return jax.vmap(lambda stock, draw: follow(stock, scenario, process_key(seed, draw), estimate))(
+        stocks, draws
+    )

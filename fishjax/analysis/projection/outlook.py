@@ -20,7 +20,7 @@ from fishjax.analysis.projection.scenarios import Scenario
 from fishjax.contract.assessment import DriftingPopulation
 from fishjax.contract.coordinates import Vector
 from fishjax.contract.model import Params
-from fishjax.inference.optimise.optimum import Optimum
+from fishjax.inference.optimise.newton import Point
 
 Interim = Float[Array, " year"] | Float[np.ndarray, " year"]
 """The catches before the year of advice. NaN leaves F unchanged."""
@@ -34,12 +34,13 @@ class Outlook(NamedTuple):
     covariance: Float[Array, "number number"]
 
     @classmethod
-    def at(cls, optimum: Optimum) -> Outlook:
-        model: Any = optimum.space.problem.model
-        slopes = optimum.slopes(_numbers(model))[1]["stock"]
-        of_states = optimum.space.effects_covariance(optimum.point, _numbers(model), diagonal=False)
-        spread = _product(_product(slopes, optimum.covariance), slopes.T)
-        return cls(model.population(optimum.params), spread + of_states)
+    def at(cls, space: Any, point: Point, covariance: Float[Array, "n n"]) -> Outlook:
+        """From an optimum, with its random effects, and the covariance of the parameters there."""
+        model, near = space.problem.model, space.near(point)
+        slopes = jax.jacfwd(lambda x: _numbers(model)(near.to_params(x))["stock"])(point.x)
+        of_states = near.effects_covariance(point, _numbers(model), diagonal=False)
+        spread = _product(_product(slopes, covariance), slopes.T)
+        return cls(model.population(near.to_params(point.x)), spread + of_states)
 
     @classmethod
     def about(cls, space: Any, x: Vector, root: Float[Array, "n n"]) -> Outlook:

@@ -115,8 +115,8 @@ class ContinuousProduction(ContinuousOutputs, KnowsCurvature):
         self.data = Grid.of(data, checked_count(steps, "steps_per_year", most=1000), stock.catch_unit)
         self.seasons = notes.checked_seasons(options.get("seasons"), data.catch, self.data.steps)
         n = listed.starts["n"] if shape is None and "n" in listed.held else SHAPES[shape or "pella"]
-        self.held_n, self.is_sampled = jnp.asarray(np.float64(n or np.nan)), False
-        self.stochastic = jnp.asarray(np.bool_(points == "stochastic"))
+        self.held_n, self.is_sampled = jax.device_put(np.float64(n or np.nan)), False
+        self.stochastic = jax.device_put(np.bool_(points == "stochastic"))
         if CATCH in data.indices:
             raise InputError(f"An index may not be named {CATCH!r}. Rename it.")
 

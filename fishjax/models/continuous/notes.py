@@ -142,7 +142,7 @@ def _on_start(values: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _on_indices(model: _Model) -> list[str]:
-    seen = np.asarray(model.data.times)[np.any(np.asarray(model.data.observed), axis=0)]
+    seen = np.asarray(model.times)[np.any(np.asarray(model.data.observed), axis=0)]
     if not len(seen) or model.status_time() - seen[-1] <= _LONGEST_UNSEEN:
         return []
     return [
@@ -153,7 +153,7 @@ def _on_indices(model: _Model) -> list[str]:
 
 def _on_catches(model: _Model) -> list[str]:
     data, notes = model.data, []
-    covered, closes, times = np.asarray(data.covered), np.asarray(data.closes), np.asarray(data.times)
+    covered, closes, times = np.asarray(data.covered), np.asarray(data.closes), np.asarray(model.times)
     if not covered.any():
         return ["Without catches, nothing sets the size of the stock."]
     first, last = np.flatnonzero(covered)[[0, -1]]

@@ -32,6 +32,18 @@ def paths(params: Params) -> tuple[Points, Points]:
     return jnp.asarray(params["log_depletion"]), jnp.asarray(params["log_fishing"])
 
 
+def _catch_of(data: Grid) -> np.ndarray:
+    """On the host: the catch that each point belongs to, if it is covered."""
+    return np.cumsum(data.closes) - data.closes
+
+
+def _by_point(data: Grid) -> np.ndarray:
+    """On the host: each catch, shared evenly among its points."""
+    which = _catch_of(data)
+    each = np.append(np.exp(data.log_catch[data.closes]), 0.0)[which]
+    return each / np.maximum(np.bincount(which, data.covered), 1)[which]
+
+
 class ContinuousOutputs(InContinuousTime):
     """Every F that is reported has its seasonal pattern averaged out."""
 
@@ -145,15 +157,17 @@ class ContinuousOutputs(InContinuousTime):
 
     @property
     def times(self) -> Points:
-        return self.data.times
+        return jax.device_get(self.data).times
 
     def last_catch(self) -> float:
-        data = self.data
-        recent = data.covered & (data.points >= data.catch_end - data.steps)
-        return float(jnp.mean(jnp.exp(data.spread(data.log_catch_rate)[0]), where=recent))
+        data = jax.device_get(self.data)
+        end = np.flatnonzero(data.closes)[-1] + 1
+        recent = data.covered & (data.points >= end - data.steps)
+        rates = _by_point(data) / np.append(data.stretch[data.closes], 1.0)[_catch_of(data)]
+        return float(rates[recent].mean() * data.steps)
 
     def first_time(self) -> float:
-        return float(self.times[self.data.start])
+        return float(self.times[int(self.data.start)])
 
     def status_time(self) -> float:
         closing = np.flatnonzero(np.asarray(self.data.closes))
@@ -161,10 +175,7 @@ class ContinuousOutputs(InContinuousTime):
 
     def yearly_catches(self) -> pd.Series:
         data = jax.device_get(self.data)
-        which = np.cumsum(data.closes) - data.closes  # the catch that a point belongs to, if it is covered
-        each = np.append(np.exp(data.log_catch[data.closes]), 0.0)[which]
-        parts = pd.Series(each / np.maximum(np.bincount(which, data.covered), 1)[which])
-        return parts[data.covered].groupby(data.years[data.covered]).sum()
+        return pd.Series(_by_point(data)[data.covered]).groupby(data.years[data.covered]).sum()
 
     def population(self, params: Params) -> FlowingStock:
         """At the start of the year after all the data."""

@@ -122,19 +122,24 @@ class LaplaceCoordinates(SearchCoordinates):
         mode, slopes, _ = self._anchor.effects
         return self._joint(x).unstack(mode + jnp.sum(slopes * (x - self._anchor.x)[:, None, None], axis=0))[0]
 
-    def drawing(self, centre: Vector) -> Callable[[Vector, PRNGKeyArray, ArrayLike], Params]:
+    def drawing(
+        self, centre: Vector, effects: Effects | None = None
+    ) -> Callable[[Vector, PRNGKeyArray, ArrayLike], Params]:
         """A function from x, a key and a sign for its noise, to a draw from the joint normal about a fit.
 
             u = u(centre) + du/dx (x - centre) + noise whose covariance is the inverse of H(centre)
 
         The mode at each x would lie along a curve, and so put the draws to one side of the fit.
+        Without the fit's `effects` they are solved for again, so that the draws have derivatives.
         """
-        mode, shift = jax.linearize(lambda x: self._solved(x)[1], centre)
-        factor = self._joint(centre).expand(mode)[2]  # again, so that the spread too has derivatives
+        if effects is None:
+            slopes, mode = jax.jacfwd(lambda x: (self._solved(x)[1],) * 2, has_aux=True)(centre)
+            effects = Effects(mode, jnp.moveaxis(slopes, -1, 0), self._joint(centre).expand(mode)[2])
 
         def draw(x: Vector, key: PRNGKeyArray, sign: ArrayLike) -> Params:
-            noise = factor.correlate(jax.random.normal(key, mode.shape) * sign)
-            return self._joint(x).unstack(mode + shift(x - centre) + noise)[0]
+            noise = effects.factor.correlate(jax.random.normal(key, effects.mode.shape) * sign)
+            shift = jnp.sum(effects.slopes * (x - centre)[:, None, None], axis=0)
+            return self._joint(x).unstack(effects.mode + shift + noise)[0]
 
         return draw
 
