@@ -6,12 +6,14 @@ In an R session it also mends how reticulate converts tables.
 """
 
 import sys as _sys
+import time as _time
 import warnings as _warnings
 
 import lazy_loader as _lazy_loader
 import wrapt as _wrapt
 
 __version__ = "0.1.0"
+_IMPORTED_AT = _time.time()
 __getattr__, __dir__, __all__ = _lazy_loader.attach_stub(__name__, __file__)
 
 _wrapt.register_post_import_hook(lambda jax: jax.config.update("jax_enable_x64", True), "jax")

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import os
 import shutil
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -38,8 +37,7 @@ class Machine:
                 self._client = stack.enter_context(_connect(self.scheduler))
             elif self.device:
                 stack.enter_context(_default_device(self.device))
-            if self.cache:
-                _start_cache()
+            _start_cache(self.cache)
             yield
         for checkpoint in self._checkpoints:
             shutil.rmtree(checkpoint, ignore_errors=True)
@@ -62,13 +60,11 @@ class Machine:
         return []
 
 
-def _start_cache() -> None:
-    choice = os.environ.get("FISHJAX_CACHE")
-    jax_has_its_own = not choice and "JAX_COMPILATION_CACHE_DIR" in os.environ
-    if choice != "off" and not jax_has_its_own:
-        from fishjax.runtime.disk_cache import use_cache
+def _start_cache(wanted: bool) -> None:
+    """The process is fishjax's own, so even JAX's smallest programs are kept."""
+    from fishjax.runtime import cache_folder, disk_cache
 
-        use_cache(choice)
+    disk_cache.use_cache(wanted and cache_folder.from_environment())
 
 
 def _default_device(kind: str) -> contextlib.AbstractContextManager[None]:

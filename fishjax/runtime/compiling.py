@@ -81,7 +81,7 @@ def _remembered(
 
     if not editions and (path := disk_cache.path_for(function, arguments, device, settings)):
         return disk_cache.kept(path, compile_it)
-    program = compile_it()
+    program = disk_cache.kept_by_jax(compile_it)
     for watch in user_code.watches(arguments):
         watch.accept()  # what code does to itself while it is traced is no change of the user's
     return program

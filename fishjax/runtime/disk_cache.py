@@ -2,7 +2,8 @@
 
 JAX's own cache is keyed by the traced program, so each run must still trace, which takes seconds.
 The engine's programs are keyed by everything that tracing depends on instead. Those with a user's code
-in them are left to JAX's cache, in the same folder.
+in them are left to JAX's cache, in the same folder. JAX's settings change only while fishjax compiles,
+unless `use_cache` is called.
 """
 
 from __future__ import annotations
@@ -23,51 +24,45 @@ from typing import Any
 
 import jax
 import numpy as np
-from platformdirs import user_cache_path
 
-from fishjax import __version__
-from fishjax.runtime import unstable
-from fishjax.runtime.installation import code_digest, processor
+from fishjax.io.atomic import replacing
+from fishjax.runtime import cache_folder, unstable
+from fishjax.runtime.installation import code_digest, is_as_imported, processor
 from fishjax.runtime.tree_shapes import Outline
 from fishjax.runtime.xla import Program
 
-_FOLDER_NAME = f"fishjax-{__version__}-jax-{jax.__version__}"
-MAX_BYTES = 500_000_000
 _UNREADABLE = re.compile(r"Error (reading|writing) persistent compilation cache entry for '([^']*)'")
 
 
-def use_cache(directory: str | os.PathLike[str] | None = None) -> Path | None:
-    """Keep compiled programs between Python processes. Call this before the first fit.
+def use_cache(directory: str | os.PathLike[str] | bool | None = None) -> Path | None:
+    """Choose where compiled programs are kept between processes, in place of `FISHJAX_CACHE`.
+
+    fishjax keeps its programs without this call. After it, your own JAX programs are kept there too.
 
     Args:
-        directory: Where to keep them. By default, fishjax's folder in the user's cache.
+        directory: Where to keep them; by default, fishjax's folder in the user's cache.
+            `False` turns the cache off.
 
     Returns:
         The folder in use, which is private and holds these versions of fishjax and JAX alone;
-        or `None`, with a warning, where no private folder can be had.
+        or `None`, where the cache is off or, with a warning, where no private folder can be had.
     """
-    if not unstable.HAS_CACHE:
-        return None
-    root = Path(directory) if directory else user_cache_path("fishjax", appauthor=False)
-    folder = root.absolute() / _FOLDER_NAME
-    try:
-        _make_private(folder)
-        _trim(folder)
-    except OSError as error:
-        warnings.warn(f"Compiled programs will not be kept, so every run compiles: {error}", stacklevel=2)
-        return None
-    unstable.reset_cache()
-    jax.config.update("jax_compilation_cache_dir", str(folder))
-    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
-    _replace_corrupt_entries(folder)
+    cache_folder.choose(directory)
+    if folder := cache_folder.current():
+        cache_folder.trim(folder)
+        _configure(_jax_cache_in(folder))
+        warnings.showwarning = _deleting_corrupt_entries(folder)
+    elif Path(_jax_folder() or "").name == cache_folder.NAME:
+        _configure({"jax_compilation_cache_dir": None})
     return folder
 
 
 def path_for(function: Callable[..., Any], arguments: Outline, device: Any, settings: Any) -> Path | None:
-    """Where a program is kept, if it can be. JAX's own setting says whether `use_cache` is in force."""
-    folder = Path(jax.config.values["jax_compilation_cache_dir"] or "")
+    """Where a program is kept, if it can be."""
     nameless = "<" in function.__qualname__  # a closure or a lambda
-    if folder.name != _FOLDER_NAME or nameless or len(jax.devices()) > 1 or device.platform != "cpu":
+    if nameless or len(jax.devices()) > 1 or device.platform != "cpu":
+        return None
+    if not (folder := cache_folder.current()) or not is_as_imported():
         return None
     variables = sorted(item for item in os.environ.items() if item[0].startswith(("JAX_", "XLA_", "EQX_")))
     made_by = code_digest(), processor(), function.__module__, function.__qualname__
@@ -80,35 +75,60 @@ def path_for(function: Callable[..., Any], arguments: Outline, device: Any, sett
 
 def kept(path: Path, compile_it: Callable[[], Program]) -> Program:
     with contextlib.suppress(Exception):  # Whatever is wrong with the file, compiling replaces it.
+        os.utime(path)  # What was used last is deleted last.
         return _from_bytes(path.read_bytes())
-    with _without_jax_cache():
+    # A program that was read from JAX's cache loses its machine code when it is written out again.
+    with _configured({"jax_enable_compilation_cache": False}):
         program = compile_it()
     with contextlib.suppress(Exception):  # A program that cannot be kept still runs.
-        path.write_bytes(_to_bytes(program))
+        if path.parent == cache_folder.current():  # This makes it anew if it was deleted meanwhile.
+            with replacing(path) as temporary:  # Other processes see the whole file or none.
+                temporary.write_bytes(_to_bytes(program))
+    cache_folder.trim(path.parent)
     return program
 
 
-def _make_private(folder: Path) -> None:
-    """The cache holds machine code, so whoever can write to it can run code as this user."""
-    folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-    status = folder.stat()
-    if hasattr(os, "getuid") and (status.st_uid != os.getuid() or status.st_mode & 0o022):
-        raise PermissionError(f"other users can write to {folder}. Delete it.")
+def kept_by_jax(compile_it: Callable[[], Program]) -> Program:
+    """For a program with no path. Where JAX has a cache already, that one serves."""
+    if not (folder := cache_folder.current()):
+        return compile_it()
+    with _configured({} if _jax_folder() else _jax_cache_in(folder)):
+        show, warnings.showwarning = warnings.showwarning, _deleting_corrupt_entries(folder)
+        try:
+            return compile_it()
+        finally:
+            warnings.showwarning = show
+            cache_folder.trim(folder)
 
 
-def _trim(folder: Path) -> None:
-    """Delete the oldest entries beyond the limit."""
-    entries = sorted(
-        ((entry.stat(), entry) for entry in folder.glob("*-cache")), key=lambda e: -e[0].st_mtime
-    )
-    total = 0
-    for status, entry in entries:
-        total += status.st_size
-        if total > MAX_BYTES:
-            entry.unlink(missing_ok=True)
+def _jax_folder() -> str | None:
+    return jax.config.values.get("jax_compilation_cache_dir")
 
 
-def _replace_corrupt_entries(folder: Path) -> None:
+def _jax_cache_in(folder: Path) -> dict[str, Any]:
+    return {"jax_compilation_cache_dir": str(folder), "jax_persistent_cache_min_compile_time_secs": 0}
+
+
+def _configure(settings: dict[str, Any]) -> dict[str, Any]:
+    """Change those settings of its cache that this JAX has, and return what they were."""
+    earlier = {name: value for name, value in jax.config.values.items() if name in settings}
+    for name in earlier:
+        jax.config.update(name, settings[name])
+    if earlier and unstable.reset_cache:
+        unstable.reset_cache()
+    return earlier
+
+
+@contextlib.contextmanager
+def _configured(settings: dict[str, Any]) -> Iterator[None]:
+    earlier = _configure(settings)
+    try:
+        yield
+    finally:
+        _configure(earlier)
+
+
+def _deleting_corrupt_entries(folder: Path) -> Callable[..., None]:
     """JAX warns of an entry that it cannot read and compiles instead, but never writes over the entry."""
     show_other = warnings.showwarning
 
@@ -121,7 +141,7 @@ def _replace_corrupt_entries(folder: Path) -> None:
         else:
             show_other(message, *details, **options)
 
-    warnings.showwarning = show
+    return show
 
 
 def _to_bytes(program: Program) -> bytes:
@@ -136,19 +156,6 @@ def _from_bytes(content: bytes) -> Program:
     if calls_lapack:  # JAX loads LAPACK only when it lowers a call to it.
         jax.jit(jax.numpy.linalg.cholesky).lower(np.eye(2))
     return Program(unstable.deserialize_and_load(*serialized), result, calls_lapack, working_bytes)
-
-
-@contextlib.contextmanager
-def _without_jax_cache() -> Iterator[None]:
-    """A program that was read from JAX's cache loses its machine code when it is written out again."""
-    was_enabled = jax.config.values["jax_enable_compilation_cache"]
-    try:
-        jax.config.update("jax_enable_compilation_cache", False)
-        unstable.reset_cache()
-        yield
-    finally:
-        jax.config.update("jax_enable_compilation_cache", was_enabled)
-        unstable.reset_cache()
 
 
 class _Pickler(pickle.Pickler):

@@ -4,11 +4,14 @@ import functools
 import hashlib
 import platform
 import re
+import time
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+
+import fishjax
 
 LIBRARIES = ("jax", "jaxlib", "numpy", "numpyro", "equinox", "optax", "optimistix")
 _CPU_INFO = Path("/proc/cpuinfo")
@@ -18,9 +21,23 @@ _CPU_INFO = Path("/proc/cpuinfo")
 def code_digest() -> str:
     """Of fishjax's source, and the versions of Python and of the libraries that programs are made from."""
     digest = hashlib.sha256(repr((platform.python_version(), *map(version, LIBRARIES))).encode())
-    for source in sorted(Path(__file__).parents[1].rglob("*.py")):
+    for source in _sources():
         digest.update(source.read_bytes())
     return digest.hexdigest()
+
+
+def is_as_imported() -> bool:
+    """After an upgrade within a session, old code would be kept under the digest of the new."""
+    try:
+        changes = [max(status.st_mtime, status.st_ctime) for status in map(Path.stat, _sources())]
+    except OSError:
+        return False
+    return not any(fishjax._IMPORTED_AT < change <= time.time() for change in changes)
+
+
+@functools.cache
+def _sources() -> list[Path]:
+    return sorted(Path(__file__).parents[1].rglob("*.py"))
 
 
 @functools.cache

@@ -4,17 +4,21 @@ import functools
 import os
 import subprocess
 import sys
+import time
+import warnings
+from pathlib import Path
 
 import equinox as eqx
 import jax
 import numpy as np
 import numpyro
 import pytest
-from jax.experimental.compilation_cache import compilation_cache
 
+import fishjax as fj
+from fishjax.cli.machine import Machine
 from fishjax.contract.abilities import ReaderNotes
 from fishjax.contract.model import Parameter
-from fishjax.runtime import compiling, disk_cache, installation
+from fishjax.runtime import cache_folder, compiling, disk_cache, installation
 from fishjax.runtime.compiling import compiled
 from fishjax.runtime.disk_cache import use_cache
 
@@ -54,11 +58,9 @@ def test_a_second_run_neither_traces_nor_compiles_and_a_corrupt_cache_heals(tmp_
     assert run() == warm
 
 
-def test_a_folder_that_is_not_private_or_cannot_be_made_is_not_used(tmp_path):
-    from fishjax import __version__
-
+def test_a_folder_that_is_not_private_or_cannot_be_made_is_not_used(tmp_path, forget):
     (tmp_path / "file").touch()
-    shared = tmp_path / f"fishjax-{__version__}-jax-{jax.__version__}"
+    shared = tmp_path / cache_folder.NAME
     shared.mkdir()
     shared.chmod(0o777)
     for directory in [tmp_path / "file"] + [tmp_path] * (os.name != "nt"):
@@ -79,13 +81,83 @@ class UsersOwn(eqx.Module):
 @pytest.fixture
 def forget(tmp_path, monkeypatch):
     """With the cache in `tmp_path`. It empties the memory, as a new process would."""
-    folder = tmp_path / disk_cache._FOLDER_NAME
-    folder.mkdir()
-    usual, compile_or_read = jax.config.values["jax_compilation_cache_dir"], compiling._remembered.__wrapped__
-    jax.config.update("jax_compilation_cache_dir", str(folder))
-    yield lambda: monkeypatch.setattr(compiling, "_remembered", functools.cache(compile_or_read))
-    jax.config.update("jax_compilation_cache_dir", usual)
-    compilation_cache.reset_cache()
+    compile_or_read = compiling._remembered.__wrapped__
+    monkeypatch.delenv("FISHJAX_CACHE")
+    monkeypatch.delenv("JAX_COMPILATION_CACHE_DIR")
+    monkeypatch.setattr(cache_folder, "_USUAL", tmp_path)
+    monkeypatch.setattr(cache_folder, "_choice", None)
+    monkeypatch.setattr(warnings, "showwarning", warnings.showwarning)
+    with disk_cache._configured(
+        {"jax_compilation_cache_dir": None, "jax_persistent_cache_min_compile_time_secs": 1.0}
+    ):
+        yield lambda: monkeypatch.setattr(compiling, "_remembered", functools.cache(compile_or_read))
+
+
+def test_the_library_keeps_programs_unasked_and_leaves_jax_and_the_users_programs_alone(tmp_path, forget):
+    before = dict(jax.config.values), warnings.showwarning
+    forget()
+    assert describe(Parameter(np.array(2.0)), 6).start == describe(UsersOwn(np.array(2.0)), 6).start == 64
+    assert jax.jit(lambda x: x * 17)(np.ones(())) == 17
+    kept = {entry.name.partition("-")[0] for entry in (tmp_path / cache_folder.NAME).iterdir()}
+    assert len(kept) == 2 and "describe" in kept and "jit__lambda" not in kept
+    assert (dict(jax.config.values), warnings.showwarning) == before
+
+
+@pytest.mark.parametrize("how", ["FISHJAX_CACHE", "JAX_COMPILATION_CACHE_DIR", "use_cache", "--no-cache"])
+def test_each_switch_turns_it_off(how, tmp_path, forget, monkeypatch):
+    if how == "use_cache":
+        assert use_cache() == tmp_path / cache_folder.NAME and use_cache(False) is None
+    elif how == "--no-cache":
+        with Machine(cache=False).running(None):
+            pass
+    else:
+        monkeypatch.setenv(how, "off")
+    forget()
+    assert describe(Parameter(np.array(2.0)), 7).start == describe(UsersOwn(np.array(2.0)), 7).start == 128
+    assert not list(tmp_path.rglob("*-cache"))
+
+
+def test_without_a_folder_only_who_named_one_is_warned_and_only_once(tmp_path, forget, monkeypatch):
+    def warned():
+        forget()
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            assert describe(Parameter(np.array(2.0)), 8).start == 256
+        return len(caught)
+
+    (tmp_path / "file").touch()
+    monkeypatch.setattr(cache_folder, "_USUAL", tmp_path / "file")
+    assert warned() == 0
+    monkeypatch.setenv("FISHJAX_CACHE", str(tmp_path / "file"))
+    assert [warned(), warned()] == [1, 0]
+
+
+def test_the_limit_holds_within_a_session_and_over_versions_and_spares_what_is_used(
+    tmp_path, forget, monkeypatch
+):
+    def program(power):
+        forget()
+        earlier = set(tmp_path.rglob("describe-*"))
+        assert describe(Parameter(np.array(2.0)), power).start == 2**power
+        return set(tmp_path.rglob("describe-*")) - earlier
+
+    old, others = tmp_path / "fishjax-0.0-jax-0.9" / "fit-cache", tmp_path / "notes" / "my-cache"
+    (used,), (unused,) = program(2), program(3)
+    for age, path in enumerate([unused, used, old, others], start=1):
+        path.parent.mkdir(mode=0o700, exist_ok=True)
+        if not path.exists():
+            path.write_bytes(used.read_bytes())
+        os.utime(path, (time.time() - 100 * age,) * 2)
+    monkeypatch.setattr(cache_folder, "MAX_BYTES", 2.5 * used.stat().st_size)
+    assert not program(2)
+    assert program(4) | {used, others} == set(tmp_path.rglob("*-cache"))
+
+
+def test_code_that_was_upgraded_since_its_import_keeps_nothing(tmp_path, forget, monkeypatch):
+    monkeypatch.setattr(fj, "_IMPORTED_AT", Path(fj.__file__).stat().st_ctime - 1)
+    forget()
+    assert describe(Parameter(np.array(2.0)), 9).start == 512
+    assert not list(tmp_path.rglob("describe-*"))
 
 
 def test_each_shape_and_option_has_its_own_program_and_a_users_class_has_none(tmp_path, forget):

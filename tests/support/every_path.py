@@ -10,8 +10,6 @@ import sys
 from pathlib import Path
 from unittest.mock import patch
 
-import jax
-
 from fishjax.cli import main
 from fishjax.report import folder
 from fishjax.runtime import compiling, xla
@@ -55,7 +53,6 @@ if __name__ == "__main__":
     if sys.argv[2] == "first":
         for analysis in analyses:
             interrupt(analysis)
-        jax.config.update("jax_compilation_cache_dir", None)
         # To save time, the large models go on with the programs that were just compiled, and never read back.
         for analysis in sorted(analyses, key=lambda each: each.parent.name in OPTIMISED):
             if analysis.parent.name in OPTIMISED:
