@@ -6,6 +6,7 @@ Heavy modules are imported inside the commands, so that `--help` answers at once
 import atexit
 import gc
 import io
+import os
 import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -31,7 +32,7 @@ app = typer.Typer(
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command line. Returns 0 if all fits converged, 3 if some did not, 2 if input was refused."""
     if arguments is None:
-        _collect_garbage_less()
+        _suit_a_short_run()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # A Windows code page cannot hold every stock's name.
             stream.reconfigure(errors="backslashreplace")
@@ -47,8 +48,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
     return 0
 
 
-def _collect_garbage_less() -> None:
-    """Imports make objects that live to the end. Searching them for garbage only slows a short run."""
+def _suit_a_short_run() -> None:
+    """Settings for the whole process, which a library must leave alone."""
+    # The matrices are small, and BLAS's idle threads would spin on every core.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", os.environ.get("OMP_NUM_THREADS", "1"))
+    # Imports make objects that live to the end. Searching them for garbage only slows the run.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
 
