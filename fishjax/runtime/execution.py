@@ -19,6 +19,7 @@ from fishjax.runtime.background import cores, finished, started
 from fishjax.runtime.checkpoint import Checkpoint
 from fishjax.runtime.progress import stage
 from fishjax.runtime.tiles import Columns, Job, run_tiles
+from fishjax.runtime.xla import on_cpu
 
 _TILES_IN_CHUNK = 16
 _GPU_WIDENING = 128  # a GPU wants thousands of runs side by side, where a core wants its cache
@@ -46,6 +47,8 @@ def execute(job: Job, label: str, **options: Unpack[Execution]) -> Columns:
     for name in options:
         require_known(name, Execution.__annotations__, "option")
     device, client, tile = options.get("device"), options.get("client"), options.get("tile")
+    if device is None and not client and on_cpu():  # `jax.default_device` does not reach other threads.
+        device = "cpu"
     devices: list[Any] = [None] if client else devices_of(device)
     on_gpu = device == "gpu" if client else devices[0].platform != "cpu"
     tile = checked_count(tile or job.tile * (_GPU_WIDENING if on_gpu else 1), "tile", most=2**20)

@@ -18,6 +18,7 @@ from distributed import Client, LocalCluster
 from outside_models import line
 
 import fishjax as fj
+from fishjax.inference.sampling import nuts
 from fishjax.runtime import execution, tiles
 from fishjax.runtime.tree_shapes import Outline
 
@@ -60,6 +61,7 @@ def wait_for(condition, seconds=300):
 SLOW_BATCH = f"""
 import signal, sys, time
 import fishjax as fj
+from fishjax.inference.sampling import nuts
 from fishjax.runtime import execution
 from outside_models import line
 priors = {{"sd": fj.priors.lognormal{PRIOR}}}
@@ -179,6 +181,9 @@ class Lowered(Exception):
         lambda: fj.evaluate(
             fj.load(saved_results.FOLDER / "production.nc"), {"refit": fj.procedures.assess("schaefer")}
         ),
+        lambda: fj.sample(line()),
+        lambda: fj.diagnose(fj.fit(fj.Production(saved_results.stock()))),
+        lambda: fj.sweep(saved_results.ss3_model(), fixed={"SR_BH_steep": [0.5, 0.7]}),
     ],
     ids=[
         "bootstrap",
@@ -192,6 +197,9 @@ class Lowered(Exception):
         "chains in step",
         "continuous",
         "closed loop",
+        "chains",
+        "diagnostics",
+        "ss3",
     ],
 )
 def test_each_kernel_lowers_for_cuda_with_no_call_to_the_host(batch, monkeypatch):
@@ -226,6 +234,35 @@ def test_runs_in_step_as_on_a_gpu_give_the_answer_of_runs_in_turn(monkeypatch):
     assert traced
     pd.testing.assert_frame_equal(together.table, in_turn.table, rtol=1e-8)
     pd.testing.assert_frame_equal(together.se, in_turn.se, rtol=1e-8)
+
+
+@pytest.mark.long
+def test_off_the_cpu_all_chains_go_in_one_call_and_find_the_exact_posterior(monkeypatch):
+    calls = []
+
+    def recorded(job, tile, devices):
+        calls.append((len(job.positions), tile))
+        return tiles.run_tiles(job, tile, devices)
+
+    monkeypatch.setattr(execution, "run_tiles", recorded)
+    monkeypatch.setattr(nuts, "on_cpu", lambda: False)
+    monkeypatch.setattr(tiles, "_layout", lambda *_: "together")
+    model = line()
+    slope = fj.sample(model, fixed={"sd": 0.4}).summary().loc["b"]
+    design = np.column_stack([np.ones(len(model.x)), model.x])
+    covariance = np.linalg.inv(design.T @ design / 0.4**2 + np.eye(2) / 10**2)
+    mean, sd = (covariance @ design.T @ np.asarray(model.y) / 0.4**2)[1], np.sqrt(covariance[1, 1])
+    assert set(calls) == {(4, 4)}
+    assert abs(slope["value"] - mean) < 0.15 * sd and slope["se"] == pytest.approx(sd, rel=0.1)
+
+
+def test_a_batch_runs_on_the_cpu_if_that_is_the_default_device(monkeypatch):
+    asked, usual = [], execution.devices_of
+    monkeypatch.setattr(jax, "default_backend", lambda: "gpu")
+    monkeypatch.setattr(execution, "devices_of", lambda kind: asked.append(kind) or usual(kind))
+    with jax.default_device("cpu"):
+        bootstrap()
+    assert set(asked) == {"cpu"}
 
 
 LONG_JOB = """

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +23,7 @@ from fishjax.runtime.execution import execute
 from fishjax.runtime.lanes.schedule import LANES
 from fishjax.runtime.per_run import PerRun
 from fishjax.runtime.tiles import Columns, Job
+from fishjax.runtime.xla import on_cpu
 
 _MANY_RUNS = 2 * LANES
 
@@ -36,7 +38,8 @@ class NutsKernel:
     def run(self, arguments: tuple[Run, Array], key: PRNGKeyArray) -> Chain:
         run, thin = arguments
         problem, keys = run.problem(key), jax.random.split(key, self.sampler.chains)
-        return jax.lax.map(lambda one: self.sampler.run((problem, thin), one), keys)
+        chain = partial(self.sampler.run, (problem, thin))
+        return jax.lax.map(chain, keys) if on_cpu() else jax.vmap(chain)(keys)
 
     def tabulate(self, runs: Chain) -> Columns:
         each = (jax.tree.map(lambda x, i=i: x[i], runs) for i in range(len(runs.gradients)))

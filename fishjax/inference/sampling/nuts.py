@@ -25,12 +25,14 @@ from fishjax.options import checked_count, checked_seed, require_room
 from fishjax.runtime.execution import execute
 from fishjax.runtime.per_run import by_outline, stack
 from fishjax.runtime.tiles import Columns, Job
+from fishjax.runtime.xla import on_cpu
 
 _DRAWS = 1000
 _RERUNS = 3
 _WANTED_ESS = 1200  # at which R-hat seldom exceeds its limit by chance
 _MOST_LENGTHENING = 10  # of one rerun
 _MOST_GRADIENTS = 3e6  # that a rerun may be expected to take
+_MOST_TOGETHER = 1024  # chains in one call on a GPU
 OTHER_VALUES = 20  # about how many derived quantities and records of the sampler a draw has
 _COPIES = 4  # of the draws, while they are gathered and summarised
 _DIVERGED = (
@@ -139,7 +141,7 @@ def sample(
     target_accept: float = Sampler.target_accept,
     subdivide: bool | None = None,
 ) -> Posterior:
-    """Sample the posterior by NumPyro's NUTS, one chain on each core.
+    """Sample the posterior by NumPyro's NUTS, one chain on each core, or all side by side on a GPU.
 
     The result has converged where R-hat is under 1.01, the bulk and tail effective sample sizes are at
     least 400, and no transition diverged.
@@ -176,7 +178,7 @@ def sample_together(
         for alike in by_outline(runs):
             which, chain = np.divmod(np.arange(len(alike) * sampler.chains), sampler.chains)
             job = Job(sampler, stack([runs[run] for run in alike[which]]), chain, checked_seed(seed), tile=1)
-            drawn = execute(job, "chains", tile=1)
+            drawn = execute(job, "chains", tile=1 if on_cpu() else min(len(chain), _MOST_TOGETHER))
             for number, case in enumerate(pending[alike]):
                 own = {name: x[number * sampler.chains :][: sampler.chains] for name, x in drawn.items()}
                 latest[case] = Chain(group_of(own, "value:"), group_of(own, "stat:"), own["gradients:"])
