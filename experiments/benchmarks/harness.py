@@ -6,19 +6,21 @@ import shutil
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from statistics import median
 from typing import Any
 
 PEERS = Path(__file__).parent / "peers"
-OUTPUT = Path(__file__).parents[2] / "output" / "benchmarks"
+CHECKOUT = Path(__file__).resolve().parents[2]
+OUTPUT = CHECKOUT / "output" / "benchmarks"
 REPEATS = int(os.environ.get("BENCH_REPEATS", 3))
-HEADER = (
-    "| Job | Peer | Peer's time | fishjax | Ratio (range) | Compiling, peer / fishjax "
-    "| Runs to break even | Agreement |\n|---|---|---|---|---|---|---|---|"
-)
+_UNSET = "JAX_COMPILATION_CACHE_DIR", "PYTHONDONTWRITEBYTECODE"
+COLUMNS = (
+    "Job", "Peer", "Peer's time", "fishjax", "Ratio (range)", "Compiling, peer / fishjax",
+    "Runs to break even", "Agreement",
+)  # fmt: skip
 
 
 @dataclass
@@ -36,17 +38,35 @@ class Row:
 
     def __str__(self) -> str:
         ours, theirs = median(self.seconds), median(self.peer_seconds)
-        least, most = min(self.peer_seconds) / max(self.seconds), max(self.peer_seconds) / min(self.seconds)
-        spread = f"{rounded(least)}-{rounded(most)}"
         # The peer's own compiling is left out of the break-even, in the peer's favour.
         saved = (theirs - ours) / self.runs
         even = f"{math.ceil(self.compile_seconds / saved):,}" if saved > 0 and self.compile_seconds else ""
         cells = [
             self.job, self.peer, f"{rounded(theirs)} s", f"{rounded(ours)} s",
-            f"{rounded(theirs / ours)} ({spread})",
+            ratio(self.peer_seconds, self.seconds),
             f"{self.peer_compile_seconds:.1f} / {self.compile_seconds:.1f} s", even, self.agreement,
         ]  # fmt: skip
-        return f"| {' | '.join(cells)} |"
+        return line(*cells)
+
+
+def line(*cells: str) -> str:
+    return f"| {' | '.join(cells)} |"
+
+
+def heading(*cells: str) -> str:
+    return f"\n{line(*cells)}\n{'|---' * len(cells)}|"
+
+
+def ratio(theirs: Sequence[float], ours: Sequence[float]) -> str:
+    """Of the medians, with its range over the repeats."""
+    least, most = min(theirs) / max(ours), max(theirs) / min(ours)
+    return f"{rounded(median(theirs) / median(ours))} ({rounded(least)}-{rounded(most)})"
+
+
+def spread(values: Sequence[float], unit: str = " s") -> str:
+    """The median, with the range if there is one."""
+    middle = rounded(median(values)) + unit
+    return middle if len(values) == 1 else f"{middle} ({rounded(min(values))}-{rounded(max(values))})"
 
 
 def rounded(value: float) -> str:
@@ -54,22 +74,38 @@ def rounded(value: float) -> str:
     return f"{float(f'{value:.3g}'):,g}"
 
 
-def report(rows: Callable[[], Sequence[Row]]) -> None:
-    """Print a benchmark's rows, with this process and its children held to one core and no cache."""
-    if hasattr(os, "sched_setaffinity") and len(os.sched_getaffinity(0)) > 1:
-        cores = sorted(os.sched_getaffinity(0))
+def confine() -> None:
+    """Hold this process and its children to this checkout, no cache, and one of the cores that it may use."""
+    settings = {"FISHJAX_CACHE": "off", "FISHJAX_PROGRESS": "off", "PYTHONPATH": str(CHECKOUT)}
+    environment = {name: value for name, value in os.environ.items() if name not in _UNSET} | settings
+    cores = sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else []
+    if len(cores) > 1:
         os.sched_setaffinity(0, {cores[os.getpid() % len(cores)]})
-        os.environ.pop("JAX_COMPILATION_CACHE_DIR", None)
-        os.execv(sys.executable, [sys.executable, *sys.argv])  # thread pools are sized at import
+    if len(cores) > 1 or environment != dict(os.environ):
+        os.execve(
+            sys.executable, [sys.executable, *sys.argv], environment
+        )  # thread pools are sized at import
+
+
+def report(rows: Callable[[], Iterable[object]]) -> None:
+    """Print each of a benchmark's rows as soon as it is done."""
+    confine()
     OUTPUT.mkdir(parents=True, exist_ok=True)
     for row in rows():
         print(row, flush=True)
 
 
-def timed(job: Callable[[], Any]) -> tuple[Any, list[float], float]:
+def picked(names: Collection[str]) -> list[str]:
+    """The rows that the command line names, or all of them."""
+    if unknown := set(sys.argv[1:]) - set(names):
+        sys.exit(f"There is no row {', '.join(sorted(unknown))}. Choose from {', '.join(names)}.")
+    return [name for name in names if name in (sys.argv[1:] or names)]
+
+
+def timed(job: Callable[[], Any], repeats: int = REPEATS) -> tuple[Any, list[float], float]:
     """A job's result, its CPU seconds once compiled, and what the first call took beyond that."""
     seconds = []
-    for _ in range(REPEATS + 1):
+    for _ in range(repeats + 1):
         before = time.process_time()
         result = job()
         seconds.append(time.process_time() - before)
@@ -80,7 +116,7 @@ def reference(*parts: str) -> Path:
     """A file among other people's data sets, which are not part of this repository."""
     if "FISHJAX_REFERENCE_DATA" not in os.environ:
         sys.exit("Set FISHJAX_REFERENCE_DATA to the folder of reference data sets.")
-    return Path(os.environ["FISHJAX_REFERENCE_DATA"], *parts)
+    return Path(os.environ["FISHJAX_REFERENCE_DATA"], *parts).absolute()
 
 
 def compile_template(name: str, framework: str = "CppAD") -> float:

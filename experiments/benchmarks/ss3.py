@@ -1,7 +1,6 @@
 """A profile of log R0 in 100 runs for two Stock Synthesis folders, beside separate warm fits."""
 
 import resource
-import time
 
 import harness
 import numpy as np
@@ -11,27 +10,21 @@ import fishjax as fj
 R0, RUNS, SEPARATE = "SR_LN(R0)", 100, 5
 
 
-def cpu_seconds(job):
-    before = time.process_time()
-    return job(), time.process_time() - before
-
-
 def row(case):
     folder = harness.reference("ss3", case)
     model = fj.read_ss3(folder)
-    (_, cold), (fit, warm) = (cpu_seconds(lambda: fj.fit(model)) for _ in range(2))
+    fit, (warm,), compiling_fit = harness.timed(lambda: fj.fit(model), repeats=1)
     value, se, *_ = fit.summary().loc[R0]
     values = value + se * np.linspace(-3, 3, RUNS)
 
-    _, compiling = cpu_seconds(lambda: fj.sweep(model, fixed={R0: values[49:51]}))
-    runs, seconds = cpu_seconds(lambda: fj.sweep(model, fixed={R0: values}).table)
-    compiling -= warm + 2 * (seconds - warm) / RUNS
+    # What is compiled depends on the size of the job, so only the whole job can warm itself up.
+    runs, seconds, compiling = harness.timed(lambda: fj.sweep(model, fixed={R0: values}).table, repeats=1)
 
-    # A value that the folder fixes is data, so these fits share one program.
+    # A value that the folder fixes is data, so these fits share one program. They come after the sweep,
+    # so that they gain from whatever it has tuned.
     some = np.linspace(0, RUNS - 1, SEPARATE).round().astype(int)
     models = [fj.read_ss3(folder, values={R0: values[run]}) for run in some]
-    fj.fit(models[0])
-    alone, apart = cpu_seconds(lambda: [fj.fit(each).nll for each in models])
+    alone, (apart,), _ = harness.timed(lambda: [fj.fit(each).nll for each in models], repeats=1)
     excess = runs["nll"].to_numpy()[some] - alone
     harness.require(runs["converged"].all(), f"{(~runs['converged']).sum()} runs did not converge")
     harness.require(excess.max() < 0.01, f"a run of the profile is {excess.max():.2g} above a separate fit")
@@ -41,8 +34,10 @@ def row(case):
     peer = f"fishjax, {RUNS} separate warm fits ({SEPARATE} timed)"
     agreement = f"-log L within {np.abs(excess).max():.0e}; {memory:.1f} GB at the peak"
     separate = [apart * RUNS / SEPARATE]
-    return harness.Row(job, peer, separate, [seconds], agreement, RUNS, compiling, cold - warm)
+    return harness.Row(
+        job, peer, separate, seconds, agreement, RUNS, compiling_fit + compiling, compiling_fit
+    )
 
 
 if __name__ == "__main__":
-    harness.report(lambda: map(row, ("Simple", "Spinydogfish_2011")))
+    harness.report(lambda: map(row, harness.picked(["Simple", "Spinydogfish_2011"])))

@@ -4,6 +4,7 @@ Both sides' ESS is the least over the same six quantities, by the same estimator
 arrangements of one model: the fastest that we could find, and the usual one.
 """
 
+import itertools
 import json
 import os
 import subprocess
@@ -87,7 +88,7 @@ def from_cold():
             harness.reference(DATA[0]),
             "--json",
         ]
-        environment = os.environ | {"FISHJAX_CACHE": folder, "PYTHONDONTWRITEBYTECODE": ""}
+        environment = os.environ | {"FISHJAX_CACHE": folder}
 
         def run():
             done = subprocess.run(command, env=environment, capture_output=True, text=True)
@@ -108,4 +109,4 @@ def from_cold():
 
 
 if __name__ == "__main__":
-    harness.report(lambda: [*over_priors(), *from_cold()])
+    harness.report(lambda: itertools.chain(over_priors(), from_cold()))
