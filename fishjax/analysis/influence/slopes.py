@@ -82,6 +82,7 @@ def _by_hessian(root: np.ndarray, by_root: np.ndarray) -> list[tuple[float, np.n
 
 
 @compiled
+@unoptimised
 def _gradient(problem: Problem, dials: Dials, x: Vector) -> tuple[Vector, Numbers]:
     def objective(x: Vector, numbers: Numbers) -> Scalar:
         space = search_space(dials.set(problem, numbers))
@@ -91,6 +92,7 @@ def _gradient(problem: Problem, dials: Dials, x: Vector) -> tuple[Vector, Number
 
 
 @compiled
+@unoptimised
 def _slopes_of_estimate(
     problem: Problem, dials: Dials, target: Target, x: np.ndarray
 ) -> tuple[Vector, Numbers]:
@@ -115,17 +117,23 @@ def _slopes_of_advice(
 
 
 @compiled
+@unoptimised
 def _slopes_of_sum(
     problem: Problem, dials: Dials, target: Target, root: Any, x: Any, draws: list[Any], seed: np.ndarray
 ) -> tuple[Array, tuple[Vector, Numbers]]:
-    def term(root: Array, x: Vector, numbers: Numbers, draw: list[Array]) -> Scalar:
-        noise, number, position, weight = draw
+    def total(root: Array, x: Vector, numbers: Numbers) -> Scalar:
         space = search_space(dials.set(problem, numbers))
-        params = drawing(space, on_bounds(space, x), seed)(root @ noise, number)
-        return jnp.sum(weight * target(space.problem, params, process_key(seed, position)))
+        drawn = drawing(space, on_bounds(space, x), seed)
 
-    slopes = jax.lax.map(lambda draw: jax.grad(term, (0, 1, 2))(root, x, dials.read(problem), draw), draws)
-    by_root, by_estimates, direct = jax.tree.map(lambda each: each.sum(axis=0), slopes)
+        @jax.checkpoint  # or memory would grow with the draws
+        def term(draw: list[Array]) -> Scalar:
+            noise, number, position, weight = draw
+            params = drawn(root @ noise, number)
+            return jnp.sum(weight * target(space.problem, params, process_key(seed, position)))
+
+        return jax.lax.map(term, draws).sum()
+
+    by_root, by_estimates, direct = jax.grad(total, (0, 1, 2))(root, x, dials.read(problem))
     return by_root, (by_estimates, direct)
 
 

@@ -133,8 +133,10 @@ class LaplaceCoordinates(SearchCoordinates):
         Without the fit's `effects` they are solved for again, so that the draws have derivatives.
         """
         if effects is None:
-            slopes, mode = jax.jacfwd(lambda x: (self._solved(x)[1],) * 2, has_aux=True)(centre)
-            effects = Effects(mode, jnp.moveaxis(slopes, -1, 0), self._joint(centre).expand(mode)[2])
+            joint, mode, _ = self._solved(centre)
+            factor = joint.expand(mode)[2]
+            pulls = jax.jacfwd(lambda x: self._joint(x).gradient(mode))(centre)
+            effects = Effects(mode, -jax.vmap(factor.solve, -1)(pulls), factor)
 
         def draw(x: Vector, key: PRNGKeyArray, sign: ArrayLike) -> Params:
             noise = effects.factor.correlate(jax.random.normal(key, effects.mode.shape) * sign)
