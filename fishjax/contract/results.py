@@ -25,7 +25,7 @@ LEVELS = (0.5, 0.025, 0.975)
 
 
 @compiled
-def _observations(model: Model, params: Params) -> OrderedDict[str, Observations]:
+def observations_at(model: Model, params: Params) -> OrderedDict[str, Observations]:
     return OrderedDict(model.observations(params))
 
 
@@ -82,7 +82,7 @@ class Result(Displayed):
         """A row per observation in use, at `params`: its source, prediction and standardised residual."""
         require(self.model, HasObservations, "A table of residuals")
         tables = {}
-        for source, each in jax.device_get(_observations(self.model, dict(self.params))).items():
+        for source, each in jax.device_get(observations_at(self.model, dict(self.params))).items():
             columns = ["year", "observed", "predicted", "residual", "log_likelihood"]
             table = pd.DataFrame({name: getattr(each, name) for name in columns})
             tables[source] = table[each.used]

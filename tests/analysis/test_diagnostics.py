@@ -304,3 +304,10 @@ def test_no_legend_covers_the_peels_or_the_hindcasts(found):
         box = legend.get_window_extent()
         assert not any(box.overlaps(ax.bbox) for ax in figure.axes)
         assert box.x0 >= 0 and box.x1 <= figure.bbox.x1
+
+
+@pytest.mark.parametrize("n", [5, 6, 11, 12, 40, 600])
+def test_shapiro_and_wilks_p_value_is_scipys(n):
+    rng = np.random.default_rng(n)
+    for values in (rng.standard_normal(n), rng.standard_t(4, n), rng.exponential(size=n)):
+        assert significance.shapiro_wilk(values) == pytest.approx(stats.shapiro(values).pvalue, rel=1e-4)

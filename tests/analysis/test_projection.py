@@ -7,6 +7,7 @@ import simulated_stock as stock
 from outside_models import line
 
 import fishjax as fj
+from fishjax.analysis.projection.advice import _largest
 from fishjax.analysis.status import years_to_rebuild
 from fishjax.report.document import Report
 from fishjax.report.terminal import print_report
@@ -222,3 +223,14 @@ def test_only_a_converged_fit_of_a_stock_is_projected():
     assert (
         "not to be trusted" in fj.project(dataclasses.replace(stock.posterior(), converged=False)).problems[0]
     )
+
+
+def test_the_largest_catch_is_safe_even_where_a_larger_one_spares_some_draws():
+    limits = np.linspace(1, 100, 100)
+
+    def fails(catch, draws):
+        return (catch > limits[draws]) | ((draws >= 95) & (3 < catch < 12))
+
+    largest = _largest(fails, 100, risk=0.1, guess=20.0)
+    assert largest == pytest.approx(6, rel=1e-5)
+    assert fails(largest, np.arange(100)).mean() <= 0.1

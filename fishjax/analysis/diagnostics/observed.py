@@ -9,7 +9,7 @@ import jax
 import numpy as np
 
 from fishjax.contract.model import Model, Observations, Params
-from fishjax.contract.results import Posterior, Result
+from fishjax.contract.results import Posterior, Result, observations_at
 from fishjax.inference.draws import in_tiles
 from fishjax.runtime.compiling import compiled
 
@@ -25,10 +25,12 @@ def draws_of(result: Result, most: int = _MOST_DRAWS) -> dict[str, Any]:
 
 def observations_of(result: Result) -> dict[str, Observations]:
     """By source, each array with a leading axis of draws."""
+    if not isinstance(result, Posterior):
+        at_fit = jax.device_get(observations_at(result.model, dict(result.params)))
+        return jax.tree.map(lambda each: each[None], at_fit)
     return jax.device_get(_observations(result.model, draws_of(result)))
 
 
 @compiled
 def _observations(model: Model, draws: Params) -> OrderedDict[str, Observations]:
-    mapped = jax.lax.map if len(jax.tree.leaves(draws)[0]) == 1 else in_tiles
-    return mapped(lambda params: OrderedDict(model.observations(params)), draws)
+    return in_tiles(lambda params: OrderedDict(model.observations(params)), draws)
