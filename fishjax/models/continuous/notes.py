@@ -39,6 +39,9 @@ class _Model(Protocol):
     stochastic: Array
     seasons: int
 
+    @property
+    def times(self) -> Array: ...
+
     def status_time(self) -> float: ...
 
 
