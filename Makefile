@@ -23,7 +23,7 @@ lint: $(VENV)/installed-dev
 docs: $(VENV)/installed-dev  ## The manual as a site, in output/site
 	$(BIN)/mkdocs build --strict
 
-bench: $(VENV)/installed-dev  ## Needs R, TMB, JAGS and the reference data: see docs/reference/performance.md
+bench: $(VENV)/installed-dev  ## Needs R, TMB, JAGS and the reference data; ONLY="schaefer first_answer:age" picks some
 	$(BIN)/python experiments/benchmarks/run.py $(ONLY)
 
 $(BIN)/python:

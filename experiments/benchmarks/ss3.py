@@ -1,6 +1,7 @@
 """A profile of log R0 in 100 runs for two Stock Synthesis folders, beside separate warm fits."""
 
 import resource
+import time
 
 import harness
 import numpy as np
@@ -13,7 +14,9 @@ R0, RUNS, SEPARATE = "SR_LN(R0)", 100, 5
 def row(case):
     folder = harness.reference("ss3", case)
     model = fj.read_ss3(folder)
-    fit, (warm,), compiling_fit = harness.timed(lambda: fj.fit(model), repeats=1)
+    before = time.process_time()
+    fit = fj.fit(model)
+    cold = time.process_time() - before
     value, se, *_ = fit.summary().loc[R0]
     values = value + se * np.linspace(-3, 3, RUNS)
 
@@ -25,6 +28,7 @@ def row(case):
     some = np.linspace(0, RUNS - 1, SEPARATE).round().astype(int)
     models = [fj.read_ss3(folder, values={R0: values[run]}) for run in some]
     alone, (apart,), _ = harness.timed(lambda: [fj.fit(each).nll for each in models], repeats=1)
+    warm = apart / SEPARATE
     excess = runs["nll"].to_numpy()[some] - alone
     harness.require(runs["converged"].all(), f"{(~runs['converged']).sum()} runs did not converge")
     harness.require(excess.max() < 0.01, f"a run of the profile is {excess.max():.2g} above a separate fit")
@@ -33,9 +37,8 @@ def row(case):
     job = f"{case}: a {RUNS}-run profile. One fit takes {warm:.1f} s"
     peer = f"fishjax, {RUNS} separate warm fits ({SEPARATE} timed)"
     agreement = f"-log L within {np.abs(excess).max():.0e}; {memory:.1f} GB at the peak"
-    separate = [apart * RUNS / SEPARATE]
     return harness.Row(
-        job, peer, separate, seconds, agreement, RUNS, compiling_fit + compiling, compiling_fit
+        job, peer, [warm * RUNS], seconds, agreement, RUNS, cold - warm + compiling, cold - warm
     )
 
 
