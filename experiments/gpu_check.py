@@ -2,6 +2,7 @@
 
 Each job has a process on each device. All make their first call at once, which compiles and gives the
 answers. Then each is timed alone. Whatever outlasts its share of eight minutes is stopped, and named.
+With `cpu` there is nothing to compare: the jobs are only run and timed.
 """
 
 import argparse
@@ -11,6 +12,7 @@ import multiprocessing
 import os
 import sys
 import time
+import traceback
 from pathlib import Path
 
 import numpy as np
@@ -84,35 +86,37 @@ def use(device):
         os.environ["JAX_PLATFORMS"] = "cpu"
 
 
-def timed(job, count, device):
+def backend():
     import jax
 
-    if jax.default_backend() != device:
-        raise RuntimeError(f"JAX finds no {device}. For an NVIDIA GPU, install fishjax's `cuda` extra.")
+    return jax.default_backend()
+
+
+def timed(job, count):
+    """The answers and how long they took, in words; or no answers, and why."""
     start = time.perf_counter()
-    return JOBS[job][0](count), time.perf_counter() - start
+    try:
+        return JOBS[job][0](count), f"took {time.perf_counter() - start:.2f} s"
+    except Exception:  # Some of JAX's errors cannot be sent to another process.
+        return None, f"failed:\n{traceback.format_exc()}"
 
 
 def outcome(call, pool, deadline):
-    """A call's answers and how long it took, in words; or no answers, and why."""
     try:
-        answers, seconds = call.get(max(deadline - time.monotonic(), 0))
+        return call.get(max(deadline - time.monotonic(), 0))
     except multiprocessing.TimeoutError:
         pool.terminate()
         return None, "was stopped unfinished"
-    except Exception as error:
-        return None, f"failed: {error!r}"
-    return answers, f"took {seconds:.2f} s"
 
 
 def agrees(name, there, here, tolerance):
     """Of the runs that converged on the CPU, which must be most of them."""
     if there is None or here is None:
         return False
-    sound = np.isfinite(here)
-    same = np.isclose(there, here, rtol=tolerance, atol=0).sum()
-    print(f"{name}: of {len(here):,} answers, {sound.sum():,} converged on cpu, and {same:,} of those agree")
-    return sound.mean() > 0.5 and same > 0.99 * sound.sum()
+    sound, same = np.isfinite(here).sum(), np.isclose(there, here, rtol=tolerance, atol=0).sum()
+    compared = "" if there is here else f", and the gpu agrees on {same:,}"
+    print(f"{name}: {sound:,} of {len(here):,} converged on cpu{compared}")
+    return sound > 0.5 * len(here) and same > 0.99 * sound
 
 
 def main():
@@ -131,8 +135,11 @@ def main():
             for device in dict.fromkeys([asked.device, "cpu"])
         }
 
+        if pools[asked.jobs[0], asked.device].apply(backend) != asked.device:
+            return "JAX finds no gpu. For an NVIDIA GPU, install fishjax's `cuda` extra."
+
         def call(job, device):
-            return pools[job, device].apply_async(timed, (job, counts[job], device))
+            return pools[job, device].apply_async(timed, (job, counts[job]))
 
         answers = {}
         for (job, device), first in [(each, call(*each)) for each in pools]:

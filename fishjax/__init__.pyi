@@ -46,3 +46,4 @@ from .storage.netcdf import load as load
 from .storage.netcdf import save as save
 
 __version__: str
+_IMPORTED_AT: float

@@ -15,7 +15,7 @@ from outside_models import line
 
 import fishjax as fj
 from fishjax.inference.optimise.linalg import solve_absolute
-from fishjax.runtime import tiles, unstable, xla
+from fishjax.runtime import compiling, tiles, unstable, xla
 from fishjax.runtime.lanes.schedule import LANES
 from fishjax.runtime.xla import compile_program, on_cpu
 
@@ -33,6 +33,7 @@ def test_no_other_module_uses_jaxs_unstable_parts():
 def test_the_installed_jax_has_every_import_option_and_setting_and_makes_one_kernel():
     code, _ = compile_program(lambda x: jnp.cumsum(jnp.exp(x)), VECTOR, jax.devices("cpu")[0])
     assert unstable.LOST <= KNOWN_LOSSES
+    assert set(compiling._SETTINGS) <= set(jax.config.values)
     assert 'xla_cpu_small_call="true"' in code.as_text().partition("ENTRY")[2]
     job = tiles.Job(None, None, np.arange(LANES), np.asarray(0), LANES, in_lanes=True)
     assert tiles._layout(job, LANES, jax.devices("cpu")[0]) == "in lanes"
