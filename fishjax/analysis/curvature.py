@@ -18,7 +18,10 @@ from fishjax.contract.coordinates import Vector
 from fishjax.contract.model import Params, parameters_of
 from fishjax.contract.settings.posed_model import Problem
 from fishjax.errors import InputError
-from fishjax.inference.optimise.random_effects.laplace import Effects, LaplaceCoordinates, search_space
+from fishjax.inference.optimise.pace import driven
+from fishjax.inference.optimise.point import Effects
+from fishjax.inference.optimise.random_effects.laplace import LaplaceCoordinates, search_space
+from fishjax.inference.optimise.search import Search
 from fishjax.inference.optimise.search_coordinates import SearchCoordinates
 from fishjax.inference.optimise.verdict import judge
 from fishjax.runtime.compiling import compiled
@@ -26,22 +29,17 @@ from fishjax.runtime.compiling import compiled
 _ON_BOUND = 1e-9
 
 
-def without_modes(space: SearchCoordinates, x: Vector) -> Params:
-    """The parameters at x, with any random effects left at their starts, which spares solving for them."""
-    return SearchCoordinates.to_params(space, x)
-
-
 def locate(space: SearchCoordinates, estimates: Params) -> Vector:
     """The coordinates of an optimum. `to_vector` alone would move a small sd away from 0, as for a start."""
-    x = jnp.where(space.is_sd, 1.0, space.to_vector(estimates))
-    x = jnp.where(space.is_sd, space.join(estimates) / space.join(without_modes(space, x)), x)
+    x = space.xp.where(space.is_sd, 1.0, space.to_vector(estimates))
+    x = space.xp.where(space.is_sd, space.join(estimates) / space.join(space.without_modes(x)), x)
     return on_bounds(space, x)
 
 
 def on_bounds(space: SearchCoordinates, x: Vector) -> Vector:
     """Put what is on a bound exactly there, so that it moves if the bound does."""
     for end in space.box:
-        x = jnp.where(jnp.abs(x - end) < _ON_BOUND, end, x)
+        x = space.xp.where(abs(x - end) < _ON_BOUND, end, x)
     return x
 
 
@@ -60,7 +58,7 @@ class Normal:
     @classmethod
     def about(cls, problem: Problem, estimates: Mapping[str, Any]) -> Normal:
         """With one draw, at the optimum itself. What is held on a bound has no spread."""
-        x, covariance, effects = jax.device_get(_optimum(problem, dict(estimates)))
+        x, covariance, effects = _optimum(problem, Search(), dict(estimates))
         held = np.diag(covariance) == 0
         if not np.all(np.isfinite(covariance)):
             raise InputError("The Hessian at this fit is not positive definite, so it has no spread to use.")
@@ -107,11 +105,13 @@ def drawing(
     return draw
 
 
-@compiled
-def _optimum(problem: Problem, estimates: Params) -> tuple[Vector, Float[Array, "n n"], Effects | None]:
-    space = search_space(problem)
+@driven
+def _optimum(
+    problem: Problem, search: Search, estimates: Params
+) -> tuple[Vector, Float[Array, "n n"], Effects | None]:
+    space = search.space(problem)
     x = locate(space, estimates)
-    point = space.evaluate(x)
+    point = space.sharpened(space.evaluate(x))
     return x, judge(point, space, {})[1], point.effects
 
 

@@ -143,7 +143,7 @@ class HasClosedForms(eqx.Module):
 
 
 class GuidesSearch(eqx.Module):
-    """For a likelihood with several optima, a ridge, or a long wait to compile."""
+    """For a likelihood with several optima, or a ridge."""
 
     def starts(self, fixed: Params) -> dict[str, Float[Array, "start ..."]]:
         """Several starts for some parameters, given the fixed ones. By default the engine jitters.
@@ -158,11 +158,6 @@ class GuidesSearch(eqx.Module):
         Posteriors measure such a parameter from its floor, which straightens a ridge that runs beside it.
         """
         return {}
-
-    @property
-    def brief_stages(self) -> tuple[str, ...]:
-        """The stages of one fit not worth optimising the code of: none, `"report"`, or `"search"` as well."""
-        return ()
 
 
 class ExplainsItself(eqx.Module):

@@ -8,6 +8,7 @@ from collections.abc import Callable, Hashable
 from typing import Any, TypeVar
 
 import jax
+import numpy as np
 from numpyro.distributions import Distribution
 
 from fishjax.errors import InputError
@@ -46,6 +47,26 @@ def compiled(function: Callable[..., Output]) -> Callable[..., Output]:
     return call
 
 
+def bound(function: Callable[..., Output], *constants: Any, optimise: Any = None) -> Callable[..., Output]:
+    """On the host: a function with its first arguments given, for many quick calls with arrays of one shape.
+
+    It gives NumPy's arrays. `optimise` replaces the function's own mark.
+    """
+    program: Any = None
+    given: list[Any] = []
+
+    def call(*arguments: Any) -> Any:
+        nonlocal program, given
+        varying = jax.tree.leaves(arguments)
+        if program is None:
+            outline, arrays = Outline.of((*constants, *arguments))
+            program = program_for(function, outline, device_in_use(), optimise)
+            given = jax.device_put(arrays[: len(arrays) - len(varying)])
+        return program.result.fill([np.asarray(x) for x in program.code(*given, *varying)])
+
+    return call
+
+
 def unoptimised(function: Function) -> Function:
     """Mark a large program that runs briefly. On a CPU it then compiles much faster, and runs slower."""
     function.optimise = False  # type: ignore[attr-defined]
@@ -58,10 +79,13 @@ def lightly_optimised(function: Function) -> Function:
     return function
 
 
-def program_for(function: Callable[..., Any], arguments: Outline, device: Any) -> Program:
+def program_for(
+    function: Callable[..., Any], arguments: Outline, device: Any, optimise: Any = None
+) -> Program:
     if not jax.config.values["jax_enable_x64"]:
         raise InputError("fishjax needs float64, but JAX's jax_enable_x64 has been turned off. Turn it on.")
-    settings = *map(jax.config.values.get, _SETTINGS), is_tuned(), Distribution._validate_args
+    optimise = getattr(function, "optimise", True) if optimise is None else optimise
+    settings = optimise, *map(jax.config.values.get, _SETTINGS), is_tuned(), Distribution._validate_args
     with _COMPILING:
         editions = tuple(watch.edition() for watch in user_code.watches(arguments))
         return _remembered(function, arguments, device, settings, editions)
@@ -72,12 +96,12 @@ def _remembered(
     function: Callable[..., Any],
     arguments: Outline,
     device: Any,
-    settings: Hashable,
+    settings: tuple[Hashable, ...],
     editions: tuple[int, ...],
 ) -> Program:
     def compile_it() -> Program:
         with stage("Compiling"):
-            return Program.compile(function, arguments, device)
+            return Program.compile(function, arguments, device, settings[0])
 
     if not editions and (path := disk_cache.path_for(function, arguments, device, settings)):
         return disk_cache.kept(path, compile_it)

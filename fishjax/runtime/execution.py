@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import closing
 from functools import partial
 from itertools import islice
@@ -94,10 +94,21 @@ def execute(job: Job, label: str, **options: Unpack[Execution]) -> Columns:
     return results
 
 
+def execute_twice(
+    quick: Job, thorough: Callable[[np.ndarray], Job], label: str, suffix: str, **options: Unpack[Execution]
+) -> Columns:
+    """The quick job, and then a more thorough one of the runs that its column `retry` marks."""
+    columns = execute(quick, label, **options)
+    if len(again := np.flatnonzero(columns["retry"])):
+        for name, values in execute(thorough(again), f"{label}-{suffix}", **options).items():
+            columns[name][again] = values
+    return columns
+
+
 def _doing(label: str, count: int) -> str:
     if label == "chains":
         return f"Warming up and sampling {count} chains"
-    if label.endswith("-pilot"):
+    if label.endswith("-guide"):
         return "A first run, to guide the others"
     return f"{count:,} {'harder ' * ('-re' in label)}runs"
 

@@ -16,7 +16,7 @@ from jax.sharding import Mesh, PartitionSpec
 from jaxtyping import Int, PRNGKeyArray, PyTree
 
 from fishjax.runtime import user_code
-from fishjax.runtime.compiling import program_for
+from fishjax.runtime.compiling import compiled, program_for, unoptimised
 from fishjax.runtime.lanes.schedule import LANES, map_in_lanes
 from fishjax.runtime.per_run import PerRun, is_per_run, select
 from fishjax.runtime.tree_shapes import Outline
@@ -52,6 +52,8 @@ class Job:
     """How many runs one call of the program should do on a CPU core: some milliseconds' worth."""
     in_lanes: bool = False
     """Whether a core takes them side by side. That suits small models, but takes longer to compile."""
+    from_host: Kernel | None = None
+    """What a CPU runs in place of `kernel`: plain Python, which calls programs of its own."""
 
     def part(self, runs: Any) -> Job:
         return replace(self, arguments=select(self.arguments, runs), positions=self.positions[runs])
@@ -62,6 +64,12 @@ class Job:
         return shared, jax.tree.map(lambda leaf: leaf.values, own)
 
 
+@compiled
+@unoptimised
+def _key_of(seed: Any, position: Any) -> PRNGKeyArray:
+    return jax.random.fold_in(jax.random.key(seed), position)
+
+
 def run_tile(kernel: Kernel, layout: Layout, devices: tuple[Any, ...], shared: PyTree, own: PyTree) -> PyTree:
     """The pure function of one tile. Devices take equal parts."""
     arrays, constants = eqx.partition(shared, eqx.is_array)
@@ -69,7 +77,7 @@ def run_tile(kernel: Kernel, layout: Layout, devices: tuple[Any, ...], shared: P
     def on_one_device(arrays: PyTree, own: PyTree) -> PyTree:
         def one(values: PyTree) -> PyTree:
             arguments, seed, position = eqx.combine(arrays, constants, values)
-            return kernel.run(arguments, jax.random.fold_in(jax.random.key(seed), position))
+            return kernel.run(arguments, _key_of(seed, position))
 
         if layout == "together":
             return jax.vmap(one)(own)
@@ -89,6 +97,11 @@ _on_devices = eqx.filter_jit(run_tile)
 
 def run_tiles(job: Job, tile: int, devices: Sequence[Any]) -> Columns:
     """Run a job in this thread, with up to `tile` runs at a time on each device."""
+    if job.from_host and devices[0].platform == "cpu":
+        with jax.default_device(devices[0]), np.errstate(all="ignore"):
+            keys = (_key_of(job.seed, position) for position in job.positions)
+            runs = [job.from_host.run(select(job.arguments, run), key) for run, key in enumerate(keys)]
+        return job.kernel.tabulate(jax.tree.map(lambda *each: np.stack(each), *runs))
     (shared, own), count = job.separate(), len(job.positions)
 
     def part(first: int, width: int) -> PyTree:

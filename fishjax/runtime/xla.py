@@ -123,7 +123,7 @@ class Program(NamedTuple):
     """The memory that a call takes beside its arguments, as the compiler reckons it."""
 
     @classmethod
-    def compile(cls, function: Callable[..., Any], arguments: Outline, device: Any) -> Program:
+    def compile(cls, function: Callable[..., Any], arguments: Outline, device: Any, optimise: Any) -> Program:
         results = []
 
         def on_arrays(*arrays: Any) -> list[Any]:
@@ -131,7 +131,6 @@ class Program(NamedTuple):
             results.append(outline)
             return outputs
 
-        optimise: Any = getattr(function, "optimise", True)
         code, calls_lapack = compile_program(on_arrays, arguments.shapes(), device, optimise=optimise)
         memory = code.memory_analysis()
         working_bytes = memory.temp_size_in_bytes + memory.output_size_in_bytes if memory else 0

@@ -7,10 +7,10 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from fishjax.analysis.diagnostics.refits import Pulls, Refit, Refits, Spring
+from fishjax.analysis.diagnostics.refits import Pulls, Refit, Refits
 from fishjax.contract.abilities import HasStandardChecks
 from fishjax.contract.results import Result
-from fishjax.contract.settings.posed_model import require_determined
+from fishjax.contract.settings.posed_model import Spring, require_determined
 from fishjax.errors import require_known
 from fishjax.inference.optimise.verdict import Status
 

@@ -1,6 +1,7 @@
 """All the refits that diagnostics need: peels, hindcasts, sources left out, jitters and profiles.
 
-They differ only in values, so for a fit they are the runs of one batch, each a search from one start.
+They differ only in values, so for a fit they share one program: a small model's whole search, from one start
+in each run, or a large model's gradient.
 """
 
 from __future__ import annotations
@@ -18,19 +19,21 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, PRNGKeyArray, Scalar
 
-from fishjax.analysis.curvature import locate, without_modes
+from fishjax.analysis.curvature import locate
 from fishjax.analysis.diagnostics.observed import draws_of, observations_of
 from fishjax.analysis.reruns import ENTRY, priors_on_quantities, problem_of, rerun_together, settings_of
 from fishjax.contract.abilities import HasStandardChecks, has
 from fishjax.contract.assessment import Assessment, peeled_series
+from fishjax.contract.batch_run import Run
 from fishjax.contract.model import Model, Params
-from fishjax.contract.results import Posterior, Result
-from fishjax.contract.settings.posed_model import Problem, QuantityPrior, pose
-from fishjax.inference.optimise.mle_batch import tile_for
-from fishjax.inference.optimise.optimum import LARGE, Search, find_optimum
-from fishjax.inference.optimise.random_effects.laplace import search_space
+from fishjax.contract.results import Posterior, Result, observations_at
+from fishjax.contract.settings.posed_model import Problem, QuantityPrior, Spring, pose
+from fishjax.inference.optimise.mle_batch import guide_for
+from fishjax.inference.optimise.pace import count_free, driven, is_large, paced
+from fishjax.inference.optimise.search import Search, find_optimum, starts_of
 from fishjax.inference.optimise.verdict import Status
 from fishjax.runtime.compiling import compiled, unoptimised
+from fishjax.runtime.drivers import driver_of
 from fishjax.runtime.execution import execute
 from fishjax.runtime.keeping import kept
 from fishjax.runtime.per_run import PerRun
@@ -59,22 +62,6 @@ class Cut(NamedTuple):
         if not isinstance(model, Assessment):
             return model
         return model.until(self.until).observed_until(self.observed_until).variations()["drop"](self.drop)
-
-
-class Spring(eqx.Module):
-    """A pull on a quantity towards a target. Wherever a fit then settles is on the exact profile."""
-
-    target: np.ndarray
-    stiffness: np.ndarray
-    logged: bool = eqx.field(static=True)
-
-    def support(self, value: Scalar) -> bool:
-        return True
-
-    def log_prob(self, value: Scalar) -> Scalar:
-        value = jnp.where(self.stiffness > 0, value, self.target)
-        stretch = jnp.log(value / self.target) if self.logged else value - self.target
-        return -(stretch**2) * self.stiffness / 2
 
 
 Pulls = list[tuple[str, Spring | float]]
@@ -108,55 +95,59 @@ class Refits(NamedTuple):
 
 
 def refit_optimum(result: Result, cuts: list[Cut], pulls: Pulls, seed: np.ndarray) -> Refits:
-    problem, at_optimum = problem_of(result), draws_of(result)
-    own_starts, jittered = _starts_of(result, problem, cuts, seed)
+    problem, at_optimum, starts = problem_of(result), draws_of(result), result.options.get("starts")
+    started = replace(problem, start=pose(result.model, start=result.options.get("start")).start)
     slack = {
         name: replace(x, stiffness=np.zeros(())) if isinstance(x, Spring) else np.nan for name, x in pulls
     }
+    lapses = any(lapsed_priors(result, cut) for cut in cuts)
 
     def runs(starts: Params, cut: Cut, pulled: dict[str, Spring | float]) -> _Run:
-        count, lapsed = len(next(iter(starts.values()))), lapsed_priors(result, cut)
-        in_force = [name not in lapsed for name in priors_on_quantities(result)]
+        count, lapsed = len(next(iter(starts.values()), [None])), lapsed_priors(result, cut)
+        in_force = [name not in lapsed for name in priors_on_quantities(result) if lapses]
         return _Run(starts, *jax.tree.map(lambda x: np.full(count, x), (cut, slack | pulled, in_force)))
 
+    def job_of(groups: list[_Run], problem: Problem, starts: int | None) -> Job:
+        batch = jax.tree.map(lambda *parts: PerRun(np.concatenate(parts)), *groups)
+        kernel = _Kernel(tracked_series(result), Search(starts))
+        return Job(kernel, (problem, batch), np.arange(len(batch.cut.until.values)), seed, tile=1)
+
+    # A cut's own starts keep what was left out from reaching it. A large model's search takes them in turn.
+    if has(result.model, HasStandardChecks):
+        own, jittered = (
+            [at_optimum] * len(cuts),
+            jax.device_get(_own_jitters(result.model, dict(result.params), seed)),
+        )
+    else:
+        spread = [] if is_large(result.model) else cuts
+        each, jittered = _starts(
+            started, Search(starts), Cut(*np.transpose([*spread, Cut()])), dict(result.params), seed
+        )
+        own = [{name: x[i] for name, x in each.items()} for i in range(len(spread))]
     groups = [
         runs(at_optimum, Cut(), {}),
         runs(jittered, Cut(), {}),
-        *(runs(starts, cut, {}) for starts, cut in zip(own_starts, cuts, strict=True)),
         *(runs(at_optimum, Cut(), {name: pull}) for name, pull in pulls),
+        *(runs(starts, cut, {}) for starts, cut in zip(own, cuts, strict=False)),
     ]
-    ends = np.cumsum([len(group.cut.until) for group in groups])
-    batch = jax.tree.map(lambda *parts: PerRun(np.concatenate(parts)), *groups)
-    job = Job(
-        _Kernel(tracked_series(result)),
-        (problem, batch),
-        np.arange(ends[-1]),
-        seed,
-        min(tile_for(problem, 1), _TILE),
-    )
-    columns = execute(job, "diagnostics")
-
-    best = (_refit(columns, _best(columns, range(*span))) for span in pairwise(ends[1:]))
+    job = paced(job_of(groups, problem, 1), problem, 1, in_lanes=False)
+    job = replace(job, tile=min(job.tile, _TILE))
+    if not count_free(problem)[1]:  # On a long chain, guided profiles can end too high.
+        at_fit = replace(job, arguments=Run(replace(problem, start=dict(result.params))))
+        guided = replace(problem, inverse_hessian=guide_for(at_fit, problem, "diagnostics"))
+        job = replace(job, arguments=(guided, job.arguments[1]))
+    columns, ends = execute(job, "diagnostics"), np.cumsum([len(group.cut.until) for group in groups])
+    best = [_refit(columns, _best(columns, range(*span))) for span in pairwise(ends[1:])]
+    if len(own) < len(cuts):
+        in_turn = job_of([runs({}, cut, {}) for cut in cuts], started, starts)
+        of_cuts = execute(paced(in_turn, problem, 1, after=job), "peels")
+        best += [_refit(of_cuts, run) for run in range(len(cuts))]
     return Refits(
-        cut={cut: next(best) for cut in cuts},
-        pulled=[(name, next(best)) for name, _ in pulls],
+        cut=dict(zip(cuts, best[len(pulls) :], strict=True)),
+        pulled=[(name, refit) for (name, _), refit in zip(pulls, best, strict=False)],
         jittered=[_refit(columns, run) for run in range(ends[0], ends[1])],
         objective=float(columns["objective"][0]),
     )
-
-
-def _starts_of(
-    result: Result, problem: Problem, cuts: list[Cut], seed: np.ndarray
-) -> tuple[list[Params], Params]:
-    """For each cut, and for the jitters. A cut's own starts keep what was left out from reaching it."""
-    estimates = dict(result.params)
-    if has(result.model, HasStandardChecks):
-        return [draws_of(result)] * len(cuts), jax.device_get(_own_jitters(result.model, estimates, seed))
-    started = replace(problem, start=pose(result.model, start=result.options.get("start")).start)
-    own, jittered = jax.device_get(
-        _starts(started, result.options.get("starts"), Cut(*np.transpose([*cuts, Cut()])), estimates, seed)
-    )
-    return [{name: x[i] for name, x in own.items()} for i in range(len(cuts))], jittered
 
 
 def refit_posterior(result: Posterior, cuts: list[Cut], seed: np.ndarray) -> Refits:
@@ -179,7 +170,7 @@ def _posteriors_after(cuts: list[Cut], result: Posterior, seed: np.ndarray) -> l
     settings, cases = settings_of(result), []
     for cut in cuts:
         priors = {n: p for n, p in settings["priors"].items() if n not in lapsed_priors(result, cut)}
-        cases.append((_cut(result.model, Cut(*map(np.asarray, cut))), settings | {"priors": priors}))
+        cases.append((_changed(result.model, Cut(*map(np.asarray, cut)), {}), settings | {"priors": priors}))
     return [_refit_fields(found, result) for found in rerun_together(result, cases, int(seed))]
 
 
@@ -240,37 +231,52 @@ class _Switched(eqx.Module):
         return jnp.where(self.in_force, self.prior.log_prob(value), 0.0)
 
 
+@compiled
+@unoptimised
+def _changed(model: Any, cut: Cut, held: dict[str, Any]) -> Model:
+    model = cut.of(model)
+    for name, value in held.items():
+        model = model.with_held(name, value)
+    return model  # type: ignore[no-any-return]
+
+
 @dataclass(frozen=True)
 class _Kernel:
     tracked: tuple[str, ...]
+    search: Search
 
     def run(self, arguments: tuple[Problem, _Run], key: PRNGKeyArray) -> dict[str, Any]:
         problem, run = arguments
-        model: Any = run.cut.of(problem.model)
-        springs, standard = [], has(model, HasStandardChecks)
-        for name, pull in run.pulls.items():
-            if isinstance(pull, Spring):
-                springs.append(QuantityPrior(name, pull))  # type: ignore[arg-type]
-            else:
-                model = model.with_held(name, pull)
-        switches = zip(problem.quantity_priors, run.priors_in_force, strict=True)
-        priors: list[Any] = [replace(each, prior=_Switched(each.prior, on)) for each, on in switches]
-        problem = replace(problem, model=model, quantity_priors=(*priors, *springs), start=run.start)
+        springs: dict[str, Any] = {name: x for name, x in run.pulls.items() if isinstance(x, Spring)}
+        model = _changed(
+            problem.model, run.cut, {name: x for name, x in run.pulls.items() if name not in springs}
+        )
+        switches = zip(problem.quantity_priors, run.priors_in_force, strict=False)
+        switched: Any = [replace(each, prior=_Switched(each.prior, on)) for each, on in switches]
+        priors = *(switched or problem.quantity_priors), *(QuantityPrior(*each) for each in springs.items())
+        problem = replace(problem, model=model, quantity_priors=priors, start=problem.start | run.start)
 
-        optimum = find_optimum(problem, key, Search(starts=1, near=standard))
-        params = optimum.params
-        observations, series = model.observations(params), model.series(params) if self.tracked else {}
-        by_source = {name: -jnp.sum(x.log_likelihood, where=x.used) for name, x in observations.items()}
+        optimum = find_optimum(problem, key, self.search)
+        xp, outputs = optimum.space.xp, optimum.space.outputs(optimum.params, whole=True)
+        figures, observations = (
+            outputs.packing.unpack(outputs.figures),
+            observations_at(model, optimum.params),
+        )
+        by_source = {
+            name: -xp.sum(xp.where(xp.asarray(x.used), xp.asarray(x.log_likelihood), 0.0))
+            for name, x in observations.items()
+        }
         groups = {
-            "values": problem.quantities(params),
-            "series": {name: series[peeled_series(model, name)] for name in self.tracked},
+            "values": {name: figures[name] for name in outputs.quantities},
+            "series": {name: figures[f"{peeled_series(model, name)}[]"] for name in self.tracked},
             "predicted": {name: observations[name].predicted for name in getattr(model, "index_sources", ())},
-            "n": {name: each.used.sum() for name, each in observations.items()},
-            "nll": model.likelihood_parts(params) if standard else by_source,
+            "n": {name: xp.asarray(each.used).sum() for name, each in observations.items()},
+            "nll": outputs.likelihood_parts or by_source,
         }
         return {
             "verdict": optimum.verdict,
-            "objective": optimum.point.value + sum(spring.log_prob(model, params) for spring in springs),
+            "objective": optimum.point.value
+            - sum(x.pull(figures[name], xp)[0] for name, x in springs.items()),
             "groups": OrderedDict(
                 (f"{kind}:{n}", x) for kind, group in groups.items() for n, x in group.items()
             ),
@@ -282,23 +288,30 @@ class _Kernel:
         return whole | found["groups"]
 
 
-@compiled
+@driven
 def _starts(
-    problem: Problem, count: int | None, cuts: Cut, estimates: Params, seed: np.ndarray
+    problem: Problem, search: Search, cuts: Cut, estimates: Params, seed: np.ndarray
 ) -> tuple[Params, Params]:
     """The starts that `fit` would take on each cut of the data, and starts scattered about the optimum."""
-    key = jax.random.key(seed)
 
     def starts(cut: Cut) -> tuple[Params, Params]:
-        space = search_space(replace(problem, model=cut.of(problem.model)))
-        own = space.starts(key, count, usual=4 if len(space.labels) > LARGE else 8)
-        noise = _JITTER_SD * jax.random.normal(jax.random.fold_in(key, 1), (JITTERS, len(space.labels)))
-        scattered = jnp.clip(locate(space, estimates) + noise, *space.box)
-        both = jax.lax.map(lambda x: without_modes(space, x), jnp.concatenate([own, scattered]))
+        space = search.space(replace(problem, model=_changed(problem.model, cut, {})))
+        own, xp = starts_of(space, jax.random.key(seed), search), space.xp
+        scattered = xp.clip(
+            locate(space, estimates) + xp.asarray(_noise(seed, len(space.labels))), *space.box
+        )
+        both = driver.each(space.without_modes, xp.concatenate([own, scattered]))
         return jax.tree.map(lambda x: x[:-JITTERS], both), jax.tree.map(lambda x: x[-JITTERS:], both)
 
-    own, scattered = jax.lax.map(starts, cuts)
+    driver = driver_of(cuts.until)
+    own, scattered = driver.each(starts, cuts)
     return own, jax.tree.map(lambda x: x[-1], scattered)  # the last cut leaves nothing out
+
+
+@compiled
+@unoptimised
+def _noise(seed: np.ndarray, n: int) -> Array:
+    return _JITTER_SD * jax.random.normal(jax.random.fold_in(jax.random.key(seed), 1), (JITTERS, n))
 
 
 @compiled
@@ -307,11 +320,6 @@ def _own_jitters(model: HasStandardChecks, estimates: Params, seed: np.ndarray) 
     return jax.vmap(lambda key: model.jittered(key, estimates))(
         jax.random.split(jax.random.key(seed), JITTERS)
     )
-
-
-@compiled
-def _cut(model: Model, cut: Cut) -> Model:
-    return cut.of(model)
 
 
 def _best(columns: Columns, runs: range) -> int:

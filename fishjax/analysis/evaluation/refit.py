@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, NamedTuple, cast
+from functools import partial
+from typing import cast
 
 import equinox as eqx
 import jax
@@ -13,7 +13,6 @@ import numpy as np
 from jax.scipy.special import ndtri
 from jaxtyping import Array, Scalar
 
-from fishjax.analysis.curvature import without_modes
 from fishjax.analysis.evaluation.advisers import Adviser, Settings, restrained
 from fishjax.analysis.projection.outlook import Outlook
 from fishjax.analysis.projection.scenarios import Scenario
@@ -21,26 +20,14 @@ from fishjax.contract.assessment import Assessment, InContinuousTime
 from fishjax.contract.model import Params
 from fishjax.contract.monitoring import DataSoFar
 from fishjax.contract.settings.posed_model import Problem
-from fishjax.inference.optimise.optimum import Optimum, Search, find_optimum
+from fishjax.inference.optimise.optimum import Optimum
 from fishjax.inference.optimise.random_effects.laplace import search_space
+from fishjax.inference.optimise.search import Search, find_optimum, ladder
 from fishjax.inference.optimise.verdict import Status
+from fishjax.runtime.drivers import COMPILED
 
-_QUICK = Search(starts=1, use_floors=False, steps=25)
-_CAREFUL = Search(starts=1, steps=100)
 _OTHER_STARTS = 4
-_ANSWERS = np.array([Status.CONVERGED, Status.RAN_UP, Status.RAN_DOWN])
-
-
-class _Found(NamedTuple):
-    limit: Scalar
-    estimates: Params
-    objective: Scalar
-    status: Array
-
-    @property
-    def is_answer(self) -> Array:
-        """An optimum, or a parameter that runs away, as against a search that stalled."""
-        return jnp.any(self.status == _ANSWERS)
+_QUICK_STEPS, _CAREFUL_STEPS = 25, 100  # Every replicate waits for the year's slowest search.
 
 
 class Refit(Adviser):
@@ -56,55 +43,27 @@ class Refit(Adviser):
     def advise(self, data: DataSoFar, settings: Settings) -> tuple[Scalar, Params]:
         problem = replace(self.problem, model=cast(Assessment, self.problem.model).holding(data))
 
-        def attempt(start: Params, search: Search) -> _Found:
+        def attempt(start: Params, search: Search) -> tuple[Array, Scalar, Params]:
             optimum = find_optimum(replace(problem, start=start), jax.random.key(0), search)
             estimates = {name: optimum.params[name] for name in self.memory}
-            return _Found(
-                advised_catch(optimum, settings), estimates, optimum.point.value, optimum.verdict.status
-            )
+            return optimum.verdict.status == Status.CONVERGED, advised_catch(optimum, settings), estimates
 
-        def carefully() -> _Found:
-            return _first_or_best(lambda start: attempt(start, _CAREFUL), _starts(problem, self.memory))
-
+        space = search_space(problem)
+        quick, careful = ladder(integrates=space.integrates)
+        carefully = partial(
+            attempt, self.memory, replace(careful, starts=_OTHER_STARTS, steps=_CAREFUL_STEPS)
+        )
         if self.starts is not None:
             found = attempt({}, Search(self.starts))
-        elif search_space(problem).floored:  # Measuring K from its floor is dear, and seldom needed.
-            quick = attempt(self.memory, _QUICK)
+        elif space.floored:  # Otherwise the quick search is only the careful one's beginning.
+            first = attempt(self.memory, replace(quick, steps=_QUICK_STEPS))
             # Lanes always work out the false branch, so that must be the cheap one.
-            found = jax.lax.cond(quick.status != Status.CONVERGED, carefully, lambda: quick)
+            found = jax.lax.cond(~first[0], carefully, lambda: first)
         else:
             found = carefully()
-        advice = restrained(found.limit, data.last_limit, settings), found.estimates
-        return _either(found.status == Status.CONVERGED, advice, (jnp.nan, self.memory))
-
-
-def _starts(problem: Problem, last: Params) -> Params:
-    """The last estimates, then an even choice of the model's own starts."""
-    space = search_space(problem)
-    rows = space.starts(jax.random.key(0), None, usual=_OTHER_STARTS)
-    chosen = np.linspace(0, len(rows) - 1, _OTHER_STARTS, endpoint=False).round().astype(int)
-    others = jax.vmap(lambda x: without_modes(space, x))(jnp.stack([rows[i] for i in chosen]))
-    return {name: jnp.concatenate([value[None], others[name]]) for name, value in last.items()}
-
-
-def _first_or_best(attempt: Callable[[Params], _Found], starts: Params) -> _Found:
-    """From the first start if that gives an answer, and else the best of all. The search is compiled once."""
-
-    def next_start(state: tuple[Array, _Found]) -> tuple[Array, _Found]:
-        tried, best = state
-        new = attempt({name: values[tried] for name, values in starts.items()})
-        return tried + 1, _either((new.objective < best.objective) | (tried == 0), new, best)
-
-    def goes_on(state: tuple[Array, _Found]) -> Array:
-        return (state[0] <= _OTHER_STARTS) & ~((state[0] == 1) & state[1].is_answer)
-
-    zero, first = jnp.zeros((), int), {name: values[0] for name, values in starts.items()}
-    untried = zero, _Found(jnp.zeros(()), first, jnp.zeros(()), zero)
-    return jax.lax.while_loop(goes_on, next_start, untried)[1]
-
-
-def _either(condition: Array, one: Any, other: Any) -> Any:
-    return jax.tree.map(lambda a, b: jnp.where(condition, a, b), one, other)
+        converged, limit, estimates = found
+        advice = restrained(limit, data.last_limit, settings), estimates
+        return COMPILED.either(converged, lambda: advice, (jnp.nan, self.memory))
 
 
 def advised_catch(optimum: Optimum, settings: Settings) -> Scalar:

@@ -54,6 +54,26 @@ class LogScalePrior(QuantityPrior):
         return super().log_prob(model, params) + jnp.where(lapsed, 0.0, jnp.log(self.value(model, params)))
 
 
+class Spring(eqx.Module):
+    """A pull on a quantity towards a target, as its prior. Wherever a fit then settles is on the exact profile."""
+
+    target: Any
+    stiffness: Any
+    logged: bool = eqx.field(static=True)
+
+    def pull(self, value: Any, xp: Any) -> tuple[Scalar, Scalar]:
+        """What it adds to the objective, and the slope of that."""
+        value = xp.where(self.stiffness > 0, value, self.target)
+        stretch = xp.log(value / self.target) if self.logged else value - self.target
+        return self.stiffness * stretch**2 / 2, self.stiffness * stretch / (value if self.logged else 1.0)
+
+    def support(self, value: Scalar) -> bool:
+        return True
+
+    def log_prob(self, value: Scalar) -> Scalar:
+        return -self.pull(value, jnp)[0]
+
+
 class Problem(eqx.Module):
     """Everything that one run depends on, as a pytree, so that none of it is compiled in."""
 
@@ -64,37 +84,42 @@ class Problem(eqx.Module):
     bounds: dict[str, tuple[Array, Array]]
     start: Params
     inverse_hessian: Array | None = None
-    """Of a similar problem, at a start that is near this one's optimum. It guides the first steps.
-    NaN marks the pilot run that is to find it."""
+    """Of a similar problem, at a start that is near this one's optimum. It guides the first steps."""
     modes: dict[str, Any] | None = None
     """Of the random effects at a fit. Where they have several, a search from these stays with the fit's."""
 
-    def free(self, *, default_priors: bool = False) -> dict[str, Parameter]:
+    def free(
+        self,
+        *,
+        default_priors: bool = False,
+        parameters: Mapping[str, Parameter] | None = None,
+        xp: Any = jnp,
+    ) -> dict[str, Parameter]:
         """The parameters to estimate, each with the start, prior and bounds that apply to it."""
         free = {}
-        for name, parameter in self.model.parameters().items():
+        for name, parameter in (parameters or self.model.parameters()).items():
             if name in self.fixed:
                 continue
             prior = self.priors.get(name, parameter.prior if default_priors else None)
-            lower, upper = self.bounds_of(name, parameter)
+            lower, upper = self.bounds_of(name, parameter, xp)
             if prior is not None:
                 prior = confined(prior)
                 least, most = ends(prior)
-                lower, upper = jnp.maximum(lower, least), jnp.minimum(upper, most)
+                lower, upper = xp.maximum(lower, least), xp.minimum(upper, most)
             if parameter.support != "real":
-                lower = jnp.maximum(lower, 0.0)
-            start = jnp.asarray(parameter.start, float)
+                lower = xp.maximum(lower, 0.0)
+            start = xp.asarray(parameter.start, float)
             free[name] = dataclasses.replace(parameter, start=start, prior=prior, bounds=(lower, upper))
         return free
 
-    def bounds_of(self, name: str, parameter: Parameter) -> tuple[ArrayLike, ArrayLike]:
+    def bounds_of(self, name: str, parameter: Parameter, xp: Any) -> tuple[ArrayLike, ArrayLike]:
         """The caller's replace the model's. But 0 lifts no floor, and what the model holds stays held."""
         if name not in self.bounds:
             return parameter.bounds
         (least, most), (lower, upper) = parameter.bounds, self.bounds[name]
         if parameter.support != "real":
-            lower = jnp.where(lower > 0, lower, jnp.minimum(least, upper))
-        return jnp.where(least == most, least, lower), jnp.where(least == most, most, upper)
+            lower = xp.where(lower > 0, lower, xp.minimum(least, upper))
+        return xp.where(least == most, least, lower), xp.where(least == most, most, upper)
 
     def log_prior(self, free: Mapping[str, Parameter], params: Params, *, for_mode: bool = False) -> Scalar:
         """A posterior's coordinates bring their own Jacobians. A search for a mode has none."""
@@ -260,7 +285,7 @@ def _checked_prior(name: str, prior: Any, parameters: Mapping[str, Parameter]) -
 
 def _range_of(name: str, parameter: Parameter, problem: Problem) -> tuple[np.ndarray, np.ndarray]:
     """What the bounds and the prior leave of a parameter's values. Refuses to leave none."""
-    lower, upper = map(np.asarray, problem.bounds_of(name, parameter))
+    lower, upper = map(np.asarray, problem.bounds_of(name, parameter, np))
     if name not in problem.priors or np.all(lower == upper):
         return lower, upper
     lower = lower if parameter.support == "real" else np.maximum(lower, 0)

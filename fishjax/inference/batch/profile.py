@@ -1,21 +1,21 @@
 """Profile-likelihood intervals, for parameters and derived quantities alike."""
 
 from dataclasses import replace
+from typing import Any
 
-import jax.numpy as jnp
 import numpy as np
-import numpyro.distributions as dist
 from scipy.special import ndtri
 
 from fishjax.contract.batch_run import Run
 from fishjax.contract.results import Fit
-from fishjax.contract.settings.posed_model import QuantityPrior, pose, require_determined
+from fishjax.contract.settings.posed_model import QuantityPrior, Spring, pose, require_determined
 from fishjax.errors import InputError, require_known
-from fishjax.inference.optimise.mle_batch import MleKernel, tile_for
-from fishjax.inference.optimise.optimum import Search
+from fishjax.inference.optimise.mle_batch import MleKernel
+from fishjax.inference.optimise.pace import paced
+from fishjax.inference.optimise.search import Search
 from fishjax.options import checked_seed
 from fishjax.runtime.execution import execute
-from fishjax.runtime.per_run import split_batch
+from fishjax.runtime.per_run import PerRun
 from fishjax.runtime.tiles import Job
 
 _STEPS = 1.5 * np.sinh(np.linspace(0, 4, 33)[1:])  # in standard errors, out to 40
@@ -42,24 +42,17 @@ def profile_interval(result: Fit, quantity: str, *, level: float = 0.95) -> tupl
     se = se / value if logged else se
 
     targets = scaled(value) + se * np.concatenate([[0.0], -_STEPS, _STEPS])
-    pulls = (dist.LogNormal if logged else dist.Normal)(jnp.asarray(targets), se / _STIFFNESS)
+    springs = Spring(unscaled(targets), np.asarray((_STIFFNESS / se) ** 2), bool(logged))
     problem = pose(
         result.model, priors=result.priors, fixed=result.fixed, bounds=result.bounds, start=result.params
     )
-    pulled = replace(
-        problem, quantity_priors=(*problem.quantity_priors, QuantityPrior(quantity, split_batch(pulls)))
-    )
-    job = Job(
-        MleKernel(Search(starts=1)),
-        Run(pulled),
-        np.arange(len(targets)),
-        checked_seed(0),
-        tile_for(problem, 1),
-    )
-    runs = execute(job, "profile")
+    spring: Any = replace(springs, target=PerRun(springs.target))
+    pulled = replace(problem, quantity_priors=(*problem.quantity_priors, QuantityPrior(quantity, spring)))
+    job = Job(MleKernel(Search(starts=1)), Run(pulled), np.arange(len(targets)), checked_seed(0), tile=1)
+    runs = execute(paced(job, problem, 1), "profile")
 
     reached = runs[f"value:{quantity}"]
-    objective = runs["objective"] + np.asarray(pulls.log_prob(reached))
+    objective = runs["objective"] - springs.pull(reached, np)[0]
     # A fit in which another parameter runs away is still a point of the profile.
     usable = ~runs["retry"] & np.isfinite(objective)
     distance = np.sqrt(2 * np.maximum(objective - objective[usable].min(initial=np.inf), 0))

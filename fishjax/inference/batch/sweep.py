@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Unpack
 
-import jax
 import numpy as np
 import pandas as pd
 from jaxtyping import Scalar
@@ -24,12 +23,13 @@ from fishjax.inference.draws import pose_posterior
 from fishjax.inference.grid.batch import GridKernel, reweighting
 from fishjax.inference.grid.cells import checked_points
 from fishjax.inference.optimise.mle import fit
-from fishjax.inference.optimise.mle_batch import MleKernel, guided, mle_job, paced
-from fishjax.inference.optimise.optimum import Search
+from fishjax.inference.optimise.mle_batch import USUAL_STARTS, MleKernel, refit
+from fishjax.inference.optimise.pace import paced
+from fishjax.inference.optimise.search import Search
 from fishjax.inference.sampling.batch import sample_each
 from fishjax.options import MAX_RUNS, checked_count, checked_seed
 from fishjax.runtime.compiling import compiled, unoptimised
-from fishjax.runtime.execution import Execution, execute
+from fishjax.runtime.execution import Execution, execute, execute_twice
 from fishjax.runtime.per_run import by_outline, select, stack
 from fishjax.runtime.tiles import Columns, Job
 
@@ -38,8 +38,6 @@ _METHOD_OPTIONS = {
     "grid": ("points",),
     "nuts": ("chains", "draws", "warmup", "target_accept", "subdivide", "keep_draws"),
 }
-_WARM = Search(starts=1, use_floors=False, steps=100)
-_WARM_LAPLACE = replace(_WARM, steps=30, hasty=True)  # Its steps are dear, so a stall would hold up a tile.
 
 
 def sweep(
@@ -151,19 +149,9 @@ def bootstrap(
     run = Run(replace(problem, start=truth), simulate_at=truth)
     job = Job(MleKernel(Search()), run, positions, checked_seed(seed), tile=1)
     if starts is None:
-        integrates = any(p.random for name, p in parameters_of(model).items() if name not in problem.fixed)
-        quick = replace(job, kernel=MleKernel(_WARM_LAPLACE if integrates else _WARM))
-        retries = {"retries": lambda runs: mle_job(job.part(runs), problem, None, hasty=True)}
-        if type(model).floors is not Model.floors:  # Most stalls are on the ridge beside a floor.
-            floored = replace(quick, kernel=MleKernel(Search(starts=1)))
-            retries = {
-                "restarts": lambda runs: paced(floored.part(runs), problem, 1),
-                "rescues": retries["retries"],
-            }
-        quick = guided(paced(quick, problem, 1), 0, "bootstrap", **options)
-        columns = _with_retries(quick, retries, "bootstrap", options)
+        columns = refit(job, problem, "bootstrap", **options)
     else:
-        columns = execute(mle_job(job, problem, starts), "bootstrap", **options)
+        columns = _from_starts(job, problem, starts, "bootstrap", options)
     return as_batch(
         "mle",
         [(positions, _noted(columns, idle_settings(model, settings)))],
@@ -181,29 +169,23 @@ def _by_method(
     method: str, job: Job, problem: Problem, own: dict[str, Any], label: str, options: Any
 ) -> Columns:
     if method == "mle" and own.get("starts") is None and has(problem.model, HasStandardChecks):
-        usual = {name: np.asarray(each.start) for name, each in parameters_of(problem.model).items()}
-        quick = guided(
-            _starting_at(job, fit(problem.model).params), len(job.positions) // 2, label, **options
-        )
-        afresh = _starting_at(job, usual, jax.tree.map(np.zeros_like, quick.arguments.base.inverse_hessian))
-        return _with_retries(quick, {"retries": afresh.part}, label, options)
+        near = replace(job.arguments.base, start=dict(fit(problem.model).params))
+        return refit(replace(job, arguments=replace(job.arguments, base=near)), problem, label, **options)
     if method == "mle":
-        return execute(mle_job(job, problem, own.get("starts")), label, **options)
+        return _from_starts(job, problem, own.get("starts"), label, options)
     if method == "nuts":
         return sample_each(job, problem.model, label, options, **own)
     points = checked_points(problem, own.get("points"))
     separate = replace(job, kernel=GridKernel(points))
-    shared = reweighting(separate, points)
-    return (
-        _with_retries(shared, {"retries": separate.part}, label, options)
-        if shared
-        else execute(separate, label, **options)
-    )
+    if not (shared := reweighting(separate, points)):
+        return execute(separate, label, **options)
+    return execute_twice(shared, separate.part, label, "retries", **options)
 
 
-def _starting_at(job: Job, start: Mapping[str, Any], guide: Any = None) -> Job:
-    run = replace(job.arguments, base=replace(job.arguments.base, start=dict(start), inverse_hessian=guide))
-    return replace(job, kernel=MleKernel(Search(starts=1, near=True)), arguments=run)
+def _from_starts(job: Job, problem: Problem, starts: int | None, label: str, options: Any) -> Columns:
+    starts = None if starts is None else checked_count(starts, "starts", most=10_000)
+    job = replace(job, kernel=MleKernel(Search(starts)))
+    return execute(paced(job, problem, starts or USUAL_STARTS), label, **options)
 
 
 def _noted(columns: Columns, sentences: Sequence[str]) -> Columns:
@@ -225,18 +207,6 @@ def _with_remarks(method: str, columns: Columns, models: Sequence[Model]) -> Col
                 which, earlier = pd.factorize(own[chosen])  # so that a million runs share a few sentences
                 own[chosen] = np.array([f"{each} {sentence}".strip() for each in earlier], object)[which]
     return columns | {"note": notes}
-
-
-def _with_retries(
-    quick: Job, retries: Mapping[str, Callable[[np.ndarray], Job]], label: str, options: Any
-) -> Columns:
-    """Run the quick job, then each more thorough one on the runs that are still unsettled."""
-    columns = execute(quick, label, **options)
-    for kind, thorough in retries.items():
-        if len(unsettled := np.flatnonzero(columns["retry"])):
-            for name, values in execute(thorough(unsettled), f"{label}-{kind}", **options).items():
-                columns[name][unsettled] = values
-    return columns
 
 
 def _by_structure(models: Sequence[Model], count: int) -> list[tuple[np.ndarray, list[Model]]]:

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Scalar
 
+from fishjax.runtime.drivers import driver_of
 from fishjax.runtime.xla import on_cpu
 
 Matrix = Float[Array, "n n"]
@@ -27,42 +28,61 @@ def solve_absolute(
     """
     if len(matrix) <= _UNROLLED:
         return _by_elimination(matrix, right)
-    if len(matrix) > _WITHOUT_LAPACK or not on_cpu():  # A GPU's `vmap` would take both branches below.
-        inverse, definite = _by_eigenvalues(matrix, jnp.linalg.eigh)
+    if _takes_lapack(matrix):
+        inverse, definite = _by_eigenvalues(matrix)
     else:
         swept, _, least = invert(matrix)
         inverse, definite = jax.lax.cond(
-            least > _SAFE_PIVOT, lambda: (swept, jnp.asarray(True)), lambda: _by_eigenvalues(matrix, _jacobi)
+            least > _SAFE_PIVOT, lambda: (swept, jnp.asarray(True)), lambda: _by_eigenvalues(matrix)
         )
     return inverse @ right, definite
 
 
+def roots(matrix: Matrix) -> tuple[Matrix, Matrix]:
+    """Of a positive definite matrix: R, where R R' is the matrix, and the inverse of R."""
+    scale, eigenvalues, vectors = _scaled_eigen(matrix)
+    sizes = (abs(eigenvalues) + _LEAST_PIVOT) ** 0.5
+    return vectors * sizes / scale[:, None], (vectors / sizes * scale[:, None]).T
+
+
+def _takes_lapack(matrix: Matrix) -> bool:
+    """A GPU does, as its `vmap` would take both branches of the way round."""
+    return type(matrix) is np.ndarray or len(matrix) > _WITHOUT_LAPACK or not on_cpu()
+
+
 def _by_elimination(matrix: Array, right: Array) -> tuple[Array, Array]:
-    n = len(matrix)
+    n, xp = len(matrix), driver_of(matrix).xp
     upper = [[matrix[i, j] for j in range(n)] for i in range(n)]
     solution = [right[i] for i in range(n)]
-    definite = jnp.asarray(True)
+    definite = xp.asarray(True)
     inverse_pivots = []
     for k in range(n):
-        least = _SINGULAR * jnp.abs(matrix[k, k]) + 1e-100
+        least = _SINGULAR * xp.abs(matrix[k, k]) + 1e-100
         definite &= upper[k][k] > least
-        inverse_pivots.append(1 / jnp.maximum(jnp.abs(upper[k][k]), least))
+        inverse_pivots.append(1 / xp.maximum(xp.abs(upper[k][k]), least))
         for i in range(k + 1, n):
             factor = upper[k][i] * inverse_pivots[k]
-            solution[i] -= factor * solution[k]
+            solution[i] = solution[i] - factor * solution[k]
             for j in range(i, n):
                 upper[i][j] -= factor * upper[k][j]
     for k in reversed(range(n)):
         known = sum(upper[k][j] * solution[j] for j in range(k + 1, n))
         solution[k] = (solution[k] - known) * inverse_pivots[k]
-    return jnp.stack(solution) if n else right, definite
+    return xp.stack(solution) if n else right, definite
 
 
-def _by_eigenvalues(matrix: Matrix, decompose: Any) -> tuple[Matrix, Array]:
-    scale = 1 / jnp.sqrt(jnp.abs(jnp.diag(matrix)) + 1e-100)
-    eigenvalues, vectors = decompose(matrix * scale * scale[:, None])
+def _scaled_eigen(matrix: Matrix) -> tuple[Array, Array, Matrix]:
+    """The scale that gives a matrix a diagonal of 1, and its eigenvalues and eigenvectors at that scale."""
+    xp = driver_of(matrix).xp
+    scale = 1 / xp.sqrt(xp.abs(xp.diag(matrix)) + 1e-100)
+    decompose = xp.linalg.eigh if _takes_lapack(matrix) else _jacobi
+    return scale, *decompose(xp.nan_to_num(matrix * scale * scale[:, None], posinf=0, neginf=0))
+
+
+def _by_eigenvalues(matrix: Matrix) -> tuple[Matrix, Array]:
+    scale, eigenvalues, vectors = _scaled_eigen(matrix)
     vectors = vectors * scale[:, None]
-    inverse = (vectors / jnp.maximum(jnp.abs(eigenvalues), _SINGULAR)) @ vectors.T
+    inverse = (vectors / abs(eigenvalues).clip(_SINGULAR)) @ vectors.T
     return inverse, eigenvalues.min() > _SINGULAR
 
 

@@ -2,43 +2,46 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
-from typing import Any, Unpack, cast
+from dataclasses import dataclass, replace
+from typing import Any, Unpack
 
 import numpy as np
 from jaxtyping import PRNGKeyArray
 
 from fishjax.contract.batch_run import Run, run_columns, summary_columns
-from fishjax.contract.model import is_small, largest_array, parameters_of
 from fishjax.contract.settings.posed_model import Problem
-from fishjax.inference.optimise.optimum import LARGE, Estimates, Search, find_optimum
-from fishjax.inference.optimise.quasi_newton import Matrix
+from fishjax.inference.optimise.linalg import Matrix, solve_absolute
+from fishjax.inference.optimise.optimum import Estimates
+from fishjax.inference.optimise.pace import count_free, paced
 from fishjax.inference.optimise.random_effects.banded import KnowsCurvature
-from fishjax.inference.optimise.verdict import Status
-from fishjax.options import checked_count
-from fishjax.runtime.execution import Execution, execute
-from fishjax.runtime.lanes.schedule import LANES
+from fishjax.inference.optimise.search import Search, find_optimum, ladder
+from fishjax.inference.optimise.search_coordinates import MANY_PARAMETERS
+from fishjax.inference.optimise.verdict import is_answer
+from fishjax.runtime.compiling import compiled, unoptimised
+from fishjax.runtime.execution import Execution, execute, execute_twice
 from fishjax.runtime.tiles import Columns, Job
 
-_MANY_RUNS = 500  # below which lanes would never repay their longer compiling
-_SEARCHES_IN_LANES = 512, 4096  # in a tile, so that its last and slowest is a small part of its time
-_USUAL_STARTS = 64
+USUAL_STARTS = 64
+
+
+@compiled
+@unoptimised
+def _varied(run: Run, key: PRNGKeyArray) -> Problem:
+    return run.problem(key)
+
+
+def _problem(run: Run, key: PRNGKeyArray) -> Problem:
+    return _varied(run, key) if run.variations or run.simulate_at is not None else run.base
 
 
 @dataclass(frozen=True)
 class MleKernel:
     search: Search
-    pilot: bool = field(default=False, compare=False, repr=False)
-    """Keep only the inverse Hessians. That is done on the host, so the program is the same."""
 
-    def run(self, run: Run, key: PRNGKeyArray) -> tuple[Estimates, Matrix | None]:
-        optimum = find_optimum(run.problem(key), key, self.search)
-        return optimum.estimates()[0], None if run.base.inverse_hessian is None else optimum.guide()
+    def run(self, run: Run, key: PRNGKeyArray) -> Estimates:
+        return find_optimum(_problem(run, key), key, self.search).report(whole=False).estimates
 
-    def tabulate(self, outputs: tuple[Estimates, Any]) -> Columns:
-        found, inverse = outputs
-        if self.pilot:
-            return {"inverse": np.where(np.isfinite(found.objective)[:, None, None], inverse, 0.0)}
+    def tabulate(self, found: Estimates) -> Columns:
         status = np.asarray(found.verdict.status)
         notes = np.full(len(status), "", object)
         for run, sentences in found.verdict.remarks().items():
@@ -48,47 +51,44 @@ class MleKernel:
         return (
             summary_columns(found.names, found.statistics())
             | run_columns(figures, found.verdict.sentences())
-            | {"objective": np.asarray(found.objective), "note": notes}
-            | {"retry": ~np.isin(status, [Status.CONVERGED, Status.RAN_UP, Status.RAN_DOWN])}
+            | {"objective": np.asarray(found.objective), "note": notes, "retry": ~is_answer(status)}
         )
 
 
-def mle_job(job: Job, problem: Problem, starts: int | None, *, hasty: bool = False) -> Job:
-    starts = None if starts is None else checked_count(starts, "starts", most=10_000)
-    return paced(
-        replace(job, kernel=MleKernel(Search(starts, hasty=hasty))), problem, starts or _USUAL_STARTS
-    )
+@dataclass(frozen=True)
+class _Pilot:
+    """The inverse Hessian at a run's start. Its own optimum might lie on a flat, and mislead the others."""
+
+    search: Search
+
+    def run(self, run: Run, key: PRNGKeyArray) -> Matrix:
+        space = self.search.space(_problem(run, key))
+        xp, pinned = space.xp, space.lower >= space.upper
+        hessian = space.evaluate(xp.clip(space.starts(key, 1, 1)[0], *space.box)).hessian
+        usable = ~(pinned | pinned[:, None]) & xp.isfinite(hessian).all()
+        return solve_absolute(xp.where(usable, hessian, xp.eye(len(pinned))), xp.eye(len(pinned)))[0]
+
+    def tabulate(self, inverse: Any) -> Columns:
+        return {"inverse": inverse}
 
 
-def paced(job: Job, problem: Problem, starts: int) -> Job:
-    """A job of such searches, with the tile and the layout that suit their number and size."""
-    if len(job.positions) < _MANY_RUNS or not is_small(problem.model):
-        return replace(job, tile=tile_for(problem, starts))
-    searches = np.clip(len(job.positions) * starts / 4, *_SEARCHES_IN_LANES)
-    return replace(job, tile=max(2 ** int(np.log2(searches / starts)), LANES), in_lanes=True)
+def guide_for(job: Job, problem: Problem, label: str, **options: Unpack[Execution]) -> Any:
+    """Where Hessians are dear, that of the middle run of a `paced` job spares each of the others its first."""
+    fixed_effects, effects = count_free(problem)
+    if fixed_effects <= MANY_PARAMETERS and not (effects and isinstance(problem.model, KnowsCurvature)):
+        return None
+    pilot = replace(job.part([len(job.positions) // 2]), kernel=_Pilot(Search(use_floors=False)))
+    return execute(paced(pilot, problem, 1, after=job), f"{label}-guide", **options)["inverse"][0]
 
 
-def guided(job: Job, pilot: int, label: str, **options: Unpack[Execution]) -> Job:
-    """Where Hessians are dear, one run goes ahead. Its Hessian spares each of the others their first."""
-    problem = job.arguments.base
-    free = [each for name, each in parameters_of(problem.model).items() if name not in problem.fixed]
-    n = sum(np.size(each.start) for each in free if not each.random)
-    integrates = any(each.random for each in free)
-    if not (isinstance(problem.model, KnowsCurvature) if integrates else n > LARGE):
-        return job
+def refit(job: Job, problem: Problem, label: str, **options: Unpack[Execution]) -> Columns:
+    """Runs that start near their optima, up the ladder: the careful search is for those still unanswered."""
+    quick, careful = (MleKernel(each) for each in ladder(integrates=bool(count_free(problem)[1])))
+    first = paced(replace(job, kernel=quick), problem, 1)
+    guided = replace(job.arguments.base, inverse_hessian=guide_for(first, problem, label, **options))
 
-    def with_guide(inverse: np.ndarray) -> Job:
-        return replace(job, arguments=replace(job.arguments, base=replace(problem, inverse_hessian=inverse)))
+    def second(runs: np.ndarray) -> Job:
+        return paced(replace(job.part(runs), kernel=careful), problem, 1, after=first)
 
-    kernel = replace(cast(MleKernel, job.kernel), pilot=True)
-    ahead = replace(with_guide(np.full((n, n), np.nan)).part([pilot]), kernel=kernel)
-    return with_guide(execute(ahead, f"{label}-pilot", **options)["inverse"][0])
-
-
-def tile_for(problem: Problem, starts: int) -> int:
-    """As many fits in turn as take some milliseconds, as a power of two."""
-    free = sum(
-        np.size(p.start) for name, p in parameters_of(problem.model).items() if name not in problem.fixed
-    )
-    work = largest_array(problem.model) * (1 + free) ** 2 * starts
-    return 2 ** int(np.clip(np.log2(2**17 / work), 0, 9))
+    first_guided = replace(first, arguments=replace(job.arguments, base=guided))
+    return execute_twice(first_guided, second, label, "repeats", **options)

@@ -1,77 +1,57 @@
-"""BFGS from an exact Hessian: many cheap steps between two of Newton's dear ones."""
+"""The one quasi-Newton method: many cheap steps between two of Newton's dear ones.
 
-from collections.abc import Callable
-from typing import NamedTuple
+It is Optax's L-BFGS, in coordinates where the last Hessian is the identity. So it starts as Newton's
+method would, and each gradient then corrects that Hessian.
+"""
 
-import jax
+from __future__ import annotations
+
+from typing import Any
+
 import jax.numpy as jnp
-from jaxtyping import Array, Float, Int, Scalar
+from jaxtyping import ArrayLike
 
 from fishjax.contract.coordinates import Vector
+from fishjax.inference.optimise.linalg import Matrix, roots
+from fishjax.inference.optimise.line_search import Place, descend
+from fishjax.inference.optimise.point import held_by_bounds
+from fishjax.inference.optimise.search_coordinates import SearchCoordinates
+from fishjax.runtime.compiling import lightly_optimised
 
-Matrix = Float[Array, "n n"]
-
-_MAX_STEPS = 100
-_SETTLED = 1e-12  # Below Newton's own threshold, so that its next Hessian is its last.
-
-
-class _State(NamedTuple):
-    x: Vector
-    value: Scalar
-    gradient: Vector
-    inverse: Matrix
-    length: Scalar
-    steps: Int[Array, ""]
+SETTLED = 1e-12  # Below Newton's own threshold, so that its next Hessian is its last.
+_MODE_SETTLED = 1e-8
+_REMEMBERED = 100  # steps
 
 
-def bfgs(
-    objective: Callable[[Vector], Scalar],
-    lower: Vector,
-    upper: Vector,
-    x: Vector,
-    value: Scalar,
-    gradient: Vector,
-    inverse: Matrix,
-) -> Vector:
-    """Descend from `x`, given an inverse Hessian. Its rows of 0 hold their coordinates still.
+def quasi_newton(
+    space: SearchCoordinates, start: Vector, mode: Any, inverse: Matrix, steps: ArrayLike
+) -> Place:
+    """Descend from an inverse Hessian. The first of the end's `memory` is the random effects' mode."""
+    xp, turned, (root, whiten) = space.xp, space.driver.callable(_turned), roots(inverse)
 
-    A `value` of infinity, with a `gradient` of 0, means that `x` has yet to be evaluated.
-    """
+    def look(x: Vector, last: Place) -> Place:
+        mode, history = last.memory
+        value, gradient, mode, _ = space.slope(x, mode, _MODE_SETTLED)
+        free, change = ~held_by_bounds(x, gradient, *space.box), (gradient - last.gradient) * (x != last.x)
+        uphill, history = turned(history, whiten @ (x - last.x), change @ root, (free * gradient) @ root)
+        step = -(root @ uphill) * free
+        capped = step / xp.maximum(1.0, xp.abs(step).max(initial=0))
+        length = xp.minimum(3 * last.length, 1.0)
+        return Place(x, value, gradient, capped, -xp.sum(step * gradient), length, (mode, history))
 
-    def iterate(state: _State) -> _State:
-        direction = -state.inverse @ state.gradient
-        step = direction * state.length / jnp.maximum(1.0, jnp.max(jnp.abs(direction)))
-        x = jnp.clip(state.x + step, lower, upper)
-        value, gradient = jax.value_and_grad(objective)(x)
-        enough = state.value + 1e-4 * state.gradient @ (x - state.x) + 1e-14 * (1 + jnp.abs(state.value))
-        better = jnp.isfinite(value + gradient.sum()) & (value <= enough)
-        inverse = updated(state.inverse, x - state.x, gradient - state.gradient)
-        inverse = _holding(inverse, ((x <= lower) & (gradient > 0)) | ((x >= upper) & (gradient < 0)))
-        moved = _State(x, value, gradient, inverse, jnp.ones(()), state.steps + 1)
-        stayed = state._replace(length=0.3 * state.length, steps=state.steps + 1)
-        return jax.tree.map(lambda a, b: jnp.where(better, a, b), moved, stayed)
-
-    def unfinished(state: _State) -> Scalar:
-        gain = state.gradient @ state.inverse @ state.gradient
-        promising = (gain > _SETTLED) | jnp.isinf(state.value)
-        return promising & (state.length > 1e-3) & (state.steps < _MAX_STEPS)
-
-    first = _State(x, value, gradient, inverse, jnp.ones(()), jnp.zeros((), int))
-    return jax.lax.while_loop(unfinished, iterate, first).x
+    past = xp.zeros((_REMEMBERED, len(start)))
+    memory = mode, (xp.zeros((), "int32"), past, past, xp.zeros(_REMEMBERED))
+    return descend(look, start, memory, settled=SETTLED, most_steps=steps, shortest=1e-4, box=space.box)
 
 
-def updated(inverse: Matrix, step: Vector, change: Vector) -> Matrix:
-    """The BFGS update, which is skipped where the objective curves downwards."""
-    curvature, image = step @ change, inverse @ change
-    weight = jnp.where(curvature > 0, 1 / curvature, 0.0)
-    cross = jnp.outer(step, (1 + weight * change @ image) * step / 2 - image)
-    return inverse + weight * (cross + cross.T)
+@lightly_optimised
+def _turned(history: Any, step: Vector, change: Vector, gradient: Vector) -> tuple[Vector, Any]:
+    """The gradient times the inverse Hessian, once a step and the change of gradient along it are known."""
+    import optax  # slow to import, and small models never need it
 
-
-def _holding(inverse: Matrix, on_bound: Array) -> Matrix:
-    """The inverse Hessian of the other coordinates, once one more has come to rest on a bound."""
-    loose = on_bound * jnp.diag(inverse)
-    k = jnp.argmax(loose)
-    others = jnp.arange(len(inverse)) != k
-    reduced = (inverse - jnp.outer(inverse[k], inverse[k]) / loose[k]) * jnp.outer(others, others)
-    return jnp.where(loose[k] > 0, reduced, inverse)
+    step, change = (jnp.where(step @ change > 0, each, 0.0) for each in (step, change))  # if it curves up
+    count, *past = history
+    state = optax.ScaleByLBFGSState(count, -step, gradient - change, *past)
+    solver = optax.scale_by_lbfgs(_REMEMBERED, scale_init_precond=False)
+    uphill, state = solver.update(gradient, state, jnp.zeros_like(step))
+    return uphill, (state.count, *state[3:])  # type: ignore[attr-defined,index,return-value]

@@ -2,49 +2,70 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, ArrayLike, Scalar
+import numpy as np
+from jaxtyping import Array, ArrayLike, Float, Scalar
 
 from fishjax.contract import prior_support
 from fishjax.contract.coordinates import Coordinates, Vector, unit_of
-from fishjax.contract.model import Parameter, Params
+from fishjax.contract.model import Model, Parameter, Params
+from fishjax.contract.outputs import Outputs, Packing, figures_of
 from fishjax.contract.settings.posed_model import Problem
-from fishjax.inference.optimise.newton import Point, evaluate
+from fishjax.errors import InputError
+from fishjax.inference.optimise.point import Point, Slope, reduced, value_and_gradient
+from fishjax.inference.optimise.random_effects.banded import KnowsCurvature
 
+MANY_PARAMETERS = 12  # beyond which a Hessian is too dear for every step
 _LOG_GAPS = math.log(1e-9), math.log(1e6)  # the limits of a search above a floor, relative to it
+_POLE_SLOPE = 1e3
 
-Outputs = Callable[[Params], Mapping[str, Array]]
+Function = Callable[[Params], Mapping[str, Array]]
 
 
-def _just_inside(value: Array, parameter: Parameter) -> Array:
+def just_inside(value: Any, lower: Any, upper: Any, unit: Any, xp: Any) -> Array:
     """On its very edge a prior may have no density or no slope, and rounding may carry a value over."""
-    lower, upper = parameter.bounds
-    size = jnp.maximum(jnp.abs(value), unit_of(parameter) if parameter.support == "real" else 0)
-    margin = jnp.minimum(1e-12 * size, jnp.subtract(upper, lower) / 2)
-    return jnp.clip(value, lower + margin, upper - margin)
+    margin = xp.minimum(1e-12 * xp.maximum(xp.abs(value), unit), xp.subtract(upper, lower) / 2)
+    return xp.clip(value, lower + margin, upper - margin)
 
 
 class SearchCoordinates(Coordinates):
-    """For the optimiser: log or unit-free scales, with bounds kept as a box so that they can be reached."""
+    """For the optimiser: log or unit-free scales, with bounds kept as a box so that they can be reached.
 
-    integrates = False
+    Attributes:
+        posed: The problem as it was given. In `problem` the random `effects` are fixed at their starts.
+    """
 
-    def __init__(self, problem: Problem, *, use_floors: bool) -> None:
-        super().__init__(problem, problem.free())
+    anchor: Point | None = None
+
+    def __init__(self, problem: Problem, *, use_floors: bool, parameters: Mapping[str, Parameter]) -> None:
+        xp = self.driver.xp
+        self.posed, self.parameters = problem, parameters
+        self.estimated = problem.free(parameters=parameters, xp=xp)
+        self.effects = _effects(problem, self.estimated, xp)
+        super().__init__(
+            replace(problem, fixed=problem.fixed | self.effects),
+            {name: p for name, p in self.estimated.items() if not p.random},
+        )
+        self.integrates = bool(self.effects)
+        on_long_chain = self.integrates and isinstance(problem.model, KnowsCurvature)
+        self.is_dear = on_long_chain or len(self.labels) > MANY_PARAMETERS
         floors = problem.model.floors(self.default) if use_floors else {}
         self.floored = [name for name in floors if name in self.free and not self._is_bounded(name)]
         ends = {name: self._ends(name) for name in self.free}
         self.lower, self.upper, self.lowest, self.highest = (
             self.join({name: four[end] for name, four in ends.items()}) for end in range(4)
         )
+        self.bounds = [self.join({name: p.bounds[end] for name, p in self.free.items()}) for end in (0, 1)]
         self.box = (
-            jnp.clip(self.lowest, self.lower, self.upper),
-            jnp.clip(self.highest, self.lower, self.upper),
+            xp.clip(self.lowest, self.lower, self.upper),
+            xp.clip(self.highest, self.lower, self.upper),
         )
         self.is_sd = self.join({name: p.support == "sd" for name, p in self.free.items()}) > 0
         self.is_log = self.join({name: p.support == "positive" for name, p in self.free.items()}) > 0
@@ -53,82 +74,154 @@ class SearchCoordinates(Coordinates):
         # A box on the gap above a floor cannot express a bound on the parameter itself.
         prior = self.free[name].prior
         unlimited = prior is None or all(
-            isinstance(end, float) and end in (0, -jnp.inf, jnp.inf) for end in prior_support.ends(prior)
+            isinstance(end, float) and end in (0, -np.inf, np.inf) for end in prior_support.ends(prior)
         )
         return name in self.problem.bounds or not unlimited
 
     def _ends(self, name: str) -> list[ArrayLike]:
         """The bounds, then the limits of the search, on the search's scale."""
-        parameter = self.free[name]
+        parameter, xp = self.free[name], self.xp
         if name in self.floored:
-            return [-jnp.inf, jnp.inf, *_LOG_GAPS]
+            return [-np.inf, np.inf, *_LOG_GAPS]
         ends: list[Any] = [*parameter.bounds, *parameter.limits]
         if name in self.problem.bounds:  # the caller's bounds replace the limits
-            ends[2] = jnp.where(ends[0] > (-jnp.inf if parameter.support == "real" else 0), -jnp.inf, ends[2])
-            ends[3] = jnp.where(jnp.isfinite(ends[1]), jnp.inf, ends[3])
+            ends[2] = xp.where(ends[0] > (-np.inf if parameter.support == "real" else 0), -np.inf, ends[2])
+            ends[3] = xp.where(xp.isfinite(ends[1]), np.inf, ends[3])
         if parameter.support == "positive":
-            return [jnp.where(end > 0, jnp.log(jnp.where(end > 0, end, 1.0)), -jnp.inf) for end in ends]
+            return [xp.where(end > 0, xp.log(xp.where(end > 0, end, 1.0)), -np.inf) for end in ends]
         if parameter.support == "sd":  # the search may pass through 0 and out on the other side
             for low in (0, 2):
                 through = (ends[low] <= 0) & (ends[low + 1] > 0)
-                ends[low] = jnp.where(through, -ends[low + 1], ends[low])
-        return [end / unit_of(parameter) for end in ends]
+                ends[low] = xp.where(through, -ends[low + 1], ends[low])
+        return [end / unit_of(parameter, self.driver) for end in ends]
 
     def to_vector(self, params: Params, floors: Params | None = None) -> Vector:
-        floors = floors or (self.problem.model.floors(params) if self.floored else {})
+        floors, xp = floors or (self.floors(params) if self.floored else {}), self.xp
         parts = {}
         for name, parameter in self.free.items():
             if name in self.floored:
                 gap = params[name] / floors[name] - 1
-                parts[name] = jnp.log(jnp.where(gap > 0, gap, 0.1))
+                parts[name] = xp.log(xp.where(gap > 0, gap, 0.1))
             elif parameter.support == "positive":
-                parts[name] = jnp.log(params[name])
+                parts[name] = xp.log(params[name])
             else:
-                parts[name] = params[name] / unit_of(parameter)
+                parts[name] = params[name] / unit_of(parameter, self.driver)
             if parameter.support == "sd":  # 0 is always stationary, so no search may start there
-                parts[name] = jnp.where(parts[name] < 1e-3, 0.3, parts[name])
+                parts[name] = xp.where(parts[name] < 1e-3, 0.3, parts[name])
         return self.join(parts)
 
-    def to_params(self, x: Vector) -> Params:
-        parts = self.split(x)
-        params = dict(self.problem.fixed)
+    def without_modes(self, x: Vector) -> Params:
+        """The parameters at x, with any random effects left at their starts, which spares solving for them."""
+        parts, params, xp = self.split(x), dict(self.problem.fixed), self.xp
         for name, parameter in self.free.items():
             if parameter.support == "positive":
-                value = jnp.exp(parts[name])
+                unit, value = 0.0, xp.exp(parts[name])
+            elif parameter.support == "sd":
+                unit, value = 0.0, unit_of(parameter, self.driver) * xp.abs(parts[name])
             else:
-                value = unit_of(parameter) * (
-                    jnp.abs(parts[name]) if parameter.support == "sd" else parts[name]
-                )
+                value = (unit := unit_of(parameter, self.driver)) * parts[name]
             if parameter.prior is not None and name not in self.floored:
-                value += jax.lax.stop_gradient(_just_inside(value, parameter) - value)
+                value += self.driver.constant(just_inside(value, *parameter.bounds, unit, xp) - value)
             params[name] = value
-        floors = self.problem.model.floors(params) if self.floored else {}
+        floors = self.floors(params) if self.floored else {}
         return params | {name: floors[name] * (1 + params[name]) for name in self.floored}
 
-    def objective(self, x: Vector) -> Scalar:
-        params = self.to_params(x)
-        log_prior = self.problem.log_prior(self.free, params, for_mode=True)
-        return -self.problem.model.log_likelihood(params) - log_prior
+    def to_params(self, x: Vector) -> Params:
+        return self.without_modes(x)
 
-    def evaluate(self, x: Vector) -> Point:
-        return evaluate(self.objective, x)
-
-    # What `LaplaceCoordinates` or `TunedCoordinates` override
-
-    def descend(self, method: Callable[[SearchCoordinates, Vector], Point], start: Vector) -> Point:
-        return method(self, start)
-
-    def blank_effects(self) -> Any:
-        return None
+    def with_model(self, model: Model) -> Self:
+        """The model must have the same parameters."""
+        space = copy.copy(self)
+        space.problem = replace(self.problem, model=model)
+        return space
 
     def near(self, point: Point) -> Self:
         """These coordinates, with a `to_params` that may be right only to first order about a point."""
-        return self
+        space = copy.copy(self)
+        space.anchor = point
+        return space
+
+    # The objective
+
+    def log_prior(self, params: Params) -> Scalar:
+        return self.problem.log_prior(self.free, params, for_mode=True)
+
+    def objective(self, x: Vector) -> Scalar:
+        params = self.to_params(x)
+        return -self.problem.model.log_likelihood(params) - self.log_prior(params)
+
+    def slope(self, x: Vector, mode: Any, settled: ArrayLike) -> Slope:
+        """Any random effects are sought from `mode`, until their gain is `settled`."""
+        return Slope(*value_and_gradient(self.objective, x))
+
+    def evaluate(self, x: Vector, mode: Any = None) -> Point:
+        """The value, gradient and exact Hessian in one pass."""
+
+        def gradient(x: Vector) -> tuple[Vector, tuple[Scalar, Vector]]:
+            both = value_and_gradient(self.objective, x)
+            return both[1], both
+
+        hessian, both = jax.jacfwd(gradient, has_aux=True)(x)
+        return Point(x, *both, hessian)
+
+    def unknown(self, x: Vector) -> Point:
+        """A point that any other beats."""
+        return Point(x, self.xp.asarray(np.inf), self.xp.zeros(len(x)), self.xp.eye(len(x)))
+
+    def sharpened(self, point: Point) -> Point:
+        """With a Hessian that is good enough to judge it by."""
+        return point
+
+    # What is judged and reported
+
+    def at_pole(self, point: Point) -> Any:
+        """Where the mode vanishes, log det H falls without limit, and draws a search to no better fit."""
+        return self.integrates and self.xp.any(self.xp.abs(reduced(point, self.box)[1]) > _POLE_SLOPE)
+
+    def is_sound(self, point: Point) -> Any:
+        """Whether an end passes the model's checks, and is at no pole."""
+        failed = self.model_checks(self.near(point).to_params(point.x)).values()
+        return ~self.xp.stack([*failed, self.at_pole(point), ~self.xp.isfinite(point.value)]).any()
+
+    def model_checks(self, params: Params) -> dict[str, Array]:
+        return self.problem.model.checks(params)
 
     def checks(self, point: Point) -> dict[str, Array]:
         """As a model's `checks`, but of the method."""
         return {}
 
-    def effects_covariance(self, point: Point, function: Outputs, *, diagonal: bool) -> Array | float:
-        """What the random effects add to the covariance of a function's outputs, laid end to end."""
+    def figures(self, params: Params, *, whole: bool) -> dict[str, Array]:
+        return figures_of(self.problem.model, params, tuple(self.parameters), whole=whole)
+
+    def outputs(self, params: Params, *, whole: bool) -> Outputs:
+        return Outputs.of(self.problem.model, params, self.figures(params, whole=whole), whole=whole)
+
+    def with_slopes(self, point: Point, *, whole: bool) -> tuple[Outputs, Float[Array, "figure n"]]:
+        def packed(x: Vector) -> tuple[Array, dict[str, Array]]:
+            figures = self.figures(self.to_params(x), whole=whole)
+            return Packing.of(figures).pack(figures, jnp), figures
+
+        slopes, figures = jax.jacfwd(packed, has_aux=True)(point.x)
+        return Outputs.of(self.problem.model, self.to_params(point.x), figures, whole=False), slopes
+
+    def of_effects(self, point: Point, outputs: Outputs, *, whole: bool) -> tuple[Any, Any]:
+        """What the random effects add to the figures' variances, and to the quantities' covariance."""
+        return (
+            self.effects_covariance(point, lambda params: self.figures(params, whole=whole), diagonal=True),
+            self.effects_covariance(point, lambda params: self.figures(params, whole=False), diagonal=False),
+        )
+
+    def effects_covariance(self, point: Point, function: Function, *, diagonal: bool) -> Array | float:
+        """What they add to the covariance of any function's outputs, laid end to end."""
         return 0.0
+
+
+def _effects(problem: Problem, free: Mapping[str, Parameter], xp: Any) -> Params:
+    """The random effects to integrate out, at their starts."""
+    effects = {name: xp.asarray(problem.start.get(name, p.start)) for name, p in free.items() if p.random}
+    for name in effects.keys() & problem.bounds.keys():
+        raise InputError(f"{name} is a random effect, which the Laplace approximation cannot bound.")
+    shapes = {u.shape for u in effects.values()}
+    if problem.model.chain and (len(shapes) > 1 or any(len(shape) != 1 for shape in shapes)):
+        raise InputError("The random effects of a chain must be vectors of one length.")
+    return effects

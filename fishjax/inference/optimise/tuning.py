@@ -7,24 +7,22 @@ Only the likelihood may depend on them, and not what the parameters predict.
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Callable
-from dataclasses import replace
-from typing import Any, NamedTuple, Self
+from typing import Any
 
 import equinox as eqx
 import jax
-import jax.numpy as jnp
-from jaxtyping import Array, Bool, Int
 
 from fishjax.contract.coordinates import Vector
 from fishjax.contract.model import Model, Params
 from fishjax.inference.optimise.linalg import solve_absolute
-from fishjax.inference.optimise.newton import Point, held_by_bounds, reduced
+from fishjax.inference.optimise.point import Point, reduced
 from fishjax.inference.optimise.search_coordinates import SearchCoordinates
+from fishjax.runtime.compiling import unoptimised
 
 _TOLERANCE = 1e-3
 _MOST_FITS = 20
+_NUDGE = 1e-6  # in standard errors
 
 
 def tuning_of(model: Model) -> Params | None:
@@ -36,54 +34,48 @@ def with_tuning(model: Model, tuning: Params | None) -> Model:
     return model if tuning_of(model) is None else eqx.tree_at(tuning_of, model, tuning)
 
 
-class _Tuned(NamedTuple):
-    tuning: Params
-    adrift: Bool[Array, ""]
+def settling(
+    space: SearchCoordinates, start: Vector, method: Callable[[SearchCoordinates, Vector], Point] | None
+) -> Point:
+    """Where a method ends, once any such constants have settled. With no method, a blank point."""
+    xp, tuning = space.xp, None if space.integrates else tuning_of(space.problem.model)
+    if not tuning:
+        return method(space, start) if method else space.unknown(start)
+    # A profile or a jitter goes on from an optimum, and must stay on that optimum's likelihood.
+    kept = xp.asarray(tuning["settled"]) & (space.problem.start.keys() >= space.free.keys())
+    tuning = jax.tree.map(xp.asarray, tuning | {"settled": False})
+    blank, retuned = space.unknown(start)._replace(tuning=tuning), space.driver.callable(_retuned)
+    if method is None:
+        return blank
+
+    def fit(state: tuple[Point, Params, Any]) -> tuple[Point, Params, Any]:
+        last, tuning, fits = state
+        point = method(space.with_model(with_tuning(space.problem.model, tuning)), last.x)
+        held, _, hessian = reduced(point, space.box)
+        se = xp.sqrt(xp.diag(solve_absolute(hessian, xp.eye(len(held)))[0])) * ~held
+        params, nudged = space.to_params(point.x), space.to_params(point.x + _NUDGE * se)
+        new = retuned(
+            space.problem.model, params, jax.tree.map(lambda a, b: ((b - a) / _NUDGE) ** 2, params, nudged)
+        )
+        moved = xp.stack([xp.max(xp.abs(new[name] - tuning[name])) for name in new]).max()
+        settled = {"settled": xp.asarray(kept | ~(moved > _TOLERANCE))}
+        return point._replace(tuning=tuning | settled), new | settled, fits + 1
+
+    first = blank, tuning, xp.zeros((), int)
+    return space.driver.repeat(lambda state: ~state[1]["settled"] & (state[2] < _MOST_FITS), fit, first)[0]
 
 
-class _Round(NamedTuple):
-    point: Point
-    tuning: Params
-    fits: Int[Array, ""]
+def unsettled(point: Point, space: SearchCoordinates) -> dict[str, Any]:
+    """As a model's `checks`. Where the Hessian is not definite, the verdict names that cause instead."""
+    if point.tuning is None:
+        return {}
+    names = ", ".join(point.tuning.keys() - {"settled"})
+    definite = solve_absolute(reduced(point, space.box)[2], point.gradient)[1]
+    return {
+        f"{names} did not settle in {_MOST_FITS} fits. Give it a value.": ~point.tuning["settled"] & definite
+    }
 
 
-class TunedCoordinates(SearchCoordinates):
-    """A point of the search carries the constants at which it was found."""
-
-    def near(self, point: Point) -> Self:
-        return self._at(point.effects.tuning)
-
-    def checks(self, point: Point) -> dict[str, Array]:
-        names = ", ".join(point.effects.tuning.keys() - {"settled"})
-        return {f"{names} did not settle in {_MOST_FITS} fits. Give it a value.": point.effects.adrift}
-
-    def descend(self, method: Callable[[SearchCoordinates, Vector], Point], start: Vector) -> Point:
-        model: Any = self.problem.model
-        # A profile or a jitter goes on from an optimum, and must stay on that optimum's likelihood.
-        kept = model.tuning["settled"] & (self.problem.start.keys() >= self.free.keys())
-
-        def fit(last: _Round) -> _Round:
-            space: Any = self._at(last.tuning)
-            point = method(space, last.point.x)
-            held = held_by_bounds(point, *self.box)
-            inverse, definite = solve_absolute(reduced(point, held)[1], jnp.eye(len(held)))
-            params, spread = jax.jvp(self.to_params, (point.x,), (jnp.sqrt(jnp.diag(inverse)) * ~held,))
-            new = space.problem.model.retuned(params, jax.tree.map(jnp.square, spread))
-            moved = jnp.stack([jnp.max(jnp.abs(new[name] - last.tuning[name])) for name in new]).max()
-            settled = kept | ~(moved > _TOLERANCE)
-            found = _Tuned(last.tuning | {"settled": settled}, ~settled & definite)
-            return _Round(point._replace(effects=found), new | {"settled": settled}, last.fits + 1)
-
-        no = jnp.asarray(False)
-        tuning = model.tuning | {"settled": no}
-        blank = Point(start, jnp.asarray(jnp.inf), start, jnp.eye(len(start)), _Tuned(tuning, no))
-        return jax.lax.while_loop(
-            lambda last: ~last.tuning["settled"] & (last.fits < _MOST_FITS),
-            fit,
-            _Round(blank, tuning, jnp.zeros((), int)),
-        ).point
-
-    def _at(self, tuning: Params) -> Self:
-        space = copy.copy(self)
-        space.problem = replace(self.problem, model=with_tuning(self.problem.model, tuning))
-        return space
+@unoptimised
+def _retuned(model: Any, params: Params, variances: Params) -> Params:
+    return model.retuned(params, variances)  # type: ignore[no-any-return]

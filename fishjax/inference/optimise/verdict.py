@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from collections import defaultdict
 from enum import IntEnum
+from typing import Any
 
 import equinox as eqx
-import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
 from fishjax.inference.optimise.linalg import solve_absolute
-from fishjax.inference.optimise.newton import Point, held_by_bounds, reduced
+from fishjax.inference.optimise.point import Point, reduced
 from fishjax.inference.optimise.search_coordinates import SearchCoordinates
 
 _LONGEST_STEP = 1e-3  # of Newton's method from an optimum, on the log or unit-free scale
@@ -72,42 +72,48 @@ class Verdict(eqx.Module):
         return _SENTENCES[Status(status)].format(self.labels[culprit] if self.labels else "")
 
 
+def is_answer(status: Any) -> Any:
+    """An optimum, or a parameter that runs away, as against a search that stalled or went astray."""
+    return (
+        (status == int(Status.CONVERGED)) | (status == int(Status.RAN_UP)) | (status == int(Status.RAN_DOWN))
+    )
+
+
 def zero_sds(point: Point, space: SearchCoordinates) -> Bool[Array, " n"]:
-    return space.is_sd & (jnp.abs(point.x) < _ZERO_SD)
+    return space.is_sd & (abs(point.x) < _ZERO_SD)
 
 
 def judge(
     point: Point, space: SearchCoordinates, checks: dict[str, Bool[Array, ""]]
-) -> tuple[Verdict, Float[Array, "n n"], Bool[Array, " n"]]:
-    """The verdict, the covariance of the coordinates, and which of them are held on a bound or at 0."""
-    held = held_by_bounds(point, *space.box)
-    gradient, hessian = reduced(point, held)
-    inverse, definite = solve_absolute(hessian, jnp.eye(len(held)))
-    step, variance = -jnp.sum(inverse * gradient, axis=1), jnp.diag(inverse)
-    flat = -jnp.sum(gradient * step) < _LARGEST_GAIN
+) -> tuple[Verdict, Float[Array, "n n"]]:
+    """The verdict, and the covariance of the coordinates. What is held on a bound or at 0 has none."""
+    xp, (held, gradient, hessian) = space.xp, reduced(point, space.box)
+    inverse, definite = solve_absolute(hessian, xp.eye(len(held)))
+    step, variance = -xp.sum(inverse * gradient, axis=1), xp.diag(inverse)
+    flat = -xp.sum(gradient * step) < _LARGEST_GAIN
 
     # On a slope that levels off for ever, the gradient vanishes but Newton's step does not.
-    creeping = definite & flat & (jnp.abs(step) > 0.1)
+    creeping = definite & flat & (xp.abs(step) > 0.1)
     up = (held & (point.x >= space.highest) & (space.highest < space.upper)) | (creeping & (step > 0))
     down = (held & (point.x <= space.lowest) & (space.lowest > space.lower)) | (creeping & (step < 0))
     vague = space.is_log & (variance > _WIDEST_LOG_SE**2)
-    failed = jnp.stack([*checks.values(), False])
+    failed = xp.stack([*checks.values(), False])
     cases = [
-        (~jnp.isfinite(point.value), Status.NO_START, failed),
+        (~xp.isfinite(point.value), Status.NO_START, failed),
         (failed.any(), Status.FAILED_CHECK, failed),
         (up.any(), Status.RAN_UP, up * (1 + held)),
         (down.any(), Status.RAN_DOWN, down * (1 + held)),
         (~definite | vague.any(), Status.FLAT, variance),
-        (~(flat & jnp.all(jnp.abs(step) < _LONGEST_STEP)), Status.UNSETTLED, jnp.abs(step)),
+        (~(flat & xp.all(xp.abs(step) < _LONGEST_STEP)), Status.UNSETTLED, xp.abs(step)),
     ]
-    status = culprit = jnp.zeros((), int)
+    status = culprit = xp.zeros((), int)
     for applies, code, blame in reversed(cases):
-        status = jnp.where(applies, int(code), status)
-        culprit = jnp.where(applies, jnp.argmax(blame) if blame.size else 0, culprit)
+        status = xp.where(applies, int(code), status)
+        culprit = xp.where(applies, xp.argmax(blame) if blame.size else 0, culprit)
 
-    held |= zero_sds(point, space)
-    covariance = jnp.where(held | held[:, None], 0.0, jnp.where(definite, inverse, jnp.nan))
-    lower, upper = (space.join({name: p.bounds[end] for name, p in space.free.items()}) for end in (0, 1))
-    bound = jnp.where(jnp.where(space.is_sd, jnp.abs(point.x), point.x) >= space.upper, upper, lower)
-    on_bound = jnp.where(held & (space.lower < space.upper), bound, jnp.nan)
-    return Verdict(status, culprit, on_bound, space.labels, tuple(checks)), covariance, held
+    held = held | zero_sds(point, space)
+    covariance = xp.where(held | held[:, None], 0.0, xp.where(definite, inverse, xp.nan))
+    lower, upper = space.bounds
+    bound = xp.where(xp.where(space.is_sd, xp.abs(point.x), point.x) >= space.upper, upper, lower)
+    on_bound = xp.where(held & (space.lower < space.upper), bound, xp.nan)
+    return Verdict(status, culprit, on_bound, space.labels, tuple(checks)), covariance

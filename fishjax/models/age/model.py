@@ -17,6 +17,7 @@ from jaxtyping import Array, ArrayLike, Bool, PRNGKeyArray, Scalar
 from fishjax.contract.abilities import ReaderNotes
 from fishjax.contract.assessment import Input, StatusNames
 from fishjax.contract.model import Model, Observations, Parameter, Params
+from fishjax.contract.outputs import shared
 from fishjax.io.age.data import AgeData
 from fishjax.io.age.reader import read_age
 from fishjax.io.age.resolved_settings import ResolvedSettings
@@ -40,7 +41,6 @@ if TYPE_CHECKING:
 
 _CATCH_SD = 0.01  # Of the log catch, in the penalty on catch that cannot be taken.
 _WORST_SHORTFALL = 0.05
-_FEW_CELLS = 5_000  # Years x sexes x ages, up to which a search takes less time than optimising its code.
 
 
 class AgeStructured(AgeArrays):
@@ -103,12 +103,6 @@ class AgeStructured(AgeArrays):
         steepest = np.inf if self.layout.productivity == "survival" else 1.0
         return shares | {"selectivity": (0.0, np.inf if scaled else 1.0), "steepness": (0.2, steepest)}
 
-    @property
-    def brief_stages(self) -> tuple[str, ...]:
-        layout = self.layout
-        small = len(layout.years) * len(layout.sexes) * len(layout.ages) <= _FEW_CELLS
-        return ("search", "report") if small and not layout.random_deviates else ("report",)
-
     def parameters(self) -> dict[str, Parameter]:
         return parameters.declare(self)
 
@@ -124,6 +118,7 @@ class AgeStructured(AgeArrays):
 
     # The model
 
+    @shared
     def stock(self, params: Params) -> Stock:
         """The population, projected through its catches, and the prediction of every observation."""
         return Stock.of(self, params)

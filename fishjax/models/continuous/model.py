@@ -239,10 +239,6 @@ class ContinuousProduction(ContinuousOutputs, KnowsCurvature):
 
         return states
 
-    @property
-    def brief_stages(self) -> tuple[str, ...]:
-        return "report", "search"
-
     def checks(self, params: Params) -> dict[str, Array]:
         sentence = (
             "The best fit has a stock that turns over within one step of the grid, so the data do not "

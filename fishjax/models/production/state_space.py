@@ -232,10 +232,6 @@ class StateSpaceProduction(SurplusProduction):
             | dict.fromkeys(self._sigma_names, sigma)
         )
 
-    @property
-    def brief_stages(self) -> tuple[str, ...]:
-        return "report", "search"
-
     def checks(self, params: Params) -> dict[str, Array]:
         emptied = self._dynamics(params).collapses(params["log_depletion"])
         return {"At the best fit a year's catch all but empties the stock. Give K or r a prior.": emptied}

@@ -9,32 +9,26 @@ a fourth derivative would.
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Callable
-from dataclasses import replace
-from typing import Any, NamedTuple, Self
+from typing import Any
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.flatten_util import ravel_pytree
-from jaxtyping import Array, ArrayLike, Bool, Float, PRNGKeyArray, Scalar
+from jaxtyping import Array, ArrayLike, Bool, PRNGKeyArray, Scalar
 
 from fishjax.contract.coordinates import Vector
-from fishjax.contract.model import Parameter, Params
+from fishjax.contract.model import Params
 from fishjax.contract.settings.posed_model import Problem
-from fishjax.errors import InputError
-from fishjax.inference.optimise.newton import Point, held_by_bounds, reduced
+from fishjax.inference.optimise.line_search import NEARBY
+from fishjax.inference.optimise.point import Effects, Point, Slope
 from fishjax.inference.optimise.random_effects.banded import Factor, KnowsCurvature, Stacked
-from fishjax.inference.optimise.random_effects.modes import SETTLED, SETTLED_NEARBY, Joint
-from fishjax.inference.optimise.random_effects.warm_descent import warm_descent
-from fishjax.inference.optimise.search_coordinates import Outputs, SearchCoordinates
-from fishjax.inference.optimise.tuning import TunedCoordinates, tuning_of
+from fishjax.inference.optimise.random_effects.modes import SETTLED, Joint
+from fishjax.inference.optimise.search_coordinates import Function, SearchCoordinates
 
 _DIFFERENCE = 1e-5
-_SETTLED_ON_THE_WAY = 1e-8
-_POLE_SLOPE = 1e3
 _AT_POLE = (
     "The search ended where the Laplace approximation breaks down, because the random effects have no "
     "clear best value there. Try more starts, a prior, or sampling."
@@ -51,56 +45,62 @@ _TOO_STIFF = (
 
 def search_space(problem: Problem, *, use_floors: bool = True) -> SearchCoordinates:
     """The coordinates that maximum likelihood moves in: all but the random effects."""
-    free = problem.free()
-    if any(parameter.random for parameter in free.values()):
-        kind = LongChainCoordinates if isinstance(problem.model, KnowsCurvature) else LaplaceCoordinates
-        return kind(problem, free, use_floors=use_floors)
-    return (TunedCoordinates if tuning_of(problem.model) else SearchCoordinates)(
-        problem, use_floors=use_floors
-    )
+    parameters = problem.model.parameters()
+    integrates = any(each.random for name, each in parameters.items() if name not in problem.fixed)
+    kind = LaplaceCoordinates if integrates else SearchCoordinates
+    return kind(problem, use_floors=use_floors, parameters=parameters)
 
 
-class Effects(NamedTuple):
-    """The random effects at a point of the search."""
+def marginal_slope(
+    joint_at: Callable[[Vector], Joint], x: Vector, start: Stacked, settled: ArrayLike
+) -> Slope:
+    u = joint_at(x).mode(start, settled)
+    marginal = jax.value_and_grad(lambda x, u: joint_at(x).marginal(u), (0, 1), has_aux=True)
+    (value, factor), (direct, through_mode) = marginal(x, u)
+    pull = factor.solve(through_mode)
+    implicit = jax.grad(lambda x: jax.jvp(joint_at(x).__call__, (u,), (pull,))[1])(x)
+    return Slope(jnp.where(factor.definite, value, jnp.inf), direct - implicit, u, factor)
 
-    mode: Stacked
-    slopes: Float[Array, "n block size"]
-    factor: Factor
+
+def by_differences(space: SearchCoordinates, x: Vector, mode: Stacked | None) -> Point:
+    def shifted(start: Stacked, shift: Vector) -> tuple[Stacked, Slope]:
+        central = space.xp.all(shift == 0)
+        found = space.slope(x + shift, start, space.xp.where(central, SETTLED, NEARBY))
+        return space.driver.either(central, lambda: found.mode, start), found
+
+    def slopes(each: Array) -> Array:
+        return (each[1 : len(x) + 1] - each[len(x) + 1 :]) / (2 * _DIFFERENCE)
+
+    shifts = _DIFFERENCE * np.concatenate([np.zeros((1, len(x))), np.eye(len(x)), -np.eye(len(x))])
+    around = space.driver.scan(shifted, mode, shifts)
+    centre, hessian = jax.tree.map(lambda each: each[0], around), slopes(around.gradient)
+    effects = Effects(centre.mode, slopes(around.mode), centre.factor)
+    return Point(x, centre.value, centre.gradient, (hessian + hessian.T) / 2, effects)
+
+
+def misfit(joint: Joint, mode: Stacked, factor: Factor) -> Scalar:
+    """How far the factor is from undoing a product with the true Hessian."""
+    probe = np.cos(np.arange(mode.size) ** 2.0).reshape(mode.shape)
+    return jnp.max(jnp.abs(factor.solve(jax.jvp(joint.gradient, (mode,), (probe,))[1]) - probe))
+
+
+def method_checks(
+    space: SearchCoordinates, point: Point, misfit: Callable[[], Scalar]
+) -> dict[str, Bool[Array, ""]]:
+    model, pole = space.problem.model, {_AT_POLE: space.at_pole(point)}
+    # Stiff states, as when an sd runs away to 0, fail this by rounding alone.
+    sentence = _TOO_STIFF if isinstance(model, KnowsCurvature) else _NOT_A_CHAIN
+    return {sentence: misfit() > 1e-4} | pole if model.chain else pole
 
 
 class LaplaceCoordinates(SearchCoordinates):
     """The fixed effects. `objective` is the marginal one, and `to_params` adds the random effects' modes."""
 
-    integrates = True
-
-    def __init__(self, problem: Problem, free: dict[str, Parameter], *, use_floors: bool) -> None:
-        effects = {
-            name: jnp.asarray(problem.start.get(name, p.start)) for name, p in free.items() if p.random
-        }
-        for name in effects.keys() & problem.bounds.keys():
-            raise InputError(f"{name} is a random effect, which the Laplace approximation cannot bound.")
-        if problem.model.chain and (
-            len({u.shape for u in effects.values()}) > 1 or any(u.ndim != 1 for u in effects.values())
-        ):
-            raise InputError("The random effects of a chain must be vectors of one length.")
-        super().__init__(replace(problem, fixed=problem.fixed | effects), use_floors=use_floors)
-        self._template = Joint(problem, free, self.default)
-        self._noncentring = problem.noncentring()
-        self._anchor: Point | None = None
-        self._warm: Stacked | None = None
-
     def _joint(self, x: Vector) -> Joint:
-        return replace(self._template, params=super().to_params(x))
+        return Joint(self.posed, self.estimated, self.without_modes(x))
 
     def _start(self, joint: Joint) -> Stacked:
-        if self._warm is not None:
-            return self._warm
-        if self.problem.modes is not None:
-            return joint.stack(self.problem.modes)
-        if self._noncentring is None:
-            return joint.stack(joint.params)
-        zeros = {name: jnp.zeros_like(joint.params[name]) for name in joint.names}
-        return joint.stack(self._noncentring(joint.params | zeros)[0])
+        return joint.first_guess() if self.problem.modes is None else joint.stack(self.problem.modes)
 
     def _solved(self, x: Vector) -> tuple[Joint, Stacked, Factor]:
         """The mode, with exact first and second derivatives with respect to x and to the data."""
@@ -116,11 +116,11 @@ class LaplaceCoordinates(SearchCoordinates):
         return jnp.where(factor.definite, joint.marginal(u)[0], jnp.inf)
 
     def to_params(self, x: Vector) -> Params:
-        if self._anchor is None:
+        if self.anchor is None or self.anchor.effects is None:
             joint, u, _ = self._solved(x)
             return joint.unstack(u)[0]
-        mode, slopes, _ = self._anchor.effects
-        return self._joint(x).unstack(mode + jnp.sum(slopes * (x - self._anchor.x)[:, None, None], axis=0))[0]
+        mode, slopes, _ = self.anchor.effects
+        return self._joint(x).unstack(mode + jnp.sum(slopes * (x - self.anchor.x)[:, None, None], axis=0))[0]
 
     def drawing(
         self, centre: Vector, effects: Effects | None = None
@@ -145,95 +145,50 @@ class LaplaceCoordinates(SearchCoordinates):
 
         return draw
 
-    def given(self, x: Vector, function: Outputs) -> tuple[Params, Array]:
+    def given(self, x: Vector, function: Function) -> tuple[Params, Array]:
         """The parameters at x, and the covariance that the random effects leave in a function's outputs."""
         joint, u, _ = self._solved(x)
         return joint.unstack(u)[0], _covariance(joint, u, joint.expand(u)[2], function, diagonal=False)
 
-    def _with_gradient(
-        self, x: Vector, start: Stacked, tolerance: Scalar
-    ) -> tuple[Scalar, Vector, Stacked, Factor]:
-        u = self._joint(x).mode(start, tolerance)
-        marginal = jax.value_and_grad(lambda x, u: self._joint(x).marginal(u), (0, 1), has_aux=True)
-        (value, factor), (direct, through_mode) = marginal(x, u)
-        pull = factor.solve(through_mode)
-        implicit = jax.grad(lambda x: jax.jvp(self._joint(x).__call__, (u,), (pull,))[1])(x)
-        return jnp.where(factor.definite, value, jnp.inf), direct - implicit, u, factor
+    def slope(self, x: Vector, mode: Any, settled: ArrayLike) -> Slope:
+        return marginal_slope(self._joint, x, mode, settled)
 
-    def evaluate(self, x: Vector) -> Point:
-        def shifted(start: Stacked, shift: Any) -> tuple[Stacked, Any]:
-            central = jnp.all(shift == 0)
-            found = self._with_gradient(x + shift, start, jnp.where(central, SETTLED, SETTLED_NEARBY))
-            return jnp.where(central, found[2], start), found
+    def evaluate(self, x: Vector, mode: Any = None) -> Point:
+        return by_differences(self, x, self._start(self._joint(x)) if mode is None else mode)
 
-        def slopes(each: Array) -> Array:
-            return (each[1 : len(x) + 1] - each[len(x) + 1 :]) / (2 * _DIFFERENCE)
+    def unknown(self, x: Vector) -> Point:
+        joint = self._joint(x)
+        u = self._start(joint) if self.is_dear else joint.stack(joint.params)
+        factor = jax.tree.map(jnp.zeros_like, jax.eval_shape(lambda u: joint.expand(u)[2], u))
+        return super().unknown(x)._replace(effects=Effects(u, jnp.zeros((len(x), *u.shape)), factor))
 
-        shifts = _DIFFERENCE * np.concatenate([np.zeros((1, len(x))), np.eye(len(x)), -np.eye(len(x))])
-        _, (values, gradients, modes, factors) = jax.lax.scan(shifted, self._start(self._joint(x)), shifts)
-        hessian = slopes(gradients)
-        effects = Effects(modes[0], slopes(modes), jax.tree.map(lambda each: each[0], factors))
-        return Point(x, values[0], gradients[0], (hessian + hessian.T) / 2, effects)
-
-    def blank_effects(self) -> Effects:
-        u = self._template.stack(self.default)
-        factor = jax.tree.map(jnp.zeros_like, jax.eval_shape(lambda u: self._template.expand(u)[2], u))
-        return Effects(u, jnp.zeros((len(self.labels), *u.shape)), factor)
-
-    def near(self, point: Point) -> Self:
-        space = copy.copy(self)
-        space._anchor = point
-        return space
-
-    def at_pole(self, point: Point) -> Bool[Array, ""]:
-        """Where the mode vanishes, log det H falls without limit, and draws a search to no better fit."""
-        gradient, _ = reduced(point, held_by_bounds(point, *self.box))
-        return jnp.any(jnp.abs(gradient) > _POLE_SLOPE)
-
-    def checks(self, point: Point) -> dict[str, Bool[Array, ""]]:
-        pole = {_AT_POLE: self.at_pole(point)}
-        if not self.problem.model.chain:
-            return pole
+    def checks(self, point: Any) -> dict[str, Bool[Array, ""]]:
         mode, _, factor = point.effects
-        probe = np.cos(np.arange(mode.size) ** 2.0).reshape(mode.shape)
-        product = jax.jvp(self._joint(point.x).gradient, (mode,), (probe,))[1]
-        # Stiff states, as when an sd runs away to 0, fail this by rounding alone.
-        stiff = isinstance(self, LongChainCoordinates)
-        error = jnp.max(jnp.abs(factor.solve(product) - probe))
-        return {_TOO_STIFF if stiff else _NOT_A_CHAIN: error > 1e-4} | pole
+        return method_checks(self, point, lambda: misfit(self._joint(point.x), mode, factor))
 
-    def effects_covariance(self, point: Point, function: Outputs, *, diagonal: bool) -> Array:
+    def effects_covariance(self, point: Any, function: Function, *, diagonal: bool) -> Array:
         mode, _, factor = point.effects
         return _covariance(self._joint(point.x), mode, factor, function, diagonal=diagonal)
 
 
-class LongChainCoordinates(LaplaceCoordinates):
-    """On a long chain Hessians are dear, so BFGS goes first, with each mode found from the last."""
-
-    def approach(self, start: Vector) -> tuple[Self, Point]:
-        """These coordinates with the mode where BFGS ends, and that point, whose Hessian is unknown."""
-        space, start = copy.copy(self), jnp.clip(start, *self.box)
-        x, value, gradient, space._warm = warm_descent(
-            lambda x, u: self._with_gradient(x, u, jnp.asarray(_SETTLED_ON_THE_WAY))[:3],
-            start,
-            self._start(self._joint(start)),
-            *self.box,
-            self.problem.inverse_hessian,
-        )
-        return space, Point(x, value, gradient, jnp.eye(len(x)))
-
-
-def _covariance(joint: Joint, mode: Stacked, factor: Factor, function: Outputs, *, diagonal: bool) -> Array:
+def solved_slopes(
+    joint: Joint, mode: Stacked, factor: Factor, function: Function
+) -> tuple[int, Callable[[Array], tuple[Stacked, Stacked]]]:
+    """How many outputs there are, and for each its slope by the random effects, s, with H⁻¹ s."""
     values, pull_back = jax.vjp(lambda u: ravel_pytree(list(function(joint.unstack(u)[0]).values()))[0], mode)
 
     def of_output(position: Array) -> tuple[Stacked, Stacked]:
         (slope,) = pull_back(1.0 * (jnp.arange(len(values)) == position))
         return slope, factor.solve(slope)
 
-    positions = jnp.arange(len(values))
-    if not len(values):
-        return values
+    return len(values), of_output
+
+
+def _covariance(joint: Joint, mode: Stacked, factor: Factor, function: Function, *, diagonal: bool) -> Array:
+    count, of_output = solved_slopes(joint, mode, factor, function)
+    if not count:
+        return jnp.zeros(0)
     if diagonal:
-        return jax.lax.map(lambda position: jnp.sum(jnp.multiply(*of_output(position))), positions)
-    slopes, solved = jax.lax.map(of_output, positions)
+        return jax.lax.map(lambda position: jnp.sum(jnp.multiply(*of_output(position))), jnp.arange(count))
+    slopes, solved = jax.lax.map(of_output, jnp.arange(count))
     return jnp.sum(slopes[:, None] * solved, axis=(2, 3))

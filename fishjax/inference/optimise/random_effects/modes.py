@@ -2,22 +2,22 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.flatten_util import ravel_pytree
-from jaxtyping import Array, ArrayLike, Bool, Scalar
+from jaxtyping import ArrayLike, Scalar
 
 from fishjax.contract.model import Parameter, Params
 from fishjax.contract.settings.posed_model import Problem
+from fishjax.inference.optimise.line_search import NEARBY, Place, descend
 from fishjax.inference.optimise.random_effects.banded import Bands, Factor, KnowsCurvature, Stacked
 
 _MOST_STEPS = 100
 # Twice the fall in f that a last Newton step may bring. The error that it leaves is about its square.
-SETTLED, SETTLED_NEARBY = 1e-12, 1e-6
+SETTLED = 1e-12
 _FAR = 1.0  # the same, beyond which an approximate Hessian goes on serving
 
 
@@ -33,20 +33,19 @@ class Joint(eqx.Module):
     def names(self) -> list[str]:
         return sorted(name for name, parameter in self.free.items() if parameter.random)
 
-    def stack(self, params: Params) -> Stacked:
-        parts = [
-            params[name] if self.free[name].support == "real" else jnp.log(params[name])
-            for name in self.names
-        ]
-        return jnp.stack(parts, axis=1) if self.problem.model.chain else ravel_pytree(parts)[0][None]
+    def stack(self, params: Params, xp: Any = jnp) -> Stacked:
+        parts = [params[x] if self.free[x].support == "real" else xp.log(params[x]) for x in self.names]
+        if self.problem.model.chain:
+            return xp.stack(parts, axis=1)
+        return xp.concatenate([xp.ravel(part) for part in parts])[None]
 
-    def unstack(self, u: Stacked) -> tuple[Params, Scalar]:
+    def unstack(self, u: Stacked, xp: Any = jnp) -> tuple[Params, Scalar]:
         """All the parameters, and the log Jacobian."""
-        flat, params, log_jacobian = u.T.ravel(), dict(self.params), jnp.zeros(())
+        flat, params, log_jacobian = u.T.ravel(), dict(self.params), xp.zeros(())
         for name in self.names:
-            part, flat = jnp.split(flat, [params[name].size])
+            part, flat = xp.split(flat, [params[name].size])
             if self.free[name].support != "real":
-                part, log_jacobian = jnp.exp(part), log_jacobian + part.sum()
+                part, log_jacobian = xp.exp(part), log_jacobian + part.sum()
             params[name] = part.reshape(params[name].shape)
         return params, log_jacobian
 
@@ -76,51 +75,30 @@ class Joint(eqx.Module):
         value, _, factor = self.expand(u)
         return value + (factor.log_determinant - u.size * np.log(2 * np.pi)) / 2, factor
 
-    def mode(self, start: Stacked, tolerance: ArrayLike) -> Stacked:
-        """By Newton's method with backtracking. NaN where it finds none."""
+    def first_guess(self) -> Stacked:
+        """Where the model's standard normals are 0, if it has any, and else the effects' starts."""
+        if (noncentring := self.problem.noncentring()) is None:
+            return self.stack(self.params)
+        zeros = {name: jnp.zeros_like(self.params[name]) for name in self.names}
+        return self.stack(noncentring(self.params | zeros)[0])
 
-        def iterate(state: _Search) -> _Search:
-            value, gradient, factor = self.expand(state.best + state.step, 1.0 - state.rough)
+    def mode(self, start: Stacked, settled: ArrayLike) -> Stacked:
+        """By a line search along Newton's steps. NaN where it finds none."""
+
+        def look(u: Stacked, last: Place) -> Place:
+            rough = last.memory  # whether to take Gauss and Newton's Hessian, as the exact one is indefinite
+            value, gradient, factor = self.expand(u, 1.0 - rough)
             step = -factor.solve(gradient)
             # An indefinite Hessian can give a vast step, and backtracking would use up the search.
             step /= jnp.where(factor.definite, 1.0, jnp.maximum(jnp.abs(step).max(), 1.0))
             gain = -jnp.sum(gradient * step)
-            # Close to the mode a full step is safe, and rounding would hide what it gains.
-            better = jnp.isfinite(value + gain) & ((value <= state.value) | (state.gain < SETTLED_NEARBY))
-            moved = _Search(state.best + state.step, value, step, gain, state.steps + 1, state.rough)
             if isinstance(self.problem.model, KnowsCurvature):
-                moved = moved.with_choice_of_hessian(factor.definite)
-            stayed = state._replace(
-                step=state.step / 3, steps=jnp.where(state.steps, state.steps + 1, _MOST_STEPS)
-            )
-            return jax.tree.map(lambda a, b: jnp.where(better, a, b), moved, stayed)
+                again = ~factor.definite & ~rough & jnp.isfinite(gain)
+                step = jnp.where(again, 0.0, step)
+                gain = jnp.where(again, _FAR, jnp.where(rough, jnp.maximum(gain, NEARBY), gain))
+                rough = again | (rough & (gain > _FAR))
+            return Place(u, value, gradient, step, gain, jnp.ones(()), rough)
 
-        unknown = jnp.asarray(jnp.inf)
-        first = _Search(
-            start, unknown, jnp.zeros_like(start), unknown, jnp.zeros((), int), jnp.asarray(False)
-        )
-        last = jax.lax.while_loop(
-            lambda state: (state.gain >= tolerance) & (state.steps < _MOST_STEPS), iterate, first
-        )
-        return jnp.where(last.gain >= tolerance, jnp.nan, last.best + last.step)
-
-
-class _Search(NamedTuple):
-    best: Stacked
-    value: Scalar
-    step: Stacked
-    gain: Scalar
-    steps: Array
-    rough: Bool[Array, ""]
-    """Whether to take Gauss and Newton's Hessian, as the exact one is indefinite here."""
-
-    def with_choice_of_hessian(self, definite: Array) -> _Search:
-        again = ~definite & ~self.rough
-        return self._replace(
-            step=jnp.where(again, 0.0, self.step),
-            gain=jnp.where(
-                again, _FAR, jnp.where(self.rough, jnp.maximum(self.gain, SETTLED_NEARBY), self.gain)
-            ),
-            value=jnp.where(again, jnp.inf, self.value),
-            rough=again | (self.rough & (self.gain > _FAR)),
-        )
+        start, no = jnp.asarray(start), jnp.asarray(False)
+        end = descend(look, start, no, settled=settled, most_steps=_MOST_STEPS, shortest=0.0)
+        return jnp.where(end.gain >= settled, jnp.nan, end.x + end.step)

@@ -19,6 +19,7 @@ from jaxtyping import Array, ArrayLike, Bool, PRNGKeyArray, Scalar
 from fishjax.contract.abilities import HasStandardChecks
 from fishjax.contract.assessment import Input, StatusNames
 from fishjax.contract.model import Model, Observations, Parameter, Params
+from fishjax.contract.outputs import outputs_of, shared
 from fishjax.contract.results import Result
 from fishjax.io.ss3.contents import Folder
 from fishjax.io.ss3.folder import read_folder
@@ -84,10 +85,6 @@ class StockSynthesis(SynthesisArrays, HasStandardChecks):
     def positive(self) -> frozenset[str]:  # type: ignore[override]
         return POSITIVE | frozenset(f"q_{name}" for name in self.index_sources)
 
-    @property
-    def brief_stages(self) -> tuple[str, ...]:
-        return ("report",)
-
     # Parameters
 
     def parameters(self) -> dict[str, Parameter]:
@@ -134,6 +131,7 @@ class StockSynthesis(SynthesisArrays, HasStandardChecks):
 
     # The model
 
+    @shared
     def stock(self, params: Params) -> Stock:
         return Stock.of(self, params, [each.at for _, each in self._kinds()])
 
@@ -147,7 +145,9 @@ class StockSynthesis(SynthesisArrays, HasStandardChecks):
 
     def likelihood(self, params: Mapping[str, Any] | None = None) -> dict[str, float]:
         """SS3's negative log-likelihood, in `total` and by part. By default, at the values that were read."""
-        found = jax.device_get(_parts(self, dict(params or {})))
+        found = (
+            outputs_of(self, self.values() | dict(params)).likelihood_parts if params else _parts(self, {})
+        )
         parts = {part: float(found[part]) for part in likelihood.PARTS if part in found}
         return {"total": sum(parts.values())} | parts
 

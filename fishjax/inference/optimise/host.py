@@ -1,0 +1,266 @@
+"""A large model as the host searches it: NumPy around two compiled programs, its gradient and its outputs.
+
+Both take all the parameters on their natural scale. So a fixed value, a bound, a start, a peel or a
+profile's spring changes only their arguments. The Hessian and the outputs' slopes are differences.
+"""
+
+from __future__ import annotations
+
+from functools import cached_property, partial
+from typing import Any, NamedTuple, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Float, Scalar
+
+from fishjax.contract.coordinates import Vector, unit_of
+from fishjax.contract.model import Parameter, Params, parameters_of
+from fishjax.contract.outputs import Outputs, Packing, figures_of, outputs_at
+from fishjax.contract.settings.posed_model import Problem, Spring
+from fishjax.inference.optimise.point import Point, Slope, reduced, value_and_gradient
+from fishjax.inference.optimise.random_effects import laplace
+from fishjax.inference.optimise.random_effects.banded import Stacked
+from fishjax.inference.optimise.random_effects.modes import SETTLED, Joint
+from fishjax.inference.optimise.search_coordinates import SearchCoordinates, just_inside
+from fishjax.runtime.compiling import bound
+from fishjax.runtime.drivers import HOST
+
+Packed = Float[Array, " parameter"]
+_STEP, _SOFT_STEP = 1e-6, 1e-5
+_SOFT, _NOISE = 1e-3, 1e-8  # eigenvalues of the Hessian, scaled to a diagonal of 1
+_ROUNDING = 1e-14
+_BLOCK = 32  # of figures, whose slopes by the random effects come from one call
+
+
+class HostCoordinates(SearchCoordinates):
+    """`tuned` programs take some seconds longer to compile, and run about three times as fast."""
+
+    driver = HOST
+
+    def __init__(self, problem: Problem, *, tuned: bool) -> None:
+        parameters = jax.device_get(parameters_of(problem.model))
+        super().__init__(problem, use_floors=False, parameters=parameters)
+        self._tuned, self._packing = tuned, Packing.of({name: p.start for name, p in parameters.items()})
+        self._springs = [
+            x for x in problem.quantity_priors if isinstance(x.prior, Spring) and x.name in parameters
+        ]
+        self._usual = self._packing.pack(self.default)
+        self._joint = Joint(problem, self.estimated, self.default)
+        self._first = self._joint.stack(problem.modes or self.default, np) if self.integrates else None
+        self._places = self._packing.unpack(np.arange(len(self._usual)))
+        self._free = self.join(self._places).astype(int)
+        self._unit = self.join({name: unit_of(p, HOST) for name, p in self.free.items()})
+        self._has_prior = self.join({name: p.prior is not None for name, p in self.free.items()}) > 0
+
+    def with_model(self, model: Any) -> Self:
+        space = super().with_model(model)
+        vars(space).pop("_gradient", None)
+        return space
+
+    # The programs
+
+    def _bound(self, function: Any, *, tuned: bool) -> Any:
+        problem, own = self.posed, self.posed.model.own_priors()
+        constant = {
+            name: x for name, x in problem.fixed.items() if self.parameters[name].random or name in own
+        }
+        priors = tuple(x for x in problem.quantity_priors if not any(x is each for each in self._springs))
+        kinds = tuple((p.support, name in self.effects) for name, p in self.parameters.items())
+        bare = _Bare(
+            Problem(self.problem.model, problem.priors, priors, constant, {}, {}), self._packing, kinds
+        )
+        # A search for the mode is a long loop, which is slow unless it is one native function.
+        return bound(function, bare, optimise=tuned or ("lightly" if self.integrates else False))
+
+    @cached_property
+    def _gradient(self) -> Any:
+        return self._bound(_gradient, tuned=self._tuned)
+
+    @cached_property
+    def _of_effects(self) -> Any:
+        return self._bound(_of_effects, tuned=False)
+
+    def _outputs(self, whole: bool) -> Any:
+        """Only a long batch repays a program that leaves out the series."""
+        lean = self._tuned and not whole
+        return bound(outputs_at, self.problem.model, self._packing, not lean, optimise=lean)
+
+    # The objective
+
+    def _packed(self, x: Vector) -> tuple[Any, Vector]:
+        """All the parameters, and the slopes of the free ones by x."""
+        value = np.where(self.is_log, np.exp(x), self._unit * np.where(self.is_sd, np.abs(x), x))
+        slope = np.where(self.is_log, value, self._unit * np.where(self.is_sd, np.sign(x), 1.0))
+        if self._has_prior.any():
+            inside = just_inside(value, *self.bounds, self._unit * ~(self.is_log | self.is_sd), np)
+            value = np.where(self._has_prior, inside, value)
+        packed = self._usual.copy()
+        packed[self._free] = value
+        return packed, slope * (self.lower < self.upper)
+
+    def slope(self, x: Vector, mode: Any = None, settled: ArrayLike = SETTLED) -> Slope:
+        (packed, slope), afresh = self._packed(x), np.asarray(mode is None and self.problem.modes is None)
+        start = self._first if mode is None else mode
+        value, gradient, mode, _ = self._gradient(packed, start, afresh, np.asarray(settled))
+        gradient = np.array(gradient)
+        for each in self._springs:
+            energy, pull = each.prior.pull(packed[self._places[each.name]], np)
+            value, gradient[self._places[each.name]] = (
+                value + energy,
+                gradient[self._places[each.name]] + pull,
+            )
+        return Slope(value, np.where(slope != 0, gradient[self._free] * slope, 0.0), mode)
+
+    def log_prior(self, params: Params) -> Scalar:
+        mode = self._joint.stack(params, np) if self.integrates else None
+        own = self._gradient(self._packing.pack(params), mode, np.asarray(False), np.asarray(SETTLED))[3]
+        return own - sum(x.prior.pull(params[x.name], np)[0] for x in self._springs)
+
+    def _differences(self, function: Any, x: Vector, centre: Any) -> Float[Array, "n ..."]:
+        """One-sided, and towards the inside of the box. What is pinned has none."""
+        steps = np.where(x + _STEP > self.box[1], -_STEP, _STEP)
+        found = np.zeros((len(x), *np.shape(centre)))
+        for i in np.flatnonzero(self.lower < self.upper):
+            change = function(x + steps[i] * (np.arange(len(x)) == i)) - centre
+            found[i] = np.where(np.abs(change) <= _ROUNDING * np.abs(centre), 0.0, change / steps[i])
+        return found  # type: ignore[return-value]
+
+    def evaluate(self, x: Vector, mode: Any = None) -> Point:
+        if self.integrates:
+            return laplace.by_differences(self, x, mode)
+        value, gradient, *_ = self.slope(x)
+        if not np.isfinite(value):
+            return self.unknown(x)
+        hessian = self._differences(lambda x: self.slope(x).gradient, x, gradient)
+        return Point(x, value, gradient, (hessian + hessian.T) / 2)
+
+    def sharpened(self, point: Point) -> Point:
+        """Measure the softest directions again, centrally, so that none that is flat passes for curved."""
+        if point.effects is not None:  # Its differences are central already.
+            return point._replace(effects=point.effects._replace(factor=self._block(point, -1)[1]))
+        if not np.isfinite(point.value):
+            return point
+        held, _, hessian = reduced(point, self.box)
+        scale = 1 / np.sqrt(np.abs(np.diag(hessian)) + 1e-100)
+        sizes, axes = np.linalg.eigh(hessian * scale * scale[:, None])
+        soft = axes[:, np.abs(sizes) < _SOFT]
+
+        def bend(axis: Vector) -> Vector:
+            size = _SOFT_STEP / np.abs(axis * scale).max()
+            ahead, behind = (
+                self.slope(point.x + way * size * axis * scale * ~held).gradient for way in (1, -1)
+            )
+            return scale * ~held * (ahead - behind) / (2 * size) - _NOISE * axis
+
+        error = (
+            np.reshape([bend(axis) for axis in soft.T], soft.T.shape).T
+            - scale[:, None] * hessian * scale @ soft
+        )
+        change = (error - soft @ (soft.T @ error) / 2) @ soft.T / scale / scale[:, None]
+        return point._replace(hessian=point.hessian + np.nan_to_num(change + change.T, posinf=0, neginf=0))
+
+    # What is reported
+
+    def _near_anchor(self, x: Vector) -> Any:
+        packed = self._packed(x)[0]
+        if self.anchor is not None and (effects := self.anchor.effects) is not None:
+            mode = effects.mode + np.tensordot(x - self.anchor.x, effects.slopes, 1)
+            params = self._joint.unstack(mode, np)[0]
+            for name in self.effects:
+                packed[self._places[name]] = params[name]
+        return packed
+
+    def _block(self, point: Point, first: int) -> Any:
+        return self._of_effects(self.near(point)._near_anchor(point.x), np.asarray(first))
+
+    def to_params(self, x: Vector) -> Params:
+        return dict(self._packing.unpack(self._near_anchor(x)))
+
+    def floors(self, params: Params) -> Params:
+        return {}
+
+    def own_starts(self) -> Params:
+        return bound(_own_starts, self.problem.model, self.problem.fixed)()  # type: ignore[no-any-return]
+
+    def outputs(self, params: Params, *, whole: bool) -> Outputs:
+        return self._outputs(whole)(self._packing.pack(params))  # type: ignore[no-any-return]
+
+    def model_checks(self, params: Params) -> dict[str, Array]:
+        return self.outputs(params, whole=False).checks
+
+    def with_slopes(self, point: Point, *, whole: bool) -> tuple[Outputs, Float[Array, "figure n"]]:
+        program = self._outputs(whole)
+        found = program(self._near_anchor(point.x))
+        count = len(found.figures) if whole else len(found.quantities)
+        at = lambda x: program(self._near_anchor(x)).figures[:count]  # noqa: E731
+        return found, self._differences(at, point.x, found.figures[:count]).T
+
+    def checks(self, point: Point) -> dict[str, Array]:
+        if point.effects is None:
+            return {}
+        return laplace.method_checks(self, point, lambda: self._block(point, -1)[0])
+
+    def of_effects(self, point: Point, outputs: Outputs, *, whole: bool) -> tuple[Any, Any]:
+        if point.effects is None:
+            return 0.0, 0.0
+        few = len(outputs.quantities)
+        count = len(outputs.figures) if whole else few
+        variances, first = [], []
+        for at in range(0, count, _BLOCK):
+            pair = self._block(point, at)[2]
+            variances.append(np.sum(pair[0] * pair[1], axis=(1, 2)))
+            first += [pair] * (at < few)
+        slopes, solved = (np.concatenate(each)[:few] for each in zip(*first, strict=True))
+        return np.concatenate(variances)[:count], np.tensordot(slopes, solved, ((1, 2), (1, 2)))
+
+
+class _Bare(NamedTuple):
+    """A problem with nothing in it that the host can apply. `kinds`: each support, and whether it is random."""
+
+    problem: Problem
+    packing: Packing
+    kinds: tuple[tuple[Any, bool], ...]
+
+    def joint(self, packed: Packed) -> Joint:
+        params = dict(self.packing.unpack(packed))
+        free = {
+            name: Parameter(0.0, support, self.problem.priors.get(name), random=random)
+            for name, (support, random) in zip(params, self.kinds, strict=True)
+        }
+        return Joint(self.problem, free, params)
+
+
+def _gradient(bare: _Bare, packed: Packed, mode: Stacked, afresh: Array, settled: Scalar) -> tuple[Any, ...]:
+    """The objective, its gradient, the random effects' mode, and the log prior."""
+    joint, problem = bare.joint(packed), bare.problem
+    log_prior = partial(problem.log_prior, for_mode=True)
+    if not joint.names:
+
+        def objective(packed: Packed) -> Scalar:
+            params = dict(bare.packing.unpack(packed))
+            return -problem.model.log_likelihood(params) - log_prior(joint.free, params)
+
+        return *value_and_gradient(objective, packed), None, log_prior(joint.free, joint.params)
+    start = jax.lax.cond(afresh, joint.first_guess, lambda: mode)
+    fixed = {name: p for name, p in joint.free.items() if not p.random}
+    return *laplace.marginal_slope(bare.joint, packed, start, settled)[:3], log_prior(fixed, joint.params)
+
+
+def _of_effects(bare: _Bare, packed: Packed, first: Array) -> tuple[Any, ...]:
+    """The factor's misfit, the factor, and `solved_slopes` of a block of figures, unless `first` is -1."""
+    joint = bare.joint(packed)
+    mode, order = joint.stack(joint.params), tuple(joint.params)
+    factor, figures = joint.expand(mode)[2], partial(figures_of, bare.problem.model, order=order, whole=True)
+    of_figure, nothing = (
+        laplace.solved_slopes(joint, mode, factor, figures)[1],
+        jnp.zeros((_BLOCK, *mode.shape)),
+    )
+    block = jax.lax.cond(
+        first < 0, lambda: (nothing, nothing), lambda: jax.lax.map(of_figure, first + jnp.arange(_BLOCK))
+    )
+    return laplace.misfit(joint, mode, factor), factor, block
+
+
+def _own_starts(model: Any, fixed: Params) -> Params:
+    return jax.tree.map(jnp.asarray, model.starts(fixed))  # type: ignore[no-any-return]

@@ -1,0 +1,95 @@
+"""Who drives a search. It is chosen from the model's size and the work ahead, and never from a clock.
+
+Compiled whole, a search holds several copies of the likelihood. A small model compiles that in seconds, and
+a large one in minutes, which only a big batch repays.
+"""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, TypeVar
+
+import jax
+import numpy as np
+
+from fishjax.contract.model import Model, is_small, largest_array, parameters_of
+from fishjax.contract.settings.posed_model import Problem
+from fishjax.inference.optimise.search import Search
+from fishjax.inference.optimise.search_coordinates import MANY_PARAMETERS
+from fishjax.runtime.compiling import compiled, unoptimised
+from fishjax.runtime.lanes.schedule import LANES
+from fishjax.runtime.tiles import Job
+
+Output = TypeVar("Output")
+
+_MANY_OPERATIONS = 1000  # in a likelihood. Those of growth and production have a few hundred.
+_WORTH_TUNING = 1500  # gradients
+_BIG_BATCH, _IN_LANES = 200, 500  # runs, below which a whole search, or lanes, never repay their compiling
+_HEAVY = 20_000  # numbers in the data, beyond which a gradient dwarfs the host's own share of a step
+_SEARCHES_IN_LANES = 512, 4096  # in a tile, so that its last and slowest is a small part of its time
+
+
+def is_large(model: Model) -> bool:
+    """A model with floors counts as small, because only a compiled search measures from them."""
+    if type(model).floors is not Model.floors:
+        return False
+    parameters = parameters_of(model).values()
+    many = any(p.random for p in parameters) or sum(np.size(p.start) for p in parameters) > MANY_PARAMETERS
+    return many or _operations(model) > _MANY_OPERATIONS
+
+
+def count_free(problem: Problem) -> tuple[int, int]:
+    """How many fixed effects, and how many random ones, there are to estimate."""
+    free = [p for name, p in parameters_of(problem.model).items() if name not in problem.fixed]
+    fixed_effects, effects = (
+        sum(np.size(p.start) for p in free if p.random == kind) for kind in (False, True)
+    )
+    return fixed_effects, effects
+
+
+def from_host(search: Search, problem: Problem, runs: int = 1) -> Search:
+    """A run takes about a gradient for each parameter in each Hessian, and some dozens between them."""
+    gradients = (runs + 4) * (count_free(problem)[0] + 40)
+    return replace(search, driver="tuned host" if gradients > _WORTH_TUNING else "host")
+
+
+def driven(function: Callable[..., Output]) -> Callable[..., Output]:
+    """For a function of a problem, a search and more: compiled whole, or from the host for a large model."""
+    whole = compiled(function)
+
+    @functools.wraps(function)
+    def call(problem: Problem, search: Search, *more: Any) -> Any:
+        if not is_large(problem.model):
+            return jax.device_get(whole(problem, search, *more))
+        with np.errstate(all="ignore"):
+            return function(problem, from_host(search, problem), *more)
+
+    return call
+
+
+def paced(job: Job, problem: Problem, starts: int, after: Job | None = None, *, in_lanes: bool = True) -> Job:
+    """A job whose kernel has a `search` from so many starts, with the driver, tile and layout that suit it.
+
+    One that goes with a longer job, `after`, takes the same gradient.
+    """
+    kernel: Any = job.kernel
+    runs, model, job = len(job.positions), problem.model, replace(job, from_host=None, in_lanes=False)
+    if is_large(model) and (runs < _BIG_BATCH or sum(map(np.size, jax.tree.leaves(model))) > _HEAVY):
+        ahead = len(after.positions) if after and after.from_host else runs
+        return replace(
+            job, tile=1, from_host=replace(kernel, search=from_host(kernel.search, problem, ahead))
+        )
+    if not in_lanes or runs < _IN_LANES or not is_small(model):
+        work = largest_array(model) * (1 + sum(count_free(problem))) ** 2 * starts
+        return replace(job, tile=2 ** int(np.clip(np.log2(2**17 / work), 0, 9)))  # some milliseconds' worth
+    searches = np.clip(runs * starts / 4, *_SEARCHES_IN_LANES)
+    return replace(job, tile=max(2 ** int(np.log2(searches / starts)), LANES), in_lanes=True)
+
+
+@compiled
+@unoptimised
+def _operations(model: Model) -> int:
+    params = {name: jax.numpy.asarray(p.start, float) for name, p in model.parameters().items()}
+    return str(jax.make_jaxpr(model.log_likelihood)(params)).count(" = ")
