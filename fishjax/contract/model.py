@@ -24,7 +24,7 @@ from fishjax.contract.abilities import (
 )
 from fishjax.contract.abilities import Observations as Observations
 from fishjax.contract.abilities import Params as Params
-from fishjax.runtime.compiling import compiled
+from fishjax.runtime.compiling import compiled, unoptimised
 
 Support = Literal["real", "positive", "sd"]
 _SMALL_DATA, _FEW_PARAMETERS = 2048, 12
@@ -105,6 +105,7 @@ class Model(Simulates, HasObservations, HasRandomEffects, HasClosedForms, Guides
 
 
 @compiled
+@unoptimised
 def parameters_of(model: Model) -> OrderedDict[str, Parameter]:
     """The model's parameters, with concrete starts and default priors."""
     return OrderedDict(model.parameters())

@@ -84,16 +84,19 @@ def compile_program(
     shapes: Sequence[Any],
     device: Any,
     *,
-    optimise: bool | Literal["lightly"] = True,
+    optimise: bool | Literal["lightly", "apart"] = True,
 ) -> tuple[Any, bool]:
-    """Compile a function of arrays. Also say whether it calls LAPACK."""
+    """Compile a function of arrays. Also say whether it calls LAPACK.
+
+    `"apart"` optimises each operation by itself, which leaves large products to a library.
+    """
     jitted = jax.jit(function)
     with jax.default_device(device):
         if device.platform != "cpu":
             return interruptibly(jitted.lower(*shapes).compile), False
-        if not optimise:
+        if optimise in (False, "apart"):
             lowered = jitted.lower(*shapes)
-            return _compile(lowered, _at_level(0)), "lapack" in lowered.as_text()
+            return _compile(lowered, _at_level(1 if optimise else 0)), "lapack" in lowered.as_text()
         if is_tuned():
             lowered = jax.jit(_as_one_kernel(jitted)).lower(*shapes)
             if not _needs_runtime(lowered.as_text()):

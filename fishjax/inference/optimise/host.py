@@ -71,7 +71,8 @@ class HostCoordinates(SearchCoordinates):
             Problem(self.problem.model, problem.priors, priors, constant, {}, {}), self._packing, kinds
         )
         # A search for the mode is a long loop, which is slow unless it is one native function.
-        return bound(function, bare, optimise=tuned or ("lightly" if self.integrates else False))
+        levels = ("lightly", True) if self.integrates else (False, "apart")
+        return bound(function, bare, optimise=levels[tuned])
 
     @cached_property
     def _gradient(self) -> Any:
@@ -84,7 +85,7 @@ class HostCoordinates(SearchCoordinates):
     def _outputs(self, whole: bool) -> Any:
         """Only a long batch repays a program that leaves out the series."""
         lean = self._tuned and not whole
-        return bound(outputs_at, self.problem.model, self._packing, not lean, optimise=lean)
+        return bound(outputs_at, self.problem.model, self._packing, not lean, optimise=lean and "apart")
 
     # The objective
 
@@ -242,7 +243,7 @@ def _gradient(bare: _Bare, packed: Packed, mode: Stacked, afresh: Array, settled
             return -problem.model.log_likelihood(params) - log_prior(joint.free, params)
 
         return *value_and_gradient(objective, packed), None, log_prior(joint.free, joint.params)
-    start = jax.lax.cond(afresh, joint.first_guess, lambda: mode)
+    start = jax.lax.cond(afresh, lambda: joint.first_guess(), lambda: mode)
     fixed = {name: p for name, p in joint.free.items() if not p.random}
     return *laplace.marginal_slope(bare.joint, packed, start, settled)[:3], log_prior(fixed, joint.params)
 

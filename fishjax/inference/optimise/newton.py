@@ -17,7 +17,7 @@ _LONGEST_STEP = 2.0
 _SETTLED = 1e-10  # twice the fall in the objective that one more step would bring
 _PATIENCE = 20  # steps, after which a search that has hardly moved or fallen is crawling along a kink
 _HARDLY_MOVED, _HARDLY_FELL = 3e-3, 1e-2
-_DEAR_HESSIANS, _CHEAP_STEPS = 30, 300
+_DEAR_HESSIANS, GUIDED_STEPS = 30, 300
 
 
 class _State(NamedTuple):
@@ -66,7 +66,7 @@ def newton(
         curvature = xp.abs(xp.sum(last.gradient * failed)) / (xp.sum(failed**2) + 1e-300)
         damping = xp.where(better, state.damping / 4, 3 * state.damping + curvature)
 
-        held, gradient, hessian = reduced(best, space.box)
+        _, gradient, hessian = reduced(best, space.box)
         step, _ = solve_absolute(hessian + damping * xp.eye(n), -gradient)
         gain, length = -xp.sum(gradient * step), xp.max(xp.abs(step), initial=0.0)
         settled = (gain < _SETTLED) & ((length < 1e-5) | (gain < 1e-14 * (1 + xp.abs(best.value))))
@@ -82,19 +82,22 @@ def newton(
             | ~xp.isfinite(best.value)
             | (state.steps + 1 >= most_steps)
         )
-        cheap = state.cheap and (
-            # What a bound holds keeps its own curvature, in case it comes free.
-            solve_absolute(hessian + xp.diag(held * xp.abs(xp.diag(best.hessian))), xp.eye(n))[0],
-            _CHEAP_STEPS * better,
-        )
+        # A new Hessian costs n gradients, and is worth that once the last has served for about as many.
+        cheap = state.cheap and (inverse_at(best, space), (30 + n // 3) * better)
         return _State(
             best, xp.clip(best.x + step, *space.box), damping, state.steps + 1, done, earlier, cheap
         )
 
     start = xp.clip(start, *space.box)
     unknown, zero = space.unknown(start), xp.zeros((), int)
-    cheap = (xp.eye(n), zero) if guide is None else (guide, zero + _CHEAP_STEPS)
+    cheap = (xp.eye(n), zero) if guide is None else (guide, zero + GUIDED_STEPS)
     first = _State(
         unknown, start, xp.zeros(()), zero, xp.asarray(False), unknown[:2], cheap if space.is_dear else None
     )
     return driver.repeat(lambda state: ~state.done, iterate, first).best
+
+
+def inverse_at(point: Point, space: SearchCoordinates) -> Matrix:
+    """Made positive definite. What a bound holds keeps its own curvature, in case it comes free."""
+    xp, (held, _, hessian) = space.xp, reduced(point, space.box)
+    return solve_absolute(hessian + xp.diag(held * xp.abs(xp.diag(point.hessian))), xp.eye(len(held)))[0]

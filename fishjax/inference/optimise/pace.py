@@ -51,7 +51,7 @@ def count_free(problem: Problem) -> tuple[int, int]:
 
 def from_host(search: Search, problem: Problem, runs: int = 1) -> Search:
     """A run takes about a gradient for each parameter in each Hessian, and some dozens between them."""
-    gradients = (runs + 4) * (count_free(problem)[0] + 40)
+    gradients = (runs + 5) * (count_free(problem)[0] + 40)
     return replace(search, driver="tuned host" if gradients > _WORTH_TUNING else "host")
 
 

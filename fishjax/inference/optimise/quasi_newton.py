@@ -24,7 +24,12 @@ _REMEMBERED = 100  # steps
 
 
 def quasi_newton(
-    space: SearchCoordinates, start: Vector, mode: Any, inverse: Matrix, steps: ArrayLike
+    space: SearchCoordinates,
+    start: Vector,
+    mode: Any,
+    inverse: Matrix,
+    steps: ArrayLike,
+    settled: float = SETTLED,
 ) -> Place:
     """Descend from an inverse Hessian. The first of the end's `memory` is the random effects' mode."""
     xp, turned, (root, whiten) = space.xp, space.driver.callable(_turned), roots(inverse)
@@ -41,7 +46,7 @@ def quasi_newton(
 
     past = xp.zeros((_REMEMBERED, len(start)))
     memory = mode, (xp.zeros((), "int32"), past, past, xp.zeros(_REMEMBERED))
-    return descend(look, start, memory, settled=SETTLED, most_steps=steps, shortest=1e-4, box=space.box)
+    return descend(look, start, memory, settled=settled, most_steps=steps, shortest=1e-8, box=space.box)
 
 
 @lightly_optimised

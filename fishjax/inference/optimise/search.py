@@ -3,6 +3,7 @@
     for each start:        the caller's or the default, then the model's own
         repeat:            quasi-Newton steps, where Hessians are dear; a Hessian; a damped Newton step
         stop early         where the first few starts agree on an answer
+    or hop about the end,  where the model has only one start
     judge the best end
 
 A refit that starts near its optimum climbs a `ladder` of two such searches. The same code is compiled whole
@@ -22,9 +23,11 @@ from jaxtyping import Array, Float, PRNGKeyArray
 from fishjax.contract.coordinates import Vector
 from fishjax.contract.settings.posed_model import Problem
 from fishjax.inference.optimise.host import HostCoordinates
-from fishjax.inference.optimise.newton import SAME, newton
+from fishjax.inference.optimise.linalg import roots
+from fishjax.inference.optimise.newton import GUIDED_STEPS, SAME, inverse_at, newton
 from fishjax.inference.optimise.optimum import Optimum
 from fishjax.inference.optimise.point import Point
+from fishjax.inference.optimise.quasi_newton import quasi_newton
 from fishjax.inference.optimise.random_effects.banded import KnowsCurvature
 from fishjax.inference.optimise.random_effects.laplace import search_space
 from fishjax.inference.optimise.search_coordinates import SearchCoordinates
@@ -33,6 +36,8 @@ from fishjax.inference.optimise.verdict import is_answer
 
 ENOUGH_STARTS = 4  # of a model whose Hessians are dear, if they agree
 _FIRST_VARIANCE = 0.1
+_HOP, _LONGEST_HOP, _LANDED = 3.0, 1.0, 1e-7  # in standard errors, on the search's scale, and as a gain
+_RUGGED_HOPS = 24
 
 
 @dataclass(frozen=True)
@@ -74,7 +79,9 @@ def find_optimum(problem: Problem, key: PRNGKeyArray, search: Search) -> Optimum
         )
 
     if len(starts) == 1:
-        return Optimum.at(space, descend(starts[0]))
+        end = descend(starts[0])
+        hops = search.starts is None and isinstance(space, HostCoordinates) and end.tuning is None
+        return Optimum.at(space, _hopping(space, end, descend, key) if hops else end)
     if search.warm or space.is_dear:
         enough = 1 if search.warm else search.starts or ENOUGH_STARTS
         return Optimum.at(space, _best_in_turn(space, descend, starts, enough))
@@ -130,3 +137,26 @@ def _best_in_turn(
     no = xp.zeros((), bool)[()]
     untried = _Best(settling(space, starts[0], None), no, no), xp.zeros((), int), ~no
     return driver.repeat(goes_on, next_start, untried)[0].point
+
+
+def _hopping(
+    space: SearchCoordinates, best: Point, descend: Callable[[Vector], Point], key: PRNGKeyArray
+) -> Point:
+    """On the host: descend again from points scattered about the best end, a few times if all come back.
+
+    Once one lands elsewhere the surface is rugged, and hops go on until many in a row have found nothing lower.
+    """
+    rng, rugged = np.random.default_rng(np.asarray(jax.random.key_data(key))), False
+    left = ENOUGH_STARTS - 1 if np.isfinite(best.value) and np.any(space.lower < space.upper) else 0
+    while left:
+        inverse = inverse_at(best, space)
+        hop = np.clip(_HOP * roots(inverse)[0] @ rng.normal(size=len(best.x)), -_LONGEST_HOP, _LONGEST_HOP)
+        end = quasi_newton(space, np.clip(best.x + hop, *space.box), None, inverse, GUIDED_STEPS, _LANDED)
+        landed = end.gain < _LANDED
+        left = left - 1 if landed or rugged else 0  # Hops that are too dear to finish can show nothing.
+        elsewhere = landed and end.value > best.value + 100 * SAME
+        if lower := end.value < best.value - 100 * SAME and space.is_sound(found := descend(end.x)):
+            best = found
+        if lower or (elsewhere and not rugged):
+            space, left, rugged = HostCoordinates(space.posed, tuned=True), _RUGGED_HOPS, True
+    return best

@@ -88,8 +88,9 @@ def draw(
         for name in ("year", "gear", "timing", "partition")
     )
     timing, part = timing[:, None, None], part[:, None, None]
-    years = (year[:, None] == np.arange(len(available.Z))).astype(float)
-    numbers, Z, met = jnp.unstack(_by_row("y,yksa->ksa", years, jnp.stack(available, 1), in_turn), axis=1)
+    by_year = jnp.stack(available, 1)
+    rows = jax.lax.map(partial(pick, by_year), year) if in_turn else pick(by_year, year)
+    numbers, Z, met = jnp.unstack(rows, axis=1)
     fish = jnp.where(timing < 0, met, numbers * jnp.exp(-jnp.maximum(timing, 0) * Z)) * pick(
         selected.by_age, gear
     )
