@@ -92,4 +92,4 @@ def paced(job: Job, problem: Problem, starts: int, after: Job | None = None, *, 
 @unoptimised
 def _operations(model: Model) -> int:
     params = {name: jax.numpy.asarray(p.start, float) for name, p in model.parameters().items()}
-    return str(jax.make_jaxpr(model.log_likelihood)(params)).count(" = ")
+    return str(jax.make_jaxpr(lambda params: model.log_likelihood(params))(params)).count(" = ")
