@@ -6,6 +6,7 @@ profile's spring changes only their arguments. The Hessian and the outputs' slop
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from functools import cached_property, partial
 from typing import Any, NamedTuple, Self
 
@@ -17,7 +18,7 @@ from jaxtyping import Array, ArrayLike, Float, Scalar
 from fishjax.contract.coordinates import Vector, unit_of
 from fishjax.contract.model import Parameter, Params, parameters_of
 from fishjax.contract.outputs import Outputs, Packing, figures_of, outputs_at
-from fishjax.contract.settings.posed_model import Problem, Spring
+from fishjax.contract.settings.posed_model import Problem, QuantityPrior, Spring
 from fishjax.inference.optimise.point import Point, Slope, reduced, value_and_gradient
 from fishjax.inference.optimise.random_effects import laplace
 from fishjax.inference.optimise.random_effects.banded import Stacked
@@ -42,9 +43,8 @@ class HostCoordinates(SearchCoordinates):
         parameters = jax.device_get(parameters_of(problem.model))
         super().__init__(problem, use_floors=False, parameters=parameters)
         self._tuned, self._packing = tuned, Packing.of({name: p.start for name, p in parameters.items()})
-        self._springs = [
-            x for x in problem.quantity_priors if isinstance(x.prior, Spring) and x.name in parameters
-        ]
+        springs = [x for x in problem.quantity_priors if _is_spring(x, parameters)]
+        self._springs = {x.name: x.prior for x in springs if x.prior.stiffness > 0}
         self._usual = self._packing.pack(self.default)
         self._joint = Joint(problem, self.estimated, self.default)
         self._first = self._joint.stack(problem.modes or self.default, np) if self.integrates else None
@@ -61,11 +61,12 @@ class HostCoordinates(SearchCoordinates):
     # The programs
 
     def _bound(self, function: Any, *, tuned: bool) -> Any:
-        problem, own = self.posed, self.posed.model.own_priors()
+        problem = self.posed
+        own = problem.model.own_priors() if problem.fixed else {}
         constant = {
             name: x for name, x in problem.fixed.items() if self.parameters[name].random or name in own
         }
-        priors = tuple(x for x in problem.quantity_priors if not any(x is each for each in self._springs))
+        priors = tuple(x for x in problem.quantity_priors if not _is_spring(x, self.parameters))
         kinds = tuple((p.support, name in self.effects) for name, p in self.parameters.items())
         bare = _Bare(
             Problem(self.problem.model, problem.priors, priors, constant, {}, {}), self._packing, kinds
@@ -84,7 +85,7 @@ class HostCoordinates(SearchCoordinates):
 
     def _outputs(self, whole: bool) -> Any:
         """Only a long batch repays a program that leaves out the series."""
-        lean = self._tuned and not whole
+        lean = self._tuned and not (whole or self.integrates)
         return bound(outputs_at, self.problem.model, self._packing, not lean, optimise=lean and "apart")
 
     # The objective
@@ -105,18 +106,16 @@ class HostCoordinates(SearchCoordinates):
         start = self._first if mode is None else mode
         value, gradient, mode, _ = self._gradient(packed, start, afresh, np.asarray(settled))
         gradient = np.array(gradient)
-        for each in self._springs:
-            energy, pull = each.prior.pull(packed[self._places[each.name]], np)
-            value, gradient[self._places[each.name]] = (
-                value + energy,
-                gradient[self._places[each.name]] + pull,
-            )
+        for name, spring in self._springs.items():
+            energy, pull = spring.pull(packed[self._places[name]], np)
+            value = value + energy
+            gradient[self._places[name]] += pull
         return Slope(value, np.where(slope != 0, gradient[self._free] * slope, 0.0), mode)
 
     def log_prior(self, params: Params) -> Scalar:
         mode = self._joint.stack(params, np) if self.integrates else None
         own = self._gradient(self._packing.pack(params), mode, np.asarray(False), np.asarray(SETTLED))[3]
-        return own - sum(x.prior.pull(params[x.name], np)[0] for x in self._springs)
+        return own - sum(spring.pull(params[name], np)[0] for name, spring in self._springs.items())
 
     def _differences(self, function: Any, x: Vector, centre: Any) -> Float[Array, "n ..."]:
         """One-sided, and towards the inside of the box. What is pinned has none."""
@@ -188,7 +187,7 @@ class HostCoordinates(SearchCoordinates):
         return self._outputs(whole)(self._packing.pack(params))  # type: ignore[no-any-return]
 
     def model_checks(self, params: Params) -> dict[str, Array]:
-        return self.outputs(params, whole=False).checks
+        return self.outputs(params, whole=True).checks
 
     def with_slopes(self, point: Point, *, whole: bool) -> tuple[Outputs, Float[Array, "figure n"]]:
         program = self._outputs(whole)
@@ -214,6 +213,11 @@ class HostCoordinates(SearchCoordinates):
             first += [pair] * (at < few)
         slopes, solved = (np.concatenate(each)[:few] for each in zip(*first, strict=True))
         return np.concatenate(variances)[:count], np.tensordot(slopes, solved, ((1, 2), (1, 2)))
+
+
+def _is_spring(prior: QuantityPrior, parameters: Collection[str]) -> bool:
+    """Whether the host can add it. On a derived quantity, even a spring is part of the gradient."""
+    return isinstance(prior.prior, Spring) and prior.name in parameters
 
 
 class _Bare(NamedTuple):

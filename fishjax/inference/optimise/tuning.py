@@ -50,13 +50,12 @@ def settling(
 
     def fit(state: tuple[Point, Params, Any]) -> tuple[Point, Params, Any]:
         last, tuning, fits = state
-        point = method(space.with_model(with_tuning(space.problem.model, tuning)), last.x)
+        model = with_tuning(space.problem.model, tuning)
+        point = method(space.with_model(model), last.x)
         held, _, hessian = reduced(point, space.box)
         se = xp.sqrt(xp.diag(solve_absolute(hessian, xp.eye(len(held)))[0])) * ~held
         params, nudged = space.to_params(point.x), space.to_params(point.x + _NUDGE * se)
-        new = retuned(
-            space.problem.model, params, jax.tree.map(lambda a, b: ((b - a) / _NUDGE) ** 2, params, nudged)
-        )
+        new = retuned(model, params, jax.tree.map(lambda a, b: ((b - a) / _NUDGE) ** 2, params, nudged))
         moved = xp.stack([xp.max(xp.abs(new[name] - tuning[name])) for name in new]).max()
         settled = {"settled": xp.asarray(kept | ~(moved > _TOLERANCE))}
         return point._replace(tuning=tuning | settled), new | settled, fits + 1
