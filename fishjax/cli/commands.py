@@ -52,6 +52,8 @@ def _suit_a_short_run() -> None:
     """Settings for the whole process, which a library must leave alone."""
     # The matrices are small, and BLAS's idle threads would spin on every core.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", os.environ.get("OMP_NUM_THREADS", "1"))
+    # Each call of a program is waited for, so handing it to another thread only adds to it.
+    os.environ.setdefault("JAX_CPU_ENABLE_ASYNC_DISPATCH", "false")
     # Imports make objects that live to the end. Searching them for garbage only slows the run.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)

@@ -22,6 +22,7 @@ from fishjax.runtime.tiles import Columns, Job
 from fishjax.runtime.tree_shapes import Outline
 
 _FORMAT = "0.1.0"  # the release that first wrote these files
+_LAYOUT = 3  # of jobs. The first two releases recorded none, and the first no digest of the user's code.
 
 
 class Checkpoint:
@@ -33,7 +34,7 @@ class Checkpoint:
         try:
             folder.mkdir(parents=True, exist_ok=True)
             if not manifest.exists() and not any(folder.glob("*.npz")):
-                write_whole(manifest, json.dumps(wanted | {"chunk": chunk}).encode())
+                write_whole(manifest, json.dumps(wanted | {"chunk": chunk, "layout": _LAYOUT}).encode())
         except OSError as error:
             raise InputError(f"Cannot keep finished runs in {folder}: {error.strerror}.") from None
         try:
@@ -41,12 +42,11 @@ class Checkpoint:
             self.chunk = max(int(found["chunk"]), 1)
         except (OSError, ValueError, KeyError, TypeError):
             found = None
-        if (
-            found
-            and "code" not in found
-            and (found.get("inputs") == wanted["inputs"] or self._agrees(job, redo))
-        ):
-            found |= wanted
+        is_older = (
+            found and found.get("layout") != _LAYOUT and found.get("code", wanted["code"]) == wanted["code"]
+        )
+        if is_older and (found.get("inputs") == wanted["inputs"] or self._agrees(job, redo)):
+            found |= wanted | {"layout": _LAYOUT}
             write_whole(manifest, json.dumps(found).encode())
         if not found or any(found.get(name) != wanted[name] for name in wanted):
             raise InputError(
@@ -55,7 +55,7 @@ class Checkpoint:
             )
 
     def _agrees(self, job: Job, redo: Callable[[Job], Columns]) -> bool:
-        """Whether the first release's runs are this job's, where a change of layout hides its fingerprint.
+        """Whether an earlier release's runs are this job's, where a change of layout hides its fingerprint.
 
         One chunk speaks for all where the runs differ in their random numbers alone.
         """
@@ -67,7 +67,7 @@ class Checkpoint:
         alike = not any(map(is_per_run, jax.tree.leaves(job.arguments)))
         for first in stored[-1:] if alike else stored:
             old, runs = self.read(first) or {}, np.arange(first, min(first + self.chunk, len(job.positions)))
-            if len(runs) != len(old["problem"]) or not _same_estimates(old, redo(job.part(runs))):
+            if len(runs) != len(old.get("problem", ())) or not _same_estimates(old, redo(job.part(runs))):
                 return False
         return True
 

@@ -8,6 +8,7 @@ import pytest
 import saved_results
 
 import fishjax as fj
+from fishjax.runtime import user_code
 
 SCALES = [[1, 1], [1, 1.5], [2, 2]]
 
@@ -18,12 +19,15 @@ def sweep(folder, scales=SCALES):
     )
 
 
-@pytest.fixture(params=["as written", "with a fingerprint that no longer matches"])
+@pytest.fixture(
+    params=["as written", "with a fingerprint that no longer matches", "and as the second release"]
+)
 def folder(request, tmp_path):
     shutil.copytree(saved_results.FOLDER / "checkpoint", tmp_path, dirs_exist_ok=True)
     if request.param != "as written":
         manifest = tmp_path / "group-1" / "batch.json"
-        manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"inputs": "other"}))
+        code = {"code": user_code.digest([])} if "second" in request.param else {}
+        manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"inputs": "other"} | code))
     return tmp_path
 
 

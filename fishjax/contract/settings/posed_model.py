@@ -55,7 +55,7 @@ class LogScalePrior(QuantityPrior):
 
 
 class Spring(eqx.Module):
-    """A pull on a quantity towards a target, as its prior. Wherever a fit then settles is on the exact profile."""
+    """A prior that pulls a quantity to a target. Wherever a fit then settles is on the exact profile."""
 
     target: Any
     stiffness: Any
@@ -112,7 +112,7 @@ class Problem(eqx.Module):
             free[name] = dataclasses.replace(parameter, start=start, prior=prior, bounds=(lower, upper))
         return free
 
-    def bounds_of(self, name: str, parameter: Parameter, xp: Any) -> tuple[ArrayLike, ArrayLike]:
+    def bounds_of(self, name: str, parameter: Parameter, xp: Any = np) -> tuple[ArrayLike, ArrayLike]:
         """The caller's replace the model's. But 0 lifts no floor, and what the model holds stays held."""
         if name not in self.bounds:
             return parameter.bounds
@@ -285,7 +285,7 @@ def _checked_prior(name: str, prior: Any, parameters: Mapping[str, Parameter]) -
 
 def _range_of(name: str, parameter: Parameter, problem: Problem) -> tuple[np.ndarray, np.ndarray]:
     """What the bounds and the prior leave of a parameter's values. Refuses to leave none."""
-    lower, upper = map(np.asarray, problem.bounds_of(name, parameter, np))
+    lower, upper = map(np.asarray, problem.bounds_of(name, parameter))
     if name not in problem.priors or np.all(lower == upper):
         return lower, upper
     lower = lower if parameter.support == "real" else np.maximum(lower, 0)

@@ -221,7 +221,7 @@ def _is_spring(prior: QuantityPrior, parameters: Collection[str]) -> bool:
 
 
 class _Bare(NamedTuple):
-    """A problem with nothing in it that the host can apply. `kinds`: each support, and whether it is random."""
+    """A problem less all that the host applies. `kinds` holds each support, and whether it is random."""
 
     problem: Problem
     packing: Packing

@@ -73,7 +73,7 @@ class _Pilot:
 
 
 def guide_for(job: Job, problem: Problem, label: str, **options: Unpack[Execution]) -> Any:
-    """Where Hessians are dear, that of the middle run of a `paced` job spares each of the others its first."""
+    """Where Hessians are dear, that of a `paced` job's middle run spares the others their first."""
     fixed_effects, effects = count_free(problem)
     if fixed_effects <= MANY_PARAMETERS and not (effects and isinstance(problem.model, KnowsCurvature)):
         return None

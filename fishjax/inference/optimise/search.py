@@ -144,7 +144,7 @@ def _hopping(
 ) -> Point:
     """On the host: descend again from points scattered about the best end, a few times if all come back.
 
-    Once one lands elsewhere the surface is rugged, and hops go on until many in a row have found nothing lower.
+    Once one lands elsewhere the surface is rugged, and hops go on until many in a row find nothing lower.
     """
     rng, rugged = np.random.default_rng(np.asarray(jax.random.key_data(key))), False
     left = ENOUGH_STARTS - 1 if np.isfinite(best.value) and np.any(space.lower < space.upper) else 0

@@ -111,7 +111,7 @@ class SearchCoordinates(Coordinates):
         return self.join(parts)
 
     def without_modes(self, x: Vector) -> Params:
-        """The parameters at x, with any random effects left at their starts, which spares solving for them."""
+        """The parameters at x, with any random effects left at their starts and not solved for."""
         parts, params, xp = self.split(x), dict(self.problem.fixed), self.xp
         for name, parameter in self.free.items():
             if parameter.support == "positive":

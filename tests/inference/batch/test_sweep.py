@@ -98,7 +98,7 @@ def test_a_run_on_its_bound_converges_and_says_so():
 
 
 @pytest.mark.long
-def test_refits_that_stall_beside_a_floor_are_settled_without_the_widest_search(tmp_path):
+def test_refits_that_stall_beside_a_floor_are_settled_by_the_careful_search(tmp_path):
     """Simulated: ten cycles of heavy fishing, so that the best K is a hair above the one of collapse."""
     rng, biomass, rows = np.random.default_rng(0), 1000.0, []
     for year in range(240):
@@ -108,7 +108,7 @@ def test_refits_that_stall_beside_a_floor_are_settled_without_the_widest_search(
     model = fj.Production(pd.DataFrame(rows, columns=["year", "catch", "index"]))
     settings = {"n": 4, "params": {"r": 0.3, "K": 1000.0}}
     quick = fj.bootstrap(model, checkpoint=tmp_path, **settings).table
-    assert sorted(each.name for each in tmp_path.iterdir()) == ["bootstrap", "bootstrap-restarts"]
+    assert sorted(each.name for each in tmp_path.iterdir()) == ["bootstrap", "bootstrap-repeats"]
     assert quick["converged"].all()
     np.testing.assert_allclose(
         quick["nll"], fj.bootstrap(model, starts=32, **settings).table["nll"], atol=1e-5
@@ -136,7 +136,7 @@ class ManyMeans(fj.Model):
 def test_refits_guided_by_a_first_run_find_the_exact_optima_and_resume(tmp_path):
     model, settings = ManyMeans(np.ones(14)), {"n": 20, "params": {"mean": np.linspace(30, 90, 14)}}
     runs = fj.bootstrap(model, checkpoint=tmp_path, **settings)
-    assert sorted(each.name for each in tmp_path.iterdir()) == ["bootstrap", "bootstrap-pilot"]
+    assert sorted(each.name for each in tmp_path.iterdir()) == ["bootstrap", "bootstrap-guide"]
     np.testing.assert_allclose(runs.table["total"], runs.table["counted"], rtol=1e-6)
     np.testing.assert_allclose(runs.se["total"] ** 2, runs.table["counted"], rtol=1e-5)
     (tmp_path / "bootstrap" / "000000000.npz").unlink()
