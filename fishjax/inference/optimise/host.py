@@ -151,14 +151,16 @@ class HostCoordinates(SearchCoordinates):
             ahead, behind = (
                 self.slope(point.x + way * size * axis * scale * ~held).gradient for way in (1, -1)
             )
-            return scale * ~held * (ahead - behind) / (2 * size) - _NOISE * axis
+            return scale * ~held * (ahead - behind) / (2 * size)
 
         error = (
             np.reshape([bend(axis) for axis in soft.T], soft.T.shape).T
             - scale[:, None] * hessian * scale @ soft
         )
         change = (error - soft @ (soft.T @ error) / 2) @ soft.T / scale / scale[:, None]
-        return point._replace(hessian=point.hessian + np.nan_to_num(change + change.T, posinf=0, neginf=0))
+        change = np.nan_to_num(change + change.T, posinf=0, neginf=0)
+        is_flat = np.any(np.linalg.eigvalsh((hessian + change) * scale * scale[:, None]) < _NOISE)
+        return point._replace(hessian=point.hessian + change - is_flat * np.diag(_NOISE / scale**2))
 
     # What is reported
 

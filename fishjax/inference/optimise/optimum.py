@@ -41,7 +41,7 @@ class Estimates(eqx.Module):
     def statistics(self) -> list[Any]:
         """On the host: the values, standard errors and ends of the 95% intervals."""
         spans = reach(self.n, self.degrees_of_freedom)[..., None]
-        ends = interval(self.value, self.se, self.positive, spans, np.transpose(self.ranges))
+        ends = interval(self.value, self.se, self.positive, spans, np.reshape(self.ranges, (-1, 2)).T)
         return [self.value, self.se, *ends]
 
 
@@ -141,7 +141,7 @@ def interval(
     """On the host: the 95% Wald interval, on the log scale for what is positive."""
     with np.errstate(all="ignore"):
         margin = reach * se
-        logged, factor = np.asarray(positive) & (value > 0), np.exp(margin / value)
+        logged, factor = np.asarray(positive, bool) & (value > 0), np.exp(margin / value)
         lower = np.where(logged, value / factor, value - margin)
         upper = np.where(logged, value * factor, value + margin)
     return np.maximum(lower, within[0]), np.minimum(upper, within[1])

@@ -24,7 +24,7 @@ from fishjax.runtime.tiles import Job
 
 Output = TypeVar("Output")
 
-_MANY_OPERATIONS = 1000  # in a likelihood. Those of growth and production have a few hundred.
+_MANY_OPERATIONS = 200  # in a likelihood. Those of growth and production have 40 to 140.
 _WORTH_TUNING = 1500  # gradients
 _BIG_BATCH, _IN_LANES = 200, 500  # runs, below which a whole search, or lanes, never repay their compiling
 _HEAVY = 20_000  # numbers in the data, beyond which a gradient dwarfs the host's own share of a step
