@@ -37,7 +37,8 @@ class Packing(NamedTuple):
 
     def unpack(self, flat: Any) -> OrderedDict[str, Any]:
         sizes = [math.prod(shape) for _, shape in self.shapes]
-        split = np.split(flat, np.cumsum(sizes)) if type(flat) is np.ndarray else jax.lax.split(flat, sizes)
+        is_concrete = type(flat) is np.ndarray
+        split: Any = np.split(flat, np.cumsum(sizes)) if is_concrete else jax.lax.split(flat, sizes)
         return OrderedDict(
             (name, x.reshape(shape)) for (name, shape), x in zip(self.shapes, split, strict=False)
         )
@@ -82,12 +83,12 @@ def figures_of(
 
 
 @jax.tree_util.register_pytree_node_class
-class _Remembering(dict[str, Array]):
+class Remembering(dict[str, Array]):
     """Parameters that keep what `shared` methods have computed from them."""
 
     def __init__(self, params: Params) -> None:
         super().__init__(params)
-        self.results: dict[Any, Any] = {}
+        self.results: dict[Any, Any] = getattr(params, "results", {})
 
     def tree_flatten(self) -> tuple[tuple[Params], None]:
         return (dict(self),), None
@@ -112,7 +113,7 @@ def shared(method: Method) -> Method:
 
 @unoptimised
 def outputs_at(model: Model, packing: Packing, whole: bool, packed: Float[Array, " parameter"]) -> Outputs:
-    params = _Remembering(packing.unpack(packed))
+    params = Remembering(packing.unpack(packed))
     return Outputs.of(model, params, figures_of(model, params, tuple(params), whole=whole), whole=whole)
 
 

@@ -96,6 +96,7 @@ class Refits(NamedTuple):
 
 def refit_optimum(result: Result, cuts: list[Cut], pulls: Pulls, seed: np.ndarray) -> Refits:
     problem, at_optimum, starts = problem_of(result), draws_of(result), result.options.get("starts")
+    estimates: Any = dict(result.params)
     started = replace(problem, start=pose(result.model, start=result.options.get("start")).start)
     slack = {
         name: replace(x, stiffness=np.zeros(())) if isinstance(x, Spring) else np.nan for name, x in pulls
@@ -116,12 +117,12 @@ def refit_optimum(result: Result, cuts: list[Cut], pulls: Pulls, seed: np.ndarra
     if has(result.model, HasStandardChecks):
         own, jittered = (
             [at_optimum] * len(cuts),
-            jax.device_get(_own_jitters(result.model, dict(result.params), seed)),
+            jax.device_get(_own_jitters(result.model, estimates, seed)),
         )
     else:
         spread = [] if is_large(result.model) else cuts
         each, jittered = _starts(
-            started, Search(starts), Cut(*np.transpose([*spread, Cut()])), dict(result.params), seed
+            started, Search(starts), Cut(*np.transpose([*spread, Cut()])), estimates, seed
         )
         own = [{name: x[i] for name, x in each.items()} for i in range(len(spread))]
     groups = [
@@ -133,7 +134,7 @@ def refit_optimum(result: Result, cuts: list[Cut], pulls: Pulls, seed: np.ndarra
     job = paced(job_of(groups, problem, 1), problem, 1, in_lanes=False)
     job = replace(job, tile=min(job.tile, _TILE))
     if not count_free(problem)[1]:  # On a long chain, guided profiles can end too high.
-        at_fit = replace(job, arguments=Run(replace(problem, start=dict(result.params))))
+        at_fit = replace(job, arguments=Run(replace(problem, start=estimates)))
         guided = replace(problem, inverse_hessian=guide_for(at_fit, problem, "diagnostics"))
         job = replace(job, arguments=(guided, job.arguments[1]))
     columns, ends = execute(job, "diagnostics"), np.cumsum([len(group.cut.until) for group in groups])

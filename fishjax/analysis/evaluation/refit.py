@@ -63,7 +63,7 @@ class Refit(Adviser):
             found = carefully()
         converged, limit, estimates = found
         advice = restrained(limit, data.last_limit, settings), estimates
-        return COMPILED.either(converged, lambda: advice, (jnp.nan, self.memory))
+        return COMPILED.either(converged, lambda: advice, (jnp.asarray(jnp.nan), self.memory))
 
 
 def advised_catch(optimum: Optimum, settings: Settings) -> Scalar:

@@ -17,6 +17,7 @@ from numpyro.distributions import Distribution
 from numpyro.distributions.constraints import is_dependent
 
 from fishjax.contract.model import Model, Parameter, Params, parameters_of
+from fishjax.contract.outputs import Remembering, figures_of
 from fishjax.contract.prior_support import confined, ends, require_supported
 from fishjax.contract.settings.unused_settings import members, moves, reported_at_start
 from fishjax.contract.written_priors import as_prior
@@ -128,6 +129,7 @@ class Problem(eqx.Module):
             held = {name: prior for name, prior in self.model.own_priors().items() if name in self.fixed}
             terms += [prior.log_prob(params[name]) for name, prior in held.items()]
             terms += [jnp.log(params[name]).sum() for name in [*self.priors, *held]]
+        params = Remembering(params)
         terms += [prior.log_prob(self.model, params) for prior in self.quantity_priors]
         return sum(terms, jnp.zeros(()))
 
@@ -142,9 +144,7 @@ class Problem(eqx.Module):
 
     def quantities(self, params: Params) -> OrderedDict[str, Scalar]:
         """What a summary lists: the scalar parameters, then the derived quantities."""
-        scalars = {name: value for name, value in self.in_order(params).items() if jnp.ndim(value) == 0}
-        named = scalars | self.model.derived(params)
-        return OrderedDict((name, jnp.asarray(value, float)) for name, value in named.items())
+        return figures_of(self.model, params, tuple(self.model.parameters()), whole=False)
 
 
 def overridden(

@@ -7,31 +7,28 @@ profile's spring changes only their arguments. The Hessian and the outputs' slop
 from __future__ import annotations
 
 from collections.abc import Collection
-from functools import cached_property, partial
-from typing import Any, NamedTuple, Self
+from functools import cached_property
+from typing import Any, Self
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Scalar
 
 from fishjax.contract.coordinates import Vector, unit_of
-from fishjax.contract.model import Parameter, Params, parameters_of
-from fishjax.contract.outputs import Outputs, Packing, figures_of, outputs_at
+from fishjax.contract.model import Params, parameters_of
+from fishjax.contract.outputs import Outputs, Packing, outputs_at
 from fishjax.contract.settings.posed_model import Problem, QuantityPrior, Spring
-from fishjax.inference.optimise.point import Point, Slope, reduced, value_and_gradient
+from fishjax.inference.optimise import host_programs
+from fishjax.inference.optimise.point import Point, Slope, reduced
 from fishjax.inference.optimise.random_effects import laplace
-from fishjax.inference.optimise.random_effects.banded import Stacked
 from fishjax.inference.optimise.random_effects.modes import SETTLED, Joint
 from fishjax.inference.optimise.search_coordinates import SearchCoordinates, just_inside
 from fishjax.runtime.compiling import bound
 from fishjax.runtime.drivers import HOST
 
-Packed = Float[Array, " parameter"]
 _STEP, _SOFT_STEP = 1e-6, 1e-5
 _SOFT, _NOISE = 1e-3, 1e-8  # eigenvalues of the Hessian, scaled to a diagonal of 1
 _ROUNDING = 1e-14
-_BLOCK = 32  # of figures, whose slopes by the random effects come from one call
 
 
 class HostCoordinates(SearchCoordinates):
@@ -68,7 +65,7 @@ class HostCoordinates(SearchCoordinates):
         }
         priors = tuple(x for x in problem.quantity_priors if not _is_spring(x, self.parameters))
         kinds = tuple((p.support, name in self.effects) for name, p in self.parameters.items())
-        bare = _Bare(
+        bare = host_programs.Bare(
             Problem(self.problem.model, problem.priors, priors, constant, {}, {}), self._packing, kinds
         )
         # A search for the mode is a long loop, which is slow unless it is one native function.
@@ -77,11 +74,11 @@ class HostCoordinates(SearchCoordinates):
 
     @cached_property
     def _gradient(self) -> Any:
-        return self._bound(_gradient, tuned=self._tuned)
+        return self._bound(host_programs.gradient, tuned=self._tuned)
 
     @cached_property
     def _of_effects(self) -> Any:
-        return self._bound(_of_effects, tuned=False)
+        return self._bound(host_programs.of_effects, tuned=False)
 
     def _outputs(self, whole: bool) -> Any:
         """Only a long batch repays a program that leaves out the series."""
@@ -90,12 +87,12 @@ class HostCoordinates(SearchCoordinates):
 
     # The objective
 
-    def _packed(self, x: Vector) -> tuple[Any, Vector]:
+    def _packed(self, x: Vector) -> tuple[np.ndarray, np.ndarray]:
         """All the parameters, and the slopes of the free ones by x."""
         value = np.where(self.is_log, np.exp(x), self._unit * np.where(self.is_sd, np.abs(x), x))
         slope = np.where(self.is_log, value, self._unit * np.where(self.is_sd, np.sign(x), 1.0))
         if self._has_prior.any():
-            inside = just_inside(value, *self.bounds, self._unit * ~(self.is_log | self.is_sd), np)
+            inside = just_inside(value, self.bounds, self._unit * ~(self.is_log | self.is_sd), np)
             value = np.where(self._has_prior, inside, value)
         packed = self._usual.copy()
         packed[self._free] = value
@@ -110,7 +107,7 @@ class HostCoordinates(SearchCoordinates):
             energy, pull = spring.pull(packed[self._places[name]], np)
             value = value + energy
             gradient[self._places[name]] += pull
-        return Slope(value, np.where(slope != 0, gradient[self._free] * slope, 0.0), mode)
+        return Slope(value, self.xp.where(slope != 0, gradient[self._free] * slope, 0.0), mode)
 
     def log_prior(self, params: Params) -> Scalar:
         mode = self._joint.stack(params, np) if self.integrates else None
@@ -183,7 +180,7 @@ class HostCoordinates(SearchCoordinates):
         return {}
 
     def own_starts(self) -> Params:
-        return bound(_own_starts, self.problem.model, self.problem.fixed)()  # type: ignore[no-any-return]
+        return bound(host_programs.own_starts, self.problem.model, self.problem.fixed)()  # type: ignore[no-any-return]
 
     def outputs(self, params: Params, *, whole: bool) -> Outputs:
         return self._outputs(whole)(self._packing.pack(params))  # type: ignore[no-any-return]
@@ -209,7 +206,7 @@ class HostCoordinates(SearchCoordinates):
         few = len(outputs.quantities)
         count = len(outputs.figures) if whole else few
         variances, first = [], []
-        for at in range(0, count, _BLOCK):
+        for at in range(0, count, host_programs.BLOCK):
             pair = self._block(point, at)[2]
             variances.append(np.sum(pair[0] * pair[1], axis=(1, 2)))
             first += [pair] * (at < few)
@@ -220,54 +217,3 @@ class HostCoordinates(SearchCoordinates):
 def _is_spring(prior: QuantityPrior, parameters: Collection[str]) -> bool:
     """Whether the host can add it. On a derived quantity, even a spring is part of the gradient."""
     return isinstance(prior.prior, Spring) and prior.name in parameters
-
-
-class _Bare(NamedTuple):
-    """A problem less all that the host applies. `kinds` holds each support, and whether it is random."""
-
-    problem: Problem
-    packing: Packing
-    kinds: tuple[tuple[Any, bool], ...]
-
-    def joint(self, packed: Packed) -> Joint:
-        params = dict(self.packing.unpack(packed))
-        free = {
-            name: Parameter(0.0, support, self.problem.priors.get(name), random=random)
-            for name, (support, random) in zip(params, self.kinds, strict=True)
-        }
-        return Joint(self.problem, free, params)
-
-
-def _gradient(bare: _Bare, packed: Packed, mode: Stacked, afresh: Array, settled: Scalar) -> tuple[Any, ...]:
-    """The objective, its gradient, the random effects' mode, and the log prior."""
-    joint, problem = bare.joint(packed), bare.problem
-    log_prior = partial(problem.log_prior, for_mode=True)
-    if not joint.names:
-
-        def objective(packed: Packed) -> Scalar:
-            params = dict(bare.packing.unpack(packed))
-            return -problem.model.log_likelihood(params) - log_prior(joint.free, params)
-
-        return *value_and_gradient(objective, packed), None, log_prior(joint.free, joint.params)
-    start = jax.lax.cond(afresh, lambda: joint.first_guess(), lambda: mode)
-    fixed = {name: p for name, p in joint.free.items() if not p.random}
-    return *laplace.marginal_slope(bare.joint, packed, start, settled)[:3], log_prior(fixed, joint.params)
-
-
-def _of_effects(bare: _Bare, packed: Packed, first: Array) -> tuple[Any, ...]:
-    """The factor's misfit, the factor, and `solved_slopes` of a block of figures, unless `first` is -1."""
-    joint = bare.joint(packed)
-    mode, order = joint.stack(joint.params), tuple(joint.params)
-    factor, figures = joint.expand(mode)[2], partial(figures_of, bare.problem.model, order=order, whole=True)
-    of_figure, nothing = (
-        laplace.solved_slopes(joint, mode, factor, figures)[1],
-        jnp.zeros((_BLOCK, *mode.shape)),
-    )
-    block = jax.lax.cond(
-        first < 0, lambda: (nothing, nothing), lambda: jax.lax.map(of_figure, first + jnp.arange(_BLOCK))
-    )
-    return laplace.misfit(joint, mode, factor), factor, block
-
-
-def _own_starts(model: Any, fixed: Params) -> Params:
-    return jax.tree.map(jnp.asarray, model.starts(fixed))  # type: ignore[no-any-return]

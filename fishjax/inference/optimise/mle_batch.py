@@ -10,10 +10,10 @@ from jaxtyping import PRNGKeyArray
 
 from fishjax.contract.batch_run import Run, run_columns, summary_columns
 from fishjax.contract.settings.posed_model import Problem
+from fishjax.inference.optimise.banded import KnowsCurvature
 from fishjax.inference.optimise.linalg import Matrix, solve_absolute
 from fishjax.inference.optimise.optimum import Estimates
 from fishjax.inference.optimise.pace import count_free, paced
-from fishjax.inference.optimise.random_effects.banded import KnowsCurvature
 from fishjax.inference.optimise.search import Search, find_optimum, ladder
 from fishjax.inference.optimise.search_coordinates import MANY_PARAMETERS
 from fishjax.inference.optimise.verdict import is_answer

@@ -9,7 +9,7 @@ from __future__ import annotations
 import functools
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import Any
 
 import jax
 import numpy as np
@@ -21,8 +21,6 @@ from fishjax.inference.optimise.search_coordinates import MANY_PARAMETERS
 from fishjax.runtime.compiling import compiled, unoptimised
 from fishjax.runtime.lanes.schedule import LANES
 from fishjax.runtime.tiles import Job
-
-Output = TypeVar("Output")
 
 _MANY_OPERATIONS = 200  # in a likelihood. Those of growth and production have 40 to 140.
 _WORTH_TUNING = 1500  # gradients
@@ -55,7 +53,7 @@ def from_host(search: Search, problem: Problem, runs: int = 1) -> Search:
     return replace(search, driver="tuned host" if gradients > _WORTH_TUNING else "host")
 
 
-def driven(function: Callable[..., Output]) -> Callable[..., Output]:
+def driven(function: Callable[..., Any]) -> Callable[..., Any]:
     """For a function of a problem, a search and more: compiled whole, or from the host for a large model."""
     whole = compiled(function)
 

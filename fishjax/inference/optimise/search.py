@@ -22,13 +22,13 @@ from jaxtyping import Array, Float, PRNGKeyArray
 
 from fishjax.contract.coordinates import Vector
 from fishjax.contract.settings.posed_model import Problem
+from fishjax.inference.optimise.banded import KnowsCurvature
 from fishjax.inference.optimise.host import HostCoordinates
 from fishjax.inference.optimise.linalg import roots
 from fishjax.inference.optimise.newton import GUIDED_STEPS, SAME, inverse_at, newton
 from fishjax.inference.optimise.optimum import Optimum
 from fishjax.inference.optimise.point import Point
 from fishjax.inference.optimise.quasi_newton import quasi_newton
-from fishjax.inference.optimise.random_effects.banded import KnowsCurvature
 from fishjax.inference.optimise.random_effects.laplace import search_space
 from fishjax.inference.optimise.search_coordinates import SearchCoordinates
 from fishjax.inference.optimise.tuning import settling
@@ -151,7 +151,9 @@ def _hopping(
     while left:
         inverse = inverse_at(best, space)
         hop = np.clip(_HOP * roots(inverse)[0] @ rng.normal(size=len(best.x)), -_LONGEST_HOP, _LONGEST_HOP)
-        end = quasi_newton(space, np.clip(best.x + hop, *space.box), None, inverse, GUIDED_STEPS, _LANDED)
+        end = quasi_newton(
+            space, space.xp.clip(best.x + hop, *space.box), None, inverse, GUIDED_STEPS, _LANDED
+        )
         landed = end.gain < _LANDED
         left = left - 1 if landed or rugged else 0  # Hops that are too dear to finish can show nothing.
         elsewhere = landed and end.value > best.value + 100 * SAME

@@ -19,8 +19,8 @@ from fishjax.contract.model import Model, Parameter, Params
 from fishjax.contract.outputs import Outputs, Packing, figures_of
 from fishjax.contract.settings.posed_model import Problem
 from fishjax.errors import InputError
+from fishjax.inference.optimise.banded import KnowsCurvature
 from fishjax.inference.optimise.point import Point, Slope, reduced, value_and_gradient
-from fishjax.inference.optimise.random_effects.banded import KnowsCurvature
 
 MANY_PARAMETERS = 12  # beyond which a Hessian is too dear for every step
 _LOG_GAPS = math.log(1e-9), math.log(1e6)  # the limits of a search above a floor, relative to it
@@ -29,8 +29,9 @@ _POLE_SLOPE = 1e3
 Function = Callable[[Params], Mapping[str, Array]]
 
 
-def just_inside(value: Any, lower: Any, upper: Any, unit: Any, xp: Any) -> Array:
+def just_inside(value: Any, bounds: Any, unit: Any, xp: Any) -> Array:
     """On its very edge a prior may have no density or no slope, and rounding may carry a value over."""
+    lower, upper = bounds
     margin = xp.minimum(1e-12 * xp.maximum(xp.abs(value), unit), xp.subtract(upper, lower) / 2)
     return xp.clip(value, lower + margin, upper - margin)
 
@@ -113,15 +114,17 @@ class SearchCoordinates(Coordinates):
     def without_modes(self, x: Vector) -> Params:
         """The parameters at x, with any random effects left at their starts and not solved for."""
         parts, params, xp = self.split(x), dict(self.problem.fixed), self.xp
+        unit: Any
         for name, parameter in self.free.items():
             if parameter.support == "positive":
                 unit, value = 0.0, xp.exp(parts[name])
             elif parameter.support == "sd":
                 unit, value = 0.0, unit_of(parameter, self.driver) * xp.abs(parts[name])
             else:
-                value = (unit := unit_of(parameter, self.driver)) * parts[name]
+                unit = unit_of(parameter, self.driver)
+                value = unit * parts[name]
             if parameter.prior is not None and name not in self.floored:
-                value += self.driver.constant(just_inside(value, *parameter.bounds, unit, xp) - value)
+                value += self.driver.constant(just_inside(value, parameter.bounds, unit, xp) - value)
             params[name] = value
         floors = self.floors(params) if self.floored else {}
         return params | {name: floors[name] * (1 + params[name]) for name in self.floored}
@@ -161,8 +164,8 @@ class SearchCoordinates(Coordinates):
             both = value_and_gradient(self.objective, x)
             return both[1], both
 
-        hessian, both = jax.jacfwd(gradient, has_aux=True)(x)
-        return Point(x, *both, hessian)
+        hessian, (value, slope) = jax.jacfwd(gradient, has_aux=True)(x)
+        return Point(x, value, slope, hessian)
 
     def unknown(self, x: Vector) -> Point:
         """A point that any other beats."""

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Scalar
 
-from fishjax.inference.optimise.random_effects.banded import Bands, Totals
+from fishjax.inference.optimise.banded import Bands, Totals
 from fishjax.models.continuous.equations import Growth
 from fishjax.models.continuous.grid import Grid, Points
 from fishjax.runtime.small import Small

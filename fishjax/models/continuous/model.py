@@ -20,7 +20,7 @@ from fishjax.contract.assessment import Input
 from fishjax.contract.model import Model, Observations, Parameter, Params
 from fishjax.contract.monitoring import DataSoFar
 from fishjax.errors import InputError, require_known
-from fishjax.inference.optimise.random_effects.banded import Bands, KnowsCurvature
+from fishjax.inference.optimise.banded import Bands, KnowsCurvature
 from fishjax.io.given import as_read
 from fishjax.io.sheets.files.spict_settings import SpictSettings
 from fishjax.io.sheets.opening import Source

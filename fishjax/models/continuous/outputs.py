@@ -15,6 +15,7 @@ from jaxtyping import Array, Bool, Scalar
 from fishjax.contract.assessment import InContinuousTime
 from fishjax.contract.batch_run import Runs
 from fishjax.contract.model import Params
+from fishjax.contract.outputs import shared
 from fishjax.io.stock.reader import Stock
 from fishjax.models.continuous import equations, notes
 from fishjax.models.continuous.equations import Growth, ReferencePoints
@@ -95,6 +96,7 @@ class ContinuousOutputs(InContinuousTime):
     def _mean_season(self, params: Params) -> Scalar:
         return jnp.exp(self._season(params)).mean()
 
+    @shared
     def derived(self, params: Params) -> dict[str, Scalar]:
         """Status is at the end of the last catch, and again at the start of the year to advise on."""
         data, (x, f), (points, plain) = self.data, paths(params), self.reference_points(params)

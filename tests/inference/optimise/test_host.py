@@ -92,7 +92,7 @@ def test_one_gradient_serves_a_fit_a_sweep_bounds_and_the_diagnostics(monkeypatc
         fj.fit(model, bounds={"level": (-1, 1)}),
         fj.diagnose(fit).profiles.loc["level", "total"],
     )
-    assert compiled.count("_gradient") == 1 and "run_tile" not in compiled
+    assert compiled.count("gradient") == 1 and "run_tile" not in compiled
 
     def exact(level):
         return least_squares(model.X, model.y - level)[2]

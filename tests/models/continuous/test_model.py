@@ -16,7 +16,7 @@ from fishjax.analysis.projection.forecast import _on_interim
 from fishjax.analysis.projection.scenarios import Horizon
 from fishjax.cli import main
 from fishjax.contract.batch_run import Runs
-from fishjax.inference.optimise.random_effects.banded import Factor
+from fishjax.inference.optimise.banded import Factor
 from fishjax.models.continuous import equations, notes
 from fishjax.models.continuous.population import FlowingStock
 from fishjax.report.plots.assessment import figures

@@ -22,9 +22,9 @@ from jaxtyping import Array, ArrayLike, Bool, PRNGKeyArray, Scalar
 from fishjax.contract.coordinates import Vector
 from fishjax.contract.model import Params
 from fishjax.contract.settings.posed_model import Problem
+from fishjax.inference.optimise.banded import Factor, KnowsCurvature, Stacked
 from fishjax.inference.optimise.line_search import NEARBY
 from fishjax.inference.optimise.point import Effects, Point, Slope
-from fishjax.inference.optimise.random_effects.banded import Factor, KnowsCurvature, Stacked
 from fishjax.inference.optimise.random_effects.modes import SETTLED, Joint
 from fishjax.inference.optimise.search_coordinates import Function, SearchCoordinates
 

@@ -12,8 +12,8 @@ from jaxtyping import ArrayLike, Scalar
 
 from fishjax.contract.model import Parameter, Params
 from fishjax.contract.settings.posed_model import Problem
+from fishjax.inference.optimise.banded import Bands, Factor, KnowsCurvature, Stacked
 from fishjax.inference.optimise.line_search import NEARBY, Place, descend
-from fishjax.inference.optimise.random_effects.banded import Bands, Factor, KnowsCurvature, Stacked
 
 _MOST_STEPS = 100
 # Twice the fall in f that a last Newton step may bring. The error that it leaves is about its square.

@@ -9,7 +9,7 @@ from scipy import optimize, stats
 
 import fishjax as fj
 from fishjax.contract.settings.posed_model import pose
-from fishjax.inference.optimise.random_effects.banded import Bands, Factor
+from fishjax.inference.optimise.banded import Bands, Factor
 from fishjax.inference.optimise.random_effects.laplace import search_space
 from fishjax.runtime.compiling import compiled
 
