@@ -141,7 +141,7 @@ def refit_optimum(result: Result, cuts: list[Cut], pulls: Pulls, seed: np.ndarra
     best = [_refit(columns, _best(columns, range(*span))) for span in pairwise(ends[1:])]
     if len(own) < len(cuts):
         in_turn = job_of([runs({}, cut, {}) for cut in cuts], started, starts)
-        of_cuts = execute(paced(in_turn, problem, 1, after=job), "peels")
+        of_cuts = execute(paced(in_turn, problem, 1, after=job if job.from_host else None), "peels")
         best += [_refit(of_cuts, run) for run in range(len(cuts))]
     return Refits(
         cut=dict(zip(cuts, best[len(pulls) :], strict=True)),

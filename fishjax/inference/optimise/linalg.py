@@ -28,26 +28,29 @@ def solve_absolute(
     """
     if len(matrix) <= _UNROLLED:
         return _by_elimination(matrix, right)
-    if _takes_lapack(matrix):
-        inverse, definite = _by_eigenvalues(matrix)
+    # A GPU's `vmap` would take both branches of the way round LAPACK.
+    if type(matrix) is np.ndarray or len(matrix) > _WITHOUT_LAPACK or not on_cpu():
+        inverse, definite = _by_eigenvalues(matrix, driver_of(matrix).xp.linalg.eigh)
     else:
         swept, _, least = invert(matrix)
         inverse, definite = jax.lax.cond(
-            least > _SAFE_PIVOT, lambda: (swept, jnp.asarray(True)), lambda: _by_eigenvalues(matrix)
+            least > _SAFE_PIVOT, lambda: (swept, jnp.asarray(True)), lambda: _by_eigenvalues(matrix, _jacobi)
         )
     return inverse @ right, definite
 
 
 def roots(matrix: Matrix) -> tuple[Matrix, Matrix]:
-    """Of a positive definite matrix: R, where R R' is the matrix, and the inverse of R."""
-    scale, eigenvalues, vectors = _scaled_eigen(matrix)
-    sizes = (abs(eigenvalues) + _LEAST_PIVOT) ** 0.5
-    return vectors * sizes / scale[:, None], (vectors / sizes * scale[:, None]).T
+    """Cholesky's factor L of a positive definite matrix, which is L L', and the inverse of L."""
+    driver, identity = driver_of(matrix), np.eye(len(matrix))
 
+    def eliminate(left: tuple[Matrix, Matrix], pick: Array) -> tuple[Any, Any]:
+        column, row = (driver.product(pick, each) for each in left)
+        pivot = (abs((column * pick).sum()) + 1e-300) ** 0.5
+        column, row = column / pivot, row / pivot
+        return (left[0] - column[:, None] * column, left[1] - column[:, None] * row), (column, row)
 
-def _takes_lapack(matrix: Matrix) -> bool:
-    """A GPU does, as its `vmap` would take both branches of the way round."""
-    return type(matrix) is np.ndarray or len(matrix) > _WITHOUT_LAPACK or not on_cpu()
+    columns, rows = driver.scan(eliminate, (matrix, identity), identity)
+    return columns.T, rows
 
 
 def _by_elimination(matrix: Array, right: Array) -> tuple[Array, Array]:
@@ -71,18 +74,12 @@ def _by_elimination(matrix: Array, right: Array) -> tuple[Array, Array]:
     return xp.stack(solution) if n else right, definite
 
 
-def _scaled_eigen(matrix: Matrix) -> tuple[Array, Array, Matrix]:
-    """The scale that gives a matrix a diagonal of 1, and its eigenvalues and eigenvectors at that scale."""
+def _by_eigenvalues(matrix: Matrix, decompose: Any) -> tuple[Matrix, Array]:
     xp = driver_of(matrix).xp
     scale = 1 / xp.sqrt(xp.abs(xp.diag(matrix)) + 1e-100)
-    decompose = xp.linalg.eigh if _takes_lapack(matrix) else _jacobi
-    return scale, *decompose(xp.nan_to_num(matrix * scale * scale[:, None], posinf=0, neginf=0))
-
-
-def _by_eigenvalues(matrix: Matrix) -> tuple[Matrix, Array]:
-    scale, eigenvalues, vectors = _scaled_eigen(matrix)
+    eigenvalues, vectors = decompose(xp.nan_to_num(matrix * scale * scale[:, None], posinf=0, neginf=0))
     vectors = vectors * scale[:, None]
-    inverse = (vectors / abs(eigenvalues).clip(_SINGULAR)) @ vectors.T
+    inverse = (vectors / xp.maximum(xp.abs(eigenvalues), _SINGULAR)) @ vectors.T
     return inverse, eigenvalues.min() > _SINGULAR
 
 

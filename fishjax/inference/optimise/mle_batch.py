@@ -10,12 +10,10 @@ from jaxtyping import PRNGKeyArray
 
 from fishjax.contract.batch_run import Run, run_columns, summary_columns
 from fishjax.contract.settings.posed_model import Problem
-from fishjax.inference.optimise.banded import KnowsCurvature
 from fishjax.inference.optimise.linalg import Matrix, solve_absolute
 from fishjax.inference.optimise.optimum import Estimates
-from fishjax.inference.optimise.pace import count_free, paced
+from fishjax.inference.optimise.pace import count_free, has_dear_hessians, paced
 from fishjax.inference.optimise.search import Search, find_optimum, ladder
-from fishjax.inference.optimise.search_coordinates import MANY_PARAMETERS
 from fishjax.inference.optimise.verdict import is_answer
 from fishjax.runtime.compiling import compiled, unoptimised
 from fishjax.runtime.execution import Execution, execute, execute_twice
@@ -74,11 +72,12 @@ class _Pilot:
 
 def guide_for(job: Job, problem: Problem, label: str, **options: Unpack[Execution]) -> Any:
     """Where Hessians are dear, that of a `paced` job's middle run spares the others their first."""
-    fixed_effects, effects = count_free(problem)
-    if fixed_effects <= MANY_PARAMETERS and not (effects and isinstance(problem.model, KnowsCurvature)):
+    if not has_dear_hessians(problem):
         return None
     pilot = replace(job.part([len(job.positions) // 2]), kernel=_Pilot(Search(use_floors=False)))
-    return execute(paced(pilot, problem, 1, after=job), f"{label}-guide", **options)["inverse"][0]
+    return execute(
+        paced(pilot, problem, 1, after=job if job.from_host else None), f"{label}-guide", **options
+    )["inverse"][0]
 
 
 def refit(job: Job, problem: Problem, label: str, **options: Unpack[Execution]) -> Columns:

@@ -16,8 +16,8 @@ import numpy as np
 
 from fishjax.contract.model import Model, is_small, largest_array, parameters_of
 from fishjax.contract.settings.posed_model import Problem
-from fishjax.inference.optimise.search import Search
-from fishjax.inference.optimise.search_coordinates import MANY_PARAMETERS
+from fishjax.inference.optimise.search import ENOUGH_STARTS, Search
+from fishjax.inference.optimise.search_coordinates import MANY_PARAMETERS, is_dear
 from fishjax.runtime.compiling import compiled, unoptimised
 from fishjax.runtime.lanes.schedule import LANES
 from fishjax.runtime.tiles import Job
@@ -47,9 +47,13 @@ def count_free(problem: Problem) -> tuple[int, int]:
     return fixed_effects, effects
 
 
-def from_host(search: Search, problem: Problem, runs: int = 1) -> Search:
-    """A run takes about a gradient for each parameter in each Hessian, and some dozens between them."""
-    gradients = (runs + 5) * (count_free(problem)[0] + 40)
+def has_dear_hessians(problem: Problem) -> bool:
+    return is_dear(problem.model, *count_free(problem))
+
+
+def from_host(search: Search, problem: Problem, searches: int = 1) -> Search:
+    """A search takes about a gradient for each parameter in each Hessian, and some dozens between them."""
+    gradients = (searches + 5) * (count_free(problem)[0] + 40)
     return replace(search, driver="tuned host" if gradients > _WORTH_TUNING else "host")
 
 
@@ -70,20 +74,27 @@ def driven(function: Callable[..., Any]) -> Callable[..., Any]:
 def paced(job: Job, problem: Problem, starts: int, after: Job | None = None, *, in_lanes: bool = True) -> Job:
     """A job whose kernel has a `search` from so many starts, with the driver, tile and layout that suit it.
 
-    One that goes with a longer job, `after`, takes the same gradient.
+    One that goes `after` a longer job has that job's driver, and so takes the same gradient.
     """
     kernel: Any = job.kernel
     runs, model, job = len(job.positions), problem.model, replace(job, from_host=None, in_lanes=False)
-    if is_large(model) and (runs < _BIG_BATCH or sum(map(np.size, jax.tree.leaves(model))) > _HEAVY):
-        ahead = len(after.positions) if after and after.from_host else runs
+    if after and (earlier := getattr(after.from_host, "search", None)):
         return replace(
-            job, tile=1, from_host=replace(kernel, search=from_host(kernel.search, problem, ahead))
+            job, tile=1, from_host=replace(kernel, search=replace(kernel.search, driver=earlier.driver))
         )
+    if not after and is_large(model):
+        searches = runs * min(starts, ENOUGH_STARTS)
+        # Where each step takes a Hessian, each start takes as many gradients as a whole run does elsewhere.
+        is_big = (runs if has_dear_hessians(problem) else searches) >= _BIG_BATCH
+        if not is_big or sum(map(np.size, jax.tree.leaves(model))) > _HEAVY:
+            return replace(
+                job, tile=1, from_host=replace(kernel, search=from_host(kernel.search, problem, searches))
+            )
     if not in_lanes or runs < _IN_LANES or not is_small(model):
         work = largest_array(model) * (1 + sum(count_free(problem))) ** 2 * starts
         return replace(job, tile=2 ** int(np.clip(np.log2(2**17 / work), 0, 9)))  # some milliseconds' worth
-    searches = np.clip(runs * starts / 4, *_SEARCHES_IN_LANES)
-    return replace(job, tile=max(2 ** int(np.log2(searches / starts)), LANES), in_lanes=True)
+    in_tile = np.clip(runs * starts / 4, *_SEARCHES_IN_LANES)
+    return replace(job, tile=max(2 ** int(np.log2(in_tile / starts)), LANES), in_lanes=True)
 
 
 @compiled

@@ -22,11 +22,16 @@ from fishjax.errors import InputError
 from fishjax.inference.optimise.banded import KnowsCurvature
 from fishjax.inference.optimise.point import Point, Slope, reduced, value_and_gradient
 
-MANY_PARAMETERS = 12  # beyond which a Hessian is too dear for every step
+MANY_PARAMETERS = 12
 _LOG_GAPS = math.log(1e-9), math.log(1e6)  # the limits of a search above a floor, relative to it
 _POLE_SLOPE = 1e3
 
 Function = Callable[[Params], Mapping[str, Array]]
+
+
+def is_dear(model: Model, fixed_effects: int, random_effects: int) -> bool:
+    """Whether a Hessian costs too much to take at every step."""
+    return fixed_effects > MANY_PARAMETERS or (random_effects > 0 and isinstance(model, KnowsCurvature))
 
 
 def just_inside(value: Any, bounds: Any, unit: Any, xp: Any) -> Array:
@@ -55,8 +60,7 @@ class SearchCoordinates(Coordinates):
             {name: p for name, p in self.estimated.items() if not p.random},
         )
         self.integrates = bool(self.effects)
-        on_long_chain = self.integrates and isinstance(problem.model, KnowsCurvature)
-        self.is_dear = on_long_chain or len(self.labels) > MANY_PARAMETERS
+        self.is_dear = is_dear(problem.model, len(self.labels), len(self.effects))
         floors = problem.model.floors(self.default) if use_floors else {}
         self.floored = [name for name in floors if name in self.free and not self._is_bounded(name)]
         ends = {name: self._ends(name) for name in self.free}
