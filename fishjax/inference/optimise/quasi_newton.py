@@ -44,9 +44,10 @@ def quasi_newton(
         length = xp.minimum(3 * last.length, 1.0)
         return Place(x, value, gradient, capped, -xp.sum(step * gradient), length, (mode, history))
 
+    shortest = 1e-4 if space.integrates else 1e-8  # Shorter steps would only creep into a pole.
     past = xp.zeros((_REMEMBERED, len(start)))
     memory = mode, (xp.zeros((), "int32"), past, past, xp.zeros(_REMEMBERED))
-    return descend(look, start, memory, settled=settled, most_steps=steps, shortest=1e-8, box=space.box)
+    return descend(look, start, memory, settled=settled, most_steps=steps, shortest=shortest, box=space.box)
 
 
 @lightly_optimised
