@@ -18,13 +18,14 @@ from fishjax.contract.displayed import Displayed
 from fishjax.contract.model import Model, Observations, Params
 from fishjax.contract.written_priors import as_prior
 from fishjax.errors import InputError, require_known
-from fishjax.runtime.compiling import compiled
+from fishjax.runtime.compiling import compiled, unoptimised
 
 COLUMNS = ["value", "se", "lower", "upper"]
 LEVELS = (0.5, 0.025, 0.975)
 
 
 @compiled
+@unoptimised
 def observations_at(model: Model, params: Params) -> OrderedDict[str, Observations]:
     return OrderedDict(model.observations(params))
 

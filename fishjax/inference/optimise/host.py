@@ -19,7 +19,7 @@ from fishjax.contract.model import Params, parameters_of
 from fishjax.contract.outputs import Outputs, Packing, outputs_at
 from fishjax.contract.settings.posed_model import Problem, QuantityPrior, Spring
 from fishjax.inference.optimise import host_programs
-from fishjax.inference.optimise.point import Point, Slope, reduced
+from fishjax.inference.optimise.point import Effects, Point, Slope, reduced
 from fishjax.inference.optimise.random_effects import laplace
 from fishjax.inference.optimise.random_effects.modes import SETTLED, Joint
 from fishjax.inference.optimise.search_coordinates import SearchCoordinates, just_inside
@@ -99,8 +99,8 @@ class HostCoordinates(SearchCoordinates):
         return packed, slope * (self.lower < self.upper)
 
     def slope(self, x: Vector, mode: Any = None, settled: ArrayLike = SETTLED) -> Slope:
-        (packed, slope), afresh = self._packed(x), np.asarray(mode is None and self.problem.modes is None)
-        start = self._first if mode is None else mode
+        (packed, slope), start = self._packed(x), self._first if mode is None else mode
+        afresh = np.asarray(start is self._first and self.problem.modes is None)
         value, gradient, mode, _ = self._gradient(packed, start, afresh, np.asarray(settled))
         gradient = np.array(gradient)
         for name, spring in self._springs.items():
@@ -131,6 +131,11 @@ class HostCoordinates(SearchCoordinates):
             return self.unknown(x)
         hessian = self._differences(lambda x: self.slope(x).gradient, x, gradient)
         return Point(x, value, gradient, (hessian + hessian.T) / 2)
+
+    def unknown(self, x: Vector) -> Point:
+        first = self._first
+        effects = None if first is None else Effects(first, np.zeros((len(x), *first.shape)), None)
+        return super().unknown(x)._replace(effects=effects)
 
     def sharpened(self, point: Point) -> Point:
         """Measure the softest directions again, centrally, so that none that is flat passes for curved."""

@@ -75,9 +75,8 @@ def guide_for(job: Job, problem: Problem, label: str, **options: Unpack[Executio
     if not has_dear_hessians(problem):
         return None
     pilot = replace(job.part([len(job.positions) // 2]), kernel=_Pilot(Search(use_floors=False)))
-    return execute(
-        paced(pilot, problem, 1, after=job if job.from_host else None), f"{label}-guide", **options
-    )["inverse"][0]
+    pilot = paced(pilot, problem, 1, after=job if job.from_host else None)
+    return execute(pilot, f"{label}-guide", **options)["inverse"][0]
 
 
 def refit(job: Job, problem: Problem, label: str, **options: Unpack[Execution]) -> Columns:

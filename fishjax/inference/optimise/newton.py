@@ -90,7 +90,11 @@ def newton(
 
     start = xp.clip(start, *space.box)
     unknown, zero = space.unknown(start), xp.zeros((), int)
-    cheap = (xp.eye(n), zero) if guide is None else (guide, zero + GUIDED_STEPS)
+    cheap = (
+        (xp.eye(n), zero)
+        if guide is None
+        else (guide, zero + (GUIDED_STEPS if space.integrates else 30 + 2 * n))
+    )
     first = _State(
         unknown, start, xp.zeros(()), zero, xp.asarray(False), unknown[:2], cheap if space.is_dear else None
     )

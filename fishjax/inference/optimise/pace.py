@@ -78,18 +78,16 @@ def paced(job: Job, problem: Problem, starts: int, after: Job | None = None, *, 
     """
     kernel: Any = job.kernel
     runs, model, job = len(job.positions), problem.model, replace(job, from_host=None, in_lanes=False)
-    if after and (earlier := getattr(after.from_host, "search", None)):
-        return replace(
-            job, tile=1, from_host=replace(kernel, search=replace(kernel.search, driver=earlier.driver))
-        )
+    on_host = getattr(after.from_host, "search", None) if after else None
     if not after and is_large(model):
         searches = runs * min(starts, ENOUGH_STARTS)
         # Where each step takes a Hessian, each start takes as many gradients as a whole run does elsewhere.
         is_big = (runs if has_dear_hessians(problem) else searches) >= _BIG_BATCH
         if not is_big or sum(map(np.size, jax.tree.leaves(model))) > _HEAVY:
-            return replace(
-                job, tile=1, from_host=replace(kernel, search=from_host(kernel.search, problem, searches))
-            )
+            on_host = from_host(kernel.search, problem, searches)
+    if on_host:
+        search = replace(kernel.search, driver=on_host.driver)
+        return replace(job, tile=1, from_host=replace(kernel, search=search))
     if not in_lanes or runs < _IN_LANES or not is_small(model):
         work = largest_array(model) * (1 + sum(count_free(problem))) ** 2 * starts
         return replace(job, tile=2 ** int(np.clip(np.log2(2**17 / work), 0, 9)))  # some milliseconds' worth

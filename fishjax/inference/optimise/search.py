@@ -25,6 +25,7 @@ from fishjax.contract.settings.posed_model import Problem
 from fishjax.inference.optimise.banded import KnowsCurvature
 from fishjax.inference.optimise.host import HostCoordinates
 from fishjax.inference.optimise.linalg import roots
+from fishjax.inference.optimise.line_search import Place
 from fishjax.inference.optimise.newton import GUIDED_STEPS, SAME, inverse_at, newton
 from fishjax.inference.optimise.optimum import Optimum
 from fishjax.inference.optimise.point import Point
@@ -36,8 +37,10 @@ from fishjax.inference.optimise.verdict import is_answer
 
 ENOUGH_STARTS = 4  # of a model whose Hessians are dear, if they agree
 _FIRST_VARIANCE = 0.1
-_HOP, _LONGEST_HOP, _LANDED = 3.0, 1.0, 1e-7  # in standard errors, on the search's scale, and as a gain
-_RUGGED_HOPS = 24
+_HOPS = 1.0, 2.0, 3.0  # in standard errors
+_LONGEST_HOP, _NUDGE = 1.0, 0.01  # on the search's scale
+_LANDED, _ELSEWHERE = 1e-7, 1e-3  # a gain, and a gap in the objective
+_RUGGED_RESTARTS, _RUGGED_HOPS = 6, 24
 
 
 @dataclass(frozen=True)
@@ -81,7 +84,8 @@ def find_optimum(problem: Problem, key: PRNGKeyArray, search: Search) -> Optimum
     if len(starts) == 1:
         end = descend(starts[0])
         hops = search.starts is None and isinstance(space, HostCoordinates) and end.tuning is None
-        return Optimum.at(space, _hopping(space, end, descend, key) if hops else end)
+        hops = hops and np.isfinite(end.value) and np.any(space.lower < space.upper)
+        return Optimum.at(space, _hopping(space, starts[0], end, key, search) if hops else end)
     if search.warm or space.is_dear:
         enough = 1 if search.warm else search.starts or ENOUGH_STARTS
         return Optimum.at(space, _best_in_turn(space, descend, starts, enough))
@@ -139,26 +143,41 @@ def _best_in_turn(
     return driver.repeat(goes_on, next_start, untried)[0].point
 
 
-def _hopping(
-    space: SearchCoordinates, best: Point, descend: Callable[[Vector], Point], key: PRNGKeyArray
-) -> Point:
-    """On the host: descend again from points scattered about the best end, a few times if all come back.
+def _hopping(space: SearchCoordinates, start: Any, best: Point, key: PRNGKeyArray, search: Search) -> Point:
+    """On the host: descend again from a few points scattered about the end. That is all, if they come back.
 
-    Once one lands elsewhere the surface is rugged, and hops go on until many in a row find nothing lower.
+    Otherwise the surface is rugged, and where a search ends is largely chance. So it is repeated from near
+    the start, and hops from the best end go on until many in a row find nothing lower.
     """
-    rng, rugged = np.random.default_rng(np.asarray(jax.random.key_data(key))), False
-    left = ENOUGH_STARTS - 1 if np.isfinite(best.value) and np.any(space.lower < space.upper) else 0
-    while left:
+    rng = np.random.default_rng(np.asarray(jax.random.key_data(key)))
+
+    def hop(size: float) -> Place:
         inverse = inverse_at(best, space)
-        hop = np.clip(_HOP * roots(inverse)[0] @ rng.normal(size=len(best.x)), -_LONGEST_HOP, _LONGEST_HOP)
-        end = quasi_newton(
-            space, space.xp.clip(best.x + hop, *space.box), None, inverse, GUIDED_STEPS, _LANDED
-        )
-        landed = end.gain < _LANDED
-        left = left - 1 if landed or rugged else 0  # Hops that are too dear to finish can show nothing.
-        elsewhere = landed and end.value > best.value + 100 * SAME
-        if lower := end.value < best.value - 100 * SAME and space.is_sound(found := descend(end.x)):
-            best = found
-        if lower or (elsewhere and not rugged):
-            space, left, rugged = HostCoordinates(space.posed, tuned=True), _RUGGED_HOPS, True
+        away = np.clip(size * roots(inverse)[0] @ rng.normal(size=len(start)), -_LONGEST_HOP, _LONGEST_HOP)
+        scattered = space.xp.clip(best.x + away, *space.box)
+        return quasi_newton(space, scattered, None, inverse, GUIDED_STEPS, _LANDED)
+
+    def lower_of(x: Vector) -> Point:
+        end = newton(space, x, search.steps, None, np.inf)
+        return end if end.value < best.value - SAME and space.is_sound(end) else best
+
+    for _ in range(ENOUGH_STARTS - 1):
+        end = hop(max(_HOPS))
+        landed, gap = end.gain < _LANDED, end.value - best.value
+        if gap < -_ELSEWHERE or (landed and gap > _ELSEWHERE):
+            break
+        if not landed:  # Hops that are too dear to finish can show nothing.
+            return best
+    else:
+        return best
+
+    space = HostCoordinates(space.posed, tuned=True)
+    best = lower_of(end.x) if gap < 0 else best
+    for _ in range(_RUGGED_RESTARTS):
+        best = lower_of(start + _NUDGE * rng.normal(size=len(start)))
+    idle = 0
+    while idle < _RUGGED_HOPS:
+        end, last = hop(_HOPS[idle % len(_HOPS)]), best
+        best = lower_of(end.x) if end.value < best.value - _ELSEWHERE else best
+        idle = idle + 1 if best is last else 0
     return best

@@ -133,3 +133,25 @@ class Rippled(fj.Model):
 def test_hops_leave_a_ripple_in_which_a_single_search_rests():
     assert fj.fit(Rippled(), starts=1).nll > 0.3
     assert fj.fit(Rippled()).nll == pytest.approx(-0.15, abs=1e-8)
+
+
+class Levels(fj.Model):
+    """Normal groups about a mean, with random effects. A `floor` over 5 makes the model impossible."""
+
+    y: np.ndarray
+
+    def parameters(self):
+        return {name: fj.Parameter(0.0) for name in ("mean", "floor")} | {
+            "u": fj.Parameter(np.zeros(3), random=True)
+        }
+
+    def log_likelihood(self, params):
+        total = dist.Normal().log_prob(jnp.stack([params["u"], self.y - params["mean"] - params["u"]])).sum()
+        return jnp.where(params["floor"] > 5, -jnp.inf, total)
+
+
+def test_a_run_with_no_possible_start_fails_alone():
+    y = np.array([1.0, 2.0, 4.5])
+    runs = fj.sweep(Levels(y), fixed={"floor": [0.0, 9.0] * 16}, starts=1).table
+    assert list(runs["converged"]) == [True, False] * 16 and "No start" in runs["problem"][1]
+    assert runs["nll"][0] == pytest.approx(-stats.norm.logpdf(y, y.mean(), np.sqrt(2)).sum())
