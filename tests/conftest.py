@@ -1,3 +1,4 @@
+import gc
 import inspect
 import os
 import tempfile
@@ -9,6 +10,10 @@ from hypothesis import settings
 import fishjax  # noqa: F401  (turns on float64)
 
 os.environ["FISHJAX_CACHE"] = "off"  # no test, in process or spawned, touches the user's cache
+# These only save time: idle threads, source lines in compiled programs, and searches for garbage.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("JAX_TRACEBACK_IN_LOCATIONS_LIMIT", "0")
+gc.set_threshold(200_000, 20, 100)
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 

@@ -29,8 +29,9 @@ from fishjax.contract.model import Model, Params
 from fishjax.contract.results import Posterior, Result, observations_at
 from fishjax.contract.settings.posed_model import Problem, QuantityPrior, Spring, pose
 from fishjax.inference.optimise.mle_batch import guide_for
+from fishjax.inference.optimise.newton import SAME
 from fishjax.inference.optimise.pace import count_free, driven, is_large, paced
-from fishjax.inference.optimise.search import Search, find_optimum, starts_of
+from fishjax.inference.optimise.search import FEW_STARTS, Search, find_optimum, starts_of
 from fishjax.inference.optimise.verdict import Status
 from fishjax.runtime.compiling import compiled, unoptimised
 from fishjax.runtime.drivers import driver_of
@@ -108,9 +109,9 @@ def refit_optimum(result: Result, cuts: list[Cut], pulls: Pulls, seed: np.ndarra
         in_force = [name not in lapsed for name in priors_on_quantities(result) if lapses]
         return _Run(starts, *jax.tree.map(lambda x: np.full(count, x), (cut, slack | pulled, in_force)))
 
-    def job_of(groups: list[_Run], problem: Problem, starts: int | None) -> Job:
+    def job_of(groups: list[_Run], problem: Problem, search: Search) -> Job:
         batch = jax.tree.map(lambda *parts: PerRun(np.concatenate(parts)), *groups)
-        kernel = _Kernel(tracked_series(result), Search(starts))
+        kernel = _Kernel(tracked_series(result), search)
         return Job(kernel, (problem, batch), np.arange(len(batch.cut.until.values)), seed, tile=1)
 
     # A cut's own starts keep what was left out from reaching it. A large model's search takes them in turn.
@@ -131,7 +132,7 @@ def refit_optimum(result: Result, cuts: list[Cut], pulls: Pulls, seed: np.ndarra
         *(runs(at_optimum, Cut(), {name: pull}) for name, pull in pulls),
         *(runs(starts, cut, {}) for starts, cut in zip(own, cuts, strict=False)),
     ]
-    job = paced(job_of(groups, problem, 1), problem, 1, in_lanes=False)
+    job = paced(job_of(groups, problem, Search(1)), problem, 1, in_lanes=False)
     job = replace(job, tile=min(job.tile, _TILE))
     if not count_free(problem)[1]:  # On a long chain, guided profiles can end too high.
         at_fit = replace(job, arguments=Run(replace(problem, start=estimates)))
@@ -139,10 +140,16 @@ def refit_optimum(result: Result, cuts: list[Cut], pulls: Pulls, seed: np.ndarra
         job = replace(job, arguments=(guided, job.arguments[1]))
     columns, ends = execute(job, "diagnostics"), np.cumsum([len(group.cut.until) for group in groups])
     best = [_refit(columns, _best(columns, range(*span))) for span in pairwise(ends[1:])]
-    if len(own) < len(cuts):
-        in_turn = job_of([runs({}, cut, {}) for cut in cuts], started, starts)
-        of_cuts = execute(paced(in_turn, problem, 1, after=job if job.from_host else None), "peels")
-        best += [_refit(of_cuts, run) for run in range(len(cuts))]
+
+    def in_turn(some: list[Cut], search: Search) -> list[Refit]:
+        cut_job = job_of([runs({}, cut, {}) for cut in some], started, search)
+        found = execute(paced(cut_job, problem, 1, after=job if job.from_host else None), "peels")
+        return [_refit(found, run) for run in range(len(some))]
+
+    if len(own) < len(cuts):  # A few starts may serve the cuts only if they serve the whole.
+        few = Search(starts, enough=FEW_STARTS)
+        serve = starts is None and in_turn([Cut()], few)[0].objective < columns["objective"][0] + SAME
+        best += in_turn(cuts, few if serve else Search(starts))
     return Refits(
         cut=dict(zip(cuts, best[len(pulls) :], strict=True)),
         pulled=[(name, refit) for (name, _), refit in zip(pulls, best, strict=False)],

@@ -16,7 +16,7 @@ import numpy as np
 
 from fishjax.contract.model import Model, is_small, largest_array, parameters_of
 from fishjax.contract.settings.posed_model import Problem
-from fishjax.inference.optimise.search import ENOUGH_STARTS, Search
+from fishjax.inference.optimise.search import FEW_STARTS, Search
 from fishjax.inference.optimise.search_coordinates import MANY_PARAMETERS, is_dear
 from fishjax.runtime.compiling import compiled, unoptimised
 from fishjax.runtime.lanes.schedule import LANES
@@ -80,7 +80,7 @@ def paced(job: Job, problem: Problem, starts: int, after: Job | None = None, *, 
     runs, model, job = len(job.positions), problem.model, replace(job, from_host=None, in_lanes=False)
     on_host = getattr(after.from_host, "search", None) if after else None
     if not after and is_large(model):
-        searches = runs * min(starts, ENOUGH_STARTS)
+        searches = runs * min(starts, FEW_STARTS)
         # Where each step takes a Hessian, each start takes as many gradients as a whole run does elsewhere.
         is_big = (runs if has_dear_hessians(problem) else searches) >= _BIG_BATCH
         if not is_big or sum(map(np.size, jax.tree.leaves(model))) > _HEAVY:

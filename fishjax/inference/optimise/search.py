@@ -2,7 +2,7 @@
 
     for each start:        the caller's or the default, then the model's own
         repeat:            quasi-Newton steps, where Hessians are dear; a Hessian; a damped Newton step
-        stop early         where the first few starts agree on an answer
+        stop early         where `enough` starts agree on an answer
     or hop about the end,  where the model has only one start
     judge the best end
 
@@ -35,7 +35,7 @@ from fishjax.inference.optimise.search_coordinates import SearchCoordinates
 from fishjax.inference.optimise.tuning import settling
 from fishjax.inference.optimise.verdict import is_answer
 
-ENOUGH_STARTS = 4  # of a model whose Hessians are dear, if they agree
+FEW_STARTS = 4  # for a model whose Hessians are dear
 _FIRST_VARIANCE = 0.1
 _HOPS = 1.0, 2.0, 3.0  # in standard errors
 _LONGEST_HOP, _NUDGE = 1.0, 0.01  # on the search's scale
@@ -52,6 +52,8 @@ class Search:
     steps: int = field(default=200, repr=False)
     warm: bool = field(default=False, repr=False)
     """The model's own starts, or an even choice of `starts` of them, only follow the caller's if it fails."""
+    enough: int | None = field(default=None, repr=False)
+    """So many starts suffice if they agree on an answer. Only a model whose Hessians are dear stops there."""
     driver: Literal["compiled", "host", "tuned host"] = field(default="compiled", repr=False)
 
     def space(self, problem: Problem) -> SearchCoordinates:
@@ -87,7 +89,7 @@ def find_optimum(problem: Problem, key: PRNGKeyArray, search: Search) -> Optimum
         hops = hops and np.isfinite(end.value) and np.any(space.lower < space.upper)
         return Optimum.at(space, _hopping(space, starts[0], end, key, search) if hops else end)
     if search.warm or space.is_dear:
-        enough = 1 if search.warm else search.starts or ENOUGH_STARTS
+        enough = 1 if search.warm else search.enough or len(starts)
         return Optimum.at(space, _best_in_turn(space, descend, starts, enough))
     ends = space.driver.each(descend, starts)  # side by side in lanes, or on a GPU
     sound = space.xp.where(space.driver.together(space.is_sound, ends), ends.value, np.inf)
@@ -96,7 +98,7 @@ def find_optimum(problem: Problem, key: PRNGKeyArray, search: Search) -> Optimum
 
 
 def starts_of(space: SearchCoordinates, key: PRNGKeyArray, search: Search) -> Float[Array, "start n"]:
-    usual = ENOUGH_STARTS if space.is_dear else 8
+    usual = FEW_STARTS if space.is_dear else 8
     if not search.warm:
         return space.starts(key, search.starts, usual)
     own = search.space(replace(space.posed, start={})).starts(key, None, search.starts or usual)
@@ -161,7 +163,7 @@ def _hopping(space: SearchCoordinates, start: Any, best: Point, key: PRNGKeyArra
         end = newton(space, x, search.steps, None, np.inf)
         return end if end.value < best.value - SAME and space.is_sound(end) else best
 
-    for _ in range(ENOUGH_STARTS - 1):
+    for _ in range(FEW_STARTS - 1):
         end = hop(max(_HOPS))
         landed, gap = end.gain < _LANDED, end.value - best.value
         if gap < -_ELSEWHERE or (landed and gap > _ELSEWHERE):
