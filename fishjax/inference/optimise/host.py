@@ -26,7 +26,8 @@ from fishjax.inference.optimise.search_coordinates import SearchCoordinates, jus
 from fishjax.runtime.compiling import bound
 from fishjax.runtime.drivers import HOST
 
-_STEP, _SOFT_STEP = 1e-6, 1e-5
+_STEP, _SOFT_STEP, _SHORTEST = 1e-6, 1e-5, 1e-10  # on the search's scale
+_IN_ERRORS, _LONGEST_IN_ERRORS = 1e-4, 1e-2  # in the standard errors that hold when the others are known
 _SOFT, _NOISE = 1e-3, 1e-8  # eigenvalues of the Hessian, scaled to a diagonal of 1
 _ROUNDING = 1e-14
 
@@ -114,14 +115,14 @@ class HostCoordinates(SearchCoordinates):
         own = self._gradient(self._packing.pack(params), mode, np.asarray(False), np.asarray(SETTLED))[3]
         return own - sum(spring.pull(params[name], np)[0] for name, spring in self._springs.items())
 
-    def _differences(self, function: Any, x: Vector, centre: Any) -> Float[Array, "n ..."]:
+    def _difference(self, function: Any, x: Vector, centre: Any, axis: int, step: float) -> Any:
         """One-sided, and towards the inside of the box. What is pinned has none."""
-        steps = np.where(x + _STEP > self.box[1], -_STEP, _STEP)
-        found = np.zeros((len(x), *np.shape(centre)))
-        for i in np.flatnonzero(self.lower < self.upper):
-            change = function(x + steps[i] * (np.arange(len(x)) == i)) - centre
-            found[i] = np.where(np.abs(change) <= _ROUNDING * np.abs(centre), 0.0, change / steps[i])
-        return found  # type: ignore[return-value]
+        if self.lower[axis] >= self.upper[axis]:
+            return np.zeros_like(centre)
+        moved = np.array(x)
+        moved[axis] += -step if x[axis] + step > self.box[1][axis] else step
+        change = function(moved) - centre
+        return np.where(np.abs(change) <= _ROUNDING * np.abs(centre), 0.0, change / (moved - x)[axis])
 
     def evaluate(self, x: Vector, mode: Any = None) -> Point:
         if self.integrates:
@@ -129,7 +130,15 @@ class HostCoordinates(SearchCoordinates):
         value, gradient, *_ = self.slope(x)
         if not np.isfinite(value):
             return self.unknown(x)
-        hessian = self._differences(lambda x: self.slope(x).gradient, x, gradient)
+
+        def column(axis: int, step: float) -> Vector:
+            """A parameter may be far smaller than its scale, and then needs a shorter step."""
+            found = self._difference(lambda x: self.slope(x).gradient, x, gradient, axis, step)
+            in_errors = step * np.sqrt(np.abs(found[axis]))
+            too_long = not in_errors < _LONGEST_IN_ERRORS and step > _SHORTEST * max(abs(x[axis]), 1e-12)
+            return column(axis, step / 100) if too_long else found  # type: ignore[no-any-return]
+
+        hessian = self.xp.reshape([column(axis, _STEP) for axis in range(len(x))], (len(x), len(x)))
         return Point(x, value, gradient, (hessian + hessian.T) / 2)
 
     def unknown(self, x: Vector) -> Point:
@@ -149,7 +158,7 @@ class HostCoordinates(SearchCoordinates):
         soft = axes[:, np.abs(sizes) < _SOFT]
 
         def bend(axis: Vector) -> Vector:
-            size = _SOFT_STEP / np.abs(axis * scale).max()
+            size = min(_SOFT_STEP / np.abs(axis * scale).max(), _LONGEST_IN_ERRORS)
             ahead, behind = (
                 self.slope(point.x + way * size * axis * scale * ~held).gradient for way in (1, -1)
             )
@@ -198,7 +207,9 @@ class HostCoordinates(SearchCoordinates):
         found = program(self._near_anchor(point.x))
         count = len(found.figures) if whole else len(found.quantities)
         at = lambda x: program(self._near_anchor(x)).figures[:count]  # noqa: E731
-        return found, self._differences(at, point.x, found.figures[:count]).T
+        steps = _IN_ERRORS / np.sqrt(np.maximum(np.abs(np.diag(point.hessian)), 1.0))
+        slopes = [self._difference(at, point.x, found.figures[:count], *each) for each in enumerate(steps)]
+        return found, self.xp.reshape(slopes, (len(steps), count)).T
 
     def checks(self, point: Point) -> dict[str, Array]:
         if point.effects is None:

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 import numpyro.distributions as dist
 import pytest
+from jax.flatten_util import ravel_pytree
 from scipy import stats
 
 import fishjax as fj
@@ -155,3 +156,27 @@ def test_a_run_with_no_possible_start_fails_alone():
     runs = fj.sweep(Levels(y), fixed={"floor": [0.0, 9.0] * 16}, starts=1).table
     assert list(runs["converged"]) == [True, False] * 16 and "No start" in runs["problem"][1]
     assert runs["nll"][0] == pytest.approx(-stats.norm.logpdf(y, y.mean(), np.sqrt(2)).sum())
+
+
+class Ricker(Regression):
+    """Its `level` acts through spawners in millions, so it is a millionth of its scale."""
+
+    def mean(self, params):
+        return jnp.exp(-params["level"] * 1e6 * jnp.linspace(0, 2, ROWS)) + self.X @ params["slopes"]
+
+    def derived(self, params):
+        return {"far from 0": 1e8 + params["sd"], "at one": jnp.exp(-params["level"] * 1e6)}
+
+
+def test_differences_suit_a_parameter_that_is_far_below_its_scale():
+    plain = regression()
+    model = Ricker(plain.X, plain.y - 2 + np.exp(-np.linspace(0, 2, ROWS)))
+    fit = fj.fit(model, starts=1)
+    flat, restore = ravel_pytree(dict(fit.params))
+    covariance = np.linalg.inv(jax.jit(jax.hessian(lambda x: -model.log_likelihood(restore(x))))(flat))
+    level, sd = np.sqrt(np.diag(covariance))[:2]
+    expected = [level, sd, level * 1e6 * np.exp(-fit.params["level"] * 1e6)]
+    assert fit.converged
+    np.testing.assert_allclose(
+        fit.summary().loc[["level", "far from 0", "at one"], "se"], expected, rtol=5e-3
+    )

@@ -224,11 +224,16 @@ class StockSynthesis(SynthesisArrays, HasStandardChecks):
 
     # What is reported
 
+    @shared
+    def _stock_and_Fmsy(self, params: Params) -> tuple[Stock, Scalar]:
+        stock = self.stock(params)
+        return stock, quantities.equilibrium(stock).Fmsy()
+
     def derived(self, params: Params) -> dict[str, Scalar]:
-        return quantities.derived(self.stock(params), self.data)
+        return quantities.derived(*self._stock_and_Fmsy(params), self.data)
 
     def series(self, params: Params) -> dict[str, Array]:
-        return quantities.series(self.stock(params), self.data)
+        return quantities.series(*self._stock_and_Fmsy(params), self.data)
 
     def axes(self) -> dict[str, dict[str, Sequence[Any]]]:
         return quantities.axes(self, self.data)

@@ -31,10 +31,10 @@ def equilibrium(stock: Stock) -> Equilibrium:
     return Equilibrium.like(dynamics, recent, pick(dead, jnp.minimum(last, len(dead) - 1)))
 
 
-def derived(stock: Stock, data: Mapping[str, Data]) -> dict[str, Scalar]:
+def derived(stock: Stock, Fmsy: Scalar, data: Mapping[str, Data]) -> dict[str, Scalar]:
     """As in SS3, SSB and depletion are those at the start of the last year."""
     last, curve, steady = stock.fleets.model.n_years - 1, stock.dynamics.recruitment, equilibrium(stock)
-    SSB, F, Fmsy = stock.spawners[last], _apical_F(stock)[last], steady.Fmsy()
+    SSB, F = stock.spawners[last], _apical_F(stock)[last]
     at_msy = steady.numbers(Fmsy)
     SSBmsy = steady.dynamics.spawners(at_msy)
     return {
@@ -60,14 +60,9 @@ def _catchabilities(stock: Stock, indices: Data | None) -> dict[str, Scalar]:
     return {f"q_{name}": q[rows[-1]] for name, rows in indices.at.sources}
 
 
-def series(stock: Stock, data: Mapping[str, Data]) -> dict[str, Array]:
+def series(stock: Stock, Fmsy: Scalar, data: Mapping[str, Data]) -> dict[str, Array]:
     numbers, steady = stock.history.all_numbers, equilibrium(stock)
-    selected, curve, Fmsy, F = (
-        stock.fleets.selected,
-        stock.dynamics.recruitment,
-        steady.Fmsy(),
-        _apical_F(stock),
-    )
+    selected, curve, F = stock.fleets.selected, stock.dynamics.recruitment, _apical_F(stock)
     biomass = total(numbers, stock.fleets.life.start_weight)
     found = {
         "SSB": stock.spawners,
