@@ -90,3 +90,11 @@ def test_francis(data_set, case, options, run, expected, unit):
     wanted = expected[data_set, case]
     lengths = wanted[["alpha", "beta"]] * unit
     check(run(data_set, "--model", "francis", "--reference-lengths", *lengths, *options)[-1], wanted, unit)
+
+
+@pytest.mark.long
+def test_refits_that_creep_round_a_ridge_need_no_second_search(reference, tmp_path):
+    """All these fish were at liberty for about a year, so the two sds trade off along a curve."""
+    model = fj.Growth(fj.read_tags(reference / "growth" / "blackisland.csv"), "kirkwood-somers-error")
+    assert fj.bootstrap(model, n=400, checkpoint=tmp_path).table["converged"].all()
+    assert [each.name for each in tmp_path.iterdir()] == ["bootstrap"]

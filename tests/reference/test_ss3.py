@@ -163,3 +163,10 @@ def test_what_is_out_of_scope_is_refused_by_name(case, options, reference, capsy
     assert main(["ss3", reference / "ss3" / "unsupported" / case]) == 2
     message = capsys.readouterr().err
     assert all(option in message for option in options) and ", line " in message
+
+
+@pytest.mark.long
+def test_the_dogfish_has_many_optima_and_the_fit_finds_one_below_ss3s(reference):
+    folder = reference / "ss3" / "bc_dogfish"
+    fit = fj.fit(fj.read_ss3(folder))
+    assert fit.converged and fit.nll < read_summary(folder / "ss_summary.sso").likelihood["total"] - 0.1

@@ -114,18 +114,7 @@ def refit_optimum(result: Result, cuts: list[Cut], pulls: Pulls, seed: np.ndarra
         kernel = _Kernel(tracked_series(result), search)
         return Job(kernel, (problem, batch), np.arange(len(batch.cut.until.values)), seed, tile=1)
 
-    # A cut's own starts keep what was left out from reaching it. A large model's search takes them in turn.
-    if has(result.model, HasStandardChecks):
-        own, jittered = (
-            [at_optimum] * len(cuts),
-            jax.device_get(_own_jitters(result.model, estimates, seed)),
-        )
-    else:
-        spread = [] if is_large(result.model) else cuts
-        each, jittered = _starts(
-            started, Search(starts), Cut(*np.transpose([*spread, Cut()])), estimates, seed
-        )
-        own = [{name: x[i] for name, x in each.items()} for i in range(len(spread))]
+    own, jittered = _starts_of(result, started, cuts, seed)
     groups = [
         runs(at_optimum, Cut(), {}),
         runs(jittered, Cut(), {}),
@@ -156,6 +145,21 @@ def refit_optimum(result: Result, cuts: list[Cut], pulls: Pulls, seed: np.ndarra
         jittered=[_refit(columns, run) for run in range(ends[0], ends[1])],
         objective=float(columns["objective"][0]),
     )
+
+
+def _starts_of(
+    result: Result, problem: Problem, cuts: list[Cut], seed: np.ndarray
+) -> tuple[list[Params], Params]:
+    """For each cut, and for the jitters. A cut's own starts keep what was left out from reaching it.
+
+    A large model's cuts get none here, because its search takes their starts in turn.
+    """
+    estimates, search = dict(result.params), Search(result.options.get("starts"))
+    if has(result.model, HasStandardChecks):
+        return [draws_of(result)] * len(cuts), jax.device_get(_own_jitters(result.model, estimates, seed))
+    cuts = [] if is_large(result.model) else cuts
+    own, jittered = _starts(problem, search, Cut(*np.transpose([*cuts, Cut()])), estimates, seed)
+    return [{name: x[i] for name, x in own.items()} for i in range(len(cuts))], jittered
 
 
 def refit_posterior(result: Posterior, cuts: list[Cut], seed: np.ndarray) -> Refits:

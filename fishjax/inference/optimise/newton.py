@@ -75,26 +75,16 @@ def newton(
         reviewed, (x, value) = state.steps % _PATIENCE == 0, state.earlier
         stalled = reviewed & xp.all(xp.abs(best.x - x) < _HARDLY_MOVED) & (value - best.value < _HARDLY_FELL)
         earlier = driver.either(reviewed, lambda: (best.x, best.value), state.earlier)
-        done = (
-            settled
-            | stalled
-            | (better & hopeless)
-            | ~xp.isfinite(best.value)
-            | (state.steps + 1 >= most_steps)
-        )
+        given_up = stalled | (better & hopeless) | ~xp.isfinite(best.value) | (state.steps + 1 >= most_steps)
         # A new Hessian costs n gradients, and is worth that once the last has served for about as many.
         cheap = state.cheap and (inverse_at(best, space), (30 + n // 3) * better)
-        return _State(
-            best, xp.clip(best.x + step, *space.box), damping, state.steps + 1, done, earlier, cheap
-        )
+        following = xp.clip(best.x + step, *space.box)
+        return _State(best, following, damping, state.steps + 1, settled | given_up, earlier, cheap)
 
     start = xp.clip(start, *space.box)
     unknown, zero = space.unknown(start), xp.zeros((), int)
-    cheap = (
-        (xp.eye(n), zero)
-        if guide is None
-        else (guide, zero + (GUIDED_STEPS if space.integrates else 30 + 2 * n))
-    )
+    first_steps = GUIDED_STEPS if space.integrates else 30 + 2 * n
+    cheap = (xp.eye(n), zero) if guide is None else (guide, zero + first_steps)
     first = _State(
         unknown, start, xp.zeros(()), zero, xp.asarray(False), unknown[:2], cheap if space.is_dear else None
     )

@@ -23,13 +23,11 @@ from jaxtyping import Array, Float, PRNGKeyArray
 from fishjax.contract.coordinates import Vector
 from fishjax.contract.settings.posed_model import Problem
 from fishjax.inference.optimise.banded import KnowsCurvature
+from fishjax.inference.optimise.hopping import hopping
 from fishjax.inference.optimise.host import HostCoordinates
-from fishjax.inference.optimise.linalg import roots
-from fishjax.inference.optimise.line_search import Place
-from fishjax.inference.optimise.newton import GUIDED_STEPS, SAME, inverse_at, newton
+from fishjax.inference.optimise.newton import SAME, newton
 from fishjax.inference.optimise.optimum import Optimum
 from fishjax.inference.optimise.point import Point
-from fishjax.inference.optimise.quasi_newton import quasi_newton
 from fishjax.inference.optimise.random_effects.laplace import search_space
 from fishjax.inference.optimise.search_coordinates import SearchCoordinates
 from fishjax.inference.optimise.tuning import settling
@@ -37,10 +35,6 @@ from fishjax.inference.optimise.verdict import is_answer
 
 FEW_STARTS = 4  # for a model whose Hessians are dear
 _FIRST_VARIANCE = 0.1
-_HOPS = 1.0, 2.0, 3.0  # in standard errors
-_LONGEST_HOP, _NUDGE = 1.0, 0.01  # on the search's scale
-_LANDED, _ELSEWHERE = 1e-7, 1e-3  # a gain, and a gap in the objective
-_RUGGED_RESTARTS, _RUGGED_HOPS = 6, 24
 
 
 @dataclass(frozen=True)
@@ -87,7 +81,7 @@ def find_optimum(problem: Problem, key: PRNGKeyArray, search: Search) -> Optimum
         end = descend(starts[0])
         hops = search.starts is None and isinstance(space, HostCoordinates) and end.tuning is None
         hops = hops and np.isfinite(end.value) and np.any(space.lower < space.upper)
-        return Optimum.at(space, _hopping(space, starts[0], end, key, search) if hops else end)
+        return Optimum.at(space, hopping(space, starts[0], end, key, search.steps) if hops else end)
     if search.warm or space.is_dear:
         enough = 1 if search.warm else search.enough or len(starts)
         return Optimum.at(space, _best_in_turn(space, descend, starts, enough))
@@ -143,43 +137,3 @@ def _best_in_turn(
     no = xp.zeros((), bool)[()]
     untried = _Best(settling(space, starts[0], None), no, no), xp.zeros((), int), ~no
     return driver.repeat(goes_on, next_start, untried)[0].point
-
-
-def _hopping(space: SearchCoordinates, start: Any, best: Point, key: PRNGKeyArray, search: Search) -> Point:
-    """On the host: descend again from a few points scattered about the end. That is all, if they come back.
-
-    Otherwise the surface is rugged, and where a search ends is largely chance. So it is repeated from near
-    the start, and hops from the best end go on until many in a row find nothing lower.
-    """
-    rng = np.random.default_rng(np.asarray(jax.random.key_data(key)))
-
-    def hop(size: float) -> Place:
-        inverse = inverse_at(best, space)
-        away = np.clip(size * roots(inverse)[0] @ rng.normal(size=len(start)), -_LONGEST_HOP, _LONGEST_HOP)
-        scattered = space.xp.clip(best.x + away, *space.box)
-        return quasi_newton(space, scattered, None, inverse, GUIDED_STEPS, _LANDED)
-
-    def lower_of(x: Vector) -> Point:
-        end = newton(space, x, search.steps, None, np.inf)
-        return end if end.value < best.value - SAME and space.is_sound(end) else best
-
-    for _ in range(FEW_STARTS - 1):
-        end = hop(max(_HOPS))
-        landed, gap = end.gain < _LANDED, end.value - best.value
-        if gap < -_ELSEWHERE or (landed and gap > _ELSEWHERE):
-            break
-        if not landed:  # Hops that are too dear to finish can show nothing.
-            return best
-    else:
-        return best
-
-    space = HostCoordinates(space.posed, tuned=True)
-    best = lower_of(end.x) if gap < 0 else best
-    for _ in range(_RUGGED_RESTARTS):
-        best = lower_of(start + _NUDGE * rng.normal(size=len(start)))
-    idle = 0
-    while idle < _RUGGED_HOPS:
-        end, last = hop(_HOPS[idle % len(_HOPS)]), best
-        best = lower_of(end.x) if end.value < best.value - _ELSEWHERE else best
-        idle = idle + 1 if best is last else 0
-    return best

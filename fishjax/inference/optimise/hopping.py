@@ -1,0 +1,64 @@
+"""For a model with only one start: see whether its optimum stands alone, and if not, look for lower ones.
+
+The host descends again from a few points scattered about the end. That is all, if they come back. Otherwise
+the surface is rugged, and where a search ends is largely chance. So the search is repeated from near its
+start, and hops from the best end go on until many in a row find nothing lower.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import jax
+import numpy as np
+from jaxtyping import PRNGKeyArray
+
+from fishjax.contract.coordinates import Vector
+from fishjax.inference.optimise.host import HostCoordinates
+from fishjax.inference.optimise.linalg import roots
+from fishjax.inference.optimise.line_search import Place
+from fishjax.inference.optimise.newton import GUIDED_STEPS, SAME, inverse_at, newton
+from fishjax.inference.optimise.point import Point
+from fishjax.inference.optimise.quasi_newton import quasi_newton
+from fishjax.inference.optimise.search_coordinates import SearchCoordinates
+
+_HOPS = 1.0, 2.0, 3.0  # in standard errors
+_LONGEST_HOP, _NUDGE = 1.0, 0.01  # on the search's scale
+_LANDED, _ELSEWHERE = 1e-7, 1e-3  # a gain, and a gap in the objective
+_PROBES, _RUGGED_RESTARTS, _RUGGED_HOPS = 3, 6, 24
+
+
+def hopping(space: SearchCoordinates, start: Any, best: Point, key: PRNGKeyArray, steps: int) -> Point:
+    """From the end of the search that began at `start`, to the lowest that is found."""
+    rng = np.random.default_rng(np.asarray(jax.random.key_data(key)))
+
+    def hop(size: float) -> Place:
+        inverse = inverse_at(best, space)
+        away = np.clip(size * roots(inverse)[0] @ rng.normal(size=len(start)), -_LONGEST_HOP, _LONGEST_HOP)
+        scattered = space.xp.clip(best.x + away, *space.box)
+        return quasi_newton(space, scattered, None, inverse, GUIDED_STEPS, _LANDED)
+
+    def lower_of(x: Vector) -> Point:
+        end = newton(space, x, steps, None, np.inf)
+        return end if end.value < best.value - SAME and space.is_sound(end) else best
+
+    for _ in range(_PROBES):
+        end = hop(max(_HOPS))
+        landed, gap = end.gain < _LANDED, end.value - best.value
+        if gap < -_ELSEWHERE or (landed and gap > _ELSEWHERE):
+            break
+        if not landed:  # Hops that are too dear to finish can show nothing.
+            return best
+    else:
+        return best
+
+    space = HostCoordinates(space.posed, tuned=True)
+    best = lower_of(end.x) if gap < 0 else best
+    for _ in range(_RUGGED_RESTARTS):
+        best = lower_of(start + _NUDGE * rng.normal(size=len(start)))
+    idle = 0
+    while idle < _RUGGED_HOPS:
+        end, last = hop(_HOPS[idle % len(_HOPS)]), best
+        best = lower_of(end.x) if end.value < best.value - _ELSEWHERE else best
+        idle = idle + 1 if best is last else 0
+    return best
