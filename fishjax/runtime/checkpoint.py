@@ -10,14 +10,12 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import jax
 import numpy as np
 import pandas as pd
 
 from fishjax.errors import InputError
 from fishjax.io.atomic import write_whole
 from fishjax.runtime import seals, user_code
-from fishjax.runtime.per_run import is_per_run
 from fishjax.runtime.tiles import Columns, Job
 from fishjax.runtime.tree_shapes import Outline
 
@@ -57,15 +55,14 @@ class Checkpoint:
     def _agrees(self, job: Job, redo: Callable[[Job], Columns]) -> bool:
         """Whether an earlier release's runs are this job's, where a change of layout hides its fingerprint.
 
-        One chunk speaks for all where the runs differ in their random numbers alone.
+        Each is run again, because other bounds, say, might change only a few of them.
         """
         stored = [
             first
             for first in sorted(int(path.stem) for path in self.folder.glob("[0-9]*.npz"))
             if self.read(first)
         ]
-        alike = not any(map(is_per_run, jax.tree.leaves(job.arguments)))
-        for first in stored[-1:] if alike else stored:
+        for first in stored:
             old, runs = self.read(first) or {}, np.arange(first, min(first + self.chunk, len(job.positions)))
             if len(runs) != len(old.get("problem", ())) or not _same_estimates(old, redo(job.part(runs))):
                 return False

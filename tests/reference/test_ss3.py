@@ -8,9 +8,11 @@ import jax
 import pytest
 from numpy.testing import assert_allclose
 
+import fishjax as fj
 from fishjax.cli import main
 from fishjax.io.ss3.folder import read_folder
 from fishjax.io.ss3.parameter_lines import BLOCK_FORMS, DEVIATE_FORMS
+from fishjax.io.ss3.results import read_summary
 from fishjax.io.ss3.tokens import Tokens
 from fishjax.models.age.synthesis import likelihood
 from fishjax.models.age.synthesis.model import StockSynthesis

@@ -21,6 +21,7 @@ from fishjax.inference.optimise.newton import GUIDED_STEPS, SAME, inverse_at, ne
 from fishjax.inference.optimise.point import Point
 from fishjax.inference.optimise.quasi_newton import quasi_newton
 from fishjax.inference.optimise.search_coordinates import SearchCoordinates
+from fishjax.runtime.progress import stage
 
 _HOPS = 1.0, 2.0, 3.0  # in standard errors
 _LONGEST_HOP, _NUDGE = 1.0, 0.01  # on the search's scale
@@ -38,8 +39,10 @@ def hopping(space: SearchCoordinates, start: Any, best: Point, key: PRNGKeyArray
         scattered = space.xp.clip(best.x + away, *space.box)
         return quasi_newton(space, scattered, None, inverse, GUIDED_STEPS, _LANDED)
 
-    def lower_of(x: Vector) -> Point:
-        end = newton(space, x, steps, None, np.inf)
+    def searched(x: Vector) -> Point:
+        return newton(space, x, steps, None, np.inf)
+
+    def lower(end: Point) -> Point:
         return end if end.value < best.value - SAME and space.is_sound(end) else best
 
     for _ in range(_PROBES):
@@ -52,13 +55,16 @@ def hopping(space: SearchCoordinates, start: Any, best: Point, key: PRNGKeyArray
     else:
         return best
 
-    space = HostCoordinates(space.posed, tuned=True)
-    best = lower_of(end.x) if gap < 0 else best
-    for _ in range(_RUGGED_RESTARTS):
-        best = lower_of(start + _NUDGE * rng.normal(size=len(start)))
-    idle = 0
-    while idle < _RUGGED_HOPS:
-        end, last = hop(_HOPS[idle % len(_HOPS)]), best
-        best = lower_of(end.x) if end.value < best.value - _ELSEWHERE else best
-        idle = idle + 1 if best is last else 0
+    with stage("Seeking the best of several optima"):
+        space, first, repeats, idle = HostCoordinates(space.posed, tuned=True), best.value, True, 0
+        best = lower(searched(end.x)) if gap < 0 else best
+        for done in range(1, _RUGGED_RESTARTS + 1):
+            again = searched(start + _NUDGE * rng.normal(size=len(start)))
+            best, repeats = lower(again), repeats and abs(again.value - first) < _ELSEWHERE
+            if repeats and done == 2:  # Chance plays no part in this way down.
+                break
+        while idle < _RUGGED_HOPS:
+            end, last = hop(_HOPS[idle % len(_HOPS)]), best
+            best = lower(searched(end.x)) if end.value < best.value - _ELSEWHERE else best
+            idle = idle + 1 if best is last else 0
     return best

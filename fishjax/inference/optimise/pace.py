@@ -23,7 +23,7 @@ from fishjax.runtime.lanes.schedule import LANES
 from fishjax.runtime.tiles import Job
 
 _MANY_OPERATIONS = 200  # in a likelihood. Those of growth and production have 40 to 140.
-_WORTH_TUNING = 1500  # gradients
+_WORTH_TUNING, _USUAL_NUMBERS = 1500, 50_000  # gradients, of a model with so many numbers in its data
 _BIG_BATCH, _IN_LANES = 200, 500  # runs, below which a whole search, or lanes, never repay their compiling
 _HEAVY = 20_000  # numbers in the data, beyond which a gradient dwarfs the host's own share of a step
 _SEARCHES_IN_LANES = 512, 4096  # in a tile, so that its last and slowest is a small part of its time
@@ -54,6 +54,7 @@ def has_dear_hessians(problem: Problem) -> bool:
 def from_host(search: Search, problem: Problem, searches: int = 1) -> Search:
     """A search takes about a gradient for each parameter in each Hessian, and some dozens between them."""
     gradients = (searches + 5) * (count_free(problem)[0] + 40)
+    gradients *= max(_numbers(problem.model) // _USUAL_NUMBERS, 1)  # More data take no longer to compile.
     return replace(search, driver="tuned host" if gradients > _WORTH_TUNING else "host")
 
 
@@ -83,7 +84,7 @@ def paced(job: Job, problem: Problem, starts: int, after: Job | None = None, *, 
         searches = runs * min(starts, FEW_STARTS)
         # Where each step takes a Hessian, each start takes as many gradients as a whole run does elsewhere.
         is_big = (runs if has_dear_hessians(problem) else searches) >= _BIG_BATCH
-        if not is_big or sum(map(np.size, jax.tree.leaves(model))) > _HEAVY:
+        if not is_big or _numbers(model) > _HEAVY:
             on_host = from_host(kernel.search, problem, searches)
     if on_host:
         search = replace(kernel.search, driver=on_host.driver)
@@ -93,6 +94,10 @@ def paced(job: Job, problem: Problem, starts: int, after: Job | None = None, *, 
         return replace(job, tile=2 ** int(np.clip(np.log2(2**17 / work), 0, 9)))  # some milliseconds' worth
     in_tile = np.clip(runs * starts / 4, *_SEARCHES_IN_LANES)
     return replace(job, tile=max(2 ** int(np.log2(in_tile / starts)), LANES), in_lanes=True)
+
+
+def _numbers(model: Model) -> int:
+    return sum(map(np.size, jax.tree.leaves(model)))
 
 
 @compiled
