@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import fishjax as fj
 from fishjax.cli import main
 
 FLAGS = ("boundary", "undefined", "Linf_runaway", "no_regular_optimum")

@@ -3,6 +3,8 @@
 import json
 from pathlib import Path
 
+import numpy as np
+import numpyro.distributions as dist
 import pandas as pd
 import pytest
 
@@ -77,3 +79,16 @@ def test_the_laplace_fit_of_albacore_matches_tmb(reference):
     assert fit.nll == pytest.approx(-14.95474213, abs=1e-5)
     for name, figures in tmb.items():
         assert tuple(ours.loc[name, ["value", "se"]]) == pytest.approx(figures, rel=1e-4)
+
+
+@pytest.mark.long
+def test_a_profile_leaves_the_optimums_valley_where_another_is_lower(reference):
+    """Hake's best fit has no process error. At a low r, one with process error is far better."""
+    table = pd.read_csv(reference / "spict" / "hake.csv").assign(year=lambda rows: rows["time"].astype(int))
+    catch, index = (table[(table["kind"] == "catch") == which][["year", "value"]] for which in (True, False))
+    stock = fj.read_stock(catch.rename(columns={"value": "catch"}), index.rename(columns={"value": "cpue"}))
+    model, priors = fj.StateSpaceProduction(stock), {"r": dist.LogNormal(np.log(0.35), 0.5)}
+    fit = fj.fit(model, priors=priors)
+    for end in fj.profile_interval(fit, "r"):
+        held = fj.fit(model, priors=priors, bounds={"r": (end, end)})
+        assert held.objective - fit.objective == pytest.approx(3.841 / 2, abs=0.03)

@@ -6,20 +6,22 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
+from fishjax.contract.abilities import HasStandardChecks, has
 from fishjax.contract.batch_run import Run
 from fishjax.contract.results import Fit
 from fishjax.contract.settings.posed_model import QuantityPrior, Spring, pose, require_determined
 from fishjax.errors import InputError, require_known
 from fishjax.inference.optimise.mle_batch import MleKernel
-from fishjax.inference.optimise.pace import paced
+from fishjax.inference.optimise.pace import is_large, paced
 from fishjax.inference.optimise.search import Search
 from fishjax.options import checked_seed
 from fishjax.runtime.execution import execute
 from fishjax.runtime.per_run import PerRun
-from fishjax.runtime.tiles import Job
+from fishjax.runtime.tiles import Columns, Job
 
 _STEPS = 1.5 * np.sinh(np.linspace(0, 4, 33)[1:])  # in standard errors, out to 40
 _STIFFNESS = 4.0
+_LOWER = 1e-3
 
 
 def profile_interval(result: Fit, quantity: str, *, level: float = 0.95) -> tuple[float, float]:
@@ -48,15 +50,29 @@ def profile_interval(result: Fit, quantity: str, *, level: float = 0.95) -> tupl
     )
     spring: Any = replace(springs, target=PerRun(springs.target))
     pulled = replace(problem, quantity_priors=(*problem.quantity_priors, QuantityPrior(quantity, spring)))
-    job = Job(MleKernel(Search(starts=1)), Run(pulled), np.arange(len(targets)), checked_seed(0), tile=1)
-    runs = execute(paced(job, problem, 1), "profile")
+    job = Job(MleKernel(Search()), Run(pulled), np.arange(len(targets)), checked_seed(0), tile=1)
+    wanted, model = ndtri(0.5 + level / 2), result.model
 
-    reached = runs[f"value:{quantity}"]
-    objective = runs["objective"] - springs.pull(reached, np)[0]
-    # A fit in which another parameter runs away is still a point of the profile.
-    usable = ~runs["retry"] & np.isfinite(objective)
-    distance = np.sqrt(2 * np.maximum(objective - objective[usable].min(initial=np.inf), 0))
-    offset, wanted = scaled(reached) - scaled(value), ndtri(0.5 + level / 2)
+    def profile(runs: np.ndarray, starts: int | None, after: Job | None = None) -> tuple[Job, Columns]:
+        some = paced(replace(job.part(runs), kernel=MleKernel(Search(starts))), problem, starts or 8, after)
+        return some, execute(some, "profile")
+
+    def distances(runs: Columns) -> np.ndarray:
+        """The root of the deviance. A fit in which another parameter runs away is still on the profile."""
+        objective = runs["objective"] - springs.pull(runs[f"value:{quantity}"], np)[0]
+        usable = ~runs["retry"] & np.isfinite(objective)
+        rise = np.maximum(objective - objective[usable].min(initial=np.inf), 0)
+        return np.where(usable, np.sqrt(2 * rise), np.nan)
+
+    # From the optimum alone, a profile can stay in its valley when another has become lower. A large model
+    # takes all its starts only if they better the first point that is rejected on either side.
+    first, runs = profile(job.positions, 1 if is_large(model) else None)
+    if is_large(model) and not has(model, HasStandardChecks):
+        edges = 1 + np.argmax(distances(runs)[1:].reshape(2, -1) >= wanted, axis=1) + [0, len(_STEPS)]
+        if np.any(profile(edges, None, first)[1]["objective"] < runs["objective"][edges] - _LOWER):
+            runs = profile(job.positions, None, first)[1]
+    usable = np.isfinite(distance := distances(runs))
+    offset = scaled(runs[f"value:{quantity}"]) - scaled(value)
     ends = [sign * _crossing(sign * offset[usable], distance[usable], wanted) for sign in (-1, 1)]
     return float(unscaled(scaled(value) + ends[0])), float(unscaled(scaled(value) + ends[1]))
 

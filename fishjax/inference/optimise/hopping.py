@@ -31,6 +31,8 @@ _PROBES, _RUGGED_RESTARTS, _RUGGED_HOPS = 3, 6, 24
 
 def hopping(space: SearchCoordinates, start: Any, best: Point, key: PRNGKeyArray, steps: int) -> Point:
     """From the end of the search that began at `start`, to the lowest that is found."""
+    if not (np.isfinite(best.value) and np.any(space.lower < space.upper)):
+        return best
     rng = np.random.default_rng(np.asarray(jax.random.key_data(key)))
 
     def hop(size: float) -> Place:

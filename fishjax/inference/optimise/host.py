@@ -147,7 +147,11 @@ class HostCoordinates(SearchCoordinates):
         return super().unknown(x)._replace(effects=effects)
 
     def sharpened(self, point: Point) -> Point:
-        """Measure the softest directions again, centrally, so that none that is flat passes for curved."""
+        """Measure the softest directions again, centrally, so that none that is flat passes for curved.
+
+        With those directions as the columns of V, and E the error of H V, the symmetric matrix that mends it
+        is C + C', where C = (E - V V'E / 2) V'.
+        """
         if point.effects is not None:  # Its differences are central already.
             return point._replace(effects=point.effects._replace(factor=self._block(point, -1)[1]))
         if not np.isfinite(point.value):

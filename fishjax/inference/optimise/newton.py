@@ -27,7 +27,7 @@ class _State(NamedTuple):
     steps: Int[Array, ""]
     done: Bool[Array, ""]
     earlier: tuple[Vector, Scalar]
-    cheap: tuple[Matrix, ArrayLike] | None
+    between: tuple[Matrix, ArrayLike] | None
     """The inverse Hessian from which quasi-Newton steps go on, and how many may."""
 
 
@@ -37,17 +37,17 @@ def newton(
     """The best point found. Whether it is an optimum is for the caller to judge.
 
     With a `guide`, an inverse Hessian, quasi-Newton steps go first. If they settle no lower than `rival`,
-    the point gets its value alone.
+    the best value from an earlier start, no Hessian is wasted on the point, which then holds its value alone.
     """
     driver, xp, n = space.driver, space.xp, len(start)
     most_steps = min(most_steps, _DEAR_HESSIANS) if space.is_dear else most_steps
 
     def tried(state: _State) -> tuple[Point, Any]:
         """The next point, and whether to go no further from it."""
-        if state.cheap is None:
+        if state.between is None:
             return space.evaluate(state.trial), False
         last = state.best
-        end = quasi_newton.quasi_newton(space, last.x, last.effects and last.effects.mode, *state.cheap)
+        end = quasi_newton.quasi_newton(space, last.x, last.effects and last.effects.mode, *state.between)
         x = xp.where(xp.any(end.x != last.x), end.x, state.trial)
         beaten = (end.gain < quasi_newton.SETTLED) & (end.value > rival - SAME)
         trial = driver.either(
@@ -76,17 +76,17 @@ def newton(
         stalled = reviewed & xp.all(xp.abs(best.x - x) < _HARDLY_MOVED) & (value - best.value < _HARDLY_FELL)
         earlier = driver.either(reviewed, lambda: (best.x, best.value), state.earlier)
         given_up = stalled | (better & hopeless) | ~xp.isfinite(best.value) | (state.steps + 1 >= most_steps)
-        # A new Hessian costs n gradients, and is worth that once the last has served for about as many.
-        cheap = state.cheap and (inverse_at(best, space), (30 + n // 3) * better)
+        # A new Hessian costs n gradients, which pays once the last has gone stale over so many steps.
+        between = state.between and (inverse_at(best, space), (30 + n // 3) * better)
         following = xp.clip(best.x + step, *space.box)
-        return _State(best, following, damping, state.steps + 1, settled | given_up, earlier, cheap)
+        return _State(best, following, damping, state.steps + 1, settled | given_up, earlier, between)
 
     start = xp.clip(start, *space.box)
     unknown, zero = space.unknown(start), xp.zeros((), int)
     first_steps = GUIDED_STEPS if space.integrates else 30 + 2 * n
-    cheap = (xp.eye(n), zero) if guide is None else (guide, zero + first_steps)
+    between = (xp.eye(n), zero) if guide is None else (guide, zero + first_steps)
     first = _State(
-        unknown, start, xp.zeros(()), zero, xp.asarray(False), unknown[:2], cheap if space.is_dear else None
+        unknown, start, xp.zeros(()), zero, xp.asarray(False), unknown[:2], between if space.is_dear else None
     )
     return driver.repeat(lambda state: ~state.done, iterate, first).best
 

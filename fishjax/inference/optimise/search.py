@@ -30,7 +30,7 @@ from fishjax.inference.optimise.optimum import Optimum
 from fishjax.inference.optimise.point import Point
 from fishjax.inference.optimise.random_effects.laplace import search_space
 from fishjax.inference.optimise.search_coordinates import SearchCoordinates
-from fishjax.inference.optimise.tuning import settling
+from fishjax.inference.optimise.tuning import blank, settling
 from fishjax.inference.optimise.verdict import is_answer
 
 FEW_STARTS = 4  # for a model whose Hessians are dear
@@ -79,9 +79,8 @@ def find_optimum(problem: Problem, key: PRNGKeyArray, search: Search) -> Optimum
 
     if len(starts) == 1:
         end = descend(starts[0])
-        hops = search.starts is None and isinstance(space, HostCoordinates) and end.tuning is None
-        hops = hops and np.isfinite(end.value) and np.any(space.lower < space.upper)
-        return Optimum.at(space, hopping(space, starts[0], end, key, search.steps) if hops else end)
+        may_hop = search.starts is None and isinstance(space, HostCoordinates) and end.tuning is None
+        return Optimum.at(space, hopping(space, starts[0], end, key, search.steps) if may_hop else end)
     if search.warm or space.is_dear:
         enough = 1 if search.warm else search.enough or len(starts)
         return Optimum.at(space, _best_in_turn(space, descend, starts, enough))
@@ -135,5 +134,5 @@ def _best_in_turn(
         return (tried < len(starts)) & ~((tried == enough) & agree & best.is_answer)
 
     no = xp.zeros((), bool)[()]
-    untried = _Best(settling(space, starts[0], None), no, no), xp.zeros((), int), ~no
+    untried = _Best(blank(space, starts[0]), no, no), xp.zeros((), int), ~no
     return driver.repeat(goes_on, next_start, untried)[0].point

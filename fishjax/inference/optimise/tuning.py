@@ -34,19 +34,22 @@ def with_tuning(model: Model, tuning: Params | None) -> Model:
     return model if tuning_of(model) is None else eqx.tree_at(tuning_of, model, tuning)
 
 
+def blank(space: SearchCoordinates, x: Vector) -> Point:
+    """A point that any other beats, with the model's constants if they are to be found."""
+    tuning = None if space.integrates else tuning_of(space.problem.model)
+    constants = jax.tree.map(space.xp.asarray, tuning | {"settled": False}) if tuning else None
+    return space.unknown(x)._replace(tuning=constants)
+
+
 def settling(
-    space: SearchCoordinates, start: Vector, method: Callable[[SearchCoordinates, Vector], Point] | None
+    space: SearchCoordinates, start: Vector, method: Callable[[SearchCoordinates, Vector], Point]
 ) -> Point:
-    """Where a method ends, once any such constants have settled. With no method, a blank point."""
-    xp, tuning = space.xp, None if space.integrates else tuning_of(space.problem.model)
-    if not tuning:
-        return method(space, start) if method else space.unknown(start)
+    """Where a method ends, once any such constants have settled."""
+    if space.integrates or not (given := tuning_of(space.problem.model)):
+        return method(space, start)
+    xp, retuned = space.xp, space.driver.callable(_retuned)
     # A profile or a jitter goes on from an optimum, and must stay on that optimum's likelihood.
-    kept = xp.asarray(tuning["settled"]) & (space.problem.start.keys() >= space.free.keys())
-    tuning = jax.tree.map(xp.asarray, tuning | {"settled": False})
-    blank, retuned = space.unknown(start)._replace(tuning=tuning), space.driver.callable(_retuned)
-    if method is None:
-        return blank
+    kept = xp.asarray(given["settled"]) & (space.problem.start.keys() >= space.free.keys())
 
     def fit(state: tuple[Point, Params, Any]) -> tuple[Point, Params, Any]:
         last, tuning, fits = state
@@ -60,7 +63,8 @@ def settling(
         settled = {"settled": xp.asarray(kept | ~(moved > _TOLERANCE))}
         return point._replace(tuning=tuning | settled), new | settled, fits + 1
 
-    first = blank, tuning, xp.zeros((), int)
+    unknown = blank(space, start)
+    first: Any = unknown, unknown.tuning, xp.zeros((), int)
     return space.driver.repeat(lambda state: ~state[1]["settled"] & (state[2] < _MOST_FITS), fit, first)[0]
 
 

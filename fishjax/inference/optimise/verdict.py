@@ -112,7 +112,9 @@ def judge(
         culprit = xp.where(applies, xp.argmax(blame) if blame.size else 0, culprit)
 
     held = held | zero_sds(point, space)
-    covariance = xp.where(held | held[:, None], 0.0, xp.where(definite, inverse, xp.nan))
+    covariance = xp.where(
+        held | held[:, None], 0.0, xp.where(definite & xp.isfinite(point.value), inverse, xp.nan)
+    )
     lower, upper = space.bounds
     bound = xp.where(xp.where(space.is_sd, xp.abs(point.x), point.x) >= space.upper, upper, lower)
     on_bound = xp.where(held & (space.lower < space.upper), bound, xp.nan)
