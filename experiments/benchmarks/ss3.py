@@ -23,11 +23,11 @@ def row(case):
     # What is compiled depends on the size of the job, so only the whole job can warm itself up.
     runs, seconds, compiling = harness.timed(lambda: fj.sweep(model, fixed={R0: values}).table, repeats=1)
 
-    # A value that the folder fixes is data, so these fits share one program. They come after the sweep,
-    # so that they gain from whatever it has tuned.
+    # A value that the folder fixes is data, so these fits share one program. Each is one search, with
+    # no hops, as a run of the sweep is.
     some = np.linspace(0, RUNS - 1, SEPARATE).round().astype(int)
     models = [fj.read_ss3(folder, values={R0: values[run]}) for run in some]
-    alone, (apart,), _ = harness.timed(lambda: [fj.fit(each).nll for each in models], repeats=1)
+    alone, (apart,), _ = harness.timed(lambda: [fj.fit(x, starts=1).nll for x in models], repeats=1)
     warm = apart / SEPARATE
     excess = runs["nll"].to_numpy()[some] - alone
     harness.require(runs["converged"].all(), f"{(~runs['converged']).sum()} runs did not converge")

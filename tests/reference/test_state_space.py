@@ -91,4 +91,6 @@ def test_a_profile_leaves_the_optimums_valley_where_another_is_lower(reference):
     fit = fj.fit(model, priors=priors)
     for end in fj.profile_interval(fit, "r"):
         held = fj.fit(model, priors=priors, bounds={"r": (end, end)})
-        assert held.objective - fit.objective == pytest.approx(3.841 / 2, abs=0.1)  # The ends are interpolated.
+        assert held.objective - fit.objective == pytest.approx(
+            3.841 / 2, abs=0.1
+        )  # The ends are interpolated.

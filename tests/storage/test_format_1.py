@@ -98,7 +98,9 @@ def test_a_continuous_fit_prints_its_default_priors():
 def test_work_near_a_continuous_fit_starts_from_the_fits_own_states():
     fit = load("continuous")
     space = search_space(problem_near(fit))
-    assert_array_equal(space._start(space._joint(np.zeros(len(space.labels))))[:, 0], fit.params["log_depletion"])
+    assert_array_equal(
+        space._start(space._joint(np.zeros(len(space.labels))))[:, 0], fit.params["log_depletion"]
+    )
 
 
 def test_an_evaluation():
