@@ -1,4 +1,4 @@
-"""Maximum likelihood: the searches, the Laplace approximation, and the verdict on an optimum.
+"""Maximum likelihood: the search, the Laplace approximation, and the verdict on an optimum.
 
-It may import `contract` and `runtime`.
+Start at `search.py`. It may import `contract` and `runtime`.
 """
