@@ -62,7 +62,7 @@ def hopping(space: SearchCoordinates, start: Any, best: Point, key: PRNGKeyArray
         best = lower(searched(end.x)) if gap < 0 else best
         for done in range(1, _RUGGED_RESTARTS + 1):
             again = searched(start + _NUDGE * rng.normal(size=len(start)))
-            best, repeats = lower(again), repeats and abs(again.value - first) < _ELSEWHERE
+            best, repeats = lower(again), repeats and bool(abs(again.value - first) < _ELSEWHERE)
             if repeats and done == 2:  # Chance plays no part in this way down.
                 break
         while idle < _RUGGED_HOPS:

@@ -135,7 +135,9 @@ class HostCoordinates(SearchCoordinates):
             """A parameter may be far smaller than its scale, and then needs a shorter step."""
             found = self._difference(lambda x: self.slope(x).gradient, x, gradient, axis, step)
             in_errors = step * np.sqrt(np.abs(found[axis]))
-            too_long = not in_errors < _LONGEST_IN_ERRORS and step > _SHORTEST * max(abs(x[axis]), 1e-12)
+            too_long = not in_errors < _LONGEST_IN_ERRORS and step > _SHORTEST * max(
+                abs(float(x[axis])), 1e-12
+            )
             return column(axis, step / 100) if too_long else found  # type: ignore[no-any-return]
 
         hessian = self.xp.reshape([column(axis, _STEP) for axis in range(len(x))], (len(x), len(x)))
