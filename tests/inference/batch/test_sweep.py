@@ -138,6 +138,6 @@ def test_refits_guided_by_a_first_run_find_the_exact_optima_and_resume(tmp_path)
     runs = fj.bootstrap(model, checkpoint=tmp_path, **settings)
     assert sorted(each.name for each in tmp_path.iterdir()) == ["bootstrap", "bootstrap-guide"]
     np.testing.assert_allclose(runs.table["total"], runs.table["counted"], rtol=1e-6)
-    np.testing.assert_allclose(runs.se["total"] ** 2, runs.table["counted"], rtol=1e-5)
+    np.testing.assert_allclose(runs.se["total"] ** 2, runs.table["counted"], rtol=1e-4)  # by differences
     (tmp_path / "bootstrap" / "000000000.npz").unlink()
     pd.testing.assert_frame_equal(fj.bootstrap(model, checkpoint=tmp_path, **settings).table, runs.table)
