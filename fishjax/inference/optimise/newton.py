@@ -84,7 +84,7 @@ def newton(
     start = xp.clip(start, *space.box)
     unknown, zero = space.unknown(start), xp.zeros((), int)
     first_steps = GUIDED_STEPS if space.integrates else 30 + 2 * n
-    between = (xp.eye(n), zero) if guide is None else (guide, zero + first_steps)
+    between = (xp.eye(n), zero) if guide is None else (xp.asarray(guide), zero + first_steps)
     first = _State(
         unknown, start, xp.zeros(()), zero, xp.asarray(False), unknown[:2], between if space.is_dear else None
     )
