@@ -11,6 +11,7 @@ import contextlib
 import os
 import re
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, Literal, NamedTuple
 
 import jax
@@ -18,6 +19,7 @@ import numpy as np
 
 from fishjax.runtime.background import cores, interruptibly
 from fishjax.runtime.tree_shapes import Outline
+from fishjax.runtime.unstable import Literal as Constant
 from fishjax.runtime.unstable import compile_with, set_xla_metadata
 
 _KNOWN = jax.__version_info__ < (0, 13)  # XLA documents none of the attributes below, so they may change
@@ -31,13 +33,11 @@ _CPU_OPTIONS: dict[str, Any] = {
     "xla_cpu_parallel_codegen_split_count": cores(),  # each further part only adds to the work
     "xla_llvm_disable_expensive_passes": True,
 }
-# One kernel cannot call on other threads. If XLA plans that for a large array, linking fails.
-_ON_ONE_THREAD = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"}
 
 
 def is_tuned() -> bool:
     """Whether to use one kernel and lanes."""
-    return _KNOWN and bool(set_xla_metadata) and os.environ.get("FISHJAX_ONE_KERNEL") != "off"
+    return _KNOWN and bool(set_xla_metadata and Constant) and os.environ.get("FISHJAX_ONE_KERNEL") != "off"
 
 
 def device_in_use() -> Any:
@@ -52,9 +52,13 @@ def on_cpu() -> bool:
     return getattr(device, "platform", device) == "cpu"
 
 
-def _at_level(level: int) -> dict[str, Any]:
+def _at_level(level: int, *, has_kernel: bool = False) -> dict[str, Any]:
     """Level 1 vectorises loops already. Higher levels only take longer over one kernel."""
-    return _CPU_OPTIONS | {"xla_backend_optimization_level": level}
+    skipped = ["tree_reduction_rewriter"] * (level == 0)  # It splits each sum in two, to vectorise it.
+    # A kernel cannot call on other threads. If XLA plans that for a large array, linking fails.
+    skipped += ["cpu-parallel-task-assigner"] * has_kernel
+    passes = {"xla_disable_hlo_passes": ",".join(skipped)} if skipped else {}
+    return _CPU_OPTIONS | {"xla_backend_optimization_level": level} | passes
 
 
 def _as_one_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -74,6 +78,28 @@ def _as_one_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     return tagged
 
 
+def _with_loops_as_kernels(function: Callable[..., Any]) -> Callable[..., Any]:
+    """The same function, in which each outermost `scan`, such as a model's years, is one kernel."""
+
+    def tagged(*arguments: Any) -> Any:
+        traced, shapes = jax.make_jaxpr(function, return_shape=True)(*arguments)
+        known = dict(zip([*traced.jaxpr.constvars, *traced.jaxpr.invars], [*traced.consts, *arguments], strict=True))
+
+        def read(variables: Any) -> list[Any]:
+            return [each.val if isinstance(each, Constant) else known[each] for each in variables]
+
+        for step in traced.eqns:
+            apply = partial(step.primitive.bind, **step.primitive.get_bind_params(step.params))
+            if step.primitive.name == "scan":
+                found = _as_one_kernel(apply)(*map(jax.numpy.asarray, read(step.invars)))
+            else:
+                found = apply(*read(step.invars))
+            known.update(zip(step.outvars, found if step.primitive.multiple_results else [found], strict=True))
+        return jax.tree.unflatten(jax.tree.structure(shapes), read(traced.jaxpr.outvars))
+
+    return tagged
+
+
 def unfused(function: Callable[..., Any], *arrays: Any) -> Any:
     """A call that XLA is asked not to merge into its neighbours' loops. If it does, they are only slower."""
     return set_xla_metadata(jax.jit(function)(*arrays), inlineable="false")
@@ -88,23 +114,21 @@ def compile_program(
 ) -> tuple[Any, bool]:
     """Compile a function of arrays. Also say whether it calls LAPACK.
 
-    `"apart"` optimises each operation by itself, which leaves large products to a library.
+    `"apart"` makes only its loops kernels, which leaves large products to a library.
     """
     jitted = jax.jit(function)
     with jax.default_device(device):
         if device.platform != "cpu":
             return interruptibly(jitted.lower(*shapes).compile), False
-        if optimise in (False, "apart"):
-            lowered = jitted.lower(*shapes)
-            return _compile(lowered, _at_level(1 if optimise else 0)), "lapack" in lowered.as_text()
-        if is_tuned():
-            lowered = jax.jit(_as_one_kernel(jitted)).lower(*shapes)
+        if optimise and is_tuned():
+            tagged = _with_loops_as_kernels(function) if optimise == "apart" else _as_one_kernel(jitted)
+            lowered = jax.jit(tagged).lower(*shapes)
             if not _needs_runtime(lowered.as_text()):
                 with contextlib.suppress(jax.errors.JaxRuntimeError):
-                    options = _at_level(0 if optimise == "lightly" else 1) | _ON_ONE_THREAD
-                    return _compile(lowered, options), False
+                    return _compile(lowered, _at_level(int(optimise != "lightly"), has_kernel=True)), False
         lowered = jitted.lower(*shapes)
-        return _compile(lowered, _CPU_OPTIONS), "lapack" in lowered.as_text()
+        options = _CPU_OPTIONS if optimise in (True, "lightly") else _at_level(int(bool(optimise)))
+        return _compile(lowered, options), "lapack" in lowered.as_text()
 
 
 def _compile(lowered: Any, options: dict[str, Any]) -> Any:

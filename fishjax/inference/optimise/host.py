@@ -102,17 +102,17 @@ class HostCoordinates(SearchCoordinates):
     def slope(self, x: Vector, mode: Any = None, settled: ArrayLike = SETTLED) -> Slope:
         (packed, slope), start = self._packed(x), self._first if mode is None else mode
         afresh = np.asarray(start is self._first and self.problem.modes is None)
-        value, gradient, mode, _ = self._gradient(packed, start, afresh, np.asarray(settled))
+        value, gradient, mode, factor, _ = self._gradient(packed, start, afresh, np.asarray(settled))
         gradient = np.array(gradient)
         for name, spring in self._springs.items():
             energy, pull = spring.pull(packed[self._places[name]], np)
             value = value + energy
             gradient[self._places[name]] += pull
-        return Slope(value, self.xp.where(slope != 0, gradient[self._free] * slope, 0.0), mode)
+        return Slope(value, self.xp.where(slope != 0, gradient[self._free] * slope, 0.0), mode, factor)
 
     def log_prior(self, params: Params) -> Scalar:
         mode = self._joint.stack(params, np) if self.integrates else None
-        own = self._gradient(self._packing.pack(params), mode, np.asarray(False), np.asarray(SETTLED))[3]
+        own = self._gradient(self._packing.pack(params), mode, np.asarray(False), np.asarray(SETTLED))[-1]
         return own - sum(spring.pull(params[name], np)[0] for name, spring in self._springs.items())
 
     def _difference(self, function: Any, x: Vector, centre: Any, axis: int, step: float) -> Any:
@@ -154,9 +154,7 @@ class HostCoordinates(SearchCoordinates):
         With those directions as the columns of V, and E the error of H V, the symmetric matrix that mends it
         is C + C', where C = (E - V V'E / 2) V'.
         """
-        if point.effects is not None:  # Its differences are central already.
-            return point._replace(effects=point.effects._replace(factor=self._block(point, -1)[1]))
-        if not np.isfinite(point.value):
+        if self.integrates or not np.isfinite(point.value):  # With random effects they are central already.
             return point
         held, _, hessian = reduced(point, self.box)
         scale = 1 / np.sqrt(np.abs(np.diag(hessian)) + 1e-100)
@@ -191,7 +189,9 @@ class HostCoordinates(SearchCoordinates):
         return packed
 
     def _block(self, point: Point, first: int) -> Any:
-        return self._of_effects(self.near(point)._near_anchor(point.x), np.asarray(first))
+        assert point.effects is not None
+        factor = point.effects.factor or self.slope(point.x).factor  # A search that never began has none.
+        return self._of_effects(self.near(point)._near_anchor(point.x), factor, np.asarray(first))
 
     def to_params(self, x: Vector) -> Params:
         return dict(self._packing.unpack(self._near_anchor(x)))
@@ -229,7 +229,7 @@ class HostCoordinates(SearchCoordinates):
         count = len(outputs.figures) if whole else few
         variances, first = [], []
         for at in range(0, count, host_programs.BLOCK):
-            pair = self._block(point, at)[2]
+            pair = self._block(point, at)[1]
             variances.append(np.sum(pair[0] * pair[1], axis=(1, 2)))
             first += [pair] * (at < few)
         slopes, solved = (np.concatenate(each)[:few] for each in zip(*first, strict=True))

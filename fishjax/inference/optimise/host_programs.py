@@ -12,7 +12,7 @@ from jaxtyping import Array, Float, Scalar
 from fishjax.contract.model import Parameter, Params
 from fishjax.contract.outputs import Packing, Remembering, figures_of
 from fishjax.contract.settings.posed_model import Problem
-from fishjax.inference.optimise.banded import Stacked
+from fishjax.inference.optimise.banded import Factor, Stacked
 from fishjax.inference.optimise.point import value_and_gradient
 from fishjax.inference.optimise.random_effects import laplace
 from fishjax.inference.optimise.random_effects.modes import Joint
@@ -38,7 +38,7 @@ class Bare(NamedTuple):
 
 
 def gradient(bare: Bare, packed: Packed, mode: Stacked, afresh: Array, settled: Scalar) -> tuple[Any, ...]:
-    """The objective, its gradient, the random effects' mode, and the log prior."""
+    """The objective, its gradient, the random effects' mode and factor, and the log prior."""
     joint, problem = bare.joint(packed), bare.problem
     log_prior = partial(problem.log_prior, for_mode=True)
     if not joint.names:
@@ -47,25 +47,22 @@ def gradient(bare: Bare, packed: Packed, mode: Stacked, afresh: Array, settled: 
             params = Remembering(bare.packing.unpack(packed))
             return -problem.model.log_likelihood(params) - log_prior(joint.free, params)
 
-        return *value_and_gradient(objective, packed), None, log_prior(joint.free, joint.params)
+        return *value_and_gradient(objective, packed), None, None, log_prior(joint.free, joint.params)
     start = jax.lax.cond(afresh, lambda: joint.first_guess(), lambda: mode)
     fixed = {name: p for name, p in joint.free.items() if not p.random}
-    return *laplace.marginal_slope(bare.joint, packed, start, settled)[:3], log_prior(fixed, joint.params)
+    return *laplace.marginal_slope(bare.joint, packed, start, settled), log_prior(fixed, joint.params)
 
 
-def of_effects(bare: Bare, packed: Packed, first: Array) -> tuple[Any, ...]:
-    """The factor's misfit, the factor, and `solved_slopes` of a block of figures, unless `first` is -1."""
+def of_effects(bare: Bare, packed: Packed, factor: Factor, first: Array) -> tuple[Scalar, Any]:
+    """The factor's misfit, and `solved_slopes` of a block of figures, unless `first` is -1."""
     joint = bare.joint(packed)
-    mode, order = joint.stack(joint.params), tuple(joint.params)
-    factor, figures = joint.expand(mode)[2], partial(figures_of, bare.problem.model, order=order, whole=True)
-    of_figure, nothing = (
-        laplace.solved_slopes(joint, mode, factor, figures)[1],
-        jnp.zeros((BLOCK, *mode.shape)),
-    )
+    mode, nothing = joint.stack(joint.params), jnp.zeros((BLOCK, *joint.stack(joint.params).shape))
+    figures = partial(figures_of, bare.problem.model, order=tuple(joint.params), whole=True)
+    of_figure = laplace.solved_slopes(joint, mode, factor, figures)[1]
     block = jax.lax.cond(
         first < 0, lambda: (nothing, nothing), lambda: jax.lax.map(of_figure, first + jnp.arange(BLOCK))
     )
-    return laplace.misfit(joint, mode, factor), factor, block
+    return laplace.misfit(joint, mode, factor), block
 
 
 def own_starts(model: Any, fixed: Params) -> Params:
