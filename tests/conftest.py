@@ -7,12 +7,14 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-import fishjax  # noqa: F401  (turns on float64)
+from fishjax.cli.commands import skip_slow_emitter  # Importing fishjax also turns on float64.
 
 os.environ["FISHJAX_CACHE"] = "off"  # no test, in process or spawned, touches the user's cache
 # These only save time: idle threads, source lines in compiled programs, and searches for garbage.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("JAX_TRACEBACK_IN_LOCATIONS_LIMIT", "0")
+if not os.environ.get("FISHJAX_TEST_OPTIMISED"):
+    skip_slow_emitter()
 gc.set_threshold(200_000, 20, 100)
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")

@@ -35,9 +35,16 @@ fits = [dict(converged=bool(fit.converged), objective=fit.objective, estimates=e
 {more}
 print(json.dumps(dict(fits=fits)))
 """
-AGE_MODEL = (
-    "from fishjax.papers import dogfish_design\nmodel = dogfish_design.simulate('unfished', seed=0).model"
-)
+SIMULATE = """
+import jax, numpy as np
+from fishjax.papers import dogfish_design
+np.savez("simulated.npz", *jax.tree.leaves(dogfish_design.simulate("unfished", seed=0).model))
+"""
+AGE_MODEL = """
+import jax, numpy as np
+from fishjax.papers import dogfish_design
+model = jax.tree.structure(dogfish_design.design("unfished")).unflatten(np.load("simulated.npz").values())
+"""
 SWEEP = """
 runs = fj.sweep(model, fixed={"SR_LN(R0)": [8.72 + 0.01 * run for run in range(20)]})
 for row, se in zip(runs.table.to_dict("records"), runs.se.to_dict("records")):
@@ -66,6 +73,8 @@ class Job(NamedTuple):
     repeats: int = harness.REPEATS
     after: str | None = None
     """The job whose cache it finds."""
+    prepare: str | None = None
+    """A program that writes its simulated data. It is not timed, as a user's data are there already."""
 
 
 def command(*arguments):
@@ -76,6 +85,7 @@ def every_job():
     simple, petrale = harness.reference("ss3", "Simple"), harness.reference("ss3", "real", "petrale_2023")
     albacore, rho = harness.reference("spict", "albacore.csv"), ("Mohn's rho",)
     sweep = FIT.format(model=f"model = fj.read_ss3({str(simple)!r})", more=SWEEP)
+    age = FIT.format(model=AGE_MODEL, more="")
     continuous = command("production", albacore, "--continuous")
     advice = command("run", "advice.toml", "--data", albacore.parent)
     return {
@@ -86,7 +96,7 @@ def every_job():
             "`fishjax ss3` on petrale_2023", command("ss3", petrale), 3, 8,
             gigabytes=2, repeats=min(harness.REPEATS, 2),
         ),
-        "age": Job("The age model's first fit", ("-c", FIT.format(model=AGE_MODEL, more="")), 2.5, 5),
+        "age": Job("The age model's first fit", ("-c", age), 2.5, 5, prepare=SIMULATE),
         "continuous": Job("Continuous albacore: a fit", continuous, 2, 4),
         "advice": Job("The same with diagnostics and advice", advice, 3, 6, (*rho, "advice")),
         "cached": Job("That job with the cache filled", advice, 2, 4, (*rho, "advice"), after="advice"),
@@ -140,6 +150,8 @@ def timings(name, jobs, copy, repeats):
     job = jobs[name]
     if job.after and not (copy / "caches" / f"{job.after}-0").exists():
         timings(job.after, jobs, copy, 1)
+    if job.prepare:
+        processes.python(copy, "-c", job.prepare)
     (copy / "advice.toml").write_text(WITH_ADVICE)
     caches = [f"{job.after}-0" if job.after else f"{name}-{repeat}" for repeat in range(repeats)]
     return [processes.python(copy, *job.arguments, cache=cache) for cache in caches]

@@ -55,12 +55,16 @@ def _suit_a_short_run() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", os.environ.get("OMP_NUM_THREADS", "1"))
     # Each call of a program is waited for, so handing it to another thread only adds to it.
     os.environ.setdefault("JAX_CPU_ENABLE_ASYNC_DISPATCH", "false")
-    # XLA 0.11 and 0.12 compile a fifth faster without this emitter. A flag that XLA lacks would be fatal.
-    if version("jaxlib").startswith(("0.11.", "0.12.")):
-        os.environ.setdefault("XLA_FLAGS", "--xla_backend_extra_options=xla_cpu_disable_tiled_emitter=true")
+    skip_slow_emitter()
     # Imports make objects that live to the end. Searching them for garbage only slows the run.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
+
+
+def skip_slow_emitter() -> None:
+    """XLA then compiles a fifth faster. It would abort at a flag that it lacked, so the versions are named."""
+    if version("jaxlib").startswith(("0.11.", "0.12.")):
+        os.environ.setdefault("XLA_FLAGS", "--xla_backend_extra_options=xla_cpu_disable_tiled_emitter=true")
 
 
 def _given(settings: Settings) -> Settings:

@@ -29,6 +29,7 @@ from fishjax.runtime.progress import stage
 
 PAPERS = ("spurdog", "growth", "aasen", "dogfish-age")
 NOT_CONVERGED = 3
+_REFITS_IN_DIAGNOSTICS = 60  # or so: jitters, the points of profiles, and peels
 _UNTELLING = {
     "",
     "catch",
@@ -59,9 +60,12 @@ def execute(analysis: FamilySpec, output: Output, machine: Machine, *, source: P
     stages = Stages(output.folder, analysis, [report.inputs[path] for path in files])
 
     def run() -> None:
+        from fishjax.inference.optimise.pace import refits_ahead  # it imports JAX
+
         job = Job(analysis, report, machine, stages)
         try:
-            analysis.run(data, job)
+            with refits_ahead(_REFITS_IN_DIAGNOSTICS * analysis.diagnose):
+                analysis.run(data, job)
         finally:
             model = (report.lead and report.lead.heading) or f"{analysis.family.capitalize()} analysis"
             report.title = report.title or f"{_subject(files[0])}: {model}"

@@ -83,7 +83,9 @@ def _with_loops_as_kernels(function: Callable[..., Any]) -> Callable[..., Any]:
 
     def tagged(*arguments: Any) -> Any:
         traced, shapes = jax.make_jaxpr(function, return_shape=True)(*arguments)
-        known = dict(zip([*traced.jaxpr.constvars, *traced.jaxpr.invars], [*traced.consts, *arguments], strict=True))
+        known = dict(
+            zip([*traced.jaxpr.constvars, *traced.jaxpr.invars], [*traced.consts, *arguments], strict=True)
+        )
 
         def read(variables: Any) -> list[Any]:
             return [each.val if isinstance(each, Constant) else known[each] for each in variables]
@@ -94,7 +96,9 @@ def _with_loops_as_kernels(function: Callable[..., Any]) -> Callable[..., Any]:
                 found = _as_one_kernel(apply)(*map(jax.numpy.asarray, read(step.invars)))
             else:
                 found = apply(*read(step.invars))
-            known.update(zip(step.outvars, found if step.primitive.multiple_results else [found], strict=True))
+            known.update(
+                zip(step.outvars, found if step.primitive.multiple_results else [found], strict=True)
+            )
         return jax.tree.unflatten(jax.tree.structure(shapes), read(traced.jaxpr.outvars))
 
     return tagged

@@ -22,8 +22,8 @@ from fishjax.inference.batch.sweep_arguments import Design
 from fishjax.inference.draws import pose_posterior
 from fishjax.inference.grid.batch import GridKernel, reweighting
 from fishjax.inference.grid.cells import checked_points
-from fishjax.inference.optimise.mle import fit
-from fishjax.inference.optimise.mle_batch import USUAL_STARTS, MleKernel, refit
+from fishjax.inference.optimise.mle import fit, plain_optimum
+from fishjax.inference.optimise.mle_batch import MleKernel, refit
 from fishjax.inference.optimise.pace import paced
 from fishjax.inference.optimise.search import Search
 from fishjax.inference.sampling.batch import sample_each
@@ -33,6 +33,7 @@ from fishjax.runtime.execution import Execution, execute, execute_twice
 from fishjax.runtime.per_run import by_outline, select, stack
 from fishjax.runtime.tiles import Columns, Job
 
+_USUAL_STARTS = 64
 _METHOD_OPTIONS = {
     "mle": ("starts",),
     "grid": ("points",),
@@ -169,7 +170,7 @@ def _by_method(
     method: str, job: Job, problem: Problem, own: dict[str, Any], label: str, options: Any
 ) -> Columns:
     if method == "mle" and own.get("starts") is None and has(problem.model, HasStandardChecks):
-        near = replace(job.arguments.base, start=dict(fit(problem.model).params))
+        near = replace(job.arguments.base, start=plain_optimum(problem.model))
         return refit(replace(job, arguments=replace(job.arguments, base=near)), problem, label, **options)
     if method == "mle":
         return _from_starts(job, problem, own.get("starts"), label, options)
@@ -185,7 +186,7 @@ def _by_method(
 def _from_starts(job: Job, problem: Problem, starts: int | None, label: str, options: Any) -> Columns:
     starts = None if starts is None else checked_count(starts, "starts", most=10_000)
     job = replace(job, kernel=MleKernel(Search(starts)))
-    return execute(paced(job, problem, starts or USUAL_STARTS), label, **options)
+    return execute(paced(job, problem, starts or _USUAL_STARTS), label, **options)
 
 
 def _noted(columns: Columns, sentences: Sequence[str]) -> Columns:

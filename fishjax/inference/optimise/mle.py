@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import weakref
 from collections import OrderedDict
 from collections.abc import Mapping
 from typing import Any
@@ -20,6 +21,8 @@ from fishjax.inference.optimise.pace import driven
 from fishjax.inference.optimise.search import Search, find_optimum
 from fishjax.inference.optimise.tuning import tuning_of, with_tuning
 from fishjax.options import checked_count, checked_seed
+
+_LAST_PLAIN_FIT: dict[str, Any] = {}
 
 
 def fit(
@@ -86,7 +89,15 @@ def fit(
         _summary=summary_table(estimates.names, estimates.statistics()),
         _series=series_tables(model, series),
     )
+    if plain and seed == 0:
+        _LAST_PLAIN_FIT["found"] = weakref.ref(model), dict(params)
     return with_notes(result)
+
+
+def plain_optimum(model: Model) -> Params:
+    """That of `fit(model)`. A sweep from it most often follows that very fit, and need not search again."""
+    fitted, params = _LAST_PLAIN_FIT.get("found", (lambda: None, {}))
+    return dict(params if fitted() is model else fit(model).params)
 
 
 @driven

@@ -19,8 +19,6 @@ from fishjax.runtime.compiling import compiled, unoptimised
 from fishjax.runtime.execution import Execution, execute, execute_twice
 from fishjax.runtime.tiles import Columns, Job
 
-USUAL_STARTS = 64
-
 
 @compiled
 @unoptimised

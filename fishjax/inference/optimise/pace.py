@@ -7,7 +7,9 @@ a large one in minutes, which only a big batch repays.
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import replace
 from typing import Any
 
@@ -27,6 +29,19 @@ _WORTH_TUNING, _USUAL_NUMBERS = 1500, 50_000  # gradients, of a model with so ma
 _BIG_BATCH, _IN_LANES = 200, 500  # runs, below which a whole search, or lanes, never repay their compiling
 _HEAVY = 20_000  # numbers in the data, beyond which a gradient dwarfs the host's own share of a step
 _SEARCHES_IN_LANES = 512, 4096  # in a tile, so that its last and slowest is a small part of its time
+
+
+_REFITS_AHEAD = ContextVar("refits_ahead", default=0)
+
+
+@contextmanager
+def refits_ahead(count: int) -> Iterator[None]:
+    """Tell a fit how many refits will follow, so that it compiles the gradient that they will want."""
+    token = _REFITS_AHEAD.set(count)
+    try:
+        yield
+    finally:
+        _REFITS_AHEAD.reset(token)
 
 
 def is_large(model: Model) -> bool:
@@ -67,7 +82,7 @@ def driven(function: Callable[..., Any]) -> Callable[..., Any]:
         if not is_large(problem.model):
             return jax.device_get(whole(problem, search, *more))
         with np.errstate(all="ignore"):
-            return function(problem, from_host(search, problem), *more)
+            return function(problem, from_host(search, problem, 1 + _REFITS_AHEAD.get()), *more)
 
     return call
 

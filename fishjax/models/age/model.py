@@ -233,12 +233,17 @@ class AgeStructured(AgeArrays):
 
     # What is reported
 
+    @shared
+    def _stock_and_Fmsy(self, params: Params) -> tuple[Stock, Scalar]:
+        stock = self.stock(params)
+        return stock, quantities.equilibrium(self, stock).Fmsy()
+
     def derived(self, params: Params) -> dict[str, Scalar]:
-        found = quantities.derived(self, self.stock(params))
+        found = quantities.derived(self, *self._stock_and_Fmsy(params))
         return {name: value for name, value in found.items() if name not in params}
 
     def series(self, params: Params) -> dict[str, Array]:
-        return quantities.series(self, self.stock(params))
+        return quantities.series(self, *self._stock_and_Fmsy(params))
 
     def axes(self) -> dict[str, dict[str, Sequence[Any]]]:
         return quantities.axes(self)

@@ -36,11 +36,11 @@ def equilibrium(model: AgeArrays, stock: Stock) -> Equilibrium:
     return Equilibrium.like(stock.dynamics, recent, weight)
 
 
-def derived(model: AgeArrays, stock: Stock) -> dict[str, Scalar]:
+def derived(model: AgeArrays, stock: Stock, Fmsy: Scalar) -> dict[str, Scalar]:
     dynamics, history, curve = stock.dynamics, stock.history, stock.dynamics.recruitment
     SSB = dynamics.spawners(history.all_numbers)[model.n_years]
     F = _apical_F(stock, history.rates[model.n_years - 1])
-    points = equilibrium(model, stock).reference_points()
+    points = equilibrium(model, stock).reference_points(Fmsy)
     q = jnp.where(stock.indices.precision > 0, jnp.exp(stock.indices.log_q), jnp.nan)
     return {
         "SSB0": curve.SSB0,
@@ -59,7 +59,7 @@ def derived(model: AgeArrays, stock: Stock) -> dict[str, Scalar]:
     }
 
 
-def series(model: AgeArrays, stock: Stock) -> dict[str, Array]:
+def series(model: AgeArrays, stock: Stock, Fmsy: Scalar) -> dict[str, Array]:
     layout, dynamics, rates = model.layout, stock.dynamics, stock.history.rates
     numbers, curve, steady = stock.history.all_numbers, dynamics.recruitment, equilibrium(model, stock)
     SSB, biomass = dynamics.spawners(numbers), jnp.sum(numbers * model.schedules.weight, axis=(1, 2))
@@ -67,7 +67,7 @@ def series(model: AgeArrays, stock: Stock) -> dict[str, Array]:
     share = model.catch / (model.catch @ (gear == gear[:, None]) + TINY)
     F_axis = jnp.asarray(_F_AXIS)
     per_recruit = jax.vmap(steady.numbers_per_recruit)(F_axis)
-    F, Fmsy = jax.vmap(lambda each: _apical_F(stock, each))(rates), steady.Fmsy()
+    F = jax.vmap(lambda each: _apical_F(stock, each))(rates)
     found = {
         "SSB": SSB,
         "depletion": SSB / curve.SSB0,

@@ -75,9 +75,8 @@ class Equilibrium(eqx.Module):
         F = _falling_root(lambda F: self.spawners_per_recruit(F) - spawners_per_recruit, 0.0, MAX_F)
         return jnp.where(F < MAX_F, F, jnp.nan)
 
-    def reference_points(self) -> dict[str, Scalar]:
-        curve, Fmsy = self.dynamics.recruitment, self.Fmsy()
-        at_msy = self.numbers(Fmsy)
+    def reference_points(self, Fmsy: Scalar) -> dict[str, Scalar]:
+        curve, at_msy = self.dynamics.recruitment, self.numbers(Fmsy)
         targets = jnp.stack([1 / curve.alpha, 0.3 * curve.phi0, 0.4 * curve.phi0])
         Fcol, F30, F40 = jax.vmap(self.F_at)(targets)
         return {

@@ -272,7 +272,8 @@ class StockSynthesis(SynthesisArrays, HasStandardChecks):
         value = Values.of(table, self.layout.slots, params).all
         moved = jittered(value, table, _JITTER * jax.random.uniform(key, value.shape, minval=-1))
         stays = jnp.asarray(table.held).at[deviates].max(self.eras.late)  # SS3 leaves the late deviates.
-        return {label: jnp.where(stays, value, moved)[np.asarray(slots[label])] for label in params}
+        moved = jax.lax.optimization_barrier(jnp.where(stays, value, moved))  # or each label compiles it anew
+        return {label: moved[np.asarray(slots[label])] for label in params}
 
     def usual_profiles(self, result: Result) -> dict[str, np.ndarray]:
         """Log R0, M and steepness: 3 standard errors either way, or 30% where they are fixed."""
