@@ -10,14 +10,18 @@ from hypothesis import settings
 from fishjax.cli.commands import skip_slow_emitter  # Importing fishjax also turns on float64.
 
 os.environ["FISHJAX_CACHE"] = "off"  # no test, in process or spawned, touches the user's cache
-# These only save time: idle threads, source lines in compiled programs, and searches for garbage.
+# These only save time: idle threads, source lines in compiled programs, memory that is handed back and
+# asked for again, and searches for garbage.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("JAX_TRACEBACK_IN_LOCATIONS_LIMIT", "0")
-if not os.environ.get("FISHJAX_TEST_OPTIMISED"):
-    skip_slow_emitter()
+os.environ.setdefault("MALLOC_TOP_PAD_", str(2**25))
+os.environ.setdefault("MALLOC_MMAP_THRESHOLD_", str(2**25))
 gc.set_threshold(200_000, 20, 100)
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+if not os.environ.get("FISHJAX_TEST_OPTIMISED"):
+    skip_slow_emitter()
+    os.environ.setdefault("JAX_DISABLE_MOST_OPTIMIZATIONS", "1")  # in the tests' own JAX code
 
 
 def pytest_configure(config):
@@ -47,6 +51,7 @@ def quick_compiling():
     with pytest.MonkeyPatch.context() as patch:
         if not os.environ.get("FISHJAX_TEST_OPTIMISED"):
             patch.setattr(xla, "compile_program", quickly)
+            patch.setitem(xla._CPU_OPTIONS, "xla_cpu_parallel_codegen_split_count", 1)  # All cores are busy.
         yield
 
 

@@ -277,7 +277,7 @@ def test_every_flag_that_the_source_names_exists():
         if isinstance(node, ast.Constant) and isinstance(node.value, str)
     )
     said = {flag for text in texts for flag in re.findall(r"(?<![\w-])--[a-z][a-z-]+", text)}
-    assert len(said) > 20 and said <= flags | {"--help"}
+    assert len(said) > 20 and said <= flags | {"--help", "--xla"}  # The last is in XLA_FLAGS.
 
 
 def test_a_hash_on_a_name_counts_in_any_column():
