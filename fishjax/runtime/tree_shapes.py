@@ -34,12 +34,10 @@ class Outline(NamedTuple):
 
     def fill(self, arrays: Iterable[Any]) -> PyTree:
         given = iter(arrays)
-        return self.definition.unflatten(
-            [x.fill(given) if isinstance(x, _Slot | _Prior) else x for x in self.leaves]
-        )
+        return self.definition.unflatten([x.fill(given) if type(x) in _FILLED else x for x in self.leaves])
 
     def shapes(self) -> list[jax.ShapeDtypeStruct]:
-        return [shape for x in self.leaves if isinstance(x, _Slot | _Prior) for shape in x.shapes()]
+        return [shape for x in self.leaves if type(x) in _FILLED for shape in x.shapes()]
 
 
 class _Slot(NamedTuple):
@@ -80,6 +78,9 @@ class _Prior(NamedTuple):
 
     def shapes(self) -> list[jax.ShapeDtypeStruct]:
         return self.fields.shapes()
+
+
+_FILLED = _Slot, _Prior
 
 
 def _has_unordered_fields(node: object) -> bool:

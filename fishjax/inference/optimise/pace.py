@@ -36,7 +36,7 @@ _REFITS_AHEAD = ContextVar("refits_ahead", default=0)
 
 @contextmanager
 def refits_ahead(count: int) -> Iterator[None]:
-    """Tell a fit how many refits will follow, so that it compiles the gradient that they will want."""
+    """Tell a search how many more will follow, so that it compiles the gradient that they will want."""
     token = _REFITS_AHEAD.set(count)
     try:
         yield
@@ -67,8 +67,11 @@ def has_dear_hessians(problem: Problem) -> bool:
 
 
 def from_host(search: Search, problem: Problem, searches: int = 1) -> Search:
-    """A search takes about a gradient for each parameter in each Hessian, and some dozens between them."""
-    gradients = (searches + 5) * (count_free(problem)[0] + 40)
+    """A fit takes a gradient for each parameter in each of some six Hessians, and dozens between them.
+
+    A refit takes one Hessian. It counts for half, as tuning for refits means compiling a second time.
+    """
+    gradients = (6 + (searches - 1 + _REFITS_AHEAD.get()) / 2) * (count_free(problem)[0] + 40)
     gradients *= max(_numbers(problem.model) // _USUAL_NUMBERS, 1)  # More data take no longer to compile.
     return replace(search, driver="tuned host" if gradients > _WORTH_TUNING else "host")
 
@@ -82,7 +85,7 @@ def driven(function: Callable[..., Any]) -> Callable[..., Any]:
         if not is_large(problem.model):
             return jax.device_get(whole(problem, search, *more))
         with np.errstate(all="ignore"):
-            return function(problem, from_host(search, problem, 1 + _REFITS_AHEAD.get()), *more)
+            return function(problem, from_host(search, problem), *more)
 
     return call
 
