@@ -11,7 +11,7 @@ demo: $(VENV)/installed  ## The four papers, into one report
 test: $(VENV)/installed-dev  ## Set FISHJAX_REFERENCE_DATA to include the reference cases; TESTS picks some
 	$(PYTEST) -m "not long"
 
-test-long: $(VENV)/installed-dev  ## The largest reference cases, the tutorials, R, a browser, and lowering for CUDA
+test-long: $(VENV)/installed-dev  ## The largest reference cases, the tutorials and guides, R, a browser, and lowering for CUDA
 	FISHJAX_TEST_OPTIMISED=1 $(PYTEST) -m long
 
 lint: $(VENV)/installed-dev

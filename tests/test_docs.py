@@ -28,7 +28,9 @@ def assert_alike(printed, shown):
 @pytest.mark.parametrize(
     "page",
     [
-        pytest.param(page, id=page.name, marks=[pytest.mark.long] * (page.parent.name == "tutorials"))
+        pytest.param(
+            page, id=page.name, marks=[pytest.mark.long] * (page.parent.name in ("tutorials", "guides"))
+        )
         for page in PAGES
         if manual.examples(page)
     ],
