@@ -78,28 +78,23 @@ def _as_one_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     return tagged
 
 
-def _with_loops_as_kernels(function: Callable[..., Any]) -> Callable[..., Any]:
-    """The same function, in which each outermost `scan`, such as a model's years, is one kernel."""
+def _with_loops_as_kernels(traced: Any) -> Callable[..., Any]:
+    """A traced function, in which each outermost `scan`, such as a model's years, is one kernel."""
+    steps, constants = traced.jaxpr.jaxpr, traced.jaxpr.consts
 
     def tagged(*arguments: Any) -> Any:
-        traced, shapes = jax.make_jaxpr(function, return_shape=True)(*arguments)
-        known = dict(
-            zip([*traced.jaxpr.constvars, *traced.jaxpr.invars], [*traced.consts, *arguments], strict=True)
-        )
+        known = dict(zip([*steps.constvars, *steps.invars], [*constants, *arguments], strict=True))
 
         def read(variables: Any) -> list[Any]:
             return [each.val if isinstance(each, Constant) else known[each] for each in variables]
 
-        for step in traced.eqns:
-            apply = partial(step.primitive.bind, **step.primitive.get_bind_params(step.params))
-            if step.primitive.name == "scan":
-                found = _as_one_kernel(apply)(*map(jax.numpy.asarray, read(step.invars)))
-            else:
-                found = apply(*read(step.invars))
-            known.update(
-                zip(step.outvars, found if step.primitive.multiple_results else [found], strict=True)
-            )
-        return jax.tree.unflatten(jax.tree.structure(shapes), read(traced.jaxpr.outvars))
+        for step in steps.eqns:
+            operation, given = step.primitive, read(step.invars)
+            apply = partial(operation.bind, **operation.get_bind_params(step.params))
+            is_loop = operation.name == "scan"
+            found = _as_one_kernel(apply)(*map(jax.numpy.asarray, given)) if is_loop else apply(*given)
+            known.update(zip(step.outvars, found if operation.multiple_results else [found], strict=True))
+        return jax.tree.structure(traced.out_info).unflatten(read(steps.outvars))
 
     return tagged
 
@@ -125,10 +120,11 @@ def compile_program(
         if device.platform != "cpu":
             return interruptibly(jitted.lower(*shapes).compile), False
         if optimise and is_tuned():
-            tagged = _with_loops_as_kernels(function) if optimise == "apart" else _as_one_kernel(jitted)
-            lowered = jax.jit(tagged).lower(*shapes)
-            if not _needs_runtime(lowered.as_text()):
-                with contextlib.suppress(jax.errors.JaxRuntimeError):
+            traced = jitted.trace(*shapes)  # A fault of the model's is raised here.
+            with contextlib.suppress(Exception):
+                tagged = _with_loops_as_kernels(traced) if optimise == "apart" else _as_one_kernel(jitted)
+                lowered = jax.jit(tagged).lower(*shapes)
+                if not _needs_runtime(lowered.as_text()):
                     return _compile(lowered, _at_level(int(optimise != "lightly"), has_kernel=True)), False
         lowered = jitted.lower(*shapes)
         options = _CPU_OPTIONS if optimise in (True, "lightly") else _at_level(int(bool(optimise)))

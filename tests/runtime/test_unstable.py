@@ -39,6 +39,21 @@ def test_the_installed_jax_has_every_import_option_and_setting_and_makes_one_ker
     assert tiles._layout(job, LANES, jax.devices("cpu")[0]) == "in lanes"
 
 
+@pytest.mark.parametrize("draws", [False, True], ids=["plain", "with a key, which no kernel takes"])
+def test_a_large_gradients_loops_are_kernels_and_its_values_are_the_same(draws):
+    def total(x):
+        def year(state, _):
+            stock, key = state
+            return (stock * jnp.exp(x) + (jax.random.uniform(key) if draws else 1.0), key), stock
+
+        return jax.lax.scan(year, (jnp.ones(3), jax.random.key(0) if draws else None), length=40)[1].sum()
+
+    function, x = jax.value_and_grad(total), np.array([-0.3, 0.0, 0.1])
+    code, _ = compile_program(function, VECTOR, jax.devices("cpu")[0], optimise="apart")
+    np.testing.assert_allclose(np.hstack(code(x)), np.hstack(jax.jit(function)(x)), rtol=1e-12)
+    assert draws or code.as_text().partition("ENTRY")[2].count('inlineable="false"') >= 2
+
+
 def test_an_option_that_xla_refuses_is_left_out_and_the_others_stay(monkeypatch):
     monkeypatch.setattr(unstable, "LOST", set())
     monkeypatch.setattr(xla, "_CPU_OPTIONS", xla._CPU_OPTIONS | {"xla_gone": 1, "xla_cpu_also_gone": False})

@@ -12,7 +12,7 @@ from scipy import stats
 
 import fishjax as fj
 from fishjax.contract.settings.posed_model import pose
-from fishjax.inference.optimise import pace
+from fishjax.inference.optimise import mle, pace
 from fishjax.inference.optimise.search import Search, find_optimum
 from fishjax.runtime.xla import Program
 
@@ -102,6 +102,24 @@ def test_one_gradient_serves_a_fit_a_sweep_bounds_and_the_diagnostics(monkeypatc
     np.testing.assert_allclose(runs["nll"], list(map(exact, levels)), atol=1e-7)
     np.testing.assert_allclose(profile, list(map(exact, profile.index)), atol=1e-6)
     assert len(profile) == 13 and np.ptp(profile) > 3
+
+
+def test_a_fit_that_knows_of_refits_ahead_takes_their_gradient():
+    problem = pose(regression())
+    refits = pace.from_host(Search(), problem, 80)
+    with pace.refits_ahead(80):
+        assert pace.from_host(Search(), problem) == refits
+    assert (pace.from_host(Search(), problem).driver, refits.driver) == ("host", "tuned host")
+
+
+def test_only_a_plain_fit_of_the_same_model_spares_a_sweep_its_search(monkeypatch):
+    model, other, searched = regression(), regression(1.0), []
+    fit, search = fj.fit(model), fj.fit
+    fj.fit(model, fixed={"level": 9.0})
+    monkeypatch.setattr(mle, "fit", lambda model: searched.append(model) or search(model))
+    assert mle.plain_optimum(model)["level"] == fit.params["level"] and not searched
+    level = least_squares(np.column_stack([np.ones(ROWS), other.X]), other.y)[0][0]
+    assert mle.plain_optimum(other)["level"] == pytest.approx(level, abs=1e-6) and searched
 
 
 @pytest.mark.long
