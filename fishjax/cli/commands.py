@@ -62,7 +62,7 @@ def _suit_a_short_run() -> None:
 
 
 def skip_slow_emitter() -> None:
-    """XLA then compiles a fifth faster. It would abort at a flag that it lacked, so the versions are named."""
+    """XLA then compiles a fifth faster. It aborts at a flag that it lacks, so the versions are named."""
     if version("jaxlib").startswith(("0.11.", "0.12.")):
         os.environ.setdefault("XLA_FLAGS", "--xla_backend_extra_options=xla_cpu_disable_tiled_emitter=true")
 

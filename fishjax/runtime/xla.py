@@ -94,7 +94,7 @@ def _with_loops_as_kernels(traced: Any) -> Callable[..., Any]:
             is_loop = operation.name == "scan"
             found = _as_one_kernel(apply)(*map(jax.numpy.asarray, given)) if is_loop else apply(*given)
             known.update(zip(step.outvars, found if operation.multiple_results else [found], strict=True))
-        return jax.tree.structure(traced.out_info).unflatten(read(steps.outvars))
+        return jax.tree.unflatten(jax.tree.structure(traced.out_info), read(steps.outvars))
 
     return tagged
 
