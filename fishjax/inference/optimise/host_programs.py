@@ -56,9 +56,10 @@ def gradient(bare: Bare, packed: Packed, mode: Stacked, afresh: Array, settled: 
 def of_effects(bare: Bare, packed: Packed, factor: Factor, first: Array) -> tuple[Scalar, Any]:
     """The factor's misfit, and `solved_slopes` of a block of figures, unless `first` is -1."""
     joint = bare.joint(packed)
-    mode, nothing = joint.stack(joint.params), jnp.zeros((BLOCK, *joint.stack(joint.params).shape))
+    mode = joint.stack(joint.params)
     figures = partial(figures_of, bare.problem.model, order=tuple(joint.params), whole=True)
     of_figure = laplace.solved_slopes(joint, mode, factor, figures)[1]
+    nothing = jnp.zeros((BLOCK, *mode.shape))
     block = jax.lax.cond(
         first < 0, lambda: (nothing, nothing), lambda: jax.lax.map(of_figure, first + jnp.arange(BLOCK))
     )

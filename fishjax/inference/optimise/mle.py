@@ -22,7 +22,7 @@ from fishjax.inference.optimise.search import Search, find_optimum
 from fishjax.inference.optimise.tuning import tuning_of, with_tuning
 from fishjax.options import checked_count, checked_seed
 
-_LAST_PLAIN_FIT: dict[str, Any] = {}
+_LAST_PLAIN_FIT: dict[str, Any] = {}  # for `plain_optimum`
 
 
 def fit(
