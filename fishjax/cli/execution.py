@@ -29,7 +29,7 @@ from fishjax.runtime.progress import stage
 
 PAPERS = ("spurdog", "growth", "aasen", "dogfish-age")
 NOT_CONVERGED = 3
-_REFITS_IN_DIAGNOSTICS = 80  # or so: jitters, the points of profiles, and a few starts for each peel
+_REFITS_IN_DIAGNOSTICS = 60  # or so: jitters, the points of profiles, and peels
 _UNTELLING = {
     "",
     "catch",

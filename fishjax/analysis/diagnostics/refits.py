@@ -30,7 +30,7 @@ from fishjax.contract.results import Posterior, Result, observations_at
 from fishjax.contract.settings.posed_model import Problem, QuantityPrior, Spring, pose
 from fishjax.inference.optimise.mle_batch import guide_for
 from fishjax.inference.optimise.newton import SAME
-from fishjax.inference.optimise.pace import count_free, driven, is_large, paced, refits_ahead
+from fishjax.inference.optimise.pace import count_free, driven, is_large, paced
 from fishjax.inference.optimise.search import FEW_STARTS, Search, find_optimum, starts_of
 from fishjax.inference.optimise.verdict import Status
 from fishjax.runtime.compiling import compiled, unoptimised
@@ -121,8 +121,7 @@ def refit_optimum(result: Result, cuts: list[Cut], pulls: Pulls, seed: np.ndarra
         *(runs(at_optimum, Cut(), {name: pull}) for name, pull in pulls),
         *(runs(starts, cut, {}) for starts, cut in zip(own, cuts, strict=False)),
     ]
-    with refits_ahead(FEW_STARTS * (len(cuts) - len(own))):
-        job = paced(job_of(groups, problem, Search(1)), problem, 1, in_lanes=False)
+    job = paced(job_of(groups, problem, Search(1)), problem, 1, in_lanes=False)
     job = replace(job, tile=min(job.tile, _TILE))
     if not count_free(problem)[1]:  # On a long chain, guided profiles can end too high.
         at_fit = replace(job, arguments=Run(replace(problem, start=estimates)))

@@ -80,7 +80,7 @@ def guide_for(job: Job, problem: Problem, label: str, **options: Unpack[Executio
 def refit(job: Job, problem: Problem, label: str, **options: Unpack[Execution]) -> Columns:
     """Runs that start near their optima, up the ladder: the careful search is for those still unanswered."""
     quick, careful = (MleKernel(each) for each in ladder(integrates=bool(count_free(problem)[1])))
-    first = paced(replace(job, kernel=quick), problem, 1)
+    first = paced(replace(job, kernel=quick), problem, 1, near=True)
     guided = replace(job.arguments.base, inverse_hessian=guide_for(first, problem, label, **options))
 
     def second(runs: np.ndarray) -> Job:

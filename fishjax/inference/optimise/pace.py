@@ -66,12 +66,9 @@ def has_dear_hessians(problem: Problem) -> bool:
     return is_dear(problem.model, *count_free(problem))
 
 
-def from_host(search: Search, problem: Problem, searches: int = 1) -> Search:
-    """A fit takes a gradient for each parameter in each of some six Hessians, and dozens between them.
-
-    A refit takes one Hessian. It counts for half, as tuning for refits means compiling a second time.
-    """
-    gradients = (6 + (searches - 1 + _REFITS_AHEAD.get()) / 2) * (count_free(problem)[0] + 40)
+def from_host(search: Search, problem: Problem, searches: float = 1) -> Search:
+    """A search takes about a gradient for each parameter in each Hessian, and some dozens between them."""
+    gradients = (searches + _REFITS_AHEAD.get() + 5) * (count_free(problem)[0] + 40)
     gradients *= max(_numbers(problem.model) // _USUAL_NUMBERS, 1)  # More data take no longer to compile.
     return replace(search, driver="tuned host" if gradients > _WORTH_TUNING else "host")
 
@@ -90,10 +87,19 @@ def driven(function: Callable[..., Any]) -> Callable[..., Any]:
     return call
 
 
-def paced(job: Job, problem: Problem, starts: int, after: Job | None = None, *, in_lanes: bool = True) -> Job:
+def paced(
+    job: Job,
+    problem: Problem,
+    starts: int,
+    after: Job | None = None,
+    *,
+    in_lanes: bool = True,
+    near: bool = False,
+) -> Job:
     """A job whose kernel has a `search` from so many starts, with the driver, tile and layout that suit it.
 
     One that goes `after` a longer job has that job's driver, and so takes the same gradient.
+    A search that starts `near` its optimum is half the work.
     """
     kernel: Any = job.kernel
     runs, model, job = len(job.positions), problem.model, replace(job, from_host=None, in_lanes=False)
@@ -103,7 +109,7 @@ def paced(job: Job, problem: Problem, starts: int, after: Job | None = None, *, 
         # Where each step takes a Hessian, each start takes as many gradients as a whole run does elsewhere.
         is_big = (runs if has_dear_hessians(problem) else searches) >= _BIG_BATCH
         if not is_big or _numbers(model) > _HEAVY:
-            on_host = from_host(kernel.search, problem, searches)
+            on_host = from_host(kernel.search, problem, searches / 2 if near else searches)
     if on_host:
         search = replace(kernel.search, driver=on_host.driver)
         return replace(job, tile=1, from_host=replace(kernel, search=search))

@@ -106,8 +106,8 @@ def test_one_gradient_serves_a_fit_a_sweep_bounds_and_the_diagnostics(monkeypatc
 
 def test_a_fit_that_knows_of_refits_ahead_takes_their_gradient():
     problem = pose(regression())
-    refits = pace.from_host(Search(), problem, 80)
-    with pace.refits_ahead(80):
+    refits = pace.from_host(Search(), problem, 60)
+    with pace.refits_ahead(60):
         assert pace.from_host(Search(), problem) == refits
     assert (pace.from_host(Search(), problem).driver, refits.driver) == ("host", "tuned host")
 
