@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Collection
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import jax
 import numpy as np
@@ -126,7 +126,9 @@ class HostCoordinates(SearchCoordinates):
 
     def evaluate(self, x: Vector, mode: Any = None) -> Point:
         if self.integrates:
-            return laplace.by_differences(self, x, mode)
+            point = laplace.by_differences(self, x, mode)
+            mode, slopes, factor = cast(Effects, point.effects)
+            return point._replace(effects=Effects(mode, slopes, factor.unpacked()))
         value, gradient, *_ = self.slope(x)
         if not np.isfinite(value):
             return self.unknown(x)
@@ -189,8 +191,8 @@ class HostCoordinates(SearchCoordinates):
         return packed
 
     def _block(self, point: Point, first: int) -> Any:
-        assert point.effects is not None
-        factor = point.effects.factor or self.slope(point.x).factor  # A search that never began has none.
+        # A search that could not begin has no factor.
+        factor = cast(Effects, point.effects).factor or self.slope(point.x).factor.unpacked()
         return self._of_effects(self.near(point)._near_anchor(point.x), factor, np.asarray(first))
 
     def to_params(self, x: Vector) -> Params:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from functools import partial
 from typing import Any, NamedTuple
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Scalar
@@ -37,6 +38,24 @@ class Bare(NamedTuple):
         return Joint(self.problem, free, params)
 
 
+class PackedFactor(eqx.Module):
+    """A factor's dozens of arrays as one, since each result of a program adds to the cost of a call."""
+
+    values: Float[Array, " entry"]
+    packing: Packing = eqx.field(static=True)
+    structure: Any = eqx.field(static=True)
+
+    @classmethod
+    def of(cls, factor: Factor) -> PackedFactor:
+        leaves, structure = jax.tree.flatten(factor)
+        named = {str(position): leaf for position, leaf in enumerate(leaves)}
+        return cls(Packing.of(named).pack(named, jnp), Packing.of(named), structure)
+
+    def unpacked(self) -> Factor:
+        factor: Factor = self.structure.unflatten(self.packing.unpack(self.values).values())
+        return factor._replace(definite=factor.definite > 0)
+
+
 def gradient(bare: Bare, packed: Packed, mode: Stacked, afresh: Array, settled: Scalar) -> tuple[Any, ...]:
     """The objective, its gradient, the random effects' mode and factor, and the log prior."""
     joint, problem = bare.joint(packed), bare.problem
@@ -50,7 +69,8 @@ def gradient(bare: Bare, packed: Packed, mode: Stacked, afresh: Array, settled: 
         return *value_and_gradient(objective, packed), None, None, log_prior(joint.free, joint.params)
     start = jax.lax.cond(afresh, lambda: joint.first_guess(), lambda: mode)
     fixed = {name: p for name, p in joint.free.items() if not p.random}
-    return *laplace.marginal_slope(bare.joint, packed, start, settled), log_prior(fixed, joint.params)
+    *found, factor = laplace.marginal_slope(bare.joint, packed, start, settled)
+    return *found, PackedFactor.of(factor), log_prior(fixed, joint.params)
 
 
 def of_effects(bare: Bare, packed: Packed, factor: Factor, first: Array) -> tuple[Scalar, Any]:
