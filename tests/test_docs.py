@@ -12,6 +12,7 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+SLOW_MODELS = ("age", "ss3", "state-space", "continuous")  # their examples compile for five seconds or more
 NUMBER = re.compile(r"\d[\d,]*\.?\d*(?:e[-+]\d+)?")
 
 
@@ -25,12 +26,14 @@ def assert_alike(printed, shown):
         assert found == pytest.approx(expected, rel=0.02, abs=1.01 * last_place), printed
 
 
+def is_slow(page):
+    return page.parent.name in ("tutorials", "guides") or page.stem in SLOW_MODELS
+
+
 @pytest.mark.parametrize(
     "page",
     [
-        pytest.param(
-            page, id=page.name, marks=[pytest.mark.long] * (page.parent.name in ("tutorials", "guides"))
-        )
+        pytest.param(page, id=page.name, marks=[pytest.mark.long] * is_slow(page))
         for page in PAGES
         if manual.examples(page)
     ],
