@@ -7,13 +7,13 @@ from pathlib import Path
 import pandas as pd
 
 import fishjax as fj
-from fishjax.io.ss3.results import read_summary
+from fishjax.io.ss3.folder import read_folder
 
 CASES = "Simple", "Simple_with_Discard", "Spinydogfish_2011", "BigSkate_2019", "Hake_2018", "bc_dogfish"
 
 
 def beside_ss3(folder, *, at_par=False):
-    fit, theirs = fj.fit(fj.read_ss3(folder, at_par=at_par)), read_summary(folder / "ss_summary.sso")
+    fit, theirs = fj.fit(fj.read_ss3(folder, at_par=at_par)), read_folder(folder).summary
     errors = pd.Series({name: se for name, (_, se) in theirs.quantities.items() if se > 0}, dtype=float)
     gaps = (fit.summary()["se"] / errors - 1).dropna().abs()
     return {

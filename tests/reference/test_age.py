@@ -8,9 +8,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from records import bits
 
 from fishjax.cli import main
 from fishjax.cli.job import Job
+from fishjax.io.age.data import age_data_from
+from fishjax.io.age.reader import read_age
 from fishjax.runtime.compiling import compiled, unoptimised
 
 CASES = Path(__file__).parents[2] / "experiments" / "reference_cases"
@@ -79,3 +82,9 @@ def test_ling_from_default_starts_and_at_the_published_parameters(run, reference
         assert np.sum(fitted[source].residual ** 2) / 2 == pytest.approx(
             published[f"nll_{part}"][0], abs=1e-4
         )
+
+
+@pytest.mark.parametrize("folder", ["haddon", "ling", "bc_dogfish"])
+def test_the_data_come_back_from_plain_values(folder, reference):
+    data = read_age(reference / "age" / folder)
+    assert bits(age_data_from(data.as_tables())) == bits(data)

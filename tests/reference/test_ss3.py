@@ -3,16 +3,17 @@
 import re
 import shutil
 from collections import defaultdict
+from dataclasses import replace
 
 import jax
 import pytest
 from numpy.testing import assert_allclose
+from records import bits
 
 import fishjax as fj
 from fishjax.cli import main
-from fishjax.io.ss3.folder import read_folder
+from fishjax.io.ss3.folder import folder_from_texts, read_folder
 from fishjax.io.ss3.parameter_lines import BLOCK_FORMS, DEVIATE_FORMS
-from fishjax.io.ss3.results import read_summary
 from fishjax.io.ss3.tokens import Tokens
 from fishjax.models.age.synthesis import likelihood
 from fishjax.models.age.synthesis.model import StockSynthesis
@@ -102,7 +103,7 @@ def assert_agrees(folder, factors):
 @pytest.mark.parametrize("case", [*CASES, *(pytest.param(x, marks=pytest.mark.long) for x in MORE_CASES)])
 def test_at_the_parameter_file(case, reference):
     folder = read_folder(reference / "ss3" / case, at_par=True)
-    (par,) = (path for path in folder.files if path.suffix == ".par")
+    (par,) = (path for path in folder.paths if path.suffix == ".par")
     n_estimated, minimised = map(float, re.findall(r"= (\S+)", par.read_text())[:2])
     assert assert_agrees(folder, {}) == pytest.approx(minimised, rel=1e-6)
     if case != "options/wtatage_ends_early":  # Its run was stopped before any phase.
@@ -171,4 +172,10 @@ def test_what_is_out_of_scope_is_refused_by_name(case, options, reference, capsy
 def test_the_dogfish_has_many_optima_and_the_fit_finds_one_below_ss3s(reference):
     folder = reference / "ss3" / "bc_dogfish"
     fit = fj.fit(fj.read_ss3(folder))
-    assert fit.converged and fit.nll < read_summary(folder / "ss_summary.sso").likelihood["total"] - 0.1
+    assert fit.converged and fit.nll < read_folder(folder).summary.likelihood["total"] - 0.1
+
+
+@pytest.mark.parametrize("case", ["Simple", "Hake_2018"])
+def test_a_folder_is_read_again_from_its_texts(case, reference):
+    folder = read_folder(reference / "ss3" / case, at_par=True)
+    assert bits(folder_from_texts(folder.files, **folder.arguments)) == bits(replace(folder, paths=()))

@@ -78,7 +78,7 @@ class Spec(FamilySpec):
         return folder
 
     def files(self) -> list[Path]:
-        return list(self._folder.files)
+        return list(self._folder.paths)
 
     def load(self) -> Folder:
         return self._folder

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from jaxtyping import Bool, Float, Int, Shaped
 
-from fishjax.io.frozen_arrays import Record
+from fishjax.io.frozen_arrays import Record, read_only
 
 BOTH = "both"
 """The sex of a row that holds for all fish, and the only sex of a one-sex stock."""
@@ -94,6 +95,16 @@ class AgeData(Record):
         """Every fleet and survey, once."""
         return tuple(dict.fromkeys(self.catch.fleets + self.index.surveys))
 
+    def as_tables(self) -> dict[str, Any]:
+        """The fields as dicts, lists and arrays, from which `age_data_from` gives these data again.
+
+        They are not the tables of `read_age`, which would rescale the proportions and so change last digits.
+        """
+        # Fleets that share the at_age table's selectivity name the first of them.
+        first = {id(curve): name for name, curve in reversed([*self.selectivity.items()])}
+        curves = {name: x if first[id(x)] == name else first[id(x)] for name, x in self.selectivity.items()}
+        return _plain(vars(self) | {"selectivity": curves})
+
     def __repr__(self) -> str:
         return self._described()
 
@@ -115,6 +126,44 @@ class AgeData(Record):
             "Indices": pd.DataFrame({name: getattr(self.index, name) for name in rows}),
             "At age": pd.DataFrame({name: each.ravel() for name, each in self.at_age.items()}, at_age),
         }
+
+
+def age_data_from(tables: Mapping[str, Any]) -> AgeData:
+    """The data that gave these tables by `AgeData.as_tables`."""
+    fields = dict.fromkeys(["age_comps", "length_comps", "age_length_key", "ageing_error"]) | dict(tables)
+    for name, kind in _PARTS.items():
+        fields[name] = fields[name] and _record(kind, fields[name])
+    for name in ("at_age", "biology", "selectivity"):
+        arrays = {key: read_only(x) for key, x in tables[name].items() if not isinstance(x, str)}
+        fields[name] = {key: arrays[x if isinstance(x, str) else key] for key, x in tables[name].items()}
+    return _record(AgeData, fields)
+
+
+_PARTS = {
+    "catch": Catch,
+    "index": IndexRows,
+    "age_comps": Samples,
+    "length_comps": Samples,
+    "age_length_key": AgeLengthKey,
+}
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Record | Mapping):
+        fields = value if isinstance(value, Mapping) else vars(value)
+        return {name: _plain(each) for name, each in fields.items() if each is not None}
+    is_text = isinstance(value, tuple) or (isinstance(value, np.ndarray) and value.dtype.kind in "OU")
+    return [str(each) for each in value] if is_text else value
+
+
+def _record(kind: Callable[..., Any], fields: Mapping[str, Any]) -> Any:
+    """A list of names becomes an array if it has one for each row, and otherwise a tuple."""
+    texts = {
+        name: np.array(value, object) if name in ("survey", "vessel", "fleet") else tuple(value)
+        for name, value in fields.items()
+        if isinstance(value, list)
+    }
+    return kind(**{**fields, **texts})
 
 
 def biology_problem(name: str, value: float) -> str | None:

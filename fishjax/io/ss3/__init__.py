@@ -2,12 +2,13 @@
 
 Imports run down this list:
 
-- `folder`: finds the files, reads them in order, and refuses what fishjax cannot reproduce.
+- `folder`: reads the files in order, and refuses what fishjax cannot reproduce.
 - `checks`: what the files must satisfy together.
 - `contents`, `description`: the folder once it is read, and what it prints.
 - `results`, `weights`: the parameter and summary files, and `wtatage.ss`.
 - `control_file`, then `control_biology`, `control_recruitment`, `control_fleets` and `parameter_lines`.
 - `data_file`, then `samples` and `observed`.
 - `run_files`: the starter and forecast files.
+- `files`: finds a file's text, on disk or in a saved model.
 - `tokens`: a file as a stream of numbers that remember their lines.
 """

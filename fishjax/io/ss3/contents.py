@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -18,9 +19,12 @@ from fishjax.io.ss3.weights import Weights
 
 @dataclass(frozen=True)
 class Folder:
-    """An assessment, and the `files` that it was read from.
+    """An assessment. `folder_from_texts(files, **arguments)` gives it again.
 
     Attributes:
+        files: The text of each file that was read, by its name in the folder.
+        arguments: `at_par`, `values`, `estimate` and `settable`, as plain values.
+        paths: Where those files lie, if they were read from disk.
         estimated: The labels of the parameters that are estimated.
         settable: Those of fixed parameters to which a fit or a sweep may still give a value.
     """
@@ -31,9 +35,11 @@ class Folder:
     weights: Weights | None
     summary: Summary | None
     estimated: frozenset[str]
-    files: tuple[Path, ...]
+    files: dict[str, str]
+    arguments: dict[str, Any]
     notes: tuple[str, ...]
     settable: frozenset[str] = frozenset()
+    paths: tuple[Path, ...] = ()
 
     def __str__(self) -> str:
         return description(self.data, self.control, self.estimated)

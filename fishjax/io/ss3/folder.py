@@ -6,6 +6,7 @@ import os
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -15,10 +16,10 @@ from fishjax.io.ss3.contents import Folder
 from fishjax.io.ss3.control_file import ControlFile, read_control
 from fishjax.io.ss3.control_fleets import is_switch
 from fishjax.io.ss3.data_file import BIOMASS, read_data
+from fishjax.io.ss3.files import Files, FilesOnDisk
 from fishjax.io.ss3.parameter_lines import IDLE, Deviates, Line
 from fishjax.io.ss3.results import Summary, as_minimised, read_summary, take_parameters
 from fishjax.io.ss3.run_files import read_forecast, read_starter
-from fishjax.io.ss3.tokens import Findings, Tokens
 from fishjax.io.ss3.weights import read_weights
 
 
@@ -30,7 +31,17 @@ def read_folder(
     estimate: Collection[str] = (),
 ) -> Folder:
     """The arguments are those of `read_ss3`."""
-    files = _Files(Path(path).expanduser())
+    files = FilesOnDisk(Path(path).expanduser())
+    folder = with_changes(_checked(files, at_par), values=values or {}, estimate=estimate)
+    return replace(folder, paths=tuple(files.folder / name for name in files.read))
+
+
+def folder_from_texts(files: Mapping[str, str], *, at_par: bool = False, **changes: Any) -> Folder:
+    """A folder again from its `files` and `arguments`. Nothing is read from disk."""
+    return with_changes(_checked(Files(files), at_par), **changes)
+
+
+def _checked(files: Files, at_par: bool) -> Folder:
     try:
         folder = _read(files, at_par)
     except InputError as error:
@@ -44,50 +55,10 @@ def read_folder(
     refuse_priors_and_codes(folder, files.findings)
     if files.findings.refusals:
         raise InputError(_refusal(files))
-    return with_changes(folder, values=values or {}, estimate=estimate)
+    return folder
 
 
-class _Files:
-    """Finds files whatever the case of their names, as Windows does, and remembers those that were read."""
-
-    def __init__(self, path: Path) -> None:
-        self.folder = path.parent if path.name.lower() == "starter.ss" else path
-        if not self.folder.is_dir():
-            raise InputError(f"{path} is not a folder. Name the one that holds starter.ss.")
-        self.findings, self.read = Findings(), list[Path]()
-
-    def find(self, name: str) -> Path | None:
-        path = self.folder
-        for part in name.replace("\\", "/").split("/"):
-            alike = [each for each in _entries(path) if each.name.lower() == part.lower()]
-            if len(alike) > 1 and part not in [each.name for each in alike]:
-                raise InputError(
-                    f"{' and '.join(each.name for each in alike)} could both be {part}. Keep one."
-                )
-            path = alike[0] if len(alike) == 1 else path / part
-        return path if os.path.isfile(path) else None  # noqa: PTH113  (Path raises on too long a name)
-
-    def open(self, name: str, role: str) -> Tokens:
-        if not (path := self.find(name)):
-            raise InputError(f"{self.folder} has no {name}, {role}.")
-        self.read.append(path)
-        return Tokens(path, self.findings)
-
-    @property
-    def par_name(self) -> str:
-        others = [each.name for each in _entries(self.folder) if each.suffix.lower() == ".par"]
-        names = [name for name in ("ss3.par", "ss.par") if self.find(name)] + others * (len(others) == 1)
-        return [*names, "ss3.par"][0]
-
-
-def _entries(folder: Path) -> list[Path]:
-    try:
-        return sorted(folder.iterdir())
-    except (OSError, ValueError):
-        return []
-
-
-def _read(files: _Files, at_par: bool) -> Folder:
+def _read(files: Files, at_par: bool) -> Folder:
     starter = read_starter(files.open("starter.ss", "so it is no Stock Synthesis folder"))
     data = read_data(files.open(starter.data_file, "which starter.ss names as the data file"))
     forecast = read_forecast(files.open("forecast.ss", "which decides the late recruitment deviates"))
@@ -107,7 +78,8 @@ def _read(files: _Files, at_par: bool) -> Folder:
             files.open("wtatage.ss", "which the control file asks for"), data.dims, weighed
         )
     summary = _summary(files)
-    folder = Folder(starter, data, control, weights, summary, frozenset(), tuple(files.read), ())
+    arguments = {"at_par": bool(at_par), "values": {}, "estimate": []}
+    folder = Folder(starter, data, control, weights, summary, frozenset(), files.read, arguments, ())
     _mark_idle(folder)
     notes = files.findings.notes + [
         f"{line.place}: {line.label} {line.fixed_by}, so it is not estimated."
@@ -124,21 +96,20 @@ def _read(files: _Files, at_par: bool) -> Folder:
     return replace(folder, estimated=estimated, notes=tuple(notes))
 
 
-def _summary(files: _Files) -> Summary | None:
-    if not (path := files.find("ss_summary.sso")):
+def _summary(files: Files) -> Summary | None:
+    if not (name := files.find("ss_summary.sso")):
         return None
     try:
-        summary = read_summary(path)
+        summary = read_summary(name, files.lines(name))
     except InputError as error:
         files.findings.notes.append(f"{error} Nothing is compared with it.")
         return None
-    files.read.append(path)
-    if summary.likelihood.get("crash_pen") and (par := files.find(files.par_name)):
-        files.read += [par] * (par not in files.read)
-        if corrected := as_minimised(summary, par):
-            remark = f"{path.name} overstates the crash penalty, so SS3's total is taken from {par.name}."
-            files.findings.notes.append(remark)
-            return corrected
+    par = summary.likelihood.get("crash_pen") and files.find(files.par_name)
+    if par and (corrected := as_minimised(summary, files.lines(par))):
+        files.findings.notes.append(
+            f"{name} overstates the crash penalty, so SS3's total is taken from {par}."
+        )
+        return corrected
     return summary
 
 
@@ -176,9 +147,9 @@ def _mark_idle(folder: Folder) -> None:
             line.mark_idle(reason)
 
 
-def _refusal(files: _Files) -> str:
+def _refusal(files: Files) -> str:
     options = "".join(f"\n- {each}" for each in files.findings.refusals)
-    return f"{files.folder} uses options of Stock Synthesis that fishjax cannot reproduce:{options}"
+    return f"{files.title} uses options of Stock Synthesis that fishjax cannot reproduce:{options}"
 
 
 def with_changes(
@@ -211,6 +182,12 @@ def with_changes(
         if not (line.lower <= value <= line.upper or folder.copies_females(line)):
             notes.append(f"{label} is {value:g}, outside its bounds of {line.lower:g} and {line.upper:g}.")
     estimated = folder.estimated - {*values} | {*estimate}
-    folder = replace(folder, estimated=estimated, settable=folder.settable | {*settable}, notes=tuple(notes))
+    settable = folder.settable | {*settable}
+    arguments = folder.arguments | {
+        "values": folder.arguments["values"] | {label: float(value) for label, value in values.items()},
+        "estimate": sorted({*folder.arguments["estimate"]} - {*values} | {*estimate}),
+        "settable": sorted(settable),
+    }
+    folder = replace(folder, estimated=estimated, settable=settable, arguments=arguments, notes=tuple(notes))
     check_values(folder)
     return folder

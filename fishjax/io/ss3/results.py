@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Collection
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +12,7 @@ import numpy as np
 from fishjax.errors import InputError
 from fishjax.io.ss3.control_file import ControlFile
 from fishjax.io.ss3.parameter_lines import Deviates, Line
-from fishjax.io.ss3.tokens import Tokens, lines_of
+from fishjax.io.ss3.tokens import Tokens
 
 PRINTED = 5e-6  # The summary has six digits.
 _CHECKSUM = 999
@@ -56,9 +55,9 @@ def take_parameters(file: Tokens, control: ControlFile, forecast_years: int, kep
             each.value = each.value if each in kept else value
 
 
-def read_summary(path: Path) -> Summary:
+def read_summary(name: str, lines: list[str]) -> Summary:
     summary, section = Summary({}, {}), ""
-    for text in lines_of(path):
+    for text in lines:
         label, *words = text.split() or ["#"]
         if label.startswith("#_"):
             section = label
@@ -70,18 +69,18 @@ def read_summary(path: Path) -> Summary:
         elif section:
             summary.quantities.setdefault(label, (numbers[0], numbers[-1] if words[1:] else math.nan))
     if "total" not in summary.likelihood:
-        raise InputError(f"{path.name} has no total likelihood.")
+        raise InputError(f"{name} has no total likelihood.")
     return summary
 
 
-def as_minimised(summary: Summary, parameter_file: Path) -> Summary | None:
+def as_minimised(summary: Summary, parameter_lines: list[str]) -> Summary | None:
     """With the parameter file's total and no crash penalty, or None if that file is of another run.
 
     SS3 does not reset the penalty before it writes the summary, which therefore overstates it.
     """
     parts = dict(summary.likelihood)
     penalty = parts.pop("crash_pen")
-    found = re.search(r"Objective function value = *(\S+)", lines_of(parameter_file)[0])
+    found = re.search(r"Objective function value = *(\S+)", parameter_lines[0])
     total, rounding = _number(found[1]) if found else math.nan, PRINTED * abs(parts["total"])
     if not -rounding <= parts["total"] - total <= penalty + rounding:
         return None

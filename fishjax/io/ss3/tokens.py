@@ -6,15 +6,12 @@ import math
 import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import NamedTuple, NoReturn
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from fishjax.errors import InputError
-from fishjax.io.limits import MAX_FILE_BYTES, require_within
-from fishjax.io.sheets.files.delimited import decode
 from fishjax.io.wording import quoted
 
 END_OF_LIST = -9999
@@ -44,28 +41,13 @@ class Rows(NamedTuple):
         return Rows(self.values[kept], self.lines[kept])
 
 
-def lines_of(path: Path) -> list[str]:
-    try:
-        require_within(path.stat().st_size, MAX_FILE_BYTES, "bytes", path.name)
-        content = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
-    try:
-        text = decode(path.name, content)[0]
-    except InputError:  # Comments may be in any mix of encodings. What is not a comment is checked later.
-        text = content.decode("latin-1")
-    return re.split(r"\r\n|\r|\n", text.replace("\x1a", "").replace("\ufeff", ""))
-
-
 class Tokens:
     """A cursor over one file. Every read says what it expects, so that a failure can say where and why."""
 
-    def __init__(self, path: Path, findings: Findings) -> None:
-        self.name, self.findings = path.name, findings
+    def __init__(self, name: str, lines: list[str], findings: Findings) -> None:
+        self.name, self.findings = name, findings
         numbered = [
-            (word, line)
-            for line, text in enumerate(lines_of(path), 1)
-            for word in text.partition("#")[0].split()
+            (word, line) for line, text in enumerate(lines, 1) for word in text.partition("#")[0].split()
         ]
         self._words, self._lines = [word for word, _ in numbered], [line for _, line in numbered]
         self._next, self.line = 0, 1

@@ -1,15 +1,20 @@
 """Reading the tables of an age-structured assessment, and resolving settings against them."""
 
+import pickle
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from records import bits
 
 import fishjax as fj
+from fishjax.io.age.data import age_data_from
 from fishjax.io.age.resolved_settings import ResolvedSettings
 from fishjax.io.age.settings import AgeSettings
+from fishjax.io.age.unused_inputs import unused_inputs
 
 
 def tables(**changes):
@@ -131,3 +136,15 @@ def test_weight_and_pups_are_averaged_over_length_at_age():
     length = 60 * (1 - np.exp(-0.3 * np.array([2, 3, 4])))
     assert_allclose(life.weight(0.0)[1], 1e-5 * length**3 * (1 + 3 * 0.1**2))
     assert_allclose(life.fecundity, [np.array([0, 0.5, 1]) * (1 + 0.1 * length), [0, 0, 0]])
+
+
+def test_data_that_were_changed_in_python_come_back_from_plain_values():
+    curve = pd.DataFrame({"age": [1, 2, 3], "sex": "both", "selectivity": [0.1, 0.7, 1]})
+    data = fj.read_age(**tables(at_age=pd.concat([tables()["at_age"], curve], ignore_index=True)))
+    data = replace(data, index=replace(data.index, value=data.index.value / 3))
+    plain = pickle.dumps(data.as_tables())
+    again = age_data_from(pickle.loads(plain))
+    assert b"fishjax" not in plain and again.assumptions and bits(again) == bits(data)
+    # The at_age table's one selectivity is in use as long as any fleet takes it.
+    settings = AgeSettings.parse({"selectivity": {"spring": {"shape": "logistic"}}})
+    assert not unused_inputs(ResolvedSettings(again, settings))

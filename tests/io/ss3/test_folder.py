@@ -1,15 +1,18 @@
+import json
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import jax
 import numpy as np
 import pytest
+from records import bits
 from simulated_ss3 import Case
 
 import fishjax as fj
 from fishjax.cli import main
 from fishjax.cli.families.ss3 import Spec
-from fishjax.io.ss3.folder import read_folder
+from fishjax.io.ss3.folder import folder_from_texts, read_folder, with_changes
 
 EXAMPLE = Path(fj.__file__).parent / "cli" / "examples" / "ss3"
 FILES = {path.name: path.read_text() for path in sorted(EXAMPLE.glob("*.ss"))}
@@ -338,3 +341,17 @@ def test_an_overstated_crash_penalty_gives_way_to_the_total_of_the_same_run(mini
         "ss3.par": f"# Number of parameters = 6 Objective function value = {minimised}  Maximum gradient\n",
     }
     assert read_folder(written(tmp_path, FILES | results)).summary.likelihood == parts
+
+
+def test_a_folder_is_read_again_from_its_texts_with_all_its_changes(tmp_path, monkeypatch):
+    files = edited(("starter.ss", DATA, r"..\INPUTS\data.ss"))
+    written(tmp_path / "inputs", {"Data.ss": files.pop(DATA)})
+    path = written(tmp_path / "run", files | {"Report.sso": "large", "ss_summary.sso": "empty"})
+    folder = read_folder(path, values={"Size_inflection_Trawl(1)": np.float32(80)}, estimate="SR_BH_steep")
+    folder = with_changes(folder, values={"SR_BH_steep": 0.5}, settable={"NatM_uniform_Fem_GP_1"})
+    assert {*folder.files} == {*files, "../inputs/Data.ss", "ss_summary.sso"}
+    again = folder_from_texts(folder.files, **json.loads(json.dumps(folder.arguments)))
+    assert len(again.notes) == 2 and bits(again) == bits(replace(folder, paths=()))
+    monkeypatch.chdir(path)
+    with pytest.raises(fj.InputError, match="The saved folder has no"):
+        folder_from_texts(files)
