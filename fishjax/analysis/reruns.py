@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
-from fishjax.contract.assessment import InContinuousTime
+from fishjax.contract.assessment import Assessment, InContinuousTime
 from fishjax.contract.model import Model
 from fishjax.contract.results import Fit, Posterior, Result
 from fishjax.contract.settings.posed_model import Problem, pose, spread_priors
@@ -28,6 +28,16 @@ def require_result(result: object, analysis: str) -> None:
         raise InputError(
             f"{analysis} takes the result of fj.fit, fj.grid or fj.sample, not a {type(result).__name__}."
         )
+
+
+def require_stock(result: Result, analysis: str) -> Assessment:
+    """The result's model, which must be of a stock."""
+    if not isinstance(result.model, Assessment):
+        raise InputError(
+            f"{analysis} cannot be done, because {type(result.model).__name__} has no stock to project: "
+            "a model of one subclasses fishjax.contract.assessment.Assessment."
+        )
+    return result.model
 
 
 def inherited_problems(result: Result, analysis: str) -> list[str]:

@@ -17,6 +17,13 @@ from jaxtyping import Array, ArrayLike, Bool, Float, Int, PRNGKeyArray, Scalar
 from fishjax.errors import InputError
 
 Params = dict[str, Array]
+_LACKS = {
+    "simulate": "cannot simulate data: give it a simulate(key, params) method that returns the model "
+    "with new data",
+    "observations": "has no observations(params) method: write one that returns an fj.Observations "
+    "for each source",
+    "with_held": "has usual_profiles, but no with_held(name, value) method to hold each value",
+}
 
 
 class Observations(eqx.Module):
@@ -56,14 +63,9 @@ class ReaderNotes:
 class Simulates(eqx.Module):
     """For the bootstrap, predictive checks and sweeps over changes of data."""
 
-    _key_method: ClassVar[str] = "simulate"
-    _how_to_gain: ClassVar[str] = (
-        "cannot simulate data: give it a simulate(key, params) method that returns the model with new data"
-    )
-
     def simulate(self, key: PRNGKeyArray, params: Params) -> Self:
         """This model, holding new data drawn at `params`."""
-        raise _lacking(self, Simulates, "This")
+        raise _lacking(self, "simulate", "This")
 
     def variations(self) -> Mapping[str, Callable[[Array], Any]]:
         """The changes of data that `sweep` may make, by name. Each returns a model of the same shapes.
@@ -75,11 +77,6 @@ class Simulates(eqx.Module):
 
 class HasObservations(eqx.Module):
     """For residuals and their diagnostics, AICc, and intervals that allow for a small sample."""
-
-    _key_method: ClassVar[str] = "observations"
-    _how_to_gain: ClassVar[str] = (
-        "has no observations(params) method: write one that returns an fj.Observations for each source"
-    )
 
     @property
     def sources(self) -> tuple[str, ...]:
@@ -145,6 +142,9 @@ class HasClosedForms(eqx.Module):
 class GuidesSearch(eqx.Module):
     """For a likelihood with several optima, or a ridge."""
 
+    refits_from_optimum: ClassVar[bool] = False
+    """Sweeps, peels and profiles start from the optimum and not from `starts`, as suits a slow model."""
+
     def starts(self, fixed: Params) -> dict[str, Float[Array, "start ..."]]:
         """Several starts for some parameters, given the fixed ones. By default the engine jitters.
 
@@ -191,42 +191,36 @@ class ExplainsItself(eqx.Module):
         return {}
 
 
-class HasStandardChecks(eqx.Module):
-    """For a model whose field has its own profiles and jitter, which `diagnose` then runs. Inherit it.
-
-    Such a model is dear to fit, so its sweeps, peels and profiles start from its optimum.
-    """
-
-    _key_method: ClassVar[str] = "likelihood_parts"
+class GuidesDiagnostics(eqx.Module):
+    """For a model whose field has its own checks. Each member stands alone, and replaces one usual step."""
 
     def likelihood_parts(self, params: Params) -> dict[str, Scalar]:
-        """The negative log-likelihood, split as its profiles are to be."""
-        raise NotImplementedError
+        """The negative log-likelihood, split as its profiles are to be. By default they go by source."""
+        return {}
 
     def usual_profiles(self, result: Any) -> dict[str, Any]:
         """On the host: the parameters to profile by default, and the values at which to hold each."""
-        raise NotImplementedError
+        return {}
 
     def with_held(self, name: str, value: ArrayLike) -> Self:
-        """This model with one of those parameters held at a value. NaN leaves it as it is."""
-        raise NotImplementedError
+        """This model with one of `usual_profiles` held at a value. NaN leaves it as it is."""
+        raise _lacking(self, "with_held", "A profile")
 
     def jittered(self, key: PRNGKeyArray, params: Params) -> Params:
-        """A start that is scattered about these parameters."""
-        raise NotImplementedError
+        """A start that is scattered about these parameters. By default the engine scatters them."""
+        return {}
 
 
-def has(model: object, ability: Any) -> bool:
-    """Whether a model has written the method that an ability rests on."""
-    method = ability._key_method
-    return isinstance(model, ability) and getattr(type(model), method) is not getattr(ability, method)
+def has(model: object, method: str) -> bool:
+    """Whether a model has written a method, and does not only inherit its default from this file."""
+    return any(method in vars(cls) for cls in type(model).__mro__ if cls.__module__ != __name__)
 
 
-def require(model: object, ability: Any, analysis: str) -> None:
-    """Refuse a model that lacks an ability, and say what to write."""
-    if not has(model, ability):
-        raise _lacking(model, ability, analysis)
+def require(model: object, method: str, analysis: str) -> None:
+    """Refuse a model that lacks a method, and say what to write."""
+    if not has(model, method):
+        raise _lacking(model, method, analysis)
 
 
-def _lacking(model: object, ability: Any, analysis: str) -> InputError:
-    return InputError(f"{analysis} cannot be done, because {type(model).__name__} {ability._how_to_gain}.")
+def _lacking(model: object, method: str, analysis: str) -> InputError:
+    return InputError(f"{analysis} cannot be done, because {type(model).__name__} {_LACKS[method]}.")

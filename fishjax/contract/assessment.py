@@ -126,10 +126,6 @@ class Assessment(Model):
     status_names: ClassVar[StatusNames] = StatusNames()
     status_lag: ClassVar[int] = 1
     """The reported stock is that at the start of the year this long after the last catch year."""
-    _key_method: ClassVar[str] = "population"
-    _how_to_gain: ClassVar[str] = (
-        "has no stock to project: a model of one subclasses fishjax.contract.assessment.Assessment"
-    )
 
     @property
     @abc.abstractmethod

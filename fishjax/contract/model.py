@@ -16,6 +16,7 @@ from numpyro.distributions import Distribution
 
 from fishjax.contract.abilities import (
     ExplainsItself,
+    GuidesDiagnostics,
     GuidesSearch,
     HasClosedForms,
     HasObservations,
@@ -54,7 +55,15 @@ class Parameter(eqx.Module):
     random: bool = eqx.field(static=True, default=False)
 
 
-class Model(Simulates, HasObservations, HasRandomEffects, HasClosedForms, GuidesSearch, ExplainsItself):
+class Model(
+    Simulates,
+    HasObservations,
+    HasRandomEffects,
+    HasClosedForms,
+    GuidesSearch,
+    ExplainsItself,
+    GuidesDiagnostics,
+):
     """A pure log-likelihood with named parameters. Only the two abstract methods are required.
 
     Data are array fields, with a mask for what is left out; options are static fields. Every

@@ -14,7 +14,6 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Scalar
 
-from fishjax.contract.abilities import HasStandardChecks, has
 from fishjax.contract.model import Model, Params, parameters_of
 from fishjax.runtime.compiling import bound, unoptimised
 
@@ -65,7 +64,7 @@ class Outputs(eqx.Module):
             OrderedDict((sentence, jnp.asarray(x)) for sentence, x in model.checks(params).items()),
             None if n is None else jnp.asarray(n),
             jnp.asarray(model.n_concentrated()),
-            OrderedDict(model.likelihood_parts(params) if whole and has(model, HasStandardChecks) else {}),
+            OrderedDict(model.likelihood_parts(params) if whole else {}),
         )
 
     @property

@@ -13,7 +13,7 @@ import pandas as pd
 from jaxtyping import Float
 from numpyro.distributions import Distribution
 
-from fishjax.contract.abilities import HasObservations, require
+from fishjax.contract.abilities import require
 from fishjax.contract.displayed import Displayed
 from fishjax.contract.model import Model, Observations, Params
 from fishjax.contract.written_priors import as_prior
@@ -81,7 +81,7 @@ class Result(Displayed):
 
     def observations(self) -> pd.DataFrame:
         """A row per observation in use, at `params`: its source, prediction and standardised residual."""
-        require(self.model, HasObservations, "A table of residuals")
+        require(self.model, "observations", "A table of residuals")
         tables = {}
         for source, each in jax.device_get(observations_at(self.model, dict(self.params))).items():
             columns = ["year", "observed", "predicted", "residual", "log_likelihood"]

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from fishjax.analysis.diagnostics.refits import Pulls, Refit, Refits
-from fishjax.contract.abilities import HasStandardChecks
 from fishjax.contract.results import Result
 from fishjax.contract.settings.posed_model import Spring, require_determined
 from fishjax.errors import require_known
@@ -22,9 +21,8 @@ _PROFILED = 2
 
 def pulls(result: Result, names: str | Sequence[str] | None) -> Pulls:
     """Targets either side of each estimate. By default the model's own, or of its first two scalars."""
-    summary, model = result.summary(), result.model
+    summary, usual = result.summary(), result.model.usual_profiles(result)
     uncertain = summary.index[summary["se"] > 0]
-    usual = model.usual_profiles(result) if isinstance(model, HasStandardChecks) else {}
     if names is None:
         names = list(usual) or [name for name in uncertain if name in result.params][:_PROFILED]
     found: Pulls = []

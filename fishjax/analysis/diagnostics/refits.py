@@ -22,7 +22,7 @@ from jaxtyping import Array, PRNGKeyArray, Scalar
 from fishjax.analysis.curvature import locate
 from fishjax.analysis.diagnostics.observed import draws_of, observations_of
 from fishjax.analysis.reruns import ENTRY, priors_on_quantities, problem_of, rerun_together, settings_of
-from fishjax.contract.abilities import HasStandardChecks, has
+from fishjax.contract.abilities import has
 from fishjax.contract.assessment import Assessment, peeled_series
 from fishjax.contract.batch_run import Run
 from fishjax.contract.model import Model, Params
@@ -154,12 +154,15 @@ def _starts_of(
 
     A large model's cuts get none here, because its search takes their starts in turn.
     """
-    estimates, search = dict(result.params), Search(result.options.get("starts"))
-    if has(result.model, HasStandardChecks):
-        return [draws_of(result)] * len(cuts), jax.device_get(_own_jitters(result.model, estimates, seed))
-    cuts = [] if is_large(result.model) else cuts
-    own, jittered = _starts(problem, search, Cut(*np.transpose([*cuts, Cut()])), estimates, seed)
-    return [{name: x[i] for name, x in own.items()} for i in range(len(cuts))], jittered
+    model, estimates, search = result.model, dict(result.params), Search(result.options.get("starts"))
+    jittered = jax.device_get(_own_jitters(model, estimates, seed)) if has(model, "jittered") else {}
+    own = [draws_of(result)] * len(cuts) if model.refits_from_optimum else []
+    afresh = [] if own or is_large(model) else cuts
+    if afresh or not jittered:
+        each, usual = _starts(problem, search, Cut(*np.transpose([*afresh, Cut()])), estimates, seed)
+        own += [{name: x[i] for name, x in each.items()} for i in range(len(afresh))]
+        jittered = jittered or usual
+    return own, jittered
 
 
 def refit_posterior(result: Posterior, cuts: list[Cut], seed: np.ndarray) -> Refits:
@@ -328,7 +331,7 @@ def _noise(seed: np.ndarray, n: int) -> Array:
 
 @compiled
 @unoptimised
-def _own_jitters(model: HasStandardChecks, estimates: Params, seed: np.ndarray) -> Params:
+def _own_jitters(model: Model, estimates: Params, seed: np.ndarray) -> Params:
     return jax.vmap(lambda key: model.jittered(key, estimates))(
         jax.random.split(jax.random.key(seed), JITTERS)
     )

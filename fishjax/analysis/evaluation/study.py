@@ -17,8 +17,7 @@ from fishjax.analysis.evaluation.procedures import Past, Procedure, custom
 from fishjax.analysis.evaluation.refit import Refit
 from fishjax.analysis.projection.futures import Futures
 from fishjax.analysis.projection.scenarios import ICES_RULE
-from fishjax.analysis.reruns import inherited_problems, require_result
-from fishjax.contract.abilities import require
+from fishjax.analysis.reruns import inherited_problems, require_result, require_stock
 from fishjax.contract.assessment import Assessment, InContinuousTime, Population
 from fishjax.contract.model import Model, Params, is_small, parameters_of
 from fishjax.contract.monitoring import DataSoFar, Surveys
@@ -166,9 +165,9 @@ class _Study:
 
     def past_of(self, result: Result) -> Past:
         require_result(result, "fj.evaluate")
-        require(result.model, Assessment, "A closed-loop simulation")
+        model = require_stock(result, "A closed-loop simulation")
         inherited_problems(result, "A truth")
-        stock = cast(Assessment, result.model).past(cast(Params, dict(result.params)))
+        stock = model.past(cast(Params, dict(result.params)))
         seen = dict(zip(stock.surveys, np.isfinite(stock.index), strict=True))
         for name in self.surveys or ():
             require_known(name, [name for name in seen if seen[name].any()], "survey")

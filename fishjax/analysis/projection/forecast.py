@@ -10,9 +10,8 @@ import numpy as np
 from fishjax.analysis.projection.advice import Projection
 from fishjax.analysis.projection.futures import Futures
 from fishjax.analysis.projection.scenarios import Horizon, amounts, count_scenarios, read_rule, read_scenarios
-from fishjax.analysis.reruns import inherited_problems, require_result
-from fishjax.contract.abilities import require
-from fishjax.contract.assessment import Assessment, InContinuousTime
+from fishjax.analysis.reruns import inherited_problems, require_result, require_stock
+from fishjax.contract.assessment import InContinuousTime
 from fishjax.contract.results import Result
 from fishjax.errors import InputError
 from fishjax.options import checked_count, checked_seed
@@ -54,7 +53,7 @@ def project(
         seed: Of the random numbers.
     """
     require_result(result, "fj.project")
-    require(result.model, Assessment, "A projection")
+    require_stock(result, "A projection")
     problems = inherited_problems(result, "A projection")
     horizon = Horizon(_interim(interim, result), checked_count(years, "years", most=5000))
     draws = checked_count(draws, "draws", least=10, most=100_000)

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from fishjax.contract.abilities import HasStandardChecks, has
 from fishjax.contract.batch_run import Run
 from fishjax.contract.results import Fit
 from fishjax.contract.settings.posed_model import QuantityPrior, Spring, pose, require_determined
@@ -67,7 +66,7 @@ def profile_interval(result: Fit, quantity: str, *, level: float = 0.95) -> tupl
     # From the optimum alone, a profile can stay in its valley when another has become lower. A large model
     # takes all its starts only if they better the first point that is rejected on either side.
     first, runs = profile(job.positions, 1 if is_large(model) else None)
-    if is_large(model) and not has(model, HasStandardChecks):
+    if is_large(model) and not model.refits_from_optimum:
         edges = 1 + np.argmax(distances(runs)[1:].reshape(2, -1) >= wanted, axis=1) + [0, len(_STEPS)]
         if np.any(profile(edges, None, first)[1]["objective"] < runs["objective"][edges] - _LOWER):
             runs = profile(job.positions, None, first)[1]

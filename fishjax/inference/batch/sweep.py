@@ -11,7 +11,7 @@ import pandas as pd
 from jaxtyping import Scalar
 from numpyro.distributions import Distribution
 
-from fishjax.contract.abilities import HasStandardChecks, Simulates, has, require
+from fishjax.contract.abilities import require
 from fishjax.contract.batch_run import Run, Runs, as_batch
 from fishjax.contract.model import Model, Params, parameters_of
 from fishjax.contract.results import Batch, Fit
@@ -135,7 +135,7 @@ def bootstrap(
         settings = overridden({kind: getattr(model, kind) for kind in settings}, **settings)
         model = model.model
     problem = pose(model, **settings, start=params)
-    require(model, Simulates, "A bootstrap")
+    require(model, "simulate", "A bootstrap")
     truth: dict[str, Any] = problem.fixed | problem.start
     if truth.keys() != parameters_of(model).keys():
         fitted = fitted or fit(model, **settings)
@@ -169,7 +169,7 @@ def _log_likelihood(model: Model, params: Params) -> Scalar:
 def _by_method(
     method: str, job: Job, problem: Problem, own: dict[str, Any], label: str, options: Any
 ) -> Columns:
-    if method == "mle" and own.get("starts") is None and has(problem.model, HasStandardChecks):
+    if method == "mle" and own.get("starts") is None and problem.model.refits_from_optimum:
         near = replace(job.arguments.base, start=plain_optimum(problem.model))
         return refit(replace(job, arguments=replace(job.arguments, base=near)), problem, label, **options)
     if method == "mle":

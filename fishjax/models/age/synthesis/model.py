@@ -16,7 +16,6 @@ import numpy as np
 import numpyro.distributions as dist
 from jaxtyping import Array, ArrayLike, Bool, PRNGKeyArray, Scalar
 
-from fishjax.contract.abilities import HasStandardChecks
 from fishjax.contract.assessment import Input, StatusNames
 from fishjax.contract.model import Model, Observations, Parameter, Params
 from fishjax.contract.outputs import outputs_of, shared
@@ -61,7 +60,7 @@ def read_ss3(
     return StockSynthesis(read_folder(folder, at_par=at_par, values=values, estimate=estimate))
 
 
-class StockSynthesis(SynthesisArrays, HasStandardChecks):
+class StockSynthesis(SynthesisArrays):
     """The age model as a Stock Synthesis folder sets it up. `read_ss3` makes one.
 
     Its negative log-likelihood is SS3's total, so it includes the control file's priors and lambdas.
@@ -70,6 +69,7 @@ class StockSynthesis(SynthesisArrays, HasStandardChecks):
     data: dict[str, Data]
     status_names: ClassVar[StatusNames] = StatusNames("SSB0", "SSBmsy", "SSB", "SSB_SSBmsy")
     status_lag: ClassVar[int] = 0
+    refits_from_optimum: ClassVar[bool] = True
 
     def __init__(self, folder: Folder) -> None:
         for name, value in fields(folder).items():
