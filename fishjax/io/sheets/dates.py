@@ -1,17 +1,21 @@
-"""Dates in the usual spellings. The order of day and month is settled from whole columns."""
+"""Years and dates as people write them. The order of day and month is settled from whole columns."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from datetime import date, timedelta
 
 import numpy as np
 import pandas as pd
 
 from fishjax.errors import InputError
+from fishjax.io.sheets.cells import Cell
 from fishjax.io.sheets.headers import key
 from fishjax.io.sheets.numerals import MISSING_CODES, is_missing, rough_value, unflagged
 from fishjax.io.wording import option, quoted
 
+_SPLIT = re.compile(r"(\d{4}) ?[/\-–—_] ?(\d{4}|\d\d?)")
+_DATE = re.compile(r"(\d{4})-(\d\d)-(\d\d)")
+EARLIEST, LATEST = 1800, 2200
 ORDERS = ("dmy", "mdy", "ymd")
 _ORDER_OPTION = option("date_order='dmy', 'mdy' or 'ymd'", "--date-order dmy")
 _EXCEL_EPOCH = date(1899, 12, 30)
@@ -24,6 +28,40 @@ _MONTHS = [
 ]  # fmt: skip
 _FILLERS = {"st", "nd", "rd", "th", "of", "de", "年", "月", "日"}
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*", re.IGNORECASE)
+
+
+def split_year(cell: Cell) -> int | None:
+    """The first year of 1998/99. A longer period, such as 1990-94, is no split year."""
+    text = unflagged(cell) if isinstance(cell, str) else ""
+    # A spreadsheet turns 2001/02 into the first of February.
+    match = _SPLIT.fullmatch(text.removesuffix("-01") if len(text) == 10 else text)
+    return int(match[1]) if match and str(int(match[1]) + 1).endswith(match[2]) else None
+
+
+def decimal_year(cell: Cell) -> float | None:
+    """A date such as 1998-07-02, as 1998.5."""
+    if not (match := _DATE.fullmatch(str(cell))):
+        return None
+    try:
+        day = date(*map(int, match.groups()))
+    except ValueError:
+        return None
+    return day.year + (day - date(day.year, 1, 1)).days / 365.25
+
+
+def rough_time(cell: Cell) -> float | None:
+    """The year in a cell, however it is written, for judging a table's layout."""
+    time = rough_value(cell) or split_year(cell) or decimal_year(cell)
+    return time if time and EARLIEST <= time < LATEST else None
+
+
+def written_years(cells: Iterable[Cell]) -> tuple[dict[str, float], bool]:
+    """The times in those cells that are split years or dates, and whether any is a split year."""
+    texts = [cell for cell in cells if isinstance(cell, str) and not cell.isdecimal()]
+    # Dates alone are true dates, and not what a spreadsheet made of 2001/02.
+    is_split = any(split_year(cell) and not decimal_year(cell) for cell in texts)
+    times = {cell: (is_split and split_year(cell)) or decimal_year(cell) for cell in texts}
+    return {cell: float(time) for cell, time in times.items() if time}, is_split
 
 
 def _from_number(value: float) -> date | None:
@@ -54,7 +92,7 @@ def _month(word: str) -> str | None:
     return next((str(number) for number, names in starts if key(word).startswith(tuple(names.split()))), None)
 
 
-def _readings(cell: str | float) -> dict[str, date | None]:
+def _readings(cell: Cell) -> dict[str, date | None]:
     """What a cell means under each order."""
     value = rough_value(cell)
     if value is not None or not isinstance(cell, str):
@@ -76,7 +114,7 @@ def _readings(cell: str | float) -> dict[str, date | None]:
     return {order: _from_parts(*(parts[order.index(part)] for part in "ymd")) for order in ORDERS}
 
 
-def depends_on_order(cell: str | float) -> bool:
+def depends_on_order(cell: Cell) -> bool:
     """Whether a cell is a date that the order of day, month and year could change."""
     return len(set(_readings(cell).values())) > 1
 

@@ -5,11 +5,11 @@ from collections import Counter
 
 from fishjax.errors import require_known
 from fishjax.io.frozen_arrays import Assumption
+from fishjax.io.sheets.cells import Rows
+from fishjax.io.sheets.dates import rough_time
 from fishjax.io.sheets.numerals import is_word
-from fishjax.io.sheets.years import rough_time
 from fishjax.io.wording import named_rows, no_effect, option
 
-Rows = dict[int, list[str | float]]
 HASH = re.compile(r"#+ *(?![#\s]|N/A|[A-Z/0]+[!?]$)")  # but not a spreadsheet's #N/A or #REF!
 
 

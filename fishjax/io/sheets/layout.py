@@ -1,19 +1,17 @@
 """Finds the table in a sheet, among titles, empty rows, row names, totals and footnotes."""
 
 import re
-import unicodedata
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from datetime import date, timedelta
-from decimal import Decimal
 from itertools import accumulate, chain, islice, takewhile
 from math import isclose
-from numbers import Real
 
 import pandas as pd
 
 from fishjax.errors import InputError
+from fishjax.io.sheets.cells import Cell, Row, Rows, as_text, filled
+from fishjax.io.sheets.dates import rough_time
 from fishjax.io.sheets.hash_rows import HASH, without_switched_off
 from fishjax.io.sheets.headers import UNITS, is_among, key, vocabulary, words
 from fishjax.io.sheets.numerals import is_missing, is_word, rough_value
@@ -25,11 +23,7 @@ from fishjax.io.sheets.statistic_rows import (
     numbers_in,
     subtotals,
 )
-from fishjax.io.sheets.years import rough_time
 from fishjax.io.wording import named_rows, quoted
-
-Cell = str | float
-Rows = dict[int, list[Cell]]
 
 _ROW_NAMES = re.compile(r"|X|X\.1|\.\.\.1|Unnamed: 0|(?i:row\.?names?)")
 _COMMENT = re.compile(r"#( |$|[^\d/]{3})")
@@ -37,14 +31,6 @@ _REMARK = re.compile(
     r"\*+ |[*†‡¹²³⁴-⁹]+ ?[^\W\d_]{2}|\(?\d\) [^\W\d_]{4}|(sources?|notes?|fuente|fonte|quelle|kilde) ?:",
     re.IGNORECASE,
 )
-# R's missing integer, which reticulate passes on as a number.
-_R_MISSING = -(2**31)
-# Invisible marks go; no-break spaces and full-width characters become their ASCII twins.
-_PLAIN = {
-    **dict.fromkeys([0x200B, 0x200E, 0x200F, 0xFEFF], ""),
-    **dict.fromkeys([0xA0, 0x2009, 0x202F, 0x3000], " "),
-    **{code + 0xFEE0: chr(code) for code in range(0x21, 0x7F)},
-}
 
 
 @dataclass(frozen=True)
@@ -61,38 +47,19 @@ class Sheet:
 
     name: str
     rows: Rows
-    header: list[Cell] | None = None
+    header: Row | None = None
     delimiter: str | None = None
     notes: list[str] = field(default_factory=list)
     settled_by: tuple[str, ...] = ()
 
 
-def clean(value: object) -> Cell:
-    """A cell as trimmed text, or as a float where it was stored as a number. Empty is `""`."""
-    if isinstance(value, str):
-        return (value if value.isascii() else unicodedata.normalize("NFC", value.translate(_PLAIN))).strip()
-    if value is None or value is pd.NA or value is pd.NaT:
-        return ""
-    if isinstance(value, (float, Real, Decimal)) and not isinstance(value, bool):
-        number = float(str(value)) if isinstance(value, int) else float(value)  # a huge int becomes inf
-        return number if number == number and number != _R_MISSING else ""
-    if isinstance(value, timedelta):
-        return value / timedelta(days=1)
-    return value.isoformat()[:10] if isinstance(value, date) else str(value)
-
-
-def as_text(cell: Cell) -> str:
-    """A cell as a label, so that a stored 1.0 and a typed 1 are the same."""
-    return cell if isinstance(cell, str) else f"{cell:.15g}"
-
-
 def find_header(rows: Rows, known: frozenset[str]) -> tuple[int, int]:
     """The number of the row that looks most like the header, and how many known names it holds."""
-    top = dict(islice(((number, row) for number, row in rows.items() if _filled(row)), 200))
-    half_width = max(len(_filled(row)) for row in top.values()) / 2
+    top = dict(islice(((number, row) for number, row in rows.items() if filled(row)), 200))
+    half_width = max(len(filled(row)) for row in top.values()) / 2
     counts = {number: sum(is_among(cell, known) for cell in set(row)) for number, row in top.items()}
 
-    best = max(top, key=lambda number: (counts[number], len(_filled(top[number])) > half_width))
+    best = max(top, key=lambda number: (counts[number], len(filled(top[number])) > half_width))
     return best, counts[best]
 
 
@@ -107,7 +74,7 @@ def find_table(sheet: Sheet, known: frozenset[str], hash_rows: str | None) -> tu
         rows = {number: row for number, row in rows.items() if number > start and row != header}
     names = _with_units([as_text(cell) for cell in header or []], rows)
     rows = without_switched_off(sheet.name, rows, hash_rows, notes)
-    foot = _not_data(rows, len(_filled(header or [])))
+    foot = _not_data(rows, len(filled(header or [])))
     within, doubtful = subtotals(rows, Counter(chain.from_iterable(rows.values())))
     if left_out := foot | within:
         notes.append(f"{sheet.name}: left out {named_rows(sorted(left_out))}, as totals or remarks.")
@@ -122,17 +89,13 @@ def find_table(sheet: Sheet, known: frozenset[str], hash_rows: str | None) -> tu
     return _named_columns(sheet.name, _aligned(sheet, names, rows), notes), notes
 
 
-def _filled(row: list[Cell]) -> list[Cell]:
-    return [cell for cell in row if cell != ""]
-
-
-def _require_no_data(name: str, titles: Rows, header: list[Cell]) -> None:
+def _require_no_data(name: str, titles: Rows, header: Row) -> None:
     """What stands above the header is skipped, so it must not be another table."""
-    width = max(2, len(_filled(header)) - 1)
+    width = max(2, len(filled(header)) - 1)
     data = [
         number
         for number, row in titles.items()
-        if sum(not is_word(cell) for cell in _filled(row)) >= width and not HASH.match(str(row[0]))
+        if sum(not is_word(cell) for cell in filled(row)) >= width and not HASH.match(str(row[0]))
     ]
     if len(data) > 1:
         raise InputError(
@@ -141,7 +104,7 @@ def _require_no_data(name: str, titles: Rows, header: list[Cell]) -> None:
         )
 
 
-def _is_units(row: list[Cell], below: list[list[Cell]]) -> bool:
+def _is_units(row: Row, below: list[Row]) -> bool:
     """Whether a row under the header holds only words, with units among them, above columns of numbers."""
     if not all(is_word(cell) or is_missing(cell) for cell in row):
         return False
@@ -181,7 +144,7 @@ def _not_data(rows: Rows, width: int) -> set[int]:
     return found | {*foot} | ({last} if last is not None and _is_sum(last, rows) else set())
 
 
-def _may_end_table(row: list[Cell], uses: Counter[Cell], width: int) -> bool:
+def _may_end_table(row: Row, uses: Counter[Cell], width: int) -> bool:
     label = _label(row)
     doubtful = may_name_statistic(label) and uses[label] == row.count(label)
     return doubtful or _is_summary(row, uses) or (width > 1 and _is_footnote(row))
@@ -197,24 +160,24 @@ def _starts_foot(first: int, rows: Rows, uses: Counter[Cell], width: int) -> boo
     )
 
 
-def _label(row: list[Cell]) -> str:
+def _label(row: Row) -> str:
     return str(next(filter(is_word, row), ""))
 
 
-def _is_comment(row: list[Cell]) -> bool:
-    return bool(_COMMENT.match(str(row[0]))) and all(map(is_word, _filled(row)))
+def _is_comment(row: Row) -> bool:
+    return bool(_COMMENT.match(str(row[0]))) and all(map(is_word, filled(row)))
 
 
-def _is_summary(row: list[Cell], uses: Counter[Cell]) -> bool:
+def _is_summary(row: Row, uses: Counter[Cell]) -> bool:
     """A label such as "Total" that other rows use too is the name of a fleet or a stock."""
     label = _label(row)
-    leads = label in _filled(row)[:2]
+    leads = label in filled(row)[:2]
     named = SUMMARY.match(label) or names_statistic(label) if leads else SUMMARY.fullmatch(label)
     return bool(named) and uses[label] == row.count(label)
 
 
-def _is_footnote(row: list[Cell]) -> bool:
-    opening, alone = str(row[0]), len(_filled(row)) == 1
+def _is_footnote(row: Row) -> bool:
+    opening, alone = str(row[0]), len(filled(row)) == 1
     return is_word(row[0]) and (
         bool(_REMARK.match(opening)) or (alone and not re.match(r"\d(?!\.? \w{4})", opening))
     )
@@ -240,7 +203,7 @@ def _aligned(sheet: Sheet, names: list[str], rows: Rows) -> pd.DataFrame:
             names = ["", *names]
     width = len(names)
     for number, row in rows.items():
-        if len(row) != width and (_filled(row[width:]) or sheet.delimiter == " "):
+        if len(row) != width and (filled(row[width:]) or sheet.delimiter == " "):
             raise InputError(
                 f"{sheet.name}, row {number}: there are {len(row)} cells under {width} column names. "
                 "Give every column a name, write NA for what is missing, "
@@ -250,7 +213,7 @@ def _aligned(sheet: Sheet, names: list[str], rows: Rows) -> pd.DataFrame:
     return pd.DataFrame(padded, index=list(rows), columns=names, dtype=object)
 
 
-def _counts_rows(cells: list[Cell]) -> bool:
+def _counts_rows(cells: Row) -> bool:
     first = rough_value(cells[0])
     return first in (0, 1) and all(
         rough_value(cell) == count for count, cell in enumerate(cells, int(first or 0))

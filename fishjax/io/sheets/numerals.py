@@ -9,6 +9,7 @@ import pandas as pd
 
 from fishjax.errors import InputError
 from fishjax.io.frozen_arrays import Assumption
+from fishjax.io.sheets.cells import Cell
 from fishjax.io.wording import option, quoted
 
 _MISSING = {"", "na", "n/a", "n.a", "#n/a", "#na", "#nv", "<na>", "nan", "nat", "null", "none", "nd", "n.d"}
@@ -39,7 +40,7 @@ def is_missing(cell: object) -> bool:
     return isinstance(cell, str) and cell.lower().strip("-–—−.… ") in _MISSING
 
 
-def is_word(cell: str | float) -> bool:
+def is_word(cell: Cell) -> bool:
     """Whether a cell holds text that is no number."""
     return isinstance(cell, str) and not is_missing(cell) and rough_value(cell) is None
 
@@ -50,7 +51,7 @@ def unflagged(cell: str) -> str:
     return match[1] if match else cell
 
 
-def parse(cell: str | float, mark: str) -> float | None:
+def parse(cell: Cell, mark: str) -> float | None:
     """The number in a cell, given the decimal mark. None if there is none, or it is too large to square."""
     if isinstance(cell, str):
         match = _NUMBER[mark].fullmatch(cell) or _NUMBER[mark].fullmatch(unflagged(cell).translate(_TIDY))
@@ -62,7 +63,7 @@ def parse(cell: str | float, mark: str) -> float | None:
     return cell if abs(cell) < 1e150 else None
 
 
-def rough_value(cell: str | float) -> float | None:
+def rough_value(cell: Cell) -> float | None:
     """A cell's number by whichever decimal mark fits, for judging a table's layout."""
     value = parse(cell, ".")
     return parse(cell, ",") if value is None else value

@@ -1,7 +1,5 @@
 """From a file or a DataFrame, and the options that every reader takes, to a `Table`."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Iterable, Mapping
 from typing import Any, TypeAlias, TypedDict, Unpack
@@ -10,12 +8,11 @@ import pandas as pd
 
 from fishjax.errors import require_known
 from fishjax.io.sheets import headers
+from fishjax.io.sheets.cells import as_text
 from fishjax.io.sheets.dates import depends_on_order
 from fishjax.io.sheets.files.formats import read_sheet
-from fishjax.io.sheets.layout import as_text, find_table
-from fishjax.io.sheets.numerals import (
-    DecimalMarks,
-)
+from fishjax.io.sheets.layout import find_table
+from fishjax.io.sheets.numerals import DecimalMarks
 from fishjax.io.sheets.table import Table
 from fishjax.io.wording import no_effect
 

@@ -8,11 +8,11 @@ from itertools import takewhile
 
 import numpy as np
 
+from fishjax.io.sheets.cells import Cell, Row, Rows
+from fishjax.io.sheets.dates import rough_time
 from fishjax.io.sheets.headers import words
 from fishjax.io.sheets.numerals import is_word, rough_value
-from fishjax.io.sheets.years import rough_time
 
-Row = list[str | float]
 _SUMS = (
     r"((grand|sub)[ -]?)?(totals?|total[et]|totaal|totaux|sum|summe|suma|soma|gesamt|i alt"
     r"|итого|всего|合计|合計)"
@@ -90,14 +90,14 @@ def numbers_in(rows: list[Row], column: int) -> list[float]:
     return [value for row in rows if column < len(row) and (value := rough_value(row[column])) is not None]
 
 
-def subtotals(rows: dict[int, Row], uses: Counter[str | float]) -> tuple[set[int], set[int]]:
+def subtotals(rows: Rows, uses: Counter[Cell]) -> tuple[set[int], set[int]]:
     """The rows, anywhere in a table, that sum up others, and those that are only labelled as if they did."""
     labels = {cell for cell in uses if isinstance(cell, str) and _may_sum_up(cell)}
     unlabelled = 0 < 4 * sum(row[0] == "" for row in rows.values()) <= len(rows)
     marked: dict[int, str] = {}
     previous = None
     for number, row in rows.items() if labels or unlabelled else ():
-        label: str | float | None = next((cell for cell in row if cell in labels), None)
+        label: Cell | None = next((cell for cell in row if cell in labels), None)
         if label is None and previous in marked:  # SD and n, under a mean
             label = next((cell for cell in row[:2] if may_name_statistic(str(cell))), None)
         if label is not None or (unlabelled and row[0] == ""):
@@ -139,14 +139,14 @@ def _leads_numbers(label: str, row: Row) -> bool:
     return label in row[:2] and sum(rough_value(cell) is not None for cell in row) > 1
 
 
-def _year_of(row: Row) -> str | float | None:
+def _year_of(row: Row) -> Cell | None:
     return next((cell for cell in row if rough_time(cell)), None)
 
 
 class _Records:
     """The rows that nothing marks as a summary, against which the others are tested."""
 
-    def __init__(self, rows: dict[int, Row], marked: dict[int, str]) -> None:
+    def __init__(self, rows: Rows, marked: dict[int, str]) -> None:
         self.rows, self.marked, self.order = rows, marked, list(rows)
 
     @cached_property
@@ -158,7 +158,7 @@ class _Records:
         return [row for number, row in self.rows.items() if number not in self.marked]
 
     @cached_property
-    def by_year(self) -> dict[str | float | None, list[Row]]:
+    def by_year(self) -> dict[Cell | None, list[Row]]:
         groups = defaultdict(list)
         for row in self.plain:
             groups[_year_of(row)].append(row)

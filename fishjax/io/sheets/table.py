@@ -15,10 +15,9 @@ from fishjax.errors import InputError
 from fishjax.io.frozen_arrays import Assumption, read_only
 from fishjax.io.limits import MAX_COLUMNS, MAX_YEARS
 from fishjax.io.sheets import headers
-from fishjax.io.sheets.dates import parse_dates
+from fishjax.io.sheets.cells import FLAGS, SEXES, as_text, unify
+from fishjax.io.sheets.dates import parse_dates, written_years
 from fishjax.io.sheets.known_layouts import UNKNOWN, Layout, layout_of
-from fishjax.io.sheets.labels import FLAGS, SEXES, unify
-from fishjax.io.sheets.layout import as_text
 from fishjax.io.sheets.numerals import (
     MISSING_CODES,
     DecimalMarks,
@@ -28,7 +27,6 @@ from fishjax.io.sheets.numerals import (
     rough_value,
     unflagged,
 )
-from fishjax.io.sheets.years import written_years
 from fishjax.io.wording import column_option, named, named_rows, quoted
 
 Judgement = TypeVar("Judgement", bound=Callable[..., Any])

@@ -9,7 +9,7 @@ import numpy as np
 
 from fishjax.errors import InputError, require_known
 from fishjax.io.sheets import known_layouts
-from fishjax.io.sheets.layout import as_text, clean
+from fishjax.io.sheets.cells import as_text, clean
 from fishjax.io.sheets.opening import FileOptions, Source, read_table, require_mapped
 from fishjax.io.sheets.table import Table
 from fishjax.io.stock import intervals

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from fishjax.errors import InputError
-from fishjax.io.sheets.layout import clean
+from fishjax.io.sheets.cells import clean
 from fishjax.io.sheets.table import Table
 from fishjax.io.stock.timing import whole_years
 from fishjax.io.wording import listed, option

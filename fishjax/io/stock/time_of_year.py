@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from fishjax.io.sheets import headers
-from fishjax.io.sheets.layout import as_text
+from fishjax.io.sheets.cells import as_text
 from fishjax.io.sheets.numerals import rough_value
 from fishjax.io.sheets.table import Table
 from fishjax.io.stock.columns.fleet_names import word_set

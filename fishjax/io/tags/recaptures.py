@@ -13,7 +13,7 @@ from jaxtyping import Bool, Float, Int, Shaped
 from fishjax.errors import InputError, require_known
 from fishjax.io.frozen_arrays import Record, read_only
 from fishjax.io.sheets import headers, known_layouts
-from fishjax.io.sheets.labels import unify
+from fishjax.io.sheets.cells import unify
 from fishjax.io.sheets.opening import FileOptions, Source, read_table, require_mapped
 from fishjax.io.sheets.statistic_rows import rows_of_means
 from fishjax.io.sheets.table import Table

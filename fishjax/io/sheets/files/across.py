@@ -6,10 +6,11 @@ from itertools import chain, islice, pairwise
 
 from fishjax.errors import InputError
 from fishjax.io.limits import MAX_COLUMNS, require_table_within
+from fishjax.io.sheets.cells import Cell, Row, as_text, filled
+from fishjax.io.sheets.dates import rough_time
 from fishjax.io.sheets.headers import is_among, vocabulary
-from fishjax.io.sheets.layout import Cell, Sheet, as_text
+from fishjax.io.sheets.layout import Sheet
 from fishjax.io.sheets.numerals import rough_value
-from fishjax.io.sheets.years import rough_time
 from fishjax.io.wording import named
 
 _YEAR = vocabulary(["year", "time"])
@@ -21,7 +22,7 @@ def upright(sheet: Sheet) -> Sheet:
         return sheet
     years = _years_along(top)
     start = min(years)
-    series = [row + [""] * len(top) for row in sheet.rows.values() if row is not top and _filled(row[start:])]
+    series = [row + [""] * len(top) for row in sheet.rows.values() if row is not top and filled(row[start:])]
     series = [row for row in series if any(rough_value(row[at]) is not None for at in years)]
     if len(series) >= MAX_COLUMNS:
         raise InputError(
@@ -30,7 +31,7 @@ def upright(sheet: Sheet) -> Sheet:
         )
     require_table_within(len(top), len(series), sheet.name)
     labels = slice(start) if start else slice(max(years) + 1, len(top))
-    names = [" ".join(map(as_text, _filled(row[labels]))) or "value" for row in series]
+    names = [" ".join(map(as_text, filled(row[labels]))) or "value" for row in series]
     # A mistyped year is kept, to be refused.
     kept = [at for at in range(start, len(top)) if at in years or rough_value(top[at])]
     note = f"{sheet.name}: the years run across the page, so each row was read as a column."
@@ -45,24 +46,20 @@ def upright(sheet: Sheet) -> Sheet:
     )
 
 
-def _filled(row: list[Cell]) -> list[Cell]:
-    return [cell for cell in row if cell != ""]
-
-
-def _row_of_years(sheet: Sheet) -> list[Cell] | None:
+def _row_of_years(sheet: Sheet) -> Row | None:
     """The first row under any titles, or one that is labelled as the years, if it is a run of them."""
-    rows = [row for row in [sheet.header or [], *islice(sheet.rows.values(), 200)] if _filled(row)]
-    half_width = max((len(_filled(row)) for row in rows), default=0) / 2
-    first = islice((row for row in rows if len(_filled(row)) > half_width), 1)
-    labelled = (row for row in rows if is_among(_filled(row)[0], _YEAR))
+    rows = [row for row in [sheet.header or [], *islice(sheet.rows.values(), 200)] if filled(row)]
+    half_width = max((len(filled(row)) for row in rows), default=0) / 2
+    first = islice((row for row in rows if len(filled(row)) > half_width), 1)
+    labelled = (row for row in rows if is_among(filled(row)[0], _YEAR))
     return next((row for row in chain(first, labelled) if _years_along(row)), None)
 
 
-def _years_along(row: list[Cell]) -> dict[int, Cell]:
+def _years_along(row: Row) -> dict[int, Cell]:
     """The years by position, if the row is mostly a run of them. R writes X1990, and the FAO [1990]."""
     cells = [re.sub(r"^[XY\[](\d{4})\]?$", r"\1", cell) if isinstance(cell, str) else cell for cell in row]
     times = {position: time for position, cell in enumerate(cells) if (time := rough_time(cell))}
     steps = [later - earlier for earlier, later in pairwise(times.values())]
     in_order = max(sum(0 < sign * step <= 10 for step in steps) for sign in (1, -1)) > 0.8 * len(steps)
-    is_run = len(times) >= 3 and in_order and 2 * len(times) > len(_filled(row))
+    is_run = len(times) >= 3 and in_order and 2 * len(times) > len(filled(row))
     return {position: cells[position] for position in times} if is_run else {}

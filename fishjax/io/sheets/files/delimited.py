@@ -9,8 +9,9 @@ from itertools import islice
 
 from fishjax.errors import InputError
 from fishjax.io.limits import MAX_CELLS, MAX_ROWS, require_table_within, require_within
+from fishjax.io.sheets.cells import Row, clean
 from fishjax.io.sheets.headers import is_among
-from fishjax.io.sheets.layout import Sheet, clean
+from fishjax.io.sheets.layout import Sheet
 from fishjax.io.sheets.numerals import rough_value
 from fishjax.io.wording import option, quoted
 
@@ -123,7 +124,7 @@ def _find_delimiter(sample: str, known: frozenset[str]) -> str:
     return " " if scores.get(best, 0) < 2 and score(" ") > 2 else best
 
 
-def _rows(name: str, text: str, delimiter: str) -> Iterator[tuple[int, list[str | float]]]:
+def _rows(name: str, text: str, delimiter: str) -> Iterator[tuple[int, Row]]:
     """Each row with the number of the line on which it starts."""
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     line, widest = 1, 0

@@ -18,11 +18,12 @@ import pandas as pd
 from fishjax.errors import InputError, require_known
 from fishjax.io.frozen_arrays import Assumption
 from fishjax.io.limits import MAX_FILE_BYTES, MAX_UNPACKED_BYTES, require_table_within, require_within
+from fishjax.io.sheets.cells import clean
 from fishjax.io.sheets.files import r_objects, workbooks
 from fishjax.io.sheets.files.across import upright
 from fishjax.io.sheets.files.delimited import read_delimited
 from fishjax.io.sheets.headers import is_among, vocabulary
-from fishjax.io.sheets.layout import Sheet, clean, find_header
+from fishjax.io.sheets.layout import Sheet, find_header
 from fishjax.io.wording import listed, named, option, quoted
 
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"

@@ -9,7 +9,8 @@ from typing import Any
 
 from fishjax.errors import InputError, require_known
 from fishjax.io.limits import require_table_within
-from fishjax.io.sheets.layout import Rows, Sheet, clean
+from fishjax.io.sheets.cells import Rows, clean
+from fishjax.io.sheets.layout import Sheet
 from fishjax.io.wording import named_rows, quoted
 
 _RAISE = str.maketrans("0123456789-−", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁻")

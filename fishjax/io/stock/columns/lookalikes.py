@@ -5,9 +5,9 @@ import re
 import numpy as np
 
 from fishjax.io.sheets import headers
+from fishjax.io.sheets.dates import EARLIEST, LATEST, written_years
 from fishjax.io.sheets.numerals import is_missing, is_word
 from fishjax.io.sheets.table import Table, remembered
-from fishjax.io.sheets.years import EARLIEST, LATEST, written_years
 
 TIME_WORD = re.compile(r"years?|yrs?|times?|timing|dates?|seasons?")
 TIMES, COUNTER, CONSTANT, CODES = "years or times", "row numbers", "one value throughout", "a few codes"
