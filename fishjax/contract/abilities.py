@@ -103,8 +103,9 @@ class HasRandomEffects(eqx.Module):
     """For faster fits and sampling, where some parameters are `random`."""
 
     chain: ClassVar[bool] = False
-    """The random effects are vectors of one length, and entry t of each meets only entries t - 1 and t + 1.
-    The Laplace approximation then takes a time that is linear in that length."""
+    """Every random effect has the years as its first axis, and no term of the likelihood joins years that
+    are not neighbours. Other axes, such as age, may differ between effects. The Laplace approximation then
+    takes a time that is linear in the years, and at most cubic in the number of states in a year."""
 
     def noncentring(self) -> Callable[[Params], tuple[Params, Scalar]] | None:
         """A change of variables, with its log Jacobian, from standard normals to the random effects.

@@ -32,7 +32,7 @@ _SMALL_DATA, _FEW_PARAMETERS = 2048, 12
 
 
 class Parameter(eqx.Module):
-    """A scalar or vector that the engine estimates. Every number here may depend on the data.
+    """A scalar or array that the engine estimates. Every number here may depend on the data.
 
     Attributes:
         start: A value from the data, at which the likelihood is finite.

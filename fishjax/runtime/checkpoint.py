@@ -20,7 +20,7 @@ from fishjax.runtime.tiles import Columns, Job
 from fishjax.runtime.tree_shapes import Outline
 
 _FORMAT = "0.1.0"  # the release that first wrote these files
-_LAYOUT = 3  # of jobs. The first two releases recorded none, and the first no digest of the user's code.
+_LAYOUT = 4  # of jobs. The first two releases recorded none, and the first no digest of the user's code.
 
 
 class Checkpoint:

@@ -241,7 +241,9 @@ def _checked_value(name: str, value: Any, parameters: Mapping[str, Parameter]) -
         values = np.asarray(value.values if per_run else value, float)
         values = values if per_run else np.broadcast_to(values, shape)
     except (TypeError, ValueError):
-        expected = f"{shape[0]} numbers" if shape else "one number (fj.sweep takes several)"
+        expected = (
+            f"{' by '.join(map(str, shape))} numbers" if shape else "one number (fj.sweep takes several)"
+        )
         raise InputError(f"{name} takes {expected}, not {value!r}.") from None
     allowed = {"real": np.isfinite(values), "positive": values > 0, "sd": values >= 0}[parameter.support]
     if (wrong := ~(allowed & np.isfinite(values))).any():

@@ -121,7 +121,10 @@ def paced(
 
 
 def _numbers(model: Model) -> int:
-    return sum(map(np.size, jax.tree.leaves(model)))
+    """The work of one gradient: the size of the data or, for a wide chain, years x (states in a year)^3."""
+    effects = [np.atleast_1d(p.start) for p in parameters_of(model).values() if p.random and model.chain]
+    solving = len(effects[0]) * sum(each[0].size for each in effects) ** 3 if effects else 0
+    return max(sum(map(np.size, jax.tree.leaves(model))), solving)
 
 
 @compiled

@@ -228,7 +228,8 @@ def _effects(problem: Problem, free: Mapping[str, Parameter], xp: Any) -> Params
     effects = {name: xp.asarray(problem.start.get(name, p.start)) for name, p in free.items() if p.random}
     for name in effects.keys() & problem.bounds.keys():
         raise InputError(f"{name} is a random effect, which the Laplace approximation cannot bound.")
-    shapes = {u.shape for u in effects.values()}
-    if problem.model.chain and (len(shapes) > 1 or any(len(shape) != 1 for shape in shapes)):
-        raise InputError("The random effects of a chain must be vectors of one length.")
+    lengths = {u.shape[:1] for u in effects.values()}
+    if problem.model.chain and (len(lengths) > 1 or () in lengths):
+        shapes = ", ".join(f"{name} has shape {u.shape}" for name, u in effects.items())
+        raise InputError(f"The random effects of a chain must have a first axis of one length, but {shapes}.")
     return effects

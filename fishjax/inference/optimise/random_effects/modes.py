@@ -22,8 +22,11 @@ _FAR = 1.0  # the same, beyond which an approximate Hessian goes on serving
 
 
 class Joint(eqx.Module):
-    """f, minus the log of the joint density, of the random effects,
-    which are stacked as the blocks of its Hessian. Positive ones are logged."""
+    """f(u): minus the log of the joint density of the data and the random effects u.
+
+    In a chain, row t of u holds year t of every random effect, in alphabetical order. Otherwise u has one
+    row, which holds them all. Positive effects are logged.
+    """
 
     problem: Problem
     free: dict[str, Parameter]
@@ -35,9 +38,8 @@ class Joint(eqx.Module):
 
     def stack(self, params: Params, xp: Any = jnp) -> Stacked:
         parts = [params[x] if self.free[x].support == "real" else xp.log(params[x]) for x in self.names]
-        if self.problem.model.chain:
-            return xp.stack(parts, axis=1)
-        return xp.concatenate([xp.ravel(part) for part in parts])[None]
+        years = len(parts[0]) if self.problem.model.chain else 1
+        return xp.concatenate([xp.reshape(part, (years, -1)) for part in parts], axis=1)
 
     def unstack(self, u: Stacked, xp: Any = jnp) -> tuple[Params, Scalar]:
         """All the parameters, and the log Jacobian."""
@@ -46,7 +48,7 @@ class Joint(eqx.Module):
             part, flat = xp.split(flat, [params[name].size])
             if self.free[name].support != "real":
                 part, log_jacobian = xp.exp(part), log_jacobian + part.sum()
-            params[name] = part.reshape(params[name].shape)
+            params[name] = part.reshape(-1, len(u)).T.reshape(params[name].shape)
         return params, log_jacobian
 
     def _of_priors(self, u: Stacked) -> Scalar:
