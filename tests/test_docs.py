@@ -12,7 +12,7 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-SLOW_MODELS = ("age", "ss3", "state-space", "continuous")  # their examples compile for five seconds or more
+SLOW_MODELS = ("production", "state-space", "continuous", "age", "ss3")  # their examples take seconds each
 NUMBER = re.compile(r"\d[\d,]*\.?\d*(?:e[-+]\d+)?")
 
 
