@@ -57,7 +57,7 @@ def chains(n):
 
 
 def ss3(n):
-    model = fj.read_ss3(Path(fj.__file__).parent / "cli" / "examples" / "ss3")
+    model = fj.read_ss3(Path(fj.__file__).parent / "frontends" / "ss3" / "example")
     return depletion(fj.sweep(model, fixed={"SR_BH_steep": np.linspace(0.5, 0.9, n)}))
 
 

@@ -11,29 +11,29 @@ from typing import Any, NamedTuple
 
 
 class Family(NamedTuple):
-    """Where the command line, the report and storage find a family's parts.
+    """What belongs to a family's classes. The command line finds the rest in `frontends/`, by its name.
 
     Attributes:
-        spec: Its `FamilySpec`: the keys of its analysis files, its reader and its sections of the report.
-        shortcut: A function from flags to those keys, which becomes the command `fishjax FAMILY`.
-        figures: For the class of a model or result, and its subclasses, the function that gives its plots.
+        wording: For the class of a model, the `Wording` that puts its results in words.
+        sections: For the class of a result that only this family has, a module with `glance` and `add`.
+        figures: For the class of a model or result, the function that gives its plots.
             An `Assessment` gets the standard figures without one.
         kinds: The classes that a saved result may hold, by the permanent names that the file gives them.
     """
 
-    spec: str
-    shortcut: str | None = None
+    wording: Mapping[str, str] = {}
+    sections: Mapping[str, str] = {}
     figures: Mapping[str, str] = {}
     kinds: Mapping[str, str] = {}
 
 
 FAMILIES = {
     "growth": Family(
-        spec="cli.families.growth:Spec",
-        shortcut="cli.shortcuts:growth",
+        wording={"models.growth.model:Growth": "frontends.growth.wording:GrowthWording"},
+        sections={"models.growth.comparison:GrowthComparison": "frontends.growth.comparison"},
         figures={
-            "models.growth.model:Growth": "report.plots.growth:figures",
-            "models.growth.comparison:GrowthComparison": "report.plots.growth:comparison_figures",
+            "models.growth.model:Growth": "frontends.growth.plots:figures",
+            "models.growth.comparison:GrowthComparison": "frontends.growth.plots:comparison_figures",
         },
         kinds={
             "growth": "models.growth.model:Growth",
@@ -46,16 +46,18 @@ FAMILIES = {
         },
     ),
     "mortality": Family(
-        spec="cli.families.mortality:Spec",
-        shortcut="cli.shortcuts:mortality",
-        figures={"models.mortality.model:Mortality": "report.plots.mortality:figures"},
+        wording={"models.mortality.model:Mortality": "frontends.mortality.wording:MortalityWording"},
+        figures={"models.mortality.model:Mortality": "frontends.mortality.plots:figures"},
         kinds={
             "mortality": "models.mortality.model:Mortality",
         },
     ),
     "production": Family(
-        spec="cli.families.production:Spec",
-        shortcut="cli.shortcuts:production",
+        wording={
+            "models.production.model:Production": "frontends.production.wording:Yearly",
+            "models.production.state_space:StateSpaceProduction": "frontends.production.wording:StateSpace",
+            "models.continuous.model:ContinuousProduction": "frontends.production.wording:Continuous",
+        },
         kinds={
             "production": "models.production.model:Production",
             "state-space-production": "models.production.state_space:StateSpaceProduction",
@@ -65,7 +67,7 @@ FAMILIES = {
         },
     ),
     "age": Family(
-        spec="cli.families.age:Spec",
+        wording={"models.age.model:AgeStructured": "frontends.age.wording:AgeWording"},
         figures={"models.age.model:AgeStructured": "report.plots.age:figures"},
         kinds={
             "age": "models.age.model:AgeStructured",
@@ -80,8 +82,7 @@ FAMILIES = {
         },
     ),
     "ss3": Family(
-        spec="cli.families.ss3:Spec",
-        shortcut="cli.shortcuts:ss3",
+        wording={"models.age.synthesis.model:StockSynthesis": "frontends.ss3.wording:SynthesisWording"},
         figures={"models.age.synthesis.model:StockSynthesis": "report.plots.age:synthesis_figures"},
         kinds={
             "ss3": "models.age.synthesis.model:StockSynthesis",
@@ -108,6 +109,13 @@ FAMILIES = {
 def imported(place: str) -> Any:
     """What is at a place."""
     return resolve_name(f"fishjax.{place}")
+
+
+def registered(subject: object, field: str) -> Any:
+    """What a family lists under a field for this object's class, or for one that it inherits. Or None."""
+    places = {cls: place for family in FAMILIES.values() for cls, place in getattr(family, field).items()}
+    classes = map(place_of, type(subject).__mro__)
+    return next((imported(places[cls]) for cls in classes if cls in places), None)
 
 
 def place_of(cls: type) -> str | None:

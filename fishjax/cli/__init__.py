@@ -1,6 +1,6 @@
 """The command line: arguments and analysis files become calls to the library. It does no statistics.
 
-Flags (`commands`, `shortcuts`) or a file (`analysis_file`) give settings, which a family's `Spec` checks.
+Flags (`commands`) or a file (`analysis_file`) give settings, which a family's `Spec` checks.
 `execution` has it read its data and fill a `Job`'s report. Nothing imports JAX until a model is built.
 """
 

@@ -10,7 +10,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from fishjax.cli.families.base import FamilySpec
+from fishjax.cli.job import FamilySpec
 from fishjax.errors import InputError, require_known
 from fishjax.families import FAMILIES, imported
 from fishjax.io.sheets.files.delimited import decode
@@ -36,7 +36,7 @@ def validate(settings: Mapping[str, Any], *, folder: Path = Path()) -> FamilySpe
     if "family" not in settings:
         raise InputError(f'Name the kind of model at the top: family = "...", one of {", ".join(FAMILIES)}.')
     require_known(settings["family"], FAMILIES, "family")
-    spec: type[FamilySpec] = imported(FAMILIES[settings["family"]].spec)
+    spec: type[FamilySpec] = imported(f"frontends.{settings['family']}.spec:Spec")
     try:
         return spec.model_validate(settings, context={"folder": folder})
     except ValidationError as error:

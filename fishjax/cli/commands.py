@@ -7,9 +7,11 @@ import atexit
 import gc
 import io
 import os
+import shutil
 import sys
 from collections.abc import Callable, Sequence
 from importlib.metadata import version
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Annotated
 
@@ -20,7 +22,7 @@ from fishjax import __version__
 from fishjax.cli import flags
 from fishjax.cli.flags import Diagnose, DryRun, Output, Seed, Settings
 from fishjax.cli.machine import Machine
-from fishjax.errors import InputError
+from fishjax.errors import InputError, require_known
 from fishjax.families import FAMILIES, imported
 
 REFUSED = 2
@@ -86,21 +88,21 @@ def fishjax(version: Annotated[bool, Option("--version", help="Print the version
         raise typer.Exit
 
 
-def _add_shortcut(family: str, shortcut: Callable[..., Settings]) -> None:
-    @app.command(family, help=shortcut.__doc__)
-    @flags.with_groups(settings=shortcut, output=flags.output, machine=flags.machine)
-    def command(settings: Settings, *, seed: Seed = 0, output: Output, machine: Machine) -> None:
+def _add_family_command(family: str, settings: Callable[..., Settings]) -> None:
+    @app.command(family, help=settings.__doc__)
+    @flags.with_groups(given=settings, output=flags.output, machine=flags.machine)
+    def command(given: Settings, *, seed: Seed = 0, output: Output, machine: Machine) -> None:
         with output.watched():
             from fishjax.cli.analysis_file import validate
             from fishjax.cli.execution import execute
 
-            analysis = validate(_given(settings | {"family": family, "seed": seed, "title": output.title}))
+            analysis = validate(_given(given | {"family": family, "seed": seed, "title": output.title}))
             raise typer.Exit(execute(analysis, output, machine))
 
 
-for _name, _family in FAMILIES.items():
-    if _family.shortcut:
-        _add_shortcut(_name, imported(_family.shortcut))
+for _family in FAMILIES:
+    if find_spec(f"fishjax.frontends.{_family}.command"):
+        _add_family_command(_family, imported(f"frontends.{_family}.command:settings"))
 
 
 @app.command()
@@ -169,10 +171,17 @@ def new(
     dry_run: DryRun = False,
 ) -> None:
     """Write a small working example to edit."""
-    from fishjax.cli.examples import example_files, write_example
-
+    require_known(family, sorted(FAMILIES), "family")
+    example = Path(imported(f"frontends.{family}").__file__).with_name("example")
+    copies = {source: folder / source.name for source in sorted(example.iterdir()) if source.is_file()}
+    for copy in copies.values():
+        if copy.exists():
+            raise InputError(f"{copy} already exists. Choose another folder.")
     if dry_run:
-        print("Would write:", *(folder / each.name for each in example_files(family, folder)), sep="\n  ")
+        print("Would write:", *copies.values(), sep="\n  ")
         return
-    path = write_example(family, folder)
+    folder.mkdir(parents=True, exist_ok=True)
+    for source, copy in copies.items():
+        shutil.copyfile(source, copy)
+    path = folder / "analysis.toml"
     print(f'Wrote {path} and its data. Run it with:\n  fishjax run "{path}" --out "{folder / "output"}"')

@@ -15,9 +15,8 @@ import pandas as pd
 
 from fishjax.cli import dry_run
 from fishjax.cli.analysis_file import resolved_text
-from fishjax.cli.families.base import FamilySpec
 from fishjax.cli.flags import Output
-from fishjax.cli.job import Job
+from fishjax.cli.job import FamilySpec, Job
 from fishjax.cli.machine import Machine
 from fishjax.cli.stages import Stages
 from fishjax.errors import InputError, require_known
@@ -175,7 +174,7 @@ def _next_steps(analysis: FamilySpec, report: Report, output: Output) -> list[st
     steps = {
         "--diagnose to check the fit before relying on it": analysis.has_stock
         and report.converged
-        and not (analysis.diagnose or report.only_evaluates),
+        and not (analysis.diagnose or report.unfitted),
         "--out DIR for a report with figures": not output.folder,
         "--verbose for every table": not output.verbose,
     }

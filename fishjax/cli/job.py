@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import abc
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -82,7 +83,7 @@ class Job:
         Args:
             name: In place of its model's name.
             fields: More fields for its JSON record.
-            shown: `text`, `tables`, `is_minor` and `length_unit`, for `Report.add_result`.
+            shown: `text`, `tables`, `is_minor` and `unit`, for `Report.add_result`.
         """
         title = titled(name or result.model.name, group)
         record = self.report.add_result(result, name=name, group=group, leads=group is None, **shown)
@@ -176,6 +177,18 @@ class Job:
             with stage("Bootstrapping"):
                 batch = fj.bootstrap(result, **options)  # type: ignore[arg-type]
             self.report.add_bootstrap(batch, record, title)
+
+
+class FamilySpec(Analysis, abc.ABC):
+    """A family's analysis. It adds its own tables `data` and `model`, and these two steps."""
+
+    @abc.abstractmethod
+    def load(self) -> Any:
+        """Read and check the data, without JAX, so that a refusal is quick. Their `notes` are reported."""
+
+    @abc.abstractmethod
+    def run(self, data: Any, job: Job, /) -> None:
+        """Fit what `load` returned, and add the results to the job."""
 
 
 def _varied(settings: Mapping[str, Any], sweep: Sweep) -> dict[str, Any]:

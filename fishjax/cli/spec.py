@@ -34,8 +34,8 @@ _KEYS_OF_KIND = {
 }
 
 
-class Table(BaseModel):
-    """A table of an analysis file. It refuses an unknown key, and names the nearest."""
+class Keys(BaseModel):
+    """The keys of one table of an analysis file. An unknown key is refused, and the nearest is named."""
 
     model_config = ConfigDict(frozen=True, allow_inf_nan=False, defer_build=True, protected_namespaces=())
 
@@ -107,7 +107,7 @@ _Limit = Annotated[float, Field(strict=True, allow_inf_nan=True)]
 _Bounds = Annotated[tuple[_Limit, _Limit], AfterValidator(_rising)]
 
 
-class Reading(Table):
+class Reading(Keys):
     """`[read]`: what settles an ambiguous data file."""
 
     columns: dict[str, str] | None = None
@@ -122,19 +122,19 @@ class Reading(Table):
         return self.model_dump(exclude_defaults=True)
 
 
-class Mle(Table):
+class Mle(Keys):
     """`[mle]`: options of `fj.fit`. Here and below, the library's default holds for what is left out."""
 
     starts: int | None = Field(None, ge=1)
 
 
-class Grid(Table):
+class Grid(Keys):
     """`[grid]`: options of `fj.grid`."""
 
     points: int | None = Field(None, ge=1)
 
 
-class Nuts(Table):
+class Nuts(Keys):
     """`[nuts]`: options of `fj.sample`."""
 
     chains: int | None = Field(None, ge=1)
@@ -144,7 +144,7 @@ class Nuts(Table):
     subdivide: bool | None = None
 
 
-class Sweep(Table):
+class Sweep(Keys):
     """`[[sweep]]`: reruns in one batch. Run i takes entry i of every list."""
 
     priors: dict[str, _Priors] = {}
@@ -158,13 +158,13 @@ class Sweep(Table):
         return self
 
 
-class Bootstrap(Table):
+class Bootstrap(Keys):
     """`[bootstrap]`: refits to data simulated at the estimates."""
 
     n: int = Field(ge=1, le=10 * MAX_VALUES)
 
 
-class Advice(Table):
+class Advice(Keys):
     """`[advice]`: the scenarios of `project`, the percentile to advise, and the risk of B < limit x Bmsy."""
 
     catch: _Amounts | None = None
@@ -184,7 +184,7 @@ class Advice(Table):
         return self.rule is not None or not (self.catch or self.F or self.F_Fmsy)
 
 
-class Procedure(Table):
+class Procedure(Keys):
     """`[evaluate.procedures.NAME]`: a function of `fj.procedures` as `kind`, its arguments, and any grid."""
 
     kind: Literal["constant", "rb", "two_over_three", "assess"]
@@ -212,7 +212,7 @@ class Procedure(Table):
 
     def assessment(self) -> Any:
         """`model` has the keys of a production analysis's `[model]`."""
-        return imported("cli.families.production:Options").model_validate(self.model or {})
+        return imported("frontends.production.spec:Options").model_validate(self.model or {})
 
     @model_validator(mode="after")
     def _refuse_another_kinds_keys(self) -> Self:
@@ -225,7 +225,7 @@ class Procedure(Table):
         return self
 
 
-class Evaluate(Table):
+class Evaluate(Keys):
     """`[evaluate]`: the arguments of `fj.evaluate`, and the most risk that the best procedure may run."""
 
     years: int = Field(30, ge=1, le=500)
@@ -251,7 +251,7 @@ class Evaluate(Table):
         return self
 
 
-class Analysis(Table):
+class Analysis(Keys):
     """The keys that every family shares."""
 
     can_group: ClassVar[bool] = False
@@ -268,7 +268,7 @@ class Analysis(Table):
     by: str | None = None
     diagnose: bool = False
     influence: Annotated[list[str], BeforeValidator(lambda one: [one] if isinstance(one, str) else one)] = []
-    data: Table
+    data: Keys
     read: Reading = Field(default_factory=Reading)
     priors: dict[str, _Prior] = {}
     fixed: dict[str, _Number | list[_Number]] = {}

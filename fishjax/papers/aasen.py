@@ -8,10 +8,10 @@ import pandas as pd
 
 import fishjax as fj
 from fishjax.contract.results import Fit
+from fishjax.frontends.mortality import plots
 from fishjax.io.tags.returns import Returns
 from fishjax.models.mortality import regressions
 from fishjax.models.mortality.equilibrium import Equilibrium, equilibrium_schaefer
-from fishjax.report.plots import mortality as plots
 from fishjax.report.section import Section
 
 PRINTED_Z = 0.72125

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 import fishjax as fj
+from fishjax.frontends.growth import plots
 from fishjax.models.growth.comparison import expected_Linf
 from fishjax.models.growth.equations import years_to_reach
 from fishjax.models.growth.methods.increments import TERMS
 from fishjax.models.growth.model import SEVEN
 from fishjax.papers import growth_study
-from fishjax.report.plots import growth as plots
 from fishjax.report.section import Section
 
 TITLE = "Rodríguez-Cabello et al. (2005)"

@@ -7,9 +7,10 @@ from typing import Any
 
 from fishjax.contract.abilities import ReaderNotes
 from fishjax.contract.results import Batch, Result
+from fishjax.families import registered
 from fishjax.report import html, terminal
 from fishjax.report.section import Section
-from fishjax.report.sections import assessment, evaluation, glossary, growth, summaries
+from fishjax.report.sections import assessment, evaluation, glossary, summaries
 
 _ROWS = 10
 
@@ -42,9 +43,9 @@ def _glance(result: Any) -> Section:
         title = f"{len(result):,} runs by {glossary.method_title(result)}: {converged:,} converged"
         footnote = "table has every run, and plot() draws them."
         return replace(summaries.sweep_section(result, title), footnote=footnote)
+    if own := registered(result, "sections"):
+        return own.glance(result)
     match type(result).__name__:
-        case "GrowthComparison":
-            return replace(growth.comparison_section(result), warnings=result.notes)
         case "Diagnostics":
             text = [assessment.diagnostics_headline(result)]
             return Section(

@@ -30,6 +30,7 @@ class Report:
     Attributes:
         draws_figures: Whether it will be written. If not, Matplotlib stays unimported.
         inputs: The SHA-256 hash of each file that was read.
+        unfitted: Where nothing was fitted, the sentence that says so in place of "converged".
         lead: The section that holds the answer. Its warnings and first figures go on the first screen.
         headlines: The main findings, in plain words.
         cautions: Findings that bear on whether the answer can be trusted.
@@ -43,6 +44,7 @@ class Report:
     seed: int | None
     draws_figures: bool = False
     inputs: dict[Path, str] = field(default_factory=dict)
+    unfitted: str = ""
     lead: Section | None = None
     headlines: list[str] = field(default_factory=list)
     cautions: list[str] = field(default_factory=list)
@@ -82,12 +84,12 @@ class Report:
         is_minor: bool = False,
         text: Sequence[str] = (),
         tables: Mapping[str, pd.DataFrame] = {},
-        length_unit: str | None = None,
+        unit: str | None = None,
     ) -> Record:
         """Add a fit or posterior, and return its JSON record. `text` and `tables` join its section."""
         name = name or result.model.name
         title = title or titled(name, group)
-        section = summaries.result_section(result, title, length_unit=length_unit)
+        section = summaries.result_section(result, title, unit)
         *answer, facts = section.text
         label = title.removeprefix(name).lstrip(": ") if group is not None or title != name else ""
         section = replace(
@@ -199,14 +201,10 @@ class Report:
         return all(fit["converged"] for fit in self.fits)
 
     @property
-    def only_evaluates(self) -> bool:
-        return any(fit.get("at_par") for fit in self.fits)
-
-    @property
     def status(self) -> str:
         """Whether the numbers can be used, in plain words."""
-        if self.only_evaluates and self.converged:
-            return "Nothing was fitted: these are the values of the parameter file."
+        if self.unfitted and self.converged:
+            return self.unfitted
         failed = sum(not fit["converged"] for fit in self.fits)
         if len(self.fits) <= 1:
             return "The fit did not converge: do not use its estimates." if failed else "The fit converged."

@@ -9,20 +9,20 @@ from matplotlib.figure import Figure
 from fishjax.contract.model import Model
 from fishjax.contract.results import Result
 from fishjax.errors import InputError
-from fishjax.families import FAMILIES, imported, place_of
+from fishjax.families import imported, place_of, registered
 from fishjax.report.plots import assessment, distributions
 from fishjax.report.plots.style import RED
-from fishjax.report.sections.glossary import family_of, is_assessment
+from fishjax.report.sections.glossary import is_assessment
 
 Figures = dict[str, Callable[[], Figure]]
 
-_PLOTS = {
+_PLOTS: dict[str | None, str] = {
     "contract.results:Batch": "report.plots.runs:figures",
     "analysis.diagnostics.checklist:Diagnostics": "report.plots.diagnostics:figures",
     "analysis.evaluation.outcomes:Evaluation": "report.plots.evaluation:figures",
     "analysis.influence.ranking:Influence": "report.plots.influence:figures",
     "analysis.projection.advice:Projection": "report.plots.advice:figures",
-} | {drawn: plots for family in FAMILIES.values() for drawn, plots in family.figures.items()}
+}
 
 
 def figures(result: Any) -> Figures:
@@ -32,16 +32,17 @@ def figures(result: Any) -> Figures:
     """
     if isinstance(result, Model):
         raise InputError("fj.figures draws a result. Fit the model first.")
-    subject = type(result.model if isinstance(result, Result) else result)
-    place = next((place for place in map(place_of, subject.__mro__) if place in _PLOTS), None)
-    own = dict(imported(_PLOTS[place])(result)) if place else {}
     if not isinstance(result, Result):
-        if not place:
-            raise InputError(f"fj.figures takes a result such as that of fj.fit, not a {subject.__name__}.")
-        return own
+        place = _PLOTS.get(place_of(type(result)))
+        if not (plots := imported(place) if place else registered(result, "figures")):
+            kind = type(result).__name__
+            raise InputError(f"fj.figures takes a result such as that of fj.fit, not a {kind}.")
+        return dict(plots(result))
+    plots = registered(result.model, "figures")
+    own = dict(plots(result)) if plots else {}
     if is_assessment(result.model):
         own = assessment.figures(result) | own
-    elif not (place or family_of(result.model)):
+    elif not plots:
         own = {"Estimates, with their 95% intervals": partial(distributions.estimates, result)}
     return {
         caption: partial(_marked, draw, result)

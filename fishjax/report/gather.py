@@ -16,12 +16,12 @@ from fishjax.contract.abilities import ReaderNotes
 from fishjax.contract.displayed import Displayed
 from fishjax.contract.results import Batch, Result
 from fishjax.errors import InputError
+from fishjax.families import registered
 from fishjax.io.wording import attributed
-from fishjax.models.growth.comparison import GrowthComparison
 from fishjax.report import folder
 from fishjax.report.document import Report
 from fishjax.report.section import Section
-from fishjax.report.sections import comparison, glossary, growth
+from fishjax.report.sections import comparison, glossary
 
 _ADVICE: dict[str, Any] = {"percentile": 35.0, "risk": 0.05, "limit": 0.3}
 _EXPECTED = "fj.write_report takes results, such as those of fj.fit, fj.diagnose and fj.project"
@@ -71,7 +71,7 @@ def gather(report: Report, named: list[tuple[str | None, Any]]) -> None:
     said = {label: ReaderNotes.held_by(result) for result, label in labels.items()}
     report.notes += attributed({label: each.sentences for label, each in said.items()})
     report.assumptions += attributed({label: each.assumptions for label, each in said.items()})
-    if not labels:  # Batches and growth comparisons hold their own.
+    if not labels:  # A family's own result, such as a comparison of models, holds its readers' notes.
         report.assumptions += [
             assumed for _, each in named for assumed in ReaderNotes.held_by(each).assumptions
         ]
@@ -94,8 +94,8 @@ def gather(report: Report, named: list[tuple[str | None, Any]]) -> None:
                 number = 1 + len({fit["sweep"] for fit in report.fits if "sweep" in fit})
                 base = {"model": record.get("model", name or "batch"), "group": record.get("group")}
                 report.add_sweep(each, number, base, name or f"Batch {number}")
-            case GrowthComparison():
-                _add_growth(report, each)
+            case _ if own := registered(each, "sections"):
+                own.add(report, each)
             case _:
                 section = Section(
                     title=name or each._heading(), warnings=each.problems, tables={"Summary": each.summary()}
@@ -121,15 +121,6 @@ def runs_in(paths: list[Path]) -> list[tuple[str | None, Any]]:
             name = path.as_posix()
         named += [(name if len(found) == 1 else f"{name}: {stem}", each) for stem, each in found.items()]
     return named
-
-
-def _add_growth(report: Report, study: GrowthComparison) -> None:
-    report.lead_with(growth.comparison_section(study), study)
-    report.notes += study.notes
-    sets = [(None, study.fits), *study.groups.items(), (None, {"joint": study.joint} if study.joint else {})]
-    for group, fits in sets:
-        for result in fits.values():
-            report.add_result(result, group=group, is_minor=True)
 
 
 def _named(given: Any, name: str | None = None) -> list[tuple[str | None, Any]]:

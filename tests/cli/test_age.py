@@ -8,7 +8,7 @@ import pytest
 import fishjax as fj
 from fishjax.cli import main
 
-EXAMPLE = Path(fj.__file__).parent / "cli" / "examples" / "age"
+EXAMPLE = Path(fj.__file__).parent / "frontends" / "age" / "example"
 
 
 def edited(folder, old, new):

@@ -4,6 +4,7 @@ import shutil
 import subprocess
 import sys
 import tomllib
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -13,10 +14,12 @@ import pytest
 import fishjax as fj
 from fishjax.cli import main
 from fishjax.cli.analysis_file import read_analysis, validate
-from fishjax.cli.families.base import FamilySpec
+from fishjax.cli.job import FamilySpec
 from fishjax.families import FAMILIES, imported, place_of
+from fishjax.inference.optimise import pace
 from fishjax.report import folder
 from fishjax.report.section import Section
+from fishjax.report.sections.glossary import Wording
 
 
 @pytest.fixture(scope="module")
@@ -115,11 +118,30 @@ def test_remarks_on_runs_that_converged_are_shown(tmp_path, capsys):
 def test_every_registered_place_exists_and_no_kind_is_claimed_twice():
     kinds = [kind for family in FAMILIES.values() for kind in family.kinds]
     assert len(set(kinds)) == len(kinds)
-    for family in FAMILIES.values():
-        assert issubclass(imported(family.spec), FamilySpec)
+    for name, family in FAMILIES.items():
+        assert issubclass(imported(f"frontends.{name}.spec:Spec"), FamilySpec)
         assert all(callable(imported(plots)) for plots in family.figures.values())
-        for place in [*family.figures, *family.kinds.values()]:
+        assert all(issubclass(imported(words), Wording) for words in family.wording.values())
+        assert all(imported(module).glance and imported(module).add for module in family.sections.values())
+        for place in [*family.wording, *family.sections, *family.figures, *family.kinds.values()]:
             assert place_of(imported(place)) == place
+
+
+@pytest.mark.parametrize("flags", [[], ["--diagnose"]])
+def test_the_first_fit_is_told_of_the_refits_that_diagnostics_will_need(files, flags, monkeypatch):
+    told = []
+
+    def fit(*_, **__):
+        told.append(pace._REFITS_AHEAD.get())
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(fj, "fit", fit)
+    assert main(["production", *files, *flags]) == 130
+    assert [count > 0 for count in told] == [bool(flags)]
+
+
+def test_the_example_that_the_released_manual_reads_is_still_there():
+    assert len(fj.read_tags(Path(fj.__file__).parent / "cli/examples/growth/simulated_tags.csv")) == 150
 
 
 def test_process_error_selects_the_state_space_model(files):

@@ -8,7 +8,7 @@ import sys
 import every_path
 import pytest
 
-from fishjax.cli.examples import write_example
+from fishjax.cli import main
 from fishjax.families import FAMILIES
 
 pytestmark = pytest.mark.long
@@ -32,7 +32,8 @@ def done(tmp_path_factory):
     """Two processes, which order their sets differently."""
     root = tmp_path_factory.mktemp("paths")
     for name, (family, text) in ANALYSES.items():
-        analysis = write_example(family, root / name)
+        assert main(["new", family, root / name]) == 0
+        analysis = root / name / "analysis.toml"
         analysis.write_text(text or analysis.read_text(encoding="utf-8"), encoding="utf-8")
     environment = {name: value for name, value in os.environ.items() if not name.startswith("JAX_")}
     for seed, part in enumerate(["first", "second"], start=1):

@@ -2,7 +2,7 @@
 
 To rewrite the example of `fishjax new ss3`:
 
-    python tests/support/simulated_ss3.py fishjax/cli/examples/ss3
+    python tests/support/simulated_ss3.py fishjax/frontends/ss3/example
 """
 
 import sys

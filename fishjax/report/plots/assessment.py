@@ -84,11 +84,9 @@ def label(result: Any, name: str, unit: str | None = None) -> str:
     """A quantity or series on an axis. `unit` is that of the catches."""
     if not glossary.is_assessment(model := result.model):
         return literal(name)
-    names, weight, stock = (
-        model.status_names,
-        unit or glossary.catch_unit(model),
-        glossary.stock_unit(model, unit),
-    )
+    names, words = model.status_names, glossary.wording(model)
+    weight = unit or words.catch_unit()
+    stock = words.stock_unit(weight)
     labels = {
         "r": "r (per year)",
         "MSY": f"MSY ({weight} a year)",
@@ -123,7 +121,8 @@ def draw_catch(ax: Axes, result: Any, *, unit: str | None = None) -> None:
     catches = status.catches(result)
     ax.bar(catches.index, catches, color=BLUE, alpha=0.7, width=0.8, label="Catch")
     _reference_point(ax, result, "MSY")
-    amount_upwards(ax, f"Catch ({unit or glossary.catch_unit(result.model)} a year)", largest=catches.max())
+    unit = unit or glossary.wording(result.model).catch_unit()
+    amount_upwards(ax, f"Catch ({unit} a year)", largest=catches.max())
     years_across(ax)
     legend_above(ax)
 
@@ -150,7 +149,8 @@ def draw_production(ax: Axes, result: Any) -> None:
     ax.set(xlabel=label(result, names.biomass), xlim=0)
     ax.xaxis.set_major_formatter(FuncFormatter(tick))
     ax.locator_params(axis="x", nbins=5)
-    amount_upwards(ax, f"Yield ({glossary.catch_unit(result.model)} a year)", largest=ax.dataLim.ymax)
+    unit = glossary.wording(result.model).catch_unit()
+    amount_upwards(ax, f"Yield ({unit} a year)", largest=ax.dataLim.ymax)
     legend_above(ax)
 
 

@@ -27,19 +27,13 @@ def interval_text(row: pd.Series, *, percent: bool = False) -> str:
     return f"{value} ({interval})" if interval else value
 
 
-def findings(result: Any, *, length_unit: str | None = None) -> list[str]:
+def findings(result: Any, unit: str | None = None) -> list[str]:
     """Nothing for a result that did not converge, or for a model whose purpose is unknown."""
-    family, estimates = glossary.family_of(result.model), result.summary()
     if not result.converged:
         return []
     if glossary.is_assessment(result.model):
         return _status(result)
-    if family == "mortality":
-        return [f"Total mortality Z is {interval_text(estimates.loc['Z'])} a year."]
-    if family == "growth" and estimates["value"].reindex(["Linf", "K"]).notna().all():
-        Linf, K = (interval_text(estimates.loc[name]) for name in ("Linf", "K"))
-        return [f"Linf is {Linf}{f' {length_unit}' if length_unit else ''}, and K is {K} a year."]
-    return []
+    return glossary.wording(result.model).findings(result, unit)
 
 
 def key_figures(result: Any) -> list[KeyFigure]:
@@ -52,7 +46,7 @@ def key_figures(result: Any) -> list[KeyFigure]:
         names.B_Bmsy: f"{glossary.ratio(names.B_Bmsy)}, {now}",
         "F_Fmsy": f"F/Fmsy in {year}",
         "depletion": "Share of unfished stock",
-        "MSY": f"MSY, {glossary.catch_unit(result.model)} a year",
+        "MSY": f"MSY, {glossary.wording(result.model).catch_unit()} a year",
     }
     return [
         KeyFigure(label, *_figures(estimates.loc[name], name == "depletion"))

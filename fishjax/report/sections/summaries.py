@@ -27,11 +27,11 @@ def has_likelihood(result: Result) -> bool:
     return pd.notna(getattr(result, "nll", 0.0))
 
 
-def result_section(result: Result, title: str, *, length_unit: str | None = None) -> Section:
+def result_section(result: Result, title: str, unit: str | None = None) -> Section:
     """The verdict, findings, estimates, priors and settings of one result. Its text ends on the method."""
     caption = "Estimates" if result.method == "mle" else "Posterior medians, sds"
     tables = {f"{caption} and 95% intervals": result.summary().rename_axis("quantity")}
-    meanings = glossary.main_quantities(result, length_unit=length_unit)
+    meanings = glossary.main_quantities(result, unit)
     brief = {f"{caption.removesuffix(', sds')} and 95% intervals": main_estimates(result, meanings)}
     if result.priors:
         tables["Priors"] = priors = _priors_table(priors_field(result.priors, result.default_priors))
@@ -47,7 +47,7 @@ def result_section(result: Result, title: str, *, length_unit: str | None = None
         title=title,
         heading=glossary.model_title(result.model),
         warnings=[NOT_CONVERGED] * (not result.converged) + list(result.problems),
-        text=[*findings(result, length_unit=length_unit), _facts(result)],
+        text=[*findings(result, unit), _facts(result)],
         tables=tables,
         brief=brief,
         meanings=meanings | glossary.minor_quantities(result),

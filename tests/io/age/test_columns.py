@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 import fishjax as fj
 
-EXAMPLE = Path(fj.__file__).parent / "cli" / "examples" / "age"
+EXAMPLE = Path(fj.__file__).parent / "frontends" / "age" / "example"
 TABLES = {path.stem.removeprefix("simulated_"): pd.read_csv(path) for path in EXAMPLE.glob("*.csv")}
 CATCH, INDEX, AGES = TABLES["catch"], TABLES["index"], TABLES["age_comps"]
 

@@ -11,10 +11,10 @@ from simulated_ss3 import Case
 
 import fishjax as fj
 from fishjax.cli import main
-from fishjax.cli.families.ss3 import Spec
+from fishjax.frontends.ss3.spec import Spec
 from fishjax.io.ss3.folder import folder_from_texts, read_folder, with_changes
 
-EXAMPLE = Path(fj.__file__).parent / "cli" / "examples" / "ss3"
+EXAMPLE = Path(fj.__file__).parent / "frontends" / "ss3" / "example"
 FILES = {path.name: path.read_text() for path in sorted(EXAMPLE.glob("*.ss"))}
 DATA, CONTROL = "simulated_data.ss", "control.ss"
 AGED = 2002, 2008, 2014, 2020

@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 import fishjax as fj
 from fishjax.contract.model import parameters_of
 
-EXAMPLE = Path(fj.__file__).parent / "cli" / "examples" / "age"
+EXAMPLE = Path(fj.__file__).parent / "frontends" / "age" / "example"
 TABLES = {path.stem.removeprefix("simulated_"): pd.read_csv(path) for path in EXAMPLE.glob("*.csv")}
 LOGISTIC = {name: {"shape": "logistic"} for name in ("trawl", "survey")}
 WIDE = {"R0": (1e-3, 1e12), "steepness": (0.7, 0.7)}

@@ -9,10 +9,10 @@ import pytest
 from scipy import stats
 
 import fishjax as fj
+from fishjax.frontends.growth import plots
 from fishjax.models.closed_form import no_fit
 from fishjax.models.growth.verdicts import SPIKE
 from fishjax.papers.growth_study import simulated_tags
-from fishjax.report.plots import growth as plots
 
 FEMALE = np.arange(151) % 2 == 0
 

@@ -11,7 +11,7 @@ from simulated_ss3 import LOG_R0, Case
 import fishjax as fj
 from fishjax.cli import main
 
-EXAMPLE = Path(fj.__file__).parent / "cli" / "examples" / "ss3"
+EXAMPLE = Path(fj.__file__).parent / "frontends" / "ss3" / "example"
 R0, M, STEEPNESS = "SR_LN(R0)", "NatM_uniform_Fem_GP_1", "SR_BH_steep"
 
 

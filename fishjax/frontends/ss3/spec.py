@@ -10,25 +10,24 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 from pydantic import Field, model_validator
 
 import fishjax as fj
-from fishjax.cli.families.base import FamilySpec
-from fishjax.cli.job import Job
-from fishjax.cli.spec import DataFile, Table
+from fishjax.cli.job import FamilySpec, Job
+from fishjax.cli.spec import DataFile, Keys
 from fishjax.errors import InputError
+from fishjax.frontends.ss3.comparison import comparison_record, shown, verdict
 from fishjax.io.ss3.contents import Folder
 from fishjax.io.ss3.folder import read_folder, with_changes
-from fishjax.report.sections import synthesis
 
 if TYPE_CHECKING:
     from fishjax.contract.results import Result
 
 
-class Data(Table):
+class Data(Keys):
     """`[data]`: the folder that holds starter.ss."""
 
     folder: DataFile
 
 
-class Settings(Table):
+class Settings(Keys):
     """`[model]`: the arguments of `fj.read_ss3`. With `at_par`, nothing is fitted."""
 
     at_par: bool = False
@@ -90,6 +89,8 @@ class Spec(FamilySpec):
         model, at_par = StockSynthesis(data), self.model.at_par
         model = model.as_given() if at_par else model
         result: Result = fj.fit(model, fixed=model.values() | self.fixed) if at_par else job.estimate(model)
+        if at_par:
+            job.report.unfitted = "Nothing was fitted: these are the values of the parameter file."
         fields: dict[str, Any] = {"at_par": at_par}
         comparison = None
         if result.method == "mle":
@@ -97,7 +98,7 @@ class Spec(FamilySpec):
             changed = self.priors or self.fixed or self.bounds or self.model.values or self.model.estimate
             if data.summary and not changed:
                 comparison = beside_ss3(result, fields["likelihood"], data.summary, at_par=at_par)
-                fields["ss3"] = synthesis.comparison_record(comparison)
-        job.add(result, fields=fields, **synthesis.shown(fields.get("likelihood"), comparison, at_par=at_par))
+                fields["ss3"] = comparison_record(comparison)
+        job.add(result, fields=fields, **shown(fields.get("likelihood"), comparison, at_par=at_par))
         if comparison is not None and not comparison["agrees"].all():
-            job.report.cautions.append(synthesis.verdict(comparison, at_par=at_par))
+            job.report.cautions.append(verdict(comparison, at_par=at_par))

@@ -1,16 +1,28 @@
 """Growth models side by side."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
+from dataclasses import replace
 
 import pandas as pd
 
+from fishjax.models.growth.comparison import GrowthComparison, why_no_Linf
+from fishjax.report.document import Report
 from fishjax.report.section import Section
 from fishjax.report.sections.findings import findings
 
-if TYPE_CHECKING:
-    from fishjax.models.growth.comparison import GrowthComparison
+
+def glance(study: GrowthComparison) -> Section:
+    """At a prompt or in a notebook."""
+    return replace(comparison_section(study), warnings=study.notes)
+
+
+def add(report: Report, study: GrowthComparison) -> None:
+    """For `fj.write_report`."""
+    report.lead_with(comparison_section(study), study)
+    report.notes += study.notes
+    sets = [(None, study.fits), *study.groups.items(), (None, {"joint": study.joint} if study.joint else {})]
+    for group, fits in sets:
+        for result in fits.values():
+            report.add_result(result, group=group, is_minor=True)
 
 
 def comparison_section(
@@ -43,8 +55,6 @@ def _by_group(study: GrowthComparison, name: str, by: str) -> dict[str, pd.DataF
 
 def _best(study: GrowthComparison) -> str | None:
     """The model with the lowest AIC, or the only one that converged; none where Linf runs away."""
-    from fishjax.models.growth.comparison import why_no_Linf
-
     table = study.table()
     if why_no_Linf(study.fits):
         return None
@@ -62,14 +72,12 @@ def _shortened(table: pd.DataFrame) -> pd.DataFrame:
 
 def _headline(study: GrowthComparison, by: str) -> list[str]:
     """The estimates of the model with the lowest AIC, or of the only one; or why there are none."""
-    from fishjax.models.growth.comparison import why_no_Linf
-
     if (name := _best(study)) is None:
         return list(filter(None, [why_no_Linf(study.fits)]))
     table, opening = study.table(), f"By {name}"
     if table["aic"].count() > 1:
         opening = f"The lowest AIC is that of {name}, with a weight of {table.at[name, 'weight']:.2f}"
-    found = [f"{opening}: {each}" for each in findings(study.fits[name], length_unit=study.tags.length_unit)]
+    found = [f"{opening}: {each}" for each in findings(study.fits[name], study.tags.length_unit)]
     if (p := study.tests()["p"].get(name)) is not None:
         verdict = "differs" if p < 0.05 else "is not shown to differ"
         found.append(

@@ -8,16 +8,15 @@ from typing import ClassVar
 from pydantic import Field
 
 import fishjax as fj
-from fishjax.cli.families.base import FamilySpec
-from fishjax.cli.job import Job
-from fishjax.cli.spec import DataFile, Table
+from fishjax.cli.job import FamilySpec, Job
+from fishjax.cli.spec import DataFile, Keys
 from fishjax.io.age.data import AgeData
 from fishjax.io.age.reader import read_age
 from fishjax.io.age.resolved_settings import ResolvedSettings
 from fishjax.io.age.settings import AgeSettings
 
 
-class Data(Table):
+class Data(Keys):
     """`[data]`: the tables of `fj.read_age`."""
 
     catch: DataFile

@@ -9,9 +9,8 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 import fishjax as fj
-from fishjax.cli.families.base import FamilySpec
-from fishjax.cli.job import Job
-from fishjax.cli.spec import DataFile, Table
+from fishjax.cli.job import FamilySpec, Job
+from fishjax.cli.spec import DataFile, Keys
 from fishjax.errors import InputError
 from fishjax.io.stock.reader import Stock, read_stock, read_stocks
 from fishjax.io.stock.spict import read_for_continuous
@@ -24,7 +23,7 @@ _YEARLY = {"initial_depletion", "timing", "process_error"}
 _CONTINUOUS = {"seasons", "steps_per_year", "reference_points"}
 
 
-class Data(Table):
+class Data(Keys):
     """`[data]`: the tables, and which part of them to use."""
 
     catch: DataFile
@@ -51,7 +50,7 @@ class Data(Table):
         return self.model_dump() | {"years": window}
 
 
-class Options(Table):
+class Options(Keys):
     """`[model]`: the arguments of `fj.Production`, `fj.StateSpaceProduction` or `fj.ContinuousProduction`."""
 
     shape: Literal["schaefer", "fox", "pella"] | None = "schaefer"

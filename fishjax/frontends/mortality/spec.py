@@ -7,21 +7,20 @@ from typing import Any, ClassVar, Literal, Self
 from pydantic import Field, model_validator
 
 import fishjax as fj
-from fishjax.cli.families.base import FamilySpec
-from fishjax.cli.job import Job
-from fishjax.cli.spec import DataFile, Table
+from fishjax.cli.job import FamilySpec, Job
+from fishjax.cli.spec import DataFile, Keys
 from fishjax.errors import InputError
 from fishjax.io.tags.returns import Returns, read_returns
 from fishjax.report.sections.findings import interval_text
 
 
-class Data(Table):
+class Data(Keys):
     """`[data]`: the counts."""
 
     returns: DataFile
 
 
-class Options(Table):
+class Options(Keys):
     """`[model]`: the arguments of `fj.Mortality` and `fj.natural_mortality`."""
 
     method: Literal["aasen", "ancova", "poisson"] = "poisson"

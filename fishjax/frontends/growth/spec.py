@@ -11,15 +11,13 @@ import pandas as pd
 from pydantic import Field, field_validator, model_validator
 
 import fishjax as fj
-from fishjax.cli.families.base import FamilySpec
-from fishjax.cli.job import Job
-from fishjax.cli.spec import DataFile, Table
+from fishjax.cli.job import FamilySpec, Job
+from fishjax.cli.spec import DataFile, Keys
 from fishjax.errors import InputError, require_known
 from fishjax.io.tags.aged_fish import COLUMNS as AGE_COLUMNS
 from fishjax.io.tags.aged_fish import AgeLengths, read_age_lengths
 from fishjax.io.tags.recaptures import Tags, read_tags
 from fishjax.io.wording import by_option
-from fishjax.report.sections.growth import comparison_section
 
 if TYPE_CHECKING:
     from fishjax.models.growth.comparison import GrowthComparison
@@ -36,14 +34,14 @@ _CLASSICAL = ("gulland-holt", "munro")
 _LIKELIHOODS = ("fabens", "kirkwood-somers", "kirkwood-somers-error", "sainsbury", "sainsbury-error")
 
 
-class Data(Table):
+class Data(Keys):
     """`[data]`: the recaptures, and any aged fish to fit with them."""
 
     tags: DataFile
     ages: DataFile | None = None
 
 
-class Options(Table):
+class Options(Keys):
     """`[model]`: the arguments of `fj.compare_growth`, and what to report."""
 
     name: str = "all"
@@ -147,6 +145,8 @@ class Spec(FamilySpec):
         )
 
     def run(self, data: Fish, job: Job, /) -> None:
+        from fishjax.frontends.growth.comparison import comparison_section  # it imports JAX
+
         every = _LIKELIHOODS if self._needs_likelihood else _CLASSICAL + _LIKELIHOODS
         is_plain = not (self._needs_likelihood or self.method_options() or self.seed)
         study = fj.compare_growth(
@@ -204,6 +204,6 @@ class Spec(FamilySpec):
         text += [f"{_STATISTICS.get(key, key)} is {value:.4g}." for key, value in figures.items()]
         shown: dict[str, Any] = {
             "is_minor": (len(study.fits) > 1 or group is not None) and not tables,
-            "length_unit": study.tags.length_unit,
+            "unit": study.tags.length_unit,
         }
         job.add(result, group=group, text=text, tables=tables, fields=fields, **shown)

@@ -1,1 +1,0 @@
-"""A module for each family, whose `Spec` reads its data and reports its results. None imports JAX."""

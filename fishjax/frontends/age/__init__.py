@@ -1,0 +1,1 @@
+"""Age-structured assessments from tables."""

@@ -1,0 +1,1 @@
+"""Surplus production, by the year or in continuous time."""
