@@ -12,7 +12,7 @@ from fishjax.io.sheets import headers
 from fishjax.io.sheets.table import Table
 from fishjax.io.stock.columns.catch_columns import catch_columns
 from fishjax.io.stock.columns.lookalikes import CODES, CONSTANT, COUNTER, TIMES, holds_labels, pattern_of
-from fishjax.io.stock.index_points import read_cv
+from fishjax.io.stock.uncertainty import read_cv
 from fishjax.io.wording import column_option, named, quoted
 
 ByRow = Float[np.ndarray, " row"]

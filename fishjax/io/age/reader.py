@@ -23,11 +23,9 @@ from fishjax.io.sheets.opening import FileOptions, Source, read_table, require_m
 from fishjax.io.sheets.table import Table
 from fishjax.io.sheets.units import amount_unit
 from fishjax.io.stock.catches import summing_rows
-from fishjax.io.stock.changing_labels import changing_labels
-from fishjax.io.stock.fleet_tables import switched_on
-from fishjax.io.stock.oddities import note_wild_values
-from fishjax.io.stock.time_of_year import in_season
-from fishjax.io.stock.timing import whole_years
+from fishjax.io.stock.layouts import switched_on
+from fishjax.io.stock.oddities import changing_labels, note_wild_values
+from fishjax.io.stock.timing import in_season, whole_years
 from fishjax.io.wording import column_option, listed, named, quoted
 
 _AT_AGE = ("M", "length", "cv_length", "weight", "maturity", "pupping_fraction", "pups", "selectivity")

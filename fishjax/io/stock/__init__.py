@@ -1,7 +1,6 @@
 """Catches and abundance indices, for production models. It may import `io.sheets`.
 
-`reader` settles each table's years (`timing`) and fleets (`fleet_tables`), then reads the catch
-(`catches`) and the indices (`surveys`, `errors_table`, `index_points`), which `columns` tells apart.
-`intervals` reads catches over any intervals, and `timed` holds data at their own times.
-`spict` reads a whole SPiCT list, by way of `reader`.
+`reader` makes the tables plain (`layouts`, `timing`), then reads the catch (`catches`, `intervals`) and the
+indices (`surveys`, `index_points`, `uncertainty`), which `columns` tells apart, into a `record`.
+`choices` holds the user's options, `oddities` finds what looks wrong, and `spict` reads a whole SPiCT list.
 """

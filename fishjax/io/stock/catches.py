@@ -12,35 +12,36 @@ from fishjax.io.sheets import headers
 from fishjax.io.sheets.statistic_rows import names_total
 from fishjax.io.sheets.table import Table
 from fishjax.io.sheets.units import require_one_unit
-from fishjax.io.stock.changing_labels import telling_apart
-from fishjax.io.stock.columns.fleet_names import is_fleet
-from fishjax.io.stock.columns.index_names import says_index
-from fishjax.io.stock.columns.subtotals import find_subtotals
-from fishjax.io.stock.oddities import note_wild_values
-from fishjax.io.stock.span import YEARS_OPTION
+from fishjax.io.stock.columns.names import is_fleet, says_index, word_set
+from fishjax.io.stock.columns.sums import find_subtotals
+from fishjax.io.stock.oddities import note_wild_values, telling_apart
+from fishjax.io.stock.record import Series
 from fishjax.io.stock.surveys import survey_column
-from fishjax.io.stock.timing import CONTINUOUS_TAKES, whole_years
+from fishjax.io.stock.timing import CONTINUOUS_TAKES, YEARS_OPTION, whole_years
+from fishjax.io.stock.uncertainty import factor_column, factors
 from fishjax.io.wording import by_option, column_option, listed, named, named_rows, option, quoted
 
 _MANY_STOCKS = f" For a file of many stocks, use {option('read_stocks(by=COLUMN)', '--by COLUMN')}."
-_PARTS = frozenset(
-    ["gear", "metier", "sector", "country", "season", "seas", "quarter", "month", "catchcategory"]
-)
-_MUST_AGREE = frozenset(["stock", "stockid", "fishstock", "stockkeylabel", "species", "unit", "units"])
+_PARTS = word_set("gear metier sector country season seas quarter month catchcategory")
+_MUST_AGREE = word_set("stock stockid fishstock stockkeylabel species unit units")
 
 
 @dataclass(frozen=True)
 class Catches:
-    """Consecutive years, their catches, and the headers of the columns that they were read from."""
+    """The catches by consecutive years and at their own times, and the columns that were read beside them."""
 
     years: np.ndarray
     catch: np.ndarray
-    read: list[str]
+    series: Series
+    read: list[str | None]
 
 
-def read_catches(table: Table, columns: list[str], *, gaps: bool = False) -> Catches:
+def read_catches(table: Table, columns: list[str], *, gaps: bool) -> Catches:
     """Add up `columns`, and the rows of a year's fleets and seasons. With `gaps`, a year may be NaN."""
-    years, catch = _years(table), sum_of_columns(table, columns)
+    years = whole_years(table)
+    if (table.times() % 1).any():  # such as the middle of each year
+        table.note(f"{table.name}: each catch was read as that of the whole year in which its time falls.")
+    catch = sum_of_columns(table, columns)
     given = ~np.isnan(catch)
     parts = _parts(table, columns) if len(set(years)) < len(years) else []
     keys = {"year": years, **{header: table.text(header, missing=True) for header in parts}}
@@ -68,17 +69,16 @@ def read_catches(table: Table, columns: list[str], *, gaps: bool = False) -> Cat
     every = np.arange(first, last + 1)
     if len(absent := np.setdiff1d(every, years)) and not gaps:
         after = years == years[years > absent[0]].min()
-        table.refuse(
-            after & given, f"there is a gap in the catch years: no row for {listed(absent)}. {way_out}"
-        )
+        problem = f"there is a gap in the catch years: no row for {listed(absent)}."
+        table.refuse(after & given, f"{problem} {way_out}")
     yearly = np.where(np.isin(every, years[given]), np.bincount(years[given] - first, catch[given]), np.nan)
-    return Catches(every, yearly, [table.header("year"), *columns, *parts])
+    scale, stdevfac = factor_column(table, columns[0], is_catch=True), np.ones(len(every))
+    stdevfac[years[inside] - first] = factors(table, scale)[inside]
+    return Catches(every, yearly, Series.of(every, yearly, duration=1.0, stdevfac=stdevfac), [*parts, scale])
 
 
 def _require_unique(table: Table, keys: dict[str, np.ndarray]) -> None:
     """Rows that repeat a year are added up only if the user says that they are parts."""
-    if not pd.DataFrame(keys).duplicated().any():
-        return
     labels = telling_apart(table, [*keys.values()])
     if stocks := [header for header in labels if headers.key(header) in _MUST_AGREE]:
         hint = f" For a file of many stocks, use {by_option(stocks[0])}."
@@ -88,14 +88,6 @@ def _require_unique(table: Table, keys: dict[str, np.ndarray]) -> None:
         hint = f"{differ} If they are parts of one catch, and not versions, add them with {adding}."
         hint += _MANY_STOCKS
     table.require_unique(hint, **keys)
-
-
-def _years(table: Table) -> np.ndarray:
-    """Catches a year apart may be dated at any time of year, such as the middle."""
-    times, years = table.times(), whole_years(table)
-    if (times % 1).any():
-        table.note(f"{table.name}: each catch was read as that of the whole year in which its time falls.")
-    return years
 
 
 def sum_of_columns(table: Table, columns: list[str]) -> np.ndarray:
@@ -109,9 +101,8 @@ def sum_of_columns(table: Table, columns: list[str]) -> np.ndarray:
     for header, values in zip(columns, amounts, strict=True):
         # ICES's unallocated catch is a correction, of either sign.
         corrects = len(columns) > 1 and "unallocated" in headers.words(header)
-        table.refuse(
-            (values < 0) & ((total < 0) | (not corrects)), "is a negative catch. Correct it.", header
-        )
+        negative = (values < 0) & ((total < 0) | (not corrects))
+        table.refuse(negative, "is a negative catch. Correct it.", header)
         table.warn(np.isnan(values) & ~lacking, f"{quoted(header)} is empty, and was counted as 0.")
     return total
 
@@ -137,7 +128,7 @@ def _require_one_stock(table: Table, parts: list[str], given: np.ndarray) -> Non
 
 
 def _state_sum(table: Table, parts: list[str], empty: np.ndarray) -> None:
-    """The rows of fleets or of a known layout are no assumption, if all are filled in."""
+    """Say how rows were added up. A sum over fleets or in a known layout, with no gaps, is no assumption."""
     said = f"each year's catch is the sum over {named(parts)}. Check that all are in one unit."
     if empty.any():
         said += f" In {named_rows(table.rows[empty])} an empty catch was counted as 0."
@@ -161,16 +152,13 @@ def summing_rows(
     for name, parts in find_subtotals(series).items():
         rows = (labels == name) & np.any([series[part] for part in parts], axis=0)[group]
         said = f"the catch of {quoted(name)} is the sum of those of {named(parts)}"
-        # A catch that was split in fixed shares may give one fleet just half.
-        if is_fleet(name) or re.fullmatch(r"[^\W\d]*\W?\d+|\w", name):
-            if not table.given("fleet"):
-                way_out = (
-                    f"If it is their total, remove it. If not, confirm with {column_option('fleet', label)}."
-                )
-                table.assume(f"{said}, but was added to them. {way_out}")
-        else:
+        # A name such as "Trawl" or "F3" is kept: a fleet with half of a quota equals the sum of the others.
+        if not (is_fleet(name) or re.fullmatch(r"[^\W\d]*\W?\d+|\w", name)):
             table.warn(rows, f"left out, because {said}.")
             found |= rows
+        elif not table.given("fleet"):
+            way_out = f"If not, confirm with {column_option('fleet', label)}."
+            table.assume(f"{said}, but was added to them. If it is their total, remove it. {way_out}")
     return found
 
 

@@ -2,38 +2,32 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
-from numbers import Real
-from typing import Any, Unpack
+from typing import Unpack
 
 import numpy as np
 
-from fishjax.errors import InputError, require_known
+from fishjax.errors import InputError
 from fishjax.io.sheets import known_layouts
-from fishjax.io.sheets.cells import as_text, clean
 from fishjax.io.sheets.opening import FileOptions, Source, read_table, require_mapped
 from fishjax.io.sheets.table import Table
-from fishjax.io.stock import intervals
-from fishjax.io.stock.columns.catch_columns import catch_columns
-from fishjax.io.stock.fleet_tables import with_fleets
-from fishjax.io.stock.joining import Choices, joined
+from fishjax.io.stock.catches import read_catches, sum_of_columns
+from fishjax.io.stock.choices import Choices, Window, as_names
+from fishjax.io.stock.columns.catch_columns import catch_columns, stated_unit
+from fishjax.io.stock.index_points import index_series, usable_points
+from fishjax.io.stock.intervals import has_intervals, read_intervals, why_not_yearly
+from fishjax.io.stock.layouts import plain_tables
+from fishjax.io.stock.oddities import changing_labels, copies
 from fishjax.io.stock.record import Stock as Stock
-from fishjax.io.stock.reshaping import reshaped
-from fishjax.io.stock.span import Window, as_window
-from fishjax.io.stock.surveys import survey_column
-from fishjax.io.stock.timing import with_year
-from fishjax.io.wording import column_option, option, quoted
+from fishjax.io.stock.record import Timed
+from fishjax.io.stock.surveys import Survey, find_surveys, survey_column
+from fishjax.io.stock.timing import dated, is_seasonal, other_times, state_times, whole_years
+from fishjax.io.stock.uncertainty import factor_column, find_errors, note_shared_factors
+from fishjax.io.wording import column_option, drop_option, named, quoted
 
 _COLUMNS = ("year", "catch", "index", "survey", "cv", "used", "fleet", "se", "month", "quarter")
 _SEVERAL = ("index", "catch", "fleet", "survey")
-_EXPECTED = (
-    "time",
-    "timeC",
-    "timeI",
-    "kind",
-    "duration",
-    "stdevfac",
-    *known_layouts.marks_of(known_layouts.STOCKS),
-)
+_TIMED_COLUMNS = ("time", "timeC", "timeI", "kind", "duration", "stdevfac")
+_EXPECTED = (*_TIMED_COLUMNS, *known_layouts.marks_of(known_layouts.STOCKS))
 
 
 def read_stock(
@@ -66,8 +60,8 @@ def read_stock(
         options: `columns`, `sheet`, `decimal` and `encoding`. `sheet="Catch,CPUE"` gives one for each table.
     """
     tables = _read_tables({"catch": catch, "index": index, "se": se}, options)
-    choices = _choices(tables, drop_zeros, years, drop, fill_cv, continuous, options)
-    return choices.noted_in(joined(tables, choices))
+    choices = Choices(tables, drop_zeros, years, drop, fill_cv, continuous, options)
+    return choices.noted_in(_joined(tables, choices))
 
 
 def read_stocks(
@@ -89,7 +83,7 @@ def read_stocks(
         Each stock, or the error that refused it: one bad stock never stops the others.
     """
     tables = _read_tables({"catch": catch, "index": index, "se": se}, options)
-    choices = _choices(tables, drop_zeros, years, drop, fill_cv, continuous, options)
+    choices = Choices(tables, drop_zeros, years, drop, fill_cv, continuous, options)
     parts = {role: table.split(by) for role, table in tables.items()}
     stocks: dict[str, Stock | InputError] = {}
     for name in dict.fromkeys(name for part in parts.values() for name in part):
@@ -98,7 +92,7 @@ def read_stocks(
                 raise InputError(
                     f"{lacking[0]} has no rows for {quoted(name)}. Add them, or check the spelling."
                 )
-            stocks[name] = joined({role: part[name] for role, part in parts.items()}, choices)
+            stocks[name] = _joined({role: part[name] for role, part in parts.items()}, choices)
         except InputError as error:
             stocks[name] = error
     if not any(isinstance(each, Stock) for each in stocks.values()):
@@ -111,49 +105,17 @@ def read_stocks(
 
 
 def _among(stock: Stock, count: int) -> Stock:
-    """To confirm one stock's columns may be to change another's."""
+    """Warn that the option which confirms one stock's columns would also apply to the others."""
     chosen = [each for each in stock.assumptions if count > 1 and "--column" in each]
     shared = {each: f"{each} An option holds for every stock." for each in chosen}
-    notes, assumed = (
-        tuple(shared.get(each, each) for each in said) for said in (stock.notes, stock.assumptions)
-    )
+    notes = tuple(shared.get(each, each) for each in stock.notes)
+    assumed = tuple(shared.get(each, each) for each in stock.assumptions)
     return replace(stock, notes=notes, assumptions=assumed)
-
-
-def _choices(
-    tables: dict[str, Table],
-    drop_zeros: bool,
-    years: Any,
-    drop: Any,
-    fill_cv: float | None,
-    continuous: bool,
-    options: FileOptions,
-) -> Choices:
-    if fill_cv is not None and not (isinstance(fill_cv, Real) and 0 < fill_cv < np.inf):
-        raise InputError(f"{option('fill_cv', '--fill-cv')} must be above 0, not {fill_cv}.")
-    window, names = as_window(years), _names(drop)
-    # A misspelt name would otherwise drop nothing.
-    table = tables.get("index", tables["catch"])
-    surveys = [*map(as_text, table.cells[label].unique())] if (label := survey_column(table)) else ["index"]
-    for name in names:
-        if all(name not in each.headers for each in tables.values()):
-            require_known(name, filter(None, surveys + table.headers * (not label)), "survey")
-    columns = tuple(name for name in names if name not in surveys)
-    given = {"drop_zeros": drop_zeros, "years": years is not None, "drop": names, "fill_cv": fill_cv}
-    pairing = ",".join(_names((options.get("columns") or {}).get("se"))) or None
-    idle = {name for name, value in given.items() if value}
-    return Choices(drop_zeros, window, names, columns, fill_cv, pairing, bool(continuous), idle)
-
-
-def _names(names: Any) -> tuple[str, ...]:
-    """A survey may be named by a number."""
-    several = () if names is None else [names] if isinstance(names, str | Real) else names
-    return tuple(name if isinstance(name, str) else as_text(clean(name)) for name in several)
 
 
 def _read_tables(sources: dict[str, Source | None], options: FileOptions) -> dict[str, Table]:
     given = {role: source for role, source in sources.items() if source is not None}
-    sheets: list[str | None] = [*_names(options.get("sheet"))]
+    sheets: list[str | None] = [*as_names(options.get("sheet"))]
     if len(sheets) == 1 and len(given) > 1 and str(sheets[0]).count(",") == len(given) - 1:
         sheets = [*str(sheets[0]).split(",")]
     if len(sheets) != len(given):
@@ -172,9 +134,107 @@ def _read_tables(sources: dict[str, Source | None], options: FileOptions) -> dic
         for (role, source), sheet in zip(given.items(), sheets, strict=True)
     }
     require_mapped(list(tables.values()), _COLUMNS, lists=_SEVERAL)
-    tables = {role: each if role == "se" else reshaped(each) for role, each in tables.items()}
-    if {"index", "se"} <= set(tables) and not tables["index"].layout.name:
-        tables["index"] = replace(tables["index"], layout=known_layouts.JABBA)
-    if list(tables) == ["catch"] and intervals.is_long(whole := tables["catch"]):
-        return intervals.split_long(whole.using(year=whole.header("time")) if whole.has("time") else whole)
-    return {role: with_fleets(with_year(table)) for role, table in tables.items()}
+    return plain_tables(tables)
+
+
+def _joined(tables: dict[str, Table], choices: Choices) -> Stock:
+    """One stock from its tables: the catches, then each survey, then what was passed over."""
+    # A table with several columns of times is cut to the years one series at a time.
+    tables = {role: each if other_times(each) else choices.within(each) for role, each in tables.items()}
+    alone, beside = "index" in tables, tables.get("index", tables["catch"])
+    dropped = [name for name in choices.drop_columns if not (alone and name in beside.headers)]
+    columns, checked = catch_columns(tables["catch"].without(*dropped), alone=alone)
+    table = choices.within(dated(tables["catch"], columns[0], is_catch=True))
+    in_intervals = has_intervals(table)
+    any_times = in_intervals or choices.continuous
+    catches = read_intervals(table, columns) if in_intervals else read_catches(table, columns, gaps=any_times)
+    if any_times:
+        table.warn(
+            sum_of_columns(table, columns) == 0,
+            "in continuous time a catch of 0 has no logarithm, and counts as unknown. If there was no "
+            "fishing, give a small catch instead.",
+        )
+    years = catches.years
+    choices.state_ends(table, years, catches.catch)
+
+    found = find_surveys(beside, catches=[] if alone else columns + checked, drop=choices.drop)
+    if alone and not found:
+        raise InputError(
+            f"{beside.name} holds no index. Say which column it is with {column_option('index')}."
+        )
+    kept = choices.kept(tables, found)
+    note_shared_factors(beside, [] if alone else columns[:1], [each.index for each in kept.values()])
+    errors = find_errors(tables["se"], [*found], [*kept], choices.pairing) if "se" in tables else {}
+    usable = {name: usable_points(name, kept[name], None if any_times else years, choices) for name in kept}
+    surveys = {name: survey for name, survey in usable.items() if len(survey.table)}
+
+    indices = {}
+    index, cv = np.full((2, len(surveys), len(years) + 1), np.nan)  # with the year after the last catch
+    for at, (name, survey) in enumerate(surveys.items()):
+        indices[name], own_cv = index_series(name, survey, errors.get(name), choices)
+        position = whole_years(survey.table) - years[0]
+        inside = (position >= 0) & (position <= len(years))
+        index[at, position[inside]] = survey.table.numbers(survey.index)[inside]
+        cv[at, position[inside]] = own_cv[inside]
+    of_catch = [table.header("year"), *columns, *checked, *catches.read]
+    fitted = {name: survey.table for name, survey in surveys.items()}
+    _state_unread(tables, table, of_catch, found | usable, fitted, choices)
+
+    not_yearly = why_not_yearly(catches, indices)
+    notes = [note for each in tables.values() for note in each.notes]
+    notes += [f"These data do not suit a yearly model: {not_yearly}."] if not_yearly else []
+    notes += copies(catches.catch, dict(zip(indices, index[:, :-1], strict=True)))
+    notes = [note for note in notes if not (choices.continuous and "yearly model" in note.lower())]
+    is_later = np.isfinite(index[:, -1]).any()
+    return Stock(
+        years=years,
+        catch=catches.catch,
+        surveys=tuple(indices),
+        index=index[:, :-1],
+        cv=cv[:, :-1],
+        index_after=index[:, -1] if is_later else None,
+        cv_after=cv[:, -1] if is_later else None,
+        timed=Timed(catches.series, indices, not_yearly),
+        catch_unit=stated_unit(columns),
+        notes=tuple(dict.fromkeys(notes)),
+    )
+
+
+def _state_unread(
+    tables: dict[str, Table],
+    catch_rows: Table,
+    of_catch: list[str | None],
+    found: dict[str, Survey],
+    fitted: dict[str, Table],
+    choices: Choices,
+) -> None:
+    """Name the columns that were not read. To ignore a season, or a label that changes, is an assumption."""
+    catch, index = tables["catch"], tables.get("index", tables["catch"])
+    of_index = [index.find("used"), survey_column(index)] if found else []
+    for each in found.values():
+        of_index += [each.index, each.cv, each.season]
+        of_index += [each.table.header("year"), factor_column(each.table, each.index)]
+    read = {catch: of_catch + of_index} if index is catch else {catch: of_catch, index: of_index}
+    unread = {}
+    for table, headers in read.items():
+        table.note_unused(headers)
+        unread[table] = [header for header in table.headers if header not in (*headers, *choices.drop)]
+
+    state_times(index, fitted, unread[index], continuous=choices.continuous)
+    labels = [header for header in unread[index] if not is_seasonal(header)]
+    changes = {name: changing_labels(rows, labels) for name, rows in fitted.items()}
+    for header in (each for each in labels if any(each in own for own in changes.values())):
+        names = [name for name, own in changes.items() if header in own]
+        apart = ",".join(filter(None, [survey_column(index), header]))
+        index.assume(
+            f"{changes[names[0]][header]} within {named(names)}, and was ignored, so one catchability holds "
+            f"throughout. Fit a survey for each with {column_option('survey', apart)}, "
+            f"or confirm it with {drop_option(header)}."
+        )
+        unread[index].remove(header)
+    if not catch_rows.cells[catch_rows.header("year")].duplicated().any():
+        for header, change in changing_labels(catch_rows, unread[catch]).items():
+            catch.assume(
+                f"{change} along the catches, and was ignored, so they are of one stock and in one unit "
+                f"throughout. Confirm it with {drop_option(header)}."
+            )

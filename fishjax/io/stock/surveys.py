@@ -2,22 +2,19 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from fishjax.errors import InputError
 from fishjax.io.limits import MAX_SURVEYS, require_within
 from fishjax.io.sheets import headers
 from fishjax.io.sheets.numerals import is_missing, rough_value
 from fishjax.io.sheets.table import Table, remembered
-from fishjax.io.stock.columns.index_names import INDEX_WORDS, is_doubtful, says_index, says_otherwise
-from fishjax.io.stock.columns.lookalikes import CONSTANT, TIMES, holds_labels, pattern_of
+from fishjax.io.stock.columns.lookalikes import CONSTANT, TIMES, filled, holds_labels, pattern_of
+from fishjax.io.stock.columns.names import INDEX_WORDS, is_called, is_doubtful, says_index, says_otherwise
 from fishjax.io.stock.timing import dated, other_times
 from fishjax.io.wording import column_option, drop_option, named, quoted
 
-_OTHER_COLUMNS = ("year", "catch", "used", "effort", "cv")
 _ERRORS = ("cv", "se", "sd", "stderr")
 _ABUNDANCE = frozenset(["biomass", "abundance", "ssb", "sb", "tb", "density"])
-_VALUES = headers.vocabulary(["index", "value"])
+_VALUES = ("index", "value")
 
 
 @dataclass(frozen=True)
@@ -35,25 +32,22 @@ def find_surveys(table: Table, *, catches: list[str], drop: tuple[str, ...]) -> 
     if label := survey_column(table):
         values = _value_columns(table, label, catches, drop)
         _check_lone_cv(table, values, catches, drop)
-        return {
-            f"{value} {name}" if len(values) > 1 else name: survey
-            for value in values
-            for name, survey in long_surveys(
-                dated(table, value), label, value, _cv(table, value, values, drop)
-            ).items()
-        }
+        surveys = {}
+        for value in values:
+            found = long_surveys(dated(table, value), label, value, _cv(table, value, values, drop))
+            surveys |= {f"{value} {name}" if len(values) > 1 else name: each for name, each in found.items()}
+        return surveys
     columns = _index_columns(table, catches, drop)
     require_within(len(columns), MAX_SURVEYS, "surveys", table.name)
     _require_wide(table, columns, ["index", "survey"] + ["fleet"] * (not catches), drop)
     _check_lone_cv(table, columns, catches, drop)
     _state(table, [header for header in columns if header not in drop], [*catches, *drop])
-    unnamed = len(columns) == 1 and headers.is_among(columns[0], _VALUES)
-    return {
-        "index" if unnamed else header: Survey(
-            dated(table, header), header, _cv(table, header, columns, drop)
-        )
-        for header in columns
-    }
+    surveys = {each: Survey(dated(table, each), each, _cv(table, each, columns, drop)) for each in columns}
+    return {"index": surveys[columns[0]]} if _is_unnamed(columns) else surveys
+
+
+def _is_unnamed(columns: list[str]) -> bool:
+    return len(columns) == 1 and is_called(columns[0], *_VALUES)
 
 
 def _cv(table: Table, index: str, indices: list[str], drop: tuple[str, ...] = ()) -> str | None:
@@ -65,9 +59,7 @@ def _cv(table: Table, index: str, indices: list[str], drop: tuple[str, ...] = ()
 
 def _check_lone_cv(table: Table, columns: list[str], catches: list[str], drop: tuple[str, ...]) -> None:
     """A column that is called plainly `cv` does not say whose it is."""
-    cv = next(
-        (header for header in table.headers if headers.key(header) == "cv" and header not in drop), None
-    )
+    cv = next((each for each in table.headers if headers.key(each) == "cv" and each not in drop), None)
     columns = [header for header in columns if header not in drop]
     if cv and len(columns) > 1:
         likely = _offer(table, columns)[-1]
@@ -86,14 +78,14 @@ def _check_lone_cv(table: Table, columns: list[str], catches: list[str], drop: t
 
 
 def _offer(table: Table, columns: list[str]) -> list[str]:
-    """Where the errors are not named after any index, there is one, and it is likely to stand before them."""
+    """The index to suggest. A plain column of errors, such as `se`, likely follows the only index."""
     errors = [at for at, header in enumerate(table.headers) if headers.key(header) in _ERRORS]
     before = [header for header in columns if errors and table.headers.index(header) < errors[0]]
     return before[-1:] or columns or ["HEADER"]
 
 
 def _state(table: Table, columns: list[str], taken: list[str]) -> None:
-    """A lone column that is called an index, or has no rival, is no assumption. Nor are SPiCT's obsI."""
+    """Say which columns are indices. That is an assumption if there are several, or others could be one."""
     if not columns:
         return
     times = {table.find("year"), *other_times(table), *(_cv(table, each, columns) for each in columns)}
@@ -104,7 +96,7 @@ def _state(table: Table, columns: list[str], taken: list[str]) -> None:
     is_modelled = columns == _of_layout(table)
     has_rivals = len(columns) > 1 and not all(headers.key(each).startswith("obsi") for each in columns)
     if table.given("index") or table.layout.all_indices or not (has_rivals or rest or is_modelled):
-        if len(columns) > 1 or not headers.is_among(columns[0], _VALUES):
+        if not _is_unnamed(columns):
             table.note(f"{table.name}: {said}")
         return
     more = table.layout.doubt if is_modelled else f"Not so read: {named(rest, 6)}." * bool(rest)
@@ -113,13 +105,11 @@ def _state(table: Table, columns: list[str], taken: list[str]) -> None:
     table.assume(" ".join(filter(None, [said, apart, more, confirm])))
 
 
-def _of_layout(table: Table) -> list[str]:
-    """The column that a known layout has for abundance, unless another is called an index."""
-    return [] if not table.layout.index or _has_named_index(table) else table.filled(table.layout.index)[:1]
-
-
-def _has_named_index(table: Table) -> bool:
-    return any(map(says_index, table.filled(table.headers)))
+def _of_layout(table: Table) -> list[str] | None:
+    """A known layout's column of abundance, if filled in. None if it has none, or one is called an index."""
+    if not table.layout.index or any(map(says_index, table.filled(table.headers))):
+        return None
+    return table.filled(table.layout.index)[:1]
 
 
 def _require_wide(table: Table, columns: list[str], labels: list[str], drop: tuple[str, ...]) -> None:
@@ -141,9 +131,9 @@ def survey_column(table: Table) -> str | None:
     if "survey" not in table.columns and len(headers.spelled_as("survey", table.headers)) > 1:
         return None
     header = table.find("survey")
-    has_values = bool(table.given("index")) or any(headers.is_among(each, _VALUES) for each in table.headers)
+    has_values = bool(table.given("index")) or any(is_called(each, *_VALUES) for each in table.headers)
     if header is None and table.has("fleet") and not table.layout.itemised:
-        is_catch = any(headers.is_among(each, headers.vocabulary(["catch"])) for each in table.headers)
+        is_catch = any(is_called(each, "catch") for each in table.headers)
         repeats = table.cells[table.header("year")].duplicated().any()
         if (has_values and repeats) if is_catch else (has_values or table.has("se") or table.has("cv")):
             header = table.find("fleet")
@@ -156,9 +146,7 @@ def survey_column(table: Table) -> str | None:
 
 def _value_columns(table: Table, label: str, catches: list[str], drop: tuple[str, ...]) -> list[str]:
     """The column of a long table's values. A label that the user named may split several."""
-    called = [
-        table.header(name) for name in ("index", "value") if not table.given("index") and table.has(name)
-    ]
+    called = [] if table.given("index") else [table.header(name) for name in _VALUES if table.has(name)]
     if len(called) > 1 and holds_labels(table, called[0]) and table.given("survey"):
         return called[1:]  # r4ss's `index` numbers the fleets
     if called:
@@ -171,7 +159,7 @@ def _value_columns(table: Table, label: str, catches: list[str], drop: tuple[str
 
 
 def long_surveys(table: Table, label: str, value: str, cv: str | None) -> dict[str, Survey]:
-    table = table.select(np.array([not is_missing(cell) for cell in table.cells[value]], bool))
+    table = table.select(filled(table, value))
     names = table.text(label)
     require_within(len(set(names)), MAX_SURVEYS, "surveys", table.name)
     return {name: Survey(table.select(names == name), value, cv) for name in dict.fromkeys(names)}
@@ -180,26 +168,21 @@ def long_surveys(table: Table, label: str, value: str, cv: str | None) -> dict[s
 def _index_columns(table: Table, catches: list[str], drop: tuple[str, ...]) -> list[str]:
     if "index" in table.columns:
         return table.given("index")
-    if _of_layout(table) or (catches and table.layout.index and not _has_named_index(table)):
-        return _of_layout(table)
+    if (known := _of_layout(table)) is not None and (known or catches):
+        return known
     others = {*catches, *other_times(table), *map(table.find, ("year", "used", "effort", "fleet"))}
     candidates = [header for header in table.headers if header not in others and _may_be_index(table, header)]
-    dropped = [header for header in candidates if header in drop]
     measured = _measured(table, [header for header in candidates if header not in drop])
-    candidates = [header for header in candidates if header in dropped + measured]
-    called = [
-        header for header in candidates if says_index(header) or _cv_of(table, header) or header in drop
-    ]
-    plain = any(headers.is_among(header, headers.vocabulary(["index"])) for header in called)
+    candidates = [header for header in candidates if header in drop or header in measured]
+    called = [each for each in candidates if says_index(each) or _cv_of(table, each) or each in drop]
+    plain = any(is_called(header, "index") for header in called)
     if not catches and not plain:
         return _without_statistics(table, candidates, drop)
     unsure = [header for header in candidates if header not in called]
     if unsure and not plain:
         sure = [header for header in candidates if header not in drop and not is_doubtful(header, candidates)]
         likely = [header for header in sure if _ABUNDANCE.intersection(headers.words(header))]
-        offer = (
-            [header for header in sure if header in called] or likely[:1] or (sure if len(sure) == 1 else [])
-        )
+        offer = [each for each in sure if each in called] or likely[:1] or (sure if len(sure) == 1 else [])
         raise InputError(
             f"{table.name}: cannot tell whether {named(unsure)} holds an abundance index. Name every index, "
             f"with commas between, as in {column_option('index', ','.join(offer) or 'HEADER')}; "
@@ -217,9 +200,8 @@ def _measured(table: Table, columns: list[str]) -> list[str]:
         way_in = f"If it is an index, say so with {column_option('index', ','.join([*kept, header]))}"
         # pandas and r4ss both have a column "index" that is no abundance.
         is_label = headers.key(header) in ("index", "survey") or pattern in (CONSTANT, TIMES)
-        if (not says_index(header) and not _cv_of(table, header)) or (
-            is_label and len(patterns) < len(columns)
-        ):
+        is_called_index = says_index(header) or _cv_of(table, header)
+        if not is_called_index or (is_label and len(patterns) < len(columns)):
             table.note(f"{said}, so it was not read as an index. {way_in}.")
         elif pattern == CONSTANT:
             table.note(f"{said}. As an index, it says that the stock never changed.")
@@ -246,11 +228,11 @@ def _without_statistics(table: Table, columns: list[str], drop: tuple[str, ...])
 
 
 def _may_be_index(table: Table, header: str) -> bool:
-    if headers.is_among(header, headers.vocabulary([*_OTHER_COLUMNS, "n"])) or says_otherwise(header):
+    if is_called(header, "year", "catch", "used", "effort", "cv", "n") or says_otherwise(header):
         return False
     if any(rough_value(cell) is not None for cell in table.cells[header]):
         return True
-    return says_index(header) and (headers.is_among(header, _VALUES) or not holds_labels(table, header))
+    return says_index(header) and (is_called(header, *_VALUES) or not holds_labels(table, header))
 
 
 @remembered
@@ -258,10 +240,8 @@ def _cv_of(table: Table, index: str) -> str | None:
     """The header of an index's own CV column: `trawl_cv` or `cv_trawl`, and `cv2` for `index2`."""
     whole = headers.key(index.split("(")[0]), headers.key(index)
     short = [name.removeprefix(word) for name in whole for word in INDEX_WORDS]
-    spellings = {spelling for name in {*whole, *short} - {""} for spelling in (f"{name}cv", f"cv{name}")}
-    return next(
-        (header for header in _cv_columns(table) if headers.is_among(header, frozenset(spellings))), None
-    )
+    spellings = frozenset(each for name in {*whole, *short} - {""} for each in (f"{name}cv", f"cv{name}"))
+    return next((header for header in _cv_columns(table) if headers.is_among(header, spellings)), None)
 
 
 @remembered

@@ -1,47 +1,67 @@
-"""Which column dates each series. SPiCT's users keep a column of times beside each, of any length."""
+"""When each value was taken: the column that dates its series, and its time of year.
 
+SPiCT's users keep a column of times beside each series, so one table may have several.
+"""
+
+import calendar
 import re
+from collections.abc import Iterable, Mapping
 from itertools import pairwise
 
 import numpy as np
 
 from fishjax.errors import InputError
 from fishjax.io.sheets import headers
+from fishjax.io.sheets.cells import as_text
+from fishjax.io.sheets.numerals import rough_value
 from fishjax.io.sheets.table import Table, remembered
-from fishjax.io.stock.columns.index_names import says_index
 from fishjax.io.stock.columns.lookalikes import TIME_WORD, filled, holds_times, rough_times
-from fishjax.io.wording import option, quoted
+from fishjax.io.stock.columns.names import is_called, says_index, word_set
+from fishjax.io.wording import TIMING_FLAG, drop_option, named, option, quoted
 
+YEARS_OPTION = option("years=(FIRST, LAST)", "--years FIRST:LAST")
 CONTINUOUS_TAKES = f"The continuous-time model takes such data: {option('continuous=True', '--continuous')}."
 _SERIES_WORD = re.compile(r"^(obs|index|cpue|survey|value)|(index|cpue|survey|value)$")
 _OTHER_YEARS = re.compile("class|cohort|birth|assess|publi|advice")
-_MEASURES = headers.vocabulary(["catch", "index", "value"])
+_MONTHS = {
+    name.casefold(): at
+    for names in (calendar.month_name, calendar.month_abbr)
+    for at, name in enumerate(names)
+}
+_QUARTERS = {f"q{at}": at for at in range(1, 5)}
+# Each column's words, its count in a year, and its first number. As in Stock Synthesis, month 7 is 1 July.
+_SCALES = {"month": (_MONTHS, 12, 1), "quarter": (_QUARTERS, 4, 1), "timing": ({}, 1, 0)}
+_SEASONAL = word_set("month months mes mois quarter qtr semester season seas week date day doy yday timing")
+_START, _MIDYEAR = (option(f"timing={each!r}", f"{TIMING_FLAG} {each}") for each in ("start", "midyear"))
+
+
+def years_option(first: int | None, last: int | None) -> str:
+    written = ":".join("" if end is None else str(end) for end in (first, last))
+    return option(f"years=({first}, {last})", f"--years {written}")
+
+
+def whole_years(table: Table) -> np.ndarray:
+    """The year in which each row's time falls."""
+    return np.floor(table.times() + 1e-9).astype(int)
 
 
 def with_year(table: Table) -> Table:
     """The table, with its main column of years settled: that of the catch, or else the first."""
-    if table.matching(table.columns.get("year", "\0")):
+    plain = headers.spelled_as("year", table.headers)
+    if table.matching(table.columns.get("year", "\0")) or (len(plain) <= 1 and table.has("year")):
         return table
-    named = headers.spelled_as("year", table.headers)
-    if len(named) <= 1 and table.has("year"):
-        return table
-    found = (
-        named
-        or headers.spelled_as("timeC", table.headers)
-        or headers.spelled_as("time", table.headers)
-        or [header for header in time_columns(table) if not headers.is_among(header, _MEASURES)]
-    )
-    if not found:
-        table.header("year")
-    if not named:
-        table.note(f"{table.name}: {quoted(found[0])} was read as the year.")
-    return table.using(year=found[0])
+    found = plain or headers.spelled_as("timeC", table.headers) or headers.spelled_as("time", table.headers)
+    year = (found or _time_columns(table) or [table.header("year")])[0]  # `header` refuses a table with none
+    if not plain:
+        table.note(f"{table.name}: {quoted(year)} was read as the year.")
+    return table.using(year=year)
 
 
-def time_columns(table: Table) -> list[str]:
-    """The columns that hold years, other than those that the user has said are something else."""
+def _time_columns(table: Table) -> list[str]:
+    """The columns that hold years, unless their names or the user say that they are something else."""
     taken = {header for name in table.columns if name != "year" for header in table.given(name)}
-    return [header for header in table.headers if header not in taken and holds_times(table, header)]
+    times = [header for header in table.headers if header not in taken and holds_times(table, header)]
+    return [header for header in times if not is_called(header, "catch", "index", "value")]
 
 
 @remembered
@@ -51,10 +71,9 @@ def other_times(table: Table) -> list[str]:
     overruled = [] if main in plain else plain
     return [
         header
-        for header in time_columns(table)
+        for header in _time_columns(table)
         if header not in (main, *overruled)
         and len(set(table.cells[header])) > 1
-        and not headers.is_among(header, _MEASURES)
         and not _OTHER_YEARS.search(headers.key(header))
     ]
 
@@ -73,9 +92,9 @@ def dated(table: Table, header: str, *, is_catch: bool = False) -> Table:
         for previous, time in pairwise(["", *before])
         if time == main or (time in free and previous not in times and (not is_catch or time == before[-1]))
     ]
-    named = [time for time in times if _pairs(time, header, times)]
-    time = (named or left[-1:] or [main])[0]
-    if not named and not is_catch:
+    paired = [time for time in times if _pairs(time, header, times)]
+    time = (paired or left[-1:] or [main])[0]
+    if not paired and not is_catch:
         _require_agreement(table, header, time, free)
     if time != main:
         table.note(f"{table.name}: {quoted(time)} was read as the times of {quoted(header)}.")
@@ -93,7 +112,7 @@ def _pairs(time: str, header: str, times: list[str]) -> bool:
 
 
 def _require_agreement(table: Table, header: str, time: str, free: list[str]) -> None:
-    """Times that follow a series may be its own, unless they plainly head the next one."""
+    """Ask if the times to the right of a series could be its own, and differ from those that were taken."""
     after = table.headers[table.headers.index(header) + 1 :]
     rows = filled(table, header)
     if not after or after[0] not in free or not np.array_equal(filled(table, after[0]), rows):
@@ -107,6 +126,46 @@ def _require_agreement(table: Table, header: str, time: str, free: list[str]) ->
         )
 
 
-def whole_years(table: Table) -> np.ndarray:
-    """The year in which each row's time falls."""
-    return np.floor(table.times() + 1e-9).astype(int)
+def in_season(table: Table, dropped: Iterable[str]) -> tuple[Table, str | None]:
+    """The rows at decimal years, from a column of months, quarters or shares of the year; and its header."""
+    year = table.header("year")
+    for name, (words, count, first) in _SCALES.items():
+        spelled = headers.spelled_as(name, table.headers) or headers.synonyms_of(name, table.headers)
+        found = table.given(name) or spelled
+        if len(found) != 1 or found[0] in (year, *dropped) or (table.rough(year) % 1 != 0).any():
+            continue
+        numbers = [words.get(as_text(cell).casefold()) or rough_value(cell) for cell in table.cells[found[0]]]
+        share = (np.array(numbers, float) - first) / count
+        wrong = ~((share >= 0) & (share < 1))
+        if name in table.columns:
+            table.refuse(wrong, f"is no {name} of the year. Correct it.", found[0])
+        if len(table) and not wrong.any():
+            at_start = f", at the start of each {name}" * bool(words)
+            table.note(f"{table.name}: {quoted(found[0])} was read as the time of year{at_start}.")
+            times = table.cells.assign(**{year: (table.rough(year) + share).astype(object)})
+            return table.holding(times), found[0]
+    return table, None
+
+
+def is_seasonal(header: str) -> bool:
+    return not _SEASONAL.isdisjoint(headers.words(header)) and not headers.is_rate(header)
+
+
+def state_times(table: Table, surveys: Mapping[str, Table], unread: list[str], *, continuous: bool) -> None:
+    """Say what becomes of a time such as 1995.75 in a yearly model, and of times that could not be read."""
+    times = {name: each.times() for name, each in surveys.items()}
+    within_year = {name: own[own % 1 != 0][0] for name, own in times.items() if (own % 1).any()}
+    if within_year and not continuous:
+        time = next(iter(within_year.values()))
+        table.assume(
+            f"for a yearly model, the times of {named(within_year)} were cut to their year, so {time:.6g} is "
+            f"{int(time)}, and each value is set against the biomass on 1 January. "
+            f"Confirm that with {_START}, or take the middle of the year with {_MIDYEAR}. "
+            "The continuous-time model keeps the times."
+        )
+    undated = [name for name in surveys if name not in within_year]
+    for header in filter(is_seasonal, unread if undated else ()):
+        table.assume(
+            f"{quoted(header)} was not used, so {named(undated)} is taken on 1 January. Give the years with "
+            f"decimals, as in 1995.75, or confirm it with {drop_option(header)}."
+        )

@@ -13,7 +13,7 @@ from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from fishjax.contract.monitoring import DataSoFar
 from fishjax.errors import InputError
-from fishjax.io.stock.timed import SLACK, Series, Timed
+from fishjax.io.stock.record import SLACK, Series, Timed
 from fishjax.io.wording import option
 from fishjax.models.production.data import FEWEST_POINTS
 

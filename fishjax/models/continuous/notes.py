@@ -10,7 +10,7 @@ from fishjax.contract.batch_run import Runs
 from fishjax.contract.results import Posterior, Result
 from fishjax.errors import InputError
 from fishjax.io.sheets.files.spict_settings import SpictSettings
-from fishjax.io.stock.timed import SLACK, Series, Timed
+from fishjax.io.stock.record import SLACK, Series, Timed
 from fishjax.io.wording import option
 from fishjax.models.continuous import equations
 from fishjax.models.continuous.grid import Grid

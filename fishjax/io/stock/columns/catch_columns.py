@@ -1,22 +1,20 @@
 """Which columns hold the catch. Several are added up only where a total or their names bear that out."""
 
 import re
-from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from fishjax.io.sheets import headers
 from fishjax.io.sheets.statistic_rows import names_total
 from fishjax.io.sheets.table import Table
-from fishjax.io.stock.columns import fleet_names as names
-from fishjax.io.stock.columns.fleet_names import is_fleet, is_unlanded, qualifiers, says_catch
-from fishjax.io.stock.columns.index_names import says_index, says_otherwise
+from fishjax.io.stock.columns import names
 from fishjax.io.stock.columns.lookalikes import CODES, CONSTANT, pattern_of
-from fishjax.io.stock.columns.subtotals import FEWEST_VALUES, adds_up, subtotals_among
-from fishjax.io.stock.columns.sums import ask, require_summable
+from fishjax.io.stock.columns.names import is_called, is_fleet, is_unlanded, qualifiers, says_catch
+from fishjax.io.stock.columns.sums import FEWEST_VALUES, adds_up, ask, require_summable, subtotals_among
 from fishjax.io.wording import column_option, named, named_rows, quoted
 
+# The columns to add up, and those that were checked against them and so count as read.
+Choice = tuple[list[str], list[str]]
 # Names for all removals, best first.
 _WHOLE = ("totalcatch", "catchtotal", "totalcatches", "totalremovals", "catches", "removals")
 _NOT_REMOVALS = names.word_set(
@@ -31,14 +29,6 @@ _WITH_WEIGHT = re.compile(
 )
 
 
-class Choice(NamedTuple):
-    """The columns to add up, and those that were checked against them and so count as read."""
-
-    columns: list[str]
-    checked: list[str]
-
-
-@dataclass(frozen=True)
 class _Amounts:
     """The columns that may hold removals, by what their names say.
 
@@ -48,34 +38,19 @@ class _Amounts:
         totals: Called a total of something.
         unlanded: Discards and the like.
         landed: Otherwise called a catch.
+        unknown: All the rest. `fleets` are those of them that are named after a gear or a place.
     """
 
-    table: Table
-    alone: bool
-    every: list[str]
-    whole: list[str]
-    totals: list[str]
-    unlanded: list[str]
-    landed: list[str]
-
-    @staticmethod
-    def of(table: Table, every: list[str], alone: bool) -> "_Amounts":
-        unlanded = [header for header in every if is_unlanded(header)]
-        totals = [header for header in every if names_total(" ".join(qualifiers(header)))]
+    def __init__(self, table: Table, every: list[str], alone: bool) -> None:
+        self.table, self.every, self.alone = table, every, alone
         plain = [header for header in headers.spelled_as("catch", every) if not qualifiers(header)]
-        whole = plain or next(filter(None, (headers.spelled_as(name, every) for name in _WHOLE)), [])
-        landed = [
-            header for header in every if says_catch(header) and header not in unlanded + totals + whole
-        ]
-        return _Amounts(table, alone, every, whole, totals, unlanded, landed)
-
-    @property
-    def unknown(self) -> list[str]:
-        return self.without(self.whole + self.totals + self.unlanded + self.landed)
-
-    @property
-    def fleets(self) -> list[str]:
-        return [header for header in self.unknown if is_fleet(header) or "bycatch" in headers.key(header)]
+        self.whole = plain or next(filter(None, (headers.spelled_as(name, every) for name in _WHOLE)), [])
+        self.totals = [header for header in every if names_total(" ".join(qualifiers(header)))]
+        self.unlanded = list(filter(is_unlanded, every))
+        rest = self.without(self.whole + self.totals + self.unlanded)
+        self.landed = list(filter(says_catch, rest))
+        self.unknown = [header for header in rest if header not in self.landed]
+        self.fleets = [each for each in self.unknown if is_fleet(each) or "bycatch" in headers.key(each)]
 
     def without(self, taken: list[str]) -> list[str]:
         return [header for header in self.every if header not in taken]
@@ -85,31 +60,20 @@ def catch_columns(table: Table, *, alone: bool) -> Choice:
     """The columns that make up the catch. `alone` says that the table has no index."""
     if given := table.given("catch"):
         _note_given(table, given)
-        return Choice(given, [])
-    known = _of_layout(table)
-    amounts = _Amounts.of(
-        table, known or [each for each in table.headers if _may_be_removals(table, each)], alone
-    )
-    choice = Choice(known, []) if len(known) == 1 else _choose(amounts)
-    require_summable(table, choice.columns)
-    _state(amounts, choice)
-    return choice
-
-
-def _of_layout(table: Table) -> list[str]:
-    """The first of a known layout's sets of columns that has landings in it."""
+        return given, []
+    # Of a known layout's sets of columns, the first that has landings in it.
     sets = (table.filled(each.split()) for each in table.layout.catch)
-    return next((columns for columns in sets if not all(map(is_unlanded, columns))), [])
-
-
-def _choose(amounts: _Amounts) -> Choice:
-    """By the first rule that applies. Each asks where it is in doubt."""
+    known = next((columns for columns in sets if not all(map(is_unlanded, columns))), [])
+    amounts = _Amounts(table, known or [each for each in table.headers if _may_be_catch(table, each)], alone)
     if len(amounts.whole) > 1:
-        raise ask(amounts.table, amounts.whole, "Any of them could be")
-    return _checked_total(amounts) or _named_whole(amounts) or _named_total(amounts) or _named_parts(amounts)
+        raise ask(table, amounts.whole, "Any of them could be")
+    columns, checked = (known, []) if len(known) == 1 else _by_sum(amounts) or (_by_name(amounts), [])
+    require_summable(table, columns)
+    _state(amounts, columns, checked)
+    return columns, checked
 
 
-def _checked_total(amounts: _Amounts) -> Choice | None:
+def _by_sum(amounts: _Amounts) -> Choice | None:
     """A column that is the sum of others. Unless it is called a total, it must be that of all the others."""
     table, called = amounts.table, amounts.whole + amounts.totals
     for total in sorted(amounts.every, key=lambda header: -np.nansum(table.rough(header))):
@@ -131,44 +95,34 @@ def _total_or_parts(amounts: _Amounts, total: str, parts: list[str]) -> Choice:
     if not amounts.whole and amounts.alone and set(rest) & set(amounts.fleets):
         raise ask(table, amounts.every, f"{quoted(total)} is the sum of only some of them")
     if not _lacks(table, [total], parts):
-        return Choice([total, *unlanded], parts)
+        return [total, *unlanded], parts
     if _lacks(table, parts, [total]):
         raise ask(table, [total], f"It is empty in some years of {named(parts)}, and they in some of its")
-    return Choice([each for each in parts if each not in subtotals_among(table, parts)] + unlanded, [total])
+    return [each for each in parts if each not in subtotals_among(table, parts)] + unlanded, [total]
 
 
-def _named_whole(amounts: _Amounts) -> Choice | None:
-    if not amounts.whole:
-        return None
-    if longer := [header for header in amounts.landed if _lacks(amounts.table, amounts.whole, [header])]:
-        doubt = f"{quoted(amounts.whole[0])} is empty in some years"
-        raise ask(amounts.table, longer + amounts.unlanded, doubt)
-    return Choice(amounts.whole, [])
-
-
-def _named_total(amounts: _Amounts) -> Choice | None:
-    """A total that nothing bears out, and nothing gainsays."""
-    if not amounts.totals:
-        return None
-    total, rivals = amounts.totals[0], [header for header in amounts.landed if not qualifiers(header)]
-    if len(amounts.totals) > 1 or rivals or (amounts.unlanded and not says_catch(total)):
-        doubtful = amounts.landed + amounts.unlanded + amounts.totals
-        raise ask(amounts.table, doubtful, f"{quoted(total)} is not the sum of the others")
-    return Choice([total, *amounts.unlanded], [])
-
-
-def _named_parts(amounts: _Amounts) -> Choice:
-    """One column of landings, or one for each gear, sector or place; and what was not landed."""
-    table, landed = amounts.table, amounts.landed
+def _by_name(amounts: _Amounts) -> list[str]:
+    """The column that is called the whole catch, or else a total, or else the landings of each fleet."""
+    table, landed, unlanded = amounts.table, amounts.landed, amounts.unlanded
+    if amounts.whole:
+        if longer := [header for header in landed if _lacks(table, amounts.whole, [header])]:
+            raise ask(table, longer + unlanded, f"{quoted(amounts.whole[0])} is empty in some years")
+        return amounts.whole
+    if amounts.totals:
+        total, *other_totals = amounts.totals
+        if other_totals or not all(map(qualifiers, landed)) or (unlanded and not says_catch(total)):
+            doubt = f"{quoted(total)} is not the sum of the others"
+            raise ask(table, landed + unlanded + amounts.totals, doubt)
+        return [total, *unlanded]
     stands_for_all = len(landed) == 1 and not names.stems(landed[0]) & names.FLEETS
     if not amounts.alone and len(landed) == 1 and not stands_for_all and amounts.fleets:
         doubt = f"{quoted(amounts.fleets[0])} may be a catch, or an index"
-        raise ask(table, landed + amounts.fleets + amounts.unlanded, doubt)
+        raise ask(table, landed + amounts.fleets + unlanded, doubt)
     if amounts.alone and not stands_for_all:
         landed = landed + amounts.unknown
     if len(landed) > 1 and not all(is_fleet(header, landed) for header in landed):
-        raise ask(table, landed + amounts.unlanded, "They may be parts of it, or versions of it")
-    return Choice(landed + amounts.unlanded if landed else [table.header("catch")], [])
+        raise ask(table, landed + unlanded, "They may be parts of it, or versions of it")
+    return landed + unlanded if landed else [table.header("catch")]
 
 
 def _lacks(table: Table, columns: list[str], others: list[str]) -> bool:
@@ -177,9 +131,9 @@ def _lacks(table: Table, columns: list[str], others: list[str]) -> bool:
     return bool((theirs.any(axis=0) & ~own.any(axis=0)).any())
 
 
-def _state(amounts: _Amounts, choice: Choice) -> None:
-    """Only a lone catch column, or a total that is called one and is borne out, is no assumption."""
-    table, (columns, checked) = amounts.table, choice
+def _state(amounts: _Amounts, columns: list[str], checked: list[str]) -> None:
+    """Say what was read. That is an assumption, unless it is one column, called so and without rivals."""
+    table = amounts.table
     rest = amounts.without(columns + checked + ([] if amounts.alone else amounts.unknown))
     rest += [header for header in amounts.fleets if header not in columns + checked + rest]
     if len(columns) > 1:
@@ -188,21 +142,20 @@ def _state(amounts: _Amounts, choice: Choice) -> None:
         said = f"{quoted(columns[0])} is the sum of {named(checked)}, and was read as the catch."
     else:
         said = f"{quoted(columns[0])} was read as the catch."
-    is_called_so = columns[0] in amounts.whole + amounts.totals or headers.is_among(columns[0], names.CATCH)
+    is_called_so = columns[0] in amounts.whole + amounts.totals or is_called(columns[0], "catch")
     is_only = len(table.filled(table.headers)) <= 2
     if len(columns) > 1 or rest or not (is_called_so or is_only):
         said += _on_the_rest(amounts, columns, rest)
         table.assume(f"{said} Confirm or change that with {column_option('catch', ','.join(columns))}.")
-    elif checked or not headers.is_among(columns[0], names.CATCH):
+    elif checked or not is_called(columns[0], "catch"):
         table.note(f"{table.name}: {said}")
 
 
 def _on_the_rest(amounts: _Amounts, columns: list[str], rest: list[str]) -> str:
-    """Discards that are not added are taken to be in the catch, unless it has no room for them."""
+    """Discards that are not added are taken to be in the catch, and the user is told if it is too small."""
     table, unlanded = amounts.table, [header for header in rest if header in amounts.unlanded]
-    said = (
-        f" Not added: {named(others)}." if (others := [each for each in rest if each not in unlanded]) else ""
-    )
+    others = [header for header in rest if header not in unlanded]
+    said = f" Not added: {named(others)}." * bool(others)
     if not unlanded:
         return said
     landed = [header for header in amounts.landed if header in rest][:1]
@@ -225,27 +178,25 @@ def _note_given(table: Table, columns: list[str]) -> None:
         )
 
 
-def _may_be_removals(table: Table, header: str) -> bool:
+def _may_be_catch(table: Table, header: str) -> bool:
     if header == table.find("year") or np.isnan(table.rough(header)).all():
         return False
-    if headers.is_among(header, names.CATCH):
+    if is_called(header, "catch"):
         return True
     words = headers.words(header)
     if (
-        says_index(header)
-        or says_otherwise(" ".join(word for word in words if word not in names.UNLANDED))
+        names.says_index(header)
+        or names.says_otherwise(" ".join(word for word in words if word not in names.UNLANDED))
         or headers.is_rate(header)
         or header in table.given("index") + table.given("fleet")
         or _NOT_REMOVALS.intersection(words)
-        or headers.is_among(header, headers.vocabulary(["used", "survey", "fleet"]))
+        or is_called(header, "used", "survey", "fleet")
     ):
         return False
-    pattern = pattern_of(table, header)
     # A small fleet's catch may be steady, or mostly 0.
-    plainly = says_catch(header) or set(words) & (
-        names.UNLANDED | names.FLEETS - {"fleet", "gear", "country"}
-    )
-    return pattern is None or (pattern in (CONSTANT, CODES) and bool(plainly))
+    fleet_words = names.UNLANDED | names.FLEETS - {"fleet", "gear", "country"}
+    is_plain = says_catch(header) or not fleet_words.isdisjoint(words)
+    return pattern_of(table, header) in ((None, CONSTANT, CODES) if is_plain else (None,))
 
 
 def stated_unit(columns: list[str]) -> str | None:

@@ -60,11 +60,8 @@ def pattern_of(table: Table, header: str) -> str | None:
     values = table.rough(header)
     values = values[np.isfinite(values)]
     name = headers.words(headers.BRACKETS.sub(" ", header))
-    if (
-        name[-1:] in (["time"], ["timing"])
-        and name[0] not in ("day", "night")
-        and ((values >= 0) & (values <= 1)).all()
-    ):
+    says_time = name[-1:] in (["time"], ["timing"]) and name[0] not in ("day", "night")
+    if says_time and ((values >= 0) & (values <= 1)).all():
         return TIMES  # of the year
     if len(values) < _FEWEST:
         return None
@@ -101,9 +98,5 @@ def holds_labels(table: Table, header: str) -> bool:
         return True
     values = table.rough(header)
     values = abs(values[np.isfinite(values)])
-    return (
-        len(values) > 0
-        and (values % 1 == 0).all()
-        and values.max() < 100
-        and 2 * len(set(values)) <= len(values)
-    )
+    are_small_and_whole = ((values % 1 == 0) & (values < 100)).all()
+    return bool(are_small_and_whole and 0 < 2 * len(set(values)) <= len(values))
