@@ -6,13 +6,14 @@ The multistart is some rounds (the argument, or 1) of twelve log-uniform starts 
 import os
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import equinox as eqx
 import numpy as np
 import pandas as pd
 
 import fishjax as fj
-from fishjax.analysis.diagnostics import observed, prediction, residuals, significance, verdicts
+from fishjax.analysis.diagnostics import residuals, verdicts
 from fishjax.models.continuous import grid
 
 SDS = ["sdb", "sdf", "sdi", "sdc"]
@@ -62,8 +63,9 @@ def checklist(models):
     clean = passed = 0
     for done, (name, model) in enumerate(models.items(), 1):
         fit, failed = fj.fit(model), ["clean residuals"]
-        table = prediction.one_step_ahead(fit, residuals.residual_table(observed.observations_of(fit)))
-        if verdicts.each_test_passes(significance.classical_tests(table))[0] in (True, None):
+        table = model.own_residuals(fit, residuals.residual_table(residuals.observations_of(fit)))
+        found = SimpleNamespace(residual_tests=model.own_residual_tests(table))
+        if verdicts.checklist(model)["clean residuals"](found)[0] in (True, None):
             failed = fj.diagnose(fit, profile=[]).verdicts.query("verdict == 'fail'").index.tolist()
             clean, passed = clean + 1, passed + (not failed)
         print(f"Of {done}, {clean} have clean residuals and {passed} pass. {name} fails {failed}", flush=True)

@@ -1,4 +1,4 @@
-"""The problem behind a result, and the same analysis done again with something changed."""
+"""What a result was estimated from, and the same analysis done again with something changed."""
 
 from __future__ import annotations
 
@@ -8,10 +8,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
-from fishjax.contract.assessment import Assessment, InContinuousTime
-from fishjax.contract.model import Model
+from fishjax.contract.assessment import Assessment
+from fishjax.contract.model import Model, parameters_of
 from fishjax.contract.results import Fit, Posterior, Result
-from fishjax.contract.settings.posed_model import Problem, pose, spread_priors
+from fishjax.contract.settings.posed_model import Problem, problem_of, spread_priors
 from fishjax.errors import InputError
 from fishjax.inference.grid import grid
 from fishjax.inference.optimise.mle import fit
@@ -53,17 +53,11 @@ def settings_of(result: Result) -> dict[str, Any]:
     return {"priors": given, "fixed": dict(result.fixed), "bounds": dict(result.bounds)}
 
 
-def problem_of(result: Result) -> Problem:
-    """With every prior that was in use."""
-    return pose(result.model, priors=result.priors, fixed=result.fixed, bounds=result.bounds)
-
-
 def problem_near(result: Result) -> Problem:
-    """For work close to a fit. On a long chain, a fresh search for the states may not find the fit's own."""
+    """For work close to a fit. Random effects start from the fit's, as a fresh search may find others."""
     problem = problem_of(result)
-    if not (isinstance(result, Fit) and isinstance(result.model, InContinuousTime)):
-        return problem
-    return replace(problem, modes=dict(result.params))
+    has_modes = isinstance(result, Fit) and random_effects(result)
+    return replace(problem, modes=dict(result.params)) if has_modes else problem
 
 
 def has_likelihood(result: Result) -> bool:
@@ -78,6 +72,13 @@ def priors_on_quantities(result: Result) -> list[str]:
 
 def free_parameters(result: Result) -> list[str]:
     return [name for name in result.params if result.fixed.keys().isdisjoint([name, name.partition("[")[0]])]
+
+
+def random_effects(result: Result) -> tuple[str, ...]:
+    if not has_likelihood(result):
+        return ()
+    parameters = parameters_of(result.model)
+    return tuple(name for name in free_parameters(result) if parameters[name].random)
 
 
 def rerun(result: Result, model: Model, settings: dict[str, Any], seed: int) -> Result:

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Array, Float
 
-from fishjax.contract.assessment import Assessment, InContinuousTime, Population
+from fishjax.contract.assessment import Assessment, Population
 from fishjax.contract.model import Params
 from fishjax.contract.results import Posterior
 from fishjax.errors import InputError
@@ -27,28 +27,22 @@ _PROCESS_SD = re.compile(r"^(sigma|sd)(_|$)|_sd$")
 
 
 def catches(result: Any) -> pd.Series:
-    """The catch of each year, in weight and over all fleets."""
+    """The catch of each year, in weight and over all fleets. NaN where none is known."""
     rates = result.series("harvest_rate")["value"]
-    if isinstance(result.model, InContinuousTime):  # NaN where no catch is known
-        return result.model.yearly_catches().reindex(rates.index)
-    for each in result.model.named_inputs():
-        if np.array_equal(each.name, "catch") and np.ndim(amounts := each.where(result.model)) == 1:
-            amounts = np.exp(amounts) * each.used if each.logged else amounts
-            reported = pd.Series(np.asarray(amounts), np.broadcast_to(each.year, np.shape(amounts)))
-            return reported.groupby(level=0).sum().reindex(rates.index)
+    if (reported := result.model.yearly_catches()) is not None:
+        return reported.reindex(rates.index)
     return rates * result.series("biomass")["value"].reindex(rates.index)  # fleets may count in numbers
 
 
 def status_path(result: Any) -> pd.DataFrame:
     """By catch year: `F_Fmsy` through it, and `B_Bmsy` at its end, or its start in SS3's models.
 
-    The last row is the reported status.
+    The last row is the reported status, which may be that of an instant.
     """
     F = result.series("F_Fmsy")["value"]
     B = result.series(result.model.status_names.B_Bmsy)["value"].reindex(F.index + result.model.status_lag)
     path = pd.DataFrame({"B_Bmsy": B.to_numpy(), "F_Fmsy": F})
-    if isinstance(result.model, InContinuousTime):  # whose status is at the instant that the catches end
-        path.iloc[-1] = result.summary().loc[path.columns, "value"]
+    path.iloc[-1] = result.summary().loc[[result.model.status_names.B_Bmsy, "F_Fmsy"], "value"].to_numpy()
     return path
 
 

@@ -12,11 +12,16 @@ from typing import Any, ClassVar, Self
 
 import equinox as eqx
 import jax.numpy as jnp
+import pandas as pd
 from jaxtyping import Array, ArrayLike, Bool, Float, Int, PRNGKeyArray, Scalar
 
 from fishjax.errors import InputError
 
 Params = dict[str, Array]
+Line = tuple[bool | None, str]
+"""Whether a check passed, or None where it does not apply, and the figure that it rests on."""
+Checklist = dict[str, Callable[..., Line]]
+"""By name, the checks of `diagnose`. Each is a function of the `Diagnostics`, less their verdicts."""
 _LACKS = {
     "simulate": "cannot simulate data: give it a simulate(key, params) method that returns the model "
     "with new data",
@@ -194,6 +199,21 @@ class ExplainsItself(eqx.Module):
 
 class GuidesDiagnostics(eqx.Module):
     """For a model whose field has its own checks. Each member stands alone, and replaces one usual step."""
+
+    def own_checklist(self, usual: Checklist) -> Checklist:
+        """On the host: the usual checks, with any left out, changed or added."""
+        return usual
+
+    def own_residuals(self, result: Any, table: pd.DataFrame) -> pd.DataFrame | None:
+        """On the host: the same rows of observations, with a `residual` that is independent N(0, 1) or NaN.
+
+        `fishjax.inference.prediction.one_step_ahead` gives such residuals for a model with random effects.
+        """
+        return None
+
+    def own_residual_tests(self, residuals: pd.DataFrame) -> pd.DataFrame | None:
+        """On the host: a row for each source, with its count `n` and a column of p-values for each test."""
+        return None
 
     def likelihood_parts(self, params: Params) -> dict[str, Scalar]:
         """The negative log-likelihood, split as its profiles are to be. By default they go by source."""

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import abc
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple, Self
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 import pandas as pd
 from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray, Scalar
 
@@ -18,6 +19,10 @@ from fishjax.contract.monitoring import DataSoFar, Surveys
 from fishjax.errors import InputError
 from fishjax.io.stock.reader import Stock
 
+Interim = Float[Array, " year"] | Float[np.ndarray, " year"]
+"""The catches before the year of advice. NaN leaves F unchanged."""
+Rule = Callable[[Scalar, Scalar], Scalar]
+"""A harvest rule: the F for a B/Bmsy and an Fmsy."""
 _NEWTON_STEPS = 8
 
 
@@ -68,6 +73,17 @@ class Population(eqx.Module):
         """With a draw of any past process errors that the assessment did not estimate."""
         return self
 
+    def status_quo_F(self) -> Scalar | None:
+        """The F at which fishing would go on unchanged, where that is one of the model's states."""
+        return None
+
+    def straightened(self, before: Self, estimate: Self) -> Self:
+        """This draw, which followed `before` by a year at status quo, moved so that the draws stay centred.
+
+        Their median should stay on the path of the fit's own `estimate`, which curved dynamics would bend.
+        """
+        return self
+
     def rate_for(self, catch: Scalar) -> Scalar:
         """The F that takes a catch, or `highest_F`. Catch is concave in F, so Newton's method rises to it."""
 
@@ -78,26 +94,42 @@ class Population(eqx.Module):
         return jax.lax.fori_loop(0, _NEWTON_STEPS, improve, jnp.zeros(()))
 
 
-class DriftingPopulation(Population):
-    """One whose F is a random process too, which advice scales and does not set.
+class Outlook(eqx.Module):
+    """A model's own short-term forecast from a fit, for a field that does not advise from draws.
+
+    The engine builds it, for `project`, `influence` and the refits of a closed loop. It must be pure JAX.
 
     Attributes:
-        F: Where the rate of fishing stands.
+        stock: The model's `population` at the estimates. It has a `status_quo_F`.
+        covariance: Of all the numbers in `stock`, in the order of `jax.flatten_util.ravel_pytree`.
     """
 
-    F: Scalar
+    stock: Any
+    covariance: Float[Array, "number number"]
 
     @abc.abstractmethod
-    def no_errors(self) -> Array:
-        """Zeros, one for each standard normal error of a year."""
+    def advice(self, interim: Interim, rule: Rule, level: ArrayLike) -> Scalar:
+        """The quantile `level` of the catch in the year after the interim, at the F that the rule sets."""
 
     @abc.abstractmethod
-    def drifted(self, errors: Array, F: Scalar, catch: ArrayLike | None = None) -> tuple[Scalar, Self]:
-        """A year's catch and the stock after it. F starts as given, or else so as to take a catch not NaN."""
+    def after(self, interim: Interim) -> Population:
+        """The estimated stock at the start of that year."""
 
-    def straightened(self, before: Self, estimate: Self) -> Self:
-        """This draw, a year on from `before` at its own F, with that growth linear about the estimate."""
-        return self
+    @abc.abstractmethod
+    def fished(self, stock: Any, F: Scalar, catch: Scalar) -> tuple[Scalar, Population]:
+        """A year's catch and the stock after it, without errors. It takes `catch`, or F if that is NaN."""
+
+
+class Peeled(NamedTuple):
+    """What a retrospective analysis follows.
+
+    Attributes:
+        series: For each name under which Mohn's rho is reported, the model's series that it is taken from.
+        judged: Those of the names that decide the verdict.
+    """
+
+    series: Mapping[str, str]
+    judged: tuple[str, ...]
 
 
 class StatusNames(NamedTuple):
@@ -113,7 +145,6 @@ class Assessment(Model):
     """A model of a fished stock through the years.
 
     Its series include `harvest_rate` and `F_Fmsy` for each catch year, and `biomass` for one year more.
-    Its peels are judged on its series `SSB` and `F` if it has both, and otherwise on B/Bmsy and `F_Fmsy`.
     Its variations include `"drop"`. Its `observations` go on predicting the values that are left out.
 
     Any model may also offer:
@@ -126,6 +157,12 @@ class Assessment(Model):
     status_names: ClassVar[StatusNames] = StatusNames()
     status_lag: ClassVar[int] = 1
     """The reported stock is that at the start of the year this long after the last catch year."""
+    series_labels: ClassVar[Mapping[str, tuple[str, str]]] = {}
+    """Series to plot beyond the usual ones, or under other words: each with its title and axis label."""
+    catch_sources: ClassVar[tuple[str, ...]] = ()
+    """The `sources` that are catches. No index is left out if nothing but these would remain."""
+    own_advice: ClassVar[type[Outlook] | None] = None
+    """How a fit is advised on. By default, as a posterior is: from draws of its `population`."""
 
     @property
     @abc.abstractmethod
@@ -157,11 +194,49 @@ class Assessment(Model):
     def population(self, params: Params) -> Population:
         """The stock at the start of the year after the last catch."""
 
+    # For diagnostics and figures
+
+    def peeled(self, reported: Collection[str]) -> Peeled:
+        """As in ICES's guidelines: SSB and F, if both are among the series that are reported, or status."""
+        judged = ("SSB", "F") if {"SSB", "F"} <= {*reported} else (self.status_names.B_Bmsy, "F_Fmsy")
+        return Peeled({name: name for name in ("biomass", "harvest_rate", *judged)}, judged)
+
+    def yearly_catches(self) -> pd.Series | None:
+        """On the host: the reported catch in weight, by year. None if it depends on the estimates."""
+        for each in self.named_inputs():
+            if np.array_equal(each.name, "catch") and np.ndim(amounts := each.where(self)) == 1:
+                amounts = np.asarray(np.exp(amounts) * each.used if each.logged else amounts)
+                return pd.Series(amounts, np.broadcast_to(each.year, amounts.shape)).groupby(level=0).sum()
+        return None
+
+    # For projections and advice
+
+    def years_ahead(self) -> int:
+        """On the host: how many years later `population` stands, where an index runs beyond the catches."""
+        return 0
+
+    def years_before_advice(self) -> int:
+        """How many years at status quo precede the year of advice, unless the caller gives an interim."""
+        return 0
+
+    def interim_notes(self, first_year: int, count: int) -> list[str]:
+        """On the host: remarks on a projection with `count` interim years, from `first_year`."""
+        return []
+
+    def current_catch(self) -> float:
+        """On the host: the catch of the scenario "current catch", for a model with its `own_advice`."""
+        catches = self.yearly_catches()
+        return np.nan if catches is None else float(catches.iloc[-1])
+
     # For closed-loop simulation
 
     def past(self, params: Params) -> Stock:
         """On the host: the yearly catch in weight and the indices, as they were reported."""
         raise InputError(f"{type(self).__name__} cannot be the truth: it has no past(params) method.")
+
+    def past_notes(self, past: Stock) -> list[str]:
+        """On the host: remarks on how `past` differs from the data that the model was given."""
+        return []
 
     def surveys(self, params: Params) -> Surveys:
         """How the indices would go on."""
@@ -170,49 +245,3 @@ class Assessment(Model):
     def holding(self, data: DataSoFar) -> Self:
         """This model, with these data in place of its own."""
         raise InputError(f"{type(self).__name__} cannot be refitted to catches and indices alone.")
-
-
-class InContinuousTime(Assessment):
-    """An assessment that is checked and advised on as ICES does with SPiCT. Its `population` drifts.
-
-    Its series include `mean_biomass` and `mean_B_Bmsy`, through each year, on which its peels are judged.
-    The observations of all its sources lie along one axis of `times`.
-    """
-
-    @property
-    @abc.abstractmethod
-    def times(self) -> Float[Array, " point"]:
-        """In decimal years."""
-
-    @abc.abstractmethod
-    def first_time(self) -> float:
-        """On the host: when the data begin."""
-
-    @abc.abstractmethod
-    def status_time(self) -> float:
-        """On the host: when the last catch ends."""
-
-    @abc.abstractmethod
-    def yearly_catches(self) -> pd.Series:
-        """On the host: the reported catch, spread evenly over its interval. Years with none are left out."""
-
-    @abc.abstractmethod
-    def last_catch(self) -> float:
-        """On the host: the yearly rate of the reported catch, over its last twelve months."""
-
-    @abc.abstractmethod
-    def up_to(self, source: ArrayLike, point: ArrayLike, shift: ArrayLike) -> Self:
-        """With one observation as the last, and its log shifted. At one point, `sources` come in order."""
-
-    @abc.abstractmethod
-    def years_ahead(self) -> int:
-        """On the host: how many years `population` stands beyond the usual, where an index runs ahead."""
-
-    def years_before_advice(self) -> int:
-        """How many years at the last F its file puts between `population` and the year to advise on."""
-        return 0
-
-
-def peeled_series(model: Model, name: str) -> str:
-    """The series that stands for this one in a retrospective analysis."""
-    return f"mean_{name}" if isinstance(model, InContinuousTime) and name in ("biomass", "B_Bmsy") else name

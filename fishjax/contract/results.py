@@ -22,6 +22,7 @@ from fishjax.runtime.compiling import compiled, unoptimised
 
 COLUMNS = ["value", "se", "lower", "upper"]
 LEVELS = (0.5, 0.025, 0.975)
+_MOST_DRAWS, _MOST_VALUES = 4000, 10_000_000
 
 
 @compiled
@@ -156,6 +157,13 @@ class Posterior(Result):
         groups: Any = {"posterior": dict(self.draws), "sample_stats": dict(self.sample_stats)}
         groups = {name: group for name, group in groups.items() if group}
         return arviz.from_dict(**groups) if arviz.__version__.startswith("0.") else arviz.from_dict(groups)
+
+
+def draws_of(result: Result, most: int = _MOST_DRAWS) -> dict[str, Any]:
+    """Parameters with a leading axis of draws, fewer for large data. A fit has one draw."""
+    if not isinstance(result, Posterior):
+        return {name: np.asarray(value)[None] for name, value in result.params.items()}
+    return result.parameter_draws(int(np.clip(_MOST_VALUES // (result.n or 1), min(100, most), most)))
 
 
 def figure_column(name: str, quantities: Collection[str]) -> str:

@@ -10,10 +10,11 @@ import pytest
 import saved_results
 import simulated_stock as stock
 from jax.scipy.stats import norm
+from outside_models import Walk
 
 import fishjax as fj
 from fishjax.analysis.diagnostics import residuals
-from fishjax.analysis.diagnostics.observed import observations_of
+from fishjax.analysis.diagnostics.residuals import observations_of
 
 
 class Autoregression(fj.Model):
@@ -59,6 +60,29 @@ def test_one_step_ahead_residuals_are_those_of_the_kalman_filter(slope):
     np.testing.assert_allclose(
         residuals.one_step_ahead(result, table)[0], pd.Series(expected).sort_index(), atol=1e-6
     )
+
+
+def test_a_model_brings_its_own_residuals_checks_and_likelihood_parts():
+    y = np.cumsum(np.random.default_rng(0).normal(size=12)) + 6 * (np.arange(12) == 8)
+    fit = fj.fit(Walk(y, np.ones(12, bool)))
+    found = fj.diagnose(fit)
+
+    mean, variance, filtered = 0.0, 0.0, []
+    for seen in y:  # Kalman's filter
+        variance += fit.params["sd"] ** 2
+        filtered.append((seen - mean) / np.sqrt(variance + 0.25))
+        gain = variance / (variance + 0.25)
+        mean, variance = mean + gain * (seen - mean), (1 - gain) * variance
+    np.testing.assert_allclose(found.residuals["residual"][1:], filtered[1:], atol=1e-6)
+    assert found.residual_tests.at["survey", "n"] == 11
+    assert list(found.verdicts.index) == ["converged", "clean residuals", "no outlier"]
+    assert list(found.verdicts.loc["no outlier"]) == ["fail", f"largest {np.abs(filtered).max():.2f}"]
+    # The parts split the usual profile, and change nothing else.
+    assert list(found.profiles.loc["sd"].columns) == ["total", "data", "walk", "rest"]
+    assert len(found.profiles) == 13 and len(found.jitter) == 20
+
+    stalled = fj.diagnose(dataclasses.replace(fit, converged=False, problems=("It stalled.",))).verdicts
+    assert list(stalled["verdict"]) == ["fail", "not applicable", "not applicable"]
 
 
 def test_a_state_space_posterior_is_projected_with_its_process_error():

@@ -10,11 +10,12 @@ from scipy import special, stats
 
 import fishjax as fj
 from fishjax.analysis.diagnostics import residuals, significance, verdicts
-from fishjax.analysis.diagnostics.observed import observations_of
 from fishjax.analysis.diagnostics.posterior import bits_learned
 from fishjax.analysis.diagnostics.profiles import profiles
 from fishjax.analysis.diagnostics.refits import Cut, Refit, lapsed_priors
+from fishjax.analysis.diagnostics.residuals import observations_of
 from fishjax.analysis.reruns import rerun, settings_of
+from fishjax.models.continuous.checks import shapiro_wilk
 
 
 @pytest.fixture(scope="module")
@@ -310,4 +311,4 @@ def test_no_legend_covers_the_peels_or_the_hindcasts(found):
 def test_shapiro_and_wilks_p_value_is_scipys(n):
     rng = np.random.default_rng(n)
     for values in (rng.standard_normal(n), rng.standard_t(4, n), rng.exponential(size=n)):
-        assert significance.shapiro_wilk(values) == pytest.approx(stats.shapiro(values).pvalue, rel=1e-4)
+        assert shapiro_wilk(values) == pytest.approx(stats.shapiro(values).pvalue, rel=1e-4)

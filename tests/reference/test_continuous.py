@@ -2,6 +2,7 @@
 
 import runpy
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -133,7 +134,11 @@ def test_a_whole_list_gives_spicts_fit_and_advice(blonde_ray, reference):
 
 
 def test_the_check_of_the_curve_takes_the_deterministic_bmsy(blonde_ray):
-    assert verdicts.realistic_curve(blonde_ray) == (True, "0.50")  # Schaefer's; the stochastic gives 0.49
+    check = verdicts.checklist(blonde_ray.model)["Bmsy/K within 0.1-0.9"]
+    assert check(SimpleNamespace(result=blonde_ray)) == (
+        True,
+        "0.50",
+    )  # Schaefer's; the stochastic gives 0.49
 
 
 def test_a_prior_that_is_switched_off_is_drawn_flat(blonde_ray):

@@ -7,6 +7,7 @@ import numpy as np
 import numpyro.distributions as dist
 
 import fishjax as fj
+from fishjax.inference.prediction import one_step_ahead
 
 
 class Line(fj.Model):
@@ -73,3 +74,40 @@ class Surface(fj.Model):
 
     def log_likelihood(self, params):
         return -self.function(**params)
+
+
+class Walk(fj.Model):
+    """x[t] = x[t-1] + Normal(0, sd) from x = 0, seen with errors of sd 0.5. It brings its own diagnostics."""
+
+    y: jax.Array
+    used: jax.Array
+    sources = ("survey",)
+
+    def parameters(self):
+        return {"sd": fj.Parameter(1.0, "positive"), "x": fj.Parameter(0 * self.y, random=True)}
+
+    def observations(self, params):
+        x, years = params["x"], jnp.arange(len(self.y))
+        density = dist.Normal(x, 0.5).log_prob(self.y)
+        return {"survey": fj.Observations(self.y, x, (self.y - x) / 0.5, density, self.used, years)}
+
+    def likelihood_parts(self, params):
+        steps = dist.Normal(0, params["sd"]).log_prob(jnp.diff(params["x"], prepend=0.0))
+        return {"data": -self.observations(params)["survey"].log_likelihood @ self.used, "walk": -steps.sum()}
+
+    def log_likelihood(self, params):
+        return -sum(self.likelihood_parts(params).values())
+
+    def up_to(self, source, position, shift):
+        years = jnp.arange(len(self.y))
+        return Walk(self.y + shift * (years == position), self.used & (years <= position))
+
+    def own_residuals(self, result, table):
+        return table.assign(residual=one_step_ahead(result, table))
+
+    def own_checklist(self, usual):
+        def no_outlier(found):
+            largest = found.residuals["residual"].abs().max()
+            return largest < 2, f"largest {largest:.2f}"
+
+        return {"clean residuals": usual["clean residuals"], "no outlier": no_outlier}

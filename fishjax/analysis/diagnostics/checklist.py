@@ -3,24 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from fishjax.analysis.diagnostics import posterior, prediction, profiles, residuals, significance, verdicts
-from fishjax.analysis.diagnostics.observed import observations_of
-from fishjax.analysis.diagnostics.refits import (
-    Refits,
-    judged_series,
-    refit_optimum,
-    refit_posterior,
-    tracked_series,
-)
+from fishjax.analysis.diagnostics import posterior, profiles, residuals, significance, verdicts
+from fishjax.analysis.diagnostics.refits import Refits, peeled_series, refit_optimum, refit_posterior
 from fishjax.analysis.diagnostics.retrospective import Plan, mase
-from fishjax.analysis.reruns import free_parameters, has_likelihood, require_result, rerun_notes
-from fishjax.contract.assessment import Assessment, InContinuousTime
+from fishjax.analysis.reruns import (
+    free_parameters,
+    has_likelihood,
+    random_effects,
+    require_result,
+    rerun_notes,
+)
+from fishjax.contract.assessment import Assessment
 from fishjax.contract.displayed import Displayed
 from fishjax.contract.model import Observations
 from fishjax.contract.results import Posterior, Result
@@ -94,9 +93,9 @@ def diagnose(
     if is_posterior and profile is not None:
         raise InputError("Profiles are of a fit. Pass the result of fj.fit.")
     if not (result.converged or (is_posterior and np.isfinite(result.summary()["se"]).any())):
-        return _without_an_answer(result)
+        return _judged(result, has_estimates=False, mohn_rho=dict.fromkeys(peeled_series(result), np.nan))
 
-    observations = observations_of(result)
+    observations = residuals.observations_of(result)
     table = residuals.residual_table(observations)
     plan = Plan.of(result, table, peels) if isinstance(result.model, Assessment) else None
     cuts = plan.cuts if plan else []
@@ -120,29 +119,12 @@ def diagnose(
     found |= _of_residuals(result, table, int(seeded), notes)
     if isinstance(result, Posterior):
         found |= _of_draws(result, found["residuals"], observations, seeded, notes)
-    settled = [refits.cut[cut].converged for cut in plan.peels.values()] if plan else []
-    rho = {name: found["mohn_rho"][name] for name in judged_series(result)} if plan else {}
-    as_spict = isinstance(result.model, InContinuousTime)
-    strays = plan.strays(refits.cut, judged_series(result)) if plan and as_spict else None
-    lines = [
-        verdicts.converged(result),
-        verdicts.finite_errors(result),
-        (verdicts.each_test_passes if as_spict else verdicts.clean_residuals)(found["residual_tests"]),
-        verdicts.no_retrospective_pattern(rho, settled, strays),
-        verdicts.hindcast_skill(result, found.get("mase", {}), found.get("hindcast", pd.DataFrame()), table),
-        verdicts.realistic_curve(result),
-        verdicts.narrow_intervals(result),
-        verdicts.independent_of_starts(result, found["jitter"]),
-    ]
-    lines += [verdicts.plausible_sds(result)] if as_spict else []
-    return Diagnostics(result=result, verdicts=verdicts.table(lines), notes=tuple(notes), **found)
+    return _judged(result, has_estimates=True, notes=tuple(notes), **found)
 
 
-def _without_an_answer(result: Result) -> Diagnostics:
-    others = len(verdicts.CHECKS) - 1 + isinstance(result.model, InContinuousTime)
-    lines = [verdicts.converged(result), *[(None, "no estimates to check")] * others]
-    rho = dict.fromkeys(tracked_series(result), np.nan)
-    return Diagnostics(result=result, verdicts=verdicts.table(lines), mohn_rho=rho)
+def _judged(result: Result, *, has_estimates: bool, **fields: Any) -> Diagnostics:
+    found = Diagnostics(result=result, verdicts=pd.DataFrame(), **fields)
+    return replace(found, verdicts=verdicts.table(found, has_estimates=has_estimates))
 
 
 def _of_cuts(plan: Plan, refits: Refits) -> dict[str, Any]:
@@ -158,18 +140,20 @@ def _of_cuts(plan: Plan, refits: Refits) -> dict[str, Any]:
 
 @stage("Testing the residuals")
 def _of_residuals(result: Result, table: pd.DataFrame, seed: int, notes: list[str]) -> dict[str, Any]:
-    if isinstance(result.model, InContinuousTime):
-        table = prediction.one_step_ahead(result, table)
-        return {"residuals": table, "residual_tests": significance.classical_tests(table)}
-    has_states = len(table) and residuals.random_effects(result)
-    if has_states and hasattr(result.model, "innovations"):
+    model, has_states = result.model, len(table) and random_effects(result)
+    if (own := model.own_residuals(result, table)) is not None:
+        table, tested = own, own.dropna(subset="residual")
+        fitted = np.zeros((len(tested), 0))
+    elif has_states and hasattr(model, "innovations"):
         ahead, fitted = residuals.one_step_ahead(result, table)
-        table = table.assign(residual=ahead)
+        table = tested = table.assign(residual=ahead)
     else:
-        fitted = residuals.fitted_directions(result, table)
+        tested, fitted = table, residuals.fitted_directions(result, table)
         if has_states:
             notes.append("The model has no innovations(params), so its residuals are not one step ahead.")
-    return {"residuals": table, "residual_tests": significance.residual_tests(table, fitted, seed)}
+    if (tests := model.own_residual_tests(table)) is None:
+        tests = significance.residual_tests(tested, fitted, seed)
+    return {"residuals": table, "residual_tests": tests}
 
 
 @stage("Checking the posterior")

@@ -13,11 +13,11 @@ from jaxtyping import Array, Float
 from numpyro.distributions import Distribution
 
 from fishjax.analysis.diagnostics import significance
-from fishjax.analysis.diagnostics.observed import draws_of
-from fishjax.analysis.diagnostics.residuals import random_effects
-from fishjax.analysis.reruns import problem_of
+from fishjax.analysis.reruns import random_effects
+from fishjax.contract.abilities import has
 from fishjax.contract.model import Model, Observations, Params, parameters_of
-from fishjax.contract.results import LEVELS, Posterior
+from fishjax.contract.results import LEVELS, Posterior, draws_of
+from fishjax.contract.settings.posed_model import problem_of
 from fishjax.inference.draws import in_tiles
 from fishjax.runtime.compiling import compiled
 
@@ -65,7 +65,7 @@ def predictive_intervals(
 ) -> pd.DataFrame:
     """`lower` and `upper` for each row of the table: the central 95% of data simulated from the draws."""
     model = posterior.model
-    if random_effects(posterior) or type(model).simulate is Model.simulate:
+    if random_effects(posterior) or not has(model, "simulate"):
         # `simulate` would draw new states too, and nothing could fall outside intervals that wide.
         rng, logged = np.random.default_rng(int(seed)), getattr(model, "index_sources", ())
         by_source = {name: _given_states(each, name in logged, rng) for name, each in observations.items()}

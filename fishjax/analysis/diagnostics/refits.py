@@ -20,14 +20,14 @@ import numpy as np
 from jaxtyping import Array, PRNGKeyArray, Scalar
 
 from fishjax.analysis.curvature import locate
-from fishjax.analysis.diagnostics.observed import draws_of, observations_of
-from fishjax.analysis.reruns import ENTRY, priors_on_quantities, problem_of, rerun_together, settings_of
+from fishjax.analysis.diagnostics.residuals import observations_of
+from fishjax.analysis.reruns import ENTRY, priors_on_quantities, rerun_together, settings_of
 from fishjax.contract.abilities import has
-from fishjax.contract.assessment import Assessment, peeled_series
+from fishjax.contract.assessment import Assessment
 from fishjax.contract.batch_run import Run
 from fishjax.contract.model import Model, Params
-from fishjax.contract.results import Posterior, Result, observations_at
-from fishjax.contract.settings.posed_model import Problem, QuantityPrior, Spring, pose
+from fishjax.contract.results import Posterior, Result, draws_of, observations_at
+from fishjax.contract.settings.posed_model import Problem, QuantityPrior, Spring, pose, problem_of
 from fishjax.inference.optimise.mle_batch import guide_for
 from fishjax.inference.optimise.newton import SAME
 from fishjax.inference.optimise.pace import count_free, driven, is_large, paced
@@ -111,7 +111,7 @@ def refit_optimum(result: Result, cuts: list[Cut], pulls: Pulls, seed: np.ndarra
 
     def job_of(groups: list[_Run], problem: Problem, search: Search) -> Job:
         batch = jax.tree.map(lambda *parts: PerRun(np.concatenate(parts)), *groups)
-        kernel = _Kernel(tracked_series(result), search)
+        kernel = _Kernel(tuple(peeled_series(result).items()), search)
         return Job(kernel, (problem, batch), np.arange(len(batch.cut.until.values)), seed, tile=1)
 
     own, jittered = _starts_of(result, started, cuts, seed)
@@ -186,12 +186,12 @@ def _posteriors_after(cuts: list[Cut], result: Posterior, seed: np.ndarray) -> l
     for cut in cuts:
         priors = {n: p for n, p in settings["priors"].items() if n not in lapsed_priors(result, cut)}
         cases.append((_changed(result.model, Cut(*map(np.asarray, cut)), {}), settings | {"priors": priors}))
-    return [_refit_fields(found, result) for found in rerun_together(result, cases, int(seed))]
+    return [_refit_fields(found) for found in rerun_together(result, cases, int(seed))]
 
 
-def _refit_fields(found: Result, result: Result) -> dict[str, Any]:
+def _refit_fields(found: Result) -> dict[str, Any]:
     observations = observations_of(found)
-    series = {n: found.series(peeled_series(found.model, n)) for n in tracked_series(result)}
+    series = {name: found.series(own) for name, own in peeled_series(found).items()}
     return {
         "problem": "" if found.converged else found.problems[0],
         "values": found.summary()["value"].to_dict(),
@@ -201,18 +201,9 @@ def _refit_fields(found: Result, result: Result) -> dict[str, Any]:
     }
 
 
-def judged_series(result: Result) -> tuple[str, ...]:
-    """Those whose retrospective pattern decides the verdict, as in ICES's guidelines."""
-    if not isinstance(result.model, Assessment):
-        return ()
-    by_age = "SSB", "F"
-    return by_age if {*by_age} <= {*result.series_names} else (result.model.status_names.B_Bmsy, "F_Fmsy")
-
-
-def tracked_series(result: Result) -> tuple[str, ...]:
-    """Those whose retrospective pattern is measured."""
-    judged = judged_series(result)
-    return judged and ("biomass", "harvest_rate", *judged)
+def peeled_series(result: Result) -> Mapping[str, str]:
+    """For each name under which Mohn's rho is reported, the result's series. Only a stock model has any."""
+    return result.model.peeled(result.series_names).series if isinstance(result.model, Assessment) else {}
 
 
 def lapsed_priors(result: Result, cut: Cut) -> list[str]:
@@ -257,7 +248,7 @@ def _changed(model: Any, cut: Cut, held: dict[str, Any]) -> Model:
 
 @dataclass(frozen=True)
 class _Kernel:
-    tracked: tuple[str, ...]
+    peeled: tuple[tuple[str, str], ...]
     search: Search
 
     def run(self, arguments: tuple[Problem, _Run], key: PRNGKeyArray) -> dict[str, Any]:
@@ -283,7 +274,7 @@ class _Kernel:
         }
         groups = {
             "values": {name: figures[name] for name in outputs.quantities},
-            "series": {name: figures[f"{peeled_series(model, name)}[]"] for name in self.tracked},
+            "series": {name: figures[f"{own}[]"] for name, own in self.peeled},
             "predicted": {name: observations[name].predicted for name in getattr(model, "index_sources", ())},
             "n": {name: xp.asarray(each.used).sum() for name, each in observations.items()},
             "nll": outputs.likelihood_parts or by_source,

@@ -1,7 +1,8 @@
-"""Residuals that are independent under the model, and the directions that fitting has taken out of them."""
+"""Observations beside their predictions, and residuals that are independent under the model."""
 
 from __future__ import annotations
 
+from collections import OrderedDict
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -13,14 +14,27 @@ from jax.flatten_util import ravel_pytree
 from jaxtyping import Array, Float
 from scipy.linalg import qr, solve_triangular
 
-from fishjax.analysis.diagnostics.observed import draws_of
-from fishjax.analysis.reruns import free_parameters, has_likelihood
+from fishjax.analysis.reruns import free_parameters, has_likelihood, random_effects
 from fishjax.contract.model import Model, Observations, Params, parameters_of
-from fishjax.contract.results import Fit, Result
+from fishjax.contract.results import Fit, Posterior, Result, draws_of, observations_at
+from fishjax.inference.draws import in_tiles
 from fishjax.runtime.compiling import compiled
 
 Directions = Float[np.ndarray, "observation direction"]
 _LINEARISATIONS = 101
+
+
+def observations_of(result: Result) -> dict[str, Observations]:
+    """By source, each array with a leading axis of draws. A fit has one draw."""
+    if not isinstance(result, Posterior):
+        at_fit = jax.device_get(observations_at(result.model, dict(result.params)))
+        return jax.tree.map(lambda each: each[None], at_fit)
+    return jax.device_get(_observations(result.model, draws_of(result)))
+
+
+@compiled
+def _observations(model: Model, draws: Params) -> OrderedDict[str, Observations]:
+    return in_tiles(lambda params: OrderedDict(model.observations(params)), draws)
 
 
 def residual_table(observations: Mapping[str, Observations]) -> pd.DataFrame:
@@ -40,13 +54,6 @@ def residual_table(observations: Mapping[str, Observations]) -> pd.DataFrame:
         )
     names = ["source", "position", "year", "observed", "predicted", "residual"]
     return pd.DataFrame({name: np.concatenate([part[name] for part in parts] or [[]]) for name in names})
-
-
-def random_effects(result: Result) -> tuple[str, ...]:
-    if not has_likelihood(result):
-        return ()
-    parameters = parameters_of(result.model)
-    return tuple(name for name in free_parameters(result) if parameters[name].random)
 
 
 def one_step_ahead(result: Result, table: pd.DataFrame) -> tuple[pd.Series, Directions]:

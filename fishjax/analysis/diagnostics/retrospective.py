@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import cast
 
 import numpy as np
 import pandas as pd
 
-from fishjax.analysis.diagnostics.refits import Cut, Refit, lapsed_priors, tracked_series
-from fishjax.contract.assessment import Assessment, InContinuousTime, peeled_series
+from fishjax.analysis.diagnostics.refits import Cut, Refit, lapsed_priors, peeled_series
+from fishjax.contract.assessment import Assessment
 from fishjax.contract.results import Result
 
 
@@ -30,11 +30,11 @@ class Plan:
 
     @classmethod
     def of(cls, result: Result, observations: pd.DataFrame, peels: int) -> Plan:
-        model, years = result.model, result.series("harvest_rate").index
-        indices = observations[observations["source"].isin(model.index_sources)]  # type: ignore[attr-defined]
+        model, years = cast(Assessment, result.model), result.series("harvest_rate").index
+        indices = observations[observations["source"].isin(model.index_sources)]
         ends = [int(year) for year in years[-2:0:-1][:peels]]
-        informative = indices if isinstance(model, InContinuousTime) else observations  # its catch is not
-        names = list(indices["source"].unique()) if informative["source"].nunique() > 1 else []
+        informative = set(observations["source"]) - set(model.catch_sources)
+        names = list(indices["source"].unique()) if len(informative) > 1 else []
         return cls(
             result,
             indices,
@@ -50,11 +50,11 @@ class Plan:
 
     def whole(self, name: str) -> pd.DataFrame:
         """The series with which the peels are compared."""
-        return self.result.series(peeled_series(self.result.model, name))
+        return self.result.series(peeled_series(self.result)[name])
 
     def retrospective(self, refits: Mapping[Cut, Refit]) -> pd.DataFrame:
         """By peel and year. Peel 0 is the whole assessment."""
-        names = tracked_series(self.result)
+        names = peeled_series(self.result)
         years = self.result.series("harvest_rate").index
         whole = Refit("", {}, {name: self.whole(name)["value"].to_numpy() for name in names}, {}, {})
         peels = [whole, *(refits[cut] for cut in self.peels.values())]
@@ -71,7 +71,7 @@ class Plan:
     def mohn_rho(self, refits: Mapping[Cut, Refit]) -> dict[str, float]:
         """The mean of (peel - full) / full in each peel's last catch year, over the peels that converged."""
         rho = {}
-        for name in tracked_series(self.result):
+        for name in peeled_series(self.result):
             full = self.whole(name)["value"]
             errors = [
                 refits[cut].series[name][year - full.index[0]] / full[year] - 1
@@ -80,16 +80,6 @@ class Plan:
             ]
             rho[name] = float(np.mean(errors)) if errors else np.nan
         return rho
-
-    def strays(self, refits: Mapping[Cut, Refit], names: Sequence[str]) -> int:
-        """How many of the peels that converged end outside the whole assessment's 95% intervals."""
-
-        def inside(name: str, year: int, refit: Refit) -> bool:
-            whole = self.whole(name)
-            return whole["lower"][year] <= refit.series[name][year - whole.index[0]] <= whole["upper"][year]
-
-        ends = [(year, refits[cut]) for year, cut in self.peels.items() if refits[cut].converged]
-        return sum(not all(inside(name, *end) for name in names) for end in ends)
 
     def hindcast(self, refits: Mapping[Cut, Refit]) -> pd.DataFrame:
         """Each recent index value, its prediction from the years before, and the last value before it."""

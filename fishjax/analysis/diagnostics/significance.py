@@ -9,8 +9,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 from jaxtyping import Float
-from numpy.polynomial.polynomial import polyval
-from scipy.special import chdtrc, ndtr, ndtri, stdtr
+from scipy.special import ndtri
 
 Series = Float[np.ndarray, "*replicate observation"]
 Statistic = Float[np.ndarray, " *replicate"]
@@ -50,12 +49,6 @@ def normality(residuals: Series) -> Statistic:
 
 
 TESTS = {"runs": runs, "bias": bias, "autocorrelation": autocorrelation, "normality": normality}
-CLASSICAL = "bias", "autocorrelation", "normality"
-_LAGS = 4
-_OUTER_WEIGHTS = np.array([
-    [0, 0.221157, -0.147981, -2.071190, 4.434685, -2.706056],
-    [0, 0.042981, -0.293762, -1.752461, 5.682633, -3.582633],
-])  # fmt: skip
 
 
 def in_order(table: pd.DataFrame, rng: np.random.Generator) -> dict[str, np.ndarray]:
@@ -86,44 +79,6 @@ def residual_tests(
             for test in TESTS.values()
         ]
     return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="source"), ["n", *TESTS])
-
-
-def classical_tests(table: pd.DataFrame) -> pd.DataFrame:
-    """SPiCT's p-values: Student's t, Box & Pierce's over four lags, Shapiro & Wilk's, and the worst lag's."""
-    rows = {}
-    for source, own in table.groupby("source", sort=False):
-        e = own.sort_values("time")["residual"].dropna().to_numpy()
-        rows[source] = [n := len(e), *[np.nan] * 4]
-        if n >= FEWEST and np.ptp(e) > 0:
-            centred, t = e - e.mean(), e.mean() / e.std(ddof=1) * np.sqrt(n)
-            lags = np.array([centred[k:] @ centred[:-k] for k in range(1, _LAGS + 1)]) / (centred @ centred)
-            rows[source][1:] = [
-                2 * stdtr(n - 1, -abs(t)),
-                chdtrc(_LAGS - 1, n * lags @ lags),
-                shapiro_wilk(e),
-                2 * ndtr(-np.sqrt(n) * np.abs(lags).max()),
-            ]
-    return pd.DataFrame(
-        list(rows.values()), pd.Index(list(rows), name="source"), ["n", *CLASSICAL, "worst lag"]
-    )
-
-
-def shapiro_wilk(values: Float[np.ndarray, " observation"]) -> float:
-    """The p-value for five or more, by Royston's (1992) approximations. SciPy's is slow to import."""
-    n = len(values)
-    scores = ndtri((np.arange(1, n + 1) - 0.375) / (n + 0.25))
-    ends = 1 + (n > 5)
-    outer = scores[:ends] / np.linalg.norm(scores) - polyval(n**-0.5, _OUTER_WEIGHTS.T)[:ends]
-    inner = scores[ends:-ends] * np.sqrt(1 - 2 * outer @ outer) / np.linalg.norm(scores[ends:-ends])
-    W = np.corrcoef(np.r_[outer, inner, -outer[::-1]], np.sort(values))[0, 1] ** 2
-    y = np.log(max(1 - W, 1e-300))
-    if n < 12:
-        y, mean = -np.log(0.459 * n - 2.273 - y), polyval(n, [0.544, -0.39978, 0.025054, -0.0006714])
-        log_sd = polyval(n, [1.3822, -0.77857, 0.062767, -0.0020322])
-    else:
-        mean = polyval(np.log(n), [-1.5861, -0.31082, -0.083751, 0.0038915])
-        log_sd = polyval(np.log(n), [-0.4803, -0.082676, 0.0030302])
-    return float(ndtr((mean - y) / np.exp(log_sd)))
 
 
 def mase_limit(earlier: int, hindcasts: int, risk: float, *, process_error: bool) -> float:

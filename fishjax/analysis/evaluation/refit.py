@@ -14,9 +14,9 @@ from jax.scipy.special import ndtri
 from jaxtyping import Array, Scalar
 
 from fishjax.analysis.evaluation.advisers import Adviser, Settings, restrained
-from fishjax.analysis.projection.outlook import Outlook
+from fishjax.analysis.projection.catch_advice import outlook_at
 from fishjax.analysis.projection.scenarios import Scenario
-from fishjax.contract.assessment import Assessment, InContinuousTime
+from fishjax.contract.assessment import Assessment
 from fishjax.contract.model import Params
 from fishjax.contract.monitoring import DataSoFar
 from fishjax.contract.settings.posed_model import Problem
@@ -71,9 +71,9 @@ def advised_catch(optimum: Optimum, settings: Settings) -> Scalar:
     model = cast(Assessment, optimum.space.problem.model)
     rule = Scenario(np.zeros(0), 0.0, settings["target"], settings["trigger"], settings["limit"])
 
-    if isinstance(model, InContinuousTime):
-        outlook = Outlook.at(optimum.space, optimum.point, optimum.covariance)
-        return outlook.advice(np.zeros(0), rule, settings["percentile"] / 100)
+    if model.own_advice is not None:
+        outlook = outlook_at(optimum.space, optimum.point, optimum.covariance)
+        return outlook.advice(np.zeros(0), rule.rate, settings["percentile"] / 100)
 
     def catch(params: Params) -> dict[str, Scalar]:
         stock = model.population(params)

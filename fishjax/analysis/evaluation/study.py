@@ -18,13 +18,12 @@ from fishjax.analysis.evaluation.refit import Refit
 from fishjax.analysis.projection.futures import Futures
 from fishjax.analysis.projection.scenarios import ICES_RULE
 from fishjax.analysis.reruns import inherited_problems, require_result, require_stock
-from fishjax.contract.assessment import Assessment, InContinuousTime, Population
+from fishjax.contract.assessment import Assessment, Population
 from fishjax.contract.model import Model, Params, is_small, parameters_of
 from fishjax.contract.monitoring import DataSoFar, Surveys
 from fishjax.contract.results import Result
 from fishjax.errors import InputError, require_known
 from fishjax.inference.draws import in_tiles
-from fishjax.io.stock.reader import Stock
 from fishjax.io.wording import listed
 from fishjax.options import checked_count, checked_number, checked_seed, require_few_procedures
 from fishjax.runtime.compiling import compiled
@@ -181,7 +180,8 @@ class _Study:
         """Each series by procedure, replicate and year, the number of independent draws, and what to know."""
         batches, notes = _batches(rules, past)
         futures, numbers = Futures.of(result, self.replicates, self.seed), np.arange(self.replicates)
-        surveys = _surveys(cast(Assessment, result.model), futures.params)
+        model = cast(Assessment, result.model)
+        surveys = _surveys(model, futures.params)
         drawn: tuple[Population, Surveys] = jax.tree.map(
             lambda each: PerRun(np.asarray(each)[numbers % len(futures)]), (futures.stocks, surveys)
         )
@@ -195,9 +195,7 @@ class _Study:
                 for key in rules[names[0]].settings
             }
             run = Replicate(*shared, adviser, np.asarray(settings["every"][0], int), settings)
-            job = _paced(
-                Job(LoopKernel(self.years), run, numbers, self.seed, _TILE), result.model, self.years
-            )
+            job = _paced(Job(LoopKernel(self.years), run, numbers, self.seed, _TILE), model, self.years)
             for series, values in execute(job, f"{label}-batch-{batch + 1}", **options).items():
                 whole = paths.setdefault(series, np.empty((len(rules), self.replicates, values.shape[-1])))
                 whole[[rows[name] for name in names]] = values.swapaxes(0, 1)
@@ -211,31 +209,9 @@ class _Study:
         if len(futures) < self.replicates:
             notes.append(f"The posterior has only {len(futures):,} draws, so replicates share them.")
         kept = {name: values for name, values in paths.items() if name not in [f"index[{x}]" for x in ended]}
-        notes += _made_yearly(result, past.stock)
+        notes += model.past_notes(past.stock)
         notes = [*inherited_problems(result, "A truth"), *futures.problems(), *notes]
         return kept, futures.independent, notes
-
-
-def _made_yearly(result: Result, stock: Stock) -> list[str]:
-    """Where the past that procedures see by calendar year is not what a continuous-time truth was given."""
-    if not isinstance(model := result.model, InContinuousTime):
-        return []
-    notes = []
-    if model.years_ahead():
-        notes.append(f"An index runs ahead of the catches, so management starts in {stock.years[-1] + 1}.")
-    reported = model.yearly_catches().reindex(stock.years, fill_value=0.0)
-    if len(filled := stock.years[~np.isclose(stock.catch, reported, rtol=1e-6, atol=0)]):
-        notes.append(
-            "Procedures need the catch of each calendar year, so they take all or part of the truth's "
-            f"predicted catch of {listed(map(str, filled))} as reported."
-        )
-    given = result.observations()["source"].isin(stock.surveys).sum()
-    if unseen := given - np.isfinite(stock.index).sum():
-        notes.append(
-            f"Procedures see only each survey's last value of each year up to {stock.years[-1]}, "
-            f"which leaves out {unseen} of the {given} index values."
-        )
-    return notes
 
 
 def _batches(rules: Mapping[str, Procedure], past: Past) -> tuple[list[tuple[list[str], Adviser]], list[str]]:

@@ -12,7 +12,7 @@ from fishjax.analysis.curvature import Normal
 from fishjax.analysis.influence import slopes, targets
 from fishjax.analysis.influence.inputs import Catalogue
 from fishjax.analysis.projection import Projection, project
-from fishjax.analysis.projection.catch_advice import ADVICE_PERCENTILE, DeltaAdvice
+from fishjax.analysis.projection.catch_advice import ADVICE_PERCENTILE, OwnAdvice
 from fishjax.analysis.projection.futures import Futures, quantile_weights
 from fishjax.analysis.projection.scenarios import rule_title
 from fishjax.analysis.reruns import (
@@ -156,7 +156,7 @@ def _advised(projection: Projection, percentile: float) -> _Figure:
             f"The median B/Bmsy is {advice.status:.3g}, and the rule closes the fishery below {limit:g}. "
             "The derivatives leave out the jump in catch at that limit.",
         )
-    if isinstance(advice, DeltaAdvice):
+    if isinstance(advice, OwnAdvice):
         delta = targets.DeltaTarget(advice.horizon.interim, advice.rule, np.asarray(advice.level))
         return _Figure(delta, advice.catch, problems, futures=projection._futures)
     target = targets.AdviceParts(np.asarray(len(advice.horizon.interim)), advice.scenario)

@@ -13,8 +13,8 @@ from scipy.special import ndtr
 from fishjax.analysis.curvature import Normal, drawing, on_bounds
 from fishjax.analysis.influence.inputs import Dials, Numbers
 from fishjax.analysis.influence.targets import DeltaTarget, Target
+from fishjax.analysis.projection.catch_advice import outlook_about
 from fishjax.analysis.projection.futures import process_key
-from fishjax.analysis.projection.outlook import Outlook
 from fishjax.contract.coordinates import Vector
 from fishjax.contract.model import Params
 from fishjax.contract.results import Posterior
@@ -110,7 +110,9 @@ def _slopes_of_advice(
 ) -> tuple[Array, tuple[Vector, Numbers]]:
     def advice(root: Array, x: Vector, numbers: Numbers) -> Scalar:
         space = search_space(dials.set(problem, numbers))
-        return Outlook.about(space, on_bounds(space, x), root).advice(*target)
+        return outlook_about(space, on_bounds(space, x), root).advice(
+            target.interim, target.rule.rate, target.level
+        )
 
     by_root, by_estimates, direct = jax.grad(advice, (0, 1, 2))(root, x, dials.read(problem))
     return by_root, (by_estimates, direct)

@@ -12,9 +12,8 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Array, Bool, Float, Int
 
-from fishjax.analysis.projection.catch_advice import ADVICE_PERCENTILE, CatchAdvice, DeltaAdvice, outlook_of
+from fishjax.analysis.projection.catch_advice import ADVICE_PERCENTILE, CatchAdvice, OwnAdvice, outlook_of
 from fishjax.analysis.projection.futures import Futures, Paths
-from fishjax.analysis.projection.outlook import Outlook
 from fishjax.analysis.projection.scenarios import ICES_RULE, SERIES, Horizon, Scenario, rule_label
 from fishjax.analysis.reruns import problem_near, rerun, rerun_notes, settings_of
 from fishjax.analysis.status import (
@@ -24,7 +23,7 @@ from fishjax.analysis.status import (
     status_draws,
     years_to_rebuild,
 )
-from fishjax.contract.assessment import Assessment, DriftingPopulation, InContinuousTime
+from fishjax.contract.assessment import Assessment, Outlook
 from fishjax.contract.displayed import Displayed
 from fishjax.contract.model import Model
 from fishjax.contract.results import COLUMNS, LEVELS, Result
@@ -125,7 +124,7 @@ class Projection(Displayed):
         alone, orange overfishing alone, and red both. As in the result's own status and Kobe plot,
         a year's F is paired with the stock at its end, or at its start in SS3's models.
         """
-        last, lag = self._futures.last_status, cast(Assessment, self.result.model).status_lag
+        last, lag = self._futures.last_status, self._model.status_lag
         reported, year = status_draws(self.result), self.result.series("F_Fmsy").index[-1]
 
         def quadrants(paths: Paths) -> pd.DataFrame:
@@ -189,16 +188,20 @@ class Projection(Displayed):
 
         Columns: the year's `catch` and `F_Fmsy`, `B_Bmsy` at its end, and the relative `biomass change`.
         """
-        if not isinstance(advice := self._advice(percentile), DeltaAdvice):
+        if not isinstance(advice := self._advice(percentile), OwnAdvice):
             raise InputError("Catch scenarios are for a fit of the continuous-time model. Use summary().")
         settled = self._horizon.interim[~np.isnan(self._horizon.interim)]
-        last = settled[-1] if len(settled) else cast(InContinuousTime, self.result.model).last_catch()
+        last = settled[-1] if len(settled) else self._model.current_catch()
         return advice.options(last, self._asked)
 
     @property
     def has_catch_scenarios(self) -> bool:
-        """Whether this is the projection of a continuous-time fit."""
-        return self._futures.normal is not None and isinstance(self._futures.stocks, DriftingPopulation)
+        """Whether this is of a fit whose model brings its own advice, as the continuous-time one does."""
+        return self._futures.normal is not None and self._model.own_advice is not None
+
+    @property
+    def _model(self) -> Assessment:
+        return cast(Assessment, self.result.model)
 
     @cached_property
     def _outlook(self) -> Outlook | None:
@@ -206,11 +209,11 @@ class Projection(Displayed):
             return None
         return outlook_of(problem_near(self.result), normal.x, normal.root @ normal.root.T, normal.effects)
 
-    def _advice(self, percentile: float) -> CatchAdvice | DeltaAdvice:
+    def _advice(self, percentile: float) -> CatchAdvice | OwnAdvice:
         if not 0 < _number(percentile, "percentile") < 100:
             raise InputError(f"percentile must lie between 0 and 100, not {percentile!r}.")
         if self._outlook is not None:
-            return DeltaAdvice(self._outlook, self._horizon, self._rule, percentile / 100)
+            return OwnAdvice(self._outlook, self._horizon, self._rule, percentile / 100)
         return CatchAdvice.of(self._futures, self._horizon, self._rule, percentile / 100)
 
     def decision_table(

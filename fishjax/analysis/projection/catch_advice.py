@@ -2,19 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
+from jax.flatten_util import ravel_pytree
 from jaxtyping import Array, Float, Scalar
 
 from fishjax.analysis.projection.futures import Futures, quantile_weights
-from fishjax.analysis.projection.outlook import Outlook
 from fishjax.analysis.projection.scenarios import Horizon, Scenario
+from fishjax.contract.assessment import Outlook, Population
+from fishjax.contract.coordinates import Vector
+from fishjax.contract.model import Params
 from fishjax.contract.settings.posed_model import Problem
 from fishjax.inference.optimise.newton import Point
 from fishjax.inference.optimise.random_effects.laplace import Effects, search_space
@@ -22,6 +26,7 @@ from fishjax.runtime.compiling import compiled, unoptimised
 
 ADVICE_PERCENTILE = 35
 _NUDGE = 1e-6
+_STEP = 1e-3  # in standard errors
 
 
 @dataclass(frozen=True)
@@ -64,8 +69,8 @@ class CatchAdvice:
 
 
 @dataclass(frozen=True)
-class DeltaAdvice:
-    """The same for a fit whose F drifts, from its `outlook` and without draws."""
+class OwnAdvice:
+    """The same for a fit whose model has its `own_advice`, and so needs no draws."""
 
     outlook: Outlook
     horizon: Horizon
@@ -81,7 +86,7 @@ class DeltaAdvice:
         return float(_after(self.outlook, self.horizon.interim)[0])
 
     def options(self, last_catch: float, own: Mapping[str, Scenario]) -> pd.DataFrame:
-        """SPiCT's usual scenarios, and then the caller's own. All but the advice are medians."""
+        """ICES's usual scenarios, and then the caller's own. All but the advice are medians."""
         status, F, Fmsy = map(float, _after(self.outlook, self.horizon.interim))
         stock = np.array([status, Fmsy])
         rates = {
@@ -100,11 +105,46 @@ class DeltaAdvice:
         return pd.DataFrame(np.array(rows), pd.Index(list(options), name="scenario"), columns)
 
 
+def outlook_at(space: Any, point: Point, covariance: Float[Array, "n n"]) -> Outlook:
+    """From an optimum and the covariance V of its parameters, by the delta method.
+
+    cov(stock) = J V J' + what the random effects leave at these parameters,   J = d stock / d parameters
+    """
+    model, near = space.problem.model, space.near(point)
+    slopes = jax.jacfwd(lambda x: _numbers(model)(near.to_params(x))["stock"])(point.x)
+    of_states = near.effects_covariance(point, _numbers(model), diagonal=False)
+    spread = _product(_product(slopes, covariance), slopes.T)
+    return model.own_advice(model.population(near.to_params(point.x)), spread + of_states)
+
+
+def outlook_about(space: Any, x: Vector, root: Float[Array, "n n"]) -> Outlook:
+    """The same from a root of V. J is a central difference here, so that `influence` can differentiate it."""
+    model, n = space.problem.model, len(x)
+
+    def given(step: Vector) -> tuple[Population, Array]:
+        params, covariance = space.given(x + step, _numbers(model))
+        return model.population(params), covariance
+
+    stocks, of_states = jax.lax.map(given, _STEP * jnp.concatenate([0 * x[None], root.T, -root.T]))
+    numbers = jax.vmap(lambda stock: ravel_pytree(stock)[0])(stocks)
+    slopes = (numbers[1 : n + 1] - numbers[n + 1 :]) / (2 * _STEP)
+    estimate = jax.tree.map(lambda each: each[0], stocks)
+    return model.own_advice(estimate, _product(slopes.T, slopes) + of_states[0])
+
+
+def _numbers(model: Any) -> Callable[[Params], dict[str, Array]]:
+    return lambda params: {"stock": ravel_pytree(model.population(params))[0]}
+
+
+def _product(left: Array, right: Array) -> Array:
+    return jnp.sum(left[:, :, None] * right, axis=1)
+
+
 @compiled
 @unoptimised
 def outlook_of(problem: Problem, x: Any, covariance: Any, effects: Effects | None) -> Outlook:
     point = Point(x, jnp.zeros(()), 0 * x, 0 * covariance, effects)  # its derivatives are not read
-    return Outlook.at(search_space(problem), point, covariance)
+    return outlook_at(search_space(problem), point, covariance)
 
 
 @compiled
@@ -116,19 +156,20 @@ def _rate(rule: Scenario, stock: Float[np.ndarray, "2"]) -> Scalar:
 @compiled
 @unoptimised
 def _advice(outlook: Outlook, interim: np.ndarray, rule: Scenario, level: np.ndarray) -> Scalar:
-    return outlook.advice(interim, rule, level)
+    return outlook.advice(interim, rule.rate, level)
 
 
 @compiled
 @unoptimised
-def _after(outlook: Outlook, interim: np.ndarray) -> tuple[Scalar, Scalar, Scalar]:
+def _after(outlook: Outlook, interim: np.ndarray) -> tuple[Any, ...]:
     stock = outlook.after(interim)
-    return stock.biomass / stock.Bmsy, stock.F, stock.Fmsy
+    return stock.biomass / stock.Bmsy, stock.status_quo_F(), stock.Fmsy
 
 
 @compiled
 @unoptimised
 def _outcome(outlook: Outlook, interim: np.ndarray, option: Float[Array, "2"]) -> Float[Array, "4"]:
     start = outlook.after(interim)
-    catch, end = start.drifted(start.no_errors(), option[0], option[1])
-    return jnp.stack([catch, end.F / end.Fmsy, end.biomass / end.Bmsy, end.biomass / start.biomass - 1])
+    catch, end = outlook.fished(start, option[0], option[1])
+    F: Any = end.status_quo_F()
+    return jnp.stack([catch, F / end.Fmsy, end.biomass / end.Bmsy, end.biomass / start.biomass - 1])

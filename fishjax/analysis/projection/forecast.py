@@ -5,13 +5,14 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import jax
 import numpy as np
 
 from fishjax.analysis.projection.advice import Projection
 from fishjax.analysis.projection.futures import Futures
 from fishjax.analysis.projection.scenarios import Horizon, amounts, count_scenarios, read_rule, read_scenarios
 from fishjax.analysis.reruns import inherited_problems, require_result, require_stock
-from fishjax.contract.assessment import InContinuousTime
+from fishjax.contract.assessment import Assessment
 from fishjax.contract.results import Result
 from fishjax.errors import InputError
 from fishjax.options import checked_count, checked_seed
@@ -53,9 +54,9 @@ def project(
         seed: Of the random numbers.
     """
     require_result(result, "fj.project")
-    require_stock(result, "A projection")
+    model = require_stock(result, "A projection")
     problems = inherited_problems(result, "A projection")
-    horizon = Horizon(_interim(interim, result), checked_count(years, "years", most=5000))
+    horizon = Horizon(_interim(interim, model, result.params), checked_count(years, "years", most=5000))
     draws = checked_count(draws, "draws", least=10, most=100_000)
     count = count_scenarios(catch, F, F_Fmsy, rule) or 3
     if count * draws * (len(horizon.interim) + horizon.years) > _MOST_VALUES:
@@ -70,9 +71,10 @@ def project(
         problems.append(
             "The seed has no effect: the draws are the posterior's, and there is no process error."
         )
+    problems += [*futures.problems(), *model.interim_notes(futures.last_year + 1, len(horizon.interim))]
     return Projection(
         result=result,
-        problems=(*problems, *futures.problems(), *_on_interim(result, horizon, futures.last_year + 1)),
+        problems=tuple(problems),
         _futures=futures,
         _horizon=horizon,
         _scenarios=asked or read_scenarios(horizon, catch=0, F=None, F_Fmsy=1, rule="ices"),
@@ -81,28 +83,12 @@ def project(
     )
 
 
-def _on_interim(result: Result, horizon: Horizon, first_year: int) -> list[str]:
-    """ICES's interim year is the one whose catch is not all in. Data from that year make it a past one."""
-    model, count = result.model, len(horizon.interim)
-    if not isinstance(model, InContinuousTime):
-        return []
-    if listed := model.years_before_advice():
-        moved = f"Advice is for {first_year + count}, after your interim, and not for the list's maninterval."
-        return [moved] * (count != listed)
-    if not count or model.status_time() == first_year:
-        return []
-    return [
-        f"The interim begins in {first_year}, so advice is for {first_year + count}. If it was meant for the "
-        f"time from {model.status_time():.7g} to {first_year}, leave it out: F goes on unchanged there, "
-        "unless you add that catch to the data."
-    ]
-
-
-def _interim(given: Any, result: Result) -> np.ndarray:
-    if given is None and isinstance(result.model, InContinuousTime):
-        return np.full(result.model.years_before_advice(), np.nan)
+def _interim(given: Any, model: Assessment, params: Mapping[str, Any]) -> np.ndarray:
+    """The interim catches, with NaN for a year at status quo."""
+    if given is None:
+        return np.full(model.years_before_advice(), np.nan)
     if not (isinstance(given, str) and given == "status quo"):
         return amounts(given, "interim")
-    if not isinstance(result.model, InContinuousTime):
+    if jax.eval_shape(lambda params: model.population(params).status_quo_F(), dict(params)) is None:
         raise InputError('interim="status quo" is for the continuous-time model. Give the interim catch.')
     return np.array([np.nan])

@@ -15,7 +15,7 @@ from scipy.special import betainc
 from fishjax.analysis.curvature import Normal, independent_draws
 from fishjax.analysis.projection.scenarios import Scenario, follow
 from fishjax.analysis.reruns import problem_near
-from fishjax.contract.assessment import Assessment, InContinuousTime, Population
+from fishjax.contract.assessment import Assessment, Population
 from fishjax.contract.model import Params
 from fishjax.contract.results import Posterior, Result
 from fishjax.inference.draws import in_tiles
@@ -54,7 +54,7 @@ class Futures:
     @classmethod
     def of(cls, result: Result, count: int, seed: np.ndarray) -> Futures:
         years, model = result.series("harvest_rate").index, cast(Assessment, result.model)
-        last = len(years) - 1 + (model.years_ahead() if isinstance(model, InContinuousTime) else 0)
+        last = len(years) - 1 + model.years_ahead()
         year = int(years[0] + last)
         params: dict[str, Any]
         if isinstance(result, Posterior):

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray, Scalar
 
-from fishjax.contract.assessment import DriftingPopulation, Population
+from fishjax.contract.assessment import Population
 from fishjax.errors import InputError, require_known
 
 BEFORE_THE_START = 2**31  # a position that no year has
@@ -69,11 +69,11 @@ def follow(
     def year(stock: Population, inputs: Any) -> tuple[Population, Any]:
         catch, position = inputs
         by_rule = scenario.rate(stock.biomass / stock.Bmsy, stock.Fmsy)
-        if isinstance(stock, DriftingPopulation):
-            by_rule = jnp.where(position < scenario.unchanged, stock.F, by_rule)
+        if (last_F := stock.status_quo_F()) is not None:
+            by_rule = jnp.where(position < scenario.unchanged, last_F, by_rule)
         F = jax.lax.cond(jnp.isnan(catch), lambda: by_rule, lambda: stock.rate_for(catch))
         after = stock.next_year(F, jax.random.fold_in(key, position))
-        if isinstance(estimate, DriftingPopulation):
+        if estimate is not None:
             ways = type(estimate).straightened, lambda after, *_: after
             after = jax.lax.cond(position < scenario.unchanged, *ways, after, stock, estimate)
         return after, (stock.biomass, stock.catch_at(F), F)

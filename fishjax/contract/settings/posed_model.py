@@ -19,6 +19,7 @@ from numpyro.distributions.constraints import is_dependent
 from fishjax.contract.model import Model, Parameter, Params, parameters_of
 from fishjax.contract.outputs import Remembering, figures_of
 from fishjax.contract.prior_support import confined, ends, require_supported
+from fishjax.contract.results import Result
 from fishjax.contract.settings.unused_settings import members, moves, reported_at_start
 from fishjax.contract.written_priors import as_prior
 from fishjax.errors import InputError, require_known
@@ -193,6 +194,11 @@ def pose(
     if not any(map(is_per_run, jax.tree.leaves(problem))):  # in a batch, a run with no room fails by itself
         _require_room(problem, parameters)
     return problem
+
+
+def problem_of(result: Result) -> Problem:
+    """The problem behind a result, with every prior that was in use."""
+    return pose(result.model, priors=result.priors, fixed=result.fixed, bounds=result.bounds)
 
 
 def own_priors(model: Model, priors: Collection[str], fixed: Collection[str]) -> dict[str, Distribution]:

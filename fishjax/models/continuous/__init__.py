@@ -1,7 +1,8 @@
 """Surplus production in continuous time, as SPiCT fits it (Pedersen & Berg 2017).
 
 `equations` holds the dynamics, `grid` the data and `joint` their density. `guide` gives coordinates for
-sampling the states, `population` carries the stock forward, and `model` binds them all.
+sampling the states, `population` carries the stock forward, `advice` and `checks` are SPiCT's, and `model`
+binds them all.
 May import `models.production`, `inference`, `contract` and `io`.
 """
 

@@ -4,39 +4,39 @@ from __future__ import annotations
 
 import copy
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 import numpyro.distributions as dist
+import pandas as pd
 from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray, Scalar
 
-from fishjax.contract.abilities import ReaderNotes
-from fishjax.contract.assessment import Input
+from fishjax.contract.abilities import Checklist, ReaderNotes
+from fishjax.contract.assessment import Input, Peeled
 from fishjax.contract.model import Model, Observations, Parameter, Params
 from fishjax.contract.monitoring import DataSoFar
+from fishjax.contract.results import Result
 from fishjax.errors import InputError, require_known
 from fishjax.inference.optimise.banded import Bands, KnowsCurvature
+from fishjax.inference.prediction import one_step_ahead
 from fishjax.io.given import as_read
 from fishjax.io.sheets.files.spict_settings import SpictSettings
 from fishjax.io.sheets.opening import Source
 from fishjax.io.stock.reader import Stock
 from fishjax.io.stock.spict import SpictStock, read_for_continuous, read_inp
 from fishjax.io.wording import TIMING_FLAG
-from fishjax.models.continuous import notes
+from fishjax.models.continuous import checks, notes
 from fishjax.models.continuous.grid import Grid, steps_for
 from fishjax.models.continuous.guide import Sketch, guided_paths
 from fishjax.models.continuous.joint import FIRST_MEAN, FIRST_SD
 from fishjax.models.continuous.outputs import CATCH, ContinuousOutputs, paths
 from fishjax.models.production.surplus_production import SHAPES
 from fishjax.options import checked_count
-
-if TYPE_CHECKING:
-    from fishjax.contract.results import Result
 
 _SD_LIMITS, _N_LIMITS = (1e-5, 20.0), (1e-3, 200.0)
 _FASTEST = 1.0  # r times the step, beyond which the steps overshoot
@@ -87,6 +87,7 @@ class ContinuousProduction(ContinuousOutputs, KnowsCurvature):
     interim_years: int = eqx.field(static=True, default=0, kw_only=True)
 
     chain = True
+    catch_sources = (CATCH,)
     priors_on_logs: ClassVar[bool] = True
 
     def __init__(
@@ -186,6 +187,9 @@ class ContinuousProduction(ContinuousOutputs, KnowsCurvature):
     def years_before_advice(self) -> int:
         return self.interim_years
 
+    def interim_notes(self, first_year: int, count: int) -> list[str]:
+        return notes.on_interim(first_year, count, self.interim_years, self.status_time())
+
     def for_posterior(self) -> Self:
         model = copy.copy(self)
         object.__setattr__(model, "is_sampled", True)
@@ -249,6 +253,23 @@ class ContinuousProduction(ContinuousOutputs, KnowsCurvature):
     def notes(self, result: Result) -> list[str]:
         return notes.on_result(result, self)
 
+    # Diagnostics, as SPiCT's users know them
+
+    def own_checklist(self, usual: Checklist) -> Checklist:
+        return checks.checklist(usual)
+
+    def own_residuals(self, result: Result, table: pd.DataFrame) -> pd.DataFrame:
+        """One step ahead, each with its `time`. The first year only sets the stock's size, and has none."""
+        ahead = one_step_ahead(result, table.sort_values("position", kind="stable")).sort_index()
+        time, first = self.times[table["position"].to_numpy(int)], self.times[int(self.data.start)]
+        return table.assign(time=time, residual=np.where(time < first + 1, np.nan, ahead))
+
+    def own_residual_tests(self, residuals: pd.DataFrame) -> pd.DataFrame:
+        return checks.residual_tests(residuals)
+
+    def peeled(self, reported: Collection[str]) -> Peeled:
+        return checks.PEELED
+
     # The data
 
     @property
@@ -307,6 +328,7 @@ class ContinuousProduction(ContinuousOutputs, KnowsCurvature):
         return self.with_data(self.data.with_indices(self.data.years <= year))
 
     def up_to(self, source: ArrayLike, point: ArrayLike, shift: ArrayLike) -> Self:
+        """With one observation as the last, and its log shifted. At one point, `sources` come in order."""
         data, sources = self.data, jnp.arange(len(self.sources))[:, None]
         here = data.points == point
         kept, moved = (

@@ -91,6 +91,23 @@ def years_until(advice_year: int | None, data: Grid) -> int:
     return 0 if advice_year is None else advice_year - first
 
 
+def on_interim(first_year: int, count: int, listed: int, catches_end: float) -> list[str]:
+    """Where `count` interim years may not lead to the year of advice that was meant.
+
+    ICES's interim year is the one whose catch is not all in, but any data from it make it a past year here.
+    """
+    if listed:
+        moved = f"Advice is for {first_year + count}, after your interim, and not for the list's maninterval."
+        return [moved] * (count != listed)
+    if not count or catches_end == first_year:
+        return []
+    return [
+        f"The interim begins in {first_year}, so advice is for {first_year + count}. If it was meant for the "
+        f"time from {catches_end:.7g} to {first_year}, leave it out: F goes on unchanged there, "
+        "unless you add that catch to the data."
+    ]
+
+
 def on_result(result: Result, model: _Model) -> list[str]:
     is_posterior = isinstance(result, Posterior)
     if not (result.converged or is_posterior):

@@ -12,12 +12,14 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Array, Bool, Scalar
 
-from fishjax.contract.assessment import InContinuousTime
+from fishjax.contract.assessment import Assessment
 from fishjax.contract.batch_run import Runs
 from fishjax.contract.model import Params
 from fishjax.contract.outputs import shared
 from fishjax.io.stock.reader import Stock
+from fishjax.io.wording import listed
 from fishjax.models.continuous import equations, notes
+from fishjax.models.continuous.advice import DeltaOutlook
 from fishjax.models.continuous.equations import Growth, ReferencePoints
 from fishjax.models.continuous.grid import Grid, Points
 from fishjax.models.continuous.joint import Joint
@@ -45,7 +47,7 @@ def _by_point(data: Grid) -> np.ndarray:
     return each / np.maximum(np.bincount(which, data.covered), 1)[which]
 
 
-class ContinuousOutputs(InContinuousTime):
+class ContinuousOutputs(Assessment):
     """Every F that is reported has its seasonal pattern averaged out."""
 
     data: Grid
@@ -57,6 +59,8 @@ class ContinuousOutputs(InContinuousTime):
         | {f"{name}{kind}" for name in ReferencePoints._fields for kind in ("", "_deterministic")}
         | {*_AT_YEAR_STARTS, *_THROUGH_YEARS}
     )
+    series_labels: ClassVar = {"harvest_rate": ("Fishing mortality", "F (per year)")}
+    own_advice = DeltaOutlook
 
     def _each(self, name: str) -> list[tuple[int, str]]:
         """`q` for a lone survey, and `q[survey]` for several."""
@@ -161,21 +165,21 @@ class ContinuousOutputs(InContinuousTime):
     def times(self) -> Points:
         return jax.device_get(self.data).times
 
-    def last_catch(self) -> float:
+    def current_catch(self) -> float:
+        """The yearly rate of the reported catch, over its last twelve months."""
         data = jax.device_get(self.data)
         end = np.flatnonzero(data.closes)[-1] + 1
         recent = data.covered & (data.points >= end - data.steps)
         rates = _by_point(data) / np.append(data.stretch[data.closes], 1.0)[_catch_of(data)]
         return float(rates[recent].mean() * data.steps)
 
-    def first_time(self) -> float:
-        return float(self.times[int(self.data.start)])
-
     def status_time(self) -> float:
+        """On the host: when the last catch ends, in decimal years."""
         closing = np.flatnonzero(np.asarray(self.data.closes))
         return int(self.data.first_year) + float(closing[-1] + 1 if len(closing) else 0) / self.data.steps
 
     def yearly_catches(self) -> pd.Series:
+        """Each catch is spread evenly over its interval. Years with none are left out."""
         data = jax.device_get(self.data)
         return pd.Series(_by_point(data)[data.covered]).groupby(data.years[data.covered]).sum()
 
@@ -219,3 +223,21 @@ class ContinuousOutputs(InContinuousTime):
             index=index[:, :-1],
             cv=np.full_like(index[:, :-1], np.nan),
         )
+
+    def past_notes(self, past: Stock) -> list[str]:
+        said = []
+        if self.years_ahead():
+            said.append(f"An index runs ahead of the catches, so management starts in {past.years[-1] + 1}.")
+        reported = self.yearly_catches().reindex(past.years, fill_value=0.0)
+        if len(filled := past.years[~np.isclose(past.catch, reported, rtol=1e-6, atol=0)]):
+            said.append(
+                "Procedures need the catch of each calendar year, so they take all or part of the truth's "
+                f"predicted catch of {listed(map(str, filled))} as reported."
+            )
+        given = np.sum(np.asarray(self.data.observed))
+        if unseen := given - np.isfinite(past.index).sum():
+            said.append(
+                f"Procedures see only each survey's last value of each year up to {past.years[-1]}, "
+                f"which leaves out {unseen} of the {given} index values."
+            )
+        return said

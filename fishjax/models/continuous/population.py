@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int, PRNGKeyArray, Scalar
 
-from fishjax.contract.assessment import DriftingPopulation
+from fishjax.contract.assessment import Population
 from fishjax.contract.monitoring import Surveys
 from fishjax.models.continuous.equations import Growth
 
@@ -18,15 +18,17 @@ Steps = Float[Array, " step"]
 _LOWEST_X = -30.0
 
 
-class FlowingStock(DriftingPopulation):
+class FlowingStock(Population):
     """F is the instantaneous rate, averaged over the year's seasons.
 
     Attributes:
+        F: Where the rate of fishing stands. It is a random walk, which advice scales and does not set.
         x: log(B / K).
         season: What multiplies F at each step of a year. Its mean is 1.
         noise: The standard normal errors of this year's steps, which this year's catch feels too.
     """
 
+    F: Scalar
     x: Scalar
     r: Scalar
     n: Scalar
@@ -59,7 +61,12 @@ class FlowingStock(DriftingPopulation):
     def next_year(self, F: Scalar, key: PRNGKeyArray) -> Self:
         return replace(self, x=self.through(F)[0]).with_unseen_errors(key)
 
+    def status_quo_F(self) -> Scalar:
+        return self.F
+
     def straightened(self, before: Self, estimate: Self) -> Self:
+        """The year's growth is made linear in x and in the logs of r, n, sdb and F, about the estimate."""
+
         def numbers(stock: Self) -> Float[Array, "5"]:
             return jnp.append(stock.x, jnp.log(jnp.stack([stock.r, stock.n, stock.process_sd, stock.F])))
 
@@ -71,9 +78,11 @@ class FlowingStock(DriftingPopulation):
         return replace(self, x=self.x + centre + slope - next_x(numbers(before)))
 
     def no_errors(self) -> Float[Array, "2 step"]:
+        """Zeros, for the standard normal errors of biomass and of F at each step of a year."""
         return jnp.zeros((2, len(self.season)))
 
     def drifted(self, errors: Array, F: Scalar, catch: ArrayLike | None = None) -> tuple[Scalar, Self]:
+        """A year's catch and the stock after it. F starts as given, or so as to take a catch not NaN."""
         steps = errors[1] * self.fishing_sd / len(self.season) ** 0.5
         walk = jnp.sum(np.tri(len(steps), k=-1) * steps, axis=1)
         year = replace(self, season=self.season * jnp.exp(walk), noise=errors[0])

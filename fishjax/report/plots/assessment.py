@@ -13,7 +13,6 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
 from fishjax.analysis import status
-from fishjax.contract.assessment import InContinuousTime
 from fishjax.report.plots import indices
 from fishjax.report.plots.kobe import draw_kobe
 from fishjax.report.plots.style import (
@@ -54,7 +53,7 @@ def figures(result: Any) -> dict[str, Callable[[], Figure]]:
     model, has = result.model, result.series_names
     shown = {model.status_names.biomass: glossary.stock_word(model).capitalize(), "depletion": "Depletion"}
     shown |= {"F": "Fishing mortality"} if "F" in has else {"harvest_rate": "Harvest rate"}
-    shown |= {"harvest_rate": "Fishing mortality"} if isinstance(model, InContinuousTime) else {}
+    shown |= {name: title for name, (title, _) in model.series_labels.items()}
     shown |= {"recruits": "Recruits"} | {name: caption for name, (caption, _) in _DEVIATES.items()}
     if "exploitation" in has:  # which its family draws beside F
         shown.pop("F", None)
@@ -99,7 +98,7 @@ def label(result: Any, name: str, unit: str | None = None) -> str:
         names.biomass: f"{glossary.stock_word(model).capitalize()} ({stock})",
         names.B_Bmsy: glossary.ratio(names.B_Bmsy),
     }
-    labels |= {"harvest_rate": labels["F"]} if isinstance(model, InContinuousTime) else {}
+    labels |= {name: words for name, (_, words) in model.series_labels.items()}
     return labels.get(name) or literal(name)
 
 

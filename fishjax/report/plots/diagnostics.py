@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from fishjax.analysis.diagnostics import Diagnostics
-from fishjax.contract.assessment import peeled_series
+from fishjax.analysis.diagnostics.refits import peeled_series
 from fishjax.report.plots.assessment import label
 from fishjax.report.plots.indices import log_upwards
 from fishjax.report.plots.style import BLACK, BLUE, GREY, RED, amount_upwards, band, literal, panels
@@ -37,7 +37,7 @@ def figures(diagnostics: Diagnostics) -> dict[str, Callable[[], Figure]]:
 def retrospective(diagnostics: Diagnostics) -> Figure:
     figure, axes = panels(len(diagnostics.mohn_rho), columns=2)
     for ax, (name, rho) in zip(axes, diagnostics.mohn_rho.items(), strict=True):
-        whole = diagnostics.result.series(peeled_series(diagnostics.result.model, name))
+        whole = diagnostics.result.series(peeled_series(diagnostics.result)[name])
         whole = whole.loc[diagnostics.retrospective.loc[0].index]
         band(ax, whole, colour=BLACK, label="All data")
         for _, peel in diagnostics.retrospective.drop(index=0, level="peel").groupby("peel"):

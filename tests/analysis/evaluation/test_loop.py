@@ -10,7 +10,6 @@ import saved_results
 import simulated_stock as stock
 
 import fishjax as fj
-from fishjax.analysis.evaluation.study import _made_yearly
 from fishjax.inference.draws import in_tiles
 
 YEARS, REPLICATES = 8, 400
@@ -256,7 +255,7 @@ def test_what_a_continuous_past_gains_and_loses_by_calendar_year_is_said():
     usual = fj.load(saved_results.FOLDER / "continuous.nc")
     ahead = dataclasses.replace(usual, model=fj.ContinuousProduction(data, "schaefer", steps_per_year=2))
     none, (start, gained, lost) = (
-        _made_yearly(fit, fit.model.past(dict(fit.params))) for fit in (usual, ahead)
+        fit.model.past_notes(fit.model.past(dict(fit.params))) for fit in (usual, ahead)
     )
     assert not none
     assert "starts in 2017" in start and "predicted catch of 2016 as" in gained

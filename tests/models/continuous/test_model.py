@@ -12,8 +12,6 @@ from scipy.stats import norm
 
 import fishjax as fj
 from fishjax.analysis import status
-from fishjax.analysis.projection.forecast import _on_interim
-from fishjax.analysis.projection.scenarios import Horizon
 from fishjax.cli import main
 from fishjax.contract.batch_run import Runs
 from fishjax.inference.optimise.banded import Factor
@@ -239,12 +237,9 @@ def test_each_run_of_a_batch_gets_the_remarks_of_a_single_fit():
 
 
 def test_an_interim_that_follows_a_year_without_its_catch_is_dated():
-    whole, ahead = (SimpleNamespace(model=model_of(simulated()[0].drop(index=rows))) for rows in ([], [15]))
-    interim = Horizon(np.array([90.0]), 1)
-    assert not _on_interim(whole, interim, 2016) and not _on_interim(ahead, Horizon(np.zeros(0), 1), 2016)
-    assert (
-        "advice is for 2017. If it was meant for the time from 2015" in _on_interim(ahead, interim, 2016)[0]
-    )
+    whole, ahead = (model_of(simulated()[0].drop(index=rows)) for rows in ([], [15]))
+    assert not whole.interim_notes(2016, 1) and not ahead.interim_notes(2016, 0)
+    assert "advice is for 2017. If it was meant for the time from 2015" in ahead.interim_notes(2016, 1)[0]
 
 
 def test_a_long_tables_cvs_are_not_called_unused_where_the_index_uses_them():
