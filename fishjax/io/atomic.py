@@ -13,7 +13,7 @@ _NO_ROOM = {errno.ENOSPC, errno.EFBIG, getattr(errno, "EDQUOT", errno.ENOSPC)}
 
 
 def write_whole(path: Path, *parts: bytes) -> None:
-    """A file that is on the disk before it has its name."""
+    """Write a file that takes its name only once all of it is on the disk."""
     with replacing(path) as temporary, temporary.open("wb") as file:
         file.writelines(parts)
         file.flush()

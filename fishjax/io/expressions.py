@@ -1,7 +1,5 @@
 """Priors and lists of numbers written as text. They are parsed, never evaluated, and checked without JAX."""
 
-from __future__ import annotations
-
 import ast
 import math
 from typing import Any

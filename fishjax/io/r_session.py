@@ -10,7 +10,7 @@ import pandas as pd
 
 
 def connect() -> None:
-    """reticulate loses these things before any reader sees a table, so they are mended on its side."""
+    """Change how reticulate converts tables, as it loses missing values, dates and time zones on the way."""
     r = sys.modules["__main__"].r  # evaluates R code
     try:
         r[Path(__file__).with_suffix(".R").read_text("utf-8")](restore, plain)

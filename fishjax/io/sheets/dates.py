@@ -20,7 +20,6 @@ ORDERS = ("dmy", "mdy", "ymd")
 _ORDER_OPTION = option("date_order='dmy', 'mdy' or 'ymd'", "--date-order dmy")
 _EXCEL_EPOCH = date(1899, 12, 30)
 _TIME_OF_DAY = re.compile(r"[T ,]+\d{1,2}:\d\d.*$")
-_NO_DATE = np.datetime64("NaT", "D")
 # How each month begins in English, French, German, Spanish, Portuguese, Italian, Dutch and Scandinavian.
 _MONTHS = [
     "jan ene gen", "feb fev", "mar mrz maa mrt", "apr avr abr", "may mai mag mei maj", "jun juin giu",
@@ -39,7 +38,7 @@ def split_year(cell: Cell) -> int | None:
 
 
 def decimal_year(cell: Cell) -> float | None:
-    """A date such as 1998-07-02, as 1998.5."""
+    """A date such as 1998-07-02, as year + days since 1 January / 365.25."""
     if not (match := _DATE.fullmatch(str(cell))):
         return None
     try:
@@ -58,7 +57,7 @@ def rough_time(cell: Cell) -> float | None:
 def written_years(cells: Iterable[Cell]) -> tuple[dict[str, float], bool]:
     """The times in those cells that are split years or dates, and whether any is a split year."""
     texts = [cell for cell in cells if isinstance(cell, str) and not cell.isdecimal()]
-    # Dates alone are true dates, and not what a spreadsheet made of 2001/02.
+    # 2001-02-01 is taken for a spreadsheet's 2001/02 only beside a split year that cannot be a date.
     is_split = any(split_year(cell) and not decimal_year(cell) for cell in texts)
     times = {cell: (is_split and split_year(cell)) or decimal_year(cell) for cell in texts}
     return {cell: float(time) for cell, time in times.items() if time}, is_split
@@ -67,10 +66,11 @@ def written_years(cells: Iterable[Cell]) -> tuple[dict[str, float], bool]:
 def _from_number(value: float) -> date | None:
     """19900325, Excel's count of days, or a decimal year."""
     if 1800_01_01 <= value <= 2200_12_31:
-        return _from_parts(*(f"{value:.0f}"[part] for part in (slice(4), slice(4, 6), slice(6, 8))))
+        digits = f"{value:.0f}"
+        return _from_parts(digits[:4], digits[4:6], digits[6:])
     if 3_000 <= value < 80_000:
         return _EXCEL_EPOCH + timedelta(days=int(value))
-    if 1800 <= value < 2200 and value % 1:
+    if EARLIEST <= value < LATEST and value % 1:
         return date(int(value), 1, 1) + timedelta(days=round(value % 1 * 365.25))
     return None
 
@@ -82,7 +82,7 @@ def _from_parts(year: str, month: str, day: str) -> date | None:
     if len(year) == 2:  # the latest such year that is not in the future
         number = date.today().year - (date.today().year - number) % 100
     try:
-        return date(number, int(month), int(day)) if 1800 <= number <= 2200 else None
+        return date(number, int(month), int(day)) if EARLIEST <= number <= LATEST else None
     except ValueError:
         return None
 
@@ -126,11 +126,10 @@ def parse_dates(name: str, cells: pd.DataFrame, order: str | None) -> np.ndarray
     codes, distinct = pd.factorize(cells.to_numpy().ravel())
     codes = codes.reshape(cells.shape)
     readings = [_readings(cell) for cell in distinct]
-    given = np.array(
-        [not is_missing(cell) and rough_value(cell) not in MISSING_CODES for cell in distinct], bool
-    )[codes]
+    missing = [is_missing(cell) or rough_value(cell) in MISSING_CODES for cell in distinct]
+    given = ~np.array(missing, bool)[codes]
     dates = {
-        each: np.array([reading[each] or _NO_DATE for reading in readings], "datetime64[D]")[codes]
+        each: np.array([reading[each] for reading in readings], "datetime64[D]")[codes]
         for each in ([order] if order else ORDERS)
     }
 
@@ -151,12 +150,9 @@ def _choose(
     if not fitting:
         best = min(failed, key=lambda order: failed[order].sum())
         raise InputError(f"{first(failed[best])} is not a date in the order {best}. Write it as 1990-03-25.")
-    # Nearly any 25/03/19 could begin with its year, but the columns would then be out of sequence.
-    if (
-        len(fitting) > 1
-        and "ymd" in fitting
-        and _out_of_sequence(dates["ymd"]) > _out_of_sequence(dates[fitting[0]])
-    ):
+    # Nearly any 25/03/19 could begin with its year, but recaptures would then come before their releases.
+    backwards = {order: (values[:, 1:] < values[:, :-1]).sum() for order, values in dates.items()}
+    if "ymd" in fitting and backwards["ymd"] > backwards[fitting[0]]:
         fitting.remove("ymd")
     chosen = dates[fitting[0]]
     for other in fitting[1:]:
@@ -173,12 +169,11 @@ def _choose(
     return chosen
 
 
-def _out_of_sequence(dates: np.ndarray) -> int:
-    return int((dates[:, 1:] < dates[:, :-1]).sum())
-
-
 def _half_converted(dates: dict[str, np.ndarray], chosen: np.ndarray, given: np.ndarray) -> np.ndarray:
-    """The true dates, if they are just those that a spreadsheet set to the other order would convert."""
+    """The cells that a spreadsheet seems to have turned into dates, with day and month swapped.
+
+    One that expects the month first converts 03/02/1995, wrongly, and leaves 25/03/1995 as text.
+    """
     late = (chosen - chosen.astype("datetime64[M]")) >= np.timedelta64(12, "D")
     as_text = given & (np.isnat(dates["dmy"]) | np.isnat(dates["mdy"]))
     converted = given & (dates["dmy"] == dates["ymd"]) & (dates["mdy"] == dates["ymd"])

@@ -5,7 +5,7 @@ from collections import Counter
 
 from fishjax.errors import require_known
 from fishjax.io.frozen_arrays import Assumption
-from fishjax.io.sheets.cells import Rows
+from fishjax.io.sheets.cells import Rows, filled
 from fishjax.io.sheets.dates import rough_time
 from fishjax.io.sheets.numerals import is_word
 from fishjax.io.wording import named_rows, no_effect, option
@@ -22,12 +22,12 @@ def without_switched_off(name: str, rows: Rows, choice: str | None, notes: list[
         notes += [f"{name}: {no_effect('hash_rows')}"] * bool(choice)
         return rows
     bare = {number: HASH.sub("", str(rows[number][at]), count=1) for number, at in marks.items()}
+    # "#1042" is a tag's number if most rows have a #, or if none begins with it. "#1995" is a year.
     numbered = all(re.search(r"\d", rest) and not rough_time(rest) for rest in bare.values())
     are_tags = numbered and (2 * len(marks) > len(rows) or all(marks.values()))
     own, other = ("read", "skip") if choice == "read" or (are_tags and not choice) else ("skip", "read")
-    said = (
-        f"{name}, {named_rows(marks)}: {'read, despite' if own == 'read' else 'left out, because of'} the #."
-    )
+    done = "read, despite" if own == "read" else "left out, because of"
+    said = f"{name}, {named_rows(marks)}: {done} the #."
     confirm, change = (option(f"hash_rows={each!r}", f"--hash-rows {each}") for each in (own, other))
     notes.append(
         said if choice else Assumption(f"{said} Confirm that with {confirm}, or change it with {change}.")
@@ -42,20 +42,17 @@ def without_switched_off(name: str, rows: Rows, choice: str | None, notes: list[
 
 
 def _marks(rows: Rows) -> dict[int, int]:
-    """Where each such row has its #: at its start, or on a name in a column that mostly has names without."""
+    """The column of the # in each row of data with one: the first, or one whose cells mostly have none."""
     found = [
         (number, at)
         for number, row in rows.items()
         for at, cell in enumerate(row)
         if isinstance(cell, str) and cell[:1] == "#" and HASH.match(cell) and (not at or cell[1:2].strip())
     ]
-    plain = Counter(
-        {at: sum(at < len(row) and row[at] != "" for row in rows.values()) for at in {at for _, at in found}}
-    )
-    plain.subtract(at for _, at in found)
+    marked = Counter(at for _, at in found)
+    used = {at: sum(at < len(row) and row[at] != "" for row in rows.values()) for at in marked}
     return {
         number: at
         for number, at in found
-        if (not at or 2 * plain[at] > len(rows))
-        and not all(is_word(cell) for cell in rows[number] if cell != "")
+        if (not at or 2 * (used[at] - marked[at]) > len(rows)) and not all(map(is_word, filled(rows[number])))
     }

@@ -130,8 +130,3 @@ def vocabulary(names: Iterable[str]) -> frozenset[str]:
 def is_among(cell: object, known: frozenset[str]) -> bool:
     """Whether a cell is a header in a `vocabulary`."""
     return isinstance(cell, str) and len(cell) < 200 and not _keys(cell).isdisjoint(known)
-
-
-def unit_of(header: str, units: dict[str, float]) -> str | None:
-    """The last of a header's words that is one of the units."""
-    return next((word for word in reversed(words(header)) if word in units), None)

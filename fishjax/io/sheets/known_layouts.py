@@ -31,6 +31,10 @@ class Layout:
     itemised: bool = False
     survivors: tuple[str, str] | None = None
 
+    def fits(self, headers: Iterable[str]) -> bool:
+        present = set(map(key, headers))
+        return any(present.issuperset(map(key, mark.split())) for mark in self.marks)
+
 
 _MODELLED = "It may be an assessment's estimate, which is smoother than any survey."
 _ICES_REMOVALS = "Discards IBC Unallocated_Removals LandingsBMS"
@@ -86,13 +90,6 @@ TAGS = (
 )
 
 
-def layout_of(headers: Iterable[str], layouts: Iterable[Layout]) -> Layout | None:
-    present = set(map(key, headers))
-    return next(
-        (each for each in layouts for mark in each.marks if present.issuperset(map(key, mark.split()))), None
-    )
-
-
 def marks_of(layouts: Iterable[Layout]) -> list[str]:
-    """Their headers, which help to find the header row."""
+    """The headers that mark these layouts, which help to find the header row."""
     return [header for each in layouts for mark in each.marks for header in mark.split()]

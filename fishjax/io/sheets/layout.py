@@ -1,11 +1,9 @@
 """Finds the table in a sheet, among titles, empty rows, row names, totals and footnotes."""
 
 import re
-from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from itertools import accumulate, chain, islice, takewhile
-from math import isclose
+from itertools import accumulate, islice
 
 import pandas as pd
 
@@ -15,22 +13,10 @@ from fishjax.io.sheets.dates import rough_time
 from fishjax.io.sheets.hash_rows import HASH, without_switched_off
 from fishjax.io.sheets.headers import UNITS, is_among, key, vocabulary, words
 from fishjax.io.sheets.numerals import is_missing, is_word, rough_value
-from fishjax.io.sheets.statistic_rows import (
-    SUMMARY,
-    are_statistics,
-    may_name_statistic,
-    names_statistic,
-    numbers_in,
-    subtotals,
-)
-from fishjax.io.wording import named_rows, quoted
+from fishjax.io.sheets.statistic_rows import without_summaries
+from fishjax.io.wording import quoted
 
 _ROW_NAMES = re.compile(r"|X|X\.1|\.\.\.1|Unnamed: 0|(?i:row\.?names?)")
-_COMMENT = re.compile(r"#( |$|[^\d/]{3})")
-_REMARK = re.compile(
-    r"\*+ |[*†‡¹²³⁴-⁹]+ ?[^\W\d_]{2}|\(?\d\) [^\W\d_]{4}|(sources?|notes?|fuente|fonte|quelle|kilde) ?:",
-    re.IGNORECASE,
-)
 
 
 @dataclass(frozen=True)
@@ -42,7 +28,7 @@ class Sheet:
         rows: Each row by the number that the user sees.
         header: The column names, where the format keeps them apart from the rows.
         delimiter: The separator, for text.
-        settled_by: The options that played a part in reading it.
+        settled_by: The options that were needed to read it, so that the user can be told of any other.
     """
 
     name: str
@@ -74,16 +60,7 @@ def find_table(sheet: Sheet, known: frozenset[str], hash_rows: str | None) -> tu
         rows = {number: row for number, row in rows.items() if number > start and row != header}
     names = _with_units([as_text(cell) for cell in header or []], rows)
     rows = without_switched_off(sheet.name, rows, hash_rows, notes)
-    foot = _not_data(rows, len(filled(header or [])))
-    within, doubtful = subtotals(rows, Counter(chain.from_iterable(rows.values())))
-    if left_out := foot | within:
-        notes.append(f"{sheet.name}: left out {named_rows(sorted(left_out))}, as totals or remarks.")
-        rows = {number: row for number, row in rows.items() if number not in left_out}
-    if kept := sorted(doubtful - left_out):
-        notes.append(
-            f"{sheet.name}, {named_rows(kept)}: labelled like a total or a mean, but read as data, because "
-            "the numbers are not those of the other rows. Delete it if it is no record."
-        )
+    rows = without_summaries(sheet.name, rows, len(filled(header or [])), notes)
     if not rows:
         raise InputError(f"{sheet.name} has no data. It needs a row of column names, then a row per record.")
     return _named_columns(sheet.name, _aligned(sheet, names, rows), notes), notes
@@ -104,24 +81,15 @@ def _require_no_data(name: str, titles: Rows, header: Row) -> None:
         )
 
 
-def _is_units(row: Row, below: list[Row]) -> bool:
-    """Whether a row under the header holds only words, with units among them, above columns of numbers."""
-    if not all(is_word(cell) or is_missing(cell) for cell in row):
-        return False
+def _with_units(names: list[str], rows: Rows) -> list[str]:
+    """Move a row of units out of `rows` and into the names. It has only words, above columns of numbers."""
+    first, *below = list(islice(rows.values(), 5)) or [[]]
     over_numbers = [
         str(cell)
-        for cell, *under in zip(row, *below, strict=False)
+        for cell, *under in zip(first, *below, strict=False)
         if is_word(cell) and any(rough_value(each) is not None for each in under)
     ]
-    return any(
-        cell.startswith(("(", "[")) or set(words(cell)) & {*UNITS, "unit", "units"} for cell in over_numbers
-    )
-
-
-def _with_units(names: list[str], rows: Rows) -> list[str]:
-    """Move a row of units under the header, if there is one, out of `rows` and into the names."""
-    top = list(islice(rows.values(), 5))
-    if not top or not _is_units(top[0], top[1:]):
+    if not all(is_word(cell) or is_missing(cell) for cell in first) or not any(map(_is_unit, over_numbers)):
         return names
     units = [str(cell).strip("()[]") for cell in rows.pop(next(iter(rows)))] + [""] * len(names)
     # A name may span several columns.
@@ -132,67 +100,8 @@ def _with_units(names: list[str], rows: Rows) -> list[str]:
     ]
 
 
-def _not_data(rows: Rows, width: int) -> set[int]:
-    """The numbers of comment lines, and of the totals, statistics and footnotes at the foot of the table."""
-    found = {number for number, row in rows.items() if _is_comment(row)}
-    uses = Counter(chain.from_iterable(rows.values()))
-    foot = list(takewhile(lambda number: _may_end_table(rows[number], uses, width), reversed(rows)))[::-1]
-    # A doubtful label such as "N" starts the foot only if its numbers bear it out.
-    while foot and not _starts_foot(foot[0], rows, uses, width):
-        foot.pop(0)
-    last = next(islice(reversed(rows), len(foot), None), None)
-    return found | {*foot} | ({last} if last is not None and _is_sum(last, rows) else set())
-
-
-def _may_end_table(row: Row, uses: Counter[Cell], width: int) -> bool:
-    label = _label(row)
-    doubtful = may_name_statistic(label) and uses[label] == row.count(label)
-    return doubtful or _is_summary(row, uses) or (width > 1 and _is_footnote(row))
-
-
-def _starts_foot(first: int, rows: Rows, uses: Counter[Cell], width: int) -> bool:
-    if _is_summary(rows[first], uses) or (width > 1 and _is_footnote(rows[first])):
-        return True
-    above = [rows[number] for number in takewhile(lambda number: number != first, rows)]
-    values = ((column, rough_value(cell)) for column, cell in enumerate(rows[first]))
-    return are_statistics(
-        [(value, numbers_in(above, column)) for column, value in values if value is not None]
-    )
-
-
-def _label(row: Row) -> str:
-    return str(next(filter(is_word, row), ""))
-
-
-def _is_comment(row: Row) -> bool:
-    return bool(_COMMENT.match(str(row[0]))) and all(map(is_word, filled(row)))
-
-
-def _is_summary(row: Row, uses: Counter[Cell]) -> bool:
-    """A label such as "Total" that other rows use too is the name of a fleet or a stock."""
-    label = _label(row)
-    leads = label in filled(row)[:2]
-    named = SUMMARY.match(label) or names_statistic(label) if leads else SUMMARY.fullmatch(label)
-    return bool(named) and uses[label] == row.count(label)
-
-
-def _is_footnote(row: Row) -> bool:
-    opening, alone = str(row[0]), len(filled(row)) == 1
-    return is_word(row[0]) and (
-        bool(_REMARK.match(opening)) or (alone and not re.match(r"\d(?!\.? \w{4})", opening))
-    )
-
-
-def _is_sum(last: int, rows: Rows) -> bool:
-    """Whether a row without a label holds the sums of the rows above it."""
-    above = [row for number, row in rows.items() if number < last]
-    totals = {column: total for column, cell in enumerate(rows[last]) if (total := rough_value(cell))}
-    if len(above) < 4 or len(totals) + ("" in rows[last]) < 2 or any(map(is_word, rows[last])):
-        return False
-    return all(
-        isclose(total, sum(rough_value(row[column]) or 0 for row in above if column < len(row)), rel_tol=1e-4)
-        for column, total in totals.items()
-    )
+def _is_unit(text: str) -> bool:
+    return text.startswith(("(", "[")) or not {*UNITS, "unit", "units"}.isdisjoint(words(text))
 
 
 def _aligned(sheet: Sheet, names: list[str], rows: Rows) -> pd.DataFrame:
@@ -213,11 +122,10 @@ def _aligned(sheet: Sheet, names: list[str], rows: Rows) -> pd.DataFrame:
     return pd.DataFrame(padded, index=list(rows), columns=names, dtype=object)
 
 
-def _counts_rows(cells: Row) -> bool:
-    first = rough_value(cells[0])
-    return first in (0, 1) and all(
-        rough_value(cell) == count for count, cell in enumerate(cells, int(first or 0))
-    )
+def _counts_rows(cells: Iterable[Cell]) -> bool:
+    """Whether the cells are 1, 2, 3 and so on, or 0, 1, 2."""
+    values = list(map(rough_value, cells))
+    return values in (list(range(len(values))), list(range(1, len(values) + 1)))
 
 
 def _named_columns(name: str, cells: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
@@ -226,7 +134,8 @@ def _named_columns(name: str, cells: pd.DataFrame, notes: list[str]) -> pd.DataF
     first: dict[str, pd.Series] = {}
     for position, (header, column) in enumerate(cells.items()):
         if position == 0 and _are_row_names(header, column):
-            if _are_years(column) and not any(is_among(other, vocabulary(["year"])) for other in cells):
+            has_years = any(is_among(other, vocabulary(["year"])) for other in cells)
+            if not has_years and all(map(rough_time, column)):
                 columns["year"] = column
         elif not header:
             if (column != "").any():
@@ -242,8 +151,4 @@ def _named_columns(name: str, cells: pd.DataFrame, notes: list[str]) -> pd.DataF
 
 def _are_row_names(header: str, column: pd.Series) -> bool:
     """As R and pandas write them. pandas calls its own "index", which must not pass for abundance."""
-    return bool(_ROW_NAMES.fullmatch(header)) or (key(header) == "index" and _counts_rows(list(column)))
-
-
-def _are_years(column: pd.Series) -> bool:
-    return all(map(rough_time, column))
+    return bool(_ROW_NAMES.fullmatch(header)) or (key(header) == "index" and _counts_rows(column))

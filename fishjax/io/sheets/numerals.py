@@ -17,7 +17,7 @@ MISSING_CODES = (-999, -9999)
 _OTHER_MARK = {".": ",", ",": "."}
 _TIDY = str.maketrans("−–’'", "--  ")
 _EITHER_KIND = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
-# Footnote marks. Most bare letters are none, for they may be a unit or a multiple, as in 12k.
+# Footnote marks, as in 120*, 120 (p) and 1992a. Most letters are left out, as 12k is a multiple.
 _MARK = (
     r"[*†‡§⁰¹²³⁴-⁹⁽⁾ᵃᵇᶜᵈᵉᶠᵖ]|[(\[](?:\d|[a-fp]|(?i:prov|prel|est)[a-z]*\.?)[)\]]|(?<= )[EFPep]$|(?<=\d)p$"
     r"|(?<= )[\da-f]\)$|(?<=\d{4} )(?i:prov|prel)[a-z]*\.?$|(?<=^(?:19|20)\d\d)[a-c]$"
@@ -81,6 +81,7 @@ def _proofs(cells: Iterable[object]) -> dict[str, str]:
 
 
 def _doubtful(cells: Iterable[object]) -> list[str]:
+    """The cells such as 9.868 or 9,868, which are numbers by either mark."""
     texts = (unflagged(cell) for cell in cells if isinstance(cell, str))
     return [text for text in texts if _EITHER_KIND.fullmatch(text)]
 
@@ -88,9 +89,8 @@ def _doubtful(cells: Iterable[object]) -> list[str]:
 def _nearer_as_thousands(doubtful: Iterable[float], others: Iterable[float]) -> bool | None:
     """Whether values such as 9.868 sit better among the others as 9868. None if there are no others."""
     sizes = [abs(value) for value in others if value and value not in MISSING_CODES]
-    if not sizes:
-        return None
-    return bool(np.median(sizes) > np.sqrt(1000) * np.min(np.abs(list(doubtful))))
+    # On a log scale, sqrt(1000) x lies halfway between x and 1000 x.
+    return bool(np.median(sizes) > np.sqrt(1000) * min(map(abs, doubtful))) if sizes else None
 
 
 def lost_thousands(values: np.ndarray) -> np.ndarray:
@@ -170,11 +170,11 @@ class DecimalMarks:
         if grouped is None:
             raise InputError(f"{said} could be {small} or {large}. Give the decimal mark: {DECIMAL_OPTION}.")
         note = f"{said} was read as {large if grouped else small}. If that is wrong, give {DECIMAL_OPTION}."
-        note = note if len(marks) == 1 else Assumption(note)  # Other cells may prove the mark.
+        note = note if len(marks) == 1 else Assumption(note)  # It is a guess unless other cells prove it.
         return (_OTHER_MARK[sign] if grouped else sign), (note if grouped or sign not in marks else None)
 
     def _is_grouped(self, sign: str, marks: set[str], by_size: bool | None) -> bool | None:
-        """Whether `sign` separates thousands, given the marks proven elsewhere and the neighbours' size."""
+        """Whether `sign` separates thousands. None if the `marks` and the neighbours' size leave a doubt."""
         if marks == {_OTHER_MARK[sign]}:
             return None if by_size is False else True
         usual_marks = marks or {"," if self._delimiter == ";" else "."}

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, wraps
 from typing import Any, Self, TypeVar, cast
 
@@ -14,19 +14,10 @@ from jaxtyping import Bool, Float, Int, Shaped
 from fishjax.errors import InputError
 from fishjax.io.frozen_arrays import Assumption, read_only
 from fishjax.io.limits import MAX_COLUMNS, MAX_YEARS
-from fishjax.io.sheets import headers
-from fishjax.io.sheets.cells import FLAGS, SEXES, as_text, unify
+from fishjax.io.sheets import headers, numerals
+from fishjax.io.sheets.cells import FLAGS, SEXES, Cell, as_text, unify
 from fishjax.io.sheets.dates import parse_dates, written_years
-from fishjax.io.sheets.known_layouts import UNKNOWN, Layout, layout_of
-from fishjax.io.sheets.numerals import (
-    MISSING_CODES,
-    DecimalMarks,
-    is_missing,
-    lost_thousands,
-    parse,
-    rough_value,
-    unflagged,
-)
+from fishjax.io.sheets.known_layouts import UNKNOWN, Layout
 from fishjax.io.wording import column_option, named, named_rows, quoted
 
 Judgement = TypeVar("Judgement", bound=Callable[..., Any])
@@ -37,9 +28,9 @@ def remembered(judge: Judgement) -> Judgement:
 
     @wraps(judge)
     def recall(table: Table, *headers: str) -> Any:
-        if (judge, *headers) not in table.judged:
-            table.judged[judge, *headers] = judge(table, *headers)
-        return table.judged[judge, *headers]
+        if (judge, *headers) not in table._remembered:
+            table._remembered[judge, *headers] = judge(table, *headers)
+        return table._remembered[judge, *headers]
 
     return cast(Judgement, recall)
 
@@ -53,16 +44,17 @@ class Table:
         cells: Text or floats, indexed by the row numbers that the user sees.
         notes: Warnings, and what was left out. Getters add to them.
         columns: The headers that the user gave for standard names.
-        layout: The known layout that it has, or else one that says nothing.
+        layout: The known layout that it has, or else `UNKNOWN`.
     """
 
     name: str
     cells: pd.DataFrame
     notes: list[str]
     columns: Mapping[str, str]
-    _marks: DecimalMarks
+    _marks: numerals.DecimalMarks
     _date_order: str | None
     layout: Layout = UNKNOWN
+    _remembered: dict[tuple[Any, ...], Any] = field(default_factory=dict, init=False)
 
     def __len__(self) -> int:
         return len(self.cells)
@@ -70,11 +62,6 @@ class Table:
     @cached_property
     def headers(self) -> list[str]:
         return list(self.cells.columns)
-
-    @cached_property
-    def judged(self) -> dict[tuple[Any, ...], Any]:
-        """What has been worked out about these cells: see `remembered`."""
-        return {}
 
     @property
     def rows(self) -> Int[np.ndarray, " row"]:
@@ -110,7 +97,7 @@ class Table:
         return [header] if header in self.cells else headers.spelled_as(header, self.headers)
 
     def given(self, name: str) -> list[str]:
-        """The headers that the user gave for a name, which may be several, with commas between."""
+        """The headers that the user gave for a name in `columns`, where commas may separate several."""
         wanted = self.columns.get(name)
         if wanted is None or self.matching(wanted):
             return [self.header(name)] if wanted else []
@@ -145,13 +132,11 @@ class Table:
         mark, note = self._marks.of(header)
         if note:
             self.note(note)
-        codes, cells = pd.factorize(self.cells[header].to_numpy())
-        values = np.array([parse(cell, mark) for cell in cells], float)
-        unread = [np.isnan(value) and not is_missing(cell) for value, cell in zip(values, cells, strict=True)]
-        self.refuse(np.array(unread, bool)[codes], "is not a number. Correct it, or empty the cell.", name)
+        values = self._each(header, lambda cell: numerals.parse(cell, mark), float)
+        unread = np.isnan(values) & ~self._each(header, numerals.is_missing, bool)
+        self.refuse(unread, "is not a number. Correct it, or empty the cell.", name)
         self._note_flags(header)
-        values = values[codes]
-        coded = np.isin(values, MISSING_CODES)
+        coded = np.isin(values, numerals.MISSING_CODES)
         values[coded] = np.nan
         if not missing:
             self.refuse(np.isnan(values), "is a missing value. Fill it in, or remove the row.", name)
@@ -163,30 +148,27 @@ class Table:
         if at_most is not None:
             self.refuse(values > at_most, f"must be at most {at_most:g}. Correct it.", name)
         remark = "is far below its whole numbers. Was a thousands separator taken for a decimal mark?"
-        self.warn(lost_thousands(values), f"{quoted(header)} {remark}")
+        self.warn(numerals.lost_thousands(values), f"{quoted(header)} {remark}")
         return values
 
     @remembered
     def rough(self, header: str) -> Float[np.ndarray, " row"]:
         """A column's numbers, with NaN for anything else, to judge what it holds. It refuses nothing."""
-        codes, cells = pd.factorize(self.cells[header].to_numpy())
         try:
             mark, _ = self._marks.of(header)
-            values = np.array([parse(cell, mark) for cell in cells], float)[codes]
+            values = self._each(header, lambda cell: numerals.parse(cell, mark), float)
         except InputError:
-            values = np.array([rough_value(cell) for cell in cells], float)[codes]
-        return read_only(np.where(np.isin(values, MISSING_CODES), np.nan, values))
+            values = self._each(header, numerals.rough_value, float)
+        return read_only(np.where(np.isin(values, numerals.MISSING_CODES), np.nan, values))
 
-    def integers(
-        self, name: str, *, at_least: float | None = None, at_most: float | None = None
-    ) -> Int[np.ndarray, " row"]:
-        """Whole numbers within bounds."""
-        values = self.numbers(name, at_least=at_least, at_most=at_most)
+    def integers(self, name: str, **bounds: Any) -> Int[np.ndarray, " row"]:
+        """Whole numbers, within bounds as for `numbers`."""
+        values = self.numbers(name, **bounds)
         self.refuse((values % 1 != 0) | (abs(values) > 2**53), "must be a whole number. Correct it.", name)
         return values.astype(int)
 
     def years(self, name: str = "year") -> Int[np.ndarray, " row"]:
-        """Years, which lie near enough together for an array over them to be small."""
+        """As `times`, for whole years."""
         times = self.times(name)
         self.refuse(times % 1 != 0, "must be a whole number. Correct it.", name)
         return times.astype(int)
@@ -212,10 +194,10 @@ class Table:
 
     def text(self, name: str, *, missing: bool = False) -> Shaped[np.ndarray, " row"]:
         """Labels. With `missing`, an empty cell, NA or a dash is `""`; without it, NA is a name."""
-        codes, cells = pd.factorize(self.cells[self.header(name)].to_numpy())
+        header = self.header(name)
         if missing:
-            return np.array(["" if is_missing(cell) else as_text(cell) for cell in cells], object)[codes]
-        labels, merged = unify(np.array([as_text(cell) for cell in cells], object)[codes])
+            return self._each(header, lambda cell: "" if numerals.is_missing(cell) else as_text(cell), object)
+        labels, merged = unify(self._each(header, as_text, object))
         self.refuse(labels == "", "is a missing value. Fill it in on every row.", name)
         for remark in merged:
             self.note(f"{self.name}: {remark}")
@@ -242,6 +224,11 @@ class Table:
     def dates(self, *names: str) -> Shaped[np.ndarray, "column row"]:
         """Columns of dates, earliest first, which share one order of day and month. NaT is missing."""
         return parse_dates(self.name, self.cells[[self.header(name) for name in names]], self._date_order).T
+
+    def _each(self, header: str, function: Callable[[Cell], Any], dtype: type) -> Shaped[np.ndarray, " row"]:
+        """A function of each cell of a column, called once for each distinct value."""
+        codes, cells = pd.factorize(self.cells[header].to_numpy())
+        return np.array([function(cell) for cell in cells], dtype)[codes]
 
     # Refusals and warnings
 
@@ -288,11 +275,8 @@ class Table:
             self.note(f"{self.name}: columns not used: {named(unused, MAX_COLUMNS)}.{hint}")
 
     def _note_flags(self, header: str) -> None:
-        column = self.cells[header]
-        if flagged := [cell for cell in column.unique() if isinstance(cell, str) and unflagged(cell) != cell]:
-            self.warn(
-                column.isin(flagged).to_numpy(), f"a footnote mark in {quoted(header)} was passed over."
-            )
+        flagged = self._each(header, lambda x: isinstance(x, str) and numerals.unflagged(x) != x, bool)
+        self.warn(flagged, f"a footnote mark in {quoted(header)} was passed over.")
 
     # Parts
 
@@ -301,8 +285,8 @@ class Table:
         return replace(self, columns={**self.columns, **columns})
 
     def laid_out(self, layouts: Iterable[Layout]) -> Table:
-        """The table under the one of these layouts that it has, if any. The user's `columns` overrule it."""
-        if (layout := layout_of(self.headers, layouts)) is None:
+        """The table with the columns of the first layout that it fits. The user's `columns` come first."""
+        if (layout := next((each for each in layouts if each.fits(self.headers)), None)) is None:
             return self
         self.note(f"{self.name}: read as {layout.name}.")
         taken = {header for name in self.columns for header in self.given(name)}
@@ -322,7 +306,7 @@ class Table:
         return replace(self, cells=self.cells.drop(columns=[each for each in unwanted if each in self.cells]))
 
     def select(self, mask: Bool[np.ndarray, " row"]) -> Self:
-        """Some of the rows. Their notes go on joining this table's."""
+        """Some of the rows. What is noted of them is added to this table's notes."""
         return replace(self, cells=self.cells[np.asarray(mask, bool)])
 
     def split(self, name: str) -> dict[str, Table]:

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from fishjax.errors import InputError
-from fishjax.io.sheets.headers import BRACKETS, MILLIMETRES, PER_YEAR, UNITS, key, unit_of, words
+from fishjax.io.sheets.headers import BRACKETS, MILLIMETRES, PER_YEAR, UNITS, key, words
 from fishjax.io.sheets.table import Table
 from fishjax.io.wording import quoted
 
@@ -36,7 +36,7 @@ _MULTIPLES = {
 
 
 def amount_unit(text: str) -> tuple[float, bool] | None:
-    """A stated unit as so many tonnes or fish, and whether it is fish. NaN for a multiple of nothing."""
+    """The tonnes or fish in a stated unit, and whether it counts fish. "Thousands" of no unit gives NaN."""
     amount = re.split(r"/|\bper\b", _AREA.sub(" ", text))[0]
     parts = words(re.sub(r"(?<=000)(?=[a-rt-z])", " ", amount))
     multiple = next((_MULTIPLES[word] for word in parts if word in _MULTIPLES), 1.0)
@@ -49,7 +49,7 @@ def amount_unit(text: str) -> tuple[float, bool] | None:
 
 
 def require_one_unit(table: Table, what: str) -> None:
-    """Refuse a column of units that changes along one series. It may also name, say, management units."""
+    """Refuse a column of units that changes within a series. Other words, such as areas, are passed over."""
     for header in (each for each in table.headers if key(each) in ("unit", "units", "lengthunit")):
         labels = table.text(header, missing=True)
         sizes = {each: _size_of(each) for each in dict.fromkeys(labels)}
@@ -80,14 +80,14 @@ def per_year(table: Table, name: str) -> float:
 
 def length_unit(header: str) -> str | None:
     """A key of `MILLIMETRES`, if the header states one."""
-    if unit := unit_of(header, MILLIMETRES):
-        return unit
+    if units := [word for word in words(header) if word in MILLIMETRES]:
+        return units[-1]
     # "in" is a unit only where no word follows it.
     return "inches" if re.search(r'(?<![a-z])ins?\.? *([)\],]|$)|[(\[]["″][)\]]', header.lower()) else None
 
 
 def _stated_times(header: str) -> set[float]:
-    """Brackets overrule the name, as in "years_at_liberty (days)". An unknown unit gives nothing."""
+    """The count per year of each unit that a header states. In "years_at_liberty (days)" the brackets win."""
     brackets = [part for part in BRACKETS.findall(header) if key(part) not in _NO_UNIT]
     if inside := {count for part in brackets for count in _times(words(part))}:
         return inside
@@ -96,7 +96,7 @@ def _stated_times(header: str) -> set[float]:
     named = _times(name)[-1:] or _times(run_together)[-1:]
     if named and named != [1]:
         return set(named)
-    other_unit = len(name) > 1 and name[-1] in UNITS - {*_TIMES, "t"}  # dt_m
+    other_unit = len(name) > 1 and name[-1] in UNITS - {*_TIMES, "t"}  # dt_m may be months or minutes
     return set() if brackets or other_unit else {1.0}
 
 

@@ -16,6 +16,7 @@ from fishjax.io.sheets.numerals import rough_value
 from fishjax.io.wording import option, quoted
 
 _ENCODING_OPTION = option("encoding='cp1250' or the like", "--encoding cp1250")
+_COMMON_CODE_PAGES = "cp1252 cp1250 cp1251 cp1253 cp1254 cp1256 cp874 cp932 gb18030 cp949 cp950"
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -69,7 +70,7 @@ def decode(name: str, content: bytes, encoding: str | None = None) -> tuple[str,
 
 
 def _require_one_encoding(name: str, content: bytes) -> None:
-    """In UTF-8 with a few stray bytes, one name would be read as two."""
+    """Refuse UTF-8 with a few letters in another encoding, for one name would then be read as two."""
     text = content[:1_000_000].decode("utf-8", errors="surrogateescape")
     stray = list(re.finditer("[\udc80-\udcff]", text[:-3]))
     if stray and len(re.findall(r"[^\x00-\x7f]", text)) > 4 * len(stray):
@@ -93,25 +94,12 @@ def _code_page(content: bytes) -> str:
         return "cp1252"
     from charset_normalizer import from_bytes
 
-    common = [
-        "cp1252",
-        "cp1250",
-        "cp1251",
-        "cp1253",
-        "cp1254",
-        "cp1256",
-        "cp874",
-        "cp932",
-        "gb18030",
-        "cp949",
-        "cp950",
-    ]
-    best = from_bytes(content[:1_000_000], cp_isolation=common).best()
+    best = from_bytes(content[:1_000_000], cp_isolation=_COMMON_CODE_PAGES.split()).best()
     return best.encoding if best else "cp1252"
 
 
 def _find_delimiter(sample: str, known: frozenset[str]) -> str:
-    """The separator that sets free the most numbers and known headers."""
+    """The separator that gives the most cells that are numbers or known headers."""
 
     def score(delimiter: str) -> int:
         rows = islice(csv.reader(io.StringIO(sample), delimiter=delimiter, skipinitialspace=True), 200)

@@ -51,7 +51,7 @@ def read_sheet(
 
 def read_file(path: Path, known: frozenset[str], *, sheet: str | None, encoding: str | None) -> Sheet:
     """Read text, a workbook, Parquet or R's files. `known` is the vocabulary of the headers to look for."""
-    name, content = str(path), _unpacked(str(path), _content(path))
+    name, content = str(path), _content(path)
     if content.startswith(b"PK\x03\x04"):
         with _refusing_damage(name, "an xlsx or ods workbook"):
             archive = zipfile.ZipFile(io.BytesIO(content))
@@ -72,7 +72,7 @@ def read_file(path: Path, known: frozenset[str], *, sheet: str | None, encoding:
 
 def read_r_file(path: Path) -> Any:
     """What an R file holds, or None for any other. A pipe is left unread, as it can be read only once."""
-    content = b"" if path.is_fifo() else _unpacked(str(path), _content(path))
+    content = b"" if path.is_fifo() else _content(path)
     with _refusing_damage(str(path), _R_FILE):
         return r_objects.load(content) if r_objects.is_r_file(content) else None
 
@@ -98,7 +98,7 @@ def read_list(name: str, value: Any, wanted: str | None, known: frozenset[str]) 
         return pages[""]
     if wanted is not None:
         require_known(wanted, pages, f"table of {name}:")
-    return _one_of(name, pages if wanted is None else {wanted: pages[wanted]}, wanted, known)
+    return _one_of(name, pages, wanted, known)
 
 
 def read_frame(name: str, frame: pd.DataFrame) -> Sheet:
@@ -112,7 +112,7 @@ def read_frame(name: str, frame: pd.DataFrame) -> Sheet:
         frame = frame.reset_index(allow_duplicates=True)
     elif not isinstance(frame.index, pd.MultiIndex) and not frame.index.equals(pd.RangeIndex(len(frame))):
         frame = frame.reset_index(names="", allow_duplicates=True)
-    # R's empty column is a logical NA throughout, which reticulate turns into True.
+    # reticulate turns an empty column of R into one that is True throughout.
     empty = [
         title
         for title, column in frame.items()
@@ -133,20 +133,17 @@ def read_frame(name: str, frame: pd.DataFrame) -> Sheet:
 
 
 def _content(path: Path) -> bytes:
+    """A file's bytes, unpacked if they are compressed, as R's are."""
+    name = str(path)
     try:
-        require_within(path.stat().st_size, MAX_FILE_BYTES, "bytes", str(path))
+        require_within(path.stat().st_size, MAX_FILE_BYTES, "bytes", name)
         with path.open("rb") as file:
             content = file.read(path.stat().st_size or MAX_FILE_BYTES + 1)  # a pipe has no size
     except OSError as error:
         raise InputError(
             f"Cannot read {path}: {error.strerror}. Check the path, and close the file elsewhere."
         ) from None
-    require_within(len(content), MAX_FILE_BYTES, "bytes", str(path))
-    return content
-
-
-def _unpacked(name: str, content: bytes) -> bytes:
-    """R compresses its files, in one of three ways."""
+    require_within(len(content), MAX_FILE_BYTES, "bytes", name)
     for magic, unpack in _PACKED.items():
         if content.startswith(magic):
             with _refusing_damage(name, "a compressed table"), unpack(io.BytesIO(content)) as file:
@@ -190,9 +187,9 @@ def _one_of(name: str, pages: dict[str, Sheet], wanted: str | None, known: froze
     if len(pages) <= 1:
         return next(iter(pages.values()), Sheet(name, {}))
     tables = [title for title, page in pages.items() if _known_names(upright(page), known) > 1]
-    sheet_option = option("sheet='NAME'", "--sheet NAME")
     if len(tables) != 1:
-        raise InputError(f"{name} has the sheets {named(pages)}. Choose one with {sheet_option}.")
+        choose = option("sheet='NAME'", "--sheet NAME")
+        raise InputError(f"{name} has the sheets {named(pages)}. Choose one with {choose}.")
     page = pages[tables[0]]
     confirm = option(f"sheet={tables[0]!r}", f"--sheet {tables[0]!r}")
     note = Assumption(

@@ -11,7 +11,9 @@ from fishjax.io.limits import require_table_within
 from fishjax.io.sheets.files import spict_settings
 
 _DAY = 86400
-_FARTHEST_WEST = 10.5 * 3600  # Midnight at 11:00 UTC is more often New Zealand's summer than Samoa's.
+_SECONDS = {"secs": 1, "mins": 60, "hours": 3600, "days": _DAY, "weeks": 7 * _DAY}
+# A zone whose midnight comes later than this in UTC is taken to lie east: New Zealand, and not Samoa.
+_FARTHEST_WEST = 10.5 * 3600
 
 
 class Found(NamedTuple):
@@ -41,9 +43,6 @@ def load(content: bytes) -> Any:
     return rdata.conversion.convert(parsed, classes, default_encoding="utf-8")
 
 
-_SECONDS = {"secs": 1, "mins": 60, "hours": 3600, "days": _DAY, "weeks": 7 * _DAY}
-
-
 def _floats(values: Any) -> np.ndarray:
     return np.ma.filled(np.ma.asarray(values).astype(float), np.nan)
 
@@ -64,7 +63,10 @@ def _local_times(seconds: np.ndarray, zone: str) -> np.ndarray:
 
 
 def _at_midnight(seconds: np.ndarray) -> np.ndarray:
-    """R does not store its default zone. Times that agree, but for summer time, are that zone's midnights."""
+    """Times without a zone, moved to midnight UTC of their own day if they seem to be local midnights.
+
+    R does not store its default zone. Such times all have the same hour, but for summer time.
+    """
     clock = np.unique(seconds[np.isfinite(seconds)] % _DAY)
     if not 0 < len(clock) <= 4 or np.ptp((clock - clock[0] + _DAY / 2) % _DAY) > 2 * 3600:
         return seconds
@@ -139,6 +141,5 @@ def _is_vector(item: Any) -> bool:
 
 
 def _series(vector: Any) -> pd.Series:
-    return pd.Series(
-        vector.tolist() if np.ma.isMaskedArray(vector) else list(pd.Series(vector)), dtype=object
-    )
+    values = vector.tolist() if np.ma.isMaskedArray(vector) else list(pd.Series(vector))
+    return pd.Series(values, dtype=object)

@@ -62,7 +62,7 @@ class SpictSettings:
         options: Those of `ContinuousProduction`.
         used: The items behind all these, apart from starting values and what SPiCT does anyway.
         refused: The items that fishjax cannot honour, each with the reason.
-        needless: Those on SPiCT's own search and output.
+        needless: The items that concern only SPiCT's own search and output.
     """
 
     surveys: list[str] = field(default_factory=list)
@@ -104,9 +104,8 @@ def numbers(value: Any) -> np.ndarray:
     except (TypeError, ValueError):
         return np.array([np.nan])
     values = np.ma.filled(plain, np.nan).ravel()
-    return np.where(
-        np.isnan(values), np.nan, values
-    )  # R's NA is a signalling NaN, which `fmax` does not skip.
+    # R's NA is a special NaN that `np.fmax` does not skip, so it is replaced with the usual one.
+    return np.where(np.isnan(values), np.nan, values)
 
 
 def _flat(inp: Mapping[Any, Any]) -> Iterator[tuple[str, Any]]:
@@ -199,6 +198,7 @@ def _starts(items: dict[str, Any], found: SpictSettings, inp: Mapping[Any, Any])
         elif len(logs):
             found.starts |= dict(zip(names, np.exp(np.broadcast_to(logs, len(names))).tolist(), strict=True))
     usual = _usual_starts(found, inp)
+    # m = r K / n^(n / (n - 1))
     if "m" not in found.starts and abs(log_r := _one(items.get("ini$logr"))) < 700 and usual["n"] != 1:
         found.starts["m"] = np.exp(log_r) * usual["K"] / usual["n"] ** (usual["n"] / (usual["n"] - 1))
     for name in f"{_NEEDLESS_STARTS} {_UNUSED_PARAMETERS}".split():
@@ -206,7 +206,7 @@ def _starts(items: dict[str, Any], found: SpictSettings, inp: Mapping[Any, Any])
 
 
 def _usual_starts(found: SpictSettings, inp: Mapping[Any, Any]) -> dict[str, float]:
-    """SPiCT's, at which it holds a parameter that was given no value. That of m comes from a regression."""
+    """SPiCT's starting values, at which it holds a parameter with no `ini`. That of m is not known here."""
     largest = [np.fmax.reduce(numbers(x), initial=1e-300) for x in [inp["obsC"], *by_survey(inp.get("obsI"))]]
     K = found.starts.get("K", 4 * largest[0])
     usual = {"K": K, "n": 2.0} | dict.fromkeys(["sdb", "sdf", "sdc"], 0.2)
@@ -216,7 +216,7 @@ def _usual_starts(found: SpictSettings, inp: Mapping[Any, Any]) -> dict[str, flo
 
 
 def _phases(items: dict[str, Any], found: SpictSettings, inp: Mapping[Any, Any]) -> None:
-    """-1 holds a parameter. Later phases only put SPiCT's search in an order."""
+    """Phase -1 holds a parameter fixed. Phases above 1 only set the order of SPiCT's own search."""
     usual = _usual_starts(found, inp)
     for item in [name for name in items if name.startswith("phases$")]:
         key, phase = item.removeprefix("phases$"), _one(items.pop(item))

@@ -31,10 +31,9 @@ def read_zipped(name: str, archive: zipfile.ZipFile, wanted: str | None) -> dict
     if "content.xml" in archive.namelist():
         return {title: Sheet(name, rows) for title, rows in _calamine(name, file, wanted).items()}
     with closing(load_workbook(file, read_only=True, data_only=True)) as book:
+        visible = {page.title: page.sheet_state == "visible" for page in book.worksheets}
         sheets = {}
-        for title in _titles(
-            name, {page.title: page.sheet_state == "visible" for page in book.worksheets}, wanted
-        ):
+        for title in _titles(name, visible, wanted):
             book[title].reset_dimensions()  # some programs record the wrong size
             sheets[title] = Sheet(name, _rows(name, book[title].iter_rows(values_only=True)))
         return sheets
