@@ -1,7 +1,5 @@
 """A whole tagging study, after Rodríguez-Cabello, Sánchez & Velasco (2005): screen, fit, compare, check."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -14,24 +12,24 @@ from fishjax.contract.displayed import Displayed
 from fishjax.contract.results import Fit, Result
 from fishjax.errors import InputError
 from fishjax.inference.optimise.mle import fit
-from fishjax.io.given import as_read
 from fishjax.io.sheets.headers import MILLIMETRES
 from fishjax.io.sheets.opening import Source
 from fishjax.io.tags.aged_fish import read_age_lengths
-from fishjax.io.tags.recaptures import Tags, read_tags
+from fishjax.io.tags.recaptures import Tags
 from fishjax.models.growth.methods.classical import Classical
 from fishjax.models.growth.methods.francis import MOST_GROUPS, Francis, usual_reference_lengths
 from fishjax.models.growth.methods.increments import Increments
 from fishjax.models.growth.methods.starting_values import SDS
 from fishjax.models.growth.model import CLASSICAL, SEVEN, Growth, at_liberty_for
+from fishjax.models.growth.nested_search import as_full_model
 from fishjax.models.growth.verdicts import flags
 from fishjax.models.labels import known_label
 from fishjax.runtime.progress import stage
 
 _SHOWN = ("Linf", "K", *SDS, "t0")
 _JUDGED = ("nll", "aic", "delta_aic", "weight", "converged", "flags")
-# The first's variance grows with time at liberty, so that neither brief nor long spells look like outliers.
-# The second cannot spike.
+# The models that screen for outliers. In the first, variance grows with time at liberty, so that neither
+# brief nor long spells look odd. Where its likelihood spikes the second is used, as Fabens's cannot.
 _SCREENS = ("kirkwood-somers-error", "fabens")
 UNSCREENED = "No outlier screen could run"
 
@@ -54,7 +52,7 @@ class GrowthComparison(Displayed):
     groups: Mapping[str, Mapping[str, Result]]
     joint: Result | None
     _apart: Mapping[str, Mapping[str, Result]]
-    """By model and then by group: the fits within which the fit to all the fish is nested."""
+    """By model and then by group: the fits against which `tests` sets the fit to all the fish."""
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -126,7 +124,6 @@ def compare_growth(
         estimate: What to do with each likelihood model, such as `fj.sample`.
         options: `birth_length`, `ages`, `terms` and `reference_lengths`, as `Growth` takes them.
     """
-    tags = as_read(tags, Tags, read_tags)
     models = [models] if isinstance(models, str) else list(models)
     if not models:
         raise InputError("Name at least one growth model to fit.")
@@ -167,16 +164,16 @@ def compare_growth(
         groups=groups,
         joint=fitted(tags, "francis", by) if is_joint else None,
         _apart={
-            name: {label: _nesting(fits[name], each[name], estimate) for label, each in groups.items()}
+            name: {label: _fit_for_test(fits[name], each[name], estimate) for label, each in groups.items()}
             for name in models
         },
     )
 
 
 def expected_Linf(max_length: float, in_cm: float = 1.0) -> pd.DataFrame:
-    """Pauly's (1978) Lmax / 0.95, and Froese & Binohlan's (2000) regression, ± one standard error.
+    """Pauly's (1978) Lmax / 0.95, and Froese & Binohlan's (2000) log10 Linf = 0.044 + 0.9841 log10 Lmax.
 
-    The regression is for centimetres, of which the unit of length has `in_cm`.
+    The second is given ± one standard error, and is for centimetres: one unit of length is `in_cm` cm.
     """
     if not 0 < max_length < np.inf:
         raise InputError(f"The maximum length must be above 0, not {max_length}.")
@@ -197,10 +194,8 @@ def statistics(result: Result) -> dict[str, float]:
     if isinstance(model.form, Increments):
         if "Linf_runaway" in marks:
             found["linear_rate"] = float(result.params["Linf"] * result.params["K"])
-        # As the full model, all five share one program.
         params = dict.fromkeys(SDS, np.asarray(0.0)) | dict(result.params)
-        full = model.with_form(Increments("sainsbury-error")).with_tags(model.tags.with_shared_room())
-        result = replace(result, model=full, params=params)
+        result = replace(result, model=as_full_model(model), params=params)
     fish = result.observations().query("source == 'tags'")
     return found | {"rms_resid": float(np.sqrt(np.mean((fish["observed"] - fish["predicted"]) ** 2)))}
 
@@ -237,7 +232,7 @@ def _screened(tags: Tags, by: str | None, threshold: float | None) -> tuple[Tags
 
 
 def _residuals(tags: Tags, title: str) -> tuple[np.ndarray, tuple[str, ...]]:
-    """By the first screen that has them, with a note unless that is the usual one."""
+    """Standardised residuals from the first of `_SCREENS` that fits, with a note if the usual one fails."""
     for name in _SCREENS:
         found = fit(Growth(tags, name))
         if found.converged or _ran_away(found):  # steady growth has sound residuals too
@@ -246,8 +241,8 @@ def _residuals(tags: Tags, title: str) -> tuple[np.ndarray, tuple[str, ...]]:
     return np.zeros(len(tags)), (f"{UNSCREENED} on {title}. {' '.join(found.problems)}",)
 
 
-def _nesting(together: Result, group: Result, estimate: Callable[[Growth], Result]) -> Result:
-    """A group's fit for the test. Its own, narrower range of outliers would flatter its likelihood."""
+def _fit_for_test(together: Result, group: Result, estimate: Callable[[Growth], Result]) -> Result:
+    """A group's fit for the test. Francis's outliers must span the range of all the fish in both fits."""
     model, pool = group.model, together.model
     assert isinstance(model, Growth) and isinstance(pool, Growth)
     if isinstance(model.form, Francis) and "p" in model.form.names and _is_comparable(together):

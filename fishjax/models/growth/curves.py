@@ -18,7 +18,7 @@ from fishjax.models.growth.model import Growth
 from fishjax.models.labels import known_label
 from fishjax.runtime.compiling import compiled
 
-# In units of 1 / K. By the last, the curve is at Linf to rounding.
+# Steps of age at which to seek an interval's ends, in units of 1 / K. By the last, the curve is at Linf.
 _STEPS = np.append(0.0, np.geomspace(1e-6, 50, 200))
 
 

@@ -20,7 +20,7 @@ SHARED_ROOM = 160
 
 
 class Sample(eqx.Module):
-    """Fish, of which those that are not `used` hold harmless values."""
+    """A column of values for each measurement. Fish that are not `used` are padding, or were left out."""
 
     used: Bool[Array, " fish"]
 

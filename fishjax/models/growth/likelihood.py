@@ -1,6 +1,4 @@
-"""The likelihood of tagged fish, and of any aged ones, in the terms of the model contract."""
-
-from __future__ import annotations
+"""Binds the likelihoods of `equations.py` to tagged fish, and to any aged ones, for the engine."""
 
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
@@ -24,14 +22,14 @@ _OF_SCATTER = ("sd", "cv", "s", "nu")
 
 
 class GrowthLikelihood(Model):
-    """All of `Growth` that is traced. Its searches and remarks, which run on the host, build on this."""
+    """The part of `Growth` that is compiled. `Growth` adds the options, the default fit and the remarks."""
 
     form: Form
     tags: Recaptures
     aged: AgedFish | None
     birth_length: Scalar | None
     data_notes: tuple[str, ...] = eqx.field(static=True, default=(), kw_only=True)
-    """What was noticed in data that the model read or grouped itself, which its caller never sees."""
+    """Remarks on the ages that the model read or the groups that it formed. No reader's notes hold them."""
     reader_notes: ReaderNotes = eqx.field(static=True, default=ReaderNotes(), kw_only=True)
 
     possible_values: ClassVar[Mapping[str, tuple[float, float]]] = {"p": (0.0, 1.0)}
@@ -70,6 +68,7 @@ class GrowthLikelihood(Model):
         return rows | kirkwood.starts(self.aged, rows["Linf"], rows["K"])
 
     def log_likelihood(self, params: Params) -> Scalar:
+        """That of the tags, plus Kirkwood's (1983): length ~ Normal(L(age), sd_age²) for each aged fish."""
         total = self.form.log_likelihood(params, self.tags)
         if self.aged is not None:
             total += self.aged.total(self.observations(params)["ages"].log_likelihood)

@@ -1,7 +1,5 @@
 """`Growth`: the options of a growth model, checked, and the fit that suits each method."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 
@@ -17,8 +15,9 @@ from fishjax.io.given import as_read
 from fishjax.io.sheets.opening import Source
 from fishjax.io.tags.aged_fish import AgeLengths, read_age_lengths
 from fishjax.io.tags.recaptures import Tags, read_tags
+from fishjax.io.wording import named_rows
 from fishjax.models.closed_form import direct_fit, no_fit
-from fishjax.models.growth import notes
+from fishjax.models.growth import verdicts
 from fishjax.models.growth.data import AgedFish, Recaptures
 from fishjax.models.growth.equations import years_to_reach
 from fishjax.models.growth.likelihood import GrowthLikelihood
@@ -65,7 +64,7 @@ class Growth(GrowthLikelihood):
         by: str | None = None,
     ) -> None:
         require_known(model, (*SEVEN, "francis"), "growth model")
-        tags = at_liberty_for(as_read(tags, Tags, read_tags), min_liberty)
+        tags = at_liberty_for(tags, min_liberty)
         noticed: list[str] = []
         said = ReaderNotes.of(tags, *([ages] if isinstance(ages, AgeLengths) else []))
         if model == "francis":
@@ -94,10 +93,11 @@ class Growth(GrowthLikelihood):
         self.birth_length = None if birth_length is None else _checked_birth_length(birth_length, tags)
 
     def notes(self, result: Result) -> list[str]:
-        return [*notes.remarks(self, result), *self.data_notes]
+        reason = self._why_undefined()
+        return [*([reason] if reason else verdicts.remarks(self.tags, result)), *self.data_notes]
 
     def batch_notes(self, runs: Runs) -> dict[str, Any]:
-        return notes.of_runs(self, runs) | dict.fromkeys(self.data_notes, True)
+        return verdicts.of_runs(self.tags, runs) | dict.fromkeys(self.data_notes, True)
 
     def ways_to_free(self) -> dict[str, str]:
         ways = self.form.ways_to_free()
@@ -108,11 +108,27 @@ class Growth(GrowthLikelihood):
         return ways
 
     def own_fit(self) -> Fit | None:
-        if reason := notes.why_undefined(self):
+        if reason := self._why_undefined():
             return no_fit(self, self.parameter_names, reason)
         if isinstance(self.form, Classical):
             return with_notes(self._classical_fit(self.form))
         return fit_nested(self) if isinstance(self.form, Increments) else None
+
+    def _why_undefined(self) -> str | None:
+        """Why the model cannot be fitted to its data at all, if so."""
+        _, _, years = self.tags.unpadded()
+        least = max(3, len(self.form.names))
+        if len(years) < least:
+            return f"{self.name} is undefined with {len(years)} fish: it needs at least {least}."
+        if not years.any():
+            return f"{self.name} is undefined, because every time at liberty is zero. Check the dates."
+        if self.form.needs_time and not years.all():
+            rows = np.asarray(self.tags.rows)[np.asarray(self.tags.used)][years == 0]
+            return (
+                f"{self.name} is undefined for a zero time at liberty ({named_rows(rows)}). "
+                "Set a minimum time at liberty, or use a model with sd_e."
+            )
+        return None
 
     def _classical_fit(self, form: Classical) -> Fit:
         Linf, K, covariance, _, failure, remarks = form.solve(*self.tags.unpadded())
@@ -124,10 +140,9 @@ class Growth(GrowthLikelihood):
         return direct_fit(self, values, covariance, n - 2, failure=failure, remarks=remarks)
 
 
-def at_liberty_for(tags: Tags, years: float) -> Tags:
+def at_liberty_for(tags: Tags | Source, years: float) -> Tags:
     """The fish that were at liberty for at least so many years."""
-    if not isinstance(tags, Tags):
-        raise InputError(f"Expected tags from fj.read_tags(...), not a {type(tags).__name__}.")
+    tags = as_read(tags, Tags, read_tags)
     if not years >= 0:
         raise InputError(f"The minimum time at liberty must be 0 or more years, not {years}.")
     kept = tags.years_at_liberty >= years

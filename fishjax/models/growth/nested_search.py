@@ -1,8 +1,6 @@
 """The default fit of the five nested likelihoods: one compiled program, and never worse than a submodel."""
 
-from __future__ import annotations
-
-from collections.abc import Collection
+from collections.abc import Collection, Hashable
 from dataclasses import replace
 from functools import lru_cache
 from typing import Any
@@ -21,7 +19,7 @@ from fishjax.models.growth.likelihood import GrowthLikelihood
 from fishjax.models.growth.methods.increments import TERMS, Increments, search_limits
 from fishjax.models.growth.methods.starting_values import SDS, first_start, spread_starts
 
-# Where the data cannot choose, the first wins, and model error is 0.
+# If two submodels fit equally well the first is taken, which is the one without sd_e.
 _SUBMODELS = {
     "kirkwood-somers-error": ("kirkwood-somers", "fabens"),
     "sainsbury": ("kirkwood-somers",),
@@ -29,7 +27,7 @@ _SUBMODELS = {
 }
 _RELATIVE = {"sd_Linf": ("cv_Linf", "Linf"), "sd_K": ("cv_K", "K")}
 _TIE, _WORSE = 1e-7, 1e-3  # in nll
-_NUDGE = 0.01  # a submodel's missing sd starts at this share of its usual size, as 0 is stationary
+_NUDGE = 0.01  # a submodel's missing sd starts at this share of its usual size: at 0 its slope is 0
 _RUN_AWAY = 1e3  # as a multiple of the longest fish
 
 
@@ -69,71 +67,58 @@ class Nested(Model):
         return self.full.checks(_natural(params))
 
 
-class _Family:
-    """The five likelihoods on one set of data. Each is searched once, after its submodels."""
-
-    def __init__(self, model: GrowthLikelihood) -> None:
-        tags = jax.device_get(model.tags).with_shared_room()
-        self._full = model.with_form(Increments("sainsbury-error")).with_tags(tags)
-        self._found: dict[str, Fit] = {}
-        self._key = (
-            jax.tree.structure(self._full),
-            [np.asarray(x).tobytes() for x in jax.tree.leaves(self._full)],
-        )
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, _Family) and self._key == other._key
-
-    def __hash__(self) -> int:
-        return hash(self._key[0])
-
-    def search(self, name: str) -> Fit:
-        if name not in self._found:
-            timeless = not self._full.tags.years.all()
-            inside = [
-                each for each in _SUBMODELS.get(name, ()) if not (timeless and Increments(each).needs_time)
-            ]
-            submodels = [each for each in map(self.search, inside) if not _is_spike(each)]
-            best = min(submodels, key=lambda each: each.nll, default=None)
-            self._found[name] = _judged(fit(self._nested(Increments(name), best)), submodels)
-        return self._found[name]
-
-    def _nested(self, form: Increments, submodel: Fit | None) -> Nested:
-        """The model to search, with a last start beside the best submodel's optimum."""
-        tags, aged = self._full.tags, self._full.aged
-        first = _relative(first_start(tags, np.ones(3)))
-        searched = {
-            name: Parameter(first[name], "positive", limits=ends)
-            for name, ends in search_limits(tags).items()
-        }
-        for name, switch in zip(map(_searched_name, SDS), form.switches, strict=True):
-            searched[name] = Parameter(first[name], "sd", bounds=(0.0, np.float64(np.inf if switch else 0)))
-        if aged is not None:
-            searched |= jax.device_get(kirkwood.parameters(aged, first["Linf"], first["K"]))
-
-        rows = _relative(self._full.with_age_starts(spread_starts(tags, form.switches, vary_shares=True)))
-        for name, parameter in searched.items():
-            last = submodel.params[name] if submodel else parameter.start
-            least = _NUDGE * parameter.start if parameter.support == "sd" else -np.inf
-            rows[name] = np.append(rows[name], np.maximum(last, least))  # type: ignore[assignment]
-        return Nested(self._full, searched, rows)
-
-
 def fit_nested(model: GrowthLikelihood) -> Fit:
     """The fit of one of the five, in its own terms."""
-    return with_notes(_as_fit_of(model, _latest(_Family(model)).search(model.name)))
+    full = as_full_model(model)
+    arrays, structure = jax.tree.flatten(full)
+    done = _searches_of(structure, *(np.asarray(each).tobytes() for each in arrays))
+    return with_notes(_as_fit_of(model, _search(full, model.name, done)))
+
+
+def as_full_model(model: GrowthLikelihood) -> GrowthLikelihood:
+    """The same fish under the model with every sd, so that all five share their compiled programs."""
+    tags = jax.device_get(model.tags).with_shared_room()
+    return model.with_form(Increments("sainsbury-error")).with_tags(tags)
 
 
 @lru_cache(maxsize=1)
-def _latest(family: _Family) -> _Family:
-    """The last family again, if it holds the same data, so that fitting all five repeats no search."""
-    return family
+def _searches_of(*data: Hashable) -> dict[str, Fit]:
+    """The searches done so far on the latest data, so that fitting all five models repeats none."""
+    return {}
+
+
+def _search(full: GrowthLikelihood, name: str, done: dict[str, Fit]) -> Fit:
+    """Search a model after its submodels, unless it is already `done`."""
+    if name not in done:
+        inside = _SUBMODELS.get(name, ())
+        defined = [each for each in inside if full.tags.years.all() or not Increments(each).needs_time]
+        submodels = [found for each in defined if not _is_spike(found := _search(full, each, done))]
+        best = min(submodels, key=lambda each: each.nll, default=None)
+        done[name] = _judged(fit(_nested(full, Increments(name), best)), submodels)
+    return done[name]
+
+
+def _nested(full: GrowthLikelihood, form: Increments, submodel: Fit | None) -> Nested:
+    """The model to search, with a last start beside the best submodel's optimum."""
+    first, limits = _relative(first_start(full.tags, np.ones(3))), search_limits(full.tags)
+    searched = {name: Parameter(first[name], "positive", limits=limits[name]) for name in limits}
+    for name, switch in zip(map(_searched_name, SDS), form.switches, strict=True):
+        searched[name] = Parameter(first[name], "sd", bounds=(0.0, np.float64(np.inf if switch else 0)))
+    if full.aged is not None:
+        searched |= jax.device_get(kirkwood.parameters(full.aged, first["Linf"], first["K"]))
+
+    rows = _relative(full.with_age_starts(spread_starts(full.tags, form.switches, vary_shares=True)))
+    for name, parameter in searched.items():
+        last = submodel.params[name] if submodel else parameter.start
+        least = _NUDGE * parameter.start if parameter.support == "sd" else -np.inf
+        rows[name] = np.append(rows[name], np.maximum(last, least))  # type: ignore[assignment]
+    return Nested(full, searched, rows)
 
 
 def _judged(found: Fit, submodels: list[Fit]) -> Fit:
     """A submodel that does as well is the answer, with the other sds at 0."""
     if any(found.nll > each.nll + _WORSE for each in submodels):
-        # The descent from that optimum could only go lower, so it was set aside as a spike.
+        # A search from the submodel's optimum can only improve on it, so that search ended in a spike.
         return replace(found, converged=False, problems=(verdicts.SPIKE,))
     return next((each for each in submodels if each.converged and each.nll < found.nll + _TIE), found)
 

@@ -1,3 +1,5 @@
+from decimal import Decimal, localcontext
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -6,6 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import integrate, stats
 
+import fishjax as fj
+from fishjax.io.tags.recaptures import Tags
 from fishjax.models.growth import equations
 from fishjax.models.growth.methods import one_pass_sum
 
@@ -38,6 +42,44 @@ def between(low, high):
 
 
 parameters = st.tuples(between(30, 200), between(0.01, 3), between(0, 20), between(0, 2), between(0.1, 5))
+
+
+def printed_LL(model, Linf, K, sd_Linf=0, sd_K=0, sd_e=0):
+    """As Rodríguez-Cabello et al. (2005) print it, but for the minus sign of Sainsbury's exponents."""
+    LL = 0
+    for l_i, t_i, dl_i in zip(*(map(Decimal, column) for column in (LENGTH, YEARS, GROWTH)), strict=True):
+        E = (Linf - l_i) * (1 - (-K * t_i).exp())
+        if model == "fabens":
+            var = sd_e**2
+        elif model.startswith("kirkwood-somers"):
+            var = sd_Linf**2 * (1 - (-K * t_i).exp()) ** 2 + sd_e**2
+        else:
+            once, twice, power = 1 + sd_K**2 * t_i / K, 1 + 2 * sd_K**2 * t_i / K, -(K**2) / sd_K**2
+            E = (Linf - l_i) * (1 - once**power)
+            C1 = 1 - 2 * once**power + twice**power
+            C2 = twice**power - once ** (2 * power)
+            var = C1 * sd_Linf**2 + C2 * (Linf - l_i) ** 2 + sd_e**2
+        LL += (2 * Decimal(np.pi) * var).ln() / 2 + (dl_i - E) ** 2 / (2 * var)
+    return float(LL)
+
+
+@pytest.mark.parametrize(
+    ("model", "sds"),
+    [
+        ("fabens", {"sd_e": 2.1}),
+        ("kirkwood-somers", {"sd_Linf": 3.0}),
+        ("kirkwood-somers-error", {"sd_Linf": 3.0, "sd_e": 2.1}),
+        ("sainsbury", {"sd_Linf": 3.0, "sd_K": 0.085}),
+        ("sainsbury", {"sd_Linf": 0.0, "sd_K": 1e-4}),  # C2 alone, where float64 fails the printed form
+        ("sainsbury-error", {"sd_Linf": 3.0, "sd_K": 0.9, "sd_e": 2.1}),
+    ],
+)
+def test_each_likelihood_is_the_papers_taken_to_60_digits(model, sds):
+    params = {"Linf": 64.5, "K": 0.27} | sds
+    with localcontext(prec=60):
+        expected = printed_LL(model, **{name: Decimal(value) for name, value in params.items()})
+    tags = Tags(release_length=LENGTH, recapture_length=LENGTH + GROWTH, years_at_liberty=YEARS)
+    assert -jax.jit(fj.Growth(tags, model).log_likelihood)(params) == pytest.approx(expected, rel=1e-12)
 
 
 def by_quadrature(years, K, sd_K):

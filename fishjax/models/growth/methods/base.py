@@ -52,12 +52,12 @@ class Form(eqx.Module):
         """The mean and variance of each fish's growth."""
 
     def log_density(self, params: Params, tags: Recaptures) -> Float[Array, " fish"]:
-        """Of each fish's growth."""
+        """The normal log density of each fish's growth."""
         mean, variance = self.moments(params, tags)
         return normal_log_density(tags.increment - mean, variance)
 
     def log_likelihood(self, params: Params, tags: Recaptures) -> Scalar:
-        """Of the fish in use."""
+        """The sum of `log_density` over the fish in use."""
         return tags.total(self.log_density(params, tags))
 
     def simulate(self, key: PRNGKeyArray, params: Params, tags: Recaptures) -> Float[Array, " fish"]:

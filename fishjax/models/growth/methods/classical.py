@@ -1,7 +1,5 @@
 """Gulland & Holt (1959) and Munro (1982). Neither maximises a likelihood of the growth increments."""
 
-from __future__ import annotations
-
 import abc
 from typing import NamedTuple
 
@@ -48,7 +46,7 @@ class Classical(Form):
 
 
 class GullandHolt(Classical):
-    """The regression of growth rate on mean length: increment / years = K (Linf - mean length)."""
+    """The regression of growth rate on mean length: ΔL / ΔT = a + b L, where K = -b and Linf = -a / b."""
 
     name = "gulland-holt"
 
@@ -81,7 +79,10 @@ class GullandHolt(Classical):
 
 
 class Munro(Classical):
-    """The Linf, above the longest fish, at which the fishes' own values of K vary least. K is their mean."""
+    """The Linf, above the longest fish, at which the fishes' own K have the least CV. K is their mean.
+
+    A fish of length l_i at tagging and l_r at recapture has K = (ln(Linf - l_i) - ln(Linf - l_r)) / ΔT.
+    """
 
     name = "munro"
 
@@ -92,7 +93,7 @@ class Munro(Classical):
     def solve(self, length: Column, increment: Column, years: Column) -> Solution:
         longest = np.max(length + np.maximum(increment, 0))
 
-        def rates(log_gap: float) -> Column:
+        def rates(log_gap: float) -> Column:  # at Linf = longest (1 + gap)
             return np.log1p(increment / (longest * (1 + np.exp(log_gap)) - length - increment)) / years
 
         def variation(log_gap: float) -> float:

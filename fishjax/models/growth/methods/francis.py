@@ -27,7 +27,9 @@ MOST_GROUPS = 20
 
 
 class Francis(Form):
-    """Growth is normal with mean μ + m and variance (nu μ)² + s², but for a share p of outliers.
+    """With μ from `francis_increment`, and R the observed range of growth, a fish's growth has the density
+
+        (1 - p) Normal(mean μ + m, variance (nu μ)² + s²) + p / R
 
     Attributes:
         extras: The parameters beyond `ga`, `gb` and `s`.
@@ -156,7 +158,7 @@ class Francis(Form):
         return jnp.where(jax.random.uniform(chance_key, usual.shape) < params.get("p", 0.0), wild, usual)
 
     def curves(self, params: Params) -> dict[str, tuple[Scalar, Scalar]]:
-        """They are NaN where growth does not slow with length."""
+        """Linf = α + ga / slope and K = -ln(1 - slope). They are NaN where growth does not slow."""
         alpha, beta = self.reference_lengths
         curves = {}
         for suffix in self.suffixes:
@@ -175,7 +177,7 @@ class Francis(Form):
 
 
 class _Pooled(Francis):
-    """It serves only the test between groups, and so is never saved."""
+    """Francis's model with a given range of outliers, for the test between groups. It is never saved."""
 
     outlier_range: tuple[Scalar, Scalar]
 
@@ -201,7 +203,7 @@ def _range(tags: Recaptures) -> tuple[Scalar, Scalar]:
 
 
 def _rough_peak(tags: Tags) -> Scalar:
-    """By regressing growth on the sine and cosine of the season, each integrated over the time at liberty."""
+    """When growth is fastest, by regression on the season's sine and cosine over the time at liberty."""
     assert tags.release_time is not None
     years = tags.years_at_liberty
     start, end = (np.exp(2j * np.pi * time) for time in (tags.release_time, tags.release_time + years))

@@ -1,4 +1,4 @@
-"""Fabens, Kirkwood-Somers and Sainsbury: one normal likelihood with up to three sources of variance."""
+"""Fabens, Kirkwood-Somers and Sainsbury: the parameters of each. Their likelihood is in `equations.py`."""
 
 from collections.abc import Sequence
 
@@ -10,7 +10,7 @@ from jaxtyping import Array, Float, Scalar
 
 from fishjax.contract.model import Parameter, Params
 from fishjax.models.growth.data import Recaptures
-from fishjax.models.growth.equations import Moments, increment_moments, normal_log_density
+from fishjax.models.growth.equations import Moments, increment_log_likelihood, increment_moments
 from fishjax.models.growth.methods import one_pass_sum
 from fishjax.models.growth.methods.base import Form
 from fishjax.models.growth.methods.starting_values import SDS, first_start, spread_starts
@@ -25,7 +25,7 @@ TERMS = {
 
 
 class Increments(Form):
-    """Normal growth with the moments of `increment_moments`."""
+    """Normal growth, whose variance has the terms that `TERMS` lists for the model."""
 
     model: str = eqx.field(static=True)
 
@@ -76,14 +76,14 @@ class Increments(Form):
     def log_likelihood(self, params: Params, tags: Recaptures) -> Scalar:
         def term(values: Sequence[Array], data: Sequence[Array]) -> Array:
             length, years, increment, used = data
-            mean, variance = increment_moments(length, years, **dict(zip(self.names, values, strict=True)))
-            return jnp.where(used, normal_log_density(increment - mean, variance), 0.0)
+            named = dict(zip(self.names, values, strict=True))
+            return jnp.where(used, increment_log_likelihood(increment, length, years, **named), 0.0)
 
         values = jnp.array([params[name] for name in self.names], float)
         return one_pass_sum.total(term, values, [tags.length, tags.years, tags.increment, tags.used])
 
 
 def search_limits(tags: Recaptures) -> dict[str, tuple[Scalar, Scalar]]:
-    """Where the curve is as good as straight, or as good as flat. Linf meets its limit before K does."""
+    """Beyond these the curve is all but straight, or flat. A runaway meets the limit of Linf before K's."""
     longest, years = tags.longest, tags.rms(tags.years)
     return {"Linf": (longest / 100, longest * 1e5), "K": (1e-9 / years, 1e4 / years)}

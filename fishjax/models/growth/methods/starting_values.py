@@ -51,7 +51,7 @@ def _other_curves(tags: Recaptures) -> list[tuple[Starts, Starts]]:
     """Curves from nearly straight to nearly flat, and one that clears the longest fish.
 
     Without model error, a fit to fish that were briefly at liberty can have its optimum at a large K.
-    With a variable K, each fish longer than Linf is a barrier that a search may not cross.
+    With a variable K, the likelihood has a barrier wherever Linf passes the length of a fish.
     """
     xp, typical, clear = tags.xp, tags.rms(tags.years), 1.05 * tags.longest
     rate = tags.total(xp.abs(tags.increment)) / tags.total((clear - tags.length) * tags.years)
