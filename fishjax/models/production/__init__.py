@@ -1,7 +1,8 @@
 """Surplus production: `Production` has observation error, and `StateSpaceProduction` process error too.
 
-`dynamics`, `index_likelihood` and `process` hold the equations, and `surplus_production` what both models
-share. May import `contract` and `io`.
+The equations are in `dynamics.py` (the curve), `index_likelihood.py` (Hammond & Ellis's marginal kernel,
+and the concentrated likelihood) and `process.py` (process error). `surplus_production` holds what both
+models share. May import `contract` and `io`.
 """
 
 from fishjax.models.production.model import Production as Production

@@ -18,6 +18,7 @@ _TANGENT_BELOW = 1e-6
 
 
 def surplus(P: Array, r: Scalar, m: Shape) -> Array:
+    """r / (m - 1) P (1 - P^(m - 1)), written as Fox's -r P log P times a factor that is 1 at m = 1."""
     if isinstance(m, float) and m == 2:
         return r * P * (1 - P)
     log_P = jnp.log(P)
@@ -31,6 +32,7 @@ def depletion_at_msy(m: Shape) -> Scalar:
 
 
 def harvest_rate_at_msy(r: Scalar, m: Shape) -> Scalar:
+    """Fmsy = r / m."""
     return r / m
 
 
@@ -53,8 +55,9 @@ def trajectory(
 def collapse_capacity(start: Scalar, r: Scalar, m: Shape, catch: Float[Array, " year"]) -> Scalar:
     """The K at or below which these catches empty the stock.
 
-    The yearly map is replaced by its least rising, concave majorant. The last P is then concave in
-    1 / K, so Newton's method closes in from the collapsed side without fail. Where r is so high that
+    It is the root of the last year's P, found by Newton's method from a K that is too small. For that,
+    next year's P is held level beyond its peak, and goes on in a straight line below P = 0. The last P is
+    then concave in the pressure, largest catch / K, so the search cannot fail. Where r is so high that
     the stock overshoots K, the answer may lie a little below the true edge, never above it.
     """
     relative_catch = catch / catch.max()
@@ -67,7 +70,7 @@ def collapse_capacity(start: Scalar, r: Scalar, m: Shape, catch: Float[Array, " 
             inside = jnp.clip(P, _TANGENT_BELOW, peak)
             deficit = jnp.minimum(P - unit * _TANGENT_BELOW, 0.0)
             P = unit * (inside + surplus(inside, r, m) - removal) + slope_at_zero * deficit
-            # A deficit grows without limit. Shrinking its unit avoids overflow and moves no root.
+            # A negative P grows without limit. Rescaling it avoids overflow, and keeps its sign.
             shrink = jax.lax.stop_gradient(1 / jnp.maximum(-P, 1.0))
             return (P * shrink, unit * shrink), None
 

@@ -1,10 +1,7 @@
 """The production model with observation error only."""
 
-from __future__ import annotations
-
 import copy
-from dataclasses import replace
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import equinox as eqx
 import jax
@@ -13,20 +10,19 @@ import numpy as np
 from jax.scipy.stats import norm
 from jaxtyping import Array, Float, PRNGKeyArray, Scalar
 
+from fishjax.contract.batch_run import Runs
 from fishjax.contract.model import Observations, Params
+from fishjax.contract.results import Result
 from fishjax.errors import InputError, require_known
 from fishjax.io.given import as_read
 from fishjax.io.sheets.opening import Source
 from fishjax.io.stock.reader import Stock, read_stock
 from fishjax.models.production import dynamics, index_likelihood, notes
+from fishjax.models.production.data import StockData
 from fishjax.models.production.index_likelihood import IndexFit
 from fishjax.models.production.population import PoolSurveys
 from fishjax.models.production.surplus_production import HIGHEST_R, LEAST_SD, SurplusProduction
 from fishjax.runtime.compiling import compiled, unoptimised
-
-if TYPE_CHECKING:
-    from fishjax.contract.batch_run import Runs
-    from fishjax.contract.results import Result
 
 
 class Production(SurplusProduction):
@@ -59,8 +55,8 @@ class Production(SurplusProduction):
     ) -> None:
         require_known(likelihood, ("auto", "concentrated", "marginal"), "likelihood")
         stock = as_read(stock, Stock, read_stock)
-        self._bind(stock, shape, initial_depletion, timing)
-        self.likelihood = likelihood
+        super().__init__(stock, shape, initial_depletion, timing)
+        self.data, self.likelihood = StockData.of(stock), likelihood
         if not self.data.surveys:
             raise InputError(
                 "The stock has no index. A catch-only run needs priors and process error: "
@@ -84,48 +80,39 @@ class Production(SurplusProduction):
         return jnp.log(jnp.maximum(self.surveyed(P), dynamics.NEARLY_GONE))
 
     def _weight(self) -> Float[Array, "survey year"]:
-        """1 / CV², scaled so that sigma is the sd of an observation with the survey's mean CV²."""
-        observed = self.data.observed
-        variance = jnp.where(self.data.cv > 0, self.data.cv**2, 1.0)
-        mean = jnp.sum(variance * observed, axis=1) / jnp.maximum(observed.sum(axis=1), 1)
-        return observed * mean[:, None] / variance
+        return index_likelihood.weights(self.data.cv, self.data.observed)
 
     def _least_sigma(self) -> Float[Array, " survey"]:
         return self.least_sd(self.data.observed.sum(axis=1))
 
     def _indices(self, P: Float[Array, " year+1"]) -> tuple[IndexFit, Float[Array, "survey year"]]:
-        """Each survey's statistics, against B / K, and its predicted log index."""
+        """Each survey's statistics and its predicted log index. With P = B / K, `log_q` is that of q K."""
         log_P = self._log_surveyed(P)
         fit = index_likelihood.fit_indices(self.data.log_index - log_P, self._weight(), self._least_sigma())
         return fit, fit.log_q[:, None] + log_P
 
-    def _nuisance(self, params: Params) -> dict[str, tuple[Scalar, Scalar]]:
-        """Each q and sigma, with its variance when `params` are known. A marginal likelihood has none."""
+    def _q_and_sigma(self, params: Params) -> tuple[dict[str, Scalar], dict[str, Scalar]]:
+        """Their values, and their variances when `params` are known. A marginal likelihood has neither."""
         if self.likelihood == "marginal":
-            return {}
+            return {}, {}
         fit, _ = self._indices(self.depletion(params))
         in_use = jnp.where(fit.n > 0, 1.0, jnp.nan)
         q, sigma = in_use * jnp.exp(fit.log_q) / params["K"], in_use * fit.sigma
+        of_q = (q * sigma) ** 2 / fit.sum_w
         of_sigma = jnp.where(sigma > fit.least_sigma, sigma**2 / (2 * fit.n), 0.0)
-        both = {"q": (q, (q * sigma) ** 2 / fit.total_weight), "sigma": (sigma, of_sigma)}
-        return {
-            label: (pair[0], pair[1])
-            for name, pairs in both.items()
-            for label, pair in self.per_survey(name, jnp.stack(pairs, axis=1)).items()
-        }
+        values = self.per_survey("q", q) | self.per_survey("sigma", sigma)
+        return values, self.per_survey("q", of_q) | self.per_survey("sigma", of_sigma)
 
     def derived(self, params: Params) -> dict[str, Scalar]:
-        return super().derived(params) | {name: value for name, (value, _) in self._nuisance(params).items()}
+        return super().derived(params) | self._q_and_sigma(params)[0]
 
     def series(self, params: Params) -> dict[str, Array]:
         return super().series(params) | {"index": jnp.exp(self._indices(self.depletion(params))[1])}
 
     def conditional_variance(self, params: Params) -> dict[str, Array]:
         fit, predicted = self._indices(self.depletion(params))
-        of_index = jnp.exp(2 * predicted) * (fit.sigma**2 / fit.total_weight)[:, None]
-        return {name: variance for name, (_, variance) in self._nuisance(params).items()} | {
-            "index[]": of_index
-        }
+        of_index = jnp.exp(2 * predicted) * (fit.sigma**2 / fit.sum_w)[:, None]
+        return self._q_and_sigma(params)[1] | {"index[]": of_index}
 
     def n_concentrated(self) -> Array:
         return 2 * self.data.observed.any(axis=1).sum()
@@ -134,19 +121,10 @@ class Production(SurplusProduction):
         return sigma[:, None] / jnp.sqrt(jnp.where(self.data.observed, self._weight(), 1.0))
 
     def observations(self, params: Params) -> dict[str, Observations]:
-        (fit, predicted), data = self._indices(self.depletion(params)), self.data
-        sd = self._sd(fit.sigma)
-        return {
-            survey: Observations(
-                observed=jnp.exp(data.log_index[i]),
-                predicted=jnp.exp(predicted[i]),
-                residual=(data.log_index[i] - predicted[i]) / sd[i],
-                log_likelihood=norm.logpdf(data.log_index[i], predicted[i], sd[i]),
-                used=data.observed[i],
-                year=data.years,
-            )
-            for i, survey in enumerate(data.surveys)
-        }
+        fit, predicted = self._indices(self.depletion(params))
+        log_index, sd = self.data.log_index, self._sd(fit.sigma)
+        density = norm.logpdf(log_index, predicted, sd)
+        return self._observations(predicted, (log_index - predicted) / sd, density)
 
     def leave_one_out(self, params: Params) -> dict[str, Float[Array, " year"]]:
         log_ratio = self.data.log_index - self._log_surveyed(self.depletion(params))
@@ -161,9 +139,8 @@ class Production(SurplusProduction):
             sigma = jnp.sqrt(
                 fit.n * fit.variance / jax.random.chisquare(for_sigma, jnp.maximum(fit.n - 1.0, 1))
             )
-            predicted += (sigma / jnp.sqrt(fit.total_weight) * jax.random.normal(for_q, sigma.shape))[:, None]
-        log_index = predicted + self._sd(sigma) * jax.random.normal(key, predicted.shape)
-        return self.with_data(replace(self.data, log_index=log_index * self.data.observed))
+            predicted += (sigma / jnp.sqrt(fit.sum_w) * jax.random.normal(for_q, sigma.shape))[:, None]
+        return self._with_log_index(predicted + self._sd(sigma) * jax.random.normal(key, predicted.shape))
 
     def surveys(self, params: Params) -> PoolSurveys:
         fit, _ = self._indices(self.depletion(params))
@@ -179,7 +156,7 @@ class Production(SurplusProduction):
         return {"K": dynamics.collapse_capacity(start, params["r"], m, self.data.catch)}
 
     def starts(self, fixed: Params) -> dict[str, Float[Array, " start"]]:
-        """An even spread over r, the first depletion and the shape."""
+        """An even spread over r, the first depletion and the shape. Irrational steps keep them unrelated."""
         order = np.arange(0.5, 31 if self.shape != "pella" and self.initial_depletion is not None else 47)
         return {
             "r": jnp.asarray(0.02 * (HIGHEST_R / 0.02) ** (order / len(order))),

@@ -19,7 +19,7 @@ _WIDEST = 1000  # the upper end of an interval over the lower
 
 
 def undetermined(runs: Runs) -> dict[str, Any]:
-    """An optimum can be regular, and yet all but meaningless."""
+    """A fit can converge and still say almost nothing about MSY."""
     sentence = (
         f"The data hardly determine MSY: its 95% interval spans more than a factor of {_WIDEST:,}. "
         "Do not base advice on it. It takes more data, or priors on r and K."
@@ -32,7 +32,7 @@ def undetermined_in(result: Result) -> list[str]:
 
 
 def held_in_runs(runs: Runs) -> dict[str, Any]:
-    """Of sigmas that are solved for in closed form."""
+    """The runs of `Production` in which a sigma is at its least value."""
     return {
         f"{name} is held at {least:g}: that index is fitted so closely that it would outweigh all else. "
         "Compare a run without it.": np.isclose(values, least, rtol=1e-9)
@@ -43,7 +43,7 @@ def held_in_runs(runs: Runs) -> dict[str, Any]:
 
 
 def no_optimum(result: Result, data: StockData) -> list[str]:
-    """Of a fit with observation error only."""
+    """The reasons why a fit of `Production` can end at no proper optimum."""
     if result.method != "mle":
         return []
     r, depletion = result.summary().loc[["r", "depletion"], "value"]
@@ -66,17 +66,17 @@ def no_optimum(result: Result, data: StockData) -> list[str]:
 
 
 def held_sigmas(surveys: Sequence[str], fit: IndexFit) -> list[str]:
-    """Of sigmas that are solved for in closed form."""
+    """The surveys of a `Production` result whose sigma is at its least value."""
     return [
         f"The {n} values of {survey!r} are fitted so closely that they would outweigh all else, "
         f"so its sigma is held at {least:g}. Compare a run without it."
-        for survey, n, squares, least in zip(surveys, fit.n, fit.sum_of_squares, fit.least_sigma, strict=True)
+        for survey, n, squares, least in zip(surveys, fit.n, fit.S, fit.least_sigma, strict=True)
         if squares < n * least**2
     ]
 
 
 def bounded_sigmas(result: Result, names: Sequence[str]) -> list[str]:
-    """Of sigmas that are parameters. A bound cuts a posterior's prior, wherever its centre lies."""
+    """The state-space sigmas that their least value affects. In a posterior it always cuts off the prior."""
     chosen, parameters, notes = {*result.fixed, *result.bounds}, parameters_of(result.model), []
     for name in [name for name in names if chosen.isdisjoint([name, "sigma"])]:
         least = float(np.asarray(parameters[name].bounds[0]))
@@ -105,7 +105,7 @@ def alike_cvs(data: StockData) -> list[str]:
 def idle_options(
     result: Result, data: StockData, sigma: str, process_from: Array | None, depletion_limits: Array | None
 ) -> list[str]:
-    """Of the state-space model."""
+    """The options of the state-space model that had no effect on a result."""
     inside = depletion_limits is not None and result.method == "mle"
     inside = inside and result.series("depletion")["value"].between(*np.asarray(depletion_limits)).all()
     unused = {"The fitted depletion stays within depletion_limits, so they have no effect.": inside}

@@ -1,7 +1,5 @@
 """A surplus-production stock, carried forward a year at a time."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from typing import Self
 
@@ -40,13 +38,10 @@ class BiomassPool(Population):
     def rate_for(self, catch: Scalar) -> Scalar:
         return jnp.minimum(catch / jnp.maximum(self.biomass, NEARLY_GONE * self.unfished), self.highest_F)
 
-    def process_error(self, key: PRNGKeyArray) -> Scalar:
-        """On the log scale."""
-        return self.process_sd * process.draw(key, (), self.process_df)
-
     def next_year(self, F: Scalar, key: PRNGKeyArray) -> Self:
         left = jnp.maximum(self._available - F * self.depletion, 0.0)
-        return replace(self, depletion=left * jnp.exp(self.process_error(key)))
+        log_error = self.process_sd * process.draw(key, (), self.process_df)
+        return replace(self, depletion=left * jnp.exp(log_error))
 
 
 class PoolSurveys(Surveys):

@@ -3,7 +3,7 @@
     x[t+1] = x[t] + log S[t] + sd[t+1] e[t+1],    S = (P + surplus(P) - C / K) / P,    P = exp(x)
 
 Sampling x itself fails where the process error is small, and sampling e fails where the index is precise.
-`guided_path` serves both: it runs the dynamics forward, and each year leans towards the later indices by
+`guided_path` serves both: it runs the dynamics forward, and moves each year's x towards the later indices by
 as much as a Kalman smoother would. It is an exact change of variables, however rough that smoother is.
 """
 
@@ -35,6 +35,7 @@ class Dynamics(NamedTuple):
     sd: States
 
     def survival(self, x: Array, removal: Array) -> Array:
+        """S: next year's biomass over this year's, before process error."""
         P = jnp.exp(x)
         return 1 + (surplus(P, self.r, self.m) - removal) / P
 
@@ -51,7 +52,7 @@ class Dynamics(NamedTuple):
         return (x - self.expected(x)) / self.sd
 
     def collapses(self, x: States) -> Bool[Array, ""]:
-        """The catches were taken, so a path is impossible if some year all but empties the stock."""
+        """Whether a year's catch all but empties the stock, which makes the path impossible."""
         return jnp.any(self.fished & (self.survival(x[:-1], self.removals) < LEAST_SURVIVAL))
 
     def collapse_penalty(self, x: States) -> Scalar:
@@ -63,24 +64,26 @@ class Dynamics(NamedTuple):
         """The x that equals keep * expected(x) + push. Implicit derivatives keep its loops short."""
 
         def advance(expected: Scalar, year: tuple[Scalar, ...]) -> tuple[Scalar, Scalar]:
-            x = year[0] * expected + year[1]
-            return self.following(x, *year[2:]), x
+            kept, pushed, removal, fished = year
+            x = kept * expected + pushed
+            return self.following(x, removal, fished), x
 
         def run(*_: object) -> States:
             years = keep, push, jnp.append(self.removals, 0.0), jnp.append(self.fished, False)
             return jax.lax.scan(advance, self.first, years)[1]
 
+        def advance_linear(before: Scalar, year: tuple[Scalar, Scalar]) -> tuple[Scalar, Scalar]:
+            slope, pushed = year
+            return (slope * before + pushed,) * 2
+
         def run_linear(gap: Callable[[States], States], right: States) -> States:
-            years = 1 - gap(jnp.ones_like(push)), right
-            return jax.lax.scan(lambda before, year: (year[0] * before + year[1],) * 2, jnp.zeros(()), years)[
-                1
-            ]
+            return jax.lax.scan(advance_linear, jnp.zeros(()), (1 - gap(jnp.ones_like(push)), right))[1]
 
         return jax.lax.custom_root(lambda x: x - keep * self.expected(x) - push, push, run, run_linear)
 
 
 def log_density(error: Array, df: Scalar | None) -> Array:
-    """Of a standard normal error, or of Student's t with `df` degrees of freedom."""
+    """The log density of a standard normal error, or of Student's t with `df` degrees of freedom."""
     if df is None:
         return -(error**2 + jnp.log(2 * jnp.pi)) / 2
     constant = gammaln((df + 1) / 2) - gammaln(df / 2) - jnp.log(df * jnp.pi) / 2
@@ -110,7 +113,8 @@ def guided_path(
             seen * (weighted - precision * intercept / 2),
         )
 
-    # All the indices from a year onwards weigh its x by exp(pull x - stiffness x^2 / 2).
+    # A backward filter: given a year's x, the likelihood of the indices from then on is in proportion to
+    # exp(pull x - stiffness x² / 2). Next year's x is a x + b, plus its error.
     def look_back(
         later: tuple[Scalar, Scalar], year: tuple[Scalar, ...]
     ) -> tuple[tuple[Scalar, Scalar], tuple[Scalar, Scalar]]:
@@ -131,7 +135,7 @@ def guided_path(
 
 
 def _linearised(dynamics: Dynamics, near: States) -> tuple[Yearly, Yearly]:
-    """log S is expanded about the rough path's own growth, so that no catch can make it singular."""
+    """Next year's x as slope x + intercept. As S may be 0, log S is expanded about the growth of `near`."""
     x, growth = near[:-1], jnp.diff(near)
     S, change = jax.jvp(lambda x: dynamics.survival(x, dynamics.removals), (x,), (jnp.ones_like(x),))
     shrink = jnp.exp(-growth)

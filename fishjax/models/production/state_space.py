@@ -1,10 +1,9 @@
 """The production model with process error as well as observation error."""
 
-from __future__ import annotations
-
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import equinox as eqx
 import jax
@@ -14,17 +13,16 @@ import numpyro.distributions as dist
 from jaxtyping import Array, Float, PRNGKeyArray, Scalar
 
 from fishjax.contract.assessment import Input
+from fishjax.contract.batch_run import Runs
 from fishjax.contract.model import Observations, Parameter, Params
+from fishjax.contract.results import Result
 from fishjax.io.given import as_read
 from fishjax.io.sheets.opening import Source
 from fishjax.io.stock.reader import Stock, read_stock
 from fishjax.models.production import error_options, notes, process
+from fishjax.models.production.data import StockData
 from fishjax.models.production.population import BiomassPool, PoolSurveys
 from fishjax.models.production.surplus_production import LEAST_SD, SurplusProduction
-
-if TYPE_CHECKING:
-    from fishjax.contract.batch_run import Runs
-    from fishjax.contract.results import Result
 
 _QUIET_SD = 0.01  # before `process_from`, as in JABBA
 _LIMIT_PRECISION = 1000.0  # of log depletion beyond `depletion_limits`, as in JABBA
@@ -84,18 +82,15 @@ class StateSpaceProduction(SurplusProduction):
         depletion_limits: tuple[float, float] | None = None,
     ) -> None:
         stock = as_read(stock, Stock, read_stock)
-        self._bind(stock, shape, initial_depletion, timing)
+        super().__init__(stock, shape, initial_depletion, timing)
+        # Padded in steps of 24 years, as compiling for a new length costs as much as sampling a dozen stocks.
+        self.data = StockData.of(stock, lambda years: 24 * math.ceil(years / 24))
         self.sigma, self.fixed_sd = sigma, error_options.fixed_sds(fixed_sd, sigma, stock)
         self.catch_log_sd = error_options.optional("catch_log_sd", catch_log_sd or None, above=0, below=2)
         self.index_df = error_options.optional("index_df", index_df, above=1, below=1e6)
         self.process_df = error_options.optional("process_df", process_df, above=1, below=1e6)
         self.process_from = error_options.year_of(stock, "process_from", process_from)
         self.depletion_limits = error_options.limits("depletion_limits", depletion_limits)
-
-    @staticmethod
-    def _padded(years: int) -> int:
-        """In coarse steps, as compiling for a new length costs as much as sampling a dozen stocks."""
-        return 24 * -(-years // 24)
 
     def parameters(self) -> dict[str, Parameter]:
         parameters, data = super().parameters(), self.data
@@ -131,7 +126,7 @@ class StateSpaceProduction(SurplusProduction):
         return super().ways_to_free() | dict.fromkeys(sorted(unused), sentence)
 
     def _least_sigmas(self) -> dict[str, tuple[Array, Array]]:
-        """For each sigma: how many values it has, and what their known errors lack of their least sd."""
+        """For each sigma: its number of values, and the least that it must add to their known errors."""
         observed, known = self.data.observed, self.data.cv**2 + self.fixed_sd[:, None] ** 2
         axis = 1 if self.sigma == "separate" else None
         n = observed.sum(axis=axis).reshape(-1)
@@ -184,7 +179,7 @@ class StateSpaceProduction(SurplusProduction):
         return error, process.log_density(error, self.index_df) - jnp.log(variance) / 2
 
     def log_likelihood(self, params: Params) -> Scalar:
-        """The joint density of the log indices and the states."""
+        """The joint density of the log indices and the states. The class's docstring has its equations."""
         x, dynamics = params["log_depletion"], self._dynamics(params)
         errors, in_series = dynamics.errors(x), jnp.append(True, self.data.fished)
         density = process.log_density(errors, self.process_df)
@@ -200,8 +195,9 @@ class StateSpaceProduction(SurplusProduction):
         return total - dynamics.collapse_penalty(x)
 
     def noncentring(self) -> Callable[[Params], tuple[Params, Scalar]]:
+        """See `process.guided_path`."""
         data = self.data
-        # The rough path runs through the indices, as if the first depletion were one more of them.
+        # Its rough path is a smooth line through the indices, with the first depletion as one more index.
         seen = jnp.concatenate([data.observed, jnp.eye(1, len(data.catch))])
         weights = process.interpolation_weights(seen)
         level, shares = (
@@ -259,19 +255,8 @@ class StateSpaceProduction(SurplusProduction):
         return axes | {"process_error": axes["depletion"]}
 
     def observations(self, params: Params) -> dict[str, Observations]:
-        """Given the states."""
-        data, predicted, (error, density) = self.data, self._log_predicted(params), self._index_errors(params)
-        return {
-            survey: Observations(
-                jnp.exp(data.log_index[i]),
-                jnp.exp(predicted[i]),
-                error[i],
-                density[i],
-                data.observed[i],
-                data.years,
-            )
-            for i, survey in enumerate(data.surveys)
-        }
+        """The indices beside their predictions from the states in `params`."""
+        return self._observations(self._log_predicted(params), *self._index_errors(params))
 
     def notes(self, result: Result) -> list[str]:
         idle = notes.idle_options(result, self.data, self.sigma, self.process_from, self.depletion_limits)
@@ -302,9 +287,7 @@ class StateSpaceProduction(SurplusProduction):
         first = jnp.zeros((), int), params, jnp.asarray(False)
         _, drawn, _ = jax.lax.while_loop(lambda state: ~state[2] & (state[0] < _MOST_TRIES), attempt, first)
         noise = jnp.sqrt(self._variance(drawn)) * process.draw(for_indices, self.data.cv.shape, self.index_df)
-        return self.with_data(
-            replace(self.data, log_index=(self._log_predicted(drawn) + noise) * self.data.observed)
-        )
+        return self._with_log_index(self._log_predicted(drawn) + noise)
 
     # For diagnostics, influence and projections
 

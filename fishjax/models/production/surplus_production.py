@@ -1,9 +1,8 @@
 """What every surplus-production model shares: its data, curve, reference points and series."""
 
-from __future__ import annotations
-
 import abc
 from collections.abc import Callable, Collection, Sequence
+from dataclasses import replace
 from numbers import Real
 from typing import Any, ClassVar, Self
 
@@ -15,7 +14,7 @@ from jaxtyping import Array, ArrayLike, Float, Scalar
 
 from fishjax.contract.abilities import ReaderNotes
 from fishjax.contract.assessment import Assessment, Input
-from fishjax.contract.model import Model, Parameter, Params, padded_length
+from fishjax.contract.model import Model, Observations, Parameter, Params
 from fishjax.contract.monitoring import DataSoFar
 from fishjax.errors import InputError, require_known
 from fishjax.io.stock.reader import Stock
@@ -26,8 +25,8 @@ from fishjax.models.production.population import BiomassPool
 
 SHAPES = {"schaefer": 2.0, "fox": 1.0, "pella": None}
 HIGHEST_R = 1.5  # beyond it the yearly steps oscillate, and the likelihood is full of false optima
-LEAST_SD = 1e-3  # of any estimate. The likelihood is singular at 0.
-SHORT_SURVEY_SD = 0.05
+LEAST_SD = 1e-3  # of any estimated sd, because the likelihood has no limit at 0
+SHORT_SURVEY_SD = 0.05  # the least sigma of a short survey
 
 
 class SurplusProduction(Assessment):
@@ -55,11 +54,7 @@ class SurplusProduction(Assessment):
         }
     )
 
-    @staticmethod
-    def _padded(years: int) -> int:
-        return padded_length(years)
-
-    def _bind(self, stock: Stock, shape: str, initial_depletion: float | str, timing: str | None) -> None:
+    def __init__(self, stock: Stock, shape: str, initial_depletion: float | str, timing: str | None) -> None:
         stock, timing = (stock, "start") if timing is None else (stock._settled(TIMING_FLAG), timing)
         require_known(shape, SHAPES, "shape")
         require_known(timing, ("start", "midyear"), "timing")
@@ -67,7 +62,7 @@ class SurplusProduction(Assessment):
             isinstance(initial_depletion, Real) and 0 < initial_depletion <= 2
         ):
             raise InputError(f"initial_depletion must be 'free' or B/K in (0, 2], not {initial_depletion!r}.")
-        self.data, self.shape, self.timing = StockData.of(stock, self._padded), shape, timing
+        self.shape, self.timing = shape, timing
         self.reader_notes = ReaderNotes.of(stock)
         self.initial_depletion = (
             None if initial_depletion == "free" else jnp.asarray(np.float64(initial_depletion))
@@ -97,11 +92,11 @@ class SurplusProduction(Assessment):
 
     @property
     def longest_short_survey(self) -> int:
-        """The curve can be bent through so few values, which would then outweigh all else."""
+        """A survey of so few values can be fitted almost exactly, and would then outweigh all other data."""
         return 5 + (self.shape == "pella") + (self.initial_depletion is None)
 
     def least_sd(self, n: Array) -> Array:
-        """Of a survey with n values."""
+        """The least sigma of a survey with n values."""
         return jnp.where(n <= self.longest_short_survey, SHORT_SURVEY_SD, LEAST_SD)
 
     def exponent(self, params: Params) -> dynamics.Shape:
@@ -188,6 +183,17 @@ class SurplusProduction(Assessment):
         axes: dict[str, dict[str, Sequence[Any]]] = {"index": of_index}
         axes |= {name: {"year": and_next} for name in ("biomass", "depletion", "B_Bmsy")}
         return axes | {name: {"year": years} for name in ("harvest_rate", "F_Fmsy")}
+
+    def _observations(self, log_predicted: Array, residual: Array, density: Array) -> dict[str, Observations]:
+        """From arrays by survey and year."""
+        columns = jnp.exp(self.data.log_index), jnp.exp(log_predicted), residual, density, self.data.observed
+        return {
+            survey: Observations(*(each[i] for each in columns), year=self.data.years)
+            for i, survey in enumerate(self.sources)
+        }
+
+    def _with_log_index(self, log_index: Float[Array, "survey year"]) -> Self:
+        return self.with_data(replace(self.data, log_index=log_index * self.data.observed))
 
     def with_data(self, data: StockData) -> Self:
         return eqx.tree_at(lambda model: model.data, self, data)

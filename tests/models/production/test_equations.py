@@ -44,6 +44,20 @@ def each_survey():
     return [rows[["year", "index", "cv"]].to_numpy() for _, rows in SURVEYS.groupby("survey")]
 
 
+def test_the_marginal_kernel_is_equation_10_as_printed_but_for_its_sign_and_a_constant():
+    def log_kernel(rows, params):
+        year, index, CV = rows.T
+        z = np.log(index) - np.log(biomass(**params)[year.astype(int) - 2000])
+        log_q = np.sum(z * CV**-2) / np.sum(CV**-2)  # equation 8
+        SS = np.sum(z**2 * CV**-2)  # equation 9
+        return -(len(z) - 1) / 2 * np.log(SS - log_q**2 * np.sum(CV**-2))
+
+    points = [PARAMS, {"r": 0.1, "K": 900.0}, {"r": 0.6, "K": 5000.0}]
+    printed = [sum(log_kernel(rows, params) for rows in each_survey()) for params in points]
+    ours = list(map(jax.jit(fj.Production(STOCK, likelihood="marginal").log_likelihood), points))
+    np.testing.assert_allclose(np.diff(ours), np.diff(printed), rtol=1e-9)
+
+
 def test_the_marginal_kernel_matches_integration_over_q_and_sigma():
     def integral(rows):
         centre = np.log(rows[:, 1].mean() / 500)
