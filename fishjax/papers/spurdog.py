@@ -1,25 +1,20 @@
 """Hammond & Ellis (2002): a Schaefer assessment of NE Atlantic spurdog, with a demographic prior for r."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import numpyro.distributions as dist
 import pandas as pd
+from matplotlib.figure import Figure
 
 import fishjax as fj
+from fishjax.io.stock.reader import Stock
 from fishjax.report.plots import assessment, distributions
 from fishjax.report.plots.style import single
 from fishjax.report.section import Section
 from fishjax.report.sections.findings import interval_text
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-    from fishjax.io.stock.reader import Stock
 
 YEARS = (1946, 2001)
 K_LIMITS = (3e5, 1e7)  # ASSUMED: the paper gives its log-uniform prior no ends.

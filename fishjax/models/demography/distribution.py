@@ -1,7 +1,5 @@
 """A smooth density through the positive draws of r."""
 
-from __future__ import annotations
-
 from typing import Any, ClassVar
 
 import jax
@@ -67,7 +65,7 @@ class Demographic(dist.Distribution):
 def _likeliest_weights(
     draws: np.ndarray, centres: np.ndarray, width: np.ndarray, above_zero: np.ndarray
 ) -> Float[np.ndarray, " component"]:
-    """By EM. Unlike a kernel estimate, this neither widens the prior nor thins it beside 0."""
+    """The mixture's weights, by EM. A kernel estimate would widen the prior, and thin it beside 0."""
     counts, edges = np.histogram(draws, _BINS)
     middles = (edges[1:, None] + edges[:-1, None]) / 2
     density = np.exp(-(((middles - centres) / width) ** 2) / 2) / above_zero

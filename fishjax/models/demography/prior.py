@@ -1,7 +1,5 @@
 """Hammond & Ellis's (2002) prior for r, for spurdog or for any other species."""
 
-from __future__ import annotations
-
 import math
 from numbers import Real
 from typing import Any
@@ -18,7 +16,7 @@ from fishjax.errors import InputError
 from fishjax.io.datasets import dataset
 from fishjax.io.limits import MAX_AGES
 from fishjax.models.demography.distribution import Demographic
-from fishjax.models.demography.life_history import Studies
+from fishjax.models.demography.life_history import checked_studies, daughters_at_age
 from fishjax.models.demography.rates import euler_lotka
 from fishjax.options import checked_count, checked_seed
 
@@ -77,7 +75,8 @@ def demographic_prior(
     )  # fmt: skip
     if M is None and M_log_sd is None:
         M_log_sd = _SPURDOG_M_LOG_SD
-    daughters = Studies.of(figures).daughters(
+    daughters = daughters_at_age(
+        checked_studies(figures),
         checked_count(figures["max_age"], "max_age", most=MAX_AGES),
         None if length_log_sd is None else _checked_sd(length_log_sd, "length_log_sd"),
     )

@@ -1,6 +1,9 @@
 """The rate of increase r of a population of females, two ways (Hammond & Ellis 2002, equations 1-5).
 
-    N[0, t+1] = sum over x of m[x] N[x, t],    N[x, t+1] = exp(-M[x-1]) N[x-1, t]
+    N[x, 0] in proportion to l[x], the share that survives to age x     (1)
+    N[0, t+1] = Σ m[x] N[x, t]                                          (2)
+    N[x, t+1] = S[x-1] N[x-1, t],  where S = exp(-M)                    (3)
+    r = log(P[t] / P[t-1]),  where P[t] = Σ N[x, t]                     (4, 5)
 
 m[x] is the daughters born a year to a female of age x = 0, 1, ...; none outlives the last age.
 """

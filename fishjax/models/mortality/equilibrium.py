@@ -24,7 +24,7 @@ class Equilibrium:
 
     Attributes:
         table: By year: `catch`, `index`, `change` (ΔU), `relative_change`, `effort`, `stock` and `F`.
-        least_squares: `M`, `alpha` and `k2` with all three left to the data. A negative one is void.
+        least_squares: `M`, `alpha` and `k2` with all three left to the data. Negative values mean nothing.
         notes: The reader's remarks on the data.
     """
 
@@ -37,12 +37,12 @@ class Equilibrium:
 
     @property
     def effort_msy(self) -> float:
-        """The effort at the top of the curve."""
+        """The effort at the top of the curve: α M / 2."""
         return self.alpha * self.M / 2
 
     @property
     def MSY(self) -> float:
-        """The largest equilibrium catch."""
+        """The largest equilibrium catch: α M² / 4."""
         return self.alpha * self.M**2 / 4
 
     @property
@@ -53,7 +53,7 @@ class Equilibrium:
         return float(np.sqrt(np.mean((years["effort"] - expected) ** 2)))
 
     def catch(self, effort: ArrayLike) -> np.ndarray:
-        """The equilibrium catch at an effort."""
+        """The equilibrium catch at an effort f: f (M - f / α)."""
         return np.asarray(effort) * (self.M - np.asarray(effort) / self.alpha)
 
 
@@ -77,7 +77,7 @@ def equilibrium_schaefer(source: Source, *, k2: float) -> Equilibrium:
     # Linear in αM, α and 1 / k2.
     design = np.column_stack([np.ones(len(equations)), -equations["index"], -equations["relative_change"]])
     effort = equations["effort"].to_numpy()
-    # Aasen's early and late years, if the index only falls. If it recovers, those would have no contrast.
+    # Aasen sums the early and the late years. High and low are the same for him, and also suit a recovery.
     high = equations["index"].rank(method="first", ascending=False) <= len(equations) // 2
     halves = np.array([high, ~high], float)
     alpha_M, alpha = np.linalg.lstsq(halves @ design[:, :2], halves @ (effort - design[:, 2] / k2))[0]

@@ -1,7 +1,5 @@
 """Tag returns that fall as exp(-Z t), at a level that each release experiment sets for itself."""
 
-from __future__ import annotations
-
 from typing import Any, NamedTuple, Self
 
 import equinox as eqx
@@ -76,7 +74,7 @@ class Mortality(Model):
     ) -> None:
         require_known(method, METHODS, "mortality method")
         returns = as_read(returns, Returns, read_returns)
-        require_estimable(returns, method)
+        _require_estimable(returns, method)
         if standard is not None and method != "aasen":
             raise InputError(f"A standard experiment belongs to the aasen method, not to {method}.")
         self.method, self.experiments = method, returns.experiments
@@ -101,7 +99,11 @@ class Mortality(Model):
         return {"Z": Parameter(0.5, prior=dist.HalfNormal(5.0), limits=(-1e3, 1e3))}
 
     def log_likelihood(self, params: Params) -> Scalar:
-        """With each experiment's level at its maximum, where it predicts that experiment's total."""
+        """Σ n log μ - μ - log n!, over the counts n.
+
+        At the best value of its `a`, an experiment's expected counts add up to its total returns. So
+        μ = total x share, where each period's share is in proportion to released x effort x exp(-Z years).
+        """
         return jnp.where(self.used, self.observations(params)["returns"].log_likelihood, 0.0).sum()
 
     def n_observations(self) -> Any:
@@ -165,7 +167,7 @@ class Mortality(Model):
         return found
 
     def dispersion(self, result: Result) -> Dispersion:
-        """On the host. An experiment with no returns says nothing of it."""
+        """On the host: how much the counts scatter. Experiments with no returns are not counted."""
         rows = self._rows()
         informative = rows[rows.groupby("experiment")["recaptures"].transform("sum") > 0]
         freedom = len(informative) - informative["experiment"].nunique() - 1
@@ -197,7 +199,7 @@ class Mortality(Model):
         return rows.assign(log_rate=np.log(rows["recaptures"].replace(0, np.nan)) - rows["log_exposure"])
 
     def _log_share(self, Z: Scalar) -> Float[Array, " row"]:
-        """The share of an experiment's returns that is expected in each of its periods."""
+        """The log of the share of an experiment's returns that is expected in each of its periods."""
         level = self.log_exposure - Z * self.years
         level -= jax.lax.stop_gradient(self._by_experiment(jax.ops.segment_max, level))
         return level - jnp.log(self._by_experiment(jax.ops.segment_sum, self.used * jnp.exp(level)))
@@ -206,7 +208,7 @@ class Mortality(Model):
         return reduce(values, self.experiment, len(self.experiments))[self.experiment]
 
 
-def require_estimable(returns: Returns, method: str) -> None:
+def _require_estimable(returns: Returns, method: str) -> None:
     """Refuse returns from which this method cannot get a slope."""
     if np.bincount(returns.experiment).max() < 2:
         raise InputError("Z needs an experiment with returns from two or more periods. Each has only one.")

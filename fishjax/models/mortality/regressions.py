@@ -1,4 +1,4 @@
-"""Z as minus the slope of log return rate on time at liberty.
+"""Z as minus the slope of y, the log return rate, on x, the years at liberty.
 
 Each estimator is a weighted sum of the log rates, so its standard error follows from its weights.
 """
@@ -11,7 +11,7 @@ Groups = Int[np.ndarray, " row"]
 
 
 def common_slope_weights(years: Column, experiment: Groups) -> Column:
-    """One slope, with an intercept for each experiment."""
+    """One slope, with an intercept for each experiment: Σ d y / Σ d², where d is x less its group's mean."""
     spread = years - group_means(years, experiment)
     return spread / (spread @ spread)
 
@@ -19,7 +19,11 @@ def common_slope_weights(years: Column, experiment: Groups) -> Column:
 def aasen_weights(years: Column, experiment: Groups, standard: int) -> Column:
     """Aasen (1964) moves each experiment's centroid onto the standard's own line, and fits one line to all.
 
-    The slope within the experiments is then the common slope, and the slope between them is the standard's.
+    The slope within the experiments is then the common slope, and that between them is the standard's. So
+
+        slope = (W common slope + B standard's slope) / (W + B)
+
+    where W and B are the sums of squares of x within and between the experiments.
     """
     between = group_means(years, experiment) - years.mean()
     within = years - years.mean() - between
@@ -41,7 +45,7 @@ def pool_single_points(experiment: Groups) -> Groups:
 
 
 def residual_variance(years: Column, log_rate: Column, experiment: Groups) -> tuple[float, int]:
-    """About the parallel lines, with its degrees of freedom."""
+    """The variance of y about the parallel lines, and its degrees of freedom."""
     slope = common_slope_weights(years, experiment) @ log_rate
     level = log_rate - slope * years
     freedom = len(years) - len(np.unique(experiment)) - 1

@@ -6,7 +6,7 @@ import pytest
 from scipy import integrate, optimize, stats
 
 import fishjax as fj
-from fishjax.models.demography.life_history import Studies
+from fishjax.models.demography.life_history import checked_studies, daughters_at_age
 
 # An invented species, which matures at age 7 and then has 1.5 daughters a year.
 SPECIES = {"Linf": 100, "K": 0.2, "t0": -1, "L50": 78, "pups_intercept": 3, "pups_slope": 0, "cycle": 1}
@@ -57,7 +57,8 @@ def test_a_study_borrows_the_mean_of_what_it_lacks():
     figures = SPECIES | {"Linf": [90, 110, np.nan], "L50": [70, 80, np.nan], "pups_slope": 0.1, "cycle": 2}
     lengths = np.array([90, 110, 100]) * (1 - np.exp(-0.2 * 7))
     mature = stats.lognorm.sf([70, 80, 75], np.log(110 / 90) / np.sqrt(2), scale=lengths)
-    np.testing.assert_allclose(Studies.of(figures).daughters(10, None)[:, 6], mature * (3 + lengths / 10) / 4)
+    daughters = daughters_at_age(checked_studies(figures), 10, None)
+    np.testing.assert_allclose(daughters[:, 6], mature * (3 + lengths / 10) / 4)
 
 
 def test_about_a_third_of_spurdog_draws_are_negative(spurdog):
