@@ -1,11 +1,12 @@
-"""Checks on the counts and seeds that callers pass, made before any memory is taken."""
+"""Checks on the counts, seeds and labels that callers pass, made before any memory is taken."""
 
+from collections.abc import Collection
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from fishjax.errors import InputError
+from fishjax.errors import InputError, require_known
 
 MAX_RUNS = 10_000_000
 MAX_GRID_CELLS = 4_000_000
@@ -17,6 +18,13 @@ _SERIES_KEPT = 12  # by a closed loop: about, with the indices
 def is_whole(number: Any) -> bool:
     """R passes whole numbers as floats."""
     return isinstance(number, Real) and not isinstance(number, bool) and number % 1 == 0
+
+
+def known_label(given: Any, labels: Collection[str], what: str) -> str:
+    """The name of a group or an experiment. The label "3" may be given as 3, or from R as 3.0."""
+    label = str(int(given)) if is_whole(given) and str(given) not in labels else str(given)
+    require_known(label, labels, what)
+    return label
 
 
 def checked_count(count: Any, name: str, *, least: int = 1, most: int) -> int:

@@ -134,3 +134,10 @@ def padded_length(length: int) -> int:
     """Round up by at most a quarter (or to a multiple of 8), so that similar data share compiled programs."""
     step = max(8, 2 ** (length.bit_length() - 3))
     return -(-length // step) * step
+
+
+def pad(values: Any, fill: Any = None, *, least: int = 0) -> Any:
+    """Lengthen an array to its `padded_length`, with `fill`, or else with its last value."""
+    values = np.asarray(values)
+    extra = max(padded_length(len(values)), least) - len(values)
+    return np.concatenate([values, np.full(extra, values[-1] if fill is None else fill, values.dtype)])

@@ -23,7 +23,7 @@ from fishjax.models.growth.methods.starting_values import SDS
 from fishjax.models.growth.model import CLASSICAL, SEVEN, Growth, at_liberty_for
 from fishjax.models.growth.nested_search import as_full_model
 from fishjax.models.growth.verdicts import flags
-from fishjax.models.labels import known_label
+from fishjax.options import known_label
 from fishjax.runtime.progress import stage
 
 _SHOWN = ("Linf", "K", *SDS, "t0")

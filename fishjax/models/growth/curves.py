@@ -15,7 +15,7 @@ from fishjax.inference.optimise.optimum import interval, reach
 from fishjax.models.growth import equations
 from fishjax.models.growth.methods.classical import Classical
 from fishjax.models.growth.model import Growth
-from fishjax.models.labels import known_label
+from fishjax.options import known_label
 from fishjax.runtime.compiling import compiled
 
 # Steps of age at which to seek an interval's ends, in units of 1 / K. By the last, the curve is at Linf.

@@ -11,9 +11,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int, Scalar
 
+from fishjax.contract.model import pad
 from fishjax.io.tags.aged_fish import AgeLengths
 from fishjax.io.tags.recaptures import Tags
-from fishjax.models.padding import pad
 
 SHARED_ROOM = 160
 """Most studies have no more fish than this, so searches padded to it all share a program."""

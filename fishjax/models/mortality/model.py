@@ -14,7 +14,7 @@ from scipy.special import chdtrc, stdtrit
 
 from fishjax.contract.abilities import ReaderNotes
 from fishjax.contract.assessment import Input
-from fishjax.contract.model import Model, Observations, Parameter, Params
+from fishjax.contract.model import Model, Observations, Parameter, Params, pad
 from fishjax.contract.results import Fit, Result
 from fishjax.contract.tables import with_notes
 from fishjax.errors import InputError, require_known
@@ -23,9 +23,8 @@ from fishjax.io.sheets.opening import Source
 from fishjax.io.tags.returns import Returns, read_returns
 from fishjax.io.wording import named_rows
 from fishjax.models.closed_form import direct_fit, no_fit
-from fishjax.models.labels import known_label
 from fishjax.models.mortality import regressions
-from fishjax.models.padding import pad
+from fishjax.options import known_label
 
 METHODS = ("aasen", "ancova", "poisson")
 

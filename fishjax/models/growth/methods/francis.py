@@ -13,14 +13,13 @@ import numpy as np
 import numpyro.distributions as dist
 from jaxtyping import Array, Float, Int, PRNGKeyArray, Scalar
 
-from fishjax.contract.model import Parameter, Params
+from fishjax.contract.model import Parameter, Params, pad
 from fishjax.errors import InputError, require_known
 from fishjax.io.tags.recaptures import Tags
 from fishjax.models.growth.data import SHARED_ROOM, Recaptures
 from fishjax.models.growth.equations import Moments, francis_increment, seasonal_years
 from fishjax.models.growth.methods import starting_values
 from fishjax.models.growth.methods.base import Form
-from fishjax.models.padding import pad
 
 _TERMS = {"nu": ("nu",), "m": ("m",), "p": ("p",), "season": ("u", "w")}
 MOST_GROUPS = 20
