@@ -186,9 +186,10 @@ class SurplusProduction(Assessment):
 
     def _observations(self, log_predicted: Array, residual: Array, density: Array) -> dict[str, Observations]:
         """From arrays by survey and year."""
-        columns = jnp.exp(self.data.log_index), jnp.exp(log_predicted), residual, density, self.data.observed
+        observed, predicted = jnp.exp(self.data.log_index), jnp.exp(log_predicted)
+        used, years = self.data.observed, self.data.years
         return {
-            survey: Observations(*(each[i] for each in columns), year=self.data.years)
+            survey: Observations(observed[i], predicted[i], residual[i], density[i], used[i], years)
             for i, survey in enumerate(self.sources)
         }
 
