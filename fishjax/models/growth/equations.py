@@ -73,7 +73,7 @@ def _sainsbury_terms(t: PerFish, K: Number, sd_K: Number) -> Moments:
         C1 = 1 - 2 A(t) + A(2t),  which is (1 - A(t))² + C2
         C2 = A(2t) - A(t)²
 
-    As σ_k falls, that C2 loses its digits: at 1e-4 it is 20% wrong. So put x = σ_k² t / μ_k, which makes
+    As σ_k falls, rounding spoils that C2, badly by σ_k = 1e-4. So put x = σ_k² t / μ_k, which makes
     the exponent -μ_k t / x, and y = x / (1 + 2x), which makes (1 + x)² / (1 + 2x) equal 1 + xy. Then
 
         ln A(t) = -μ_k t ln(1 + x) / x
