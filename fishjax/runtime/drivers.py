@@ -18,6 +18,10 @@ from fishjax.runtime.xla import on_cpu
 State = TypeVar("State")
 
 
+def choose(condition: Any, this: State, that: State) -> State:
+    return jax.tree.map(lambda a, b: jnp.where(condition, a, b), this, that)
+
+
 class Driver:
     """Inside a compiled program."""
 
@@ -38,8 +42,8 @@ class Driver:
         return jax.lax.map(search, rows) if on_cpu() else self.together(search, rows)
 
     def either(self, condition: Any, one: Callable[[], State], other: State) -> State:
-        """The host spares itself `one` where the condition fails."""
-        return jax.tree.map(lambda a, b: jnp.where(condition, a, b), one(), other)
+        """`one()` if the condition holds, and else `other`. Only the host can then skip the call."""
+        return choose(condition, one(), other)
 
     def product(self, left: Any, right: Any) -> Any:
         """Of matrices, in the form that lanes run best."""

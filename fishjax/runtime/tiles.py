@@ -25,7 +25,7 @@ from fishjax.runtime.xla import Program, is_tuned
 
 Columns = dict[str, np.ndarray]
 Layout = Literal["in turn", "in lanes", "together"]
-"""On a core, runs that simply went together would all wait for the slowest. That is for a GPU."""
+"""`together` is a plain `vmap`, for a GPU. On a core, its runs would all wait for the slowest."""
 
 _CPU_BYTES = 500_000_000  # that one call of a program may take, on each core
 

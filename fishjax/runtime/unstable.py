@@ -27,13 +27,14 @@ def _found(module: str, name: str) -> Any:
 
 # For one kernel.
 set_xla_metadata = _found("jax.experimental.xla_metadata", "set_xla_metadata")
+Literal = _found("jax.extend.core", "Literal")
+HAS_KERNELS = all((set_xla_metadata, Literal))
 
 # For lanes.
 ClosedJaxpr = _found("jax.extend.core", "ClosedJaxpr")
-Literal = _found("jax.extend.core", "Literal")
 jaxprs_in_params = _found("jax.extend.core", "jaxprs_in_params")
 dce_jaxpr = _found("jax.interpreters.partial_eval", "dce_jaxpr")
-HAS_LANES = all((set_xla_metadata, ClosedJaxpr, Literal, jaxprs_in_params, dce_jaxpr))
+HAS_LANES = all((HAS_KERNELS, ClosedJaxpr, jaxprs_in_params, dce_jaxpr))
 
 # For the cache on disk.
 serialize = _found("jax.experimental.serialize_executable", "serialize")

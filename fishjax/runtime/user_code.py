@@ -16,6 +16,7 @@ from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import is_dataclass
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
+from weakref import WeakValueDictionary
 
 import jax
 import numpy as np
@@ -25,6 +26,7 @@ from fishjax.runtime.installation import LIBRARIES
 _VERSIONED = {"fishjax", *LIBRARIES, *sys.stdlib_module_names}
 _PLAIN = (str, bytes, int, float, complex, type(None), type(...), range, np.generic)
 _EDITIONS = itertools.count()
+_WATCHES = WeakValueDictionary[int, Any]()  # by the id of the thing, which its watch keeps alive
 
 
 class Watch:
@@ -50,23 +52,7 @@ class Watch:
 def watches(arguments: Hashable) -> tuple[Watch, ...]:
     """Of the user's things in a program's arguments. The same thing always has the same watch."""
     distinct = {id(thing): thing for thing in users_things(arguments)}
-    return tuple(_watch(_Identity(thing)) for thing in distinct.values())
-
-
-class _Identity:
-    def __init__(self, thing: Any) -> None:
-        self.thing = thing
-
-    def __hash__(self) -> int:
-        return id(self.thing)
-
-    def __eq__(self, other: Any) -> bool:
-        return self.thing is other.thing
-
-
-@functools.lru_cache(maxsize=1024)
-def _watch(identity: _Identity) -> Watch:
-    return Watch(identity.thing)
+    return tuple(_WATCHES.get(key) or _WATCHES.setdefault(key, Watch(x)) for key, x in distinct.items())
 
 
 def users_things(value: Any) -> Iterator[Any]:

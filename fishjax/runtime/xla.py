@@ -18,9 +18,9 @@ import jax
 import numpy as np
 
 from fishjax.runtime.background import cores, interruptibly
+from fishjax.runtime.traces import Scope, bind
 from fishjax.runtime.tree_shapes import Outline
-from fishjax.runtime.unstable import Literal as Constant
-from fishjax.runtime.unstable import compile_with, set_xla_metadata
+from fishjax.runtime.unstable import HAS_KERNELS, compile_with, set_xla_metadata
 
 _KNOWN = jax.__version_info__ < (0, 13)  # XLA documents none of the attributes below, so they may change
 _NEEDS_RUNTIME = re.compile(r"stablehlo\.(custom_call|sort|fft|convolution|cholesky|triangular)")
@@ -37,7 +37,7 @@ _CPU_OPTIONS: dict[str, Any] = {
 
 def is_tuned() -> bool:
     """Whether to use one kernel and lanes."""
-    return _KNOWN and bool(set_xla_metadata and Constant) and os.environ.get("FISHJAX_ONE_KERNEL") != "off"
+    return _KNOWN and HAS_KERNELS and os.environ.get("FISHJAX_ONE_KERNEL") != "off"
 
 
 def device_in_use() -> Any:
@@ -53,7 +53,7 @@ def on_cpu() -> bool:
 
 
 def _at_level(level: int, *, has_kernel: bool = False) -> dict[str, Any]:
-    """Level 1 vectorises loops already. Higher levels only take longer over one kernel."""
+    """XLA's options for level 0 or 1. Level 1 vectorises loops, and higher ones only compile more slowly."""
     skipped = ["tree_reduction_rewriter"] * (level == 0)  # It splits each sum in two, to vectorise it.
     # A kernel cannot call on other threads. If XLA plans that for a large array, linking fails.
     skipped += ["cpu-parallel-task-assigner"] * has_kernel
@@ -80,23 +80,14 @@ def _as_one_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 
 def _with_loops_as_kernels(traced: Any) -> Callable[..., Any]:
     """A traced function, in which each outermost `scan`, such as a model's years, is one kernel."""
-    steps, constants = traced.jaxpr.jaxpr, traced.jaxpr.consts
 
-    def tagged(*arguments: Any) -> Any:
-        known = dict(zip([*steps.constvars, *steps.invars], [*constants, *arguments], strict=True))
+    def outputs(equation: Any, arrays: list[Any]) -> list[Any]:
+        if equation.primitive.name != "scan":
+            return bind(equation, *arrays)
+        return _as_one_kernel(partial(bind, equation))(*map(jax.numpy.asarray, arrays))
 
-        def read(variables: Any) -> list[Any]:
-            return [each.val if isinstance(each, Constant) else known[each] for each in variables]
-
-        for step in steps.eqns:
-            operation, given = step.primitive, read(step.invars)
-            apply = partial(operation.bind, **operation.get_bind_params(step.params))
-            is_loop = operation.name == "scan"
-            found = _as_one_kernel(apply)(*map(jax.numpy.asarray, given)) if is_loop else apply(*given)
-            known.update(zip(step.outvars, found if operation.multiple_results else [found], strict=True))
-        return jax.tree.unflatten(jax.tree.structure(traced.out_info), read(steps.outvars))
-
-    return tagged
+    structure = jax.tree.structure(traced.out_info)
+    return lambda *arguments: jax.tree.unflatten(structure, Scope(traced.jaxpr, arguments).results(outputs))
 
 
 def unfused(function: Callable[..., Any], *arrays: Any) -> Any:
@@ -113,7 +104,9 @@ def compile_program(
 ) -> tuple[Any, bool]:
     """Compile a function of arrays. Also say whether it calls LAPACK.
 
-    `"apart"` makes only its loops kernels, which leaves large products to a library.
+    Args:
+        optimise: True makes it one optimised kernel, and `"lightly"` one that is not optimised. `"apart"`
+            makes only its loops kernels, which leaves large products to a library. False compiles soonest.
     """
     jitted = jax.jit(function)
     with jax.default_device(device):

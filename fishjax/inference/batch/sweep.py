@@ -20,8 +20,8 @@ from fishjax.contract.settings.unused_settings import idle_settings
 from fishjax.errors import InputError, require_known
 from fishjax.inference.batch.sweep_arguments import Design
 from fishjax.inference.draws import pose_posterior
-from fishjax.inference.grid.batch import GridKernel, reweighting
 from fishjax.inference.grid.cells import checked_points
+from fishjax.inference.grid.posteriors import GridKernel, reweighting
 from fishjax.inference.optimise.mle import fit, plain_optimum
 from fishjax.inference.optimise.mle_batch import MleKernel, refit
 from fishjax.inference.optimise.pace import paced

@@ -1,8 +1,12 @@
-"""Symmetric matrices of a chain, factored in time linear in its length. A dense matrix is one block.
+"""The Hessian of a chain of random effects, factored in a time that is linear in its length.
 
-Such a matrix is block-tridiagonal. It may also have a term w v v' for each of some stretches of the chain,
-as when a catch is the total over many steps. What is left of that total then joins the state, and the
-elimination goes on as before, one entry at a time.
+Each year's states meet only those of the years beside it. So the matrix H is block-tridiagonal: block A[t]
+is on its diagonal, and B[t] below that joins year t + 1 to year t. Eliminating a year at a time gives
+H = L D L', where L has I on its diagonal and M[t] below:
+
+    D[t] = A[t] - M[t - 1] B[t - 1]',    M[t] = B[t] D[t]^-1,    log det H = sum log det D[t]
+
+Random effects that form no chain are a single block.
 """
 
 from __future__ import annotations
@@ -23,42 +27,54 @@ from fishjax.runtime.small import Small
 
 Stacked = Float[Array, "block size"]
 Blocks = Any
-"""A matrix for each entry of the chain: a `Small` of arrays or, for large blocks, one array."""
+"""A matrix for each year: a `Small` of arrays or, for large blocks, one array."""
 
-_UNROLLED = 3
+_UNROLLED = 3  # states in a year, beyond which blocks are arrays, and the program grows no further
 _SINGULAR = 1e-12
 
 
 class Totals(NamedTuple):
-    """The terms w v v'. Their stretches do not overlap."""
+    """Observations of a sum over a stretch of steps, such as a year's catch in continuous time.
+
+    Each adds w v v' to H, where v holds the sum's slopes by the states. That would join all of the
+    stretch's steps. So elimination carries one more state, the part of the sum that is still to come:
+
+        rest[t] = v[t]' u[t] + continues[t] rest[t + 1]
+
+    Stretches must not overlap, and blocks must be `Small`.
+    """
 
     slopes: tuple[Float[Array, " block"], ...]
-    """v, for each number of the state."""
+    """v, for each of a step's states."""
     continues: Float[Array, " block"]
-    """1 where the next entry is in the same stretch, and otherwise 0."""
+    """1 where the next step is in the same stretch, and otherwise 0."""
 
     @property
     def widen(self) -> Small:
-        """From a state to that state and its part in the total."""
+        """W, which takes u[t] to (u[t], v[t]' u[t])."""
         return Small([*Small.diagonal(*[1] * len(self.slopes)).rows, self.slopes])
 
     def corner(self, value: Any) -> Small:
+        """A block that is 0 but for its last entry, which belongs to `rest`."""
         return Small.diagonal(*[0] * len(self.slopes), value)
 
 
 class Bands(NamedTuple):
-    """A chain's matrix."""
+    """H, as its blocks A and B. The last B is 0."""
 
     diagonal: Blocks
     below: Blocks
-    """The block that ties the next entry, by rows, to this one. The last is 0."""
     totals: Totals | None = None
     weights: Float[Array, " block"] | None = None
-    """w, at the first entry of its stretch, and otherwise 0."""
+    """w, at the first step of its stretch, and otherwise 0."""
 
     @classmethod
     def probed(cls, times: Callable[[Stacked], Stacked], shape: tuple[int, ...], *, reach: int = 1) -> Bands:
-        """From products with vectors of this shape. Blocks that no row meets together share a probe."""
+        """From `times`, which multiplies H by an array of this shape.
+
+        A probe that is 1 for one state in every third year gives a column of A and of B for each of those
+        years. So three probes for each state give all of H. If `reach` is 0, B is 0 and one will do.
+        """
         (length, size), period = shape, 2 * reach + 1
         colour = np.arange(min(length, period))[:, None]
         own, later = ((np.arange(length) + ahead) % period == colour for ahead in (0, 1))
@@ -74,31 +90,30 @@ class KnowsCurvature(eqx.Module):
 
     @abc.abstractmethod
     def curvature(self, params: Params, exact: ArrayLike) -> Bands:
-        """Of minus the log-likelihood, with the random effects in alphabetical order.
+        """The Hessian of minus the log-likelihood, with the random effects in alphabetical order.
 
         Where `exact` is 0 and not 1, it is Gauss and Newton's approximation, which is positive definite.
         """
 
 
 class Factor(NamedTuple):
-    """L D L', with each negative pivot made positive."""
+    """H = L D L', as M and the inverses of D. Unless H is `definite`, negative pivots were made positive."""
 
     multipliers: Blocks
-    """What each entry passes on to the next."""
     inverses: Blocks
-    """Of the blocks of D."""
     totals: Totals | None
     log_determinant: Scalar
     definite: Bool[Array, ""]
 
     @classmethod
     def of(cls, bands: Bands) -> Factor:
-        def eliminate(owed: Any, row: Bands) -> tuple[Any, Any]:
-            pivot, coupling, kept = _with_total(row, owed)
+        def eliminate(carried: Any, row: Bands) -> tuple[Any, Any]:
+            pivot, coupling, skips = _next_blocks(row, carried)
             inverse, pivots = _invert(pivot)
             multiplier = coupling @ inverse
-            owed = kept - multiplier @ coupling.T
-            return owed.mirrored() if isinstance(owed, Small) else owed, (multiplier, inverse, pivots)
+            carried = skips - multiplier @ coupling.T
+            carried = carried.mirrored() if isinstance(carried, Small) else carried
+            return carried, (multiplier, inverse, pivots)
 
         size = bands.diagonal.shape[-1]
         nothing = _blocks(jnp.zeros((size + bool(bands.totals),) * 2), like=bands.diagonal)
@@ -109,22 +124,26 @@ class Factor(NamedTuple):
         return cls(multipliers, inverses, bands.totals, log_determinant, least.min() > _SINGULAR)
 
     def solve(self, right: Stacked) -> Stacked:
-        def forwards(owed: Any, row: tuple[Any, Totals | None, Any]) -> tuple[Any, Any]:
+        """H^-1 right. Forwards, y[t] = right[t] - M[t - 1] y[t - 1]; then backwards from D^-1 y."""
+
+        def forwards(carried: Any, row: tuple[Any, Totals | None, Any]) -> tuple[Any, Any]:
             multiplier, total, own = row
             if total is None:
-                return (multiplier @ (own + owed)) * -1, own + owed
-            own += total.widen.T @ owed
-            return total.corner(total.continues) @ owed - multiplier @ own, own
+                return (multiplier @ (own + carried)) * -1, own + carried
+            own += total.widen.T @ carried
+            return total.corner(total.continues) @ carried - multiplier @ own, own
 
         rows = self.multipliers, self.totals, self._columns(right)
         return self._backwards(self.inverses @ jax.lax.scan(forwards, self._nothing, rows)[1])
 
     def correlate(self, noise: Stacked) -> Stacked:
-        """From standard normal noise to noise whose covariance is the matrix's inverse."""
+        """L'^-1 D^(-1/2) noise. If the noise is standard normal, the covariance of this is H^-1."""
         root = _cholesky if isinstance(self.inverses, Small) else jnp.linalg.cholesky
         return self._backwards(root(self.inverses) @ self._columns(noise))
 
     def _backwards(self, right: Any) -> Stacked:
+        """Solve L' u = right, from the last year: u[t] = right[t] - M[t]' u[t + 1]."""
+
         def step(later: Any, row: tuple[Any, Totals | None, Any]) -> tuple[Any, Any]:
             multiplier, total, own = row
             own -= multiplier.T @ later
@@ -146,21 +165,24 @@ def _blocks(array: Array, like: Any = None) -> Any:
     return Small.of(array) if is_small else array
 
 
-def _with_total(row: Bands, owed: Any) -> tuple[Any, Any, Any]:
-    """An entry's pivot, its coupling to the next state and the rest of its total, and what passes it by."""
+def _next_blocks(row: Bands, carried: Any) -> tuple[Any, Any, Any]:
+    """D[t], B[t], and what skips this step. `carried` is C, which earlier steps add to this one's block.
+
+    With no totals, C = -M[t - 1] B[t - 1]', D = A + C and nothing skips. With them, C covers `rest` too,
+    and gains w where a stretch begins. With K as the `corner` that holds `continues`:
+
+        D = A + W' C W,    B becomes B + K C W,    and K C K skips to the next step's C
+    """
     if (total := row.totals) is None:
-        return row.diagonal + owed, row.below, owed * 0
-    owed += total.corner(row.weights)
-    widened, keep = owed @ total.widen, total.corner(total.continues)
+        return row.diagonal + carried, row.below, carried * 0
+    carried += total.corner(row.weights)
+    widened, keep = carried @ total.widen, total.corner(total.continues)
     below = Small([*row.below.rows, [0] * len(total.slopes)])
-    return row.diagonal + total.widen.T @ widened, below + keep @ widened, keep @ owed @ keep
+    return row.diagonal + total.widen.T @ widened, below + keep @ widened, keep @ carried @ keep
 
 
 def _invert(matrix: Any) -> tuple[Any, tuple[Scalar, Scalar]]:
-    """By the sweep operator: the inverse, the determinant, and the least pivot over its diagonal.
-
-    A large block gives the log of its determinant, which might overflow.
-    """
+    """As `linalg.invert`. A `Small` gives its determinant itself, so that the logs are taken all at once."""
     if not isinstance(matrix, Small):
         inverse, log_determinant, smallest = invert(matrix)
         return inverse, (log_determinant, smallest)

@@ -25,7 +25,7 @@ from fishjax.runtime.progress import stage
 
 _HOPS = 1.0, 2.0, 3.0  # in standard errors
 _LONGEST_HOP, _NUDGE = 1.0, 0.01  # on the search's scale
-_LANDED, _ELSEWHERE = 1e-7, 1e-3  # a gain, and a gap in the objective
+_LANDED, _ELSEWHERE = 1e-7, 1e-3  # the gain at which a hop ends; the gap that makes it another optimum
 _PROBES, _RUGGED_RESTARTS, _RUGGED_HOPS = 3, 6, 24
 
 
@@ -63,7 +63,7 @@ def hopping(space: SearchCoordinates, start: Any, best: Point, key: PRNGKeyArray
         for done in range(1, _RUGGED_RESTARTS + 1):
             again = searched(start + _NUDGE * rng.normal(size=len(start)))
             best, repeats = lower(again), repeats and bool(abs(again.value - first) < _ELSEWHERE)
-            if repeats and done == 2:  # Chance plays no part in this way down.
+            if repeats and done == 2:  # Nudged starts all end alike, so more would too.
                 break
         while idle < _RUGGED_HOPS:
             end, last = hop(_HOPS[idle % len(_HOPS)]), best

@@ -89,7 +89,7 @@ class HostCoordinates(SearchCoordinates):
     # The objective
 
     def _packed(self, x: Vector) -> tuple[np.ndarray, np.ndarray]:
-        """All the parameters, and the slopes of the free ones by x."""
+        """All the parameters, and the free ones' slopes by x. `without_modes` would loop over their names."""
         value = np.where(self.is_log, np.exp(x), self._unit * np.where(self.is_sd, np.abs(x), x))
         slope = np.where(self.is_log, value, self._unit * np.where(self.is_sd, np.sign(x), 1.0))
         if self._has_prior.any():
@@ -170,10 +170,8 @@ class HostCoordinates(SearchCoordinates):
             )
             return scale * ~held * (ahead - behind) / (2 * size)
 
-        error = (
-            np.reshape([bend(axis) for axis in soft.T], soft.T.shape).T
-            - scale[:, None] * hessian * scale @ soft
-        )
+        measured = np.reshape([bend(axis) for axis in soft.T], soft.T.shape).T
+        error = measured - scale[:, None] * hessian * scale @ soft
         change = (error - soft @ (soft.T @ error) / 2) @ soft.T / scale / scale[:, None]
         change = np.nan_to_num(change + change.T, posinf=0, neginf=0)
         is_flat = np.any(np.linalg.eigvalsh((hessian + change) * scale * scale[:, None]) < _NOISE)

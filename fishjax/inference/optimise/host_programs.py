@@ -23,7 +23,7 @@ BLOCK = 32  # of figures, whose slopes by the random effects come from one call
 
 
 class Bare(NamedTuple):
-    """A problem less all that the host applies. `kinds` holds each support, and whether it is random."""
+    """A problem without its bounds, starts and springs. `kinds` holds each (support, is random)."""
 
     problem: Problem
     packing: Packing

@@ -108,14 +108,19 @@ def _jacobi(matrix: Matrix) -> tuple[Array, Matrix]:
 
 @jax.custom_jvp
 def invert(matrix: Matrix) -> tuple[Matrix, Scalar, Scalar]:
-    """By the sweep operator: the inverse, the log determinant, and the least pivot over its diagonal."""
+    """The inverse, the log determinant, and the least of pivot / diagonal entry, which is > 0 if definite.
+
+    This is Gauss-Jordan elimination, as Goodnight's (1979) sweep. For each k, with pivot p = |A[k, k]|:
+
+        A[i, j] -= A[i, k] A[k, j] / p,    A[i, k] /= p,    A[k, j] /= p,    A[k, k] = -1 / p
+
+    That leaves minus the inverse. The determinant is the product of the pivots.
+    """
 
     def sweep(state: tuple[Matrix, Scalar, Scalar], which: Any) -> tuple[tuple[Matrix, Scalar, Scalar], None]:
         swept, log_determinant, least = state
-        column, scale = (
-            jnp.sum(swept * which, axis=-1),
-            jnp.abs(jnp.sum(matrix * which * which[:, None])) + 1e-300,
-        )
+        column = jnp.sum(swept * which, axis=-1)
+        scale = jnp.abs(jnp.sum(matrix * which * which[:, None])) + 1e-300
         signed = jnp.sum(column * which)
         pivot = jnp.maximum(jnp.abs(signed), _LEAST_PIVOT * scale)
         column = jnp.where(which, -1.0, column)

@@ -37,7 +37,11 @@ def descend(
     shortest: float,
     box: tuple[Array, Array] | None = None,
 ) -> Place:
-    """Until the gain is `settled`. `look(x, last)` is called once a pass, so runs in lanes stay in step."""
+    """Step downhill until the gain is below `settled`. `look(x, last)` evaluates x and proposes a step.
+
+    A step s is kept if f(x + s) <= f(x) + 1e-4 gradient . s (Armijo's rule), and is otherwise shortened.
+    Either way a pass calls `look` once, so that runs in lanes keep together.
+    """
     driver = driver_of(start)
     xp = driver.xp
 
@@ -46,7 +50,7 @@ def descend(
         x = last.x + last.length * last.step
         new = look(x if box is None else xp.clip(x, *box), last)
         step = new.x - last.x
-        fell = new.value <= last.value + _ENOUGH * xp.sum(last.gradient * step)  # Armijo's rule
+        fell = new.value <= last.value + _ENOUGH * xp.sum(last.gradient * step)
         sloped_down = (last.gain < NEARBY) & (xp.sum((new.gradient + last.gradient) * step) <= 0)
         better = xp.isfinite(new.value + new.gain) & (fell | sloped_down)
         shorter = last._replace(length=_SHRINK * last.length * (steps > 0))  # An impossible start is the end.

@@ -9,6 +9,7 @@ import numpy as np
 from jaxtyping import PRNGKeyArray
 
 from fishjax.contract.batch_run import Run, run_columns, summary_columns
+from fishjax.contract.model import Model
 from fishjax.contract.settings.posed_model import Problem
 from fishjax.inference.optimise.linalg import Matrix, solve_absolute
 from fishjax.inference.optimise.optimum import Estimates
@@ -22,12 +23,14 @@ from fishjax.runtime.tiles import Columns, Job
 
 @compiled
 @unoptimised
-def _varied(run: Run, key: PRNGKeyArray) -> Problem:
-    return run.problem(key)
+def _varied(run: Run, key: PRNGKeyArray) -> Model:
+    return run.problem(key).model
 
 
 def _problem(run: Run, key: PRNGKeyArray) -> Problem:
-    return _varied(run, key) if run.variations or run.simulate_at is not None else run.base
+    """Only the model passes through a program, so that on the host the rest stays in NumPy."""
+    changes = run.variations or run.simulate_at is not None
+    return replace(run.base, model=_varied(run, key)) if changes else run.base
 
 
 @dataclass(frozen=True)
@@ -69,7 +72,7 @@ class _Pilot:
 
 
 def guide_for(job: Job, problem: Problem, label: str, **options: Unpack[Execution]) -> Any:
-    """Where Hessians are dear, that of a `paced` job's middle run spares the others their first."""
+    """Where Hessians are dear: the inverse Hessian of a `paced` job's middle run, to start the others."""
     if not has_dear_hessians(problem):
         return None
     pilot = replace(job.part([len(job.positions) // 2]), kernel=_Pilot(Search(use_floors=False)))
@@ -78,7 +81,7 @@ def guide_for(job: Job, problem: Problem, label: str, **options: Unpack[Executio
 
 
 def refit(job: Job, problem: Problem, label: str, **options: Unpack[Execution]) -> Columns:
-    """Runs that start near their optima, up the ladder: the careful search is for those still unanswered."""
+    """Runs that start near their optima: a quick search for all, then a careful one where that fails."""
     quick, careful = (MleKernel(each) for each in ladder(integrates=bool(count_free(problem)[1])))
     first = paced(replace(job, kernel=quick), problem, 1, near=True)
     guided = replace(job.arguments.base, inverse_hessian=guide_for(first, problem, label, **options))

@@ -36,6 +36,9 @@ def newton(
 ) -> Point:
     """The best point found. Whether it is an optimum is for the caller to judge.
 
+        step = -(H + damping I)^-1 gradient
+
+    The damping falls after a step that lowers the objective, and rises after one that does not.
     With a `guide`, an inverse Hessian, quasi-Newton steps go first. If they settle no lower than `rival`,
     the best value from an earlier start, no Hessian is wasted on the point, which then holds its value alone.
     """
@@ -84,7 +87,7 @@ def newton(
     start = xp.clip(start, *space.box)
     unknown, zero = space.unknown(start), xp.zeros((), int)
     first_steps = GUIDED_STEPS if space.integrates else 30 + 2 * n
-    between = (xp.eye(n), zero) if guide is None else (xp.asarray(guide), zero + first_steps)
+    between = (xp.eye(n), zero) if guide is None else (guide, zero + first_steps)
     first = _State(
         unknown, start, xp.zeros(()), zero, xp.asarray(False), unknown[:2], between if space.is_dear else None
     )

@@ -81,7 +81,7 @@ class Optimum(NamedTuple):
         return values, jacobians
 
     def se(self, jacobian: Float[Array, "*shape n"], conditional_variance: Any) -> Float[Array, "*shape"]:
-        """By the delta method. What does not depend on any estimate has none."""
+        """The delta method: se^2 = J covariance J' + conditional variance. NaN where that is 0."""
         xp, spread = self.space.xp, self.space.driver.product(jacobian, self.covariance)
         variance = xp.sum(spread * jacobian, axis=-1) + conditional_variance
         return xp.sqrt(xp.where(variance > 0, variance, np.nan))

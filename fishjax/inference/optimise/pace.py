@@ -1,7 +1,7 @@
-"""Who drives a search. It is chosen from the model's size and the work ahead, and never from a clock.
+"""Whether a search is compiled whole or driven from Python, by the model's size and the work ahead.
 
 Compiled whole, a search holds several copies of the likelihood. A small model compiles that in seconds, and
-a large one in minutes, which only a big batch repays.
+a large one in minutes, which only a big batch repays. No clock is read, so load changes no result.
 """
 
 from __future__ import annotations
@@ -26,9 +26,9 @@ from fishjax.runtime.tiles import Job
 
 _MANY_OPERATIONS = 200  # in a likelihood. Those of growth and production have 40 to 140.
 _WORTH_TUNING, _USUAL_NUMBERS = 1500, 50_000  # gradients, of a model with so many numbers in its data
-_BIG_BATCH, _IN_LANES = 200, 500  # runs, below which a whole search, or lanes, never repay their compiling
+_BIG_BATCH, _IN_LANES = 200, 500  # the fewest runs that repay compiling a whole search, and compiling lanes
 _HEAVY = 20_000  # numbers in the data, beyond which a gradient dwarfs the host's own share of a step
-_SEARCHES_IN_LANES = 512, 4096  # in a tile, so that its last and slowest is a small part of its time
+_SEARCHES_IN_LANES = 512, 4096  # in a tile: enough that lanes seldom stand idle at its end
 
 
 _REFITS_AHEAD = ContextVar("refits_ahead", default=0)
@@ -67,7 +67,7 @@ def has_dear_hessians(problem: Problem) -> bool:
 
 
 def from_host(search: Search, problem: Problem, searches: float = 1) -> Search:
-    """A search takes about a gradient for each parameter in each Hessian, and some dozens between them."""
+    """This search, from the host. Its gradient is optimised ("tuned") if it will be called often enough."""
     gradients = (searches + _REFITS_AHEAD.get() + 5) * (count_free(problem)[0] + 40)
     gradients *= max(_numbers(problem.model) // _USUAL_NUMBERS, 1)  # More data take no longer to compile.
     return replace(search, driver="tuned host" if gradients > _WORTH_TUNING else "host")
@@ -96,7 +96,7 @@ def paced(
     in_lanes: bool = True,
     near: bool = False,
 ) -> Job:
-    """A job whose kernel has a `search` from so many starts, with the driver, tile and layout that suit it.
+    """Choose the driver, tile and layout of a job whose kernel has a `search` from so many starts.
 
     One that goes `after` a longer job has that job's driver, and so takes the same gradient.
     A search that starts `near` its optimum is half the work.

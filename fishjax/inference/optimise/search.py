@@ -39,13 +39,13 @@ _FIRST_VARIANCE = 0.1
 
 @dataclass(frozen=True)
 class Search:
-    """How hard to look. What is left out of its repr would outdate checkpoints."""
+    """How hard to look. Its repr is in a checkpoint's fingerprint, so newer fields are left out of that."""
 
     starts: int | None = None
     use_floors: bool = True
     steps: int = field(default=200, repr=False)
     warm: bool = field(default=False, repr=False)
-    """The model's own starts, or an even choice of `starts` of them, only follow the caller's if it fails."""
+    """Try the caller's start first. Only if that fails, try the model's own, or `starts` of them."""
     enough: int | None = field(default=None, repr=False)
     """So many starts suffice if they agree on an answer. Only a model whose Hessians are dear stops there."""
     driver: Literal["compiled", "host", "tuned host"] = field(default="compiled", repr=False)

@@ -172,7 +172,7 @@ class SearchCoordinates(Coordinates):
         return Point(x, value, slope, hessian)
 
     def unknown(self, x: Vector) -> Point:
-        """A point that any other beats."""
+        """A point whose value is infinite, so that any other is better."""
         return Point(x, self.xp.asarray(np.inf), self.xp.zeros(len(x)), self.xp.eye(len(x)))
 
     def sharpened(self, point: Point) -> Point:
@@ -182,7 +182,7 @@ class SearchCoordinates(Coordinates):
     # What is judged and reported
 
     def at_pole(self, point: Point) -> Any:
-        """Where the mode vanishes, log det H falls without limit, and draws a search to no better fit."""
+        """Where the random effects lose their mode, log det H falls without limit: a false optimum."""
         return self.integrates and self.xp.any(self.xp.abs(reduced(point, self.box)[1]) > _POLE_SLOPE)
 
     def is_sound(self, point: Point) -> Any:

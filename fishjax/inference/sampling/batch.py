@@ -63,7 +63,7 @@ class InStep(Sampler):
 def sample_each(
     job: Job, model: Model, label: str, options: Any, *, keep_draws: bool = False, **settings: Any
 ) -> Columns:
-    """The posterior of each of a job's runs. Of many, NUTS takes only those that fail a quicker try."""
+    """The posterior of each of a job's runs. Many runs try `InStep` first, and NUTS if that fails."""
     sampler, keep_draws = Sampler(**settings), bool(keep_draws)
     sampler.require_room(model)
     if keep_draws:

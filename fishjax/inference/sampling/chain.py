@@ -15,8 +15,7 @@ from jaxtyping import Array, Float, PRNGKeyArray, Scalar
 from fishjax.contract.coordinates import Vector
 from fishjax.contract.settings.posed_model import Problem
 from fishjax.inference.posterior_coordinates import PosteriorCoordinates
-from fishjax.inference.sampling.moves import Density, Move, Turn
-from fishjax.inference.sampling.trajectory import Count, Phase
+from fishjax.inference.sampling.moves import Count, Density, Move, Phase, Turn
 
 _STATS = "diverging", "energy", "lp", "n_steps", "acceptance_rate", "step_size"
 _DENSE = 300  # the most coordinates for which warmup learns a whole covariance
@@ -43,9 +42,8 @@ class _Coordinates(PosteriorCoordinates):
         params, log_jacobian = self.to_params(z)
         params, of_effects = self.noncentring(params)
         density = self.problem.model.log_likelihood(params) + self.problem.log_prior(self.free, params)
-        return jnp.where(of_effects == -jnp.inf, of_effects, density + log_jacobian + of_effects), self.join(
-            params
-        )
+        density = jnp.where(of_effects == -jnp.inf, of_effects, density + log_jacobian + of_effects)
+        return density, self.join(params)
 
     def reported(self, values: Vector) -> OrderedDict[str, Array]:
         params = self.split(values) | self.problem.fixed
@@ -53,7 +51,7 @@ class _Coordinates(PosteriorCoordinates):
 
 
 class _Root(NamedTuple):
-    """Of the covariance: whole for the first coordinates, and diagonal for the rest."""
+    """R, where R R' estimates the posterior's covariance: full for the first coordinates, then diagonal."""
 
     dense: Float[Array, "first first"]
     diagonal: Vector
@@ -80,7 +78,7 @@ class _State(NamedTuple):
     log_density: Scalar
     values: Vector
     gradient: Vector
-    """With respect to the whitened position w, where z = root w."""
+    """With respect to the whitened position w, where z = R w."""
     root: _Root
     log_step: Scalar
     gradients: Count
@@ -122,7 +120,7 @@ def run_chain(problem: Problem, key: PRNGKeyArray, plan: Plan, thin: Count) -> C
         return moved, jnp.array([diverged, move.energy, log_density, move.gradients, move.acceptance, size])
 
     def keep_one(carry: tuple[_State, Array], row: Count) -> tuple[tuple[_State, Array], tuple[Array, Array]]:
-        """Row 0 is the whole warmup, so that the transition is compiled once."""
+        """Advance to the next draw that is kept. Row 0 is the whole warmup, so one loop serves both."""
         (state, given_up), end = carry, warmup + row * thin
         first = jnp.where(given_up, end, jnp.where(row == 0, 0, end - thin))
         state, record = jax.lax.fori_loop(first, end, advance, (state, jnp.zeros(len(_STATS))))
@@ -141,11 +139,14 @@ def run_chain(problem: Problem, key: PRNGKeyArray, plan: Plan, thin: Count) -> C
 
 
 def _adapt(state: _State, move: Vector, change: Vector, surplus: Scalar, remaining: Scalar) -> _State:
-    """Learn from one transition's move, the change of gradient along it, and its acceptance over the target.
+    """Learn from one move m, the change g of the gradient along it, and its acceptance less the target.
 
-    The mass matrix is best where whitened moves and gradients have the same covariance (Seyboldt, Carlson &
-    Carpenter's Fisher divergence). So stretch along the move and shrink along the change. A normal posterior
-    gives this no noise, so it needs far fewer draws than a sample covariance does.
+        R <- R (I + rate (m m' - g g') / (m'm + g'g))
+        log step <- log step + (0.03 + remaining^2) surplus
+
+    `remaining` is the share of warmup that is left. R is best where m and g have the same covariance
+    (Seyboldt, Carlson & Carpenter's Fisher divergence), so it stretches along m and shrinks along g. On a
+    normal posterior this has no noise, so it needs far fewer draws than a sample covariance does.
     """
     (dense, diagonal), rate = state.root, 0.05 + 0.7 * remaining
     (move, moves), (change, changes), (gradient, gradients) = map(

@@ -55,7 +55,7 @@ def _sorted(rows: Rows, kind: Literal["quicksort", "stable"]) -> tuple[Rows, Pla
 
 
 def _normal_scores(ordered: Rows, places: Places) -> Float[np.ndarray, " value"]:
-    """Equation 14, each put back in its place. Tied draws share the mean of their ranks."""
+    """Equation 14: z = Phi^-1((rank - 3/8) / (S + 1/4)) for S draws, unsorted again. Ties share a rank."""
     count, is_new = ordered.shape[1], np.ones(ordered.shape, bool)
     is_new[:, 1:] = ordered[:, 1:] > ordered[:, :-1]
     firsts = np.flatnonzero(is_new)
@@ -71,19 +71,24 @@ def _score_of_twice_rank(count: int) -> Float[np.ndarray, " rank"]:
 
 
 def _variances(chains: Chains) -> tuple[PerQuantity, PerQuantity]:
-    """W within the chains, and var+ of equation 3."""
+    """W, the mean variance within chains, and equation 3: var+ = W (n - 1) / n + the variance of means."""
     n, within = chains.shape[2], chains.var(axis=2, ddof=1).mean(axis=1)
     return within, within * (n - 1) / n + chains.mean(axis=2).var(axis=1, ddof=1)
 
 
 def _r_hat(chains: Chains) -> PerQuantity:
+    """Equation 4: R-hat = sqrt(var+ / W)."""
     within, overall = _variances(chains)
     return np.sqrt(overall / within)
 
 
 def _ess(chains: Chains, reach: int = _FEW_LAGS) -> PerQuantity:
-    """Equations 10-13: autocorrelations are summed in pairs while these stay positive, and made to fall.
+    """Equations 10-13, for m chains of n draws:
 
+        rho(t) = 1 - (W - the mean autocovariance at lag t) / var+
+        ESS = m n / (2 sum(rho(2k) + rho(2k + 1)) - 1)
+
+    The sum stops before the first pair that is not positive, and no pair may exceed the one before it.
     Most sums end within `reach` lags, which take a transform of half the length. The rest are taken again.
     """
     _, m, n = chains.shape

@@ -21,6 +21,7 @@ from fishjax.inference.draws import pose_posterior, posterior, statistics
 from fishjax.inference.sampling import moves
 from fishjax.inference.sampling.chain import Chain, Plan, run_chain
 from fishjax.inference.sampling.mixing import mixing, mixing_problems
+from fishjax.inference.sampling.trajectory import subdividing
 from fishjax.options import checked_count, checked_seed, require_room
 from fishjax.runtime.execution import execute
 from fishjax.runtime.per_run import by_outline, stack
@@ -76,7 +77,7 @@ class Sampler:
         return run_chain(problem, key, self.plan(), thin)
 
     def plan(self) -> Plan:
-        move = moves.subdividing if self.subdivide else moves.no_u_turn
+        move = subdividing if self.subdivide else moves.no_u_turn
         return Plan(self.warmup, self.kept, self.target_accept, move, give_up=self.subdivide is None)
 
     def tabulate(self, chains: Chain) -> Columns:
@@ -86,7 +87,7 @@ class Sampler:
         }
 
     def judge(self, chains: Chain) -> Columns:
-        """One row: diagnostics over all that varies, the problem, and how many times longer to run."""
+        """One row: the worst R-hat and ESS, any problem, and how many times longer a rerun should be."""
         draws = np.concatenate([x.reshape(*x.shape[:2], -1) for x in chains.values.values()], axis=-1)
         varying = np.isfinite(draws).all(axis=(0, 1)) & (draws != draws[0, 0]).any(axis=(0, 1))
         divergences, started = chains.stats["diverging"].sum(), np.isfinite(chains.stats["lp"]).all()

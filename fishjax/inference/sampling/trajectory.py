@@ -1,45 +1,27 @@
 """The No-U-Turn transition for posteriors on which NumPyro's diverges: its steps subdivide where they must.
 
-This is multinomial NUTS (Hoffman & Gelman 2014; Betancourt 2017) with the within-orbit adaptation of
-Bou-Rabee, Carpenter, Kleppe & Liu (2025): a step that would not conserve energy is retaken as 2, 4, 8 ...
-smaller ones, and is kept only if the way back would be cut up alike. So the step size can suit the bulk
-of a posterior, and its funnels and walls cause no divergence.
-
-Positions are whitened, so that the mass matrix is the identity. The density is traced once.
+NUTS follows a path forwards and backwards, doubling it until it turns back, and then draws one of its points
+with a chance in proportion to exp(-energy) (Hoffman & Gelman 2014; Betancourt 2017). Here a step that would
+not conserve energy is retaken as 2, 4, 8 ... smaller ones, and is kept only if the way back would be cut up
+alike (Bou-Rabee, Carpenter, Kleppe & Liu 2025). So the step size can suit the bulk of a posterior, and its
+funnels and walls cause no divergence.
 """
 
-from collections.abc import Callable
 from enum import IntEnum
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float, Int, Scalar
+from jaxtyping import Array, Bool, Float, Scalar
 
 from fishjax.contract.coordinates import Vector
+from fishjax.inference.sampling.moves import BLOWN_UP, DEEPEST, Count, Density, Move, Phase, Turn
+from fishjax.runtime.drivers import choose
 
-DEEPEST = 10  # doublings of a trajectory, and halvings of a step
 _TOLERANCE = 1.5  # for the change in energy over one step
-BLOWN_UP = 1000.0
-_EDGE_HALVINGS = 2
+_EDGE_HALVINGS = 2  # after which a step that still leaves the support is taken to have met its edge
 
-Density = Callable[[Vector], tuple[Scalar, Vector, Vector]]
-Count = Int[Array, ""]
 Flag = Bool[Array, ""]
-Tree = TypeVar("Tree")
-
-
-class Phase(NamedTuple):
-    position: Vector
-    momentum: Vector
-    log_density: Scalar
-    gradient: Vector
-    values: Vector
-    """Whatever else the density reports there."""
-
-    @property
-    def energy(self) -> Scalar:
-        return jnp.sum(self.momentum**2) / 2 - self.log_density
 
 
 class Outcome(IntEnum):
@@ -56,15 +38,11 @@ class Tally(NamedTuple):
     """Summed over the steps. One that had to be subdivided counts as 0."""
 
 
-def _choose(condition: Flag, this: Tree, that: Tree) -> Tree:
-    return jax.tree.map(lambda a, b: jnp.where(condition, a, b), this, that)
-
-
 def _zero() -> Count:
     return jnp.zeros((), int)
 
 
-def _leapfrog(
+def _in_parts(
     density: Density, start: Phase, size: Scalar, halvings: Count
 ) -> tuple[Phase, Flag, Flag, Count]:
     """One step in 2^halvings parts: its end, whether energy held, whether it left the support, its cost."""
@@ -73,10 +51,7 @@ def _leapfrog(
 
     def part(state: tuple[Phase, Scalar, Scalar, Count]) -> tuple[Phase, Scalar, Scalar, Count]:
         at, error, _, taken = state
-        momentum = at.momentum + size / 2 * at.gradient
-        position = at.position + size * momentum
-        log_density, gradient, values = density(position)
-        end = Phase(position, momentum + size / 2 * gradient, log_density, gradient, values)
+        end = at.leapfrog(density, size)
         return end, jnp.abs(end.energy - energy), error, taken + 1
 
     end, error, error_before, taken = jax.lax.while_loop(
@@ -102,13 +77,13 @@ def _step(density: Density, start: Phase, size: Scalar, finest: Count) -> _Step:
 
     def attempt(step: _Step) -> _Step:
         forwards = step.halvings < 0
-        end, held, at_edge, cost = _leapfrog(density, step.end, jnp.where(forwards, size, -size), step.trying)
+        end, held, at_edge, cost = _in_parts(density, step.end, jnp.where(forwards, size, -size), step.trying)
         found = forwards & held
         outcome = jnp.where(
             forwards & ~held & (step.trying >= finest), int(Outcome.DIVERGED), int(Outcome.GOING)
         )
         return _Step(
-            _choose(found, end, step.end),
+            choose(found, end, step.end),
             jnp.where(found, step.trying, step.halvings),
             step.trying + jnp.where(forwards & ~held, 1, -1),
             jnp.where(at_edge | (held & ~forwards), int(Outcome.STOPPED), outcome).astype(int),
@@ -122,31 +97,35 @@ def _step(density: Density, start: Phase, size: Scalar, finest: Count) -> _Step:
 
 
 def _turned(position: Vector, momentum: Vector, later: Phase, direction: Scalar) -> Flag:
+    """Whether the two ends of a path have begun to approach each other."""
     span = direction * (later.position - position)
     return jnp.minimum(jnp.sum(span * momentum), jnp.sum(span * later.momentum)) < 0
 
 
 class _Branch(NamedTuple):
+    """The new half of a path that is being doubled."""
+
     tip: Phase
     chosen: Phase
     log_weight: Scalar
+    """log sum exp(energy at the start - energy), over its points."""
     chance: Scalar
-    """Uniform. What one choice leaves of it is uniform again, and serves the next."""
+    """A uniform random number u. After a choice of probability p, u / p or (u - p) / (1 - p) is one again."""
     firsts: Float[Array, "depth 2 n"]
-    """The position and momentum that open each unfinished subtree."""
+    """The position and momentum at the start of each run of 2, 4, 8 ... steps that is under way."""
     length: Count
     outcome: Count
     tally: Tally
 
 
 def _grow(density: Density, branch: _Branch, size: Scalar, energy: Scalar, finest: Count) -> _Branch:
-    """One more step, with the U-turn checks of every subtree that it completes."""
+    """One more step, with a check for a U-turn in each run of 2, 4, 8 ... steps that it completes."""
     step, number = _step(density, branch.tip, size, finest), branch.length
     tip, log_weight = step.end, jnp.logaddexp(branch.log_weight, energy - step.end.energy)
     share = jnp.exp(energy - tip.energy - log_weight)
     taken = branch.chance < share
 
-    slot = jax.lax.population_count(number)  # for an odd step, one that nothing needs
+    slot = jax.lax.population_count(number)  # An odd step starts no run, and its slot is never read.
     firsts = jax.lax.dynamic_update_index_in_dim(
         branch.firsts, jnp.stack([tip.position, tip.momentum]), slot, 0
     )
@@ -161,7 +140,7 @@ def _grow(density: Density, branch: _Branch, size: Scalar, energy: Scalar, fines
     tally = branch.tally
     return _Branch(
         tip,
-        _choose(taken, tip, branch.chosen),
+        choose(taken, tip, branch.chosen),
         log_weight,
         jnp.where(taken, branch.chance / share, (branch.chance - share) / (1 - share)),
         firsts,
@@ -171,7 +150,7 @@ def _grow(density: Density, branch: _Branch, size: Scalar, energy: Scalar, fines
     )
 
 
-class Trajectory(NamedTuple):
+class _Path(NamedTuple):
     earliest: Phase
     latest: Phase
     chosen: Phase
@@ -181,46 +160,38 @@ class Trajectory(NamedTuple):
     tally: Tally
 
 
-def transition(
-    density: Density, start: Phase, size: Scalar, chances: Float[Array, "depth 3"], limit: Count
-) -> Trajectory:
-    """Double a trajectory until it turns back, and choose a point of it.
+def subdividing(density: Density, turn: Turn) -> Move:
+    """Double a path until it turns back, and choose a point of it."""
+    start, size, chances = turn.start, turn.size, jax.random.uniform(turn.key, (DEEPEST, 3))
+    limit, energy = turn.deepest, start.energy
 
-    Args:
-        chances: Uniform random numbers.
-        limit: Of doublings and of halvings, at most `DEEPEST`.
-    """
-    energy = start.energy
-
-    def double(tree: Trajectory) -> Trajectory:
-        for_direction, for_branch, for_switch = jax.lax.dynamic_index_in_dim(chances, tree.depth, 0, False)
+    def double(path: _Path) -> _Path:
+        for_direction, for_branch, for_switch = jax.lax.dynamic_index_in_dim(chances, path.depth, 0, False)
         forwards = for_direction < 0.5
-        tip, firsts = (
-            _choose(forwards, tree.latest, tree.earliest),
-            jnp.zeros((DEEPEST + 1, 2, len(start.position))),
-        )
+        tip = choose(forwards, path.latest, path.earliest)
+        firsts = jnp.zeros((DEEPEST + 1, 2, len(start.position)))
         branch: Any = jax.lax.while_loop(
-            lambda branch: (branch.length < 1 << tree.depth) & (branch.outcome == Outcome.GOING),
+            lambda branch: (branch.length < 1 << path.depth) & (branch.outcome == Outcome.GOING),
             lambda branch: _grow(density, branch, jnp.where(forwards, size, -size), energy, limit),
-            _Branch(tip, tip, jnp.asarray(-jnp.inf), for_branch, firsts, _zero(), _zero(), tree.tally),
+            _Branch(tip, tip, jnp.asarray(-jnp.inf), for_branch, firsts, _zero(), _zero(), path.tally),
         )
-        earliest, latest = _choose(forwards, (tree.earliest, branch.tip), (branch.tip, tree.latest))
+        earliest, latest = choose(forwards, (path.earliest, branch.tip), (branch.tip, path.latest))
         switch = (branch.outcome == Outcome.GOING) & (
-            for_switch < jnp.exp(branch.log_weight - tree.log_weight)
+            for_switch < jnp.exp(branch.log_weight - path.log_weight)
         )
-        return Trajectory(
+        return _Path(
             earliest,
             latest,
-            _choose(switch, branch.chosen, tree.chosen),
-            jnp.logaddexp(tree.log_weight, branch.log_weight),
-            tree.depth + 1,
+            choose(switch, branch.chosen, path.chosen),
+            jnp.logaddexp(path.log_weight, branch.log_weight),
+            path.depth + 1,
             jnp.maximum(branch.outcome, _turned(earliest.position, earliest.momentum, latest, jnp.ones(()))),
             branch.tally,
         )
 
-    first = Trajectory(
+    first = _Path(
         start, start, start, jnp.zeros(()), _zero(), _zero(), Tally(_zero(), _zero(), jnp.zeros(()))
     )
-    return jax.lax.while_loop(
-        lambda tree: (tree.depth < limit) & (tree.outcome == Outcome.GOING), double, first
-    )
+    path = jax.lax.while_loop(lambda at: (at.depth < limit) & (at.outcome == Outcome.GOING), double, first)
+    end, (steps, gradients, acceptance) = path.chosen, path.tally
+    return Move(end, end.energy, path.outcome == Outcome.DIVERGED, gradients, acceptance / steps)

@@ -31,6 +31,7 @@ def log1p(x: Numbers) -> Numbers:
 
 
 def expm1(x: Numbers) -> Numbers:
+    """Near 0, exp(x) - 1 = 2 odd / (even - odd), from the odd and even terms of p."""
     small, even, odd = lax.abs(x) < 0.5, _polynomial(_PADE[::2], x * x), x * _polynomial(_PADE[1::2], x * x)
     return lax.select(small, 2 * odd, lax.exp(x) - 1) / lax.select(small, even - odd, lax.full_like(x, 1))
 
@@ -44,7 +45,7 @@ def _split(x: Numbers) -> tuple[Numbers, Numbers]:
 
 
 def _log_of(x: Numbers, exponent: Numbers, excess: Numbers) -> Numbers:
-    """log(1 + f) = 2 atanh(s), with s = f / (2 + f)."""
+    """log x = e log 2 + 2 (s + s^3 / 3 + s^5 / 5 ...), with s = f / (2 + f), and e and f from `_split`."""
     s = excess / (2 + excess)
     ordinary = exponent * math.log(2) * (2 + excess) + excess * _polynomial(_ATANH, s * s)
     beyond = lax.select(x < 0, lax.full_like(x, np.nan), x)

@@ -12,6 +12,7 @@ import numpy as np
 from jax import lax
 
 from fishjax.runtime.lanes import elementary
+from fishjax.runtime.traces import bind
 from fishjax.runtime.xla import unfused
 
 _VECTOR = 8  # numbers, below which the C library's functions are as quick
@@ -39,11 +40,11 @@ class Value(NamedTuple):
     """An array with a last axis of lanes, or one that all the lanes share."""
 
     array: Any
-    laned: bool
+    laned: bool = False
     joined: tuple[int, list[Any]] | None = None
-    """The axis and the parts, where it was joined from some. A slice of one part need not wait for that."""
+    """If it was made by joining arrays: the axis, and those arrays. A slice can then read one directly."""
     is_power: bool = False
-    """Whether XLA may take its log without forming it, as in log(exp(x)) = x, which never underflows."""
+    """Whether it is like exp(x). Its log is left to XLA, which knows that to be x and so cannot underflow."""
 
     def in_lanes(self, width: int) -> Any:
         return self.array if self.laned else spread(self.array, jnp.shape(self.array), width, laned=False)
@@ -70,12 +71,12 @@ def _outputs(equation: Any, values: Sequence[Value], width: int) -> list[Value]:
     name, params, laned = equation.primitive.name, equation.params, any(each.laned for each in values)
     output = equation.outvars[0].aval
     if not laned and name in ("pad", *_JOINING) and output.size >= 2 * _VECTOR:
-        results = unfused(functools.partial(_bind, equation), *(each.array for each in values))
+        results = unfused(functools.partial(bind, equation), *(each.array for each in values))
     elif name in _ELEMENTWISE or not laned:
         arrays = [spread(x, output.shape, width, laned=own) if laned else x for x, own, *_ in values]
         is_elementary = name in _ELEMENTARY and output.dtype == np.float64 and jnp.size(arrays[0]) >= _VECTOR
         is_elementary &= not (name == "log" and values[0].is_power)
-        results = [_ELEMENTARY[name](*arrays)] if is_elementary else _bind(equation, *arrays)
+        results = [_ELEMENTARY[name](*arrays)] if is_elementary else bind(equation, *arrays)
     elif name in _REDUCTIONS and values[0].array.size:
         results = [_reduce(_REDUCTIONS[name], values[0].array, params["axes"])]
     elif name == "dot_general" and _is_plain_product(values, *params["dimension_numbers"]):
@@ -91,12 +92,12 @@ def _outputs(equation: Any, values: Sequence[Value], width: int) -> list[Value]:
         results = unfused(lambda x, fill: [lax.pad(x, fill, widths)], values[0].array, values[1].array)
     elif name in _JOINING:
         parts = [each.in_lanes(width) for each in values]
-        (whole,) = unfused(functools.partial(_bind, equation), *parts)
+        (whole,) = unfused(functools.partial(bind, equation), *parts)
         return [Value(whole, True, (params["dimension"], parts) if name == "concatenate" else None)]
     elif name == "slice":
         results = [_slice(values[0], params)]
     elif name in _SAME_AXES:
-        results = _bind(equation, *(each.in_lanes(width) for each in values))
+        results = bind(equation, *(each.in_lanes(width) for each in values))
     elif name in _RESHAPING and not (name == "reshape" and params["dimensions"]):
         results = [_RESHAPING[name](values[0].array, (*output.shape, width), params)]
     else:
@@ -126,29 +127,25 @@ def _slice(value: Value, params: Any) -> Any:
     return lax.slice(source, starts, ends, params["strides"] and (*params["strides"], 1))
 
 
-def _bind(equation: Any, *arrays: Any) -> list[Any]:
-    results = equation.primitive.bind(*arrays, **equation.params)
-    return list(results) if equation.primitive.multiple_results else [results]
-
-
 def _by_lane(equation: Any, values: Sequence[Value]) -> list[Any]:
-    """An update at a place that differs by lane goes lane by lane: XLA has no native code for it."""
+    """Any other operation, by `vmap`. But `x.at[i].set(y)` goes lane by lane, to stay in one kernel."""
     name = equation.primitive.name
     if not (name == "dynamic_update_slice" or (name.startswith("scatter") and values[1].laned)):
         axes = [-1 if each.laned else None for each in values]
-        return jax.vmap(functools.partial(_bind, equation), axes, -1)(*(each.array for each in values))
+        return jax.vmap(functools.partial(bind, equation), axes, -1)(*(each.array for each in values))
 
     def one(own: list[Any]) -> list[Any]:
-        return _bind(
-            equation, *(x if each.laned else each.array for x, each in zip(own, values, strict=True))
-        )
+        return bind(equation, *(x if each.laned else each.array for x, each in zip(own, values, strict=True)))
 
     results = lax.map(one, [jnp.moveaxis(each.array, -1, 0) if each.laned else None for each in values])
     return [jnp.moveaxis(each, 0, -1) for each in results]
 
 
 def _fold(combine: Callable[..., Any], term: Callable[..., Any], *along: tuple[Any, int]) -> Any:
-    """Terms along an axis of each array, combined in order. XLA's own reduction goes one lane at a time."""
+    """combine(... combine(term(x[0]), term(x[1])) ...), along an axis of each array x.
+
+    XLA's own sums would go one lane at a time.
+    """
     count = along[0][0].shape[along[0][1]]
 
     def at(position: Any) -> Any:
@@ -174,7 +171,7 @@ def _is_plain_product(values: Sequence[Value], summed: Any, batch: Any) -> bool:
 
 
 def _dot(values: Sequence[Value], summed: Any, dtype: Any) -> Any:
-    """Over one axis of each side, as a sum of outer products."""
+    """A matrix product in each lane: the sum over k of left[:, k] right[k, :]."""
     left, right = (
         jnp.asarray(x, dtype) if laned else jnp.asarray(x, dtype)[..., None] for x, laned, *_ in values
     )

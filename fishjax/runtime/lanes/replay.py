@@ -9,73 +9,16 @@ from __future__ import annotations
 import functools
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool
 
 from fishjax.runtime.lanes.operations import Value, apply, spread
-from fishjax.runtime.unstable import Literal
+from fishjax.runtime.traces import Loop, Scan, Scope, callee
 
 Flags = tuple[bool, ...]
-_CALLS = {
-    "jit": "jaxpr",
-    "closed_call": "call_jaxpr",
-    "custom_jvp_call": "call_jaxpr",
-    "custom_vjp_call": "call_jaxpr",
-}
-
-
-def callee(equation: Any) -> tuple[Any, Sequence[Any]] | None:
-    """The traced function that an operation merely calls, and its arguments."""
-    name, params, given = equation.primitive.name, equation.params, equation.invars
-    if name == "custom_linear_solve":
-        lengths = params["const_lengths"]
-        first = lengths.matvec + lengths.vecmat
-        return params["jaxprs"].solve, [*given[first : first + lengths.solve], *given[sum(lengths) :]]
-    return (params[_CALLS[name]], given) if name in _CALLS else None
-
-
-class Loop(NamedTuple):
-    """A while loop's arguments, or anything that has an entry for each."""
-
-    of_test: Sequence[Any]
-    of_body: Sequence[Any]
-    state: Sequence[Any]
-
-    @classmethod
-    def of(cls, equation: Any, given: Sequence[Any]) -> Loop:
-        first, second = equation.params["cond_nconsts"], equation.params["body_nconsts"]
-        return cls(given[:first], given[first : first + second], given[first + second :])
-
-
-class Scan(NamedTuple):
-    constants: Sequence[Any]
-    state: Sequence[Any]
-    steps: Sequence[Any]
-
-    @classmethod
-    def of(cls, equation: Any, given: Sequence[Any]) -> Scan:
-        params = equation.params
-        if "ft_in" in params:  # as newer versions of JAX count them
-            first, second, _ = map(len, params["ft_in"].unpack())
-        else:
-            first, second = params["num_consts"], params["num_carry"]
-        return cls(given[:first], given[first : first + second], given[first + second :])
-
-
-class Scope(dict[Any, Value]):
-    """The values of a traced function's variables."""
-
-    @classmethod
-    def of(cls, traced: Any, arguments: Iterable[Value]) -> Scope:
-        scope = cls(zip(traced.jaxpr.invars, arguments, strict=True))
-        scope.update(zip(traced.jaxpr.constvars, (Value(x, False) for x in traced.consts), strict=True))
-        return scope
-
-    def read(self, variables: Iterable[Any]) -> list[Value]:
-        return [Value(each.val, False) if isinstance(each, Literal) else self[each] for each in variables]
 
 
 @dataclass(frozen=True)
@@ -84,51 +27,52 @@ class Lanes:
     live: Bool[Array, " lane"] | bool = True
 
     def call(self, traced: Any, arguments: Iterable[Value]) -> list[Value]:
-        scope = Scope.of(traced, arguments)
-        self.replay(traced.jaxpr.eqns, scope)
-        return scope.read(traced.jaxpr.outvars)
+        return Scope(traced, arguments, Value).results(self.outputs)
 
-    def replay(self, equations: Iterable[Any], scope: Scope) -> None:
-        for equation in equations:
-            values, name = scope.read(equation.invars), equation.primitive.name
-            if called := callee(equation):
-                outputs = self.call(called[0], scope.read(called[1]))
-            elif name in ("scan", "while", "cond"):
-                outputs = getattr(self, f"_{name}")(equation, values)
-            else:
-                outputs = apply(equation, values, self.width)
-            scope.update(zip(equation.outvars, outputs, strict=True))
+    def outputs(self, equation: Any, values: Sequence[Value]) -> list[Value]:
+        if called := callee(equation, values):
+            return self.call(*called)
+        control = {"scan": self.scan, "while": self._while, "cond": self.branch}.get(equation.primitive.name)
+        return control(equation, values) if control else apply(equation, values, self.width)
 
     def arrays(self, values: Iterable[Value], flags: Iterable[bool]) -> list[Any]:
+        """The arrays of some values. Each has an axis of lanes if its flag says so."""
         return [x.in_lanes(self.width) if laned else x.array for x, laned in zip(values, flags, strict=True)]
 
-    def _scan(self, equation: Any, values: Sequence[Value]) -> list[Value]:
+    def steps_first(self, array: Any, laned: bool) -> Any:
+        """To or from the order of axes that `lax.scan` takes."""
+        return array
+
+    def scan(self, equation: Any, values: Sequence[Value]) -> list[Value]:
+        """A loop of a set length, such as a model's years. All runs take each step together."""
         params, scan = equation.params, Scan.of(equation, values)
-        flags, count = laned_outputs_of(equation, _flags(values)), len(scan.state)
+        flags, count = _laned_outputs(equation, _flags(values)), len(scan.state)
 
         def step(state: list[Any], inputs: list[Any]) -> tuple[list[Any], list[Any]]:
             given = [*scan.constants, *map(Value, state, flags), *map(Value, inputs, _flags(scan.steps))]
             outputs = self.arrays(self.call(params["jaxpr"], given), flags)
             return outputs[:count], outputs[count:]
 
-        first, steps = self.arrays(scan.state, flags[:count]), [each.array for each in scan.steps]
+        first = self.arrays(scan.state, flags[:count])
+        steps = [self.steps_first(each.array, each.laned) for each in scan.steps]
         last, stacked = lax.scan(step, first, steps, params["length"], params["reverse"], params["unroll"])
-        return list(map(Value, [*last, *stacked], flags))
+        return list(map(Value, [*last, *map(self.steps_first, stacked, flags[count:])], flags))
 
     def _while(self, equation: Any, values: Sequence[Value]) -> list[Value]:
-        """What the live lanes share, such as a counter, stays shared. Each lane keeps its last value."""
-        loop, test, body = (
-            Loop.of(equation, values),
-            equation.params["cond_jaxpr"],
-            equation.params["body_jaxpr"],
-        )
+        """Go on until every lane has left the loop. Each keeps the state with which it left.
+
+        What is the same in all live lanes, such as a counter, is computed only once.
+        """
+        loop = Loop.of(equation, values)
         flags, apart = _laned_in_loop(equation, _flags(values))
 
         def goes_on(state: list[Any]) -> Any:
-            return self.call(test, [*loop.of_test, *map(Value, state, flags)])[0].array
+            given = [*loop.of_test, *map(Value, state, flags)]
+            return self.call(equation.params["cond_jaxpr"], given)[0].array
 
         def advance(lanes: Lanes, state: list[Any]) -> list[Any]:
-            return self.arrays(lanes.call(body, [*loop.of_body, *map(Value, state, flags)]), flags)
+            given = [*loop.of_body, *map(Value, state, flags)]
+            return self.arrays(lanes.call(equation.params["body_jaxpr"], given), flags)
 
         first = self.arrays(loop.state, flags)
         if not apart:
@@ -151,10 +95,11 @@ class Lanes:
         start = goes_on(first) & self.live, unlaned(first), [each.in_lanes(self.width) for each in loop.state]
         return [Value(x, True) for x in lax.while_loop(lambda carry: carry[0].any(), step, start)[2]]
 
-    def _cond(self, equation: Any, values: Sequence[Value]) -> list[Value]:
+    def branch(self, equation: Any, values: Sequence[Value]) -> list[Value]:
+        """Where lanes choose differently, each branch is computed for all, and kept where it was chosen."""
         (choice, *given), branches = values, equation.params["branches"]
-        flags = laned_outputs_of(equation, _flags(values))
-        given = [each._replace(is_power=False) for each in given]  # as in turn, where a branch hides that
+        flags = _laned_outputs(equation, _flags(values))
+        given = [each._replace(is_power=False) for each in given]  # XLA sees no power across a branch.
 
         def take(branch: Any, lanes: Lanes) -> list[Any]:
             return self.arrays(lanes.call(branch, given), flags)
@@ -190,41 +135,34 @@ def _flags(values: Iterable[Value]) -> Flags:
 
 
 @functools.lru_cache(maxsize=4096)
-def _laned_outputs(traced: Any, flags: Flags) -> Flags:
-    scope = Scope.of(traced, (Value(None, laned) for laned in flags))
-    for equation in traced.jaxpr.eqns:
-        if called := callee(equation):
-            outputs = _laned_outputs(called[0], _flags(scope.read(called[1])))
-        else:
-            outputs = laned_outputs_of(equation, _flags(scope.read(equation.invars)))
-        scope.update(zip(equation.outvars, (Value(None, laned) for laned in outputs), strict=True))
-    return _flags(scope.read(traced.jaxpr.outvars))
+def _laned_results(traced: Any, flags: Flags) -> Flags:
+    return tuple(Scope(traced, flags, lambda constant: False).results(_laned_outputs))
 
 
-def laned_outputs_of(equation: Any, flags: Flags) -> Flags:
+def _laned_outputs(equation: Any, flags: Sequence[bool]) -> Flags:
     name, params = equation.primitive.name, equation.params
+    if called := callee(equation, flags):
+        return _laned_results(called[0], tuple(called[1]))
     if name == "scan":
-        scan = Scan.of(equation, flags)
-        return _settled(params["jaxpr"], scan.constants, scan.state, scan.steps)
+        return _settled(params["jaxpr"], *Scan.of(equation, flags))
     if name == "while":
         state, apart = _laned_in_loop(equation, flags)
         return tuple(laned or apart for laned in state)
     if name == "cond" and not flags[0]:
-        return tuple(
-            map(any, zip(*(_laned_outputs(each, flags[1:]) for each in params["branches"]), strict=True))
-        )
+        by_branch = [_laned_results(each, tuple(flags[1:])) for each in params["branches"]]
+        return tuple(map(any, zip(*by_branch, strict=True)))
     return (any(flags),) * len(equation.outvars)
 
 
-def _laned_in_loop(equation: Any, flags: Flags) -> tuple[Flags, bool]:
-    """Of a while loop's state, and whether the lanes leave it at different times."""
+def _laned_in_loop(equation: Any, flags: Sequence[bool]) -> tuple[Flags, bool]:
+    """Which parts of a while loop's state differ by lane, and whether lanes leave it at different times."""
     loop = Loop.of(equation, flags)
     state = _settled(equation.params["body_jaxpr"], loop.of_body, loop.state, ())
-    return state, _laned_outputs(equation.params["cond_jaxpr"], (*loop.of_test, *state))[0]
+    return state, _laned_results(equation.params["cond_jaxpr"], (*loop.of_test, *state))[0]
 
 
 def _settled(body: Any, before: Sequence[bool], state: Sequence[bool], after: Sequence[bool]) -> Flags:
-    """Of a loop's state and then its other outputs, once another pass would change none."""
-    outputs = _laned_outputs(body, (*before, *state, *after))
+    """Which of a loop's outputs differ by lane. Each pass may spread that further, until one does not."""
+    outputs = _laned_results(body, (*before, *state, *after))
     grown = tuple(old or new for old, new in zip(state, outputs, strict=False))
     return (*grown, *outputs[len(state) :]) if grown == tuple(state) else _settled(body, before, grown, after)

@@ -1,13 +1,14 @@
 """Dealing many runs to a few lanes, so that none stands idle.
 
-Runs are held in groups, with axes (group, ..., lane), and go through plain code a group at a time.
-A long search is different, as each run takes its own number of passes. There a lane that finishes
-takes the next run at once, and a run's several starts count as runs of their own.
+Runs are held in groups of one for each lane, with axes (group, ..., lane). Most code takes a group at a time.
+But each run of a search needs its own number of steps, and a group would wait for its slowest. So there a
+lane that finishes takes the next run at once, and a run's several starts count as runs of their own.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+import copy
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -17,7 +18,8 @@ from jax import lax
 from jaxtyping import Array, Bool, Int, PyTree
 
 from fishjax.runtime.lanes.operations import Value
-from fishjax.runtime.lanes.replay import Flags, Lanes, Loop, Scan, Scope, callee, laned_outputs_of
+from fishjax.runtime.lanes.replay import Lanes
+from fishjax.runtime.traces import Loop, Scan, Scope, callee
 from fishjax.runtime.unstable import ClosedJaxpr, Literal, dce_jaxpr, jaxprs_in_params
 
 LANES = 32  # LLVM unrolls a shorter loop before it can vectorise it
@@ -35,16 +37,17 @@ def map_in_lanes(function: Callable[[PyTree], PyTree], inputs: PyTree) -> PyTree
         return lax.map(function, inputs)  # Python must not be called with the rubbish of idle lanes.
 
     width = 1 if _fills_lanes_alone(needed) else LANES
-    groups = _Groups(len(jax.tree.leaves(inputs)[0]) // width, width)
-    given = [Value(x, False) for x in traced.consts] + [groups.dealt(x) for x in jax.tree.leaves(inputs)]
+    groups = _Groups(width, count=len(jax.tree.leaves(inputs)[0]) // width)
+    given = [*map(Value, traced.consts), *map(groups.dealt, jax.tree.leaves(inputs))]
     outputs = groups.call(ClosedJaxpr(needed, ()), given)
     return jax.tree.unflatten(jax.tree.structure(result), map(groups.gathered, outputs))
 
 
-@dataclass(frozen=True)
-class _Groups:
+@dataclass(frozen=True, kw_only=True)
+class _Groups(Lanes):
+    """Replays the code that holds a search, for all groups at once."""
+
     count: int
-    width: int
 
     def dealt(self, runs: Any) -> Value:
         grouped = runs.reshape(self.count, self.width, *runs.shape[1:])
@@ -57,91 +60,65 @@ class _Groups:
     def filled(self, value: Value) -> Any:
         return value.array if value.laned else lax.broadcast(value.in_lanes(self.width), (self.count,))
 
-    def call(self, traced: Any, arguments: Sequence[Value]) -> list[Value]:
-        scope, equations, done = Scope.of(traced, arguments), traced.jaxpr.eqns, 0
+    def arrays(self, values: Iterable[Value], flags: Iterable[bool]) -> list[Any]:
+        """A search returns even what all runs share with an axis of lanes. The first lane then gives it."""
+        return [
+            self.filled(x) if laned else x.array[0, ..., 0] if x.laned else x.array
+            for x, laned in zip(values, flags, strict=True)
+        ]
+
+    def steps_first(self, array: Any, laned: bool) -> Any:
+        return array.swapaxes(0, 1) if laned else array
+
+    def call(self, traced: Any, arguments: Iterable[Value]) -> list[Value]:
+        scope, equations, done = Scope(traced, arguments, Value), traced.jaxpr.eqns, 0
         for position in [*(i for i, each in enumerate(equations) if _holds_search(each)), len(equations)]:
             later = [*(x for each in equations[position:] for x in each.invars), *traced.jaxpr.outvars]
-            self._plainly(equations[done:position], scope, later)
+            self._by_group(equations[done:position], scope, later)
             for equation in equations[position : position + 1]:
                 scope.update(zip(equation.outvars, self._searching(equation, scope), strict=True))
             done = position + 1
         return scope.read(traced.jaxpr.outvars)
 
-    def _plainly(self, equations: Sequence[Any], scope: Scope, later: Sequence[Any]) -> None:
-        """Replay some operations for each group, and keep what is read later."""
+    def _by_group(self, equations: Sequence[Any], scope: Scope, later: Sequence[Any]) -> None:
+        """Replay some equations for each group in turn, and keep the variables that are read `later`."""
         needed = {x for x in later if not isinstance(x, Literal)}
         kept = [x for each in equations for x in each.outvars if x in needed]
         read = [x for each in equations for x in each.invars if not isinstance(x, Literal) and x in scope]
         read, flags = [x for x in dict.fromkeys(read) if scope[x].laned], list[bool]()
 
         def one_group(arrays: list[Any]) -> list[Any]:
-            own = Scope(scope | {x: Value(array, True) for x, array in zip(read, arrays, strict=True)})
-            Lanes(self.width).replay(equations, own)
+            own = copy.copy(scope)
+            own.update((x, Value(array, True)) for x, array in zip(read, arrays, strict=True))
+            own.replay(equations, Lanes(self.width).outputs)
             flags[:] = [each.laned for each in own.read(kept)]
             return [each.array for each in own.read(kept)]
 
         if not read:
-            return Lanes(self.width).replay(equations, scope)
-        for x, stacked, laned in zip(
-            kept, lax.map(one_group, [scope[x].array for x in read]), flags, strict=True
-        ):
-            scope[x] = Value(stacked if laned else stacked[0], laned)
-        return None
+            scope.replay(equations, Lanes(self.width).outputs)
+            return
+        stacked = lax.map(one_group, [scope[x].array for x in read])
+        for x, array, laned in zip(kept, stacked, flags, strict=True):
+            scope[x] = Value(array if laned else array[0], laned)
 
     def _searching(self, equation: Any, scope: Scope) -> list[Value]:
-        if called := callee(equation):
-            return self.call(called[0], scope.read(called[1]))
-        values = scope.read(equation.invars)
-        if not any(each.laned for each in values):
-            Lanes(self.width).replay([equation], scope)
-            return scope.read(equation.outvars)
-        name = equation.primitive.name
+        """The outputs of a search, or of a call, branch or scan that holds one."""
+        name, values = equation.primitive.name, scope.read(equation.invars)
+        if not callee(equation, values) and not any(each.laned for each in values):
+            return Lanes(self.width).outputs(equation, values)
+        if name == "while":
+            return [Value(x, True) for x in self._refilled(equation, values)]
+        if name == "scan" and not Scan.of(equation, values).state:
+            return [Value(x, True) for x in self._flattened(equation, values)]
         if name == "cond" and values[0].laned:  # Perhaps no lane of a group takes the branch.
-            self._plainly([equation], scope, equation.outvars)
+            self._by_group([equation], scope, equation.outvars)
             return scope.read(equation.outvars)
-        if name == "cond" or (name == "scan" and Scan.of(equation, values).state):
-            flags = laned_outputs_of(equation, tuple(each.laned for each in values))
-            together = self._branched if name == "cond" else self._stepped
-            return list(map(Value, together(equation, values, flags), flags))
-        outputs = (self._refilled if name == "while" else self._flattened)(equation, values)
-        return [Value(x, True) for x in outputs]
-
-    def _arrays(self, values: Sequence[Value], flags: Flags) -> list[Any]:
-        """What all runs share may have come out of a search in lanes. Any of them then holds it."""
-        return [
-            self.filled(x) if laned else x.array[0, ..., 0] if x.laned else x.array
-            for x, laned in zip(values, flags, strict=True)
-        ]
-
-    def _branched(self, equation: Any, values: Sequence[Value], flags: Flags) -> list[Any]:
-        """A branch that all runs take together."""
-
-        def take(branch: Any) -> Callable[[], list[Any]]:
-            return lambda: self._arrays(self.call(branch, values[1:]), flags)
-
-        return lax.switch(values[0].array, [take(each) for each in equation.params["branches"]])
-
-    def _stepped(self, equation: Any, values: Sequence[Value], flags: Flags) -> list[Any]:
-        """A search at each step, such as each year. All runs finish one step before any starts the next."""
-        params, scan = equation.params, Scan.of(equation, values)
-        count, along = len(scan.state), [each.laned for each in scan.steps]
-
-        def step(state: list[Any], inputs: list[Any]) -> tuple[list[Any], list[Any]]:
-            given = [*scan.constants, *map(Value, state, flags), *map(Value, inputs, along)]
-            outputs = self._arrays(self.call(params["jaxpr"], given), flags)
-            return outputs[:count], outputs[count:]
-
-        def turned(arrays: Sequence[Any], laned: Sequence[bool]) -> list[Any]:
-            return [x.swapaxes(0, 1) if own else x for x, own in zip(arrays, laned, strict=True)]
-
-        first, steps = self._arrays(scan.state, flags[:count]), turned([x.array for x in scan.steps], along)
-        last, stacked = lax.scan(step, first, steps, params["length"], params["reverse"])
-        return [*last, *turned(stacked, flags[count:])]
+        return self.outputs(equation, values)
 
     def _flattened(self, equation: Any, values: Sequence[Value]) -> list[Any]:
-        """A map within each run, as that many more runs."""
+        """A map within each run, such as over its starts. Each entry becomes a run of its own."""
         scan, length = Scan.of(equation, values), equation.params["length"]
-        inner = _Groups(self.count * length, self.width)
+        inner = _Groups(self.width, count=self.count * length)
         given = [
             Value(jnp.repeat(x, length, axis=0) if laned else x, laned) for x, laned, *_ in scan.constants
         ]
@@ -150,6 +127,7 @@ class _Groups:
         return [x.reshape(self.count, length, *x.shape[1:]) for x in outputs]
 
     def _refilled(self, equation: Any, values: Sequence[Value]) -> list[Any]:
+        """A search. After each pass, a lane that has finished stores its result and takes the next run."""
         loop, total = Loop.of(equation, values), self.count * self.width
         constants = [*loop.of_test, *loop.of_body]
 
@@ -159,12 +137,8 @@ class _Groups:
             return Loop.of(equation, [*given, *(Value(x, True) for x in state)])
 
         def goes_on(own: list[Any], state: list[Any]) -> Bool[Array, " lane"]:
-            given = arguments(own, state)
-            return (
-                Lanes(self.width)
-                .call(equation.params["cond_jaxpr"], [*given.of_test, *given.state])[0]
-                .in_lanes(self.width)
-            )
+            given, test = arguments(own, state), equation.params["cond_jaxpr"]
+            return Lanes(self.width).call(test, [*given.of_test, *given.state])[0].in_lanes(self.width)
 
         own, state = [x.array for x in constants if x.laned], [self.filled(x) for x in loop.state]
         waiting = own, state, lax.map(lambda group: goes_on(*group), (own, state))
@@ -201,6 +175,7 @@ class _Busy(NamedTuple):
     """The runs that are in the lanes. A lane whose run is beyond the last has nothing left to do."""
 
     own: list[Any]
+    """The loop's constants that differ between runs, such as their data."""
     state: list[Any]
     going: Bool[Array, " lane"]
     run: Int[Array, " lane"]
@@ -227,13 +202,14 @@ def _put(groups: Any, one: Any, run: Any) -> Any:
 
 
 def _holds_search(equation: Any) -> bool:
+    """A search is a long loop that does not merely count up to a limit."""
     name = equation.primitive.name
     if name == "while":
         counts = [each.primitive.name for each in equation.params["cond_jaxpr"].jaxpr.eqns] == ["lt"]
         return not counts and sum(1 for _ in _all_equations(equation.params["body_jaxpr"].jaxpr)) > _LONG_BODY
     if name in ("scan", "cond"):
         return any(_holds_search(each) for inner in jaxprs_in_params(equation.params) for each in inner.eqns)
-    called = callee(equation)
+    called = callee(equation, equation.invars)
     return called is not None and any(map(_holds_search, called[0].jaxpr.eqns))
 
 

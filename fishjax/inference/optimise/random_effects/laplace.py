@@ -54,6 +54,7 @@ def search_space(problem: Problem, *, use_floors: bool = True) -> SearchCoordina
 def marginal_slope(
     joint_at: Callable[[Vector], Joint], x: Vector, start: Stacked, settled: ArrayLike
 ) -> Slope:
+    """V = -log L and its gradient. The mode moves with x, so dV/dx = V_x - f_xu H^-1 V_u."""
     u = joint_at(x).mode(start, settled)
     marginal = jax.value_and_grad(lambda x, u: joint_at(x).marginal(u), (0, 1), has_aux=True)
     (value, factor), (direct, through_mode) = marginal(x, u)
@@ -79,7 +80,7 @@ def by_differences(space: SearchCoordinates, x: Vector, mode: Stacked | None) ->
 
 
 def misfit(joint: Joint, mode: Stacked, factor: Factor) -> Scalar:
-    """How far the factor is from undoing a product with the true Hessian."""
+    """The largest entry of factor^-1 H v - v, for an arbitrary v. It is 0 if the bands hold all of H."""
     probe = np.cos(np.arange(mode.size) ** 2.0).reshape(mode.shape)
     return jnp.max(jnp.abs(factor.solve(jax.jvp(joint.gradient, (mode,), (probe,))[1]) - probe))
 

@@ -18,7 +18,7 @@ from fishjax.inference.optimise.line_search import NEARBY, Place, descend
 _MOST_STEPS = 100
 # Twice the fall in f that a last Newton step may bring. The error that it leaves is about its square.
 SETTLED = 1e-12
-_FAR = 1.0  # the same, beyond which an approximate Hessian goes on serving
+_FAR = 1.0  # While a step would gain more than this, Gauss and Newton's Hessian stays in use.
 
 
 class Joint(eqx.Module):
@@ -74,6 +74,7 @@ class Joint(eqx.Module):
         return *jax.value_and_grad(self.__call__)(u), Factor.of(bands)
 
     def marginal(self, u: Stacked) -> tuple[Scalar, Factor]:
+        """At the mode of n effects, -log L = f(u) + log det H / 2 - n log(2 pi) / 2."""
         value, _, factor = self.expand(u)
         return value + (factor.log_determinant - u.size * np.log(2 * np.pi)) / 2, factor
 
