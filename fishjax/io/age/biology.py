@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NoReturn
 
 import numpy as np
 from jaxtyping import Float
@@ -42,7 +41,7 @@ class LifeHistory:
         return self._parameters("M", instead="M")[0] * np.ones(len(self.data.ages))
 
     def weight(self, time: float) -> AtAge:
-        """Mean weight at a time of year. A tabled weight holds all year."""
+        """W = mean of lw_a L^lw_b over the lengths at age, at a time of year. A tabled W holds all year."""
         if "weight" in self.data.at_age:
             return self._column("weight")
         a, b = self._parameters("lw_a", "lw_b", instead="weight")
@@ -58,7 +57,10 @@ class LifeHistory:
 
     @cached_property
     def fecundity(self) -> AtAge:
-        """What one fish adds to the spawning stock at the start of the year. Males add nothing."""
+        """What one female adds to the spawning stock at the start of the year. Males add nothing.
+
+        It is maturity for numbers, maturity * W for biomass, and share pupping * litter size for pups.
+        """
         fecundity = np.zeros((len(self.data.sexes), len(self.data.ages)))
         if self.settings.spawners == "pups":
             share = "pupping_fraction" if "pupping_fraction" in self.data.at_age else "maturity"
@@ -72,7 +74,7 @@ class LifeHistory:
 
     @cached_property
     def length_key(self) -> AgeLengthKey:
-        """Length at age in mid-year. The sampled bins are extended to cover all fish."""
+        """P(bin | age) = Phi((upper - L) / sd) - Phi((lower - L) / sd), in mid-year. End bins are open."""
         from scipy.special import ndtr
 
         if self.data.age_length_key is not None:
@@ -84,6 +86,7 @@ class LifeHistory:
         return AgeLengthKey(bins=bins, probability=np.diff(below, prepend=0.0, append=1.0))
 
     def _covering_bins(self, longest: float) -> Float[np.ndarray, " bin"]:
+        """The sampled bins, extended to cover all fish."""
         if self.data.length_comps is None:
             return np.linspace(0, longest, 40)
         bins = self.data.length_comps.bins
@@ -97,6 +100,7 @@ class LifeHistory:
         return np.concatenate([shorter[::-1], bins, longer])
 
     def _litter_size(self) -> Float[np.ndarray, " age"]:
+        """The mean of max(pups_intercept + pups_slope L, 0) over the lengths at age."""
         if "pups" in self.data.at_age:
             return self._column("pups", females=True)[0]
         intercept, slope = self._parameters("pups_intercept", "pups_slope", instead="pups", females=True)
@@ -104,7 +108,7 @@ class LifeHistory:
         return np.sum(chances * np.maximum(intercept[0] + slope[0] * lengths[0], 0), axis=-1)
 
     def _length_nodes(self, time: float) -> tuple[Float[np.ndarray, "sex age node"], np.ndarray]:
-        """Quadrature over length at age; the mean alone where no spread is given."""
+        """Lengths and their chances, for a mean over normal length at age. Without a spread, just L."""
         mean = self._mean_length(time)
         spreads = ("cv_young", "cv_old", "sd_young", "sd_old")
         if "cv_length" not in self.data.at_age and all(np.isnan(self._given(n)).all() for n in spreads):
@@ -114,6 +118,7 @@ class LifeHistory:
         return np.maximum(lengths, 0), weights / weights.sum()
 
     def _mean_length(self, time: float) -> AtAge:
+        """L = Linf (1 - exp(-K (age + time - t0)))."""
         if "length" in self.data.at_age:
             return self._column("length")
         Linf, K, t0 = self._parameters("Linf", "K", "t0", instead="length")
@@ -121,7 +126,7 @@ class LifeHistory:
         return np.maximum(length, 1e-3 * Linf)  # A positive t0 leaves the youngest fish without a length.
 
     def _length_sd(self, mean: AtAge) -> AtAge:
-        """The sd or the CV is linear in mean length, from the first age to `old_age`."""
+        """sd or CV = young + (old - young) (L - L[first age]) / (L[old_age] - L[first age]), up to old."""
         if "cv_length" in self.data.at_age:
             return self._column("cv_length") * mean
         kind = "cv" if np.isnan(self._given("sd_young")).all() else "sd"
@@ -146,16 +151,14 @@ class LifeHistory:
         self.parameters_read.update(names)
         values = [self._given(name)[: 1 if females else None, None] for name in names]
         for name, value in zip(names, values, strict=True):
-            if np.isnan(value).any():
-                self._refuse_gap(name, np.isnan(value[:, 0]), instead)
+            if (missing := np.isnan(value[:, 0])).any():
+                sex = "" if missing.all() else _SEX_WORDS[self.data.sexes[missing.argmax()]]
+                raise InputError(
+                    f"The model needs {name}{sex} in the biology table (which has "
+                    f"{', '.join(self.data.biology) or 'nothing'}), "
+                    f"or a column {instead!r} in the at_age table."
+                )
         return values
-
-    def _refuse_gap(self, name: str, missing: np.ndarray, instead: str) -> NoReturn:
-        sex = "" if missing.all() else _SEX_WORDS[self.data.sexes[missing.argmax()]]
-        raise InputError(
-            f"The model needs {name}{sex} in the biology table (which has "
-            f"{', '.join(self.data.biology) or 'nothing'}), or a column {instead!r} in the at_age table."
-        )
 
     def _column(self, name: str, *, females: bool = False) -> AtAge:
         if name not in self.data.at_age:

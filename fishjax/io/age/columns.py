@@ -56,25 +56,21 @@ def removals(table: Table) -> tuple[list[str], ByRow]:
 
 def index_columns(table: Table) -> tuple[str, str | None]:
     """The columns of the values and of the surveys' names. In r4ss's table, `index` numbers the fleets."""
-    value = (
-        "index" if table.has("index") and ("index" in table.columns or not table.has("value")) else "value"
-    )
-    # A column that is called the value may be steady, as in a design that is to be simulated.
-    codes = (CONSTANT, CODES) if value == "index" else ()
+    by_index = table.has("index") and ("index" in table.columns or not table.has("value"))
+    value = "index" if by_index else "value"
+    # A column named "value" may be constant, as placeholders for a simulation are.
+    codes = (CONSTANT, CODES) if by_index else ()
     _refuse_labels(table, value, table.header(value), (TIMES, COUNTER, *codes))
     names = next(filter(table.has, ["survey", "fleet"]), None)
-    if (
-        names is None
-        and value == "value"
-        and (index := _named(table, "index"))
-        and holds_labels(table, index)
-    ):
-        names = index
-    return value, names
+    index = None if names or by_index else _named(table, "index")
+    return value, index if index and holds_labels(table, index) else names
 
 
 def index_errors(table: Table, value: ByRow, survey: Shaped[np.ndarray, " row"]) -> tuple[str | None, ByRow]:
-    """The column of errors, and the sd of each log value. An `se` is on the scale that gives likelier CVs."""
+    """The column of errors, and the sd of each log value.
+
+    An `se` may be that of the value or of its log. The one that gives CVs nearer to 0.25 is assumed.
+    """
     column = table.find("cv") or next(iter(table.given("se")), None)
     column = column or _named(table, "se", "stderr", "standard_error")
     if column is None:

@@ -6,11 +6,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from jaxtyping import Bool, Int, Shaped
+import pandas as pd
+from jaxtyping import Int, Shaped
 
 from fishjax.errors import InputError, require_known
 from fishjax.io.age.data import BOTH, Catch
 from fishjax.io.age.end_bins import without_marks
+from fishjax.io.frozen_arrays import read_only
 from fishjax.io.limits import MAX_AGES
 from fishjax.io.sheets import headers
 from fishjax.io.sheets.table import Table
@@ -69,9 +71,8 @@ class Dimensions:
         if age.max() == first:
             raise InputError(f"{at_age.name} has one age, and the model needs at least two.")
         sexed = any(np.any(sex_of(table) != BOTH) for table in (at_age, biology) if table is not None)
-        return Dimensions(
-            catch.years, np.arange(first, age.max() + 1), ("F", "M") if sexed else (BOTH,), catch.fleets
-        )
+        sexes = ("F", "M") if sexed else (BOTH,)
+        return Dimensions(catch.years, np.arange(first, age.max() + 1), sexes, catch.fleets)
 
     def year(self, table: Table, year: np.ndarray | None = None) -> Int[np.ndarray, " row"]:
         year, first, last = table.years() if year is None else year, self.years[0], self.years[-1]
@@ -83,10 +84,10 @@ class Dimensions:
 
     def age(self, table: Table, column: str = "age") -> Int[np.ndarray, " row"]:
         """Positions among the ages."""
-        plain, marks = without_marks(table, column)
+        plain, (under, over) = without_marks(table, column)
         age, first, last = plain.integers(column), self.ages[0], self.ages[-1]
         problem = f"pools ages, but this table needs each of {first}-{last}."
-        table.refuse((marks.under & (age > first)) | (marks.over & (age < last)), problem, column)
+        table.refuse((under & (age > first)) | (over & (age < last)), problem, column)
         problem = f"is outside the ages of the at_age table, {first}-{last}. Correct one of them."
         table.refuse((age < first) | (age > last), problem, column)
         return age - first
@@ -100,21 +101,16 @@ class Dimensions:
             table.refuse(sex != BOTH, problem, "sex")
         return sex
 
-    def name(self, table: Table, column: str = "fleet") -> Shaped[np.ndarray, " row"]:
-        return known_words(table, column, table.text(column), self.names, "fleet or survey")
+    def name(self, table: Table) -> Shaped[np.ndarray, " row"]:
+        return known_words(table, "fleet", table.text("fleet"), self.names, "fleet or survey")
 
     def by_sex(self, table: Table, values: np.ndarray, shape: tuple[int, ...], *at: np.ndarray) -> np.ndarray:
         """Values in an array by sex and other positions, with NaN for gaps. `both` fills every sex."""
         array, sex = np.full((len(self.sexes), *shape), np.nan), self.sex(table)
+        cell = np.ravel_multi_index(at, shape) if at else np.zeros(len(table), int)
         for position, label in enumerate(self.sexes):
             rows = np.isin(sex, [label, BOTH]) & ~np.isnan(values)
-            cell = np.ravel_multi_index(at, shape) if at else np.zeros(len(table), int)
-            table.refuse(_repeats(cell, rows), "this row gives a value that an earlier row gave. Remove one.")
+            repeats = rows & pd.Series(cell).where(rows).duplicated().to_numpy()
+            table.refuse(repeats, "this row gives a value that an earlier row gave. Remove one.")
             array.reshape(len(self.sexes), -1)[position, cell[rows]] = values[rows]
-        return array
-
-
-def _repeats(cell: np.ndarray, rows: Bool[np.ndarray, " row"]) -> Bool[np.ndarray, " row"]:
-    repeats = rows.copy()
-    repeats[np.flatnonzero(rows)[np.unique(cell[rows], return_index=True)[1]]] = False
-    return repeats
+        return read_only(array)

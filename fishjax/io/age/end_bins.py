@@ -1,11 +1,10 @@
-"""Where each source's bins begin and end. An end bin takes in all the fish beyond it."""
+"""Where each fleet's bins begin and end. An end bin takes in all the fish beyond it."""
 
 from __future__ import annotations
 
 import operator
 import re
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,14 +15,10 @@ from fishjax.io.wording import listed, quoted
 
 _AND_OVER = re.compile(r"(?:>=|≥)\s*([\d.,]+)|([\d.,]+)\s*(?:\+|plus)")
 _AND_UNDER = re.compile(r"(?:<=|≤)\s*([\d.,]+)|([\d.,]+)\s*[-\u2212]")
+_ENDS = ("min", operator.lt, "first", "under", "-"), ("max", operator.gt, "last", "over", "+")
 _PILED_UP = 0.1  # The share of a sample in its last bin, above which that bin may be a plus group.
-
-
-class Marks(NamedTuple):
-    """The rows that are written as `2-` or `<=2`, and those written as `6+` or `>=6`."""
-
-    under: Bool[np.ndarray, " row"]
-    over: Bool[np.ndarray, " row"]
+Marks = Bool[np.ndarray, "2 row"]
+"""The rows that are written as `2-` or `<=2`, and those written as `6+` or `>=6`."""
 
 
 def without_marks(table: Table, column: str) -> tuple[Table, Marks]:
@@ -36,15 +31,16 @@ def without_marks(table: Table, column: str) -> tuple[Table, Marks]:
         marked.append(np.array([match is not None for match in found], bool))
     if np.any(marked):
         table = replace(table, cells=table.cells.assign(**{header: np.array(cells, object)}))
-    return table, Marks(*marked)
+    return table, np.array(marked)
 
 
 def find_ends(
-    table: Table, rows: pd.DataFrame, marks: Marks, bins: Float[np.ndarray, " bin"], span: tuple[float, float]
+    table: Table, rows: pd.DataFrame, marks: Marks, bins: Float[np.ndarray, " bin"], span: np.ndarray
 ) -> Int[np.ndarray, "row 2"]:
-    """For each row, the first and last bin of its sample: those that are marked, or else its source's.
+    """For each row, the first and last bin of its sample: those that are marked, or else its fleet's.
 
-    To pool the bins that a source never lists is right whether they were empty or were pooled already.
+    Bins beyond those that a fleet lists join its end bins. That is right if the user has pooled them,
+    and also if they were empty.
 
     Args:
         rows: The `fleet`, `sample`, position of the `bin`, and `value` of each row.
@@ -52,15 +48,14 @@ def find_ends(
     """
     given = rows["bin"].where(rows["value"].notna())
     ends = []
-    for mark, extreme, beyond in zip(marks, ("min", "max"), (operator.lt, operator.gt), strict=True):
-        own = rows["bin"].where(mark).groupby(rows["sample"]).transform(extreme)
+    for mark, usual, (extreme, beyond, which, side, sign) in zip(marks, span, _ENDS, strict=True):
+        marked = rows["bin"].where(mark).groupby(rows["sample"]).transform(extreme)
         overlap = "this bin takes in all the fish beyond it, but its sample has bins there. Pool them."
-        nearest = given.groupby(rows["sample"]).transform(extreme)
-        table.refuse(mark & beyond(nearest, rows["bin"]).to_numpy(), overlap)
-        ends.append(own.fillna(given.groupby(rows["fleet"]).transform(extreme)).fillna(0).to_numpy(int))
-        bare = own.isna().to_numpy() & (bins[ends[-1]] != span[len(ends) - 1])
-        for fleet, end in dict(zip(rows["fleet"][bare], bins[ends[-1][bare]], strict=True)).items():
-            which, side, sign = ("first", "under", "-") if extreme == "min" else ("last", "over", "+")
+        outermost = given.groupby(rows["sample"]).transform(extreme)
+        table.refuse(mark & beyond(outermost, rows["bin"]).to_numpy(), overlap)
+        ends.append(marked.fillna(given.groupby(rows["fleet"]).transform(extreme)).fillna(0).to_numpy(int))
+        guessed = marked.isna().to_numpy() & (bins[ends[-1]] != usual)
+        for fleet, end in dict(zip(rows["fleet"][guessed], bins[ends[-1][guessed]], strict=True)).items():
             table.assume(
                 f"the {which} bin of {quoted(fleet)} is {end:g}, which was read as {end:g} and "
                 f"{side}. If so, write '{end:g}{sign}'. If no fish lay beyond it, list those bins with 0."
@@ -70,26 +65,21 @@ def find_ends(
 
 
 def _note_unlisted(table: Table, rows: pd.DataFrame, bins: Float[np.ndarray, " bin"]) -> None:
-    """Bins that are read as empty, but look as if they had been pooled with a neighbour."""
+    """Note bins that are read as empty, but look as if they had been pooled with a neighbour."""
+    top = rows.groupby("sample")["bin"].transform("max")
+    in_top, in_next, in_all = (
+        rows["value"].where(kept, 0).groupby(rows["sample"]).transform("sum")
+        for kept in (rows["bin"] == top, rows["bin"] == top - 1, rows["bin"] <= top)
+    )
+    piled = (top < rows["last"]) & (in_top > np.maximum(_PILED_UP * in_all, in_next))
     for fleet, own in rows.groupby("fleet", sort=False):
-        counts = own.pivot_table("value", "sample", "bin", "sum").reindex(
-            columns=range(own["bin"].min(), own["bin"].max() + 1)
-        )
-        if len(never := counts.columns[counts.isna().all()]):
+        if len(never := np.setdiff1d(np.arange(own["bin"].min(), own["bin"].max()), own["bin"])):
             table.note(
                 f"{table.name}: {quoted(fleet)} has no row for {listed(f'{x:g}' for x in bins[never])}, "
                 "which were read as empty. If it has wider bins there, put all the data in the same bins."
             )
-        by_sample = own.groupby("sample")
-        piled = [
-            sample
-            for sample, top in by_sample["bin"].max().items()
-            if top < by_sample["last"].first()[sample]
-            and counts.at[sample, top]
-            > max(_PILED_UP * counts.loc[sample].sum(), counts.loc[sample].get(top - 1, 0))
-        ]
         table.warn(
-            np.isin(np.arange(len(table)), own.index[own["sample"].isin(piled)]),
+            np.isin(np.arange(len(table)), own.index[piled[own.index]]),
             f"these samples of {quoted(fleet)} end early, on a full bin, and were read as having no fish "
             "beyond it. If that bin is a plus group, write it with a '+'.",
         )

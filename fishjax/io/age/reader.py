@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Unpack
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,6 @@ from fishjax.io.age import columns, samples
 from fishjax.io.age.columns import WatchedTable
 from fishjax.io.age.data import BIOLOGY_NAMES, AgeData, Catch, IndexRows, biology_problem
 from fishjax.io.age.dimensions import Dimensions, known_words, new_names
-from fishjax.io.frozen_arrays import read_only
 from fishjax.io.limits import MAX_SURVEYS, require_within
 from fishjax.io.sheets import headers
 from fishjax.io.sheets.opening import FileOptions, Source, read_table, require_mapped
@@ -77,24 +76,24 @@ def read_age(
     dims = replace(dims, names=tuple(dict.fromkeys(removals.fleets + indices.surveys)))
     schedules = _at_age(tables["at_age"], dims)
     shared = dict.fromkeys(dims.names, schedules.pop("selectivity")) if "selectivity" in schedules else {}
-    key = samples.read_age_length_key(table, dims) if (table := tables.get("age_length_key")) else None
+
+    def optional(name: str, read: Callable[..., Any], *more: Any) -> Any:
+        return read(tables[name], dims, *more) if tables.get(name) else None
+
+    key = optional("age_length_key", samples.read_age_length_key)
     return AgeData(
         ages=dims.ages,
         sexes=dims.sexes,
         catch=removals,
         index=indices,
         at_age=schedules,
-        biology=_biology(table, dims) if (table := tables.get("biology")) else {},
-        age_comps=samples.read_age_comps(table, dims) if (table := tables.get("age_comps")) else None,
-        length_comps=samples.read_length_comps(table, dims, key)
-        if (table := tables.get("length_comps"))
-        else None,
+        biology=optional("biology", _biology) or {},
+        age_comps=optional("age_comps", samples.read_age_comps),
+        length_comps=optional("length_comps", samples.read_length_comps, key),
         age_length_key=key,
-        ageing_error=samples.read_ageing_error(table, dims)
-        if (table := tables.get("ageing_error"))
-        else None,
-        selectivity=shared | (_selectivity(table, dims) if (table := tables.get("selectivity")) else {}),
-        selectivity_of=_lenders(table, dims) if (table := tables.get("fleets")) else {},
+        ageing_error=optional("ageing_error", samples.read_ageing_error),
+        selectivity=shared | (optional("selectivity", _selectivity) or {}),
+        selectivity_of=optional("fleets", _lenders) or {},
         notes=tuple(note for table in tables.values() for note in table.all_notes()),
     )
 
@@ -102,28 +101,21 @@ def read_age(
 def _read_tables(
     folder: str | os.PathLike[str] | None, sources: Mapping[str, Source | None], options: FileOptions
 ) -> dict[str, WatchedTable]:
-    if folder is not None and not (
-        isinstance(folder, str | os.PathLike) and Path(folder).expanduser().is_dir()
-    ):
+    root = Path(folder).expanduser() if isinstance(folder, str | os.PathLike) else None
+    if folder is not None and not (root and root.is_dir()):
         raise InputError(
             "The first argument must be a folder. Give single tables by name: catch=, index=, at_age=."
         )
     tables = {}
     for name, source in sources.items():
-        if (
-            source is None
-            and folder is not None
-            and (path := Path(folder).expanduser() / f"{name}.csv").exists()
-        ):
+        if source is None and root and (path := root / f"{name}.csv").exists():
             source = path
         if source is not None:
             tables[name] = WatchedTable.of(read_table(source, expect=COLUMNS[name], label=name, **options))
         elif name in ("catch", "index", "at_age"):
             where = "" if folder is None else f", and {folder} has no {name}.csv"
             raise InputError(f"The {name} table is required{where}.")
-    require_mapped(
-        list(tables.values()), {column for names in COLUMNS.values() for column in names}, lists=["catch"]
-    )
+    require_mapped([*tables.values()], {x for names in COLUMNS.values() for x in names}, lists=["catch"])
     return tables
 
 
@@ -210,9 +202,8 @@ def _index(table: WatchedTable, dims: Dimensions) -> IndexRows:
     _, is_count = amount_unit(header) or (1.0, False)
     if is_count and not table.has("unit"):
         table.note(f"{table.name}: {quoted(header)} was read as an index of numbers. If not, give a 'unit'.")
-    in_numbers = (
-        _words(table, "unit", ["biomass", "numbers"], "numbers" if is_count else "biomass") == "numbers"
-    )
+    unit = _words(table, "unit", ["biomass", "numbers"], "numbers" if is_count else "biomass")
+    in_numbers = unit == "numbers"
     table.refuse(in_numbers != in_numbers[first], "differs within a survey. Split the survey in two.", "unit")
     vessel = table.text("vessel", missing=True) if table.has("vessel") else np.full(len(table), "", object)
     problem = "does not match the survey's first row. Name a survey's vessel in every year or in none."
@@ -222,22 +213,18 @@ def _index(table: WatchedTable, dims: Dimensions) -> IndexRows:
     timing = _timing(table, year)
     _state_changes(table, survey, vessel)
     order = np.lexsort([year, position])
-    rows = {"year": year, "survey": survey, "vessel": vessel, "value": value, "cv": cv, "timing": timing}
-    return IndexRows(
-        notes=(),
-        assumptions=(),
-        in_numbers=in_numbers[order],
-        **{name: each[order] for name, each in rows.items()},
-    )
+    rows: dict[str, Any] = {"year": year, "survey": survey, "vessel": vessel, "value": value, "cv": cv}
+    rows |= {"timing": timing, "in_numbers": in_numbers}
+    return IndexRows(**{name: each[order] for name, each in rows.items()})
 
 
 def _state_changes(table: WatchedTable, survey: np.ndarray, vessel: np.ndarray) -> None:
+    """Point out an unused column, such as the gear, that changes within a survey."""
     unread = [header for header in table.headers if header not in table.headers_read]
-    table = replace(table, headers_read=set())  # To look at a column is not to use it.
+    table = replace(table, headers_read=set())  # so that looking at a column does not count as reading it
     for name, ship in dict.fromkeys(zip(survey, vessel, strict=True)):
-        for header, change in changing_labels(
-            table.select((survey == name) & (vessel == ship)), unread
-        ).items():
+        own = table.select((survey == name) & (vessel == ship))
+        for header, change in changing_labels(own, unread).items():
             table.assume(
                 f"{change} within {quoted(name)}, and was ignored, so one catchability holds throughout. "
                 f"Give each its own with {column_option('vessel', header)}."
@@ -274,16 +261,14 @@ def _at_age(table: Table, dims: Dimensions) -> dict[str, np.ndarray]:
         if name == "weight":
             tonnes, is_count = amount_unit(table.header(name)) or (np.nan, False)
             values = values if is_count or np.isnan(tonnes) else values * (1e3 * tonnes)
-        schedules[name] = read_only(dims.by_sex(table, values, dims.ages.shape, dims.age(table)))
+        schedules[name] = dims.by_sex(table, values, dims.ages.shape, dims.age(table))
     if "selectivity" in schedules:
         _require_whole_curve(table, dims, schedules["selectivity"], "selectivity")
     return schedules
 
 
 def _biology(table: Table, dims: Dimensions) -> dict[str, np.ndarray]:
-    spelling = {headers.key(name): name for name in BIOLOGY_NAMES} | dict.fromkeys(
-        ["plusage", "maxage"], "plus_age"
-    )
+    spelling = {headers.key(name): name for name in (*BIOLOGY_NAMES, "plus_age")} | {"maxage": "plus_age"}
     written, value = table.text("parameter"), table.numbers("value")
     name = np.array([spelling.get(headers.key(each), "") for each in written], object)
     if np.any(name == ""):
@@ -295,7 +280,7 @@ def _biology(table: Table, dims: Dimensions) -> dict[str, np.ndarray]:
         if fault := biology_problem(name[row], value[row]):
             table.refuse(np.arange(len(table)) == row, f"{name[row]} {fault}")
     return {
-        each: read_only(dims.by_sex(table, np.where(name == each, value, np.nan), ()))
+        each: dims.by_sex(table, np.where(name == each, value, np.nan), ())
         for each in BIOLOGY_NAMES
         if each in name
     }
@@ -306,7 +291,7 @@ def _selectivity(table: Table, dims: Dimensions) -> dict[str, np.ndarray]:
     for name in dict.fromkeys(fleet):
         curve = dims.by_sex(table, np.where(fleet == name, value, np.nan), dims.ages.shape, dims.age(table))
         _require_whole_curve(table, dims, curve, f"selectivity of {quoted(name)}")
-        curves[name] = read_only(curve)
+        curves[name] = curve
     return curves
 
 
@@ -320,7 +305,6 @@ def _require_whole_curve(table: Table, dims: Dimensions, curve: np.ndarray, what
 def _lenders(table: Table, dims: Dimensions) -> dict[str, str]:
     fleet, lender = dims.name(table), table.text("selectivity_of", missing=True)
     table.require_unique(fleet=fleet)
-    lender = known_words(
-        table, "selectivity_of", np.where(lender == "", fleet, lender), dims.names, "fleet or survey"
-    )
+    lender = np.where(lender == "", fleet, lender)
+    known_words(table, "selectivity_of", lender, dims.names, "fleet or survey")
     return dict(zip(fleet, lender, strict=True))

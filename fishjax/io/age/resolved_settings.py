@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -23,6 +22,8 @@ class ResolvedSettings:
         samples: The compositions, as `"ages"` and `"lengths"`.
         inputs: M, steepness or beta, sigma_R and a partial bias correction, where they are given.
             Each is a constant unless it is `estimated`.
+        q_of_row: The name of each index value's catchability: one for each survey and vessel.
+        optional_parameters: What the setting `estimate` may name.
         estimated: Those of `optional_parameters` that are parameters.
     """
 
@@ -38,32 +39,19 @@ class ResolvedSettings:
         has_steepness = self.life.constant("steepness") is not None
         self.productivity = settings.productivity or ("steepness" if has_steepness else "alpha")
         self.deviate_years = self._deviate_years()
-        self.random_deviates = settings.deviates is not None and settings.deviates.random
+        asked = settings.deviates
+        self.random_deviates = asked is not None and asked.random
+        self.finds_bias_correction = asked is not None and not asked.random and asked.bias_correction is None
+        pairs = zip(data.index.survey, data.index.vessel, strict=True)
+        self.q_of_row = np.array([f"q_{survey}_{ship}" if ship else f"q_{survey}" for survey, ship in pairs])
+        self.q_names: tuple[str, ...] = tuple(dict.fromkeys(self.q_of_row.tolist()))
+        steepness = ("steepness",) if self.productivity == "steepness" else ()
+        sds = [f"sigma_{name}" for name in data.index.surveys]
+        self.optional_parameters = ("M", *steepness, *self.q_names, *sds)
         self.inputs = self._inputs()
         self.estimated = self._estimated()
         self.lag = self._lag()
         self._refuse_gaps()
-
-    @cached_property
-    def q_of_row(self) -> np.ndarray:
-        """The name of each index value's catchability: one for each survey and vessel."""
-        pairs = zip(self.data.index.survey, self.data.index.vessel, strict=True)
-        return np.array([f"q_{survey}_{vessel}" if vessel else f"q_{survey}" for survey, vessel in pairs])
-
-    @property
-    def finds_bias_correction(self) -> bool:
-        asked = self.settings.deviates
-        return asked is not None and not asked.random and asked.bias_correction is None
-
-    @property
-    def q_names(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(self.q_of_row.tolist()))
-
-    @property
-    def optional_parameters(self) -> tuple[str, ...]:
-        """What the setting `estimate` may name."""
-        steepness = ("steepness",) if self.productivity == "steepness" else ()
-        return ("M", *steepness, *self.q_names, *(f"sigma_{name}" for name in self.data.index.surveys))
 
     def _owners(self) -> dict[str, str]:
         lenders = dict(self.data.selectivity_of)
@@ -74,11 +62,10 @@ class ResolvedSettings:
         return {name: _owner(name, lenders) for name in self.data.gear_names}
 
     def _curve(self, name: str) -> CurveSettings:
-        """As set; else as tabled; else the paper's curve."""
+        """The curve in the settings, else that in the tables, else the paper's double Gaussian."""
         tabled = name in self.data.selectivity
-        curve = self.settings.selectivity.get(
-            name, CurveSettings(shape="fixed") if tabled else CurveSettings()
-        )
+        default = CurveSettings(shape="fixed") if tabled else CurveSettings()
+        curve = self.settings.selectivity.get(name, default)
         if curve.shape == "fixed" and not tabled:
             raise InputError(f"The selectivity of {name!r} is fixed, but no table gives its values.")
         if curve.male and len(self.data.sexes) == 1:
@@ -89,10 +76,8 @@ class ResolvedSettings:
         years, asked = self.data.catch.years, self.settings.deviates
         if asked is None:
             return range(0)
-        first, last = (
-            years[0] if asked.first is None else asked.first,
-            years[-1] if asked.last is None else asked.last,
-        )
+        first = years[0] if asked.first is None else asked.first
+        last = years[-1] if asked.last is None else asked.last
         if not years[0] <= first <= last <= years[-1] + 1:
             raise InputError(f"Deviates must lie within {years[0]}-{years[-1] + 1}, not {first}-{last}.")
         return range(first, last + 1)
@@ -139,7 +124,7 @@ class ResolvedSettings:
         return lag
 
     def _refuse_gaps(self) -> None:
-        """Ask for each schedule that the model will use, and for names that cannot be told apart."""
+        """Work out each schedule that the model will use, so that a missing input is refused now."""
         _ = self.life.fecundity, self.life.weight(START)
         if self.selects_by_length or "lengths" in self.samples:
             _ = self.life.length_key

@@ -22,9 +22,8 @@ def read_age_comps(table: Table, dims: Dimensions) -> Samples | None:
     """The bins run from the youngest age in the table to the oldest, which is a plus group."""
     table, marks = without_marks(table, column := _bin_column(table, "age"))
     age = dims.ages[dims.age(table, column)]
-    return _samples(
-        table, dims, age, np.arange(age.min(), age.max() + 1), marks, (dims.ages[0], dims.ages[-1])
-    )
+    bins = np.arange(age.min(), age.max() + 1)
+    return _samples(table, dims, age, bins, marks, dims.ages[[0, -1]])
 
 
 def read_length_comps(table: Table, dims: Dimensions, key: AgeLengthKey | None) -> Samples | None:
@@ -38,7 +37,7 @@ def read_length_comps(table: Table, dims: Dimensions, key: AgeLengthKey | None) 
         if len(positions) > 2 and np.diff(positions).min() > 1:
             problem = "has wider length bins than the other data. Put all lengths in the same bins."
             table.refuse(fleets == fleet, problem, "fleet")
-    return _samples(table, dims, length, bins, marks, (bins[0], bins[-1]))
+    return _samples(table, dims, length, bins, marks, bins[[0, -1]])
 
 
 def read_age_length_key(table: Table, dims: Dimensions) -> AgeLengthKey:
@@ -92,7 +91,8 @@ def _regular_bins(table: Table, column: str, length: np.ndarray) -> Bins:
     """Bins that every sample lists may be uneven. Otherwise they are even, and the unlisted are empty."""
     bins, rows_per_bin = np.unique(length, return_counts=True)
     _require_bins(table, bins)
-    if np.all(rows_per_bin == rows_per_bin[0]) and rows_per_bin[0] == _count_series(table):
+    keys = [table.text(name, missing=True) for name in ("year", "fleet", "sex") if table.has(name)]
+    if np.all(rows_per_bin == len(set(zip(*keys, strict=True)))):
         return bins
     width = pd.Series(np.diff(bins).round(9)).mode().min()
     origin = bins[rows_per_bin.argmax()]
@@ -105,18 +105,8 @@ def _regular_bins(table: Table, column: str, length: np.ndarray) -> Bins:
     return (origin + width * np.arange(steps.min().round(), steps.max().round() + 1)).round(9)
 
 
-def _count_series(table: Table) -> int:
-    keys = [table.text(name, missing=True) for name in ("year", "fleet", "sex") if table.has(name)]
-    return len(set(zip(*keys, strict=True)))
-
-
 def _samples(
-    table: Table,
-    dims: Dimensions,
-    bin_of_row: np.ndarray,
-    bins: Bins,
-    marks: Marks,
-    span: tuple[float, float],
+    table: Table, dims: Dimensions, bin_of_row: np.ndarray, bins: Bins, marks: Marks, span: Bins
 ) -> Samples | None:
     _require_bins(table, bins)
     year, fleet, sex = dims.year(table), dims.name(table), dims.sex(table)

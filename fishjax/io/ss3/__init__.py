@@ -4,7 +4,7 @@ Imports run down this list:
 
 - `folder`: reads the files in order, and refuses what fishjax cannot reproduce.
 - `checks`: what the files must satisfy together.
-- `contents`, `description`: the folder once it is read, and what it prints.
+- `contents`: the folder once it is read, and what it prints.
 - `results`, `weights`: the parameter and summary files, and `wtatage.ss`.
 - `control_file`, then `control_biology`, `control_recruitment`, `control_fleets` and `parameter_lines`.
 - `data_file`, then `samples` and `observed`.

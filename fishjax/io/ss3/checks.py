@@ -1,4 +1,4 @@
-"""What no one file can show: options that cannot be combined, and values that the likelihood cannot take."""
+"""Checks across files: options that cannot be combined, and values that the likelihood cannot take."""
 
 from __future__ import annotations
 
@@ -15,29 +15,32 @@ from fishjax.io.ss3.tokens import Findings
 
 
 def check_data(folder: Folder, findings: Findings) -> None:
-    """What only the data and control files together can show."""
+    """Refuse data that fishjax cannot fit as SS3 does under the control file's options."""
     data, control, curves = folder.data, folder.control, folder.control.selectivity["length"]
     retains = np.array([bool(curve.lines["retention"]) for curve in curves])
     samples = [(each.at, each.partition) for each in (data.lengths, data.ages) if each]
     samples += [(data.mean_sizes, data.mean_sizes.values[:, 0]), (data.discards, np.array(DISCARDED))]
     samples.append((data.sizes_at_age, data.sizes_at_age.values[:, 1]))
-    # SS3 then leaves the curve out of the samples, though not out of the catch.
+    # With index units of 30 or more, SS3 applies a fleet's selectivity to its catch but not to its samples.
     unselected = (data.index_kinds[:, 0] >= SPAWNERS) & [x.shape != "flat" for x in curves]
-    for at, partition in samples:
-        for line in at.lines[unselected[at.fleet] & (at is not data.discards)][:1]:
-            option = "samples of a fleet that selects by length and has index units of 30 or more"
+
+    def refuse_first(lines: np.ndarray, option: str) -> None:
+        for line in lines[:1]:
             findings.refuse(f"{data.name}, line {line}", option)
-        for line in at.lines[(partition == DISCARDED) & ~retains[at.fleet]][:1]:
-            findings.refuse(f"{data.name}, line {line}", "discards of a fleet that has no retention curve")
+
+    for at, partition in samples:
+        option = "samples of a fleet that selects by length and has index units of 30 or more"
+        refuse_first(at.lines[unselected[at.fleet] & (at is not data.discards)], option)
+        option = "discards of a fleet that has no retention curve"
+        refuse_first(at.lines[(partition == DISCARDED) & ~retains[at.fleet]], option)
     # Without retention, SS3 prepares a sample by its own partition, but predicts it by partition 0.
     if lengths := data.lengths:
         wholes = [lengths.declared[3 * fleet] for fleet in lengths.at.fleet]
         unlike = np.array([own != whole for own, whole in zip(lengths.treatments, wholes, strict=True)], bool)
-        for line in lengths.at.lines[unlike & ~retains[lengths.at.fleet]][:1]:
-            option = "a partition with settings of its own, for a fleet that has no retention curve"
-            findings.refuse(f"{data.name}, line {line}", option)
-    for line in data.discards.lines[data.catch[data.discards.year + 1, data.discards.fleet] == 0][:1]:
-        findings.refuse(f"{data.name}, line {line}", "discards in a year in which the fleet has no catch")
+        option = "a partition with settings of its own, for a fleet that has no retention curve"
+        refuse_first(lengths.at.lines[unlike & ~retains[lengths.at.fleet]], option)
+    uncaught = data.catch[data.discards.year + 1, data.discards.fleet] == 0
+    refuse_first(data.discards.lines[uncaught], "discards in a year in which the fleet has no catch")
     for curve in curves:
         if folder.weights and curve.lines["retention"]:
             findings.refuse(curve.place, "retention by length together with wtatage.ss")
@@ -52,8 +55,7 @@ def refuse_priors_and_codes(folder: Folder, findings: Findings) -> None:
         if folder.has_prior(line) and line.prior == priors.GAMMA:
             findings.refuse(line.place, f"a gamma prior (5) on {line.label}")
     for curve in folder.control.selectivity["length"] + folder.control.selectivity["age"]:
-        coded = {"double-normal": curve.lines["shape"][4:], "random walk": curve.lines["shape"]}
-        for line in coded.get(curve.shape, []):
+        for line in curve.may_be_codes:
             if any(is_switch(each) != bool(line.fixed_by) for each in [line, *(b for _, b in line.blocks)]):
                 findings.refuse(line.place, f"{line.label} is a code (-999) in only some years or files")
 

@@ -1,4 +1,4 @@
-"""What a folder holds, once it has been read."""
+"""What a folder holds once it has been read, and the summary of it that is printed."""
 
 from __future__ import annotations
 
@@ -10,7 +10,6 @@ import numpy as np
 
 from fishjax.io.ss3.control_file import ControlFile
 from fishjax.io.ss3.data_file import DataFile
-from fishjax.io.ss3.description import description
 from fishjax.io.ss3.parameter_lines import Line
 from fishjax.io.ss3.results import Summary
 from fishjax.io.ss3.run_files import Starter
@@ -42,21 +41,34 @@ class Folder:
     paths: tuple[Path, ...] = ()
 
     def __str__(self) -> str:
-        return description(self.data, self.control, self.estimated)
+        dims, late = self.data.dims, self.control.recruitment.late
+        n_single = sum(line.label in self.estimated for line in self.control.lines)
+        n_deviates = sum(
+            each is not late or year in dims.years  # No data bear on the forecast's deviates.
+            for each in self.control.deviates
+            if each.label in self.estimated
+            for year in each.years
+        )
+        return (
+            f"Stock Synthesis folder: {dims.years.start}-{dims.years[-1]}, ages 0-{dims.oldest}, "
+            f"{'two sexes' if dims.n_sexes == 2 else 'one sex'}\n"
+            f"Estimated parameters: {n_single + n_deviates}, of which {n_deviates} are yearly deviates\n"
+            f"Rows of data that are fitted:\n{_table_of_fleets(self.data, self.control)}"
+        )
 
     def has_prior(self, line: Line) -> bool:
         """Whether a parameter's prior is part of the likelihood."""
         return bool(line.prior) and (self.starter.priors_on_fixed or line.label in self.estimated)
 
     def copies_females(self, line: Line) -> bool:
-        """Without offsets, a male's M or parameter of growth that is fixed at 0 is the female's."""
+        """Whether this is a male's M or growth parameter that is fixed at 0, and so takes the female's."""
         biology = self.control.biology
         is_zero = line.value == 0 and line.label not in self.estimated
         return is_zero and biology.options.offsets == 1 and any(line in own for own in biology.life[1:])
 
     @property
     def uses_length(self) -> bool:
-        """With wtatage.ss, length may play no part at all."""
+        """False if wtatage.ss gives all weights, and no data or selectivity are by length."""
         data, every_bin = self.data, [0, len(self.data.length_edges) - 1]
         sizes = [data.mean_sizes, data.sizes_at_age, *([data.lengths.at] if data.lengths else [])]
         return (
@@ -65,3 +77,33 @@ class Folder:
             or any(curve.shape != "flat" for curve in self.control.selectivity["length"])
             or bool(data.ages and np.any(data.ages.lengths != every_bin))
         )
+
+
+def _table_of_fleets(data: DataFile, control: ControlFile) -> str:
+    """A row for each fleet, and a column for each kind of data that the folder has."""
+    fleets = data.dims.fleets
+    counts = {"catches": np.count_nonzero(data.catch, axis=0)}
+    for title, part, at in (
+        ("indices", "survey", data.indices),
+        ("discards", "discard", data.discards),
+        ("mean sizes", "mean_body_wt", data.mean_sizes),
+        ("lengths", "length_comp", data.lengths and data.lengths.at),
+        ("ages", "age_comp", data.ages and data.ages.at),
+        ("sizes at age", "size_at_age", data.sizes_at_age),
+    ):
+        if at is not None and len(at.year):
+            counts[title] = np.bincount(at.fleet[at.fitted], minlength=len(fleets))
+            counts[title] *= control.weights[part] > 0
+    kinds = [
+        f"fishery, in {'numbers' if x.in_numbers else 'weight'}" if x.fishes else "survey" for x in fleets
+    ]
+    columns = [
+        _aligned(["fleet", *(fleet.name for fleet in fleets)], "<"),
+        _aligned(["type", *kinds], "<"),
+        *(_aligned([title, *(str(n or "-") for n in own)], ">") for title, own in counts.items()),
+    ]
+    return "\n".join("  " + "  ".join(row) for row in zip(*columns, strict=True))
+
+
+def _aligned(cells: list[str], side: str) -> list[str]:
+    return [f"{cell:{side}{max(map(len, cells))}}" for cell in cells]

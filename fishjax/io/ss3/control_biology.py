@@ -44,7 +44,8 @@ class BiologyOptions:
 
     Attributes:
         reference_ages: Those of the two lengths that define growth. The second is None for L∞.
-        plus_group: The rate at which the plus group thins as it grows on; `"linear"`; or None for no growth.
+        plus_group: How its mean length allows for older fish: they are weighted by exp(-rate * years),
+            by SS3 3.24's `"linear"` rule, or (None) not at all.
         spread: `"CV"` or `"SD"`, by `"length"` or `"age"`.
         offsets: 1 for none, 2 for males as log offsets from females, 3 for the old fish's spread too.
     """
@@ -94,7 +95,7 @@ def read_biology(file: Tokens, data: DataFile, lines: ParameterLines) -> Biology
         file.numbers(2, "the settings of hermaphroditism")
     offsets = file.whole("the method of offsets between the sexes", 1, 3)
 
-    measure = "CV" if spread < 2 else "SD"
+    measure, by = "CV" if spread < 2 else "SD", "age" if spread % 2 else "length"
     life_labels = [*mortality, *growth_labels, f"{measure}_young", f"{measure}_old"]
     life, weight, spawning = [], [], []
     for sex in ("Fem", "Mal")[: dims.n_sexes]:
@@ -114,13 +115,13 @@ def read_biology(file: Tokens, data: DataFile, lines: ParameterLines) -> Biology
         if fleet.has_multiplier
     }
     female_share = lines.long(_GROUP, [f"FracFemale_GP_{n + 1}" for n in range(n_patterns)])[0]
-    lines.long(_GROUP, [f"M2_pred{n + 1}" for n in range(dims.n_predators * (1 + _seasons(dims.n_seasons)))])
+    per_predator = 1 + dims.n_seasons if dims.n_seasons > 1 else 1
+    lines.long(_GROUP, [f"M2_pred{n + 1}" for n in range(dims.n_predators * per_predator)])
     lines.read_variation(_GROUP, supported=False)
     if effects := int(np.count_nonzero(file.row(10, "the seasonal effects on biology"))):
         file.refuse("seasonal effects on biology")
         file.table(effects * dims.n_seasons, 7, "the line of a seasonal effect")
 
-    by = "age" if spread % 2 else "length"
     options = BiologyOptions(
         growth,
         ages,
@@ -133,10 +134,6 @@ def read_biology(file: Tokens, data: DataFile, lines: ParameterLines) -> Biology
         offsets,
     )
     return Biology(reads_weights, options, table, life, weight, spawning, multipliers, female_share)
-
-
-def _seasons(n_seasons: int) -> int:
-    return n_seasons if n_seasons > 1 else 0
 
 
 def _structure(file: Tokens, data: DataFile) -> tuple[int, list[str]]:

@@ -77,18 +77,17 @@ def read_control(file: Tokens, data: DataFile, starter: Starter, forecast: Forec
     if file.option("the switch for tag parameters", (0,), {1: "on"}):
         file.fail("fishjax does not read past the parameters of tags")
     adjustments = _adjustments(file, len(data.dims.fleets))
-    # A depletion index gets a first phase to itself, with R0, and every other phase comes one later.
+    # With an index of depletion, SS3 first estimates R0 alone, so every other phase comes one later.
     delay, log_R0 = int(any(each.leads for each in catchability.values())), recruitment.log_R0
     last_phase = starter.last_phase - delay
     if delay and not 0 <= log_R0.phase <= last_phase:
-        file.findings.notes.append(
-            f"{log_R0.place}: {log_R0.label} is estimated, as in SS3, because there is an index of depletion."
-        )
+        remark = f"{log_R0.label} is estimated, as in SS3, because there is an index of depletion"
+        file.findings.note(log_R0.place, remark)
     log_R0.phase = 1 if delay else log_R0.phase
     others = [line for line in lines.lines if not (delay and line is log_R0)]
     reached = _phase_reached(others, recruitment, last_phase)
     if delay and not reached:
-        file.findings.refuse(log_R0.place, "a depletion index in a run that estimates no more than R0")
+        lines.refuse(log_R0, "a depletion index in a run that estimates no more than R0")
     weights, counts_log_sd = _weights(file, len(data.dims.fleets), max(reached + delay, 1), delay)
     if file.whole("the switch for extra standard errors", 0, 2):
         while file.number("the closing 999") != 999:
@@ -102,7 +101,7 @@ def read_control(file: Tokens, data: DataFile, starter: Starter, forecast: Forec
 
 
 def _phase_reached(lines: list[Line], recruitment: Recruitment, most: int) -> int:
-    """The phase in which SS3 ends. Late deviates that follow all others get one even beyond the `most`."""
+    """The phase in which SS3 ends. Late deviates of phase 0 add one more, even beyond the `most`."""
     late, of_lines = recruitment.late, [line.deviates for line in lines if line.deviates]
     phases = [line.phase for line in lines if not line.fixed_by]
     phases += [each.phase for each in (recruitment.early, recruitment.main, late, *of_lines) if each.years]
@@ -140,9 +139,8 @@ def _weights(file: Tokens, n_fleets: int, last_phase: int, delay: int) -> tuple[
     last_phase = min(last_phase, most)
     for kind, phase, (_, fleet, _, value, _), line in zip(kinds, phases, *rows, strict=True):
         if phase <= last_phase and kind in _BY_FLEET:
-            found[_BY_FLEET[kind]][file.checked(fleet, "the fleet of a lambda", 1, n_fleets, line) - 1] = (
-                value
-            )
+            position = file.checked(fleet, "the fleet of a lambda", 1, n_fleets, line) - 1
+            found[_BY_FLEET[kind]][position] = value
         elif phase <= last_phase and kind in _OF_STOCK:
             found[_OF_STOCK[kind]] = np.array(value)
     return found, counts_log_sd

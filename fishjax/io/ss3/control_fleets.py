@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 from jaxtyping import Float
@@ -61,9 +61,10 @@ _OTHER_SHAPES = {
 
 @dataclass(frozen=True)
 class Fishing:
-    """`steps` tune the hybrid F, and are None under Pope's equation.
+    """How the catch is taken.
 
     Attributes:
+        steps: The iterations of the hybrid F, or None under Pope's equation.
         catch_sd: The data file's, except where the control file gives another.
         n_idle_rates: F method 4 has a parameter for each catch, which the hybrid F leaves unused.
     """
@@ -77,7 +78,7 @@ class Fishing:
 
 @dataclass(frozen=True)
 class Catchability:
-    """An index of depletion that `leads` has the first phase to itself, with R0."""
+    """`leads` marks an index of depletion for which SS3 adds a first phase that estimates only R0."""
 
     log_q: Line
     extra_sd: Line | None
@@ -92,15 +93,21 @@ class Selectivity:
 
     Attributes:
         special: The fleet that is mirrored, counted from 1, or the last age of a random walk.
-        offset_sex: The sex whose curve differs by `offsets`, if any.
+        offset_sex: The sex whose curve differs by the `offsets`, if any.
+        lines: The parameters of its `shape`, `retention`, discard `mortality` and `offsets`.
     """
 
     shape: str
     special: int
     place: str
-    labels: dict[str, list[str]]
     offset_sex: int | None
-    lines: dict[str, list[Line]] = field(default_factory=dict)
+    lines: dict[str, list[Line]]
+
+    @property
+    def may_be_codes(self) -> list[Line]:
+        """The parameters for which SS3 takes a value of -999 or below as a code."""
+        own = self.lines["shape"]
+        return {"double-normal": own[4:], "random walk": own}.get(self.shape, [])
 
 
 def read_fishing(file: Tokens, data: DataFile, lines: ParameterLines, last_phase: int) -> Fishing:
@@ -119,7 +126,7 @@ def read_fishing(file: Tokens, data: DataFile, lines: ParameterLines, last_phase
     if method == 4:
         steps, catch_sd = _by_fleet(file, data, last_phase)
     initial = {
-        int(fleet): lines.short("initial F", f"InitF_seas_1_flt_{fleet + 1}{data.dims.fleets[fleet].name}")
+        int(fleet): lines.read("initial F", f"InitF_seas_1_flt_{fleet + 1}{data.dims.fleets[fleet].name}")
         for fleet in np.flatnonzero(data.catch[0])
     }
     if initial and method == 1:
@@ -173,7 +180,7 @@ def read_catchability(file: Tokens, data: DataFile, lines: ParameterLines) -> di
             floats, log_q.phase = False, -1
         for each in (extra_sd, log_q if floats else None):
             if each and each.varies:
-                file.findings.refuse(each.place, f"{each.label} varies in time, but floats or is an extra sd")
+                lines.refuse(each, f"{each.label} varies in time, but floats or is an extra sd")
         if floats:
             log_q.fixed_by = "floats, so it is found in closed form"
         found[fleet] = Catchability(log_q, extra_sd, floats, corrects_bias, of_depletion and option < 2)
@@ -186,10 +193,10 @@ def read_selectivity(
 ) -> tuple[dict[str, list[Selectivity]], dict[int, Line]]:
     """Each fleet's curves by length and by age, and the Dirichlet parameters by their numbers."""
     fleets = data.dims.fleets
-    curves = {by: [_pattern(file, data, by, fleet) for fleet in range(len(fleets))] for by in _SHAPES}
-    for own in curves.values():
-        for number, (curve, fleet) in enumerate(zip(own, fleets, strict=True), 1):
-            for part, labels in curve.labels.items():
+    patterns = {by: [_pattern(file, data, by, fleet) for fleet in range(len(fleets))] for by in _SHAPES}
+    for own in patterns.values():
+        for number, ((curve, parts), fleet) in enumerate(zip(own, fleets, strict=True), 1):
+            for part, labels in parts.items():
                 curve.lines[part] = lines.long("selectivity", [f"{x}_{fleet.name}({number})" for x in labels])
             _mark_switches(curve, lines)
             for line in curve.lines["retention"][2:3]:
@@ -202,16 +209,17 @@ def read_selectivity(
                 (line,) = lines.long("selectivity", [f"ln(DM_{name})_{kind}_P{each.parameter}"])
                 dirichlet[each.parameter] = line
                 if line.varies:
-                    file.findings.refuse(line.place, f"{line.label} varies in time")
+                    lines.refuse(line, f"{line.label} varies in time")
     lines.read_variation("selectivity", supported=True)
     if file.option("the switch for 2D-AR1 selectivity", (0,), {1: "on"}):
         while (row := file.row(11, "a fleet's 2D-AR1 selectivity"))[0] > 0:
             count = 1 + max(min(row[5], row[4]) - row[3], 0) + 2 * (row[6] == 1)
             file.table(file.checked(count, "the number of its parameters", 1), 7, "a 2D-AR1 parameter")
-    return curves, dirichlet
+    return {by: [curve for curve, _ in own] for by, own in patterns.items()}, dirichlet
 
 
-def _pattern(file: Tokens, data: DataFile, by: str, fleet: int) -> Selectivity:
+def _pattern(file: Tokens, data: DataFile, by: str, fleet: int) -> tuple[Selectivity, dict[str, list[str]]]:
+    """A fleet's curve, and the labels of its parameters, whose lines come later in the file."""
     of, oldest = f"of {data.dims.fleets[fleet].name} by {by}", data.dims.oldest
     pattern, discards, male, special = (
         file.checked(value, f"a code of the selectivity {of}")
@@ -238,9 +246,9 @@ def _pattern(file: Tokens, data: DataFile, by: str, fleet: int) -> Selectivity:
         refused = {code: kind for code, kind in kinds.items() if by == "age" or code > 2}
         file.chosen(discards, f"the discard option {of}", range(3), refused)
     offsets = _OFFSETS.get(shape, []) if by == "length" else []
-    refused = dict.fromkeys((1, 2), "a dog-leg offset") | dict.fromkeys(
-        () if offsets else (3, 4), "an offset"
-    )
+    refused = {
+        code: "a dog-leg offset" if code < 3 else "an offset" for code in range(1, 3 if offsets else 5)
+    }
     file.chosen(male, f"the option for the sexes in the selectivity {of}", range(5), refused)
     if male and data.dims.n_sexes == 1:
         file.fail(f"the selectivity {of} differs between the sexes, but the model has one sex")
@@ -251,11 +259,14 @@ def _pattern(file: Tokens, data: DataFile, by: str, fleet: int) -> Selectivity:
         "mortality": _MORTALITY if discards in (2, 4) else [],
         "offsets": [f"SzSel_{'Fem' if male == 4 else 'Male'}_{part}" for part in offsets],
     }
-    return Selectivity(shape, special, file.place(), parts, {3: 1, 4: 0}.get(male))
+    return Selectivity(shape, special, file.place(), {3: 1, 4: 0}.get(male), {}), parts
 
 
 def _as_logit(line: Line, file: Tokens) -> None:
-    """SS3 takes a highest retention whose lower bound is not negative for a share, as version 3.24 had it."""
+    """Turn the highest retention from a share p into log(p / (1 - p)).
+
+    SS3 does so if its lower bound is not negative, because version 3.24 gave it as a share.
+    """
 
     def logit(share: float) -> float:
         if not line.lower < share < line.upper:
@@ -265,10 +276,8 @@ def _as_logit(line: Line, file: Tokens) -> None:
     if line.lower >= 0:
         line.value, line.prior_mean = logit(line.value), logit(line.prior_mean)
         line.lower, line.upper = -_LOGIT_BOUND, _LOGIT_BOUND
-        file.findings.notes.append(
-            f"{line.place}: the lower bound of {line.label} is not negative, so as in SS3 its value is "
-            f"read as a share, and becomes the logit {line.value:g}."
-        )
+        remark = f"the lower bound of {line.label} is not negative, so as in SS3 its value is read as a share"
+        file.findings.note(line.place, f"{remark}, and becomes the logit {line.value:g}")
 
 
 def is_switch(line: Line) -> bool:
@@ -277,13 +286,11 @@ def is_switch(line: Line) -> bool:
 
 
 def _mark_switches(curve: Selectivity, lines: ParameterLines) -> None:
-    own, refuse = curve.lines["shape"], lines.file.findings.refuse
     if curve.shape in ("mirror", "range"):
-        for line in own:
+        for line in curve.lines["shape"]:
             line.prior, line.phase = NO_PRIOR, -1  # SS3 overrides whatever the line says.
             lines.as_switch(line, "sets a range of bins")
-    coded = own[4:] if curve.shape == "double-normal" else own if curve.shape == "random walk" else []
-    for line in filter(is_switch, coded):
+    for line in filter(is_switch, curve.may_be_codes):
         lines.as_switch(line, "is a code")
         if curve.shape == "double-normal" and line.value < -1000:
-            refuse(line.place, f"{line.label} is {line.value:g} (selectivity cut off at a bin)")
+            lines.refuse(line, f"{line.label} is {line.value:g} (selectivity cut off at a bin)")

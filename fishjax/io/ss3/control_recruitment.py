@@ -28,12 +28,14 @@ _OTHER_CURVES = {
 
 @dataclass(frozen=True)
 class Recruitment:
-    """`bias` runs over `years`: from the birth of the first year's oldest fish to the forecast's end.
+    """The stock-recruit curve and its deviates.
 
     Attributes:
         shape: Steepness, or the survival curve's zfrac and beta.
         starts_on_curve: The recruits of the initial equilibrium follow the curve, and are not R0.
         late: The deviates after the main ones, those of the forecast included.
+        bias: The share of the bias correction in each of `years`, which run from the birth of
+            the first year's oldest fish to the forecast's end.
     """
 
     curve: str
@@ -59,12 +61,10 @@ def read_recruitment(
     file.number("the unused feature of recruitment")
     labels = ["SR_LN(R0)", *labels, "SR_sigmaR", "SR_regime", "SR_autocorr"]
     log_R0, *shape, sigma, regime, correlation = lines.long("recruitment", labels)
-    for line, option in (
-        (regime, "a regime shift in recruitment"),
-        (correlation, "autocorrelated recruitment"),
-    ):
+    unsupported = {regime: "a regime shift in recruitment", correlation: "autocorrelated recruitment"}
+    for line, what in unsupported.items():
         if line.value != 0 or line.phase > 0:
-            file.findings.refuse(line.place, f"{option} ({line.label} is not fixed at 0)")
+            lines.refuse(line, f"{what} ({line.label} is not fixed at 0)")
         line.fixed_by = "must be 0"
     lines.read_variation("recruitment", supported=False)
 
@@ -75,40 +75,42 @@ def read_recruitment(
     if form and not max(first, dims.years.start - 1) <= last:
         file.fail(f"the main deviates, from {first} to {last}, must reach the model's years")
     phase = file.whole("the phase of the main deviates")
-    usual = [0, -4, 0, 1, dims.years.start - 1000, years.start, last, dims.years.stop, 1, 0, -5, 5, 0]
-    advanced = file.whole("the switch for advanced options of recruitment", 0, 1)
-    options = [(file.number("an advanced option") if advanced else each, file.line) for each in usual]
-    early_start, early_phase, late_phase, n_cycle, n_given = (
-        file.checked(options[n][0], "this option of recruitment", line=options[n][1])
-        for n in (0, 1, 2, 9, 12)
-    )
-    ramp, bounds = [value for value, _ in options[4:9]], (options[10][0], options[11][0])
+    has_options = file.whole("the switch for advanced options of recruitment", 0, 1)
+
+    def option(default: float) -> float:
+        return file.number("an advanced option") if has_options else default
+
+    def whole_option(default: int) -> int:
+        return file.checked(option(default), "this option of recruitment")
+
+    early_start, early_line = whole_option(0), file.line
+    early_phase, late_phase, late_weight = whole_option(-4), whole_option(0), option(1)
+    ramp = [option(each) for each in (dims.years.start - 1000, years.start, last, dims.years.stop, 1)]
+    n_cycle, cycle_line = whole_option(0), file.line
+    bounds, n_given = (option(-5), option(5)), whole_option(0)
     if early_start >= first or not bounds[0] < bounds[1]:
-        file.fail("early deviates must start before the main ones, and their bounds must rise", options[0][1])
+        file.fail("early deviates must start before the main ones, and their bounds must rise", early_line)
     if early_start and not form:
-        file.refuse("early recruitment deviates without main ones", options[0][1])
+        file.refuse("early recruitment deviates without main ones", early_line)
     if n_cycle > 0:
-        file.refuse("a cycle in recruitment", options[9][1])
+        file.refuse("a cycle in recruitment", cycle_line)
         file.table(n_cycle, 14, "the line of a year of the cycle")
 
     earliest = max(early_start + first * (early_start < 0), years.start) if early_start else first
-    spans = [
-        range(earliest, first),
-        range(first, last + 1),
-        range(last + 1, years.stop * bool(forecast.years)),
-    ]
-    phases = early_phase, phase, late_phase or AFTER_ALL_OTHERS
-    early, main, late = deviates = [
-        Deviates(f"{era}_RecrDev", span if form else range(0), own, bounds)
-        for era, span, own in zip(("Early", "Main", "Late"), spans, phases, strict=True)
-    ]
+
+    def era(name: str, span: range, phase: int) -> Deviates:
+        return Deviates(f"{name}_RecrDev", span if form else range(0), phase, bounds)
+
+    early = era("Early", range(earliest, first), early_phase)
+    main = era("Main", range(first, last + 1), phase)
+    late = era("Late", range(last + 1, years.stop * bool(forecast.years)), late_phase or AFTER_ALL_OTHERS)
     if forecast.other_recruitment and last < dims.years[-1]:
         file.findings.refuse(forecast.other_recruitment, "late recruits that are off the stock-recruit curve")
-    given = _given_deviates(file, max(n_given, 0), deviates)
-    adjusted = [year for each in deviates for year in each.years if each.phase >= 0 or year in given]
+    given = _given_deviates(file, max(n_given, 0), [early, main, late])
+    adjusted = [year for x in (early, main, late) for year in x.years if x.phase >= 0 or year in given]
     bias = _bias_ramp(np.array(years), ramp, dims.years[-1]) * np.isin(years, adjusted)
     return Recruitment(
-        curve, log_R0, shape, sigma, on_curve, early, main, late, form == 1, options[3][0], years, bias
+        curve, log_R0, shape, sigma, on_curve, early, main, late, form == 1, late_weight, years, bias
     )
 
 
@@ -123,14 +125,15 @@ def _given_deviates(file: Tokens, count: int, deviates: list[Deviates]) -> list[
 
 
 def _bias_ramp(years: np.ndarray, ramp: list[float], last_year: int) -> Float[np.ndarray, " year"]:
-    """The share of the bias correction that each year takes (Methot & Taylor 2011)."""
+    """The share of the bias correction that each year takes (Methot & Taylor 2011).
+
+    It is 0 up to the year `rises`, climbs in a line to `most` by `full`, stays there until `falls`,
+    and drops in a line to 0 by `ends`. A `most` of -1, -2 or -3 means all years, all past years, or none.
+    """
     rises, full, falls, ends, most = ramp
     if most in (-1, -2, -3):
         return {-1: np.ones(len(years)), -2: 1.0 * (years <= last_year), -3: np.zeros(len(years))}[int(most)]
     with np.errstate(all="ignore"):  # A leg of no length is never chosen.
         legs = [0.0, (years - rises) / (full - rises), 1.0, (ends - years) / (ends - falls)]
-    return (
-        most
-        * np.select([years <= corner for corner in (rises, full, falls, ends)], legs)
-        * (years <= last_year)
-    )
+    shares = np.select([years <= corner for corner in (rises, full, falls, ends)], legs)
+    return most * shares * (years <= last_year)

@@ -66,34 +66,31 @@ def _read(files: Files, at_par: bool) -> Folder:
     control, weights = read_control(file, data, starter, forecast), None
     if (at_par or starter.starts_at_par) and not files.findings.refusals:
         file = files.open(files.par_name, "the file of parameters that a run of SS3 leaves")
-        take_parameters(
-            file, control, forecast.years, [] if starter.starts_at_par else _never_updated(control)
-        )
+        kept = [] if starter.starts_at_par else _never_updated(control)
+        take_parameters(file, control, forecast.years, kept)
     if not at_par and control.estimates(late := control.recruitment.late):
-        late.values[np.array(late.years) >= data.dims.years.stop] = 0  # Their optimum, as they meet no data.
+        late.values[np.array(late.years) >= data.dims.years.stop] = 0  # With no data, 0 is their optimum.
     if control.biology.reads_weights and not files.findings.refusals:
         indexed = data.indices.fleet[data.index_kinds[data.indices.fleet, 0] == BIOMASS]
         weighed = sorted({*np.flatnonzero(data.catch.any(axis=0)), *indexed})
-        weights = read_weights(
-            files.open("wtatage.ss", "which the control file asks for"), data.dims, weighed
-        )
+        file = files.open("wtatage.ss", "which the control file asks for")
+        weights = read_weights(file, data.dims, weighed)
     summary = _summary(files)
     arguments = {"at_par": bool(at_par), "values": {}, "estimate": []}
     folder = Folder(starter, data, control, weights, summary, frozenset(), files.read, arguments, ())
     _mark_idle(folder)
-    notes = files.findings.notes + [
-        f"{line.place}: {line.label} {line.fixed_by}, so it is not estimated."
-        for line in control.lines
-        if line.phase >= 0 and line.fixed_by.startswith(IDLE)
-    ]
-    notes += [
-        f"{line.place}: {line.label} has phase 0, so a fit estimates it. SS3 lists it as estimated too, "
-        "but computes its results from the starting value, as --at-par does. A negative phase would fix it."
-        for line in _never_updated(control)
-    ]
+    for line in control.lines:
+        if line.phase >= 0 and line.fixed_by.startswith(IDLE):
+            files.findings.note(line.place, f"{line.label} {line.fixed_by}, so it is not estimated")
+    for line in _never_updated(control):
+        files.findings.note(
+            line.place,
+            f"{line.label} has phase 0, so a fit estimates it. SS3 lists it as estimated too, but computes "
+            "its results from the starting value, as --at-par does. A negative phase would fix it",
+        )
     every: list[Line | Deviates] = [*control.lines, *control.deviates]
     estimated = frozenset(each.label for each in every if control.estimates(each))
-    return replace(folder, estimated=estimated, notes=tuple(notes))
+    return replace(folder, estimated=estimated, notes=tuple(files.findings.notes))
 
 
 def _summary(files: Files) -> Summary | None:
@@ -114,14 +111,14 @@ def _summary(files: Files) -> Summary | None:
 
 
 def _never_updated(control: ControlFile) -> list[Line]:
-    """SS3 computes M, and growth, only once unless one of their parameters has a phase above 0."""
+    """Those of phase 0 whose estimates SS3 ignores: it updates M, or growth, only for a phase above 0."""
     life = control.biology.life
     kinds = [own[0] for own in life], [line for own in life for line in own[1:]]
     return [x for kind in kinds if max(x.phase for x in kind) == 0 for x in kind if control.estimates(x)]
 
 
 def _mark_idle(folder: Folder) -> None:
-    """The control file has lines that its options leave unused. Changing one would look like robustness."""
+    """Mark the parameters that the options leave unused. A sweep of one would wrongly look reassuring."""
     biology, recruitment, data = folder.control.biology, folder.control.recruitment, folder.data
     maturity, one_sex = biology.options.maturity, data.dims.n_sexes == 1
     curves = folder.control.selectivity["length"] + folder.control.selectivity["age"]
@@ -169,11 +166,8 @@ def with_changes(
             raise InputError(f"{label} {reason}.{remedy}")
     notes = list(folder.notes)
     for label, value in values.items():
-        if (
-            isinstance(value, bool)
-            or not isinstance(value, int | float | np.number)
-            or not np.isfinite(value)
-        ):
+        is_number = isinstance(value, int | float | np.number) and not isinstance(value, bool)
+        if not (is_number and np.isfinite(value)):
             raise InputError(f"The value of {label} must be a number, not {value!r}.")
         line = lines[label]
         line.value, line.phase = float(value), -1  # As in SS3, it then has no soft bounds.

@@ -64,8 +64,9 @@ class Dimensions:
     n_predators: int
     _timings: dict[tuple[int, int, int], float] = field(default_factory=dict)
 
-    def observed(self, file: Tokens, rows: Rows, kind: str) -> Observed:
-        """Date some rows. SS3 fits none that lies outside the model's years."""
+    def listed(self, file: Tokens, width: int, kind: str, *, present: bool = True) -> Observed:
+        """Read a list of observations, if it is `present`. SS3 fits none outside the model's years."""
+        rows = file.rows(width, f"a row of {kind}") if present else file.table(0, width, kind)
         year = file.column(rows, 0, f"the year of {kind}", -9998, 9999) - self.years.start
         inside = (year >= 0) & (year < len(self.years))
         if outside := np.sum(~inside & (rows.values[:, 0] > 0) & (rows.values[:, 2] > 0)):
@@ -73,11 +74,12 @@ class Dimensions:
                 f"{outside} rows of {kind} lie outside the model's years, and are left out, as in SS3",
                 rows.lines[~inside][0],
             )
-        rows, year, n_fleets = rows.where(inside), year[inside], len(self.fleets)
+        rows, year, n_fleets = Rows(rows.values[inside], rows.lines[inside]), year[inside], len(self.fleets)
         signed = file.column(rows, 2, f"the fleet of {kind}", -n_fleets, n_fleets)
         file.require(rows, signed != 0, f"the fleet of {kind} cannot be 0")
         file.refuse_rows(rows.lines[rows.values[:, 1] < 0], f"a super-period (a negative month) in {kind}")
         fleet, month = np.abs(signed) - 1, np.abs(rows.values[:, 1])
+        # Month 1007 means July, even for a fleet whose other samples are of the whole year's catch.
         all_year = np.array([each.samples_all_year for each in self.fleets])[fleet] & (month < 1000)
         month = np.where(month >= 1000, month - 1000, month)
         file.require(rows, month < 13, f"the month of {kind} must be below 13")
@@ -89,7 +91,3 @@ class Dimensions:
         timing = np.array([self._timings.setdefault((y, f, s), when) for y, f, s, when in occasions], float)
         found = Observed(year, fleet, subseason, timing, signed > 0, rows.values[:, 3:], rows.lines)
         return found.where(np.lexsort((subseason, year, fleet)))
-
-    def listed(self, file: Tokens, width: int, kind: str, *, present: bool = True) -> Observed:
-        what = f"a row of {kind}"
-        return self.observed(file, file.rows(width, what) if present else file.table(0, width, what), kind)

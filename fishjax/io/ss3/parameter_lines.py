@@ -22,7 +22,7 @@ _GROUPS_THAT_VARY = {"biology": 0, "recruitment": 1, "catchability": 2, "selecti
 
 @dataclass(eq=False)
 class Deviates:
-    """A vector with an entry for each of some years. It is estimated if its phase comes up."""
+    """Yearly deviates, which are estimated together if the run reaches their phase."""
 
     label: str
     years: range
@@ -39,6 +39,8 @@ class Line:
     """One parameter. Where it varies, each of its `blocks` has years and a parameter of its own.
 
     Attributes:
+        links: A long line's last 7 values: the environmental link; the deviates' link, first year,
+            last year and phase; and the blocks' pattern and form.
         fixed_by: Why it cannot be estimated, whatever its phase.
         keeps_last: The years after the last deviate keep that year's value.
     """
@@ -103,13 +105,14 @@ class ParameterLines:
         first = self.years.start if first < self.years.start - 1 else first
         return range(first, last + 1)
 
+    def refuse(self, line: Line, option: str) -> None:
+        self.file.findings.refuse(line.place, option)
+
     def long(self, group: str, labels: Iterable[str]) -> list[Line]:
-        return [self._read(group, label, 14) for label in labels]
+        return [self.read(group, label, 14) for label in labels]
 
-    def short(self, group: str, label: str) -> Line:
-        return self._read(group, label, 7)
-
-    def _read(self, group: str, label: str, width: int) -> Line:
+    def read(self, group: str, label: str, width: int = 7) -> Line:
+        """A short line has 7 values. A long one has 7 more, which say how the parameter varies in time."""
         file, values = self.file, self.file.row(width, f"the line of {label}")
         prior = max(file.checked(values[5], f"the prior type of {label}", -999, 6), NO_PRIOR)
         phase = file.checked(values[6], f"the phase of {label}")
@@ -124,13 +127,13 @@ class ParameterLines:
     def read_variation(self, group: str, *, supported: bool) -> None:
         """The short lines of the blocks and deviates of a group's parameters, which follow its long ones."""
         for line in [line for line in self.lines if line.group == group and line.varies]:
-            refuse, written = self.file.findings.refuse, self._written[_GROUPS_THAT_VARY[group]]
+            written = self._written[_GROUPS_THAT_VARY[group]]
             if not supported:
-                refuse(line.place, f"{line.label} varies in time, as only selectivity and catchability may")
+                self.refuse(line, f"{line.label} varies in time, as only selectivity and catchability may")
             if self._bounded_at:
                 self.file.refuse("time-varying parameters kept in bounds by a logit (2)", self._bounded_at)
             if not written:
-                refuse(line.place, f"generated lines (autogen 0) for the time-varying {line.label}")
+                self.refuse(line, f"generated lines (autogen 0) for the time-varying {line.label}")
                 continue
             first = len(self.lines)
             self._read_blocks(line)
@@ -138,38 +141,39 @@ class ParameterLines:
             self._read_deviates(line)
             for each in self.lines[first:]:
                 if written == 2 and each.lower == -12345:
-                    refuse(each.place, f"a generated line (-12345) for {each.label}")
+                    self.refuse(each, f"a generated line (-12345) for {each.label}")
 
     def _read_blocks(self, line: Line) -> None:
         pattern, form = line.links[-2:]
         if pattern < 0:
-            self.file.findings.refuse(line.place, f"a trend in {line.label}")
+            self.refuse(line, f"a trend in {line.label}")
             for part in ("Final", "Infl", "Width"):
-                self.short(line.group, f"{line.label}_Trend{part}")
+                self.read(line.group, f"{line.label}_Trend{part}")
         elif pattern > len(self.patterns) or (pattern and form not in range(4)):
-            raise _misread(line, f"block pattern {pattern} with form {form}, which is not defined")
+            problem = f"block pattern {pattern} with form {form}, which is not defined"
+            raise InputError(f"{line.place}: {line.label} has {problem}.")
         elif pattern:
             line.block_form = BLOCK_FORMS[form]
             for years in self.patterns[pattern - 1]:
                 label = f"{line.label}_BLK{pattern}{line.block_form}_{years.start}"
-                line.blocks.append((years, self.short(line.group, label)))
+                line.blocks.append((years, self.read(line.group, label)))
 
     def _read_environment(self, line: Line) -> None:
         if link := abs(line.links[0]):
-            self.file.findings.refuse(line.place, f"an environmental link of {line.label}")
+            self.refuse(line, f"an environmental link of {line.label}")
             for number in range(1 + (link // 100 == 4)):
-                self.short(line.group, f"{line.label}_ENV_{number + 1}")
+                self.read(line.group, f"{line.label}_ENV_{number + 1}")
 
     def _read_deviates(self, line: Line) -> None:
         _, link, first, last, phase, *_ = line.links
         if not link:
             return
-        line.deviate_sd = self.short(line.group, f"{line.label}_dev_se")
-        self.short(line.group, f"{line.label}_dev_autocorr").mark_idle("on deviates of this form")
+        line.deviate_sd = self.read(line.group, f"{line.label}_dev_se")
+        self.read(line.group, f"{line.label}_dev_autocorr").mark_idle("on deviates of this form")
         if link % 20 not in DEVIATE_FORMS or not 0 < link < 40:
-            self.file.findings.refuse(line.place, f"deviates of {line.label} with link {link}")
+            self.refuse(line, f"deviates of {line.label} with link {link}")
         elif not self.years.start <= first <= last < self.years.stop + self.forecast_years:
-            self.file.findings.refuse(line.place, f"deviates of {line.label} outside the model's years")
+            self.refuse(line, f"deviates of {line.label} outside the model's years")
         else:
             line.deviate_form, line.keeps_last = DEVIATE_FORMS[link % 20], link > 20
             label, bounds = f"{line.label}_DEV{line.deviate_form}", (-_DEVIATE_BOUND, _DEVIATE_BOUND)
@@ -178,9 +182,5 @@ class ParameterLines:
     def as_switch(self, line: Line, meaning: str) -> None:
         """A line whose value is a code, or sets the shape of the model, can neither be estimated nor vary."""
         if line.phase >= 0 or line.varies:
-            self.file.findings.refuse(line.place, f"{line.label} is estimated or varies, but {meaning}")
+            self.refuse(line, f"{line.label} is estimated or varies, but {meaning}")
         line.fixed_by = meaning
-
-
-def _misread(line: Line, problem: str) -> InputError:
-    return InputError(f"{line.place}: {line.label} has {problem}.")

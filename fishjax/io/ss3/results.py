@@ -33,7 +33,7 @@ def take_parameters(file: Tokens, control: ControlFile, forecast_years: int, kep
     needed = 1 + len(control.lines) + sum(len(each.years) for each in control.deviates)
     start = 1 + len(first) + sum(len(each.years) for each in (early, main, late))
     allowed = (0, forecast_years) if late.years else range(len(control.recruitment.years) + forecast_years)
-    # Versions differ in whether they write a checksum, idle rates of F, and the forecast's idle errors.
+    # Only some versions write a checksum, the unused F of each catch, and zeros for the forecast (`spare`).
     for n_rates in (control.fishing.n_idle_rates, 0):
         spare = len(values) - needed - n_rates - (values[-1:] == [_CHECKSUM])
         if spare in allowed and not any(values[start : start + spare]):

@@ -1,4 +1,4 @@
-"""Length and age compositions, and mean sizes at age, as the data file gives them."""
+"""Length and age compositions, as the data file gives them."""
 
 from __future__ import annotations
 
@@ -17,14 +17,17 @@ _NO_LEAST_SIZE = 1e-9  # A Dirichlet sample of no fish has no likelihood.
 
 
 class Treatment(NamedTuple):
-    """How one fleet's compositions are prepared and fitted. `parameter` counts from 1.
+    """How one fleet's compositions are prepared and fitted.
 
     Attributes:
+        least_tail: A tail is pooled until its share is above this. `constant` is then added to each bin.
+        unsexed_bins: How many of the first bins pool the sexes. The last `pooled_bins` join the one before.
+        parameter: The number of the Dirichlet parameter, counted from 1.
         offset_error: For lengths, the error whose constant SS3 adds to the likelihood.
     """
 
-    least_tail: float = -1.0
-    constant: float = 1e-7
+    least_tail: float
+    constant: float
     unsexed_bins: int = 0
     pooled_bins: int = 0
     error: int = MULTINOMIAL
@@ -103,9 +106,8 @@ def read_ages(
     sound = (errors[key, 1] > 0).all(axis=1) | (errors[key, 1, 0] < 0)
     file.require(at.rows, sound, "this sample's ageing error needs an sd above 0 at every age")
     lengths = _length_ranges(file, at, method, edges, length_bins)
-    return errors, _compositions(file, dims, at, bins, treatments, header=6)._replace(
-        key=key, lengths=lengths
-    )
+    samples = _compositions(file, dims, at, bins, treatments, header=6)
+    return errors, samples._replace(key=key, lengths=lengths)
 
 
 def _bins(file: Tokens, count: int, kind: str) -> Float[np.ndarray, " bin"]:
@@ -123,11 +125,10 @@ def _treatments(file: Tokens, dims: Dimensions, kind: str, *, as_list: bool) -> 
     rows, found = file.rows(9, what), [[Treatment(0.0, 0.0)] * 3 for _ in range(n_fleets)]
     fleets = file.column(rows, 0, "the fleet", -n_fleets, n_fleets)
     file.require(rows, fleets != 0, "the fleet cannot be 0")
-    for fleet, part, values, line in zip(
-        fleets, file.column(rows, 1, "the partition", 0, 2), *rows, strict=True
-    ):
+    partitions = file.column(rows, 1, "the partition", 0, 2)
+    for fleet, part, values, line in zip(fleets, partitions, *rows, strict=True):
         treatment = _treatment(file, values[2:], line)
-        if fleet < 0:
+        if fleet < 0:  # It stands for this fleet and all after it.
             found[-fleet - 1 :] = [[treatment] * 3 for _ in found[-fleet - 1 :]]
         else:
             found[fleet - 1][part] = treatment

@@ -30,6 +30,9 @@ class Findings:
         if (sentence := f"{place}: {option}") not in self.refusals:
             self.refusals.append(sentence)
 
+    def note(self, place: str, remark: str) -> None:
+        self.notes.append(f"{place}: {remark}.")
+
 
 class Rows(NamedTuple):
     """A table's numbers, and the line on which each row starts."""
@@ -37,19 +40,18 @@ class Rows(NamedTuple):
     values: Float[np.ndarray, "row column"]
     lines: Int[np.ndarray, " row"]
 
-    def where(self, kept: Bool[np.ndarray, " row"]) -> Rows:
-        return Rows(self.values[kept], self.lines[kept])
-
 
 class Tokens:
-    """A cursor over one file. Every read says what it expects, so that a failure can say where and why."""
+    """Reads one file value by value. Each read says what it expects, so that a failure can say where and why.
+
+    `fail` stops at a broken file. `refuse` records an option that fishjax lacks, and reading goes on.
+    """
 
     def __init__(self, name: str, lines: list[str], findings: Findings) -> None:
         self.name, self.findings = name, findings
-        numbered = [
-            (word, line) for line, text in enumerate(lines, 1) for word in text.partition("#")[0].split()
-        ]
-        self._words, self._lines = [word for word, _ in numbered], [line for _, line in numbered]
+        words = [text.partition("#")[0].split() for text in lines]
+        self._words = [word for each in words for word in each]
+        self._lines = [line for line, each in enumerate(words, 1) for _ in each]
         self._next, self.line = 0, 1
         self._first_odd_row, self.list_ended_by = "", 0.0
 
@@ -67,7 +69,7 @@ class Tokens:
         self.findings.refuse(self.place(line), option)
 
     def note(self, remark: str, line: int | None = None) -> None:
-        self.findings.notes.append(f"{self.place(line)}: {remark}.")
+        self.findings.note(self.place(line), remark)
 
     def word(self, what: str) -> str:
         if not self.remaining:
@@ -139,7 +141,7 @@ class Tokens:
         return _stacked([(self.row(width, what), self.line) for _ in range(count)], width)
 
     def rows(self, width: int, what: str, *, signed: bool = True) -> Rows:
-        """A list, up to the row that starts with -9999, or with any negative if no row is `signed`."""
+        """A list that ends at a row starting with -9999 or, unless it is `signed`, with any negative."""
         found = []
         while (values := self.row(width, what))[0] != END_OF_LIST and (signed or values[0] >= 0):
             found.append((values, self.line))

@@ -12,7 +12,7 @@ from fishjax.io.limits import MAX_AGES
 from fishjax.io.ss3.observed import Dimensions
 from fishjax.io.ss3.tokens import Rows, Tokens
 
-_FECUNDITY, _START = -2, 0  # As fleets. Mid-year weights, -1, serve only SS3's reports.
+_FECUNDITY, _START = -2, 0  # Their codes in the column of fleets. Only SS3's reports use mid-year, -1.
 
 
 class Weights(NamedTuple):
@@ -33,15 +33,13 @@ def read_weights(file: Tokens, dims: Dimensions, weighed: Iterable[int]) -> Weig
     heads = [file.column(rows, n, f"the {names[n]} of a weight", least[n], 9999) for n in range(6)]
     table = np.full((len(dims.years) + 1, n_fleets + 3, dims.n_sexes, dims.oldest + 1), np.nan)
     by_age = rows.values[:, 6 + np.minimum(np.arange(dims.oldest + 1), oldest)]
+    # A negative year stands for all later years too, and a negative season for all later fleets.
     fills = (heads[0] < 0) | _carried_forward(file, rows, heads[0], heads[5], dims.years)
     for year, season, sex, pattern, birth, fleet, weights, fill in zip(*heads, by_age, fills, strict=True):
         if abs(season) == pattern == birth == 1 and sex <= dims.n_sexes:
             first, own = max(abs(year) - dims.years.start, 0), fleet - _FECUNDITY
-            years, fleets = (
-                slice(first, None if fill else first + 1),
-                slice(own, None if season < 0 else own + 1),
-            )
-            table[years, fleets, sex - 1] = weights
+            fleets = slice(own, None if season < 0 else own + 1)
+            table[first : None if fill else first + 1, fleets, sex - 1] = weights
     table[-1] = np.where(np.isnan(table[-1]), table[-2], table[-1])
     for fleet in (_FECUNDITY, _START, *(each + 1 for each in weighed)):
         missing = np.isnan(table[:, fleet - _FECUNDITY, : 1 if fleet == _FECUNDITY else 2, 0])

@@ -111,9 +111,10 @@ def read_tags(source: Source, **options: Unpack[FileOptions]) -> Tags:
     table = read_table(source, label="tag", expect=known_layouts.marks_of(known_layouts.TAGS), **options)
     require_mapped([table], [*_MEASURES, *_DATES, *_TIMES, "sex"])
     table = table.laid_out(known_layouts.TAGS)
-    _require_columns(table)
+    pair = next((names for names in (_DATES, _TIMES) if all(map(table.has, names))), ())
+    _require_columns(table, pair)
     release, recapture, unit = _lengths(table)
-    years = _liberty(table)
+    years = _liberty(table, pair)
     complete = ~np.isnan(release + recapture + years)
     if not complete.any():
         raise InputError(f"{table.name} has no fish with both lengths and a time at liberty. Fill them in.")
@@ -134,7 +135,9 @@ def read_tags(source: Source, **options: Unpack[FileOptions]) -> Tags:
     season = _season(table, years[complete])
     labels = _labels(table)
     _state_species(table)
-    table.note_unused(_headers_read(table), " They can only group the fish.")
+    of_season = _DATES if table.has("release_date") else _TIMES if table.has("release_time") else ()
+    read = (*_MEASURES, *of_season, *(() if table.has("years_at_liberty") else pair), "sex")
+    table.note_unused(map(table.find, read), " They can only group the fish.")
     return Tags(
         release_length=release,
         recapture_length=recapture,
@@ -164,17 +167,15 @@ def years_at_liberty(table: Table, *, missing: bool = False) -> Float[np.ndarray
     return values / count
 
 
-def _require_columns(table: Table) -> None:
-    """Name all that are lacking at once."""
-    has_pair = any(all(map(table.has, names)) for names in (_DATES, _TIMES))
-    lacking = [name for name in _MEASURES[: 2 if has_pair else 3] if not table.has(name)]
+def _require_columns(table: Table, pair: tuple[str, ...]) -> None:
+    """Name at once all the columns that are lacking. A `pair` of dates or times gives the time at liberty."""
+    lacking = [name for name in _MEASURES[: 2 if pair else 3] if not table.has(name)]
     if len(lacking) > 1:
-        dates = " Two dates, 'release_date' and 'recapture_date', may stand for the time." * (
-            _MEASURES[2] in lacking
-        )
+        dates = " Two dates, 'release_date' and 'recapture_date', may stand for the time."
         raise InputError(
             f"{table.name} has no column {named(lacking)}. Its columns are {named(table.headers)}. "
-            f"Rename them, or say which each is, as with {column_option(lacking[0])}.{dates}"
+            f"Rename them, or say which each is, as with {column_option(lacking[0])}."
+            + (dates if "years_at_liberty" in lacking else "")
         )
 
 
@@ -200,10 +201,9 @@ def _lengths(table: Table) -> tuple[np.ndarray, np.ndarray, str | None]:
     return release, recapture, first or second
 
 
-def _liberty(table: Table) -> np.ndarray:
+def _liberty(table: Table, pair: tuple[str, ...]) -> np.ndarray:
     """From its own column, else from the dates, else from times in decimal years."""
-    pair = next((names for names in (_DATES, _TIMES) if all(map(table.has, names))), None)
-    if table.has("years_at_liberty") or pair is None:
+    if table.has("years_at_liberty") or not pair:
         return years_at_liberty(table, missing=True)
     if pair == _DATES:
         start, end = table.dates(*pair)
@@ -215,14 +215,6 @@ def _liberty(table: Table) -> np.ndarray:
         years > 60, "the time at liberty is over 60 years. Check the dates, and that times are in years."
     )
     return years
-
-
-def _headers_read(table: Table) -> list[str | None]:
-    """The columns that `_lengths`, `_liberty` and `_season` take numbers from or check, and the sex."""
-    pair = next((names for names in (_DATES, _TIMES) if all(map(table.has, names))), ())
-    of_season = _DATES if table.has("release_date") else _TIMES if table.has("release_time") else ()
-    of_liberty = () if table.has("years_at_liberty") else pair
-    return [table.find(name) for name in (*_MEASURES, *of_season, *of_liberty, "sex")]
 
 
 def _season(table: Table, years: np.ndarray) -> np.ndarray | None:

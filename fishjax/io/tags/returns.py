@@ -1,6 +1,6 @@
 """Counts of tags returned from several release experiments."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Unpack
 
 import numpy as np
@@ -34,7 +34,7 @@ class Returns(Record):
     recaptures: Float[np.ndarray, " row"]
     years_at_liberty: Float[np.ndarray, " row"]
     effort: Float[np.ndarray, " row"] | None = None
-    rows: Int[np.ndarray, " row"] = field(default_factory=lambda: np.empty(0, int))
+    rows: Int[np.ndarray, " row"]
 
     def __len__(self) -> int:
         return len(self.experiment)
@@ -109,7 +109,7 @@ def _note_running_totals(table: Table, names: np.ndarray, years: np.ndarray, rec
 
 
 def _note_uneven_periods(table: Table, names: np.ndarray, years: np.ndarray) -> None:
-    """A first period is often short, but that moves the first step by less than half."""
+    """Note a step in time that is about twice another. A short first period alone cannot cause that."""
     uneven = [
         quoted(name)
         for name, times in pd.Series(years).groupby(names, sort=False)
