@@ -42,7 +42,7 @@ class Record:
             assumptions=tuple(each for each in self.assumptions if each not in gone),
         )
 
-    def _described(self) -> str:
+    def __repr__(self) -> str:
         """The heading, then the assumptions, then the other notes."""
         tidied = (f"- {note}" for note in self.notes if note not in self.assumptions)
         return "\n".join([self._heading(), *(f"Assumed: {each}" for each in self.assumptions), *tidied])

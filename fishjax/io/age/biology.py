@@ -126,7 +126,10 @@ class LifeHistory:
         return np.maximum(length, 1e-3 * Linf)  # A positive t0 leaves the youngest fish without a length.
 
     def _length_sd(self, mean: AtAge) -> AtAge:
-        """sd or CV = young + (old - young) (L - L[first age]) / (L[old_age] - L[first age]), up to old."""
+        """The sd or the CV of length is young + (old - young) * grown.
+
+        grown = (L - L at the first age) / (L at `old_age` - L at the first age), kept from 0 to 1.
+        """
         if "cv_length" in self.data.at_age:
             return self._column("cv_length") * mean
         kind = "cv" if np.isnan(self._given("sd_young")).all() else "sd"

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, fields
-
 import numpy as np
 from jaxtyping import Float, Shaped
 
@@ -17,25 +15,6 @@ from fishjax.io.wording import column_option, named, quoted
 
 ByRow = Float[np.ndarray, " row"]
 _USUAL_CV = 0.25
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class WatchedTable(Table):
-    """A table that knows which of its columns have been read, by itself or by a part of it."""
-
-    headers_read: set[str] = field(default_factory=set)
-
-    @staticmethod
-    def of(table: Table) -> WatchedTable:
-        return WatchedTable(**{each.name: getattr(table, each.name) for each in fields(Table) if each.init})
-
-    def header(self, name: str) -> str:
-        self.headers_read.add(found := super().header(name))
-        return found
-
-    def all_notes(self) -> list[str]:
-        self.note_unused(self.headers_read)
-        return self.notes
 
 
 def removals(table: Table) -> tuple[list[str], ByRow]:

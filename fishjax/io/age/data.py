@@ -105,9 +105,6 @@ class AgeData(Record):
         curves = {name: x if first[id(x)] == name else first[id(x)] for name, x in self.selectivity.items()}
         return _plain(vars(self) | {"selectivity": curves})
 
-    def __repr__(self) -> str:
-        return self._described()
-
     def _heading(self) -> str:
         years, samples = self.catch.years, (self.age_comps, self.length_comps)
         aged, measured = (0 if each is None else len(each.year) for each in samples)
@@ -130,9 +127,9 @@ class AgeData(Record):
 
 def age_data_from(tables: Mapping[str, Any]) -> AgeData:
     """The data that gave these tables by `AgeData.as_tables`."""
-    fields = dict.fromkeys(["age_comps", "length_comps", "age_length_key", "ageing_error"]) | dict(tables)
+    fields = {"ageing_error": None, **tables}
     for name, kind in _PARTS.items():
-        fields[name] = fields[name] and _record(kind, fields[name])
+        fields[name] = _record(kind, tables[name]) if name in tables else None
     for name in ("at_age", "biology", "selectivity"):
         arrays = {key: read_only(x) for key, x in tables[name].items() if not isinstance(x, str)}
         fields[name] = {key: arrays[x if isinstance(x, str) else key] for key, x in tables[name].items()}

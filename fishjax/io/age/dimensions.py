@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Int, Shaped
+from jaxtyping import Bool, Int, Shaped
 
 from fishjax.errors import InputError, require_known
 from fishjax.io.age.data import BOTH, Catch
-from fishjax.io.age.end_bins import without_marks
 from fishjax.io.frozen_arrays import read_only
 from fishjax.io.limits import MAX_AGES
 from fishjax.io.sheets import headers
@@ -19,6 +19,23 @@ from fishjax.io.sheets.table import Table
 from fishjax.io.wording import quoted
 
 _ALL_FISH = ("", BOTH, "all", "combined", "f+m", "m+f")
+_AND_OVER = re.compile(r"(?:>=|≥)\s*([\d.,]+)|([\d.,]+)\s*(?:\+|plus)")
+_AND_UNDER = re.compile(r"(?:<=|≤)\s*([\d.,]+)|([\d.,]+)\s*[-\u2212]")
+Marks = Bool[np.ndarray, "2 row"]
+"""The rows that are written as `2-` or `<=2`, and those written as `6+` or `>=6`."""
+
+
+def without_marks(table: Table, column: str) -> tuple[Table, Marks]:
+    """The table with plain numbers in a column of bins."""
+    header, marked = table.header(column), []
+    cells = list(table.cells[header])
+    for pattern in (_AND_UNDER, _AND_OVER):
+        found = [pattern.fullmatch(cell) if isinstance(cell, str) else None for cell in cells]
+        cells = [match[1] or match[2] if match else cell for match, cell in zip(found, cells, strict=True)]
+        marked.append(np.array([match is not None for match in found], bool))
+    if np.any(marked):
+        table = replace(table, cells=table.cells.assign(**{header: np.array(cells, object)}))
+    return table, np.array(marked)
 
 
 def sex_of(table: Table) -> Shaped[np.ndarray, " row"]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Unpack
@@ -13,7 +13,6 @@ import pandas as pd
 
 from fishjax.errors import InputError
 from fishjax.io.age import columns, samples
-from fishjax.io.age.columns import WatchedTable
 from fishjax.io.age.data import BIOLOGY_NAMES, AgeData, Catch, IndexRows, biology_problem
 from fishjax.io.age.dimensions import Dimensions, known_words, new_names
 from fishjax.io.limits import MAX_SURVEYS, require_within
@@ -94,13 +93,19 @@ def read_age(
         ageing_error=optional("ageing_error", samples.read_ageing_error),
         selectivity=shared | (optional("selectivity", _selectivity) or {}),
         selectivity_of=optional("fleets", _lenders) or {},
-        notes=tuple(note for table in tables.values() for note in table.all_notes()),
+        notes=_notes(tables.values()),
     )
+
+
+def _notes(tables: Collection[Table]) -> tuple[str, ...]:
+    for table in tables:
+        table.note_unused(table.headers_read)
+    return tuple(note for table in tables for note in table.notes)
 
 
 def _read_tables(
     folder: str | os.PathLike[str] | None, sources: Mapping[str, Source | None], options: FileOptions
-) -> dict[str, WatchedTable]:
+) -> dict[str, Table]:
     root = Path(folder).expanduser() if isinstance(folder, str | os.PathLike) else None
     if folder is not None and not (root and root.is_dir()):
         raise InputError(
@@ -111,7 +116,7 @@ def _read_tables(
         if source is None and root and (path := root / f"{name}.csv").exists():
             source = path
         if source is not None:
-            tables[name] = WatchedTable.of(read_table(source, expect=COLUMNS[name], label=name, **options))
+            tables[name] = read_table(source, expect=COLUMNS[name], label=name, **options)
         elif name in ("catch", "index", "at_age"):
             where = "" if folder is None else f", and {folder} has no {name}.csv"
             raise InputError(f"The {name} table is required{where}.")
@@ -175,7 +180,7 @@ def _words(table: Table, column: str, known: list[str], default: str) -> np.ndar
     return known_words(table, column, words, known, column)
 
 
-def _index(table: WatchedTable, dims: Dimensions) -> IndexRows:
+def _index(table: Table, dims: Dimensions) -> IndexRows:
     column, names = columns.index_columns(table)
     table = switched_on(table, names and table.header(names))
     if table.has("used"):
@@ -218,7 +223,7 @@ def _index(table: WatchedTable, dims: Dimensions) -> IndexRows:
     return IndexRows(**{name: each[order] for name, each in rows.items()})
 
 
-def _state_changes(table: WatchedTable, survey: np.ndarray, vessel: np.ndarray) -> None:
+def _state_changes(table: Table, survey: np.ndarray, vessel: np.ndarray) -> None:
     """Point out an unused column, such as the gear, that changes within a survey."""
     unread = [header for header in table.headers if header not in table.headers_read]
     table = replace(table, headers_read=set())  # so that looking at a column does not count as reading it

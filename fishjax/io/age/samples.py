@@ -2,19 +2,23 @@
 
 from __future__ import annotations
 
+import operator
+
 import numpy as np
 import pandas as pd
 from jaxtyping import Float, Int
 
 from fishjax.errors import InputError
 from fishjax.io.age.data import BOTH, AgeLengthKey, Samples
-from fishjax.io.age.dimensions import Dimensions
-from fishjax.io.age.end_bins import Marks, find_ends, without_marks
+from fishjax.io.age.dimensions import Dimensions, Marks, without_marks
 from fishjax.io.limits import MAX_CELLS, require_within
 from fishjax.io.sheets.table import Table
+from fishjax.io.wording import listed, quoted
 
 MAX_BINS = 500
 MAX_SAMPLE_SIZE = 100_000
+_ENDS = ("min", operator.lt, "first", "under", "-"), ("max", operator.gt, "last", "over", "+")
+_PILED_UP = 0.1  # The share of a sample in its last bin, above which that bin may be a plus group.
 Bins = Float[np.ndarray, " bin"]
 
 
@@ -131,7 +135,7 @@ def _samples(
     if not kept.any():
         return None
     rows = pd.DataFrame({"fleet": fleet, "sample": sample, "bin": place, "value": value})
-    ends = find_ends(table, rows, marks, bins, span)
+    ends = _end_bins(table, rows, marks, bins, span)
     problem = "this sample has one bin, so it says nothing. List its empty bins with 0, or remove it."
     table.warn(kept[sample] & (ends[:, 0] == ends[:, 1]), problem)
     return Samples(
@@ -143,3 +147,54 @@ def _samples(
         proportions=counts[kept] / total[kept, None, None],
         ends=ends[first][kept],
     )
+
+
+def _end_bins(
+    table: Table, rows: pd.DataFrame, marks: Marks, bins: Bins, span: Bins
+) -> Int[np.ndarray, "row 2"]:
+    """For each row, the first and last bin of its sample: those that are marked, or else its fleet's.
+
+    An end bin takes in all the fish beyond it. That is right whether the bins that a fleet never lists
+    were pooled or were empty.
+
+    Args:
+        rows: The `fleet`, `sample`, position of the `bin`, and `value` of each row.
+        span: The first and last bin that need no note.
+    """
+    given = rows["bin"].where(rows["value"].notna())
+    ends = []
+    for mark, usual, (extreme, beyond, which, side, sign) in zip(marks, span, _ENDS, strict=True):
+        marked = rows["bin"].where(mark).groupby(rows["sample"]).transform(extreme)
+        overlap = "this bin takes in all the fish beyond it, but its sample has bins there. Pool them."
+        outermost = given.groupby(rows["sample"]).transform(extreme)
+        table.refuse(mark & beyond(outermost, rows["bin"]).to_numpy(), overlap)
+        ends.append(marked.fillna(given.groupby(rows["fleet"]).transform(extreme)).fillna(0).to_numpy(int))
+        guessed = marked.isna().to_numpy() & (bins[ends[-1]] != usual)
+        for fleet, end in dict(zip(rows["fleet"][guessed], bins[ends[-1][guessed]], strict=True)).items():
+            table.assume(
+                f"the {which} bin of {quoted(fleet)} is {end:g}, which was read as {end:g} and "
+                f"{side}. If so, write '{end:g}{sign}'. If no fish lay beyond it, list those bins with 0."
+            )
+    _note_unlisted(table, rows.assign(last=ends[1])[given.notna()], bins)
+    return np.column_stack(ends)
+
+
+def _note_unlisted(table: Table, rows: pd.DataFrame, bins: Bins) -> None:
+    """Note bins that are read as empty, but look as if they had been pooled with a neighbour."""
+    top = rows.groupby("sample")["bin"].transform("max")
+    in_top, in_next, in_all = (
+        rows["value"].where(kept, 0).groupby(rows["sample"]).transform("sum")
+        for kept in (rows["bin"] == top, rows["bin"] == top - 1, rows["bin"] <= top)
+    )
+    piled = (top < rows["last"]) & (in_top > np.maximum(_PILED_UP * in_all, in_next))
+    for fleet, own in rows.groupby("fleet", sort=False):
+        if len(never := np.setdiff1d(np.arange(own["bin"].min(), own["bin"].max()), own["bin"])):
+            table.note(
+                f"{table.name}: {quoted(fleet)} has no row for {listed(f'{x:g}' for x in bins[never])}, "
+                "which were read as empty. If it has wider bins there, put all the data in the same bins."
+            )
+        table.warn(
+            np.isin(np.arange(len(table)), own.index[piled[own.index]]),
+            f"these samples of {quoted(fleet)} end early, on a full bin, and were read as having no fish "
+            "beyond it. If that bin is a plus group, write it with a '+'.",
+        )

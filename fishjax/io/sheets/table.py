@@ -43,6 +43,7 @@ class Table:
         name: What messages call the table.
         cells: Text or floats, indexed by the row numbers that the user sees.
         notes: Warnings, and what was left out. Getters add to them.
+        headers_read: The columns that `header` has given, for this table or a part of it.
         columns: The headers that the user gave for standard names.
         layout: The known layout that it has, or else `UNKNOWN`.
     """
@@ -50,6 +51,7 @@ class Table:
     name: str
     cells: pd.DataFrame
     notes: list[str]
+    headers_read: set[str] = field(default_factory=set, kw_only=True)
     columns: Mapping[str, str]
     _marks: numerals.DecimalMarks
     _date_order: str | None
@@ -86,6 +88,7 @@ class Table:
     def header(self, name: str) -> str:
         """As `find`, for a column that must be there."""
         if found := self.find(name):
+            self.headers_read.add(found)
             return found
         raise InputError(
             f"{self.name} has no column {quoted(name)}. Its columns are {named(self.headers)}. "

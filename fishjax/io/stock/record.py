@@ -68,7 +68,7 @@ def relative_errors(cv: np.ndarray) -> np.ndarray:
     return cv / np.nanmean(cv) if np.isfinite(cv).any() else np.ones(len(cv))
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Stock(Record):
     """A catch for every year, and any number of indices.
 
@@ -93,9 +93,6 @@ class Stock(Record):
     catch_unit: str | None = None
     index_after: Float[np.ndarray, " survey"] | None = None
     cv_after: Float[np.ndarray, " survey"] | None = None
-
-    def __repr__(self) -> str:
-        return self._described()
 
     def _heading(self) -> str:
         counts = (f"{name} ({len(each.value)})" for name, each in self.in_time().indices.items())

@@ -29,7 +29,7 @@ _SPECIES = {"species", "speciescode", "sp", "spp", "especie", "espece"}
 _YEAR = np.timedelta64(round(365.25 * 24), "h")
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Tags(Record):
     """One entry per recaptured fish.
 
@@ -56,9 +56,6 @@ class Tags(Record):
 
     def __len__(self) -> int:
         return len(self.release_length)
-
-    def __repr__(self) -> str:
-        return self._described()
 
     def _heading(self) -> str:
         return f"Tags: {len(self):,} fish"

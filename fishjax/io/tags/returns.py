@@ -16,7 +16,7 @@ from fishjax.io.wording import column_option, listed, quoted
 _MEASURES = ("released", "recaptures", "years_at_liberty", "effort")
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Returns(Record):
     """One entry per experiment and period of recapture.
 
@@ -38,9 +38,6 @@ class Returns(Record):
 
     def __len__(self) -> int:
         return len(self.experiment)
-
-    def __repr__(self) -> str:
-        return self._described()
 
     def _heading(self) -> str:
         return f"Returns: {self.recaptures.sum():,.0f} tags from {len(self.experiments)} experiments"
