@@ -33,7 +33,7 @@ def checked_count(count: Any, name: str, *, least: int = 1, most: int) -> int:
     return int(count)
 
 
-def checked_number(number: Any, name: str, least: float, most: float) -> float:
+def checked_number(number: Any, name: str, least: float = -np.inf, most: float = np.inf) -> float:
     if isinstance(number, Real) and not isinstance(number, bool):
         value = float(number)
         if np.isfinite(value) and least <= value <= most:

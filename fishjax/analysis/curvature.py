@@ -82,7 +82,7 @@ class Normal:
 
 
 def independent_draws(problem: Problem, count: int) -> int:
-    """States are often so uncertain that chance would move their median, so they come in mirrored pairs."""
+    """Half of them, with random effects: these are drawn in mirrored pairs, to steady their median."""
     effects = {name for name, each in parameters_of(problem.model).items() if each.random}
     return -(-count // 2) if effects - problem.fixed.keys() else count
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
@@ -17,8 +16,6 @@ from fishjax.inference.grid import grid
 from fishjax.inference.optimise.mle import fit
 from fishjax.inference.sampling.nuts import Sampler, sample_together
 
-ENTRY = re.compile(r"(\w+)\[(.+)\]")
-"""An entry of a series, such as `biomass[1990]`."""
 _NOT_CONVERGED = "The posterior did not converge, so these figures are not to be trusted either."
 _USUAL_DRAWS = 1000  # which `sample` lengthens by itself where they are too few
 
@@ -45,12 +42,6 @@ def inherited_problems(result: Result, analysis: str) -> list[str]:
     if not result.converged and not isinstance(result, Posterior):
         raise InputError(f"{analysis} needs a fit that converged. {' '.join(result.problems)}")
     return [*result.problems, *([] if result.converged else [_NOT_CONVERGED])]
-
-
-def settings_of(result: Result) -> dict[str, Any]:
-    """What the caller gave. Default priors are left out, so that they follow the data of a rerun."""
-    given = {name: prior for name, prior in result.priors.items() if name not in result.default_priors}
-    return {"priors": given, "fixed": dict(result.fixed), "bounds": dict(result.bounds)}
 
 
 def problem_near(result: Result) -> Problem:

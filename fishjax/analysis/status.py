@@ -14,8 +14,9 @@ from jaxtyping import Array, Float
 
 from fishjax.contract.assessment import Assessment, Population
 from fishjax.contract.model import Params
-from fishjax.contract.results import Posterior
+from fishjax.contract.results import COLUMNS, Posterior
 from fishjax.errors import InputError
+from fishjax.inference.draws import statistics
 from fishjax.runtime.compiling import compiled, unoptimised
 
 _DRAWS = 20_000
@@ -65,6 +66,11 @@ def status_draws(result: Any) -> pd.DataFrame:
     return pd.DataFrame(value * np.exp(np.clip(noise, -300, 300)), columns=columns)
 
 
+def over_draws(draws: pd.DataFrame) -> pd.DataFrame:
+    """A row for each year of a series' draws: the median, the sd and the central 95%."""
+    return pd.DataFrame(np.column_stack(statistics(draws.to_numpy())), draws.columns, COLUMNS)
+
+
 def kobe_quadrants(B_Bmsy: Any, F_Fmsy: Any) -> dict[str, Any]:
     """Whether each pair of values lies in each quadrant of the Kobe plot."""
     low, hard = B_Bmsy < 1, F_Fmsy > _AT_FMSY
@@ -103,7 +109,7 @@ def production_curve(result: Any) -> pd.DataFrame:
 @compiled
 @unoptimised
 def _settled(model: Assessment, params: Params) -> tuple[Float[Array, "2 F"], Float[Array, "2 F"]]:
-    """Twice, with different random numbers, which must not matter."""
+    """Biomass and catch at equilibrium, twice. The seeds differ, to show that no process error is left."""
     stock = model.population(params)
     quiet: dict[str, Any] = {
         each.name: jnp.zeros(()) for each in fields(stock) if _PROCESS_SD.search(each.name)

@@ -228,7 +228,7 @@ class GuidesDiagnostics(eqx.Module):
         raise _lacking(self, "with_held", "A profile")
 
     def jittered(self, key: PRNGKeyArray, params: Params) -> Params:
-        """A start that is scattered about these parameters. By default the engine scatters them."""
+        """A start for every parameter, scattered about these. By default the engine scatters them."""
         return {}
 
 

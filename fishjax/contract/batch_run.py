@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Array, Float, PRNGKeyArray
 
-from fishjax.contract.model import Params
+from fishjax.contract.model import Model, Params
 from fishjax.contract.results import COLUMNS, Batch, Result, figure_column
 from fishjax.contract.settings.posed_model import Problem
 from fishjax.runtime.tiles import Columns
@@ -26,12 +26,16 @@ class Run(eqx.Module):
     simulate_at: Params | None = None
 
     def problem(self, key: PRNGKeyArray) -> Problem:
-        model = self.base.model
-        for name, value in self.variations.items():
-            model = model.variations()[name](value)
+        model = varied(self.base.model, self.variations)
         if self.simulate_at is not None:
             model = model.simulate(jax.random.fold_in(key, 1), self.simulate_at)
         return replace(self.base, model=model)
+
+
+def varied(model: Model, variations: Mapping[str, Array]) -> Model:
+    for name, value in variations.items():
+        model = model.variations()[name](value)
+    return model
 
 
 class Runs(NamedTuple):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
+import re
 from collections import OrderedDict
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple, TypeVar
@@ -18,6 +19,8 @@ from fishjax.contract.model import Model, Params, parameters_of
 from fishjax.runtime.compiling import bound, unoptimised
 
 Method = TypeVar("Method", bound=Callable[..., Any])
+ENTRY = re.compile(r"(\w+)\[(.+)\]")
+"""An entry of a series, such as `biomass[1990]`."""
 
 
 class Packing(NamedTuple):

@@ -74,9 +74,7 @@ def inverse_gamma_variance(shape: ArrayLike, scale: ArrayLike) -> dist.Distribut
 
 def describe(prior: dist.Distribution) -> str:
     """A prior in one line, with its numbers named: `lognormal(median=0.2, log_sd=0.5)`."""
-    while isinstance(prior, dist.Independent | dist.ExpandedDistribution):
-        prior = prior.base_dist
-    name, arguments = name_and_arguments(prior)
+    name, arguments = name_and_arguments(unwrapped(prior))
     return f"{name}({', '.join(f'{key}={_number(value)}' for key, value in arguments.items())})"
 
 
@@ -123,6 +121,13 @@ def _positive(**arguments: ArrayLike) -> list[Array]:
 def _known_to_fail(condition: Array) -> bool:
     """Default priors are built under `jit`, where values cannot be looked at."""
     return not isinstance(condition, jax.core.Tracer) and not np.all(condition)
+
+
+def unwrapped(prior: Any) -> Any:
+    """The distribution inside any wrappers that only reshape it."""
+    while isinstance(prior, dist.Independent | dist.ExpandedDistribution):
+        prior = prior.base_dist
+    return prior
 
 
 def name_and_arguments(prior: Any) -> tuple[str, dict[str, Any]]:

@@ -113,12 +113,12 @@ class Fit(Result):
 
     @property
     def aic(self) -> float:
-        """Akaike's information criterion."""
+        """Akaike's information criterion: 2 nll + 2 k, for k parameters."""
         return 2 * self.nll + 2 * self.n_parameters
 
     @property
     def aicc(self) -> float:
-        """AIC corrected for a small sample; NaN where the sample is too small for that."""
+        """AIC + 2 k (k + 1) / (n - k - 1), which corrects for a small sample. NaN unless n > k + 1."""
         k, spare = self.n_parameters, (self.n or 0) - self.n_parameters - 1
         return self.aic + 2 * k * (k + 1) / spare if spare > 0 else np.nan
 
@@ -152,11 +152,20 @@ class Posterior(Result):
 
     def to_arviz(self) -> Any:
         """The draws as ArviZ holds them: `InferenceData` before ArviZ 1, a `DataTree` since."""
-        import arviz
+        return as_arviz(posterior=dict(self.draws), sample_stats=dict(self.sample_stats))
 
-        groups: Any = {"posterior": dict(self.draws), "sample_stats": dict(self.sample_stats)}
-        groups = {name: group for name, group in groups.items() if group}
-        return arviz.from_dict(**groups) if arviz.__version__.startswith("0.") else arviz.from_dict(groups)
+
+def as_arviz(**groups: Any) -> Any:
+    import arviz
+
+    groups = {name: group for name, group in groups.items() if group}
+    return arviz.from_dict(**groups) if arviz.__version__.startswith("0.") else arviz.from_dict(groups)
+
+
+def settings_of(result: Result) -> dict[str, Any]:
+    """What the caller gave. Default priors are left out, so that they follow the data of a rerun."""
+    given = {name: prior for name, prior in result.priors.items() if name not in result.default_priors}
+    return {"priors": given, "fixed": dict(result.fixed), "bounds": dict(result.bounds)}
 
 
 def draws_of(result: Result, most: int = _MOST_DRAWS) -> dict[str, Any]:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from fishjax.contract.model import Model
-from fishjax.contract.results import COLUMNS, Result
+from fishjax.contract.results import COLUMNS, Result, settings_of
 from fishjax.contract.settings.unused_settings import idle_settings
 
 AnyResult = TypeVar("AnyResult", bound=Result)
@@ -32,13 +32,7 @@ def series_tables(model: Model, series: Mapping[str, Sequence[np.ndarray]]) -> d
 
 def with_notes(result: AnyResult) -> AnyResult:
     """Add the model's own remarks to a result's problems, and name any setting that had no effect."""
-    priors = {name: prior for name, prior in result.priors.items() if name not in result.default_priors}
-    given = {
-        "priors": priors,
-        "fixed": result.fixed,
-        "bounds": result.bounds,
-        "start": result.options.get("start", {}),
-    }
+    given = settings_of(result) | {"start": result.options.get("start", {})}
     from_file = result.model.priors_from_file()
     result = replace(result, default_priors=tuple(x for x in result.default_priors if x not in from_file))
     return replace(

@@ -14,7 +14,8 @@ from fishjax.analysis.diagnostics.posterior import bits_learned
 from fishjax.analysis.diagnostics.profiles import profiles
 from fishjax.analysis.diagnostics.refits import Cut, Refit, lapsed_priors
 from fishjax.analysis.diagnostics.residuals import observations_of
-from fishjax.analysis.reruns import rerun, settings_of
+from fishjax.analysis.reruns import rerun
+from fishjax.contract.results import settings_of
 from fishjax.models.continuous.checks import shapiro_wilk
 
 

@@ -11,7 +11,7 @@ import pandas as pd
 
 from fishjax.analysis.diagnostics import posterior, profiles, residuals, significance, verdicts
 from fishjax.analysis.diagnostics.refits import Refits, peeled_series, refit_optimum, refit_posterior
-from fishjax.analysis.diagnostics.retrospective import Plan, mase
+from fishjax.analysis.diagnostics.retrospective import Plan
 from fishjax.analysis.reruns import (
     free_parameters,
     has_likelihood,
@@ -114,7 +114,7 @@ def diagnose(
         notes.append("peels has no effect: only a stock model with something to estimate is peeled.")
     if profile and not refits.pulled:
         notes.append("profile has no effect: this fit has no search to repeat.")
-    found = _of_cuts(plan, refits) if plan else {}
+    found = plan.findings(refits.cut) if plan else {}
     found |= {"profiles": profiles.profiles(refits.pulled), "jitter": profiles.jitter(refits)}
     found |= _of_residuals(result, table, int(seeded), notes)
     if isinstance(result, Posterior):
@@ -125,17 +125,6 @@ def diagnose(
 def _judged(result: Result, *, has_estimates: bool, **fields: Any) -> Diagnostics:
     found = Diagnostics(result=result, verdicts=pd.DataFrame(), **fields)
     return replace(found, verdicts=verdicts.table(found, has_estimates=has_estimates))
-
-
-def _of_cuts(plan: Plan, refits: Refits) -> dict[str, Any]:
-    hindcast = plan.hindcast(refits.cut)
-    return {
-        "mohn_rho": plan.mohn_rho(refits.cut),
-        "retrospective": plan.retrospective(refits.cut),
-        "hindcast": hindcast,
-        "mase": mase(hindcast),
-        "left_out": plan.without_each_index(refits.cut),
-    }
 
 
 @stage("Testing the residuals")

@@ -13,10 +13,11 @@ from jaxtyping import Array, Float
 from numpyro.distributions import Distribution
 
 from fishjax.analysis.diagnostics import significance
+from fishjax.analysis.diagnostics.residuals import in_rows
 from fishjax.analysis.reruns import random_effects
 from fishjax.contract.abilities import has
 from fishjax.contract.model import Model, Observations, Params, parameters_of
-from fishjax.contract.results import LEVELS, Posterior, draws_of
+from fishjax.contract.results import LEVELS, Posterior, as_arviz, draws_of
 from fishjax.contract.settings.posed_model import problem_of
 from fishjax.inference.draws import in_tiles
 from fishjax.runtime.compiling import compiled
@@ -42,10 +43,8 @@ def learning(posterior: Posterior, seed: np.ndarray) -> pd.DataFrame:
         lower, upper = map(np.asarray, ends)
         if name in parameters and parameters[name].support != "real":
             lower = np.maximum(lower, 0)
-        prior, draws = (
-            samples[name][(samples[name] >= lower) & (samples[name] <= upper)],
-            posterior.draws[name],
-        )
+        prior = samples[name][(samples[name] >= lower) & (samples[name] <= upper)]
+        draws = posterior.draws[name]
         if len(prior):
             quantiles = [np.quantile(each, LEVELS, method="inverted_cdf") for each in (prior, draws)]
             rows[name] = [*quantiles[0], *quantiles[1], bits_learned(prior, draws.ravel())]
@@ -54,7 +53,10 @@ def learning(posterior: Posterior, seed: np.ndarray) -> pd.DataFrame:
 
 
 def bits_learned(prior: Float[np.ndarray, " draw"], posterior: Float[np.ndarray, " draw"]) -> float:
-    """From the prior's mass in bins of equal posterior mass. Halving the plausible range is one bit."""
+    """mean(-log2(20 p)), over 20 bins of equal posterior mass, where p is the prior's mass in each.
+
+    Halving the plausible range is one bit.
+    """
     edges = np.quantile(posterior, np.linspace(0, 1, _BINS + 1))
     mass = np.maximum(np.histogram(prior, edges)[0], 0.5) / len(prior)
     return float(np.mean(-np.log2(_BINS * mass)))
@@ -71,7 +73,7 @@ def predictive_intervals(
         by_source = {name: _given_states(each, name in logged, rng) for name, each in observations.items()}
     else:
         by_source = jax.device_get(_replicates(model, draws_of(posterior), seed))
-    replicates = _in_rows(by_source, table)
+    replicates = in_rows(by_source, table)
     return pd.DataFrame(np.quantile(replicates, LEVELS[1:], axis=0).T, table.index, ["lower", "upper"])
 
 
@@ -88,7 +90,7 @@ def predictive_checks(
 ) -> pd.DataFrame:
     """By source: the share of the data inside its intervals, and how often replicates are more extreme."""
     rng, rows = np.random.default_rng(seed), {}
-    residuals = _in_rows({name: each.residual for name, each in observations.items()}, table)
+    residuals = in_rows({name: each.residual for name, each in observations.items()}, table)
     inside = table["observed"].between(table["lower"], table["upper"]).where(table["lower"].notna())
     for source, own in significance.in_order(table, rng).items():
         realised, replicated = residuals[:, own], rng.standard_normal((len(residuals), len(own)))
@@ -112,31 +114,21 @@ def leave_one_out(
         densities = {name: each.log_likelihood for name, each in observations.items()}
     else:
         return "the likelihood is not a sum over observations"
-    density = _in_rows(densities, table)
-    try:
-        found = _psis_loo(density, min(1.0, posterior.diagnostics.get("ess", np.inf) / len(density)))
-    except (ValueError, IndexError):  # ArviZ can fit no Pareto tail.
-        return "the draws are too few, or an observation's likelihood is the same in too many of them"
-    rows = pd.DataFrame({"elpd": found[3], "pareto_k": found[4]}, table.index)
-    return {"elpd": found[0], "se": found[1], "p_loo": found[2], "pareto_k": rows["pareto_k"].max()}, rows
-
-
-def _psis_loo(density: Float[np.ndarray, "draw observation"], efficiency: float) -> tuple[Any, ...]:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # a high Pareto k is reported in the notes
+    density = in_rows(densities, table)
+    efficiency = min(1.0, posterior.diagnostics.get("ess", np.inf) / len(density))
+    with warnings.catch_warnings(action="ignore"):  # a high Pareto k is reported in the notes
         import arviz
 
-        groups: Any = {"posterior": {"any": density[None, :, 0]}, "log_likelihood": {"data": density[None]}}
-        is_old = arviz.__version__.startswith("0.")
-        data = arviz.from_dict(**groups) if is_old else arviz.from_dict(groups)
-        loo = arviz.loo(data, pointwise=True, reff=efficiency)
+        data = as_arviz(posterior={"any": density[None, :, 0]}, log_likelihood={"data": density[None]})
+        try:
+            loo = arviz.loo(data, pointwise=True, reff=efficiency)
+        except (ValueError, IndexError):  # ArviZ can fit no Pareto tail.
+            return "the draws are too few, or an observation's likelihood is the same in too many of them"
+    is_old = arviz.__version__.startswith("0.")
     elpd, p, each = (loo.elpd_loo, loo.p_loo, loo.loo_i) if is_old else (loo.elpd, loo.p, loo.elpd_i)
-    return float(elpd), float(loo.se), float(p), np.asarray(each), np.asarray(loo.pareto_k)
-
-
-def _in_rows(by_source: Mapping[str, Any], table: pd.DataFrame) -> Float[np.ndarray, "draw row"]:
-    groups = table.groupby("source", sort=False)["position"]
-    return np.concatenate([by_source[source][:, positions] for source, positions in groups], axis=1)
+    rows = pd.DataFrame({"elpd": np.asarray(each), "pareto_k": np.asarray(loo.pareto_k)}, table.index)
+    whole = {"elpd": float(elpd), "se": float(loo.se), "p_loo": float(p), "pareto_k": rows["pareto_k"].max()}
+    return whole, rows
 
 
 @compiled

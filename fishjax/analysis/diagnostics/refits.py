@@ -21,12 +21,13 @@ from jaxtyping import Array, PRNGKeyArray, Scalar
 
 from fishjax.analysis.curvature import locate
 from fishjax.analysis.diagnostics.residuals import observations_of
-from fishjax.analysis.reruns import ENTRY, priors_on_quantities, rerun_together, settings_of
+from fishjax.analysis.reruns import priors_on_quantities, rerun_together
 from fishjax.contract.abilities import has
 from fishjax.contract.assessment import Assessment
 from fishjax.contract.batch_run import Run
 from fishjax.contract.model import Model, Params
-from fishjax.contract.results import Posterior, Result, draws_of, observations_at
+from fishjax.contract.outputs import ENTRY
+from fishjax.contract.results import Posterior, Result, draws_of, observations_at, settings_of
 from fishjax.contract.settings.posed_model import Problem, QuantityPrior, Spring, pose, problem_of
 from fishjax.inference.optimise.mle_batch import guide_for
 from fishjax.inference.optimise.newton import SAME
@@ -96,6 +97,7 @@ class Refits(NamedTuple):
 
 
 def refit_optimum(result: Result, cuts: list[Cut], pulls: Pulls, seed: np.ndarray) -> Refits:
+    """As one batch: the fit itself, the jittered starts, the points of the profiles, and then the cuts."""
     problem, at_optimum, starts = problem_of(result), draws_of(result), result.options.get("starts")
     estimates: Any = dict(result.params)
     started = replace(problem, start=pose(result.model, start=result.options.get("start")).start)
@@ -135,7 +137,7 @@ def refit_optimum(result: Result, cuts: list[Cut], pulls: Pulls, seed: np.ndarra
         found = execute(paced(cut_job, problem, 1, after=job if job.from_host else None), "peels")
         return [_refit(found, run) for run in range(len(some))]
 
-    if len(own) < len(cuts):  # A few starts may serve the cuts only if they serve the whole.
+    if len(own) < len(cuts):  # A few starts do for the cuts only if they find the optimum of the whole data.
         few = Search(starts, enough=FEW_STARTS)
         serve = starts is None and in_turn([Cut()], few)[0].objective < columns["objective"][0] + SAME
         best += in_turn(cuts, few if serve else Search(starts))
@@ -150,8 +152,9 @@ def refit_optimum(result: Result, cuts: list[Cut], pulls: Pulls, seed: np.ndarra
 def _starts_of(
     result: Result, problem: Problem, cuts: list[Cut], seed: np.ndarray
 ) -> tuple[list[Params], Params]:
-    """For each cut, and for the jitters. A cut's own starts keep what was left out from reaching it.
+    """The starts of each cut, and the jittered ones.
 
+    A cut starts as a new fit would, so that the data left out cannot reach it through the estimates.
     A large model's cuts get none here, because its search takes their starts in turn.
     """
     model, estimates, search = result.model, dict(result.params), Search(result.options.get("starts"))
@@ -191,11 +194,10 @@ def _posteriors_after(cuts: list[Cut], result: Posterior, seed: np.ndarray) -> l
 
 def _refit_fields(found: Result) -> dict[str, Any]:
     observations = observations_of(found)
-    series = {name: found.series(own) for name, own in peeled_series(found).items()}
     return {
         "problem": "" if found.converged else found.problems[0],
         "values": found.summary()["value"].to_dict(),
-        "series": {name: table["value"].to_numpy() for name, table in series.items()},
+        "series": peeled_values(found),
         "predicted": {source: np.median(each.predicted, axis=0) for source, each in observations.items()},
         "n": {source: int(each.used[0].sum()) for source, each in observations.items()},
     }
@@ -204,6 +206,10 @@ def _refit_fields(found: Result) -> dict[str, Any]:
 def peeled_series(result: Result) -> Mapping[str, str]:
     """For each name under which Mohn's rho is reported, the result's series. Only a stock model has any."""
     return result.model.peeled(result.series_names).series if isinstance(result.model, Assessment) else {}
+
+
+def peeled_values(result: Result) -> dict[str, np.ndarray]:
+    return {name: result.series(own)["value"].to_numpy() for name, own in peeled_series(result).items()}
 
 
 def lapsed_priors(result: Result, cut: Cut) -> list[str]:
@@ -227,6 +233,8 @@ class _Run(NamedTuple):
 
 
 class _Switched(eqx.Module):
+    """A prior that a peel may turn off without compiling again."""
+
     prior: Any
     in_force: Array
 
@@ -264,10 +272,8 @@ class _Kernel:
 
         optimum = find_optimum(problem, key, self.search)
         xp, outputs = optimum.space.xp, optimum.space.outputs(optimum.params, whole=True)
-        figures, observations = (
-            outputs.packing.unpack(outputs.figures),
-            observations_at(model, optimum.params),
-        )
+        figures = outputs.packing.unpack(outputs.figures)
+        observations = observations_at(model, optimum.params)
         by_source = {
             name: -xp.sum(xp.where(xp.asarray(x.used), xp.asarray(x.log_likelihood), 0.0))
             for name, x in observations.items()

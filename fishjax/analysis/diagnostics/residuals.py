@@ -69,15 +69,16 @@ def one_step_ahead(result: Result, table: pd.DataFrame) -> tuple[pd.Series, Dire
     absorbing, draws = _absorbing(result, table), draws_of(result, _LINEARISATIONS)
     found = _linearised(result.model, draws, random_effects(result), absorbing, sources)
     e, w, (e_by_effects, e_by_params), (w_by_effects, w_by_params) = jax.device_get(found)
+    e, e_by_effects, e_by_params = (in_rows(each, rows) for each in (e, e_by_effects, e_by_params))
 
     residuals, directions = [], []
     for draw, errors in enumerate(w):
-        B = _pick(e_by_effects, rows, draw) @ np.linalg.inv(w_by_effects[draw])
+        B = e_by_effects[draw] @ np.linalg.inv(w_by_effects[draw])
         # QR gives the factor without squaring B, which is huge where the dynamics are unstable.
         (factor,) = qr(np.vstack([np.eye(len(B)), B.T]), mode="r")
         factor = factor[: len(B)].T * np.sign(np.diag(factor))
-        residuals.append(solve_triangular(factor, _pick(e, rows, draw) - B @ errors, lower=True))
-        slopes = _pick(e_by_params, rows, draw) - B @ w_by_params[draw]
+        residuals.append(solve_triangular(factor, e[draw] - B @ errors, lower=True))
+        slopes = e_by_params[draw] - B @ w_by_params[draw]
         directions.append(solve_triangular(factor, slopes if absorbing else _means(result, rows), lower=True))
     ahead = pd.Series(np.median(residuals, axis=0), rows.index).reindex(table.index).fillna(table["residual"])
     fitted = pd.DataFrame(np.mean(directions, axis=0), rows.index).reindex(table.index, fill_value=0.0)
@@ -94,19 +95,19 @@ def fitted_directions(result: Result, table: pd.DataFrame) -> Directions:
         error = predicted * np.log(observed / predicted) if is_logged else observed - predicted
         per_unit = np.nan_to_num(residual / error, posinf=0.0, neginf=0.0)
     slopes = jax.device_get(_prediction_slopes(result.model, dict(result.params), absorbing))
-    return np.column_stack([_means(result, table), _pick(slopes, table, ...) * per_unit[:, None]])
+    return np.column_stack([_means(result, table), in_rows(slopes, table, axis=0) * per_unit[:, None]])
 
 
 def _means(result: Result, table: pd.DataFrame) -> Directions:
-    """An index's mean goes to its q."""
+    """A column for each index, because its q absorbs the mean of its residuals."""
     indices = np.array(getattr(result.model, "index_sources", ()), object)
     return 1.0 * (table["source"].to_numpy(object)[:, None] == indices)
 
 
 def _absorbing(result: Result, table: pd.DataFrame) -> tuple[str, ...]:
-    """The parameters that each take a whole direction out of the residuals.
+    """The parameters that are estimated from these residuals alone, so that each absorbs a pattern in them.
 
-    None does where a prior, a penalty or a composition holds them too. The tests then err on the quiet side.
+    There are none if a prior, a penalty or a composition informs them too. The tests then fail less often.
     """
     if not isinstance(result, Fit) or result.priors or not has_likelihood(result):
         return ()
@@ -119,11 +120,12 @@ def _absorbing(result: Result, table: pd.DataFrame) -> tuple[str, ...]:
     return tuple(name for name in free if se[name] > 0 and parameters[name].support != "sd")
 
 
-def _pick(by_source: Mapping[str, np.ndarray], rows: pd.DataFrame, draw: Any) -> np.ndarray:
-    """The entries of these rows of the table, in their order."""
-    arrays = {name: values[draw] for name, values in by_source.items()}
-    starts = dict(zip(arrays, np.cumsum([0, *map(len, arrays.values())]), strict=False))
-    return np.concatenate(list(arrays.values()))[rows["source"].map(starts) + rows["position"]]
+def in_rows(by_source: Mapping[str, Any], rows: pd.DataFrame, axis: int = 1) -> np.ndarray:
+    """The entries of these rows of the table, in their order. Observations lie along `axis`, after draws."""
+    sizes = [values.shape[axis] for values in by_source.values()]
+    starts = dict(zip(by_source, np.cumsum([0, *sizes]), strict=False))
+    whole = np.concatenate(list(by_source.values()), axis)
+    return whole.take(rows["source"].map(starts) + rows["position"], axis)
 
 
 @compiled

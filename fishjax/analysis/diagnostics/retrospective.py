@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
-from fishjax.analysis.diagnostics.refits import Cut, Refit, lapsed_priors, peeled_series
+from fishjax.analysis.diagnostics.refits import Cut, Refit, lapsed_priors, peeled_values
 from fishjax.contract.assessment import Assessment
 from fishjax.contract.results import Result
 
@@ -48,38 +48,29 @@ class Plan:
     def cuts(self) -> list[Cut]:
         return [*self.peels.values(), *self.hindcasts.values(), *self.left_out.values()]
 
-    def whole(self, name: str) -> pd.DataFrame:
-        """The series with which the peels are compared."""
-        return self.result.series(peeled_series(self.result)[name])
+    def findings(self, refits: Mapping[Cut, Refit]) -> dict[str, Any]:
+        """Those fields of `Diagnostics`."""
+        peels, hindcast = self.retrospective(refits), self.hindcast(refits)
+        rows = [{**refits[cut].values, "converged": refits[cut].converged} for cut in self.left_out.values()]
+        return {
+            "retrospective": peels,
+            "mohn_rho": mohn_rho(peels),
+            "hindcast": hindcast,
+            "mase": mase(hindcast),
+            "left_out": pd.DataFrame(rows, pd.Index(list(self.left_out), name="left out")),
+        }
 
     def retrospective(self, refits: Mapping[Cut, Refit]) -> pd.DataFrame:
         """By peel and year. Peel 0 is the whole assessment."""
-        names = peeled_series(self.result)
         years = self.result.series("harvest_rate").index
-        whole = Refit("", {}, {name: self.whole(name)["value"].to_numpy() for name in names}, {}, {})
-        peels = [whole, *(refits[cut] for cut in self.peels.values())]
-        lengths = len(years) - np.arange(len(peels))
-        columns = {
-            name: np.concatenate([each.series[name][:n] for each, n in zip(peels, lengths, strict=True)])
-            for name in names
-        }
-        labels = np.repeat(np.arange(len(peels)), lengths), np.concatenate([years[:n] for n in lengths])
-        converged = np.repeat([each.converged for each in peels], lengths)
-        index = pd.MultiIndex.from_arrays(labels, names=["peel", "year"])
-        return pd.DataFrame(columns | {"converged": converged}, index)
-
-    def mohn_rho(self, refits: Mapping[Cut, Refit]) -> dict[str, float]:
-        """The mean of (peel - full) / full in each peel's last catch year, over the peels that converged."""
-        rho = {}
-        for name in peeled_series(self.result):
-            full = self.whole(name)["value"]
-            errors = [
-                refits[cut].series[name][year - full.index[0]] / full[year] - 1
-                for year, cut in self.peels.items()
-                if refits[cut].converged and full[year] > 0  # a year with no catch has no harvest rate
-            ]
-            rho[name] = float(np.mean(errors)) if errors else np.nan
-        return rho
+        peels = [Refit("", {}, peeled_values(self.result), {}, {})]
+        peels += [refits[cut] for cut in self.peels.values()]
+        tables = []
+        for peel, refit in enumerate(peels):
+            kept = years[: len(years) - peel]
+            columns = {name: values[: len(kept)] for name, values in refit.series.items()}
+            tables.append(pd.DataFrame(columns | {"converged": refit.converged}, kept))
+        return pd.concat(dict(enumerate(tables)), names=["peel", "year"])
 
     def hindcast(self, refits: Mapping[Cut, Refit]) -> pd.DataFrame:
         """Each recent index value, its prediction from the years before, and the last value before it."""
@@ -105,10 +96,6 @@ class Plan:
         new = [name for name, value in before.items() if np.isnan(value) and np.isfinite(after[name])]
         return source in map(cast(Assessment, self.result.model).index_of_catchability, new)
 
-    def without_each_index(self, refits: Mapping[Cut, Refit]) -> pd.DataFrame:
-        rows = [{**refits[cut].values, "converged": refits[cut].converged} for cut in self.left_out.values()]
-        return pd.DataFrame(rows, pd.Index(list(self.left_out), name="left out"))
-
     def notes(self, refits: Mapping[Cut, Refit]) -> list[str]:
         notes, sources = [], self.observations["source"].unique()
         for year, cut in self.peels.items():
@@ -133,6 +120,15 @@ class Plan:
             for cut, name in described.items()
             if not refits[cut].converged
         ]
+
+
+def mohn_rho(retrospective: pd.DataFrame) -> dict[str, float]:
+    """The mean of (peel - full) / full in each peel's last catch year, over the peels that converged."""
+    ends = retrospective.groupby("peel").tail(1).droplevel("peel").iloc[1:]
+    ends = ends[ends["converged"]]
+    full = retrospective.loc[0].loc[ends.index].drop(columns="converged")
+    # A year with no catch has no harvest rate to compare with.
+    return {name: float((ends[name] / x - 1)[x > 0].mean(skipna=False)) for name, x in full.items()}
 
 
 def mase(hindcast: pd.DataFrame) -> dict[str, float]:

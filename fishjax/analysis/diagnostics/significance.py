@@ -21,7 +21,10 @@ _REPLICATES, _MOST_VALUES = (199, 1999), 10_000_000
 
 
 def runs(residuals: Series) -> Statistic:
-    """Wald & Wolfowitz's (1940) z, with its sign turned so that long runs score high."""
+    """Wald & Wolfowitz's (1940) z, with its sign turned so that long runs score high.
+
+    z = (E - runs) / sqrt((E - 1) (E - 2) / (n - 1)),   E = 1 + 2 (n above 0) (n below 0) / n
+    """
     above, n = residuals > 0, residuals.shape[-1]
     count = 1 + np.sum(above[..., 1:] != above[..., :-1], axis=-1)
     expected = 1 + 2 * above.sum(axis=-1) * (n - above.sum(axis=-1)) / n
@@ -30,19 +33,19 @@ def runs(residuals: Series) -> Statistic:
 
 
 def bias(residuals: Series) -> Statistic:
-    """The mean of the last third, in root mean squares. That of the whole is 0 wherever a q is estimated."""
+    """|mean of the last third| / root mean square of all. An estimated q makes the mean of all 0."""
     recent = residuals[..., -(residuals.shape[-1] // 3) :]
     return np.abs(recent.mean(axis=-1)) / np.sqrt(np.mean(residuals**2, axis=-1))
 
 
 def autocorrelation(residuals: Series) -> Statistic:
-    """At lag 1."""
+    """sum(e[t] e[t - 1]) / sum(e[t]^2), of residuals less their mean."""
     centred = residuals - residuals.mean(axis=-1, keepdims=True)
     return np.sum(centred[..., 1:] * centred[..., :-1], axis=-1) / np.sum(centred**2, axis=-1)
 
 
 def normality(residuals: Series) -> Statistic:
-    """One less Shapiro & Francia's (1972) W'."""
+    """1 - W', where W' is the squared correlation with normal scores (Shapiro & Francia 1972)."""
     n = residuals.shape[-1]
     scores = ndtri((np.arange(1, n + 1) - 0.375) / (n + 0.25))
     return 1 - (np.sort(residuals, axis=-1) @ scores) ** 2 / (n * residuals.var(axis=-1) * (scores @ scores))
@@ -53,10 +56,8 @@ TESTS = {"runs": runs, "bias": bias, "autocorrelation": autocorrelation, "normal
 
 def in_order(table: pd.DataFrame, rng: np.random.Generator) -> dict[str, np.ndarray]:
     """Each source's rows by year, or else by prediction. Ties are shuffled, in case the file was sorted."""
-    source, along = (
-        table["source"].to_numpy(),
-        table.get("time", table["year"]).fillna(table["predicted"]).to_numpy(),
-    )
+    source = table["source"].to_numpy()
+    along = table.get("time", table["year"]).fillna(table["predicted"]).to_numpy()
     order = np.lexsort([rng.random(len(table)), along])
     return {name: order[source[order] == name] for name in dict.fromkeys(source)}
 
@@ -93,9 +94,8 @@ def mase_limit(earlier: int, hindcasts: int, risk: float, *, process_error: bool
     level, variance, errors = index[0], 1.0, []
     for observed in index[1:]:
         errors.append(observed - level)
-        variance = 1 - 1 / (
-            1 + variance + drift**2
-        )  # which is the gain too, as the noise has a variance of 1
+        # The level's variance is Kalman's gain too, because the noise has a variance of 1.
+        variance = 1 - 1 / (1 + variance + drift**2)
         level = level + variance * errors[-1]
     error, naive = (np.abs(each[-hindcasts:]).sum(axis=0) for each in (errors, np.diff(index, axis=0)))
     return max(1.0, float(np.quantile(error / naive, 1 - risk)))

@@ -11,10 +11,9 @@ import pandas as pd
 from jaxtyping import Float
 
 from fishjax.analysis.evaluation.statistics import performance
+from fishjax.analysis.status import over_draws
 from fishjax.contract.displayed import Displayed
-from fishjax.contract.results import COLUMNS
 from fishjax.errors import InputError, require_known
-from fishjax.inference.draws import statistics
 from fishjax.options import checked_count, checked_number
 
 
@@ -110,12 +109,7 @@ class Evaluation(Displayed):
 
     def series(self, name: str, *, truth: str | None = None) -> pd.DataFrame:
         """By procedure and year: the median `value`, the sd `se`, and the central 95% `lower`, `upper`."""
-        tables = {}
-        for procedure in self.procedures:
-            draws = self.draws(name, procedure, truth=truth)
-            tables[procedure] = pd.DataFrame(
-                np.column_stack(statistics(draws.to_numpy())), draws.columns, COLUMNS
-            )
+        tables = {each: over_draws(self.draws(name, each, truth=truth)) for each in self.procedures}
         return pd.concat(tables, names=["procedure"])
 
     def _stacked(

@@ -55,7 +55,7 @@ class Refit(Adviser):
         )
         if self.starts is not None:
             found = attempt({}, Search(self.starts))
-        elif space.floored:  # Otherwise the quick search is only the careful one's beginning.
+        elif space.floored:  # Without floors, the careful search begins as the quick one does.
             first = attempt(self.memory, replace(quick, steps=_QUICK_STEPS))
             # Lanes always work out the false branch, so that must be the cheap one.
             found = jax.lax.cond(~first[0], carefully, lambda: first)

@@ -26,6 +26,7 @@ class Estimate(NamedTuple):
 
 
 def mean_of(values: Values, draws: int) -> Estimate:
+    """se = sqrt(sum(d^2) draws / (draws - 1)) / replicates, where d sums one draw's deviations."""
     each = values.mean(axis=0)
     by_draw = np.bincount(np.arange(len(each)) % draws, each - each.mean())
     return Estimate(each.mean(), np.sqrt(np.sum(by_draw**2) * draws / max(draws - 1, 1)) / len(each))
@@ -39,7 +40,7 @@ def median_of(values: Values, draws: int) -> Estimate:
 
 
 def performance(paths: Paths, limit: float, span: slice, draws: int, status_lag: int) -> dict[str, Estimate]:
-    """Over a span of the managed years. A year answers for the biomass that it leaves to the next."""
+    """Over a span of the managed years. Each year's risk is that of the biomass at its end."""
     mean, median = partial(mean_of, draws=draws), partial(median_of, draws=draws)
     status = paths["B_Bmsy"]
     below: Any = status[..., 1:][..., span] < limit

@@ -245,7 +245,7 @@ def _paced(job: Job, truth: Model, years: int) -> Job:
 
 
 def _with_room(past: Past, years: int) -> DataSoFar:
-    """The data of the last year would come too late to be used, so it needs no room."""
+    """The past data, padded for the simulated years. The last year's would come too late to be used."""
     stock = past.stock
     given = np.isfinite(stock.cv)
     with np.errstate(invalid="ignore"):

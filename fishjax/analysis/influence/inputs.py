@@ -17,7 +17,7 @@ from jaxtyping import Array, ArrayLike, Float
 
 from fishjax.contract.assessment import Input
 from fishjax.contract.model import Model
-from fishjax.contract.priors import name_and_arguments
+from fishjax.contract.priors import name_and_arguments, unwrapped
 from fishjax.contract.settings.posed_model import Problem
 
 
@@ -123,12 +123,6 @@ def _array_fields(model: Model) -> list[Input]:
 # A NumPyro distribution holds copies of its arguments, so one is changed only by calling its class again.
 
 
-def _bare(prior: Any) -> Any:
-    while isinstance(prior, dist.Independent | dist.ExpandedDistribution):
-        prior = prior.base_dist
-    return prior
-
-
 def _arguments(prior: Any) -> list[str] | None:
     """The arguments that would make this prior again, if it keeps them all."""
     taken = set(inspect.signature(type(prior).__init__).parameters) - {"self", "validate_args"}
@@ -137,7 +131,7 @@ def _arguments(prior: Any) -> list[str] | None:
 
 
 def _hyperparameters(prior: dist.Distribution) -> list[Any]:
-    prior = _bare(prior)
+    prior = unwrapped(prior)
     if (names := _arguments(prior)) is None:
         return [np.ones(())] if _Stretched.suits(prior) else []
     parts = [getattr(prior, name) for name in names]
@@ -149,7 +143,7 @@ def _hyperparameters(prior: dist.Distribution) -> list[Any]:
 
 
 def _rebuilt(prior: dist.Distribution, numbers: Iterator[Array]) -> dist.Distribution:
-    prior = _bare(prior)
+    prior = unwrapped(prior)
     if (names := _arguments(prior)) is None:
         return _Stretched(prior, next(numbers)) if _Stretched.suits(prior) else prior
     return type(prior)(
@@ -161,7 +155,7 @@ def _rebuilt(prior: dist.Distribution, numbers: Iterator[Array]) -> dist.Distrib
 
 
 def _hyperparameter_labels(quantity: str, prior: dist.Distribution) -> list[Input]:
-    prior = _bare(prior)
+    prior = unwrapped(prior)
     names = list(name_and_arguments(prior)[1]) if _arguments(prior) else ["stretch"] * _Stretched.suits(prior)
     is_lognormal = isinstance(prior, dist.LogNormal)
     return [

@@ -16,7 +16,6 @@ from fishjax.analysis.projection.catch_advice import ADVICE_PERCENTILE, OwnAdvic
 from fishjax.analysis.projection.futures import Futures, quantile_weights
 from fishjax.analysis.projection.scenarios import rule_title
 from fishjax.analysis.reruns import (
-    ENTRY,
     has_likelihood,
     inherited_problems,
     priors_on_quantities,
@@ -24,13 +23,13 @@ from fishjax.analysis.reruns import (
     require_result,
 )
 from fishjax.contract.displayed import Displayed
+from fishjax.contract.outputs import ENTRY
 from fishjax.contract.priors import name_and_arguments
 from fishjax.contract.results import Posterior, Result
 from fishjax.contract.settings.posed_model import Problem
 from fishjax.errors import InputError
 from fishjax.runtime.progress import stage
 
-_SHOWN = 10
 _NEAR_THE_LIMIT = 1.1
 
 
@@ -58,12 +57,13 @@ class Influence(Displayed):
 
 @dataclass(frozen=True)
 class _Figure:
-    """A function of a quantile of each of a target's parts: their `levels`, and its `slopes` by them.
+    """The figure to differentiate. Over draws, it is a function of one quantile of each part of the target.
 
+    `levels` are those quantiles', and `slopes` the figure's derivatives by them.
     For a projection, `parts` holds the target at each of the `futures`.
     """
 
-    target: targets.Target | targets.DeltaTarget
+    target: targets.Target | targets.OwnAdviceTarget
     value: float
     problems: tuple[str, ...] = ()
     levels: tuple[float, ...] = (0.5,)
@@ -157,8 +157,8 @@ def _advised(projection: Projection, percentile: float) -> _Figure:
             "The derivatives leave out the jump in catch at that limit.",
         )
     if isinstance(advice, OwnAdvice):
-        delta = targets.DeltaTarget(advice.horizon.interim, advice.rule, np.asarray(advice.level))
-        return _Figure(delta, advice.catch, problems, futures=projection._futures)
+        own = targets.OwnAdviceTarget(advice.horizon.interim, advice.rule, np.asarray(advice.level))
+        return _Figure(own, advice.catch, problems, futures=projection._futures)
     target = targets.AdviceParts(np.asarray(len(advice.horizon.interim)), advice.scenario)
     levels = advice.level, 0.5, 0.5
     return _Figure(target, advice.catch, problems, levels, advice.slopes(), advice.futures, advice.parts)
@@ -188,7 +188,7 @@ def _projected(projection: Projection, quantity: str, label: str | None) -> _Fig
 
 
 def _require_smooth_priors(problem: Problem) -> None:
-    """Draws cannot follow an edge that cuts across the parameters."""
+    """The draws cannot move with the hard end of a prior on a derived quantity, so it has no derivative."""
     for each in problem.quantity_priors:
         family, arguments = name_and_arguments(each.prior)
         if arguments.keys() & {"low", "high"}:

@@ -12,7 +12,7 @@ from scipy.special import ndtr
 
 from fishjax.analysis.curvature import Normal, drawing, on_bounds
 from fishjax.analysis.influence.inputs import Dials, Numbers
-from fishjax.analysis.influence.targets import DeltaTarget, Target
+from fishjax.analysis.influence.targets import OwnAdviceTarget, Target
 from fishjax.analysis.projection.catch_advice import outlook_about
 from fishjax.analysis.projection.futures import process_key
 from fishjax.contract.coordinates import Vector
@@ -31,7 +31,7 @@ _STEP, _WIDE_STEP = 1e-4, 3e-3  # in standard errors, for first and second diffe
 def at_optimum(
     problem: Problem,
     dials: Dials,
-    target: Target | DeltaTarget,
+    target: Target | OwnAdviceTarget,
     normal: Normal,
     weights: np.ndarray | None,
     seed: np.ndarray,
@@ -48,20 +48,16 @@ def at_optimum(
         at = [jax.device_get(_gradient(problem, dials, normal.x + i * step * axis)) for i in stencil]
         return jax.tree.map(lambda *each: np.tensordot(list(stencil.values()), each, 1), *at)
 
-    by_root = None
-    if isinstance(target, DeltaTarget):
-        by_root, partial = jax.device_get(_slopes_of_advice(problem, dials, target, normal.root, normal.x))
-    elif weights is None:
-        partial = jax.device_get(_slopes_of_estimate(problem, dials, target, normal.x))
-    else:
-        # All the draws that count, and a few that do not, so that few lengths need a program.
+    draws = None
+    if weights is not None:
+        # The draws with any weight, padded to a power of 2 so that few lengths need a program.
         counts = np.any(weights != 0, axis=1)
         rows = np.argsort(~counts, kind="stable")[: 2 ** int(counts.sum()).bit_length()]
         draws = [normal.noise[rows], normal.numbers[rows], rows, weights[rows]]
-        by_root, partial = jax.device_get(
-            _slopes_of_sum(problem, dials, target, normal.root, normal.x, draws, seed)
-        )
-    if by_root is not None:
+    by_root, partial = jax.device_get(
+        _partial_slopes(problem, dials, target, normal.root, normal.x, draws, seed)
+    )
+    if by_root.any():
         for size, axis in _by_hessian(normal.root, by_root):
             scale = size / _WIDE_STEP**2
             partial = jax.tree.map(
@@ -93,39 +89,19 @@ def _gradient(problem: Problem, dials: Dials, x: Vector) -> tuple[Vector, Number
 
 @compiled
 @unoptimised
-def _slopes_of_estimate(
-    problem: Problem, dials: Dials, target: Target, x: np.ndarray
-) -> tuple[Vector, Numbers]:
-    def estimate(x: Vector, numbers: Numbers) -> Scalar:
-        space = search_space(dials.set(problem, numbers))
-        return target(space.problem, space.to_params(on_bounds(space, x)), process_key(0, 0))
-
-    return jax.grad(estimate, (0, 1))(x, dials.read(problem))
-
-
-@compiled
-@unoptimised
-def _slopes_of_advice(
-    problem: Problem, dials: Dials, target: DeltaTarget, root: Any, x: Any
+def _partial_slopes(
+    problem: Problem, dials: Dials, target: Any, root: Any, x: Any, draws: list[Any] | None, seed: np.ndarray
 ) -> tuple[Array, tuple[Vector, Numbers]]:
-    def advice(root: Array, x: Vector, numbers: Numbers) -> Scalar:
+    """∂Q/∂L for the root L of the covariance, and then ∂Q/∂x and ∂Q/∂u."""
+
+    def figure(root: Array, x: Vector, numbers: Numbers) -> Scalar:
         space = search_space(dials.set(problem, numbers))
-        return outlook_about(space, on_bounds(space, x), root).advice(
-            target.interim, target.rule.rate, target.level
-        )
-
-    by_root, by_estimates, direct = jax.grad(advice, (0, 1, 2))(root, x, dials.read(problem))
-    return by_root, (by_estimates, direct)
-
-
-@compiled
-@unoptimised
-def _slopes_of_sum(
-    problem: Problem, dials: Dials, target: Target, root: Any, x: Any, draws: list[Any], seed: np.ndarray
-) -> tuple[Array, tuple[Vector, Numbers]]:
-    def total(root: Array, x: Vector, numbers: Numbers) -> Scalar:
-        space = search_space(dials.set(problem, numbers))
-        drawn = drawing(space, on_bounds(space, x), seed)
+        x = on_bounds(space, x)
+        if isinstance(target, OwnAdviceTarget):
+            return outlook_about(space, x, root).advice(target.interim, target.rule.rate, target.level)
+        if draws is None:
+            return target(space.problem, space.to_params(x), process_key(0, 0))
+        drawn = drawing(space, x, seed)
 
         @jax.checkpoint  # or memory would grow with the draws
         def term(draw: list[Array]) -> Scalar:
@@ -135,7 +111,7 @@ def _slopes_of_sum(
 
         return jax.lax.map(term, draws).sum()
 
-    by_root, by_estimates, direct = jax.grad(total, (0, 1, 2))(root, x, dials.read(problem))
+    by_root, by_estimates, direct = jax.grad(figure, (0, 1, 2))(root, x, dials.read(problem))
     return by_root, (by_estimates, direct)
 
 

@@ -13,9 +13,9 @@ import pandas as pd
 from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray, Scalar
 
 from fishjax.analysis.projection.scenarios import Scenario, follow
-from fishjax.analysis.reruns import ENTRY
 from fishjax.contract.assessment import Population
 from fishjax.contract.model import Params
+from fishjax.contract.outputs import ENTRY
 from fishjax.contract.results import Result
 from fishjax.contract.settings.posed_model import Problem
 from fishjax.errors import InputError, require_known
@@ -28,18 +28,15 @@ class Target(eqx.Module):
     def __call__(self, problem: Problem, params: Params, key: PRNGKeyArray) -> Float[Array, "*part"]: ...
 
 
-class Quantity(Target):
+class Estimated(Target):
+    """A scalar quantity, or the entry of a series at `position`."""
+
     name: str = eqx.field(static=True)
+    position: ArrayLike | None = None
 
     def __call__(self, problem: Problem, params: Params, key: PRNGKeyArray) -> Scalar:
-        return problem.quantities(params)[self.name]
-
-
-class SeriesEntry(Target):
-    name: str = eqx.field(static=True)
-    position: ArrayLike
-
-    def __call__(self, problem: Problem, params: Params, key: PRNGKeyArray) -> Scalar:
+        if self.position is None:
+            return problem.quantities(params)[self.name]
         return problem.model.series(params)[self.name][self.position]
 
 
@@ -66,8 +63,8 @@ class AdviceParts(Target):
         return jnp.stack([paths["catch"][self.position], paths["B_Bmsy"][self.position], stock.Fmsy])
 
 
-class DeltaTarget(NamedTuple):
-    """The arguments of `Outlook.advice`, which depends on the Hessian as well as on the estimates."""
+class OwnAdviceTarget(NamedTuple):
+    """A model's own advice, which depends on the Hessian as well as on the estimates."""
 
     interim: np.ndarray
     rule: Scenario
@@ -80,9 +77,9 @@ def estimated(result: Result, quantity: str) -> tuple[Target, float]:
     if quantity not in summary.index and entry and entry[1] in result.series_names:
         series = result.series(entry[1])["value"]
         position = position_of(entry, series.index)
-        return SeriesEntry(entry[1], np.asarray(position)), series.iloc[position]
+        return Estimated(entry[1], np.asarray(position)), series.iloc[position]
     require_known(quantity, summary.index, "quantity")
-    return Quantity(quantity), summary[quantity]
+    return Estimated(quantity), summary[quantity]
 
 
 def position_of(entry: re.Match[str], labels: pd.Index) -> int:

@@ -2,35 +2,35 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from numbers import Real
 from typing import Any, cast
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Bool, Float, Int
 
 from fishjax.analysis.projection.catch_advice import ADVICE_PERCENTILE, CatchAdvice, OwnAdvice, outlook_of
 from fishjax.analysis.projection.futures import Futures, Paths
 from fishjax.analysis.projection.scenarios import ICES_RULE, SERIES, Horizon, Scenario, rule_label
-from fishjax.analysis.reruns import problem_near, rerun, rerun_notes, settings_of
+from fishjax.analysis.reruns import problem_near, rerun, rerun_notes
 from fishjax.analysis.status import (
     beside_fishing,
     kobe_quadrants,
     kobe_shares,
+    over_draws,
     status_draws,
     years_to_rebuild,
 )
 from fishjax.contract.assessment import Assessment, Outlook
+from fishjax.contract.batch_run import varied
 from fishjax.contract.displayed import Displayed
-from fishjax.contract.model import Model
-from fishjax.contract.results import COLUMNS, LEVELS, Result
+from fishjax.contract.results import LEVELS, Result, settings_of
 from fishjax.contract.settings.posed_model import overridden
 from fishjax.errors import InputError, require_known
 from fishjax.inference.batch.sweep_arguments import Design
-from fishjax.inference.draws import statistics
+from fishjax.options import checked_number
 from fishjax.runtime.compiling import compiled
 from fishjax.runtime.per_run import select
 from fishjax.runtime.progress import stage
@@ -92,12 +92,8 @@ class Projection(Displayed):
 
     def series(self, name: str) -> pd.DataFrame:
         """By scenario and year: the median `value`, `se`, and the 95% interval `lower`, `upper`."""
-        require_known(name, SERIES, "series")
-        return self._by_scenario(
-            lambda paths: pd.DataFrame(
-                np.column_stack(statistics(paths[name])), self._years(paths[name]), COLUMNS
-            )
-        )
+        tables = {label: over_draws(self.draws(name, label)) for label in self.scenarios}
+        return pd.concat(tables, names=["scenario"])
 
     def summary(self) -> pd.DataFrame:
         """A row per scenario: the median of its mean catch, and where it leaves the stock."""
@@ -111,8 +107,8 @@ class Projection(Displayed):
         require_known(name, SERIES, "series")
         if above is None and below is None:
             raise InputError("Say which probability: give above=, below= or both.")
-        low = -np.inf if above is None else _number(above, "above")
-        high = np.inf if below is None else _number(below, "below")
+        low = -np.inf if above is None else checked_number(above, "above")
+        high = np.inf if below is None else checked_number(below, "below")
         each = [paths[name] for paths in self._paths.values()]
         shares = [np.mean((values > low) & (values < high), axis=0) for values in each]
         return pd.DataFrame(shares, self._labels, self._years(each[0]))
@@ -135,7 +131,7 @@ class Projection(Displayed):
                 table.loc[year] = kobe_shares(reported)
             return table.sort_index()
 
-        return self._by_scenario(quadrants)
+        return pd.concat({label: quadrants(each) for label, each in self._paths.items()}, names=["scenario"])
 
     def rebuilding(self, name: str = "B_Bmsy", *, above: float = 1.0) -> pd.DataFrame:
         """The years from `advice_year` until the stock first rises through a level, Bmsy by default.
@@ -147,7 +143,9 @@ class Projection(Displayed):
         require_known(name, SERIES[:3], "measure of the stock")
         rows = []
         for paths in self._paths.values():
-            years = years_to_rebuild(paths[name][:, len(self._horizon.interim) :], _number(above, "above"))
+            years = years_to_rebuild(
+                paths[name][:, len(self._horizon.interim) :], checked_number(above, "above")
+            )
             rows.append([*np.quantile(years, LEVELS, method="inverted_cdf"), np.isfinite(years).mean()])
         return pd.DataFrame(rows, self._labels, ["value", "lower", "upper", "probability"])
 
@@ -161,7 +159,7 @@ class Projection(Displayed):
         before then counts too. NaN if even no catch is too risky.
         """
         require_known(name, SERIES[:3], "measure of the stock")
-        if not (0 <= _number(risk, "risk") < 1 and _number(below, "below") > 0):
+        if not (0 <= checked_number(risk, "risk") < 1 and checked_number(below, "below") > 0):
             raise InputError(f"risk must be from 0 to under 1, and below over 0, not {risk} and {below}.")
         years = range(self.advice_year + 1, self.advice_year + self._horizon.years + 1)
         if year is not None and year not in years:
@@ -210,7 +208,7 @@ class Projection(Displayed):
         return outlook_of(problem_near(self.result), normal.x, normal.root @ normal.root.T, normal.effects)
 
     def _advice(self, percentile: float) -> CatchAdvice | OwnAdvice:
-        if not 0 < _number(percentile, "percentile") < 100:
+        if not 0 < checked_number(percentile, "percentile") < 100:
             raise InputError(f"percentile must lie between 0 and 100, not {percentile!r}.")
         if self._outlook is not None:
             return OwnAdvice(self._outlook, self._horizon, self._rule, percentile / 100)
@@ -232,29 +230,24 @@ class Projection(Displayed):
         self._advice(percentile)  # which refuses a bad one before any refit
         design = Design(self.result.model, priors or {}, fixed or {}, data or {})
         tables = {}
-        for run, result in enumerate(self._reassessed(design)):
+        for run in range(design.count):
+            its_priors, its_fixed, variations = select((design.priors, design.fixed, design.variations), run)
+            settings = overridden(settings_of(self.result), priors=its_priors, fixed=its_fixed)
+            model = compiled(varied)(self.result.model, variations)
+            with stage(f"Decision table, run {run + 1} of {design.count}"):
+                result = rerun(self.result, model, settings, int(self._futures.seed))
             table, problems = pd.DataFrame(index=self._labels), [*result.problems, *rerun_notes(self.result)]
             if result.converged:
                 futures = Futures.of(result, len(self._futures), self._futures.seed)
                 projection = replace(self, result=result, _futures=futures)
                 table = projection.summary().assign(advice=projection.advice(percentile=percentile))
                 problems += futures.problems()
-            if np.any(select(design.variations, run).get("catch_scale", 1) != 1):
+            if np.any(variations.get("catch_scale", 1) != 1):
                 problems.append(_TRUE_REMOVALS)
             tables[run] = table.assign(converged=result.converged, problem=" ".join(problems))
         columns = [*self.summary(), "advice", "converged", "problem"]
         outcomes = pd.concat(tables, names=["run"]).reindex(columns=columns)
         return pd.concat([design.inputs.reindex(outcomes.index, level="run"), outcomes], axis=1)
-
-    def _reassessed(self, design: Design) -> Iterator[Result]:
-        own = settings_of(self.result)
-        for run in range(design.count):
-            priors, fixed, variations = select((design.priors, design.fixed, design.variations), run)
-            settings = overridden(own, priors=priors, fixed=fixed)
-            model = _varied(self.result.model, variations)
-            with stage(f"Decision table, run {run + 1} of {design.count}"):
-                result = rerun(self.result, model, settings, int(self._futures.seed))
-            yield result
 
     @cached_property
     def _paths(self) -> dict[str, Paths]:
@@ -266,9 +259,6 @@ class Projection(Displayed):
 
     def _years(self, values: Float[np.ndarray, "draw year"]) -> pd.Index:
         return pd.Index(self._futures.last_year + 1 + np.arange(values.shape[1]), name="year")
-
-    def _by_scenario(self, table: Callable[[Paths], pd.DataFrame]) -> pd.DataFrame:
-        return pd.concat({label: table(paths) for label, paths in self._paths.items()}, names=["scenario"])
 
     def _outcome(self, paths: Paths, scenario: Scenario) -> dict[str, float]:
         status, limit = paths["B_Bmsy"][:, -1], ICES_RULE["limit"]
@@ -298,7 +288,7 @@ def _largest(
     """By bisection, from the safe side. Some catch is always too much, as it cannot be taken.
 
     A draw that fails at one catch fails at any larger, so the search narrows to the draws still in doubt.
-    Where the end belies that, as an oscillating stock can, it is done again with them all.
+    If a last check of all the draws disagrees, as it can for an oscillating stock, it is done without that.
     """
     safe, unsafe, halvings, lost, in_doubt = 0.0, np.inf, 0, 0, np.arange(count)
     while halvings < _HALVINGS:
@@ -313,16 +303,3 @@ def _largest(
     if narrow and safe and failed.sum() != lost:
         return _largest(fails, count, risk, guess, narrow=False)
     return safe if failed.mean() <= risk else np.nan
-
-
-def _number(value: Any, name: str) -> float:
-    if not isinstance(value, Real) or not np.isfinite(float(value)):
-        raise InputError(f"{name} must be a finite number, not {value!r}.")
-    return float(value)
-
-
-@compiled
-def _varied(model: Model, variations: dict[str, Array]) -> Model:
-    for name, value in variations.items():
-        model = model.variations()[name](value)
-    return model

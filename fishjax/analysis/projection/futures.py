@@ -45,31 +45,31 @@ class Futures:
     last_status: dict[str, Float[np.ndarray, " draw"]]
     last_year: int
     seed: np.ndarray
-    normal: Normal | None
-    impossible: float
     params: dict[str, Any]
     independent: int
-    estimate: Population | None
+    normal: Normal | None = None
+    impossible: float = 0.0
+    estimate: Population | None = None
 
     @classmethod
     def of(cls, result: Result, count: int, seed: np.ndarray) -> Futures:
         years, model = result.series("harvest_rate").index, cast(Assessment, result.model)
-        last = len(years) - 1 + model.years_ahead()
+        last = np.asarray(len(years) - 1 + model.years_ahead())
         year = int(years[0] + last)
         params: dict[str, Any]
         if isinstance(result, Posterior):
             params = result.parameter_draws(count)
-            stocks, status = jax.device_get(_stocks(model, params, np.asarray(last)))
-            return cls(stocks, status, year, seed, None, 0.0, params, len(stocks.Bmsy), None)
+            stocks, status = jax.device_get(_stocks(model, params, last))
+            return cls(stocks, status, year, seed, params, independent=len(stocks.Bmsy))
         problem = problem_near(result)
         about = Normal.about(problem, result.params)
         normal, params, impossible = about.draw(problem, _student_scales(result, count, seed), seed)
         with_estimate = {name: np.concatenate([x, [result.params[name]]]) for name, x in params.items()}
-        both = jax.device_get(_stocks(model, with_estimate, np.asarray(last)))
+        both = jax.device_get(_stocks(model, with_estimate, last))
         stocks, status = jax.tree.map(lambda each: each[:-1], both)
         estimate = jax.tree.map(lambda each: np.asarray(each[-1]), both[0])
         independent = independent_draws(problem, count)
-        return cls(stocks, status, year, seed, normal, impossible, params, independent, estimate)
+        return cls(stocks, status, year, seed, params, independent, normal, impossible, estimate)
 
     def problems(self) -> list[str]:
         found = []
@@ -102,12 +102,12 @@ class Futures:
         return {name: np.concatenate([tile[name] for tile in tiles])[: len(draws)] for name in tiles[0]}
 
     def centre_for(self, scenario: Scenario) -> Population | None:
-        """`follow`'s estimate, left out where it would only be more to compile."""
+        """The `estimate` for `follow`, which only years at status quo need."""
         return self.estimate if scenario.unchanged else None
 
 
 def _off_centre(draws: Float[np.ndarray, "draw 2"], estimates: Float[np.ndarray, "2"]) -> list[str]:
-    """Normal draws leave a curved ridge of the likelihood, and then start to one side of the fit."""
+    """Warn where the draws' median is not the estimate, as happens on a curved ridge of the likelihood."""
     gaps = np.median(draws, axis=0) / estimates - 1
     beyond_chance = np.abs(np.mean(draws < estimates, axis=0) - 0.5) > 1.5 / np.sqrt(len(draws))
     return [

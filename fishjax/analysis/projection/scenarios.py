@@ -15,7 +15,7 @@ from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray, Scalar
 from fishjax.contract.assessment import Population
 from fishjax.errors import InputError, require_known
 
-BEFORE_THE_START = 2**31  # a position that no year has
+BEFORE_THE_START = 2**31  # picks the random numbers of past errors, apart from those of any future year
 ICES_RULE = {"target": 1.0, "trigger": 0.5, "limit": 0.3}
 SERIES = ("biomass", "depletion", "B_Bmsy", "catch", "F_Fmsy")
 
@@ -63,7 +63,7 @@ def follow(
 ) -> dict[str, Array]:
     """Biomass at the start of each year and after the last, and the fishing in each year.
 
-    A year at the last F is one more of a fit's own, so its draws stay centred on the fit's `estimate`.
+    Through any years at status quo, a fit's draws are kept centred on the path of its `estimate`.
     """
 
     def year(stock: Population, inputs: Any) -> tuple[Population, Any]:
@@ -87,7 +87,7 @@ def follow(
 
 
 def count_scenarios(*given: Any) -> int:
-    """At most, without reading them."""
+    """An upper limit, found without reading what may be a vast range."""
     return sum(
         1 if isinstance(each, str | Mapping) else length_hint(each, 1) for each in given if each is not None
     )

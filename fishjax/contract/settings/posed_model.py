@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import re
 from collections import OrderedDict
 from collections.abc import Callable, Collection, Mapping
 from typing import Any
@@ -17,7 +16,7 @@ from numpyro.distributions import Distribution
 from numpyro.distributions.constraints import is_dependent
 
 from fishjax.contract.model import Model, Parameter, Params, parameters_of
-from fishjax.contract.outputs import Remembering, figures_of
+from fishjax.contract.outputs import ENTRY, Remembering, figures_of
 from fishjax.contract.prior_support import confined, ends, require_supported
 from fishjax.contract.results import Result
 from fishjax.contract.settings.unused_settings import members, moves, reported_at_start
@@ -57,7 +56,10 @@ class LogScalePrior(QuantityPrior):
 
 
 class Spring(eqx.Module):
-    """A prior that pulls a quantity to a target. Wherever a fit then settles is on the exact profile."""
+    """A penalty that pulls a quantity to a target. Wherever a fit then settles is on the exact profile.
+
+    penalty = stiffness (value - target)^2 / 2,   of the logs if `logged`
+    """
 
     target: Any
     stiffness: Any
@@ -115,7 +117,10 @@ class Problem(eqx.Module):
         return free
 
     def bounds_of(self, name: str, parameter: Parameter, xp: Any = np) -> tuple[ArrayLike, ArrayLike]:
-        """The caller's replace the model's. But 0 lifts no floor, and what the model holds stays held."""
+        """The caller's bounds replace the model's, except where the model holds the parameter still.
+
+        A lower bound of 0 on a positive parameter leaves the model's own lower bound in force.
+        """
         if name not in self.bounds:
             return parameter.bounds
         (least, most), (lower, upper) = parameter.bounds, self.bounds[name]
@@ -124,7 +129,7 @@ class Problem(eqx.Module):
         return xp.where(least == most, least, lower), xp.where(least == most, most, upper)
 
     def log_prior(self, free: Mapping[str, Parameter], params: Params, *, for_mode: bool = False) -> Scalar:
-        """A posterior's coordinates bring their own Jacobians. A search for a mode has none."""
+        """With `for_mode`, a model's `priors_on_logs` add their Jacobians here, as no coordinates do."""
         terms = [p.prior.log_prob(params[name]).sum() for name, p in free.items() if p.prior is not None]
         if for_mode and self.model.priors_on_logs:
             held = {name: prior for name, prior in self.model.own_priors().items() if name in self.fixed}
@@ -181,11 +186,11 @@ def pose(
     for name in (priors.keys() | fixed.keys() | bounds.keys() | start.keys()) - parameters.keys():
         if name in model.ways_to_free() and not (name in priors and _is_reported(name, model)):
             raise InputError(f"This model does not estimate {name}. {model.ways_to_free()[name]}")
-    fixed = {name: _checked_value(name, value, parameters) for name, value in (fixed or {}).items()}
-    start = {name: _checked_value(name, value, parameters) for name, value in (start or {}).items()}
-    bounds = {name: _checked_bounds(name, pair, parameters) for name, pair in (bounds or {}).items()}
+    fixed = {name: _checked_value(name, value, parameters) for name, value in fixed.items()}
+    start = {name: _checked_value(name, value, parameters) for name, value in start.items()}
+    bounds = {name: _checked_bounds(name, pair, parameters) for name, pair in bounds.items()}
     priors |= own_priors(model, priors, fixed)
-    priors = {name: _checked_prior(name, prior, parameters) for name, prior in (priors or {}).items()}
+    priors = {name: _checked_prior(name, prior, parameters) for name, prior in priors.items()}
     for name in fixed.keys() & (priors.keys() | bounds.keys()):
         raise InputError(f"{name} is fixed, and also has a prior or bounds. Give one or the other.")
     on_quantities = [_locate(name, prior, model) for name, prior in priors.items() if name not in parameters]
@@ -358,7 +363,7 @@ def _locate(name: str, prior: Distribution, model: Model) -> QuantityPrior:
         return placed(name, prior)
     require_determined(name, model)
     derived, axes = reported_at_start(model)[0], model.axes()
-    entry = re.fullmatch(r"(\w+)\[(.+)\]", name)
+    entry = ENTRY.fullmatch(name)
     if name not in derived and entry and len(axes.get(entry[1], ())) == 1:
         ((axis, labels),) = axes[entry[1]].items()
         labels = [str(label) for label in labels]

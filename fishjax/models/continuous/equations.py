@@ -25,14 +25,15 @@ class Growth(NamedTuple):
 
     @classmethod
     def of(cls, m: Scalar, K: Scalar, n: Scalar, sdb: Scalar) -> "Growth":
+        """r = m n^(n / (n - 1)) / K, where m is the deterministic MSY."""
         return cls(n * m / (K * depletion_at_msy(n)), n, sdb)
 
     def drift(self, x: Array, F: Array) -> Array:
-        """The mean rate of change of x."""
+        """The mean rate of change of x: r (1 - exp((n - 1) x)) / (n - 1) - F - sdb^2 / 2."""
         return -self.r * x * expm1_ratio((self.n - 1) * x) - F - self.sdb**2 / 2
 
     def slope(self, x: Array) -> Array:
-        """Of the drift by x. Its own slope is n - 1 times as much."""
+        """d drift / dx = -r exp((n - 1) x). The second derivative is n - 1 times that."""
         return -self.r * jnp.exp((self.n - 1) * x)
 
 
@@ -43,6 +44,7 @@ class ReferencePoints(NamedTuple):
 
 
 def deterministic_points(m: Scalar, K: Scalar, n: Scalar) -> ReferencePoints:
+    """Bmsy = K n^(1 / (1 - n)),   Fmsy = m / Bmsy,   MSY = m."""
     Bmsy = K * depletion_at_msy(n)
     return ReferencePoints(Bmsy, m / Bmsy, m)
 
@@ -50,7 +52,14 @@ def deterministic_points(m: Scalar, K: Scalar, n: Scalar) -> ReferencePoints:
 def stochastic_points(
     points: ReferencePoints, n: Scalar, sdb: Scalar
 ) -> tuple[ReferencePoints, Bool[Array, ""]]:
-    """Bordet & Rivest's (2014) corrections for process noise, and whether they hold."""
+    """Bordet & Rivest's (2014) corrections for process noise, and whether they hold.
+
+    With B, F and m the deterministic points, and v = sdb^2 / (2 - F)^2:
+
+        Bmsy = B (1 - v (1 + F (n - 2) / 2) / F)
+        Fmsy = F - v (n - 1) (1 - F)
+        MSY  = m (1 - v n (2 - F) / (2 F))
+    """
     (B, F, m), noise = points, (sdb / (2 - points.Fmsy)) ** 2
     corrected = ReferencePoints(
         Bmsy=B * (1 - noise * (1 + F * (n - 2) / 2) / F),

@@ -121,7 +121,10 @@ def guided_paths(joint: Joint, sketch: Sketch, z_x: Points, z_f: Points) -> tupl
 
 
 def _look_back(later: tuple[Small, Small], point: _Point) -> tuple[tuple[Small, Small], list[Any]]:
-    """All the data from a point onwards weigh its state by exp(pull'y - y' stiffness y / 2)."""
+    """One backward step of the smoother.
+
+    Given a point's state y, the likelihood of the data from there on is exp(pull'y - y' stiffness y / 2).
+    """
     keep = Small.diagonal(1, 1, point.continues)
     stiffness = keep @ later[0] @ keep + Small.diagonal(0, 0, point.catch_precision)
     pull = point.step.T @ (keep @ later[1] - stiffness @ point.offset)

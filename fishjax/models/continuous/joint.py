@@ -59,11 +59,11 @@ class Joint(NamedTuple):
         return jnp.exp(f + self.season)
 
     def taken(self, x: Points, f: Points) -> Points:
-        """The catch of each step, in units of K."""
+        """The catch of each step of h years, in units of K: h F B / K."""
         return self.h * self.F(f) * jnp.exp(x)
 
     def log_catch(self, x: Points, f: Points) -> Points:
-        """At the last point of each catch."""
+        """The log of the sum of h F B over each catch's steps, at its last point."""
         return self.log_K + jnp.log(self.grid.stretch * self.grid.totals(self.taken(x, f)))
 
     def log_index(self, x: Points) -> Float[Array, "survey point"]:
@@ -80,7 +80,11 @@ class Joint(NamedTuple):
         return Errors.of(gap, jnp.log(self.sdi) + grid.index_scale, grid.observed)
 
     def process_errors(self, x: Points, f: Points) -> tuple[Errors, Errors]:
-        """Of the step from each point to the next."""
+        """Of Euler's step from each point to the next.
+
+        x[t + 1] - x[t] - h drift(x[t], F[t]) ~ Normal(0, h sdb^2)
+        f[t + 1] - f[t] ~ Normal(0, h sdf^2)
+        """
         root_h, moves = self.h**0.5, self.grid.moves
         of_x = _next(x) - x - self.h * self.growth.drift(moves * x, self.F(f))  # padding might overflow
         return (
@@ -109,7 +113,7 @@ class Joint(NamedTuple):
         return jnp.sum(sum(each.log_density for each in terms)) + self.index_errors(x).log_density.sum()
 
     def curvature(self, x: Points, f: Points, exact: ArrayLike) -> Bands:
-        """An error e adds e' e' + e e''. Gauss and Newton's approximation leaves out the second term."""
+        """The Hessian of sum(e^2) / 2 is sum(e' e' + e e''). With `exact` 0, the second term is left out."""
         of_x, of_f = self.process_errors(x, f)
         fall, hF = self.h * self.growth.slope(x), self.h * self.F(f)
         step = Small([[1 + fall, -hF], [0, 1]])  # the slopes of the next state's mean

@@ -331,10 +331,8 @@ class ContinuousProduction(ContinuousOutputs, KnowsCurvature):
         """With one observation as the last, and its log shifted. At one point, `sources` come in order."""
         data, sources = self.data, jnp.arange(len(self.sources))[:, None]
         here = data.points == point
-        kept, moved = (
-            (data.points < point) | (here & (sources <= source)),
-            shift * (here & (sources == source)),
-        )
+        kept = (data.points < point) | (here & (sources <= source))
+        moved = shift * (here & (sources == source))
         data = replace(data, log_catch=data.log_catch + moved[-1], log_index=data.log_index + moved[:-1])
         end = jnp.minimum(jnp.add(point, 1), data.end)
         return self.with_data(replace(data.keeping(kept[-1], kept[:-1]), end=end))
@@ -345,12 +343,8 @@ class ContinuousProduction(ContinuousOutputs, KnowsCurvature):
 
     def named_inputs(self) -> list[Input]:
         data = jax.device_get(self.data)
-        surveys, years, ends = (
-            np.array(data.surveys, object)[:, None],
-            data.years,
-            data.times + 1 / data.steps,
-        )
-        parts = np.array([f"to {end:.6g}" for end in ends], object)
+        surveys, years = np.array(data.surveys, object)[:, None], data.years
+        parts = np.array([f"to {end:.6g}" for end in data.times + 1 / data.steps], object)
         within = parts if np.any(data.closes & (data.points % data.steps < data.steps - 1)) else ""
         return [
             Input("catch", lambda model: model.data.log_catch, within, years, data.closes, logged=True),

@@ -135,7 +135,7 @@ def on_runs(runs: Runs, model: _Model) -> dict[str, Any]:
 
 
 def _on_reference_points(values: Mapping[str, Any], model: _Model) -> dict[str, Any]:
-    """The values are by draw or by run. A sentence has room to say of how many draws it holds."""
+    """The values are by draw or by run. The {} in a sentence is for the share of draws."""
     if not model.stochastic:
         return {}
     plain: Any = [np.asarray(values[f"{name}_deterministic"]) for name in equations.ReferencePoints._fields]
@@ -156,7 +156,7 @@ def _on_precision(runs: Runs) -> dict[str, Any]:
 
 
 def _on_start(values: Mapping[str, Any]) -> dict[str, Any]:
-    """A vast stock that dwindles unfished is a second way to explain a falling index."""
+    """A falling index can also be fitted, wrongly, by a stock that starts far above K and sinks to it."""
     sentence = f"The stock starts at over {_HIGHEST_START} times K{{}}. Give bkfrac a narrower prior."
     return {sentence: np.asarray(values["bkfrac"]) > _HIGHEST_START}
 
