@@ -1,4 +1,5 @@
 import dataclasses
+from types import SimpleNamespace
 
 import equinox as eqx
 import numpy as np
@@ -185,8 +186,8 @@ def test_wide_intervals_an_odd_curve_and_a_missing_error_fail():
     summary.loc["r", "se"] = np.nan
     changed = dataclasses.replace(stock.fit(), _summary=summary)
     for check in (verdicts.finite_errors, verdicts.realistic_curve, verdicts.narrow_intervals):
-        assert check(stock.fit())[0]
-        assert not check(changed)[0]
+        assert check(SimpleNamespace(result=stock.fit()))[0]
+        assert not check(SimpleNamespace(result=changed))[0]
 
 
 def test_a_fit_that_did_not_converge_gets_a_verdict_and_no_figures():
