@@ -19,8 +19,7 @@ import typer
 from typer import Argument, Option
 
 from fishjax import __version__
-from fishjax.cli import flags
-from fishjax.cli.flags import Diagnose, DryRun, Output, Seed, Settings
+from fishjax.cli.flags import Diagnose, DryRun, Output, Seed, Settings, with_groups
 from fishjax.cli.machine import Machine
 from fishjax.errors import InputError, require_known
 from fishjax.families import FAMILIES, imported
@@ -44,7 +43,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except SystemExit as stop:
         return int(stop.code or 0)
     except (InputError, OSError, MemoryError) as error:
-        from fishjax.report.text import printable
+        from fishjax.report.section import printable
 
         print(printable(f"Error: {str(error) or 'Out of memory.'}"), file=sys.stderr)
         return REFUSED
@@ -90,7 +89,7 @@ def fishjax(version: Annotated[bool, Option("--version", help="Print the version
 
 def _add_family_command(family: str, settings: Callable[..., Settings]) -> None:
     @app.command(family, help=settings.__doc__)
-    @flags.with_groups(given=settings, output=flags.output, machine=flags.machine)
+    @with_groups(given=settings, output=Output, machine=Machine)
     def command(given: Settings, *, seed: Seed = 0, output: Output, machine: Machine) -> None:
         with output.watched():
             from fishjax.cli.analysis_file import validate
@@ -106,7 +105,7 @@ for _family in FAMILIES:
 
 
 @app.command()
-@flags.with_groups(output=flags.output, machine=flags.machine)
+@with_groups(output=Output, machine=Machine)
 def run(
     file: Annotated[Path, Argument(metavar="ANALYSIS.toml", help="'fishjax new' writes one to start from.")],
     *,
@@ -129,7 +128,7 @@ def run(
 
 
 @app.command()
-@flags.with_groups(output=flags.output, machine=flags.machine)
+@with_groups(output=Output, machine=Machine)
 def reproduce(
     paper: Annotated[
         str | None,
@@ -151,7 +150,7 @@ def reproduce(
 
 
 @app.command()
-@flags.with_groups(output=flags.output)
+@with_groups(output=Output)
 def compare(
     runs: Annotated[list[Path], Argument(metavar="RUN...", help="Folders from --out, or saved results.")],
     *,

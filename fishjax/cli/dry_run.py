@@ -15,9 +15,7 @@ def show(report: Report, data: Any, output: Output) -> int:
     """Print what a family's `load` returned: its data, or a dict of each group's data or refusal."""
     groups = data if isinstance(data, dict) else {"The data as understood": data}
     report.title = report.title or "Dry run"
-    report.headlines = [
-        "Nothing was fitted" + (f", or written to {output.folder}." if output.folder else ".")
-    ]
+    report.headlines = ["Nothing was fitted" + (f", or written to {output.out}." if output.out else ".")]
     report.sections = [_section(name, each) for name, each in groups.items()]
     with stage("", show=False):
         if output.json:

@@ -56,7 +56,7 @@ def execute(analysis: FamilySpec, output: Output, machine: Machine, *, source: P
         return dry_run.show(report, data, output)
     for path in [source, *files] if source else files:
         report.add_input(path)
-    stages = Stages(output.folder, analysis, [report.inputs[path] for path in files])
+    stages = Stages(output.out, analysis, [report.inputs[path] for path in files])
 
     def run() -> None:
         from fishjax.inference.optimise.pace import refits_ahead  # it imports JAX
@@ -70,7 +70,7 @@ def execute(analysis: FamilySpec, output: Output, machine: Machine, *, source: P
             report.title = report.title or f"{_subject(files[0])}: {model}"
         job.refuse_unused_settings()
 
-    resolved = resolved_text(analysis, output.folder) if output.folder else None
+    resolved = resolved_text(analysis, output.out) if output.out else None
     next_steps = partial(_next_steps, analysis, report, output)
     try:
         return _produce(report, run, output, machine, resolved, next_steps, once_written=stages.clear)
@@ -88,8 +88,8 @@ def reproduce(paper: str | None, seed: int, output: Output, machine: Machine) ->
             [paper] if paper else PAPERS, "It would be rerun, on the data that come with fishjax."
         )
         return dry_run.show(Report(title=output.title or "", seed=seed), papers, output)
-    if not (output.folder or output.json):  # The figures are half of a reproduction.
-        output = output._replace(folder=Path("reproduced"))
+    if not (output.out or output.json):  # The figures are half of a reproduction.
+        output = replace(output, out=Path("reproduced"))
     title = output.title or f"Reruns beside the published figures: {paper or 'four papers'}"
     report = Report(title=title, seed=seed)
     if seed and paper == "aasen":
@@ -116,8 +116,8 @@ def compare(runs: list[Path], output: Output) -> int:
     from fishjax.report.gather import gather, runs_in
 
     report = Report(title=output.title or "", seed=None)
-    if output.folder and any(output.folder.resolve() == run.resolve() for run in runs):
-        raise InputError(f"Writing to {output.folder} would replace that run. Choose another --out folder.")
+    if output.out and any(output.out.resolve() == run.resolve() for run in runs):
+        raise InputError(f"Writing to {output.out} would replace that run. Choose another --out folder.")
     with stage("Reading the runs"):
         named = runs_in(runs)
     if output.dry_run:
@@ -140,9 +140,9 @@ def _produce(
     next_steps: Callable[[], list[str]] = list,
     once_written: Callable[[], None] = lambda: None,
 ) -> int:
-    reserved = folder.reserved(output.folder, report.inputs) if output.folder else contextlib.nullcontext()
-    report.draws_figures = bool(output.folder)
-    with reserved, machine.running(output.folder):
+    reserved = folder.reserved(output.out, report.inputs) if output.out else contextlib.nullcontext()
+    report.draws_figures = bool(output.out)
+    with reserved, machine.running(output.out):
         try:
             with contextlib.redirect_stdout(sys.stderr):  # Standard output is for results alone.
                 fill()
@@ -155,9 +155,9 @@ def _produce(
         try:
             _print(report, output, next_steps())
         finally:  # Even where printing fails, as it does into a closed pipe.
-            if output.folder:
-                folder.write(report, output.folder, resolved=resolved)
-                terminal.remark(f"Wrote {output.folder / folder.PAGE}")
+            if output.out:
+                folder.write(report, output.out, resolved=resolved)
+                terminal.remark(f"Wrote {output.out / folder.PAGE}")
         once_written()
     return 0 if report.converged else NOT_CONVERGED
 
@@ -175,7 +175,7 @@ def _next_steps(analysis: FamilySpec, report: Report, output: Output) -> list[st
         "--diagnose to check the fit before relying on it": analysis.has_stock
         and report.converged
         and not (analysis.diagnose or report.unfitted),
-        "--out DIR for a report with figures": not output.folder,
+        "--out DIR for a report with figures": not output.out,
         "--verbose for every table": not output.verbose,
     }
     flags = [step for step, applies in steps.items() if applies]

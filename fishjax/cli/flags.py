@@ -1,15 +1,15 @@
-"""Flags that several commands share. Each function is a group of them."""
+"""Flags that several commands share. The arguments of a class or function are a group of them."""
 
 import functools
 import inspect
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any
 
 from typer import Option
 
-from fishjax.cli.machine import Machine
 from fishjax.errors import InputError
 from fishjax.runtime.progress import stage
 
@@ -22,23 +22,24 @@ DryRun = Annotated[
 ]
 
 
-class Output(NamedTuple):
+@dataclass(frozen=True, kw_only=True)
+class Output:
     """The flags that say where results go."""
 
-    folder: Path | None = None
-    json: bool = False
-    verbose: bool = False
-    progress: bool = True
-    title: str | None = None
-    dry_run: bool = False
+    out: Annotated[Path | None, Option(metavar="DIR", help="Write a report, tables and figures here.")] = None
+    json: Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")] = False
+    verbose: Annotated[bool, Option("--verbose", help="Print every table, not just the answer.")] = False
+    no_progress: Annotated[bool, Option("--no-progress", help="Do not say what is being done.")] = False
+    title: Annotated[str | None, Option(metavar="TEXT", help="The heading, such as the stock's name.")] = None
+    dry_run: DryRun = False
 
     def watched(self) -> AbstractContextManager[Any]:
-        """Around a whole command, so that its progress has no gaps, or is hidden."""
-        return stage("", show=None if self.progress else False)
+        """Shows progress, or hides it, from the start of a command to its end."""
+        return stage("", show=False if self.no_progress else None)
 
 
 def with_groups(**groups: Callable[..., Any]) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
-    """Give a command the flags of other functions, and pass it what each of them returns."""
+    """Give a command the flags of each group, and pass it what the group makes of them."""
 
     def decorate(command: Callable[..., Any]) -> Callable[..., Any]:
         shared = {name: inspect.signature(group).parameters for name, group in groups.items()}
@@ -57,31 +58,6 @@ def with_groups(**groups: Callable[..., Any]) -> Callable[[Callable[..., Any]], 
         return joined
 
     return decorate
-
-
-def output(
-    *,
-    out: Annotated[
-        Path | None, Option(metavar="DIR", help="Write a report, tables and figures here.")
-    ] = None,
-    json: Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")] = False,
-    verbose: Annotated[bool, Option("--verbose", help="Print every table, not just the answer.")] = False,
-    no_progress: Annotated[bool, Option("--no-progress", help="Do not say what is being done.")] = False,
-    title: Annotated[
-        str | None, Option(metavar="TEXT", help="The heading, such as the stock's name.")
-    ] = None,
-    dry_run: DryRun = False,
-) -> Output:
-    return Output(out, json, verbose, not no_progress, title, dry_run)
-
-
-def machine(
-    *,
-    no_cache: Annotated[bool, Option("--no-cache", help="Neither read nor keep compiled programs.")] = False,
-    device: Annotated[str | None, Option(metavar="cpu|gpu", help="By default, JAX's choice.")] = None,
-    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run batches on a Dask cluster.")] = None,
-) -> Machine:
-    return Machine(cache=not no_cache, device=device, scheduler=scheduler)
 
 
 def reading(

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import abc
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import chain
 from typing import TYPE_CHECKING, Any
 
@@ -13,14 +13,13 @@ import numpy as np
 import pandas as pd
 
 import fishjax as fj
-from fishjax.cli.follow_ups import assess, evaluation
 from fishjax.cli.machine import Machine
-from fishjax.cli.spec import Analysis, Sweep
+from fishjax.cli.spec import Analysis, Evaluate, Sweep, as_priors, by_run
 from fishjax.cli.stages import Stages
 from fishjax.errors import InputError, require_known
-from fishjax.io.expressions import parse_values
 from fishjax.report import records
-from fishjax.report.document import Report, titled
+from fishjax.report.document import Report
+from fishjax.report.records import Record
 from fishjax.report.section import Section
 from fishjax.report.sections import summaries
 from fishjax.runtime.progress import stage
@@ -28,6 +27,8 @@ from fishjax.runtime.progress import stage
 if TYPE_CHECKING:
     from fishjax.contract.model import Model
     from fishjax.contract.results import Batch, Result
+
+_OF_THE_REPORT = {"percentile", "risk", "limit"}  # the keys of [advice] that are no arguments of `fj.project`
 
 
 @dataclass
@@ -38,10 +39,10 @@ class Job:
     report: Report
     machine: Machine
     stages: Stages
-    _known: dict[str, None] = field(default_factory=dict, init=False)
+    _known: dict[str, None] = field(default_factory=dict, init=False)  # the quantities of the models so far
 
     def refuse_unused_settings(self) -> None:
-        """After the last fit: `only_known` must not swallow a misspelt name."""
+        """After the last fit, refuse a setting that `only_known` dropped for every model: it is misspelt."""
         if self._known:
             for name in chain(*self._settings.values(), self.analysis.start):
                 require_known(name, self._known, "quantity")
@@ -61,12 +62,6 @@ class Job:
         with stage(f"Fitting {model.name}"):
             return self.stages.result(model, options, lambda: method(model, **options))
 
-    def sweep(self, models: Model | Sequence[Model], varied: Sweep | None = None) -> Batch:
-        """Run several models, or variants of one, in one batch. What is varied overrides the analysis."""
-        settings = _varied(self._settings, varied) if varied else self._settings
-        options = settings | self.analysis.method_options() | self.machine.batch_options()
-        return fj.sweep(models, method=self.analysis.method, seed=self.analysis.seed, **options)
-
     def add(
         self,
         result: Result,
@@ -83,10 +78,12 @@ class Job:
         Args:
             name: In place of its model's name.
             fields: More fields for its JSON record.
-            shown: `text`, `tables`, `is_minor` and `unit`, for `Report.add_result`.
+            shown: `text`, `tables`, `is_minor` and `unit`, for `summaries.add_result`.
         """
-        title = titled(name or result.model.name, group)
-        record = self.report.add_result(result, name=name, group=group, leads=group is None, **shown)
+        title = summaries.titled(name or result.model.name, group)
+        record = summaries.add_result(
+            self.report, result, name=name, group=group, leads=group is None, **shown
+        )
         record.update(fields)
         if summaries.has_likelihood(result):
             self._follow_up(result, record, title)
@@ -103,8 +100,10 @@ class Job:
             with stage(f"Each {analysis.by}", total=len(models)) as advance:
                 for group, model in models.items():
                     if isinstance(model, InputError):
-                        self.report.fits.append(records.failure_record(name, group, str(model)))
-                        refusal = Section(title=titled(name, group), warnings=[f"Not fitted. {model}"])
+                        self.report.fits.append(records.bare_record(name, group, [str(model)]))
+                        refusal = Section(
+                            title=summaries.titled(name, group), warnings=[f"Not fitted. {model}"]
+                        )
                         self.report.add_section(refusal)
                     else:
                         self.add(self.estimate(model), name=name, group=group, is_minor=True)
@@ -118,22 +117,22 @@ class Job:
 
     @cached_property
     def _settings(self) -> dict[str, Any]:
-        from fishjax.contract.written_priors import as_prior  # it imports JAX
+        analysis = self.analysis
+        return {"priors": as_priors(analysis.priors), "fixed": analysis.fixed, "bounds": analysis.bounds}
 
-        priors = {name: as_prior(text) for name, text in self.analysis.priors.items()}
-        return {"priors": priors, "fixed": self.analysis.fixed, "bounds": self.analysis.bounds}
+    def _sweep(self, models: Model | Sequence[Model], settings: Mapping[str, Any]) -> Batch:
+        options = self.analysis.method_options() | self.machine.batch_options()
+        return fj.sweep(models, method=self.analysis.method, seed=self.analysis.seed, **settings, **options)
 
-    def _run_together(self, models: Mapping[str, Model | InputError], name: str) -> list[records.Record]:
+    def _run_together(self, models: Mapping[str, Model | InputError], name: str) -> list[Record]:
         from fishjax.contract.results import figure_column  # it imports JAX
 
         accepted = {group: model for group, model in models.items() if not isinstance(model, InputError)}
-        fits = {
-            group: records.failure_record(name, group, str(models[group]))
-            for group in models.keys() - accepted
-        }
+        refused = models.keys() - accepted
+        fits = {group: records.bare_record(name, group, [str(models[group])]) for group in refused}
         if accepted:
             with stage(f"Fitting {len(accepted):,} stocks"):
-                batch = self.sweep(list(accepted.values()))
+                batch = self._sweep(list(accepted.values()), self._settings)
             counts = [np.asarray(model.n_observations()).item() for model in accepted.values()]
             batch.table[figure_column("n", batch.se.columns)] = counts
             labels = pd.DataFrame({str(self.analysis.by): list(accepted)})
@@ -144,7 +143,7 @@ class Job:
                 fits[group] = run | self._priors_field(accepted[group])
         return [fits[group] for group in models]
 
-    def _priors_field(self, model: Model) -> records.Record:
+    def _priors_field(self, model: Model) -> Record:
         from fishjax.contract.settings.posed_model import default_priors, own_priors, pose
 
         is_posterior = self.analysis.method != "mle"
@@ -152,31 +151,86 @@ class Job:
         defaults |= own_priors(model, self._settings["priors"], self._settings["fixed"])
         return records.priors_field(self._settings["priors"] | defaults, defaults)
 
-    def _follow_up(self, result: Result, record: records.Record, title: str) -> None:
-        sweeps = [_varied(self._settings, each) for each in self.analysis.sweep]
-        assess(self.analysis, self.report, self.stages.after(result), result, record, title, sweeps)
-        if (asked := self.analysis.evaluate) and not result.converged:
-            self.report.notes.append(f"{title} did not converge, so no procedure was evaluated against it.")
-        elif asked:
-            with stage("Simulating the procedures"):
-                study = evaluation(asked, result, seed=self.analysis.seed, **self.machine.batch_options())
-            self.report.add_evaluation(study, record, title, asked.risk)
-        for number, varied in enumerate(self.analysis.sweep, start=1):
-            with stage(f"Sweep {number} of {len(self.analysis.sweep)}"):
-                batch = self.sweep(result.model, varied)
-            self.report.add_sweep(
-                batch, number, record, f"{title}: sweep {number}", self.analysis.key_quantities
+    def _follow_up(self, result: Result, record: Record, title: str) -> None:
+        """Add the sections and JSON fields that were asked for."""
+        analysis, report = self.analysis, self.report
+        sweeps = [self._varied(each) for each in analysis.sweep]
+        if analysis.diagnose or analysis.advice or analysis.influence:
+            self._assess(result, record, title, sweeps)
+        if analysis.evaluate and result.converged:
+            self._evaluate(analysis.evaluate, result, record, title)
+        elif analysis.evaluate:
+            report.notes.append(f"{title} did not converge, so no procedure was evaluated against it.")
+        for number, settings in enumerate(sweeps, start=1):
+            with stage(f"Sweep {number} of {len(sweeps)}"):
+                batch = self._sweep(result.model, settings)
+            summaries.add_sweep(
+                report, batch, number, record, f"{title}: sweep {number}", analysis.key_quantities
             )
-        if self.analysis.bootstrap and not result.converged:
-            self.report.notes.append(f"{title} did not converge, so it was not bootstrapped.")
-        elif self.analysis.bootstrap:
-            options = {
-                "n": self.analysis.bootstrap.n,
-                "seed": self.analysis.seed,
-            } | self.machine.batch_options()
+        if analysis.bootstrap and result.converged:
+            options = {"n": analysis.bootstrap.n, "seed": analysis.seed} | self.machine.batch_options()
             with stage("Bootstrapping"):
                 batch = fj.bootstrap(result, **options)  # type: ignore[arg-type]
-            self.report.add_bootstrap(batch, record, title)
+            summaries.add_bootstrap(report, batch, record, title)
+        elif analysis.bootstrap:
+            report.notes.append(f"{title} did not converge, so it was not bootstrapped.")
+
+    def _varied(self, sweep: Sweep) -> dict[str, Any]:
+        """The arguments of `fj.sweep`. What is varied overrides the analysis's own settings."""
+        from fishjax.contract.settings.posed_model import overridden  # it imports JAX
+
+        fixed, data = by_run(sweep.fixed), by_run(sweep.data)
+        return overridden(self._settings, priors=sweep.priors, fixed=fixed) | {"data": data}
+
+    def _assess(self, result: Result, record: Record, title: str, sweeps: list[dict[str, Any]]) -> None:
+        """Diagnostics, advice and influence. With advice, each sweep gets a decision table."""
+        from fishjax.analysis.diagnostics import Diagnostics  # they import JAX
+        from fishjax.analysis.influence import Influence
+        from fishjax.report.sections.assessment import add_advice, add_diagnostics, add_influence
+
+        analysis, report, stages = self.analysis, self.report, self.stages.after(result)
+        run: Callable[[], Any]
+        if analysis.diagnose:
+            run = partial(fj.diagnose, result, seed=analysis.seed)
+            diagnostics = stages.follow_up("diagnostics", Diagnostics, run, result=result)
+            add_diagnostics(report, diagnostics, record, title)
+        if (analysis.advice or analysis.influence) and not result.converged:
+            report.notes.append(f"{title} did not converge, so it has no advice or influence.")
+            return
+        if advice := analysis.advice:
+            with stage("Projecting"):
+                scenarios = advice.model_dump(exclude=_OF_THE_REPORT, exclude_none=True)
+                projection = fj.project(result, **scenarios, seed=analysis.seed)
+                decisions = []
+                for number, varied in enumerate(sweeps, start=1):
+                    settings = {key: varied[key] for key in ("priors", "fixed", "data")}
+                    with stage(f"Sweep {number} of {len(sweeps)}"):
+                        run = partial(projection.decision_table, **settings, percentile=advice.percentile)
+                        decisions.append(stages.table(f"decisions {number}", run))
+                risks = advice.model_dump(include=_OF_THE_REPORT)
+                add_advice(report, projection, record, title, decisions, **risks)
+        for quantity in analysis.influence:
+            if advice and quantity == "advice":
+                run = partial(fj.influence, projection, quantity, percentile=advice.percentile)
+            else:
+                run = partial(fj.influence, result, quantity)
+            with stage(f"What moves {quantity}"):
+                influence = stages.follow_up(f"influence {quantity}", Influence, run)
+                add_influence(report, influence, record, title)
+
+    def _evaluate(self, asked: Evaluate, truth: Result, record: Record, title: str) -> None:
+        from fishjax.report.sections.evaluation import add_evaluation  # it imports JAX
+
+        options = asked.model_dump(exclude={"procedures", "risk"}) | self.machine.batch_options()
+        procedures: dict[str, Any] = {}
+        with stage("Simulating the procedures"):
+            for name, written in asked.procedures.items():
+                try:
+                    procedures |= written.build(name)
+                except InputError as error:
+                    raise InputError(f"evaluate.procedures.{name}: {error}") from None
+            study = fj.evaluate(truth, procedures, seed=self.analysis.seed, **options)
+        add_evaluation(self.report, study, record, title, asked.risk)
 
 
 class FamilySpec(Analysis, abc.ABC):
@@ -189,20 +243,6 @@ class FamilySpec(Analysis, abc.ABC):
     @abc.abstractmethod
     def run(self, data: Any, job: Job, /) -> None:
         """Fit what `load` returned, and add the results to the job."""
-
-
-def _varied(settings: Mapping[str, Any], sweep: Sweep) -> dict[str, Any]:
-    from fishjax.contract.settings.posed_model import overridden  # it imports JAX
-
-    return overridden(settings, priors=sweep.priors, fixed=_lists(sweep.fixed)) | {"data": _lists(sweep.data)}
-
-
-def _lists(written: Mapping[str, Any]) -> dict[str, list[Any]]:
-    """TOML has no null, so an empty name stands for none: `drop = ["", "North Sea"]`."""
-    return {
-        name: parse_values(values) if isinstance(values, str) else [None if v == "" else v for v in values]
-        for name, values in written.items()
-    }
 
 
 def _quantities(model: Model) -> list[str]:

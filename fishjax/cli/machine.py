@@ -1,26 +1,26 @@
 """Where a command computes: the cache, the device, the cluster and the folder that a batch resumes from."""
 
-from __future__ import annotations
-
 import contextlib
 import shutil
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
+
+from typer import Option
 
 from fishjax.errors import InputError, require_known
 
 _CONNECTION_SECONDS = 15
 
 
-@dataclass
+@dataclass(kw_only=True)
 class Machine:
     """The flags that say how to compute. None of them changes a result."""
 
-    cache: bool = True
-    device: str | None = None
-    scheduler: str | None = None
+    no_cache: Annotated[bool, Option("--no-cache", help="Neither read nor keep compiled programs.")] = False
+    device: Annotated[str | None, Option(metavar="cpu|gpu", help="By default, JAX's choice.")] = None
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run batches on a Dask cluster.")] = None
     _client: Any = field(default=None, init=False)
     _unfinished: Path | None = field(default=None, init=False)
     _checkpoints: list[Path] = field(default_factory=list, init=False)
@@ -29,6 +29,11 @@ class Machine:
     @contextlib.contextmanager
     def running(self, out: Path | None) -> Iterator[None]:
         """Set up for a command. Finished runs stay in `out` unless the block ends well."""
+        import jax
+
+        from fishjax.runtime import cache_folder, disk_cache
+        from fishjax.runtime.execution import devices_of
+
         if self.device is not None:
             require_known(self.device, ("cpu", "gpu"), "device")
         self._unfinished = out and out / "unfinished-batches"
@@ -36,8 +41,9 @@ class Machine:
             if self.scheduler:
                 self._client = stack.enter_context(_connect(self.scheduler))
             elif self.device:
-                stack.enter_context(_default_device(self.device))
-            _start_cache(self.cache)
+                stack.enter_context(jax.default_device(devices_of(self.device)[0]))
+            # The process is fishjax's own, so even JAX's smallest programs are kept.
+            disk_cache.use_cache(not self.no_cache and cache_folder.from_environment())
             yield
         for checkpoint in self._checkpoints:
             shutil.rmtree(checkpoint, ignore_errors=True)
@@ -54,25 +60,10 @@ class Machine:
         return options
 
     def notes(self) -> list[str]:
-        """After the last fit."""
+        """On flags that were not used. Call it after the last fit."""
         if self.scheduler and not self._ran_a_batch:
             return ["--scheduler was not used: it runs only sweeps, bootstraps, evaluations and many stocks."]
         return []
-
-
-def _start_cache(wanted: bool) -> None:
-    """The process is fishjax's own, so even JAX's smallest programs are kept."""
-    from fishjax.runtime import cache_folder, disk_cache
-
-    disk_cache.use_cache(wanted and cache_folder.from_environment())
-
-
-def _default_device(kind: str) -> contextlib.AbstractContextManager[None]:
-    import jax
-
-    from fishjax.runtime.execution import devices_of
-
-    return jax.default_device(devices_of(kind)[0])
 
 
 def _connect(address: str) -> Any:

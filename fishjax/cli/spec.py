@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import os
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self
 
@@ -19,6 +20,7 @@ from pydantic import (
     model_validator,
 )
 
+import fishjax as fj
 from fishjax.errors import InputError, require_known
 from fishjax.families import imported
 from fishjax.io.expressions import MAX_VALUES, parse_prior, parse_values
@@ -84,6 +86,20 @@ def _checked_values(written: Any) -> Any:
     elif len({len(entry) if isinstance(entry, list) else None for entry in written}) > 1:
         raise InputError("Every run needs the same number of values.")
     return written
+
+
+def by_run(written: Mapping[str, Any]) -> dict[str, list[Any]]:
+    """Each key's list of values. TOML has no null, so an empty name is none: `drop = ["", "North Sea"]`."""
+    return {
+        name: parse_values(values) if isinstance(values, str) else [None if v == "" else v for v in values]
+        for name, values in written.items()
+    }
+
+
+def as_priors(written: Mapping[str, str]) -> dict[str, Any]:
+    from fishjax.contract.written_priors import as_prior  # it imports JAX
+
+    return {name: as_prior(text) for name, text in written.items()}
 
 
 def _rising(bounds: tuple[float, float]) -> tuple[float, float]:
@@ -205,12 +221,19 @@ class Procedure(Keys):
     max_increase: _Limit | None = None
     grid: dict[str, _Values] | None = None
 
-    def count(self) -> int:
-        """Of the procedures that its grid stands for."""
-        lists = (parse_values(each) if isinstance(each, str) else each for each in (self.grid or {}).values())
-        return math.prod(map(len, lists))
+    def build(self, name: str) -> dict[str, Any]:
+        """The procedure, or each one of its grid, by name."""
+        arguments = self.model_dump(exclude={"kind", "grid"}, exclude_none=True)
+        if self.kind == "assess":
+            arguments |= {"model": self._assessment().build, "priors": as_priors(self.priors or {})}
+        elif self.kind == "constant":
+            arguments.setdefault("catch", 0)  # which its grid then sets
+        procedure = getattr(fj.procedures, self.kind)(**arguments)
+        if not self.grid:
+            return {name: procedure}
+        return {f"{name}: {label}": each for label, each in procedure.grid(**by_run(self.grid)).items()}
 
-    def assessment(self) -> Any:
+    def _assessment(self) -> Any:
         """`model` has the keys of a production analysis's `[model]`."""
         return imported("frontends.production.spec:Options").model_validate(self.model or {})
 
@@ -221,7 +244,7 @@ class Procedure(Keys):
             require_known(key, known, f"key for kind = {self.kind!r}:")
         if self.kind == "constant" and self.catch is None and "catch" not in (self.grid or {}):
             raise InputError("A constant procedure needs a catch.")
-        self.assessment()
+        self._assessment()
         return self
 
 
@@ -245,9 +268,8 @@ class Evaluate(Keys):
 
     @model_validator(mode="after")
     def _fits_in_memory(self) -> Self:
-        require_few_procedures(
-            sum(each.count() for each in self.procedures.values()), self.replicates * self.years
-        )
+        grids = (by_run(each.grid or {}).values() for each in self.procedures.values())
+        require_few_procedures(sum(math.prod(map(len, grid)) for grid in grids), self.replicates * self.years)
         return self
 
 

@@ -5,6 +5,11 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
+from fishjax.analysis.diagnostics import Diagnostics
+from fishjax.analysis.evaluation import Evaluation
+from fishjax.analysis.influence import Influence
+from fishjax.analysis.projection import Projection
+from fishjax.analysis.projection.scenarios import rule_title
 from fishjax.contract.abilities import ReaderNotes
 from fishjax.contract.results import Batch, Result
 from fishjax.families import registered
@@ -30,7 +35,7 @@ def _with_assumptions(result: Any) -> Section:
 
 
 def _glance(result: Any) -> Section:
-    """It computes nothing that takes time."""
+    """The result's section for one screen. Nothing slow is computed for it."""
     if isinstance(result, Result):
         section = summaries.result_section(result, "")
         verdict = "converged" if result.converged else "NOT CONVERGED"
@@ -45,18 +50,12 @@ def _glance(result: Any) -> Section:
         return replace(summaries.sweep_section(result, title), footnote=footnote)
     if own := registered(result, "sections"):
         return own.glance(result)
-    match type(result).__name__:
-        case "Diagnostics":
-            text = [assessment.diagnostics_headline(result)]
-            return Section(
-                title="Diagnostics", warnings=result.notes, text=text, tables={"": result.verdicts}
-            )
-        case "Evaluation":
-            return evaluation.glance(result)
-        case "Influence":
-            return Section(
-                title=result._heading(), warnings=result.problems, tables={"": result.table.head(_ROWS)}
-            )
-        case "Projection":
-            return assessment.projection_glance(result)
-    return Section(title=result._heading(), warnings=result.problems, tables={"": result.summary()})
+    if isinstance(result, Diagnostics):
+        text = [assessment.diagnostics_headline(result)]
+        return Section(title="Diagnostics", warnings=result.notes, text=text, tables={"": result.verdicts})
+    if isinstance(result, Evaluation):
+        return evaluation.glance(result)
+    table = result.table.head(_ROWS) if isinstance(result, Influence) else result.summary()
+    rule = isinstance(result, Projection) and result.rule
+    footnote = f"{rule_title(rule)} gives advice()." if rule else ""
+    return Section(title=result._heading(), warnings=result.problems, tables={"": table}, footnote=footnote)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -21,9 +22,8 @@ from fishjax.io.wording import attributed
 from fishjax.report import folder
 from fishjax.report.document import Report
 from fishjax.report.section import Section
-from fishjax.report.sections import comparison, glossary
+from fishjax.report.sections import assessment, comparison, evaluation, glossary, summaries
 
-_ADVICE: dict[str, Any] = {"percentile": 35.0, "risk": 0.05, "limit": 0.3}
 _EXPECTED = "fj.write_report takes results, such as those of fj.fit, fj.diagnose and fj.project"
 
 
@@ -57,16 +57,18 @@ def gather(report: Report, named: list[tuple[str | None, Any]]) -> None:
     parents = [(None, each.result) for _, each in named if isinstance(each, Diagnostics | Projection)]
     for name, each in [*named, *parents]:
         if isinstance(each, Result) and each not in labels:
-            labels[each] = _unused(name or each.model.name, labels.values())
+            label = name or each.model.name
+            numbered = (f"{label} {n}" if n > 1 else label for n in count(1))
+            labels[each] = next(free for free in numbered if free not in labels.values())
     if len(labels) > 1:
         runs = {label: each for each, label in labels.items()}
         report.lead_with(comparison.comparison_section(runs))
         report.headlines += comparison.headlines(runs)
-    records = {
-        each: report.add_result(each, title=label, leads=len(labels) == 1, is_minor=len(labels) > 1)
-        for each, label in labels.items()
-    }
+    records, lone = {}, next(iter(labels)) if len(labels) == 1 else None
     for result, label in labels.items():
+        records[result] = summaries.add_result(
+            report, result, title=label, leads=bool(lone), is_minor=not lone
+        )
         records[result]["group"] = None if label == result.model.name else label
     said = {label: ReaderNotes.held_by(result) for result, label in labels.items()}
     report.notes += attributed({label: each.sentences for label, each in said.items()})
@@ -75,7 +77,6 @@ def gather(report: Report, named: list[tuple[str | None, Any]]) -> None:
         report.assumptions += [
             assumed for _, each in named for assumed in ReaderNotes.held_by(each).assumptions
         ]
-    lone = next(iter(labels)) if len(labels) == 1 else None
     for name, each in named:
         parent = getattr(each, "result", lone)
         record, title = records.get(parent, {}), labels.get(parent) or name or "Result"  # type: ignore[arg-type]
@@ -83,24 +84,22 @@ def gather(report: Report, named: list[tuple[str | None, Any]]) -> None:
             case Result():
                 pass
             case Diagnostics():
-                report.add_diagnostics(each, record, title)
+                assessment.add_diagnostics(report, each, record, title)
             case Projection():
-                report.add_advice(each, record, title, **_ADVICE)
+                assessment.add_advice(report, each, record, title)
             case Evaluation():
-                report.add_evaluation(each, record, name or title, _ADVICE["risk"])
+                evaluation.add_evaluation(report, each, record, name or title, risk=0.05)
             case Influence():
-                report.add_influence(each, record, title)
+                assessment.add_influence(report, each, record, title)
             case Batch():
                 number = 1 + len({fit["sweep"] for fit in report.fits if "sweep" in fit})
                 base = {"model": record.get("model", name or "batch"), "group": record.get("group")}
-                report.add_sweep(each, number, base, name or f"Batch {number}")
+                summaries.add_sweep(report, each, number, base, name or f"Batch {number}")
             case _ if own := registered(each, "sections"):
                 own.add(report, each)
             case _:
-                section = Section(
-                    title=name or each._heading(), warnings=each.problems, tables={"Summary": each.summary()}
-                )
-                report.add_section(section, each)
+                title, tables = name or each._heading(), {"Summary": each.summary()}
+                report.add_section(Section(title=title, warnings=each.problems, tables=tables), each)
     report.title = report.title or (
         glossary.model_title(lone.model) if lone else "Results" + " side by side" * bool(labels)
     )
@@ -133,9 +132,3 @@ def _named(given: Any, name: str | None = None) -> list[tuple[str | None, Any]]:
         raise InputError(f"{_EXPECTED}, but none was given.")
     pairs = given.items() if isinstance(given, Mapping) else [(name, each) for each in given]
     return [pair for key, each in pairs for pair in _named(each, None if key is None else str(key))]
-
-
-def _unused(label: str, taken: Any) -> str:
-    return next(
-        each for each in (label, *(f"{label} {n}" for n in range(2, len(taken) + 3))) if each not in taken
-    )

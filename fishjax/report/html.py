@@ -11,9 +11,8 @@ from typing import Any
 
 from fishjax import __version__
 from fishjax.report.document import Report
-from fishjax.report.section import Section
+from fishjax.report.section import Section, printable
 from fishjax.report.tables import show
-from fishjax.report.text import printable
 
 MAX_ROWS = 300
 DPI = 160

@@ -15,7 +15,6 @@ import fishjax as fj
 if TYPE_CHECKING:
     from fishjax.contract.results import Batch, Result
 
-SCHEMA = 1
 STATISTICS = ["value", "se", "lower", "upper"]
 
 _OF_FITS = "n", "nll", "aic", "objective"
@@ -23,14 +22,15 @@ _OF_POSTERIORS = "r_hat", "ess", "ess_tail", "divergences", "thin", "subdivided"
 Record = dict[str, Any]
 
 
-def failure_record(model: str, group: str | None, reason: str) -> Record:
-    """A fit that could not be made."""
-    return _record(model, group, converged=False, problems=[reason])
+def bare_record(model: str, group: str | None, problems: Sequence[str], converged: bool = False) -> Record:
+    """The fields that every fit has. As it stands, it is the record of a fit that could not be made."""
+    verdict = {"model": model, "group": group, "converged": converged, "problems": list(problems)}
+    return verdict | {"n": None, "nll": None, "aic": None, "estimates": {}}
 
 
 def result_record(result: Result, model: str, group: str | None) -> Record:
     """A single fit or posterior."""
-    record = _record(model, group, converged=bool(result.converged), problems=list(result.problems))
+    record = bare_record(model, group, result.problems, bool(result.converged))
     record |= {key: getattr(result, key, None) for key in ("n", "nll", "aic")}
     if result.method == "mle" and getattr(result.model, "priors_on_logs", False):
         record["objective"] = getattr(result, "objective", None)
@@ -57,38 +57,25 @@ def batch_records(batch: Batch, model: str, groups: Sequence[str | None]) -> lis
     tables = [table.to_dict("records") for table in (batch.table, batch.se, batch.lower, batch.upper)]
     columns = {key: figure_column(key, batch.se.columns) for key in (*_OF_FITS, *_OF_POSTERIORS)}
     records = []
-    for group, run, *uncertainty in zip(groups, *tables, strict=True):
+    for group, *rows in zip(groups, *tables, strict=True):
+        run = rows[0]
         problem = run.get("problem")
         problems = [problem] if isinstance(problem, str) and problem else []
         figures = {key: run[column] for key, column in columns.items() if column in run}
         if figures.get("n") == 0:
             problems.append("There are no observations, so this result is driven by its priors.")
-        record = _record(model, group, converged=bool(run["converged"]), problems=problems)
+        record = bare_record(model, group, problems, bool(run["converged"]))
         record |= {key: value for key, value in figures.items() if key in _OF_FITS}
         for name in batch.se.columns:
-            record["estimates"][name] = dict(
-                zip(STATISTICS, (each[name] for each in (run, *uncertainty)), strict=True)
-            )
+            record["estimates"][name] = {key: row[name] for key, row in zip(STATISTICS, rows, strict=True)}
         if posterior := {key: value for key, value in figures.items() if key in _OF_POSTERIORS}:
             record["posterior"] = posterior
         records.append(record)
     return records
 
 
-def bootstrap_record(batch: Batch) -> Record:
-    """How many refits there were, how many converged, and their spread."""
-    converged = int(batch.table["converged"].sum())
-    return {
-        "n": len(batch),
-        "converged": converged,
-        "estimates": batch.summary().to_dict("index") if converged else {},
-    }
-
-
-def to_json(fits: Sequence[Record], notes: Sequence[str], assumptions: Sequence[str], **more: Any) -> str:
-    """One object of strict JSON: what is not a finite number is null."""
-    document = {"schema": SCHEMA, "assumptions": assumptions, "fits": fits, **more}
-    document |= {"notes": notes} if notes else {}
+def strict_json(document: Record) -> str:
+    """Whatever is not a finite number becomes null."""
     return json.dumps(_plain(document), allow_nan=False)
 
 
@@ -103,11 +90,6 @@ def estimates_table(fits: Sequence[Record]) -> pd.DataFrame:
     return pd.DataFrame(
         rows, columns=["model", "group", *sweeps, "quantity", *STATISTICS, "converged", "problems"]
     )
-
-
-def _record(model: str, group: str | None, *, converged: bool, problems: list[str]) -> Record:
-    verdict = {"model": model, "group": group, "converged": converged, "problems": problems}
-    return verdict | {"n": None, "nll": None, "aic": None, "estimates": {}}
 
 
 def _plain(value: Any) -> Any:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
@@ -11,6 +12,14 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from fishjax.contract.results import Result
+
+# Control codes could drive a terminal, and direction overrides could reorder the numbers beside a name.
+_UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+
+
+def printable(text: object) -> str:
+    """Text with its control characters made visible."""
+    return _UNPRINTABLE.sub("\ufffd", str(text))
 
 
 @dataclass(frozen=True, kw_only=True)

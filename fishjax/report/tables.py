@@ -13,7 +13,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as arrow
 
-from fishjax.report.text import printable
+from fishjax.report.section import printable
 
 _FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r]")
 _SIGNIFICANT_DIGITS = 4

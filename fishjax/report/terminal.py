@@ -15,9 +15,8 @@ from rich.text import Text
 
 from fishjax.io.wording import listed
 from fishjax.report.document import Report
-from fishjax.report.section import Section
+from fishjax.report.section import Section, printable
 from fishjax.report.tables import show
-from fishjax.report.text import printable
 from fishjax.runtime import progress
 
 MAX_ROWS = 250

@@ -10,6 +10,8 @@ import fishjax as fj
 from fishjax.analysis.projection.advice import _largest
 from fishjax.analysis.status import years_to_rebuild
 from fishjax.report.document import Report
+from fishjax.report.sections.assessment import add_advice
+from fishjax.report.sections.summaries import add_result
 from fishjax.report.terminal import print_report
 
 
@@ -84,9 +86,9 @@ def test_a_catch_that_empties_the_stock_never_rebuilds_it(projection):
 
 def reported(capsys, **scenarios):
     report, record = Report(title="", seed=0), {}
-    report.add_result(stock.posterior(), title="stock", leads=True)
+    add_result(report, stock.posterior(), title="stock", leads=True)
     projection = fj.project(stock.posterior(), **scenarios)
-    report.add_advice(projection, record, "stock", percentile=35, risk=0.05, limit=0.3)
+    add_advice(report, projection, record, "stock", percentile=35, risk=0.05, limit=0.3)
     print_report(report, verbose=True)
     return " ".join(capsys.readouterr().out.split()), record["advice"]
 

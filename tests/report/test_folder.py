@@ -22,7 +22,7 @@ def write(run, out):
     """Every file of a run holds its name, and one file is that run's alone."""
     table = pd.DataFrame({"run": [run]})
     sections = [Section(title=title, tables={"t": table}) for title in ("both", run)]
-    report = Report(title=run, seed=0, sections=sections, fits=[records.failure_record(run, run, run)])
+    report = Report(title=run, seed=0, sections=sections, fits=[records.bare_record(run, run, [run])])
     with folder.reserved(out):
         folder.write(report, out, resolved=run)
 

@@ -12,6 +12,7 @@ import fishjax as fj
 from fishjax.cli import main
 from fishjax.report.document import Report
 from fishjax.report.gather import gather
+from fishjax.report.sections.summaries import add_result
 
 
 def test_a_result_leads_with_its_answer_in_one_screen():
@@ -96,7 +97,7 @@ def test_the_catchs_unit_is_shown_only_where_its_header_is_plain(header, unit):
 
 def test_the_first_screen_admits_default_priors_and_no_diagnostics():
     report = Report(title="", seed=0)
-    record = report.add_result(replace(stock.posterior(), default_priors=("K",)), leads=True)
+    record = add_result(report, replace(stock.posterior(), default_priors=("K",)), leads=True)
     assert report.reservations == ["It rests on default priors for K.", "No diagnostics were run."]
     record["diagnostics"] = {}
     assert len(report.reservations) == 1

@@ -24,7 +24,7 @@ def report_on(names):
     table = pd.DataFrame({names[0]: -1.5, "note": names}, index=pd.Index(names, name="stock"))
     sections = [Section(title=name, text=[name], tables={name: table}) for name in names]
     sections.append(Section(title="Plot", figures={names[0]: figure}))
-    fits = [records.failure_record("fox", name, name) for name in names]
+    fits = [records.bare_record("fox", name, [name]) for name in names]
     return Report(title=names[0], seed=7, sections=sections, fits=fits, notes=list(names))
 
 
@@ -108,7 +108,7 @@ def test_numbers_for_people(value, text):
 
 def test_json_has_null_for_whatever_is_not_a_finite_number():
     fit = {"values": np.array([np.nan, -np.inf, 1.0]), "n": np.int64(3), "ok": np.True_}
-    assert json.loads(records.to_json([fit], [], []))["fits"] == [
+    assert json.loads(Report(title="", seed=0, fits=[fit]).to_json())["fits"] == [
         {"values": [None, None, 1.0], "n": 3, "ok": True}
     ]
 

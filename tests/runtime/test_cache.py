@@ -108,7 +108,7 @@ def test_each_switch_turns_it_off(how, tmp_path, forget, monkeypatch):
     if how == "use_cache":
         assert use_cache() == tmp_path / cache_folder.NAME and use_cache(False) is None
     elif how == "--no-cache":
-        with Machine(cache=False).running(None):
+        with Machine(no_cache=True).running(None):
             pass
     else:
         monkeypatch.setenv(how, "off")

@@ -1,6 +1,7 @@
 """Growth models side by side."""
 
 from dataclasses import replace
+from typing import Any
 
 import pandas as pd
 
@@ -8,26 +9,30 @@ from fishjax.models.growth.comparison import GrowthComparison, why_no_Linf
 from fishjax.report.document import Report
 from fishjax.report.section import Section
 from fishjax.report.sections.findings import findings
+from fishjax.report.sections.summaries import add_result
 
 
 def glance(study: GrowthComparison) -> Section:
     """At a prompt or in a notebook."""
-    return replace(comparison_section(study), warnings=study.notes)
+    return replace(_section(study), warnings=study.notes)
 
 
 def add(report: Report, study: GrowthComparison) -> None:
     """For `fj.write_report`."""
-    report.lead_with(comparison_section(study), study)
+    add_overview(report, study)
     report.notes += study.notes
     sets = [(None, study.fits), *study.groups.items(), (None, {"joint": study.joint} if study.joint else {})]
     for group, fits in sets:
         for result in fits.values():
-            report.add_result(result, group=group, is_minor=True)
+            add_result(report, result, group=group, is_minor=True)
 
 
-def comparison_section(
-    study: GrowthComparison, *, by: str = "group", max_length: float | None = None
-) -> Section:
+def add_overview(report: Report, study: GrowthComparison, **options: Any) -> None:
+    if report.lead_with(section := _section(study, **options), study):
+        report.headlines += section.text
+
+
+def _section(study: GrowthComparison, *, by: str = "group", max_length: float | None = None) -> Section:
     """A table for all the fish and for each group, under the estimates of the best model."""
     titles = {None: f"All {len(study.tags):,} fish"} | {each: f"{by} {each}" for each in study.groups}
     tables = {title: _shortened(study.table(group)) for group, title in titles.items()}

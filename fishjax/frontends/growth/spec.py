@@ -145,7 +145,7 @@ class Spec(FamilySpec):
         )
 
     def run(self, data: Fish, job: Job, /) -> None:
-        from fishjax.frontends.growth.comparison import comparison_section  # it imports JAX
+        from fishjax.frontends.growth.comparison import add_overview  # it imports JAX
 
         every = _LIKELIHOODS if self._needs_likelihood else _CLASSICAL + _LIKELIHOODS
         is_plain = not (self._needs_likelihood or self.method_options() or self.seed)
@@ -158,8 +158,7 @@ class Spec(FamilySpec):
             **self.model.model_dump(exclude={"name", "age_at", "max_length"}),
         )
         job.report.notes += self._notes(data.tags, study)
-        overview = comparison_section(study, by=str(self.by), max_length=self.model.max_length)
-        job.report.lead_with(overview, study)
+        add_overview(job.report, study, by=str(self.by), max_length=self.model.max_length)
         for group in study.groups or [None]:
             for result in (study.fits if group is None else study.groups[group]).values():
                 self._add(result, group, study, job)

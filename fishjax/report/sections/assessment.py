@@ -4,19 +4,20 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, cast
+from typing import Any, cast
 
 import pandas as pd
 
+from fishjax.analysis.diagnostics import Diagnostics
+from fishjax.analysis.influence import Influence
+from fishjax.analysis.projection import Projection
+from fishjax.analysis.projection.futures import USE_A_POSTERIOR
+from fishjax.analysis.projection.scenarios import rule_title
+from fishjax.report.document import Report
 from fishjax.report.records import Record
 from fishjax.report.section import Section
 from fishjax.report.sections import glossary
 from fishjax.report.tables import format_number
-
-if TYPE_CHECKING:
-    from fishjax.analysis.diagnostics import Diagnostics
-    from fishjax.analysis.influence import Influence
-    from fishjax.analysis.projection import Projection
 
 _RANKED, _YEARS_SHOWN = 10, 8
 # A check is named for passing, so in a list of failures its name would say the opposite.
@@ -52,7 +53,7 @@ def diagnostics_headline(diagnostics: Diagnostics) -> str:
     )
 
 
-def diagnostics_section(diagnostics: Diagnostics, title: str) -> Section:
+def add_diagnostics(report: Report, diagnostics: Diagnostics, record: Record, title: str) -> None:
     d, summary = diagnostics, diagnostics.result.summary()
     status = [name for name in ("depletion", "MSY", "F_Fmsy", "converged") if name in d.left_out]
     tables = {
@@ -71,7 +72,7 @@ def diagnostics_section(diagnostics: Diagnostics, title: str) -> Section:
         "Profiles": d.profiles,
         "Scattered starts": d.jitter,
     }
-    return Section(
+    section = Section(
         title=f"{title}: diagnostics",
         warnings=d.notes,
         text=[diagnostics_headline(d)],
@@ -79,11 +80,11 @@ def diagnostics_section(diagnostics: Diagnostics, title: str) -> Section:
         tables={caption: table for caption, table in tables.items() if not table.empty},
         details={caption: table for caption, table in details.items() if not table.empty},
     )
-
-
-def diagnostics_record(diagnostics: Diagnostics) -> Record:
-    d = diagnostics
-    return {
+    report.add_follow_up(section, d, title)
+    if report.is_led_by(title):
+        fails = (d.verdicts["verdict"] == "fail").any()
+        (report.cautions if fails else report.headlines).extend(section.text)
+    record["diagnostics"] = {
         "verdicts": d.verdicts.to_dict("index"),
         "mohn_rho": dict(d.mohn_rho),
         "mase": dict(d.mase),
@@ -96,8 +97,9 @@ def diagnostics_record(diagnostics: Diagnostics) -> Record:
     }
 
 
-def influence_section(influence: Influence, title: str) -> Section:
-    return Section(
+def add_influence(report: Report, influence: Influence, record: Record, title: str) -> None:
+    record.setdefault("influence", {})[influence.quantity] = influence.table
+    section = Section(
         title=f"{title}: influence on {influence.quantity}",
         warnings=influence.problems,
         text=[
@@ -107,34 +109,48 @@ def influence_section(influence: Influence, title: str) -> Section:
         tables={"The most influential inputs": influence.table.head(_RANKED)},
         details={"Every input": influence.table},
     )
+    report.add_follow_up(section, influence, title)
 
 
-def advice_figures(projection: Projection, *, percentile: float, risk: float, limit: float) -> Record:
-    """The JSON record, from which the section's sentences are made too.
-
-    Scripts read `catch` whatever the scenarios, so where `rule` is None it is the ICES rule's.
-    """
-    return {
+def add_advice(
+    report: Report,
+    projection: Projection,
+    record: Record,
+    title: str,
+    decisions: Sequence[pd.DataFrame] = (),
+    *,
+    percentile: float = 35.0,
+    risk: float = 0.05,
+    limit: float = 0.3,
+) -> None:
+    """`decisions` holds each sweep's decision table."""
+    figures: Record = {
         "year": projection.advice_year,
         "rule": projection.rule,
-        "catch": projection.advice(percentile=percentile),
+        "catch": projection.advice(percentile=percentile),  # Without a rule it is ICES's, as scripts read it.
         "percentile": percentile,
         "largest_catch": projection.largest_catch(below=limit, risk=risk),
         "risk": risk,
         "limit": limit,
         "scenarios": projection.summary().to_dict("index"),
-    } | (
-        {"catch_scenarios": projection.catch_scenarios(percentile=percentile).to_dict("index")}
-        if projection.has_catch_scenarios
-        else {}
-    )
+    }
+    if projection.has_catch_scenarios:
+        figures["catch_scenarios"] = projection.catch_scenarios(percentile=percentile).to_dict("index")
+    if decisions:
+        figures["decision_tables"] = list(decisions)
+    record["advice"] = figures
+    report.add_follow_up(_advice_section(projection, figures, title, decisions), projection, title)
+    if report.is_led_by(title):
+        report.headlines += _advised(figures)
+        # Draws that do not stand for the fit put every projected figure in doubt.
+        report.cautions += [f"In the projections: {x}" for x in projection.problems if USE_A_POSTERIOR in x]
 
 
-def advice_headlines(figures: Record) -> list[str]:
-    """None unless a rule was asked for."""
+def _advised(figures: Record) -> list[str]:
+    """A sentence on the advised catch, if a rule was asked for."""
     if figures["rule"] is None:
         return []
-    advises = f"{_title(figures['rule'])} advises a catch of"
+    advises = f"{rule_title(figures['rule'])} advises a catch of"
     if figures["catch"] == 0:
         return [f"{advises} 0 in {figures['year']}."]
     return [
@@ -143,30 +159,8 @@ def advice_headlines(figures: Record) -> list[str]:
     ]
 
 
-def advice_cautions(projection: Projection) -> list[str]:
-    """Draws that do not stand for the fit put every projected figure in doubt."""
-    from fishjax.analysis.projection.futures import USE_A_POSTERIOR  # it imports JAX
-
-    return [f"In the projections: {each}" for each in projection.problems if USE_A_POSTERIOR in each]
-
-
-def _title(rule: dict[str, float]) -> str:
-    from fishjax.analysis.projection.scenarios import rule_title  # it imports JAX
-
-    return rule_title(rule)
-
-
-def projection_glance(projection: Projection) -> Section:
-    return Section(
-        title=projection._heading(),
-        warnings=projection.problems,
-        tables={"": projection.summary()},
-        footnote=f"{_title(projection.rule)} gives advice()." if projection.rule else "",
-    )
-
-
-def advice_section(
-    projection: Projection, figures: Record, title: str, decisions: Sequence[pd.DataFrame] = ()
+def _advice_section(
+    projection: Projection, figures: Record, title: str, decisions: Sequence[pd.DataFrame]
 ) -> Section:
     """A reader is shown advice only under a rule, and rebuilding only from below Bmsy."""
     above = projection.probability(above=1)
@@ -205,7 +199,7 @@ def advice_section(
             "Kobe probabilities": f"As in the Kobe plots, {glossary.kobe_convention(model.status_lag)}.",
         },
         warnings=projection.problems,
-        text=[*advice_headlines(figures), safe],
+        text=[*_advised(figures), safe],
         tables=tables,
         brief={caption: tables[caption] for caption in (next(iter(tables)), *decided)},
         details={

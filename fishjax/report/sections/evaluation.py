@@ -3,17 +3,15 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from fishjax.analysis.evaluation import Evaluation
+from fishjax.report.document import Report
 from fishjax.report.records import Record
 from fishjax.report.section import Section
 from fishjax.report.sections import glossary
 from fishjax.report.tables import format_number
-
-if TYPE_CHECKING:
-    from fishjax.analysis.evaluation import Evaluation
 
 _OF_REBUILDING = ["rebuilt", "years_to_rebuild"]
 _MEANINGS = {
@@ -30,18 +28,23 @@ _MEANINGS = {
 }
 
 
-def record(evaluation: Evaluation, risk: float) -> Record:
-    """The JSON record, from which the section's sentences are made too."""
-    return {
+def add_evaluation(report: Report, evaluation: Evaluation, record: Record, title: str, risk: float) -> None:
+    """`risk` is the most that the best procedure may run."""
+    record["evaluation"] = {
         "best": evaluation.best(risk),
         "risk": risk,
         "limit": evaluation.limit,
         "procedures": evaluation.summary().to_dict("index"),
         "problems": list(evaluation.problems),
     }
+    headline = _headline(record["evaluation"])
+    report.results.append((f"{title}: evaluation", evaluation))
+    report.add_follow_up(_section(evaluation, headline, title), evaluation, title)
+    if report.lead is None or report.is_led_by(title):
+        report.headlines.append(headline)
 
 
-def headline(figures: Record) -> str:
+def _headline(figures: Record) -> str:
     aim = f"the yearly risk of B < {figures['limit']:g} Bmsy to {100 * figures['risk']:g}%"
     if (best := figures["best"]) is None:
         return f"In closed-loop simulation, no procedure keeps {aim}."
@@ -62,7 +65,7 @@ def glance(evaluation: Evaluation) -> Section:
     )
 
 
-def section(evaluation: Evaluation, figures: Record, title: str) -> Section:
+def _section(evaluation: Evaluation, headline: str, title: str) -> Section:
     summary, caption = evaluation.summary(), "Performance, ± its Monte Carlo error"
     brief, kobe = _brief(evaluation), glossary.kobe_convention(evaluation._status_lag)
     unneeded = [] if evaluation._needs_rebuilding() else _OF_REBUILDING
@@ -76,7 +79,7 @@ def section(evaluation: Evaluation, figures: Record, title: str) -> Section:
     return Section(
         title=f"{title}: closed-loop simulation",
         warnings=evaluation.problems,
-        text=[headline(figures), f"{evaluation._heading()}. {_assumptions(evaluation)}"],
+        text=[headline, f"{evaluation._heading()}. {_assumptions(evaluation)}"],
         tables={
             caption: shown[brief],
             **each_truth,

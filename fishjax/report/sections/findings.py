@@ -1,24 +1,13 @@
-"""A result's answer in a few sentences, and its main estimates in a short table."""
+"""A result's answer in a few sentences and figures."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
 
 from fishjax.report.sections import glossary
 from fishjax.report.tables import format_number, rounded
-
-_MOST_ROWS = 12
-
-
-class KeyFigure(NamedTuple):
-    """A number for the first screen of a report."""
-
-    label: str
-    value: str
-    interval: str
 
 
 def interval_text(row: pd.Series, *, percent: bool = False) -> str:
@@ -36,8 +25,8 @@ def findings(result: Any, unit: str | None = None) -> list[str]:
     return glossary.wording(result.model).findings(result, unit)
 
 
-def key_figures(result: Any) -> list[KeyFigure]:
-    """Of an assessment that converged."""
+def key_figures(result: Any) -> list[tuple[str, str, str]]:
+    """The label, value and interval of each measure of status, for an assessment that converged."""
     if not (result.converged and glossary.is_assessment(result.model)):
         return []
     names, year, estimates = result.model.status_names, glossary.last_year(result), result.summary()
@@ -49,20 +38,10 @@ def key_figures(result: Any) -> list[KeyFigure]:
         "MSY": f"MSY, {glossary.wording(result.model).catch_unit()} a year",
     }
     return [
-        KeyFigure(label, *_figures(estimates.loc[name], name == "depletion"))
+        (label, *_figures(estimates.loc[name], name == "depletion"))
         for name, label in labels.items()
         if name in estimates.index
     ]
-
-
-def main_estimates(result: Any, meanings: Mapping[str, str]) -> pd.DataFrame:
-    """To four figures, with what each one means."""
-    table = result.summary()[["value", "lower", "upper"]].map(rounded).rename_axis("quantity")
-    return (
-        table.loc[list(meanings)].assign(meaning=list(meanings.values()))
-        if meanings
-        else table.head(_MOST_ROWS)
-    )
 
 
 def _figures(row: pd.Series, percent: bool) -> tuple[str, str]:

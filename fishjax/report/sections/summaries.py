@@ -3,23 +3,27 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from fishjax.io.wording import listed
-from fishjax.report.records import Record, priors_field
+from fishjax.report.document import Report
+from fishjax.report.records import Record, batch_records, priors_field, result_record
 from fishjax.report.section import Section
 from fishjax.report.sections import glossary
-from fishjax.report.sections.findings import findings, main_estimates
+from fishjax.report.sections.findings import findings, key_figures
 from fishjax.report.sections.settings import held_values, settings_table
+from fishjax.report.tables import rounded
 
 if TYPE_CHECKING:
     from fishjax.contract.results import Batch, Result
 
-_FEW_RUNS, _FEW_QUANTITIES = 25, 6
+_FEW_RUNS, _FEW_QUANTITIES, _MOST_ROWS = 25, 6, 12
+_STATUS_FIGURES = 4
 _KEY_QUANTITIES = ("depletion", "MSY", "B_Bmsy", "SSB_SSBmsy", "F_Fmsy", "Linf", "K", "r", "SSB0", "Z")
-NOT_CONVERGED = "NOT CONVERGED: do not use these estimates."
+_NOT_CONVERGED = "NOT CONVERGED: do not use these estimates."
 
 
 def has_likelihood(result: Result) -> bool:
@@ -27,12 +31,59 @@ def has_likelihood(result: Result) -> bool:
     return pd.notna(getattr(result, "nll", 0.0))
 
 
+def titled(name: str, group: str | None) -> str:
+    """The title of a fit's section, from which its files take their names."""
+    return name if group is None else f"{name}: {group}"
+
+
+def add_result(
+    report: Report,
+    result: Result,
+    *,
+    name: str | None = None,
+    group: str | None = None,
+    title: str | None = None,
+    leads: bool = False,
+    is_minor: bool = False,
+    text: Sequence[str] = (),
+    tables: Mapping[str, pd.DataFrame] = {},
+    unit: str | None = None,
+) -> Record:
+    """Add a fit or posterior, and return its JSON record. `text` and `tables` join its section."""
+    name = name or result.model.name
+    title = title or titled(name, group)
+    section = result_section(result, title, unit)
+    *answer, facts = section.text
+    label = title.removeprefix(name).lstrip(": ")
+    section = replace(
+        section,
+        heading=f"{title if group is None else label}: {section.heading}" if label else section.heading,
+        text=[*answer, *text, facts],
+        tables={**section.tables, **tables},
+        brief={**section.shortened, **tables},
+        is_minor=is_minor,
+    )
+    if not leads:
+        report.add_section(section, result)
+    elif report.lead_with(section, result, _STATUS_FIGURES if glossary.is_assessment(result.model) else 1):
+        report.headlines += answer
+        report.key_figures = key_figures(result)
+        report.default_priors = [x for x in glossary.main_quantities(result) if x in result.default_priors]
+    report.results.append((title, result))
+    report.fits.append(result_record(result, name, group))
+    return report.fits[-1]
+
+
 def result_section(result: Result, title: str, unit: str | None = None) -> Section:
     """The verdict, findings, estimates, priors and settings of one result. Its text ends on the method."""
     caption = "Estimates" if result.method == "mle" else "Posterior medians, sds"
     tables = {f"{caption} and 95% intervals": result.summary().rename_axis("quantity")}
     meanings = glossary.main_quantities(result, unit)
-    brief = {f"{caption.removesuffix(', sds')} and 95% intervals": main_estimates(result, meanings)}
+    main = result.summary()[["value", "lower", "upper"]].map(rounded).rename_axis("quantity")
+    main = (
+        main.loc[list(meanings)].assign(meaning=[*meanings.values()]) if meanings else main.head(_MOST_ROWS)
+    )
+    brief = {f"{caption.removesuffix(', sds')} and 95% intervals": main}
     if result.priors:
         tables["Priors"] = priors = _priors_table(priors_field(result.priors, result.default_priors))
         is_main = (priors["source"] == "given") | priors["quantity"].isin(
@@ -46,7 +97,7 @@ def result_section(result: Result, title: str, unit: str | None = None) -> Secti
     return Section(
         title=title,
         heading=glossary.model_title(result.model),
-        warnings=[NOT_CONVERGED] * (not result.converged) + list(result.problems),
+        warnings=[_NOT_CONVERGED] * (not result.converged) + list(result.problems),
         text=[*findings(result, unit), _facts(result)],
         tables=tables,
         brief=brief,
@@ -56,9 +107,21 @@ def result_section(result: Result, title: str, unit: str | None = None) -> Secti
 
 
 def compared_quantities(batch: Batch) -> list[str]:
-    """The few by which to compare runs."""
+    """The few quantities by which to compare runs."""
     known = [name for name in _KEY_QUANTITIES if name in batch.se]
     return (known or list(batch.se.columns))[:_FEW_QUANTITIES]
+
+
+def add_sweep(
+    report: Report, batch: Batch, number: int, base: Record, title: str, quantities: Sequence[str] = ()
+) -> None:
+    """Each run becomes a fit of its own in the JSON, under the model and group of `base`."""
+    runs = batch_records(batch, base["model"], [base["group"]] * len(batch))
+    varied = batch.inputs.to_dict("records") or [{}] * len(batch)
+    for position, (run, inputs) in enumerate(zip(runs, varied, strict=True), start=1):
+        report.fits.append(run | {"sweep": number, "run": position, "inputs": inputs})
+    report.results.append((title, batch))
+    report.add_follow_up(sweep_section(batch, title, quantities), batch, title.rpartition(": ")[0])
 
 
 def sweep_section(batch: Batch, title: str, quantities: Sequence[str] = ()) -> Section:
@@ -71,19 +134,23 @@ def sweep_section(batch: Batch, title: str, quantities: Sequence[str] = ()) -> S
     else:
         converged = batch.table.loc[batch.table["converged"], batch.se.columns]
         tables = {"Range over the runs": converged.agg(["min", "median", "max"]).T.rename_axis("quantity")}
-    return Section(title=title, warnings=batch_problems(batch), tables=tables, details={"Every run": runs})
+    return Section(title=title, warnings=_batch_problems(batch), tables=tables, details={"Every run": runs})
 
 
-def bootstrap_section(batch: Batch, title: str) -> Section:
+def add_bootstrap(report: Report, batch: Batch, record: Record, title: str) -> None:
     """The spread of a parametric bootstrap's refits."""
-    caption = "Median, sd and central 95% of the refits"
-    return Section(
-        title=title,
-        warnings=batch_problems(batch),
+    converged, problems = int(batch.table["converged"].sum()), _batch_problems(batch)
+    spread = batch.summary().to_dict("index") if converged else {}
+    record["bootstrap"] = {"n": len(batch), "converged": converged, "estimates": spread, "problems": problems}
+    section = Section(
+        title=f"{title}: bootstrap",
+        warnings=problems,
         text=[f"{len(batch):,} data sets were simulated at the estimates, and each was refitted."],
-        tables={caption: batch.summary()} if batch.table["converged"].any() else {},
+        tables={"Median, sd and central 95% of the refits": batch.summary()} if converged else {},
         details={"Every refit": batch.table},
     )
+    report.results.append((section.title, batch))
+    report.add_follow_up(section, batch, title)
 
 
 def groups_section(fits: Sequence[Record], column: str, quantities: Sequence[str]) -> Section:
@@ -146,7 +213,7 @@ def _accuracy(figures: Mapping[str, float]) -> list[str]:
     return sentences
 
 
-def batch_problems(batch: Batch) -> list[str]:
+def _batch_problems(batch: Batch) -> list[str]:
     """How many runs failed, and how many converged with a remark, each with its commonest reasons."""
     table, sentences = batch.table, []
     for runs, outcome in ((~table["converged"], "did not converge"), (table["converged"], "have a remark")):
