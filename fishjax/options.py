@@ -12,11 +12,11 @@ MAX_RUNS = 10_000_000
 MAX_GRID_CELLS = 4_000_000
 MAX_KEPT_NUMBERS = 1_000_000_000
 MAX_PROCEDURES = 100_000
-_SERIES_KEPT = 12  # by a closed loop: about, with the indices
+_SERIES_KEPT = 12  # about how many series a closed loop keeps, with its indices
 
 
 def is_whole(number: Any) -> bool:
-    """R passes whole numbers as floats."""
+    """3.0 counts too, because R passes whole numbers as floats."""
     return isinstance(number, Real) and not isinstance(number, bool) and number % 1 == 0
 
 
@@ -53,7 +53,7 @@ def require_named(settings: Any, kind: str) -> None:
 
 
 def require_few_procedures(count: int, years_each: int = 0) -> None:
-    """Of a closed loop, in which each is simulated for so many years, over all truths and replicates."""
+    """Refuse too large a closed loop. `years_each` is years x replicates x truths."""
     if count > MAX_PROCEDURES:
         raise InputError(
             f"That is {count:,} procedures, where the limit is {MAX_PROCEDURES:,}. "

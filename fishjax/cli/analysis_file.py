@@ -1,7 +1,5 @@
 """Analysis files: TOML text to a family's validated `Spec`, and back."""
 
-from __future__ import annotations
-
 import re
 import tomllib
 from collections.abc import Mapping

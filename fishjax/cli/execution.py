@@ -1,7 +1,5 @@
 """From a validated analysis to output and an exit status."""
 
-from __future__ import annotations
-
 import contextlib
 import re
 import sys
@@ -29,20 +27,8 @@ from fishjax.runtime.progress import stage
 PAPERS = ("spurdog", "growth", "aasen", "dogfish-age")
 NOT_CONVERGED = 3
 _REFITS_IN_DIAGNOSTICS = 60  # or so: jitters, the points of profiles, and peels
-_UNTELLING = {
-    "",
-    "catch",
-    "catches",
-    "landings",
-    "data",
-    "input",
-    "inputs",
-    "starter",
-    "stock",
-    "tags",
-    "recaptures",
-    "returns",
-}
+# Words in a file's name that say nothing about which stock it holds.
+_COMMON_WORDS = re.compile("|catch(es)?|landings|data|inputs?|starter|stock|tags|recaptures|returns", re.I)
 
 
 def execute(analysis: FamilySpec, output: Output, machine: Machine, *, source: Path | None = None) -> int:
@@ -83,12 +69,11 @@ def reproduce(paper: str | None, seed: int, output: Output, machine: Machine) ->
     """Rerun one paper, or all of them into one report."""
     if paper is not None:
         require_known(paper, PAPERS, "paper")
+    papers = [paper] if paper else PAPERS
     if output.dry_run:
-        papers = dict.fromkeys(
-            [paper] if paper else PAPERS, "It would be rerun, on the data that come with fishjax."
-        )
-        return dry_run.show(Report(title=output.title or "", seed=seed), papers, output)
-    if not (output.out or output.json):  # The figures are half of a reproduction.
+        plans = dict.fromkeys(papers, "It would be rerun, on the data that come with fishjax.")
+        return dry_run.show(Report(title=output.title or "", seed=seed), plans, output)
+    if not (output.out or output.json):  # A reproduction is of little use without its figures.
         output = replace(output, out=Path("reproduced"))
     title = output.title or f"Reruns beside the published figures: {paper or 'four papers'}"
     report = Report(title=title, seed=seed)
@@ -96,7 +81,7 @@ def reproduce(paper: str | None, seed: int, output: Output, machine: Machine) ->
         report.notes.append("Nothing in Aasen's analysis is drawn at random, so the seed changes nothing.")
 
     def rerun() -> None:
-        for number, name in enumerate([paper] if paper else PAPERS, start=1):
+        for number, name in enumerate(papers, start=1):
             with stage(f"Reproducing {name}" + ("" if paper else f" ({number} of {len(PAPERS)})")):
                 sections = import_module(f"fishjax.papers.{name.replace('-', '_')}").reproduce(seed=seed)
             report.sections += [replace(each, is_minor=not paper) for each in sections]
@@ -123,9 +108,8 @@ def compare(runs: list[Path], output: Output) -> int:
     if output.dry_run:
         said = {str(name): ReaderNotes.held_by(result) for name, result in named}
         report.assumptions = _said(said, "assumptions")
-        return dry_run.show(
-            report, {name: f"A saved fit of {each.model.name}." for name, each in named}, output
-        )
+        found = {name: f"A saved fit of {each.model.name}." for name, each in named}
+        return dry_run.show(report, found, output)
     for file in filter(Path.is_file, runs):
         report.add_input(file)
     return _produce(report, partial(gather, report, named), output, Machine())
@@ -185,7 +169,7 @@ def _next_steps(analysis: FamilySpec, report: Report, output: Output) -> list[st
 def _subject(file: Path) -> str:
     """The stock, as far as a file's name tells it, or else that of its folder."""
     names = (re.split(r"[\W_]+", name) for name in (file.stem, file.resolve().parent.name))
-    telling = (" ".join(word for word in words if word.lower() not in _UNTELLING) for words in names)
+    telling = (" ".join(word for word in words if not _COMMON_WORDS.fullmatch(word)) for words in names)
     subject = next(filter(None, telling), file.name)
     return subject[0].upper() + subject[1:]
 

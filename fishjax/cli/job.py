@@ -17,11 +17,11 @@ from fishjax.cli.machine import Machine
 from fishjax.cli.spec import Analysis, Evaluate, Sweep, as_priors, by_run
 from fishjax.cli.stages import Stages
 from fishjax.errors import InputError, require_known
-from fishjax.report import records
 from fishjax.report.document import Report
-from fishjax.report.records import Record
+from fishjax.report.records import Record, bare_record, batch_records, priors_field
 from fishjax.report.section import Section
 from fishjax.report.sections import summaries
+from fishjax.report.sections.summaries import add_result, titled
 from fishjax.runtime.progress import stage
 
 if TYPE_CHECKING:
@@ -80,10 +80,8 @@ class Job:
             fields: More fields for its JSON record.
             shown: `text`, `tables`, `is_minor` and `unit`, for `summaries.add_result`.
         """
-        title = summaries.titled(name or result.model.name, group)
-        record = summaries.add_result(
-            self.report, result, name=name, group=group, leads=group is None, **shown
-        )
+        title = titled(name or result.model.name, group)
+        record = add_result(self.report, result, name=name, group=group, leads=group is None, **shown)
         record.update(fields)
         if summaries.has_likelihood(result):
             self._follow_up(result, record, title)
@@ -100,10 +98,8 @@ class Job:
             with stage(f"Each {analysis.by}", total=len(models)) as advance:
                 for group, model in models.items():
                     if isinstance(model, InputError):
-                        self.report.fits.append(records.bare_record(name, group, [str(model)]))
-                        refusal = Section(
-                            title=summaries.titled(name, group), warnings=[f"Not fitted. {model}"]
-                        )
+                        self.report.fits.append(bare_record(name, group, [str(model)]))
+                        refusal = Section(title=titled(name, group), warnings=[f"Not fitted. {model}"])
                         self.report.add_section(refusal)
                     else:
                         self.add(self.estimate(model), name=name, group=group, is_minor=True)
@@ -111,9 +107,8 @@ class Job:
         else:
             self.report.fits += self._run_together(models, name)
         fits = [fit for fit in self.report.fits[first:] if "sweep" not in fit]
-        self.report.sections.insert(
-            0, summaries.groups_section(fits, str(analysis.by), analysis.key_quantities)
-        )
+        overview = summaries.groups_section(fits, str(analysis.by), analysis.key_quantities)
+        self.report.sections.insert(0, overview)
 
     @cached_property
     def _settings(self) -> dict[str, Any]:
@@ -129,7 +124,7 @@ class Job:
 
         accepted = {group: model for group, model in models.items() if not isinstance(model, InputError)}
         refused = models.keys() - accepted
-        fits = {group: records.bare_record(name, group, [str(models[group])]) for group in refused}
+        fits = {group: bare_record(name, group, [str(models[group])]) for group in refused}
         if accepted:
             with stage(f"Fitting {len(accepted):,} stocks"):
                 batch = self._sweep(list(accepted.values()), self._settings)
@@ -137,7 +132,7 @@ class Job:
             batch.table[figure_column("n", batch.se.columns)] = counts
             labels = pd.DataFrame({str(self.analysis.by): list(accepted)})
             self.report.results.append((name, replace(batch, inputs=labels)))
-            for group, run in zip(accepted, records.batch_records(batch, name, list(accepted)), strict=True):
+            for group, run in zip(accepted, batch_records(batch, name, list(accepted)), strict=True):
                 for absent in accepted[group].absent_parameters():
                     run["estimates"].pop(absent, None)
                 fits[group] = run | self._priors_field(accepted[group])
@@ -149,7 +144,7 @@ class Job:
         is_posterior = self.analysis.method != "mle"
         defaults = default_priors(pose(model.for_posterior(), **self._settings)) if is_posterior else {}
         defaults |= own_priors(model, self._settings["priors"], self._settings["fixed"])
-        return records.priors_field(self._settings["priors"] | defaults, defaults)
+        return priors_field(self._settings["priors"] | defaults, defaults)
 
     def _follow_up(self, result: Result, record: Record, title: str) -> None:
         """Add the sections and JSON fields that were asked for."""
@@ -164,9 +159,8 @@ class Job:
         for number, settings in enumerate(sweeps, start=1):
             with stage(f"Sweep {number} of {len(sweeps)}"):
                 batch = self._sweep(result.model, settings)
-            summaries.add_sweep(
-                report, batch, number, record, f"{title}: sweep {number}", analysis.key_quantities
-            )
+            heading = f"{title}: sweep {number}"
+            summaries.add_sweep(report, batch, number, record, heading, analysis.key_quantities)
         if analysis.bootstrap and result.converged:
             options = {"n": analysis.bootstrap.n, "seed": analysis.seed} | self.machine.batch_options()
             with stage("Bootstrapping"):

@@ -29,13 +29,13 @@ class Machine:
     @contextlib.contextmanager
     def running(self, out: Path | None) -> Iterator[None]:
         """Set up for a command. Finished runs stay in `out` unless the block ends well."""
+        if self.device is not None:
+            require_known(self.device, ("cpu", "gpu"), "device")
         import jax
 
         from fishjax.runtime import cache_folder, disk_cache
         from fishjax.runtime.execution import devices_of
 
-        if self.device is not None:
-            require_known(self.device, ("cpu", "gpu"), "device")
         self._unfinished = out and out / "unfinished-batches"
         with contextlib.ExitStack() as stack:
             if self.scheduler:

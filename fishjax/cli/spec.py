@@ -1,7 +1,5 @@
 """What an analysis may say. Files and flags both end here, and nothing here imports JAX."""
 
-from __future__ import annotations
-
 import math
 import os
 from collections.abc import Mapping
@@ -195,9 +193,10 @@ class Advice(Keys):
     limit: float = Field(0.3, gt=0)
 
     @property
-    def has_rule(self) -> bool:
-        """With no scenario at all, the usual ones include the ICES rule."""
-        return self.rule is not None or not (self.catch or self.F or self.F_Fmsy)
+    def ignores_percentile(self) -> bool:
+        """A percentile needs a rule. With no scenario at all, the usual ones include the ICES rule."""
+        has_rule = self.rule is not None or not (self.catch or self.F or self.F_Fmsy)
+        return self.percentile != _PERCENTILE and not has_rule
 
 
 class Procedure(Keys):
@@ -321,7 +320,7 @@ class Analysis(Keys):
         return list(dict.fromkeys(each for _, each in self.data if isinstance(each, Path)))
 
     def notes(self) -> list[str]:
-        """On settings that are accepted, but do less than they seem to."""
+        """Notes on settings that are accepted, but do less than they seem to."""
         notes = []
         draws = self.method == "nuts" or self.bootstrap or self.diagnose or self.advice or self.evaluate
         if self.seed and not draws:
@@ -329,12 +328,7 @@ class Analysis(Keys):
             notes.append(f"Nothing in this analysis is drawn at random, so the seed {use}.")
         if self.start and (self.sweep or self.bootstrap):
             notes.append("[start] is for the first fit alone. Sweeps and bootstraps find their own starts.")
-        advice = self.advice
-        if (
-            advice
-            and advice.percentile != _PERCENTILE
-            and not (advice.has_rule or "advice" in self.influence)
-        ):
+        if self.advice and self.advice.ignores_percentile and "advice" not in self.influence:
             notes.append('[advice] has a percentile but no rule, so no catch is advised. Add rule = "ices".')
         return notes
 

@@ -29,7 +29,7 @@ _NO_PART_OF_A_FIT = {"title", "diagnose", "influence", "advice", "evaluate", "bo
 
 
 class Stages:
-    """Each file is named for all that its stage depends on, so other data or settings never pick it up."""
+    """A file's name holds a hash of all that its stage depends on, so no other analysis picks it up."""
 
     def __init__(self, out: Path | None, analysis: Analysis, hashes: Sequence[str]) -> None:
         self._folder = out and out / FOLDER
@@ -48,7 +48,7 @@ class Stages:
         return self._from(model, options)._once(model.name, fit)
 
     def after(self, result: Result) -> Stages:
-        """For what follows from a result."""
+        """The stages of what follows from a result, such as its diagnostics."""
         return self._from(result, self._advice)
 
     def table(self, name: str, compute: Callable[[], Kept]) -> Kept:
@@ -69,7 +69,7 @@ class Stages:
         return kind(**self._once(name, fields), **known)
 
     def kept(self) -> str:
-        """For whoever interrupts a run."""
+        """A sentence that tells whoever interrupts a run what was saved."""
         if self._folder is None:
             return "Nothing was saved. With --out DIR, a run keeps each stage as it ends."
         if not self._kept:
@@ -77,7 +77,7 @@ class Stages:
         return f"What had finished is in {self._folder}, and the same command goes on from there."
 
     def clear(self) -> None:
-        """Once the report is written. It replaces what any earlier run left there."""
+        """Delete the stages, also those of earlier runs, once the report is written."""
         if self._folder:
             for path in self._folder.glob("*"):
                 if _OWN_FILE.fullmatch(path.name):

@@ -1,7 +1,5 @@
 """One result by itself, in one screen: its text at a prompt, and its HTML in a notebook."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from typing import Any
 

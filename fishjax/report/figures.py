@@ -11,10 +11,8 @@ from fishjax.contract.results import Result
 from fishjax.errors import InputError
 from fishjax.families import imported, place_of, registered
 from fishjax.report.plots import assessment, distributions
-from fishjax.report.plots.style import RED
+from fishjax.report.plots.style import RED, Figures
 from fishjax.report.sections.glossary import is_assessment
-
-Figures = dict[str, Callable[[], Figure]]
 
 _PLOTS: dict[str | None, str] = {
     "contract.results:Batch": "report.plots.runs:figures",

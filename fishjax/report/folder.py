@@ -1,7 +1,5 @@
 """The `--out` folder: the report, tidy tables, figures and saved results."""
 
-from __future__ import annotations
-
 import contextlib
 import io
 import os
@@ -77,25 +75,6 @@ def _writing_to(folder: Path) -> Iterator[None]:
         raise cannot_write(Path(error.filename or folder), error) from None
 
 
-def _write_aside(report: Report, files: _Files, resolved: str | None) -> None:
-    files.write("fits.json", report.to_json())
-    files.write("estimates.csv", tables.to_csv(records.estimates_table(report.fits)))
-    if resolved is not None:
-        files.write(RESOLVED, resolved)
-    for section in report.sections:
-        for caption, table in {**section.tables, **section.details, **section.files}.items():
-            files.write(files.new_name("tables", section.title, caption, suffix=".csv"), tables.to_csv(table))
-    for label, result in report.results:
-        fj.save(result, files.claim(files.new_name("results", label, suffix=".nc")))
-    with stage("Drawing the figures", total=sum(len(each.figures) for each in report.sections)) as advance:
-        images = [_draw(section, report.notes, advance) for section in report.sections]
-    for section, pngs in zip(report.sections, images, strict=True):
-        for caption, png in pngs.items():
-            files.write(files.new_name("figures", section.title, caption, suffix=".png"), png)
-    files.write(PAGE, html.render(report, images))
-    files.write(MANIFEST, "\n".join(sorted(files.names)))
-
-
 class _Files:
     """The files of one report, which wait aside until all are written."""
 
@@ -132,6 +111,25 @@ class _Files:
 
     def write(self, name: str, content: str | bytes) -> None:
         write_whole(self.claim(name), content.encode() if isinstance(content, str) else content)
+
+
+def _write_aside(report: Report, files: _Files, resolved: str | None) -> None:
+    files.write("fits.json", report.to_json())
+    files.write("estimates.csv", tables.to_csv(records.estimates_table(report.fits)))
+    if resolved is not None:
+        files.write(RESOLVED, resolved)
+    for section in report.sections:
+        for caption, table in {**section.tables, **section.details, **section.files}.items():
+            files.write(files.new_name("tables", section.title, caption, suffix=".csv"), tables.to_csv(table))
+    for label, result in report.results:
+        fj.save(result, files.claim(files.new_name("results", label, suffix=".nc")))
+    with stage("Drawing the figures", total=sum(len(each.figures) for each in report.sections)) as advance:
+        images = [_draw(section, report.notes, advance) for section in report.sections]
+    for section, pngs in zip(report.sections, images, strict=True):
+        for caption, png in pngs.items():
+            files.write(files.new_name("figures", section.title, caption, suffix=".png"), png)
+    files.write(PAGE, html.render(report, images))
+    files.write(MANIFEST, "\n".join(sorted(files.names)))
 
 
 def slug(label: str) -> str:

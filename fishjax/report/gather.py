@@ -1,7 +1,5 @@
 """`write_report`: a caller's results as the folder that `--out` writes."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Mapping
 from itertools import count
@@ -22,7 +20,8 @@ from fishjax.io.wording import attributed
 from fishjax.report import folder
 from fishjax.report.document import Report
 from fishjax.report.section import Section
-from fishjax.report.sections import assessment, comparison, evaluation, glossary, summaries
+from fishjax.report.sections import assessment, comparison, evaluation, glossary
+from fishjax.report.sections.summaries import add_result, add_sweep
 
 _EXPECTED = "fj.write_report takes results, such as those of fj.fit, fj.diagnose and fj.project"
 
@@ -66,9 +65,7 @@ def gather(report: Report, named: list[tuple[str | None, Any]]) -> None:
         report.headlines += comparison.headlines(runs)
     records, lone = {}, next(iter(labels)) if len(labels) == 1 else None
     for result, label in labels.items():
-        records[result] = summaries.add_result(
-            report, result, title=label, leads=bool(lone), is_minor=not lone
-        )
+        records[result] = add_result(report, result, title=label, leads=bool(lone), is_minor=not lone)
         records[result]["group"] = None if label == result.model.name else label
     said = {label: ReaderNotes.held_by(result) for result, label in labels.items()}
     report.notes += attributed({label: each.sentences for label, each in said.items()})
@@ -94,7 +91,7 @@ def gather(report: Report, named: list[tuple[str | None, Any]]) -> None:
             case Batch():
                 number = 1 + len({fit["sweep"] for fit in report.fits if "sweep" in fit})
                 base = {"model": record.get("model", name or "batch"), "group": record.get("group")}
-                summaries.add_sweep(report, each, number, base, name or f"Batch {number}")
+                add_sweep(report, each, number, base, name or f"Batch {number}")
             case _ if own := registered(each, "sections"):
                 own.add(report, each)
             case _:

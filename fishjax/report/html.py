@@ -1,7 +1,5 @@
 """The report as one HTML page that needs no other file, no network and no script."""
 
-from __future__ import annotations
-
 import base64
 import functools
 import platform
@@ -23,9 +21,7 @@ def render(report: Report, images: Sequence[Mapping[str, bytes]]) -> str:
     """The page. `images` holds each section's PNG figures by caption."""
     versions = {"fishjax": __version__, "Python": platform.python_version()}
     versions |= {name: version(name) for name in _LIBRARIES}
-    lead = next(
-        (pngs for section, pngs in zip(report.sections, images, strict=True) if section is report.lead), {}
-    )
+    lead = images[report.sections.index(report.lead)] if report.lead else {}
     front = {caption: lead[caption] for caption in report.front if caption in lead}
     return _filled("report.html", report=report, images=images, front=front, versions=versions)
 

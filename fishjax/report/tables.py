@@ -1,7 +1,5 @@
 """Tables as text, for people and for R. Names from users' files stay inert in both."""
 
-from __future__ import annotations
-
 import functools
 import math
 import re

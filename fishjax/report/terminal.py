@@ -1,7 +1,5 @@
 """A report in a terminal: the answer first, and the rest on request."""
 
-from __future__ import annotations
-
 import io
 from collections import defaultdict
 from collections.abc import Collection, Sequence
@@ -38,11 +36,8 @@ def print_report(report: Report, *, verbose: bool = False, next_steps: Sequence[
     if lead and lead.heading and lead.heading.lower() not in report.title.lower():
         _say(console, lead.heading)
     if report.fits:
-        _say(
-            console,
-            " ".join([report.status, *report.reservations]),
-            "bold" if report.converged else "bold yellow",
-        )
+        style = "bold" if report.converged else "bold yellow"
+        _say(console, " ".join([report.status, *report.reservations]), style)
     _print_assumptions(console, report.assumptions)
     hidden = [] if verbose else [each for each in report.sections if each.is_minor]
     for warning in [*(lead.warnings if lead else ()), *report.cautions, *_warnings_of(hidden)]:
@@ -50,10 +45,10 @@ def print_report(report: Report, *, verbose: bool = False, next_steps: Sequence[
     for sentence in report.headlines:
         _say(console, sentence)
     for section in report.sections:
-        if section is not lead and (verbose or not section.is_minor):
-            console.print()
-            _print_opening(console, section)
         if verbose or not section.is_minor:
+            if section is not lead:
+                console.print()
+                _print_opening(console, section)
             _print_body(console, section, verbose, said=[*report.headlines, *report.cautions])
     for heading, sentences in {"Notes on the data and fits": report.remarks, "Next": next_steps}.items():
         if sentences:
@@ -66,27 +61,21 @@ def print_report(report: Report, *, verbose: bool = False, next_steps: Sequence[
 
 def as_text(section: Section) -> str:
     """A section in brief, with no colours."""
-    console = Console(
-        file=(text := io.StringIO()), width=_PROMPT_WIDTH, color_system=None, force_jupyter=False
-    )
+    text = io.StringIO()
+    console = Console(file=text, width=_PROMPT_WIDTH, color_system=None, force_jupyter=False)
     _print_opening(console, section)
     _print_body(console, section, verbose=False)
     return "\n".join(line.rstrip() for line in text.getvalue().splitlines())
 
 
 def _warnings_of(sections: Sequence[Section]) -> list[str]:
-    """Each once, after the titles of the sections that have it."""
+    """Each warning once, after the titles of the sections that have it, such as "fabens (F)"."""
     titles = defaultdict(list)
     for section in sections:
         for warning in section.warnings:
-            titles[warning].append(section.title)
-    return [f"{listed(map(_unpunctuated, each), most=6)}: {warning}" for warning, each in titles.items()]
-
-
-def _unpunctuated(title: str) -> str:
-    """For a list, "fabens: F" as "fabens (F)"."""
-    name, _, group = title.partition(": ")
-    return f"{name} ({group})" if group else name
+            name, _, group = section.title.partition(": ")
+            titles[warning].append(f"{name} ({group})" if group else name)
+    return [f"{listed(each, most=6)}: {warning}" for warning, each in titles.items()]
 
 
 def _say(console: Console, text: str, style: str = "") -> None:

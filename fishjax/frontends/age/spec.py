@@ -1,7 +1,5 @@
 """Age-structured assessments."""
 
-from __future__ import annotations
-
 from itertools import chain
 from typing import ClassVar
 

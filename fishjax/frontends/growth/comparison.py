@@ -69,7 +69,7 @@ def _best(study: GrowthComparison) -> str | None:
 
 
 def _shortened(table: pd.DataFrame) -> pd.DataFrame:
-    """To fit a terminal."""
+    """The table with fewer columns, so that it fits a terminal."""
     flags = table["flags"].mask(~table["converged"] & (table["flags"] == ""), "not converged")
     weight = table["weight"].mask(table["weight"] < 1e-3, 0.0)
     return table.drop(columns=["delta_aic", "converged"]).assign(weight=weight, flags=flags)

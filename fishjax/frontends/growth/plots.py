@@ -1,6 +1,6 @@
 """Growth fits, after Figures 2-9 of Rodríguez-Cabello, Sánchez & Velasco (2005)."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
@@ -12,9 +12,8 @@ from matplotlib.figure import Figure
 from fishjax.contract.results import Result
 from fishjax.models.growth.comparison import GrowthComparison
 from fishjax.models.growth.curves import length_at_age
-from fishjax.report.plots.style import BLUE, GREY, LINES, RED, amount_upwards, band, literal, panels
+from fishjax.report.plots.style import BLUE, GREY, LINES, RED, Figures, amount_upwards, band, literal, panels
 
-Figures = dict[str, Callable[[], Figure]]
 _LENGTH = "(data's unit)"
 
 
@@ -105,7 +104,7 @@ def simulated_bias(cases: Mapping[str, pd.DataFrame]) -> Figure:
 
 
 def _curves(ax: Axes, drawn: Mapping[str, tuple[Any, str | None]]) -> None:
-    """Until a typical one of them is at 95% of Linf."""
+    """Growth curves up to the age 3 / K, at which one with the median K is at 95% of Linf."""
     sound = {label: pair for label, pair in drawn.items() if pair[0].converged}
     estimates = pd.concat(result.summary()["value"] for result, _ in sound.values())
     K, dated = estimates.filter(regex="^K").median(), len(estimates.filter(regex="^t0")) > 0

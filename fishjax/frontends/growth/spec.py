@@ -84,12 +84,8 @@ class Fish:
         return self.tags._heading() + (f"; {len(self.ages.age):,} aged fish" if self.ages else "")
 
     def _tables(self) -> dict[str, pd.DataFrame]:
-        aged = (
-            {"Aged fish": pd.DataFrame({"age": self.ages.age, "length": self.ages.length})}
-            if self.ages
-            else {}
-        )
-        return self.tags._tables() | aged
+        aged = {"age": self.ages.age, "length": self.ages.length} if self.ages else {}
+        return self.tags._tables() | ({"Aged fish": pd.DataFrame(aged)} if aged else {})
 
 
 class Spec(FamilySpec):
@@ -173,7 +169,7 @@ class Spec(FamilySpec):
             notes.append(f"{' and '.join(_CLASSICAL)} were left out: these settings need a likelihood.")
         if brief := int((tags.years_at_liberty < self.model.min_liberty).sum()):
             notes.append(f"{brief} fish at liberty for under {self.model.min_liberty:g} years were left out.")
-        # "None" would read as a clean bill for fish that were never screened.
+        # To say that no row was removed would mislead where the fish could not be screened.
         unscreened = any(note.startswith(UNSCREENED) for note in notes)
         if self.model.outliers is not None and (len(study.outliers) or not unscreened):
             rows = ", ".join(map(str, study.outliers.index)) or "none"

@@ -1,6 +1,6 @@
 """The decline in tag returns and the equilibrium catch, after Figures 3 and 4 of Aasen (1964)."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import partial
 from itertools import cycle
 from typing import Any
@@ -10,12 +10,12 @@ from matplotlib.figure import Figure
 
 from fishjax.contract.results import Result
 from fishjax.models.mortality.equilibrium import Equilibrium
-from fishjax.report.plots.style import BLACK, COLOURS, literal, panels
+from fishjax.report.plots.style import BLACK, COLOURS, Figures, literal, panels
 
 _NAMED_IN_LEGEND = 14
 
 
-def figures(result: Result) -> dict[str, Callable[[], Figure]]:
+def figures(result: Result) -> Figures:
     """The plot of one result. One that did not converge has none."""
     return {"Return rates against time at liberty": partial(decline, result)} if result.converged else {}
 
@@ -23,10 +23,8 @@ def figures(result: Result) -> dict[str, Callable[[], Figure]]:
 def decline(result: Any) -> Figure:
     """Each experiment's log return rates, with the fitted lines. A count of zero is a cross on its line."""
     figure, (ax,) = panels()
-    rows, adjusted = (
-        result.model.decline(result).sort_values("years_at_liberty"),
-        result.model.name == "aasen",
-    )
+    rows = result.model.decline(result).sort_values("years_at_liberty")
+    adjusted = result.model.name == "aasen"
     for name, colour, marker in zip(result.model.experiments, cycle(COLOURS), cycle("os^Dv")):
         own = rows[rows["experiment"] == name]
         empty = own[own["recaptures"] == 0]

@@ -1,7 +1,5 @@
 """Total mortality from tag returns, and natural mortality where F is known."""
 
-from __future__ import annotations
-
 from typing import Any, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator

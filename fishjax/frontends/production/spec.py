@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import re
-from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -15,9 +15,6 @@ from fishjax.errors import InputError
 from fishjax.io.stock.reader import Stock, read_stock, read_stocks
 from fishjax.io.stock.spict import read_for_continuous
 from fishjax.io.wording import TIMING_FLAG
-
-if TYPE_CHECKING:
-    from fishjax.contract.model import Model
 
 _YEARLY = {"initial_depletion", "timing", "process_error"}
 _CONTINUOUS = {"seasons", "steps_per_year", "reference_points"}
@@ -96,7 +93,7 @@ class Options(Keys):
                 raise InputError(f"{key} needs process_error = {str(needed).lower()}.")
         return self
 
-    def build(self, stock: Stock) -> Model:
+    def build(self, stock: Stock) -> fj.Model:
         if self.continuous:
             options = self.model_dump(include=_CONTINUOUS, exclude_none=True)
             return fj.ContinuousProduction(stock, self.shape, **options)
@@ -137,12 +134,11 @@ class Spec(FamilySpec):
             job.report.assumptions += overruled
             job.add(job.estimate(model))
             return
-        models: dict[str, Model | InputError] = {}
+        models: dict[str, fj.Model | InputError] = {}
         for name, stock in data.items():
             try:
                 models[name] = self.model.build(stock) if isinstance(stock, Stock) else stock
             except InputError as refusal:
                 models[name] = refusal
-        job.add_groups(
-            models, name="continuous-time production" if self.model.continuous else str(self.model.shape)
-        )
+        name = "continuous-time production" if self.model.continuous else str(self.model.shape)
+        job.add_groups(models, name=name)

@@ -1,7 +1,5 @@
 """What a fit of a Stock Synthesis folder adds to its section: the likelihood, and SS3's own figures."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Any
 

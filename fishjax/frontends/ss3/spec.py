@@ -1,11 +1,9 @@
 """Stock Synthesis folders."""
 
-from __future__ import annotations
-
 from functools import cached_property
 from itertools import chain
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import Any, ClassVar, Self
 
 from pydantic import Field, model_validator
 
@@ -16,9 +14,6 @@ from fishjax.errors import InputError
 from fishjax.frontends.ss3.comparison import comparison_record, shown, verdict
 from fishjax.io.ss3.contents import Folder
 from fishjax.io.ss3.folder import read_folder, with_changes
-
-if TYPE_CHECKING:
-    from fishjax.contract.results import Result
 
 
 class Data(Keys):
@@ -88,7 +83,7 @@ class Spec(FamilySpec):
 
         model, at_par = StockSynthesis(data), self.model.at_par
         model = model.as_given() if at_par else model
-        result: Result = fj.fit(model, fixed=model.values() | self.fixed) if at_par else job.estimate(model)
+        result = fj.fit(model, fixed=model.values() | self.fixed) if at_par else job.estimate(model)
         if at_par:
             job.report.unfitted = "Nothing was fitted: these are the values of the parameter file."
         fields: dict[str, Any] = {"at_par": at_par}

@@ -1,10 +1,8 @@
 """Plots of a projection."""
 
-from __future__ import annotations
-
-from collections.abc import Callable
 from functools import partial
 from itertools import cycle
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,12 +11,12 @@ from matplotlib.ticker import MaxNLocator
 
 from fishjax.analysis.projection import Projection
 from fishjax.report.plots.assessment import draw_status
-from fishjax.report.plots.style import BLACK, GREY, LINES, amount_upwards, band, panels, single
+from fishjax.report.plots.style import BLACK, GREY, LINES, Figures, amount_upwards, band, panels, single
 
 _MOST_PANELS = 12
 
 
-def figures(projection: Projection) -> dict[str, Callable[[], Figure]]:
+def figures(projection: Projection) -> Figures:
     """Every plot, by caption."""
     return {
         "B / Bmsy under each scenario: medians and 95% intervals": partial(scenarios, projection),
@@ -32,7 +30,8 @@ def figures(projection: Projection) -> dict[str, Callable[[], Figure]]:
 def scenarios(projection: Projection) -> Figure:
     labels = projection.scenarios[:: 1 + (len(projection.scenarios) - 1) // _MOST_PANELS]
     figure, axes = panels(len(labels))
-    past, future = projection.result.series(_status_name(projection)), projection.series("B_Bmsy")
+    result: Any = projection.result
+    past, future = result.series(result.model.status_names.B_Bmsy), projection.series("B_Bmsy")
     both = pd.concat([past, future.droplevel(0)]).replace(np.inf, np.nan)
     for ax, label in zip(axes, labels, strict=True):
         band(ax, past, colour=BLACK)
@@ -55,7 +54,3 @@ def rebuilding(projection: Projection) -> Figure:
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.legend(frameon=False, fontsize="small", loc="center left", bbox_to_anchor=(1, 0.5))
     return figure
-
-
-def _status_name(projection: Projection) -> str:
-    return projection.result.model.status_names.B_Bmsy  # type: ignore[attr-defined]

@@ -1,8 +1,5 @@
 """The standard figures of any stock assessment, drawn from its series and quantities by name."""
 
-from __future__ import annotations
-
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -20,6 +17,7 @@ from fishjax.report.plots.style import (
     BLUE,
     GREY,
     RED,
+    Figures,
     amount_upwards,
     band,
     legend_above,
@@ -37,19 +35,8 @@ _DEVIATES = {
 }
 
 
-def front_figures(result: Any) -> dict[str, Callable[[], Figure]]:
-    """The four that tell a manager where the stock stands, by caption."""
-    B_Bmsy = result.model.status_names.B_Bmsy
-    return {
-        f"{glossary.ratio(B_Bmsy)}, with its 95% interval": partial(single, draw_series, result, B_Bmsy),
-        "F/Fmsy, with its 95% interval": partial(single, draw_series, result, "F_Fmsy"),
-        "Kobe plot, with draws of the last year": partial(single, draw_status, result),
-        "Catch and MSY": partial(single, draw_catch, result),
-    }
-
-
-def figures(result: Any) -> dict[str, Callable[[], Figure]]:
-    """Every plot that applies to the result, by caption."""
+def figures(result: Any) -> Figures:
+    """Every plot that applies, by caption. The first four tell a manager where the stock stands."""
     model, has = result.model, result.series_names
     shown = {model.status_names.biomass: glossary.stock_word(model).capitalize(), "depletion": "Depletion"}
     shown |= {"F": "Fishing mortality"} if "F" in has else {"harvest_rate": "Harvest rate"}
@@ -57,7 +44,13 @@ def figures(result: Any) -> dict[str, Callable[[], Figure]]:
     shown |= {"recruits": "Recruits"} | {name: caption for name, (caption, _) in _DEVIATES.items()}
     if "exploitation" in has:  # which its family draws beside F
         shown.pop("F", None)
-    plots = front_figures(result)
+    B_Bmsy = model.status_names.B_Bmsy
+    plots: Figures = {
+        f"{glossary.ratio(B_Bmsy)}, with its 95% interval": partial(single, draw_series, result, B_Bmsy),
+        "F/Fmsy, with its 95% interval": partial(single, draw_series, result, "F_Fmsy"),
+        "Kobe plot, with draws of the last year": partial(single, draw_status, result),
+        "Catch and MSY": partial(single, draw_catch, result),
+    }
     for name in filter(has.__contains__, shown):
         its = "their 95% intervals" if shown[name].endswith("s") and name != "biomass" else "its 95% interval"
         draw = draw_deviates if name in _DEVIATES else draw_series
@@ -68,7 +61,7 @@ def figures(result: Any) -> dict[str, Callable[[], Figure]]:
 
 
 def overview(result: Any) -> Figure:
-    """The four front figures as one."""
+    """The first four figures as one."""
     figure, (stock, fishing, kobe, catch) = panels(4)
     figure.set_size_inches(10, 7.4)
     draw_series(stock, result, result.model.status_names.B_Bmsy)

@@ -1,26 +1,33 @@
 """Plots of a result's diagnostics."""
 
-from __future__ import annotations
-
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from fishjax.analysis.diagnostics import Diagnostics
 from fishjax.analysis.diagnostics.refits import peeled_series
 from fishjax.report.plots.assessment import label
 from fishjax.report.plots.indices import log_upwards
-from fishjax.report.plots.style import BLACK, BLUE, GREY, RED, amount_upwards, band, literal, panels
+from fishjax.report.plots.style import (
+    BLACK,
+    BLUE,
+    GREY,
+    RED,
+    Figures,
+    amount_upwards,
+    band,
+    literal,
+    panels,
+    years_across,
+)
 
 _MOST_POINTS = 5000
 
 
-def figures(diagnostics: Diagnostics) -> dict[str, Callable[[], Figure]]:
+def figures(diagnostics: Diagnostics) -> Figures:
     """Every plot that applies, by caption."""
     d = diagnostics
     plots = [
@@ -47,7 +54,7 @@ def retrospective(diagnostics: Diagnostics) -> Figure:
         settled = diagnostics.retrospective.loc[diagnostics.retrospective["converged"], name]
         amount_upwards(ax, label(diagnostics.result, name), largest=settled.max())
         ax.set_title(f"Mohn's rho = {rho:z.2f}")
-        _by_year(ax)
+        years_across(ax, 5)
     _legend_below(figure)
     return figure
 
@@ -60,9 +67,9 @@ def hindcasts(diagnostics: Diagnostics) -> Figure:
         ax.plot(seen["year"], seen["observed"], "o-", color=BLACK, ms=4, linewidth=0.7, label="Observed")
         ax.plot(own["year"], own["predicted"], "D", color=RED, ms=5, label="Hindcast")
         ax.plot(own["year"], own["naive"], "_", color=GREY, ms=10, label="Last value")
-        ax.set(ylabel="Index", title=f"{literal(source)}: MASE {mase:.2f}")
-        ax.title.set_fontsize("medium")
-        _by_year(ax)
+        ax.set(ylabel="Index")
+        ax.set_title(f"{literal(source)}: MASE {mase:.2f}", fontsize="medium")
+        years_across(ax, 5)
     _legend_below(figure)
     return figure
 
@@ -111,8 +118,8 @@ def learning(diagnostics: Diagnostics) -> Figure:
         if min(prior.min(), posterior.min()) > 0 and prior.max() > 100 * prior.min():
             ax.set_xscale("log")
         ax.set_yticks([0, 1], ["Posterior", "Prior"])
-        ax.set(ylim=(-0.7, 1.7), title=f"{literal(name)}: {row['bits']:.1f} bits")
-        ax.title.set_fontsize("medium")
+        ax.set(ylim=(-0.7, 1.7))
+        ax.set_title(f"{literal(name)}: {row['bits']:.1f} bits", fontsize="medium")
     return figure
 
 
@@ -123,15 +130,15 @@ def predictive(diagnostics: Diagnostics) -> Figure:
         along = _along(ax, own)
         ax.vlines(along, own["lower"], own["upper"], color=BLUE, alpha=0.4, linewidth=3)
         ax.plot(along, own["observed"], "o", color=BLACK, ms=3)
-        ax.set(ylabel="Observed", title=f"{literal(source)}: {coverage:.0%} inside")
-        ax.title.set_fontsize("medium")
+        ax.set(ylabel="Observed")
+        ax.set_title(f"{literal(source)}: {coverage:.0%} inside", fontsize="medium")
         if source in getattr(diagnostics.result.model, "index_sources", ()):
             log_upwards(ax)
     return figure
 
 
 def _legend_below(figure: Figure) -> None:
-    """Where it can hide no data. The first panel's serves them all."""
+    """One legend for all panels, taken from the first, and placed where it hides no data."""
     handles, labels = figure.axes[0].get_legend_handles_labels()
     columns = min(len(labels), int(figure.get_figwidth() / (0.6 + 0.065 * max(map(len, labels)))) or 1)
     figure.set_figheight(figure.get_figheight() + 0.16 * np.ceil(len(labels) / columns))
@@ -150,10 +157,5 @@ def _along(ax: Axes, table: pd.DataFrame) -> pd.Series:
     if table["year"].isna().any():
         ax.set_xlabel("Predicted")
         return table["predicted"]
-    _by_year(ax)
+    years_across(ax, 5)
     return table["year"]
-
-
-def _by_year(ax: Axes) -> None:
-    ax.set_xlabel("Year")
-    ax.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))

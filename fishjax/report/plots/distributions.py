@@ -1,7 +1,5 @@
 """Priors, posteriors and chains, for any model."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
@@ -16,7 +14,7 @@ from numpyro.distributions import Distribution
 
 from fishjax.contract.results import Posterior, Result
 from fishjax.report.plots.assessment import label
-from fishjax.report.plots.style import BLUE, GREY, ORANGE, panels, tick
+from fishjax.report.plots.style import BLUE, GREY, ORANGE, Figures, panels, tick
 from fishjax.report.sections import glossary
 from fishjax.report.sections.settings import held_values
 from fishjax.runtime.compiling import compiled, unoptimised
@@ -26,13 +24,11 @@ _TAIL = 0.002  # of the draws, left beyond each end of an axis
 _MOST_PANELS, _MOST_TRACES = 24, 6
 
 
-def figures(result: Result) -> dict[str, Callable[[], Figure]]:
+def figures(result: Result) -> Figures:
     """Every plot that applies to the result, by caption."""
-    plots: dict[str, Callable[[], Figure]] = {}
-    estimated, reported = (
-        "posteriors" if isinstance(result, Posterior) else "estimates",
-        result.summary().index,
-    )
+    plots: Figures = {}
+    estimated = "posteriors" if isinstance(result, Posterior) else "estimates"
+    reported = result.summary().index
     if names := [name for name in dict.fromkeys([*reported, *result.priors]) if _has_both(result, name)]:
         plots[f"Priors and {estimated}"] = partial(priors, result, names[:_MOST_PANELS])
     if isinstance(result, Posterior) and glossary.is_assessment(model := result.model):
@@ -86,7 +82,7 @@ def _panel_for_each(
 
 
 def _prior_of(result: Result, name: str) -> Distribution | None:
-    """A prior on `q` is on each `q[survey]`."""
+    """A prior that is given for `q` applies to each `q[survey]`."""
     is_member = name in result.params or name in result.model.own_priors()
     return result.priors.get(name, result.priors.get(name.partition("[")[0]) if is_member else None)
 
@@ -101,6 +97,7 @@ def _estimate_of(result: Result, name: str) -> Any:
 
 
 def _has_both(result: Result, name: str) -> bool:
+    """Whether a quantity was estimated, and has a prior to draw beside its estimate."""
     is_drawn = name not in held_values(result) and _prior_of(result, name) is not None
     return is_drawn and _estimate_of(result, name) is not None
 
@@ -138,6 +135,7 @@ def _draw_prior_and_estimate(ax: Axes, result: Result, name: str) -> None:
 
 
 def _spikes(prior: Distribution, low: float) -> bool:
+    """Whether the density near 0 would dwarf that where the estimate's interval begins."""
     near_zero, at_low = np.asarray(_density(prior, np.linspace(low / 100, low, _POINTS)))[[0, -1]]
     return bool(near_zero > 5 * at_low > 0)
 

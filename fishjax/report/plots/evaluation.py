@@ -1,8 +1,5 @@
 """Plots of a closed-loop simulation."""
 
-from __future__ import annotations
-
-from collections.abc import Callable
 from functools import partial
 from itertools import cycle
 
@@ -16,18 +13,20 @@ from fishjax.report.plots.style import (
     GREY,
     LINES,
     RED,
+    Figures,
     amount_upwards,
     band,
     literal,
     panels,
     tick,
+    years_across,
 )
 
 _MOST_NAMED = 12
 _WORMS = 3
 
 
-def figures(evaluation: Evaluation) -> dict[str, Callable[[], Figure]]:
+def figures(evaluation: Evaluation) -> Figures:
     """Every plot, by caption."""
     shown = "medians, central 95% and three replicates"
     return {
@@ -74,8 +73,7 @@ def trajectories(evaluation: Evaluation, name: str) -> Figure:
         largest = max(series["value"].max(), name == "B_Bmsy")
         amount_upwards(ax, "B/Bmsy" if name == "B_Bmsy" else "Catch", largest=largest)
         ax.set_title(literal(procedure), fontsize="medium")
-        ax.set_xlabel("Year")
-        ax.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
+        years_across(ax, 5)
     return figure
 
 

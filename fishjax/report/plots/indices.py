@@ -1,8 +1,5 @@
 """The fit to each index of abundance, and its residuals."""
 
-from __future__ import annotations
-
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -12,10 +9,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator
 
-from fishjax.report.plots.style import BLACK, BLUE, GREY, band, literal, panels, tick, years_across
+from fishjax.report.plots.style import BLACK, BLUE, GREY, Figures, band, literal, panels, tick, years_across
 
 
-def figures(result: Any) -> dict[str, Callable[[], Figure]]:
+def figures(result: Any) -> Figures:
     intervals = ", with 95% intervals of the fit" if "index" in result.series_names else ""
     given = ", given each q" if getattr(result.model, "likelihood", None) == "marginal" else ""
     return {

@@ -1,8 +1,5 @@
 """Plots of how much each input moves a figure."""
 
-from __future__ import annotations
-
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -11,19 +8,19 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from fishjax.analysis.influence import Influence
-from fishjax.report.plots.style import BLACK, BLUE, RED, literal, panels
+from fishjax.report.plots.style import BLACK, BLUE, RED, Figures, literal, panels
 
 _RANKED = 15
 
 
-def figures(influence: Influence) -> dict[str, Callable[[], Figure]]:
+def figures(influence: Influence) -> Figures:
     """Every plot that applies, by caption."""
     if influence.table["elasticity"].isna().all():  # a figure of 0 has no elasticities
         return {}
-    plots = {f"The inputs that move {influence.quantity} most": partial(ranked, influence)}
+    plots: Figures = {f"The inputs that move {influence.quantity} most": partial(ranked, influence)}
     if influence.table["year"].notna().any():
         plots[f"The pull of each year's data on {influence.quantity}"] = partial(by_year, influence)
-    return dict(plots)
+    return plots
 
 
 def ranked(influence: Influence) -> Figure:

@@ -1,8 +1,6 @@
 """Plots of many runs: a batch, or several assessments side by side."""
 
-from __future__ import annotations
-
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import partial
 from itertools import cycle
 from typing import Any
@@ -15,6 +13,7 @@ from fishjax.report.plots.style import (
     BLUE,
     GREY,
     LINES,
+    Figures,
     amount_upwards,
     band,
     literal,
@@ -27,7 +26,7 @@ from fishjax.report.sections.summaries import compared_quantities
 _MOST_NAMED, _MOST_DRAWN = 25, 2_000
 
 
-def figures(batch: Batch) -> dict[str, Callable[[], Figure]]:
+def figures(batch: Batch) -> Figures:
     """Of the runs that converged."""
     if not batch.table["converged"].any():
         return {}

@@ -3,7 +3,7 @@
 import io
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,8 @@ BLUE, ORANGE, GREEN, RED, PURPLE, SKY, YELLOW, BLACK = COLOURS = (
 LINES = tuple(colour for colour in COLOURS if colour != YELLOW)  # a yellow line is lost on white
 GREY = "#777777"
 _TALLEST_BAND = 4  # times the largest estimate, on a linear axis
+
+Figures = dict[str, Callable[[], Figure]]  # by caption; a figure is drawn only when it is called
 
 
 class Plot(Figure):
@@ -69,7 +71,7 @@ def band(ax: Axes, series: pd.DataFrame, *, colour: str = BLUE, label: str | Non
 
 
 def legend_above(ax: Axes) -> None:
-    """Where it can hide no data."""
+    """Put the legend above the axes, where it hides no data."""
     if ax.get_legend_handles_labels()[0]:
         spacing: dict[str, Any] = {"borderaxespad": 0.1, "columnspacing": 1.2, "handletextpad": 0.5}
         ax.legend(
@@ -77,10 +79,10 @@ def legend_above(ax: Axes) -> None:
         )
 
 
-def years_across(ax: Axes) -> None:
+def years_across(ax: Axes, most_ticks: int | Literal["auto"] = "auto") -> None:
     """Label the horizontal axis with whole years."""
     ax.set_xlabel("Year")
-    ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+    ax.xaxis.set_major_locator(MaxNLocator(most_ticks, integer=True, steps=[1, 2, 5, 10]))
 
 
 def amount_upwards(ax: Axes, label: str, *, largest: float) -> None:

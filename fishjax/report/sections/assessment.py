@@ -1,7 +1,5 @@
 """The sections and JSON fields of diagnostics, influence and advice."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from typing import Any, cast

@@ -1,10 +1,7 @@
 """Several runs side by side, in one table of what was done differently and what came of it."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import fields
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,6 +15,7 @@ from fishjax.report.sections.settings import held_values, model_options, written
 from fishjax.report.tables import format_number, rounded
 
 _FEW = 8
+_PLOT = "report.plots.runs:side_by_side"  # imported only if it is drawn, as Matplotlib is slow to load
 
 
 def comparison_section(runs: Mapping[str, Any]) -> Section:
@@ -34,7 +32,9 @@ def comparison_section(runs: Mapping[str, Any]) -> Section:
     }
     table = pd.concat([settings[settings.nunique(axis=1) > 1], pd.DataFrame(cells, dtype=object).fillna("")])
     stocks = _stocks(runs)
-    figures = {"The status in each run, with 95% intervals": partial(_side_by_side, stocks)} if stocks else {}
+    figures = (
+        {"The status in each run, with 95% intervals": lambda: imported(_PLOT)(stocks)} if stocks else {}
+    )
     return Section(
         title="The runs side by side",
         text=[
@@ -72,15 +72,11 @@ def _stocks(runs: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
-def _side_by_side(stocks: Mapping[str, Any]) -> Any:
-    return imported("report.plots.runs:side_by_side")(stocks)
-
-
 def _settings(result: Any, runs: Mapping[str, Any]) -> dict[str, str]:
     from fishjax.storage.stand_ins import numbers_in  # it imports JAX
 
     def data(each: Any) -> list[bytes]:
-        """Without padding, which depends on the model."""
+        """A run's data without their zeros, because each kind of model pads its arrays differently."""
         held = getattr(each.model, "data", each.model)
         return [array[array != 0].tobytes() for array in numbers_in(held) if array.size > 1]
 
@@ -113,7 +109,7 @@ def _settings(result: Any, runs: Mapping[str, Any]) -> dict[str, str]:
 
 
 def _options(model: Any) -> dict[str, str]:
-    """Where they are not known by name, any field that is small enough to be one."""
+    """If the family lists no options, every small field of the model is taken for one."""
     holders = model, getattr(model, "layout", model)
     values = {field.name: getattr(each, field.name) for each in holders for field in fields(each)}
     return model_options(model) or {name: written(x) for name, x in values.items() if _is_option(x)}
@@ -128,20 +124,14 @@ def _gives(result: Any, name: str) -> bool:
 
 
 def _estimates(result: Any) -> pd.DataFrame:
+    """The main ones, or none if the run did not converge."""
     table = result.summary()
-    table = (
-        table.loc[list(glossary.main_quantities(result))]
-        if glossary.main_quantities(result)
-        else table.head(_FEW)
-    )
-    return table if result.converged else table.iloc[:0]
+    names = list(glossary.main_quantities(result)) or table.index[:_FEW]
+    return table.loc[names if result.converged else []]
 
 
 def _cell(row: pd.Series, base: float | None) -> str:
     value, lower, upper = (format_number(rounded(x, 3), digits=3) for x in row[["value", "lower", "upper"]])
     change = row["value"] / base - 1 if base is not None and base > 0 else np.nan
-    return (
-        value
-        + f" ({lower} to {upper})" * bool(lower and upper)
-        + (f", {change:+z.0%}" if np.isfinite(change) else "")
-    )
+    interval = f" ({lower} to {upper})" if lower and upper else ""
+    return value + interval + (f", {change:+z.0%}" if np.isfinite(change) else "")

@@ -1,7 +1,5 @@
 """The section and JSON fields of a closed-loop simulation."""
 
-from __future__ import annotations
-
 import math
 
 import pandas as pd

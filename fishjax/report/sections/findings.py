@@ -1,7 +1,5 @@
 """A result's answer in a few sentences and figures."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import pandas as pd

@@ -67,11 +67,8 @@ def model_title(model: Any) -> str:
 
 
 def method_title(result: Any) -> str:
-    return (
-        "posterior mode"
-        if result.method == "mle" and getattr(result, "priors", None)
-        else _METHODS[result.method]
-    )
+    has_priors = result.method == "mle" and getattr(result, "priors", None)
+    return "posterior mode" if has_priors else _METHODS[result.method]
 
 
 def stock_word(model: Any) -> str:
@@ -84,13 +81,8 @@ def ratio(name: str) -> str:
 
 
 def last_year(result: Any) -> int:
-    """Of an assessment's catches."""
+    """The last year of an assessment's catches."""
     return int(result.series("F_Fmsy").index[-1])
-
-
-def stock_year(result: Any) -> int:
-    """That at whose start an assessment reports its stock."""
-    return last_year(result) + int(result.model.status_lag)
 
 
 def kobe_convention(status_lag: int) -> str:
@@ -100,7 +92,7 @@ def kobe_convention(status_lag: int) -> str:
 def status_time(result: Any) -> str:
     """When the reported stock stands. In continuous time, the last catch may end within a year."""
     time = result.model.status_time() if hasattr(result.model, "status_time") else 0
-    return f"{time:.6g}" if time % 1 else f"the start of {stock_year(result)}"
+    return f"{time:.6g}" if time % 1 else f"the start of {last_year(result) + int(result.model.status_lag)}"
 
 
 def main_quantities(result: Any, unit: str | None = None) -> dict[str, str]:

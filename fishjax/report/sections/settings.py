@@ -1,7 +1,5 @@
 """Every setting behind a result, defaults included, under the name by which a user gives it."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Any
 
@@ -29,7 +27,7 @@ def model_options(model: Any) -> dict[str, str]:
 
 
 def held_values(result: Any) -> dict[str, Any]:
-    """By the model or by the caller."""
+    """The parameters that the model or the caller held fixed."""
     return wording(result.model).held(result) | dict(result.fixed)
 
 

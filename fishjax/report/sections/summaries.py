@@ -80,9 +80,7 @@ def result_section(result: Result, title: str, unit: str | None = None) -> Secti
     tables = {f"{caption} and 95% intervals": result.summary().rename_axis("quantity")}
     meanings = glossary.main_quantities(result, unit)
     main = result.summary()[["value", "lower", "upper"]].map(rounded).rename_axis("quantity")
-    main = (
-        main.loc[list(meanings)].assign(meaning=[*meanings.values()]) if meanings else main.head(_MOST_ROWS)
-    )
+    main = main.loc[list(meanings)].assign(meaning=[*meanings.values()]) if meanings else main[:_MOST_ROWS]
     brief = {f"{caption.removesuffix(', sds')} and 95% intervals": main}
     if result.priors:
         tables["Priors"] = priors = _priors_table(priors_field(result.priors, result.default_priors))
