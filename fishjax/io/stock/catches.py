@@ -91,6 +91,7 @@ def _require_unique(table: Table, keys: dict[str, np.ndarray]) -> None:
 
 
 def sum_of_columns(table: Table, columns: list[str]) -> np.ndarray:
+    """Each row's catch, or NaN if all its columns are empty."""
     amounts = np.array([table.numbers(header, missing=True) for header in columns])
     if survey_column(table) is None and len(set(times := table.times())) == len(times):
         require_one_unit(table, "the catches")
@@ -108,7 +109,7 @@ def sum_of_columns(table: Table, columns: list[str]) -> np.ndarray:
 
 
 def _parts(table: Table, columns: list[str]) -> list[str]:
-    """The columns that divide a year's catch."""
+    """The columns, such as fleet or season, that divide a year's catch among rows."""
     chosen = {*table.given("fleet"), table.find("fleet")}
     others = {table.header("year"), *columns, *table.given("survey")}
     keys = {header: headers.key(header) for header in table.headers if header not in others}
@@ -143,7 +144,7 @@ def _state_sum(table: Table, parts: list[str], empty: np.ndarray) -> None:
 def summing_rows(
     table: Table, label: str, labels: np.ndarray, groups: list[np.ndarray], catch: np.ndarray
 ) -> np.ndarray:
-    """The rows of a name such as "Combined" in the column `label`, whose catch is the sum of other names'."""
+    """The rows of a name such as "Combined" in the column `label`, whose catch is the sum of the others."""
     group = pd.Series(catch).groupby(groups).ngroup().to_numpy()
     names, found = dict.fromkeys(labels), np.zeros(len(labels), bool)
     if len(names) > MAX_SURVEYS:
@@ -165,7 +166,7 @@ def summing_rows(
 def _rows_to_add(
     table: Table, parts: list[str], years: np.ndarray, catch: np.ndarray, given: np.ndarray
 ) -> np.ndarray:
-    """The rows whose sum is each year's catch. A row that is itself the year's total stands for the rest."""
+    """The rows whose sum is each year's catch. Where one row is the year's total, it alone is kept."""
     by_year = pd.Series(catch[given]).groupby(years[given])
     shared = by_year.size() > 1
     if shared.any() and (by_year.nunique()[shared] == 1).all() and any(map(says_index, table.headers)):

@@ -16,8 +16,8 @@ from fishjax.io.stock.timing import YEARS_OPTION, whole_years, years_option
 from fishjax.io.wording import listed, named, no_effect, option
 
 Window = tuple[int | None, int | None]
-_UNFINISHED = 0.25  # a last catch, as a share of the least of the three before it
-_MOST_PLACEHOLDERS = 2  # More years without a catch are a closure.
+_UNFINISHED = 0.25  # A last catch below this share of each of the three before it may be incomplete.
+_MOST_PLACEHOLDERS = 2  # A longer run of such low years is taken for a true closure.
 
 
 class Choices:

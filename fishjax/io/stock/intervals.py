@@ -69,7 +69,7 @@ def _durations(table: Table) -> np.ndarray:
 def _by_year(
     table: Table, time: np.ndarray, duration: np.ndarray, catch: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The years and their total catches, with NaN for a year that the intervals do not just cover."""
+    """The years and their total catches, with NaN for a year that the intervals do not cover exactly."""
     years = np.floor(time + SLACK).astype(int)
     every = np.arange(years[0], years[-1] + 1)
     covered, total = (np.bincount(years - years[0], each) for each in (duration, catch))

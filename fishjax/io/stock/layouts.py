@@ -118,15 +118,15 @@ def _split_long(table: Table) -> dict[str, Table]:
 
 
 def _with_fleets(table: Table) -> Table:
-    """The table, with a column `index` that names the surveys read as such, and without rows switched off."""
+    """The table with one column that names its surveys, if any does, and without rows switched off."""
     table = _with_named_surveys(_with_one_label(table))
-    if table.columns.get("survey") == "index" and "index" in table.columns:  # one word cannot mean both
+    if table.columns.get("survey") == "index" and "index" in table.columns:  # "index" must mean the values
         table = table.holding(table.cells.rename(columns={"index": "Index"})).using(survey="Index")
     return switched_on(table, table.find("survey" if "survey" in table.columns else "fleet"))
 
 
 def switched_on(table: AnyTable, label: str | None) -> AnyTable:
-    """The rows without a negative year, or a negative number in the column `label`."""
+    """Leave out the rows that Stock Synthesis switches off with a negative year, or fleet in `label`."""
     if label is None:
         return table
     year, fleet = (

@@ -13,9 +13,9 @@ from fishjax.io.stock.columns.lookalikes import holds_labels
 from fishjax.io.stock.columns.names import word_set
 from fishjax.io.wording import drop_option, named, quoted
 
-_WILD = 100  # a gap between the sorted values, as a factor
-_CODES, _CODE_GAP = (99, 999, 9999, 99999, 999999), 3
-_FEWEST = 6  # values, below which two series may be in proportion by chance
+_WILD = 100  # A value is wild if a gap of this factor parts it from the others.
+_CODES, _CODE_GAP = (99, 999, 9999, 99999, 999999), 3  # A code for no value needs a smaller gap.
+_FEWEST = 6  # Fewer values than this may look odd by chance.
 _MOST_CODES = 6
 _AMOUNTS = word_set("tac quota advice limit effort n hauls tows stations samples sets trips cv se sd")
 
@@ -39,7 +39,7 @@ def note_wild_values(table: Table, header: str, *, small_too: bool) -> None:
 
 
 def copies(catch: np.ndarray, indices: Mapping[str, np.ndarray]) -> list[str]:
-    """Notes on each index that is another, or the catch, rescaled. All are by year."""
+    """A note on each yearly index that is only the catch, or another index, times a constant."""
     every = np.array([*indices.values()]).reshape(-1, len(catch))
     notes = [
         f"{quoted(name)} is in proportion to the catch, so it is no index unless effort never changed."
@@ -77,7 +77,7 @@ def changing_labels(table: Table, unread: Iterable[str]) -> dict[str, str]:
 
 
 def _are_labels(table: Table, header: str, labels: list[str]) -> bool:
-    """Words, or a few whole numbers that come in runs, as a ship's do."""
+    """Words, or a few whole numbers that come in runs, as the codes of vessels do."""
     if all(map(is_word, labels)):
         return True
     values = table.rough(header)

@@ -96,7 +96,7 @@ def read_stocks(
         except InputError as error:
             stocks[name] = error
     if not any(isinstance(each, Stock) for each in stocks.values()):
-        # A table with no catch in it is not the fault of one stock.
+        # If the table has no column of catches at all, raise that once and not for each stock.
         catch_columns(tables["catch"].without(tables["catch"].header(by)), alone="index" in tables)
     return {
         name: _among(choices.noted_in(each), len(stocks)) if isinstance(each, Stock) else each
@@ -115,11 +115,11 @@ def _among(stock: Stock, count: int) -> Stock:
 
 def _read_tables(sources: dict[str, Source | None], options: FileOptions) -> dict[str, Table]:
     given = {role: source for role, source in sources.items() if source is not None}
-    sheets: list[str | None] = [*as_names(options.get("sheet"))]
-    if len(sheets) == 1 and len(given) > 1 and str(sheets[0]).count(",") == len(given) - 1:
-        sheets = [*str(sheets[0]).split(",")]
+    sheets = list(as_names(options.get("sheet")))
+    if len(sheets) == 1 and sheets[0].count(",") == len(given) - 1:
+        sheets = sheets[0].split(",")
     if len(sheets) != len(given):
-        sheets = [",".join(map(str, sheets))] * len(given)
+        sheets = [",".join(sheets)] * len(given)
     columns = dict(options.get("columns") or {})
     if columns.pop("se", None) and "se" not in given:
         raise InputError(

@@ -101,7 +101,7 @@ class Stock(Record):
     def _tables(self) -> dict[str, pd.DataFrame]:
         data = self.in_time()
         if data.not_yearly or any((each.time % 1).any() for each in [data.catch, *data.indices.values()]):
-            # As text, for a table's few digits would lose the time of year.
+            # Times are given as text, because a table would round away the time of year.
             return {"": data.to_frame().assign(time=lambda frame: frame["time"].map("{:.7g}".format))}
         years, index, cv = self.surveyed()
         columns = {"catch": pd.Series(self.catch, self.years)}

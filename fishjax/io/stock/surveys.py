@@ -19,7 +19,7 @@ _VALUES = ("index", "value")
 
 @dataclass(frozen=True)
 class Survey:
-    """Where one survey stands: its rows, and the headers of its values, CVs and months."""
+    """One survey's rows, and the headers of its values, CVs and months."""
 
     table: Table
     index: str
@@ -32,7 +32,7 @@ def find_surveys(table: Table, *, catches: list[str], drop: tuple[str, ...]) -> 
     if label := survey_column(table):
         values = _value_columns(table, label, catches, drop)
         _check_lone_cv(table, values, catches, drop)
-        surveys = {}
+        surveys: dict[str, Survey] = {}
         for value in values:
             found = long_surveys(dated(table, value), label, value, _cv(table, value, values, drop))
             surveys |= {f"{value} {name}" if len(values) > 1 else name: each for name, each in found.items()}
@@ -145,7 +145,7 @@ def survey_column(table: Table) -> str | None:
 
 
 def _value_columns(table: Table, label: str, catches: list[str], drop: tuple[str, ...]) -> list[str]:
-    """The column of a long table's values. A label that the user named may split several."""
+    """The column of a long table's values. There may be several if the user gave `index` or `survey`."""
     called = [] if table.given("index") else [table.header(name) for name in _VALUES if table.has(name)]
     if len(called) > 1 and holds_labels(table, called[0]) and table.given("survey"):
         return called[1:]  # r4ss's `index` numbers the fleets
@@ -192,7 +192,7 @@ def _index_columns(table: Table, catches: list[str], drop: tuple[str, ...]) -> l
 
 
 def _measured(table: Table, columns: list[str]) -> list[str]:
-    """Leave out times, counters and codes. Where the name says that one is an index, ask."""
+    """The columns that are not times, row numbers or codes. Ask about such a one that is called an index."""
     patterns = {header: pattern for header in columns if (pattern := pattern_of(table, header))}
     kept = [header for header in columns if header not in patterns]
     for header, pattern in patterns.items():

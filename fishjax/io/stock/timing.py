@@ -29,7 +29,8 @@ _MONTHS = {
     for at, name in enumerate(names)
 }
 _QUARTERS = {f"q{at}": at for at in range(1, 5)}
-# Each column's words, its count in a year, and its first number. As in Stock Synthesis, month 7 is 1 July.
+# Each column's words, count and first number: share of the year = (number - first) / count.
+# So month 7 is 1 July, as in Stock Synthesis.
 _SCALES = {"month": (_MONTHS, 12, 1), "quarter": (_QUARTERS, 4, 1), "timing": ({}, 1, 0)}
 _SEASONAL = word_set("month months mes mois quarter qtr semester season seas week date day doy yday timing")
 _START, _MIDYEAR = (option(f"timing={each!r}", f"{TIMING_FLAG} {each}") for each in ("start", "midyear"))

@@ -21,7 +21,7 @@ _NOT_REMOVALS = names.word_set(
     "rate ratio % percent pct proportion prop fraction share survival mortality ssb biomass abundance "
     "recruitment recruits f price value advice advised length age limit acl abc ofl"
 )
-_ROOM = 1.05  # by which parts may exceed their whole, through rounding or revision
+_ROOM = 1.05  # Parts may exceed their total by this factor, through rounding or revision.
 _WITH_WEIGHT = re.compile(
     r"(?:(?:total|catch|catches|landings|discards|removals|yield|in)[ _.,(\[]+)+"
     r"(?P<unit>t|mt|kt|kg|lbs?|tons|tonnes)[.)\]]?",
@@ -89,7 +89,7 @@ def _by_sum(amounts: _Amounts) -> Choice | None:
 
 
 def _total_or_parts(amounts: _Amounts, total: str, parts: list[str]) -> Choice:
-    """The parts stand in for a total that begins later than they do."""
+    """The total, unless it is empty in years that the parts have. Then the parts are added up instead."""
     table, rest = amounts.table, amounts.without([total, *parts])
     unlanded = [] if total in amounts.whole else [header for header in rest if header in amounts.unlanded]
     if not amounts.whole and amounts.alone and set(rest) & set(amounts.fleets):
@@ -200,6 +200,6 @@ def _may_be_catch(table: Table, header: str) -> bool:
 
 
 def stated_unit(columns: list[str]) -> str | None:
-    """The weight that every header plainly states. Any other word or digit might be a multiplier."""
+    """The unit of weight that every header states. Any other word or digit might be a multiplier."""
     units = {(match := _WITH_WEIGHT.fullmatch(header)) and match["unit"] for header in columns}
     return units.pop() if len(units) == 1 else None

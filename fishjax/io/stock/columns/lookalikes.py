@@ -78,7 +78,7 @@ def pattern_of(table: Table, header: str) -> str | None:
     in_blocks = np.count_nonzero(steps) == distinct - 1
     in_turn = (values[distinct:] == values[:-distinct]).all()
     few = abs(values).max() < 100 and 3 * distinct <= len(values)
-    # The month, quarter or vessel of a survey changes at no set time.
+    # The code of a survey's month, quarter or vessel may change in any year.
     scattered = 1 <= values.min() <= values.max() <= 12 and distinct <= min(4, len(values) / 4)
     return CODES if few and (in_blocks or in_turn or scattered) else None
 

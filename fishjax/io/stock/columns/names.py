@@ -16,7 +16,7 @@ def is_called(header: str, *names: str) -> bool:
     return headers.is_among(header, headers.vocabulary(names))
 
 
-# Catches. Columns are added up unasked only if each header is wholly a gear, a sector or a place.
+# Catches
 
 CATCH = headers.vocabulary(["catch"])
 UNLANDED = word_set("discard discards discarded descartes rejets unallocated unreported misreported bms ibc")
@@ -32,7 +32,7 @@ FLEETS = word_set(
     "italy japan korea latvia lithuania netherlands norway poland portugal russia scotland spain sweden "
     "taiwan uk us usa ussr"
 )
-# These may stand beside the name of a fleet, but name none.
+# These may be part of a fleet's name, as in "North Sea trawl", but are no fleet by themselves.
 _BESIDE = word_set(
     "and sea ocean coast bay gulf islands isles area zone wales atlantic pacific small large scale deep long "
     "gill hand rod reel bait drift fixed mobile pair danish scottish spanish french japanese weight live "
@@ -72,6 +72,7 @@ def strange_words(header: str, beside: Iterable[str] = ()) -> set[str]:
 
 
 def is_fleet(header: str, beside: Iterable[str] = ()) -> bool:
+    """Whether a header is wholly a gear, a sector or a place. Only such columns are added up unasked."""
     numbered = re.fullmatch(r"(catch|landings|f|fl)?[1-9]\d?|[a-e]", "".join(qualifiers(header)))
     named = stems(header) & FLEETS or (numbered and says_catch(header))
     dated = any(re.fullmatch(r"(19|20)\d\d", word) for word in qualifiers(header))
@@ -156,7 +157,7 @@ def is_doubtful(header: str, others: list[str]) -> bool:
         return True
     beside = {word for other in others if other != header for word in _name(other)}
     if len(others) > 2 and words in (["total"], ["sum"], ["mean"], ["average"], ["combined"]):
-        return words[0] not in beside  # beside north.total, the part is what is in doubt
+        return words[0] not in beside  # beside "total", the doubtful one is "north.total"
     if beside and "night" not in beside and _subject(words) in _SELDOM:
         return True
     if "nominal" in words and (beside & _STANDARD or (beside and set(words) - _GENERIC <= beside)):
