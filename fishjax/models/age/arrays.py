@@ -1,48 +1,72 @@
-"""The data of an age-structured model, as its equations read them."""
+"""What every age-structured model holds, whichever builder made it."""
 
 from __future__ import annotations
 
-import equinox as eqx
-import jax.numpy as jnp
-import numpy as np
-from jaxtyping import Array, Bool, Float, Int
+import abc
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
 
-from fishjax.contract.abilities import ReaderNotes
+import equinox as eqx
+from jaxtyping import Array, Float, Int
+
 from fishjax.contract.assessment import Assessment
 from fishjax.contract.model import Params
-from fishjax.models.age.compiled_options import Layout
 from fishjax.models.age.observations.compositions import Compositions
-from fishjax.models.age.observations.indices import Indices
-from fishjax.models.age.processes.recruitment import centred_deviates
-from fishjax.models.age.processes.schedules import Schedules
+from fishjax.models.age.observations.data import COMPOSITIONS, Data
+
+
+@dataclass(frozen=True, kw_only=True)
+class Layout:
+    """The names and options that shape the compiled program.
+
+    Attributes:
+        fleets: Those with a catch.
+        spawners: What the spawning stock measures: `"numbers"`, `"biomass"`, `"pups"` or another `"output"`.
+        fishing: `"pope"` or `"continuous"`.
+        lag: The years between spawning and recruitment, 0 or 1.
+        surveys_follow_fishing: Whether a share of the year's F precedes a survey, as well as of its M.
+        units_stated: Whether results are in tonnes, and in thousands of fish.
+        sampled: True in a posterior.
+        notes: On inputs that have no effect. They change no program, so they do not tell layouts apart.
+    """
+
+    years: range
+    ages: range
+    sexes: tuple[str, ...]
+    fleets: tuple[str, ...]
+    spawners: str
+    fishing: str
+    lag: int = 0
+    surveys_follow_fishing: bool = True
+    units_stated: bool = True
+    sampled: bool = False
+    notes: tuple[str, ...] = field(default=(), repr=False, compare=False)
 
 
 class AgeArrays(Assessment):
-    """The fields of `AgeStructured`."""
+    """The catches and the observations.
+
+    Attributes:
+        n_years: How many of the years count; fewer after `until`.
+    """
 
     catch: Float[Array, "year fleet"]
     n_years: Int[Array, ""]
-    """How many of the years count; fewer after `until`."""
-    inputs: dict[str, Array]
-    schedules: Schedules
-    tabled_selectivity: Float[Array, "curve sex age"]
-    indices: Indices
-    compositions: dict[str, Compositions]
-    recruits_per_catch: Float[Array, " fleet"]
-    quantiles: Float[Array, "curve year 5"]
-    """Of the fish sampled up to each year. The last year's set the starts and default priors."""
-    integrates_q: Bool[Array, ""]
-    """Whether this is the form for posteriors, which integrate over q and over the deviates."""
-    layout: Layout = eqx.field(static=True)
-    tuning: Params | None = None
-    """The bias correction, where a fit is to find it."""
-    reader_notes: ReaderNotes = eqx.field(static=True, default=ReaderNotes(), kw_only=True)
+    data: dict[str, Any]
+    layout: eqx.AbstractVar[Layout]
+
+    parts: ClassVar[tuple[str, ...]]
+    """The order in which the kinds of data are reported."""
+
+    @abc.abstractmethod
+    def stock(self, params: Params) -> Any:
+        """The `ForwardRun` at these parameters."""
 
     @property
-    def bias_correction(self) -> Float[Array, " deviate"]:
-        """The share of the full correction that each deviate's penalty takes."""
-        share = (self.tuning or self.inputs).get("bias_correction", 1.0)
-        return jnp.where(self.integrates_q, np.ones(len(self.layout.deviate_years)), share)
+    def kinds(self) -> dict[str, Data]:
+        return {part: self.data[part] for part in self.parts if part in self.data}
 
-    def centred_deviates(self, params: Params) -> Float[Array, " deviate"]:
-        return centred_deviates(params["deviates"], (self.inputs | params)["sigma_R"], self.bias_correction)
+    @property
+    def compositions(self) -> dict[str, Compositions]:
+        """As `"ages"` and `"lengths"`."""
+        return {COMPOSITIONS[part]: self.data[part] for part in self.kinds if part in COMPOSITIONS}

@@ -1,17 +1,16 @@
-"""What a sweep multiplies each year's and each fleet's catch by, in a model with `catch` and `layout`."""
-
-from typing import Any
+"""What a sweep multiplies each year's and each fleet's catch by."""
 
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 
 from fishjax.errors import InputError
 from fishjax.io.wording import listed
+from fishjax.models.age.arrays import AgeArrays
 
 Factors = Float[Array, "#year #fleet"]
 
 
-def by_year(factors: ArrayLike, model: Any) -> Factors:
+def by_year(factors: ArrayLike, model: AgeArrays) -> Factors:
     """From one factor, a list for the last years, or a table by year and fleet."""
     factors, (n_years, n_fleets) = jnp.asarray(factors), model.catch.shape
     if factors.shape in ((), (n_years, n_fleets), (n_years, 1), (1, n_fleets), (1, 1), (1,), (n_fleets,)):
@@ -25,7 +24,7 @@ def by_year(factors: ArrayLike, model: Any) -> Factors:
     return jnp.where(position >= 0, factors[jnp.clip(position, 0, len(factors) - 1)], 1.0)[:, None]
 
 
-def ambiguity(factors: ArrayLike, model: Any) -> list[str]:
+def ambiguity(factors: ArrayLike, model: AgeArrays) -> list[str]:
     """A list that fits the fleets means them, as released programs expect. In other models it means years."""
     fleets = model.layout.fleets
     if jnp.shape(factors) not in ((1,), (len(fleets),)):
@@ -38,7 +37,7 @@ def ambiguity(factors: ArrayLike, model: Any) -> list[str]:
     ]
 
 
-def by_fleet(factors: ArrayLike, model: Any) -> Factors:
+def by_fleet(factors: ArrayLike, model: AgeArrays) -> Factors:
     fleets = model.layout.fleets
     if jnp.ndim(factors) > 1 or jnp.size(factors) != len(fleets):
         raise InputError(

@@ -1,1 +1,1 @@
-"""How each kind of data is predicted from the stock, and its likelihood. It may import `processes`."""
+"""How each kind of data is predicted from a forward run, and its likelihood."""

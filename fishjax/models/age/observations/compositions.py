@@ -1,169 +1,170 @@
-"""Age and length compositions, each normalised over both sexes together."""
+"""Age and length compositions, each normalised over both sexes together.
+
+Here p is a predicted proportion, o an observed one, and n the sample size.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import NamedTuple, Self
+import abc
+from dataclasses import replace
+from typing import Any, ClassVar, Self
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax.scipy.special import gammaln
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
-from fishjax.contract.model import Observations
-from fishjax.models.age.observations.availability import Availability, Occasions
+from fishjax.models.age.forward_run import ForwardRun
+from fishjax.models.age.observations.data import Data, Fitted
+from fishjax.models.age.processes.ageing import total
 from fishjax.models.age.processes.fishing import TINY
-from fishjax.models.age.processes.selectivity import Selection
+from fishjax.models.age.rows import ByRow
 
-Proportions = Float[Array, "sample sex bin"]
-BySample = Float[Array, " sample"]
+Proportions = Float[Array, "row sex bin"]
 _RAREST = 1e-10  # The least predicted proportion: one stray fish must not make a sample impossible.
 
 
-class Compositions(eqx.Module):
-    """Samples of one kind.
+class Compositions(Data):
+    """Samples of one kind, with their proportions in `value`. A step that no row needs is None.
 
     Attributes:
-        key: The chance that a fish of a sex and age is put in each class: an age-length key or ageing error.
-        pooling: Sums classes into bins, where selectivity by length needs finer classes than the bins.
-        sexed: Which samples tell the sexes apart; None if all do.
-        constant: The part of each log-likelihood that depends on the data alone.
-        ends: The positions of each sample's first and last bin; None if all samples have all the bins.
+        into_bins: For lengths, from the population's bins to the data's. For ages, the ageing error.
+        lengths: For ages given length, the population's bins that each row was drawn from.
+        counted_as: The sex under which each sex and bin is counted, or -1 for none.
+        ends: Each sex's first and last bin, which take in the fish beyond them.
     """
 
-    at: Occasions
-    observed: Proportions
-    size: BySample
+    size: ByRow
     bins: Float[Array, " bin"]
-    key: Float[Array, "sex age class"]
-    pooling: Float[Array, "class bin"] | None
-    sexed: Bool[Array, " sample"] | None
-    constant: BySample
-    likelihood: str = eqx.field(static=True)
-    largest_size: int = eqx.field(static=True)
-    ends: Int[Array, "sample 2"] | None = None
+    into_bins: Float[Array, "*row class bin"] | None
+    lengths: Bool[Array, "row length"] | None
+    counted_as: Int[Array, "row sex #bin"] | None
+    ends: Int[Array, "row sex 2"] | None
+    of_ages: bool = eqx.field(static=True)
 
-    def predict(self, available: Availability, selection: Selection) -> Proportions:
-        sources = list(self.at.fish(available))
-        by_age = selection.at_age if self.pooling is None else selection.age_factor
-        selected = jnp.concatenate([fish * by_age[curve] for curve, fish in sources])
-        counts = jnp.einsum("rsa,sab->rsb", selected, self.key)
-        if self.pooling is not None and selection.length_factor is not None:
-            factors = [jnp.tile(selection.length_factor[curve], (len(fish), 1, 1)) for curve, fish in sources]
-            selected = counts * jnp.concatenate(factors)
-            counts = selected @ self.pooling
-        if self.ends is not None:
-            own_bin = jnp.clip(jnp.arange(len(self.bins)), self.ends[:, :1], self.ends[:, 1:])
-            counts = jnp.einsum("rsb,rbc->rsc", counts, own_bin[..., None] == jnp.arange(len(self.bins)))
-        if self.sexed is not None:
-            counts = jnp.where(self.sexed[:, None, None], counts, counts.sum(1, keepdims=True) * self.cells)
-        return counts / (jnp.sum(selected, axis=(1, 2), keepdims=True) + TINY)
+    ranked: ClassVar[dict[str, str]] = {"size": "sample size"}
 
     @property
-    def cells(self) -> Bool[Array, "sample sex bin"]:
-        """The sexes and bins that each sample fills. One that is not sexed lies under the first sex."""
-        n_samples, n_sexes, n_bins = self.observed.shape
-        sexed = jnp.ones(n_samples, bool) if self.sexed is None else self.sexed
-        first, last = (0, n_bins) if self.ends is None else self.ends.T[..., None, None]
-        inside = (first <= jnp.arange(n_bins)) & (jnp.arange(n_bins) <= last)
-        return (sexed[:, None, None] | (jnp.arange(n_sexes) == 0)[:, None]) & inside
+    def cells(self) -> Bool[Array, "row sex bin"]:
+        """The sexes and bins that each sample fills."""
+        if self.ends is None:
+            return jnp.ones(self.value.shape, bool)
+        bins = np.arange(len(self.bins))
+        return (self.ends[..., :1] <= bins) & (bins <= self.ends[..., 1:])
 
-    def observations(self, predicted: Proportions) -> Observations:
-        """Each sample as one observation: its mean age or length."""
-        log_likelihood = self.constant + LIKELIHOODS[self.likelihood].kernel(self, predicted)
-        means = mean_and_residual(self.observed, predicted, self.bins, self.size)
-        return Observations(*means, log_likelihood=log_likelihood, used=self.at.used)
+    def predict(self, run: ForwardRun) -> Proportions:
+        """p is in proportion to Σ over ages of N, survival to the sample, sel and P(bin | age)."""
+        drawn, each = run.draw(self.at), 1.0 if self.lengths is None else self.lengths[:, None]
+        fish = drawn.at_age(each) if self.of_ages else drawn.at_length()
+        if self.into_bins is not None:
+            fish = fish @ self.into_bins
+        if self.counted_as is not None:
+            sexes = np.arange(fish.shape[1])[:, None, None]
+            fish = jnp.sum(fish[:, None] * (self.counted_as[:, None] == sexes), axis=2)
+        shares = fish / (total(fish)[:, None, None] + self.floor)
+        if self.ends is None:
+            return shares
+        bins, first, last = np.arange(len(self.bins)), self.ends[..., :1], self.ends[..., 1:]
+        below, above = (jnp.sum(shares * tail, -1, keepdims=True) for tail in (bins < first, bins > last))
+        return self.cells * (shares + (bins == first) * below + (bins == last) * above)
 
-    def pooled(self, proportions: Proportions) -> Float[Array, "source sex bin"]:
-        """Each source's mean over its years, weighted by sample size. Unsexed fish come as a last sex."""
-        if self.sexed is not None:
-            sexed = self.sexed[:, None, None]
-            proportions = jnp.concatenate([sexed * proportions, ~sexed * proportions[:, :1]], axis=1)
+    def fitted(self, observed: Proportions, predicted: Proportions, size: ByRow, misfit: ByRow) -> Fitted:
+        """Each sample as one observation: its mean age or length, with Francis's (2011) residual."""
+        seen, mean = total(observed, self.bins), total(predicted, self.bins)
+        variance = total(predicted, (self.bins - mean[:, None, None]) ** 2)
+        return Fitted(seen, mean, (seen - mean) / jnp.sqrt(variance / (size + TINY) + TINY), misfit)
+
+    def sexes(self, of_stock: tuple[str, ...]) -> tuple[str, ...]:
+        """Those of `pooled`."""
+        return of_stock
+
+    def pooled(self, shares: Proportions) -> Float[Array, "source sex bin"]:
+        """Each source's mean over its rows, weighted by sample size."""
         weights = self.at.membership * (self.size * self.at.used)
-        return jnp.tensordot(weights / (jnp.sum(weights, axis=1, keepdims=True) + TINY), proportions, 1)
+        return jnp.tensordot(weights / (jnp.sum(weights, axis=1, keepdims=True) + TINY), shares, 1)
+
+
+class Counts(Compositions):
+    """Samples whose log-likelihood is a `kernel`, plus a `constant` that is worked out once from the data.
+
+    A sample is either sexed throughout, or lies wholly under the first sex.
+    """
+
+    constant: ByRow
+    largest_size: int = eqx.field(static=True)
+
+    @abc.abstractmethod
+    def kernel(self, p: Proportions) -> ByRow: ...
+
+    @abc.abstractmethod
+    def constant_of(self, o: Proportions) -> ByRow: ...
 
     def holding(self, observed: Proportions) -> Self:
-        """These samples with other proportions."""
-        changed = eqx.tree_at(lambda samples: samples.observed, self, observed)
-        constant = LIKELIHOODS[self.likelihood].constant(changed)
-        return eqx.tree_at(lambda samples: samples.constant, changed, constant)
+        return replace(self, value=observed, constant=self.constant_of(observed))
 
-    def simulate(self, key: PRNGKeyArray, predicted: Proportions) -> Self:
+    def fit(self, run: Any) -> Fitted:
+        predicted = self.predict(run)
+        return self.fitted(self.value, predicted, self.size, -self.constant - self.kernel(predicted))
+
+    def simulate(self, key: PRNGKeyArray, run: Any) -> Self:
         """Multinomial samples, each of the nearest whole number of fish."""
         n_fish = jnp.maximum(jnp.round(self.size), 1)[:, None]
         draws = jax.random.uniform(key, (len(n_fish), self.largest_size))
         draws = jnp.where(jnp.arange(self.largest_size) < n_fish, draws, jnp.inf)
-        cumulative = jnp.cumsum(predicted.reshape(len(n_fish), -1), axis=1)
+        cumulative = jnp.cumsum(self.predict(run).reshape(len(n_fish), -1), axis=1)
         below = jnp.sum(draws[:, None, :] < (cumulative / cumulative[:, -1:])[..., None], axis=-1)
-        return self.holding((jnp.diff(below, axis=1, prepend=0) / n_fish).reshape(predicted.shape))
+        return self.holding((jnp.diff(below, axis=1, prepend=0) / n_fish).reshape(self.value.shape))
+
+    def sexes(self, of_stock: tuple[str, ...]) -> tuple[str, ...]:
+        """Unsexed fish come as a last sex."""
+        return of_stock if self.counted_as is None else (*of_stock, "both")
+
+    def pooled(self, shares: Proportions) -> Float[Array, "source sex bin"]:
+        if self.counted_as is not None:
+            sexed = self.counted_as[:, -1:] > 0
+            shares = jnp.concatenate([sexed * shares, ~sexed * shares[:, :1]], axis=1)
+        return super().pooled(shares)
 
 
-def _multinomial(samples: Compositions, predicted: Proportions) -> BySample:
-    return samples.size * jnp.sum(samples.observed * jnp.log(predicted + _RAREST), axis=(1, 2))
+class Multinomial(Counts):
+    """log L = n Σ o log p + log(n! / Π (n o)!)."""
+
+    def kernel(self, p: Proportions) -> ByRow:
+        return self.size * total(self.value, jnp.log(p + _RAREST))
+
+    def constant_of(self, o: Proportions) -> ByRow:
+        return log_orderings(o, self.size)
 
 
-def _multinomial_constant(samples: Compositions) -> BySample:
-    return log_orderings(samples.observed, samples.size)
+class RobustNormal(Counts):
+    """log L = Σ log(exp(-n (o - p)² / 2v) + 0.01) - log(v)/2, with v = o (1 - o) + 0.1 / cells.
+
+    It is that of Fournier et al. (1990), with the variance taken from the observed proportions.
+    """
+
+    def variance(self, o: Proportions) -> Proportions:
+        return o * (1 - o) + 0.1 / total(self.cells)[:, None, None]
+
+    def kernel(self, p: Proportions) -> ByRow:
+        squares = self.size[:, None, None] * (self.value - p) ** 2 / self.variance(self.value)
+        return total(self.cells, jnp.log(jnp.exp(-squares / 2) + 0.01))
+
+    def constant_of(self, o: Proportions) -> ByRow:
+        return -0.5 * total(self.cells, jnp.log(self.variance(o)))
 
 
-def log_orderings(observed: Proportions, size: BySample) -> BySample:
-    """The log of the multinomial coefficient, n! / Π (n p)!."""
-    return gammaln(size + 1) - jnp.sum(gammaln(size[:, None, None] * observed + 1), axis=(1, 2))
+LIKELIHOODS: dict[str, Any] = {"multinomial": Multinomial, "robust-normal": RobustNormal}
 
 
-def _robust_variance(samples: Compositions) -> Proportions:
-    n_cells = jnp.sum(samples.cells, axis=(1, 2), keepdims=True)
-    return samples.observed * (1 - samples.observed) + 0.1 / n_cells
+def log_orderings(o: Proportions, n: ByRow) -> ByRow:
+    """log(n! / Π (n o)!)."""
+    return gammaln(n + 1) - total(gammaln(n[:, None, None] * o + 1))
 
 
-def _robust_normal(samples: Compositions, predicted: Proportions) -> BySample:
-    """After Fournier et al. (1990), with the variance taken from the observed proportions."""
-    squares = samples.size[:, None, None] * (samples.observed - predicted) ** 2 / _robust_variance(samples)
-    return jnp.sum(samples.cells * jnp.log(jnp.exp(-squares / 2) + 0.01), axis=(1, 2))
-
-
-def _robust_normal_constant(samples: Compositions) -> BySample:
-    return -0.5 * jnp.sum(samples.cells * jnp.log(_robust_variance(samples)), axis=(1, 2))
-
-
-class _Likelihood(NamedTuple):
-    kernel: Callable[[Compositions, Proportions], BySample]
-    constant: Callable[[Compositions], BySample]
-
-
-LIKELIHOODS = {
-    "multinomial": _Likelihood(_multinomial, _multinomial_constant),
-    "robust-normal": _Likelihood(_robust_normal, _robust_normal_constant),
-}
-
-
-def pool_tails(shares: Proportions, ends: Int[Array, "sample sex 2"]) -> Proportions:
-    """Move what lies beyond each sex's first and last bin into that bin."""
-    bins, first, last = jnp.arange(shares.shape[-1]), ends[..., :1], ends[..., 1:]
-    below, above = (jnp.sum(shares * tail, axis=-1, keepdims=True) for tail in (bins < first, bins > last))
-    return within(ends, len(bins)) * (shares + (bins == first) * below + (bins == last) * above)
-
-
-def within(ends: Int[Array, "sample sex 2"], n_bins: int) -> Bool[Array, "sample sex bin"]:
-    return (ends[..., :1] <= jnp.arange(n_bins)) & (jnp.arange(n_bins) <= ends[..., 1:])
-
-
-def dirichlet_multinomial(
-    observed: Proportions, predicted: Proportions, cells: Array, size: BySample, concentration: BySample
-) -> BySample:
-    """The log-likelihood of Thorson et al. (2017), with its constants."""
-    counts = size[:, None, None] * observed
-    expected = jnp.where(cells, concentration[:, None, None] * predicted, 1.0)
+def dirichlet_multinomial(o: Proportions, p: Proportions, cells: Array, n: ByRow, beta: ByRow) -> ByRow:
+    """log L = log(n! Γ(β) / Γ(n + β)) + Σ log(Γ(n o + β p) / (Γ(β p) (n o)!)) (Thorson et al. 2017)."""
+    counts, expected = n[:, None, None] * o, jnp.where(cells, beta[:, None, None] * p, 1.0)
     by_cell = gammaln(counts + expected) - gammaln(expected) - gammaln(counts + 1)
-    whole = gammaln(size + 1) + gammaln(concentration) - gammaln(size + concentration)
-    return whole + jnp.sum(cells * by_cell, axis=(1, 2))
-
-
-def mean_and_residual(
-    observed: Proportions, predicted: Proportions, bins: Array, size: BySample
-) -> tuple[BySample, BySample, BySample]:
-    """Each sample's mean age or length, as observed and as predicted, with Francis's (2011) residual."""
-    seen, mean = (jnp.sum(p * bins, axis=(1, 2)) for p in (observed, predicted))
-    variance = jnp.sum(predicted * (bins - mean[:, None, None]) ** 2, axis=(1, 2))
-    return seen, mean, (seen - mean) / jnp.sqrt(variance / size + TINY)
+    return gammaln(n + 1) + gammaln(beta) - gammaln(n + beta) + total(cells, by_cell)

@@ -1,1 +1,1 @@
-"""What is reported of a stock: quantities, reference points, notes, and the start of a projection."""
+"""What is reported of a stock, and how projections and closed loops carry it on."""

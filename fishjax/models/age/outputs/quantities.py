@@ -3,45 +3,46 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Scalar
+from jaxtyping import Array, Float, Scalar
 
-from fishjax.io.age.data import BOTH
 from fishjax.models.age.arrays import AgeArrays
-from fishjax.models.age.forward_run import Stock
 from fishjax.models.age.outputs.reference_points import Equilibrium
-from fishjax.models.age.processes.fishing import TINY
-from fishjax.models.age.processes.recruitment import BevertonHolt
+from fishjax.models.age.processes.ageing import stock_total
 
 POSITIVE = frozenset([
     "SSB0", "SSB", "depletion", "F", "SSB_SSBmsy", "F_Fmsy", "R0", "alpha", "Rasy", "N1", "MSY", "Fmsy",
     "SSBmsy", "Fcol", "F30", "F40", "SSB20", "biomass", "recruits", "harvest_rate", "exploitation",
     "numbers", "stock_recruit", "yield_per_recruit", "spawners_per_recruit", "ages_fitted", "lengths_fitted",
 ])  # fmt: skip
-RECENT_YEARS = 5
 _F_AXIS = np.append(0.0, np.geomspace(0.002, 2.0, 40)).round(4)
 _DEPLETION_AXIS = np.linspace(0, 1.2, 49).round(3)
+Axes = dict[str, dict[str, Sequence[Any]]]
 
 
-def equilibrium(model: AgeArrays, stock: Stock) -> Equilibrium:
-    """The equilibrium under the mix of gears of the five years that end with the last catch."""
-    year = jnp.arange(len(model.catch))
-    last = jnp.max(year * jnp.any(model.catch > 0, axis=1))
-    recent = jnp.sum(stock.history.rates * (year > last - RECENT_YEARS)[:, None], axis=0)
-    weight = jnp.stack([stock.selection.weight[curve] for curve, _ in model.layout.gears])
-    return Equilibrium.like(stock.dynamics, recent, weight)
+class Assessed(NamedTuple):
+    """A forward run, with its F in each year and its reference points."""
+
+    run: Any
+    F: Float[Array, " year"]
+    steady: Equilibrium
+    points: dict[str, Scalar]
+
+    @staticmethod
+    def of(model: AgeArrays, run: Any) -> Assessed:
+        fate = run.dynamics.fishing.fate(run.dynamics.schedule, run.history.rates)
+        F = jnp.log(1 / jnp.min(jnp.prod(fate.escapement, axis=1), axis=(1, 2, 3)))
+        steady = Equilibrium.after(run, model.n_years - 1)
+        return Assessed(run, F, steady, steady.reference_points())
 
 
-def derived(model: AgeArrays, stock: Stock, Fmsy: Scalar) -> dict[str, Scalar]:
-    dynamics, history, curve = stock.dynamics, stock.history, stock.dynamics.recruitment
-    SSB = dynamics.spawners(history.all_numbers)[model.n_years]
-    F = _apical_F(stock, history.rates[model.n_years - 1])
-    points = equilibrium(model, stock).reference_points(Fmsy)
-    q = jnp.where(stock.indices.precision > 0, jnp.exp(stock.indices.log_q), jnp.nan)
+def derived(model: AgeArrays, assessed: Assessed) -> dict[str, Scalar]:
+    (run, yearly_F, _, points), last = assessed, model.n_years - 1
+    curve, SSB, F = run.curve, run.spawners[last + model.status_lag], yearly_F[last]
     return {
         "SSB0": curve.SSB0,
         "SSB": SSB,
@@ -51,79 +52,58 @@ def derived(model: AgeArrays, stock: Stock, Fmsy: Scalar) -> dict[str, Scalar]:
         "SSB_SSBmsy": SSB / points["SSBmsy"],
         "F_Fmsy": F / points["Fmsy"],
         "R0": curve.R0,
-        "steepness": stock.values.get("steepness", curve.steepness),
-        "alpha": curve.alpha,
-        **({"Rasy": curve.Rasy} if isinstance(curve, BevertonHolt) else {}),
-        "N1": curve.R0 * stock.values.get("initial_ratio", 1.0),
-        **dict(zip(model.indices.q_names, q, strict=True)),
     }
 
 
-def series(model: AgeArrays, stock: Stock, Fmsy: Scalar) -> dict[str, Array]:
-    layout, dynamics, rates = model.layout, stock.dynamics, stock.history.rates
-    numbers, curve, steady = stock.history.all_numbers, dynamics.recruitment, equilibrium(model, stock)
-    SSB, biomass = dynamics.spawners(numbers), jnp.sum(numbers * model.schedules.weight, axis=(1, 2))
-    gear = np.array(layout.gear_of_fleet)
-    share = model.catch / (model.catch @ (gear == gear[:, None]) + TINY)
-    F_axis = jnp.asarray(_F_AXIS)
-    per_recruit = jax.vmap(steady.numbers_per_recruit)(F_axis)
-    F = jax.vmap(lambda each: _apical_F(stock, each))(rates)
+def series(model: AgeArrays, assessed: Assessed, by_fleet: dict[str, Array]) -> dict[str, Array]:
+    run, F, steady, points = assessed
+    curve, numbers, (seasonal, rates, _) = run.curve, run.history.yearly, run.history
+    biomass = stock_total(numbers, run.start_weight[:, None])
+    killed = run.dynamics.fishing.catch(run.dynamics.schedule, seasonal, rates, run.yield_weight())
+    SPR, YPR = jax.vmap(steady.per_recruit)(jnp.asarray(_F_AXIS))
     found = {
-        "SSB": SSB,
-        "depletion": SSB / curve.SSB0,
+        "SSB": run.spawners,
+        "depletion": run.spawners / curve.SSB0,
         "biomass": biomass,
-        "recruits": jnp.sum(numbers[..., 0], axis=1),
+        "recruits": stock_total(numbers[..., :1]),
         "F": F,
-        "SSB_SSBmsy": SSB / dynamics.spawners(steady.numbers(Fmsy)),
-        "F_Fmsy": F / Fmsy,
-        "harvest_rate": jax.vmap(steady.catch_in_weight)(stock.history.numbers, rates) / biomass[:-1],
-        "exploitation": share * rates[:, gear],
-        "catch_removed": model.catch * stock.taken[:, gear],
-        "numbers": numbers,
-        "selectivity": stock.selection.at_age[np.array([position for _, position in layout.curve_of])],
+        "SSB_SSBmsy": run.spawners / points["SSBmsy"],
+        "F_Fmsy": F / points["Fmsy"],
+        "harvest_rate": jnp.sum(killed, axis=(1, 2)) / biomass[:-1],
+        **by_fleet,
+        "numbers": jnp.sum(numbers, axis=1),
         "stock_recruit": curve(curve.SSB0 * _DEPLETION_AXIS),
-        "yield_per_recruit": jax.vmap(steady.catch_in_weight)(per_recruit, jax.vmap(steady.rates)(F_axis)),
-        "spawners_per_recruit": dynamics.spawners(per_recruit),
+        "yield_per_recruit": YPR,
+        "spawners_per_recruit": SPR,
     }
     for kind, samples in model.compositions.items():
-        found[f"{kind}_observed"] = samples.pooled(samples.observed)
-        found[f"{kind}_fitted"] = samples.pooled(stock.compositions[kind])
-    if layout.deviate_years:
-        found |= {"deviates": model.centred_deviates(stock.values), "bias_correction": model.bias_correction}
+        found[f"{kind}_observed"] = samples.pooled(samples.value)
+        found[f"{kind}_fitted"] = samples.pooled(samples.predict(run))
     return found
 
 
-def axes(model: AgeArrays) -> dict[str, dict[str, Sequence[Any]]]:
+def axes(model: AgeArrays, gears: Sequence[str]) -> Axes:
     layout = model.layout
-    years = {"year": layout.years[: int(model.n_years)]}
-    and_next = {"year": range(layout.years.start, years["year"].stop + 1)}
+    first, stop = layout.years.start, layout.years.start + int(model.n_years)
+    years, and_next = {"year": range(first, stop)}, {"year": range(first, stop + 1)}
     at_age = {"sex": layout.sexes, "age": layout.ages}
     compositions = {
         f"{kind}_{which}": {
-            "source": [source.name for source in samples.at.sources],
-            "sex": layout.sexes if samples.sexed is None else (*layout.sexes, BOTH),
+            "source": list(samples.at.names),
+            "sex": samples.sexes(layout.sexes),
             "bin": np.asarray(samples.bins).tolist(),
         }
         for kind, samples in model.compositions.items()
         for which in ("observed", "fitted")
     }
-    return {
-        **compositions,
-        **dict.fromkeys(["SSB", "depletion", "SSB_SSBmsy", "biomass", "recruits"], and_next),
+    found: dict[str, Any] = {
+        **dict.fromkeys(["SSB", "depletion", "SSB_SSBmsy", "biomass"], and_next),
+        "recruits": {"year": range(first, stop + model.status_lag)},
         **dict.fromkeys(["F", "F_Fmsy", "harvest_rate"], years),
         **dict.fromkeys(["exploitation", "catch_removed"], years | {"fleet": layout.fleets}),
         "numbers": and_next | at_age,
-        "selectivity": {"fleet": [name for name, _ in layout.curve_of]} | at_age,
+        "selectivity": {"fleet": gears} | at_age,
         "stock_recruit": {"depletion": _DEPLETION_AXIS.tolist()},
         **{name: {"F": _F_AXIS.tolist()} for name in ("yield_per_recruit", "spawners_per_recruit")},
-        **{
-            name: {"year": layout.deviate_years}
-            for name in ("deviates", "bias_correction")
-            if layout.deviate_years
-        },
     }
-
-
-def _apical_F(stock: Stock, rates: Array) -> Scalar:
-    fishery = stock.dynamics.fishery
-    return jnp.log(1 / fishery.escapement(jnp.max(fishery.pressure(rates))))
+    return found | compositions

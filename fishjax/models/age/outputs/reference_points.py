@@ -6,6 +6,7 @@ F is the instantaneous rate on the most selected sex and age; under Pope, F = -l
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import Any
 
 import equinox as eqx
 import jax
@@ -13,97 +14,101 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Scalar
 
-from fishjax.models.age.processes.ageing import AtAge
-from fishjax.models.age.processes.dynamics import Dynamics
-from fishjax.models.age.processes.fishing import ByGear
+from fishjax.models.age.forward_run import ForwardRun
+from fishjax.models.age.processes.dynamics import BySeason, Dynamics, Rates, of_year
+from fishjax.models.age.processes.recruitment import StockRecruit
 
 MAX_F = 2.99
 """The end of the search: just short of the 95% exploitation at which Pope's equation is capped."""
 _F_GRID = np.append(0.0, np.geomspace(1e-3, MAX_F, 23))
+_RECENT_YEARS = 5
+_HALVINGS = 20
 
 
 class Equilibrium(eqx.Module):
     """A stock that is fished for ever by one mix of gears.
 
     Attributes:
-        mix: Each gear's rate when the most selected age is under a pressure of 1.
-        weight: Each gear's selectivity times the weight of the fish that it catches.
+        mix: Each gear's rate in each season, when those on the most selected age add up to 1.
+        weight: Each gear's selectivity times the weight of the fish that it kills.
     """
 
     dynamics: Dynamics
-    mix: ByGear
-    weight: Float[Array, "gear sex age"]
+    curve: StockRecruit
+    mix: Rates
+    weight: Float[Array, "#season gear #area morph age"]
 
     @staticmethod
-    def like(dynamics: Dynamics, rates: ByGear, weight: Float[Array, "gear sex age"]) -> Equilibrium:
-        """The equilibrium whose gears keep the proportions of these `rates`."""
-        return Equilibrium(dynamics, rates / jnp.max(dynamics.fishery.pressure(rates)), weight)
+    def after(run: ForwardRun, last_year: Array) -> Equilibrium:
+        """Under a year's schedule, and the mix of gears of the five years that end with the last catch."""
+        year, dynamics = jnp.arange(len(run.catch)), run.dynamics.in_year(last_year)
+        last_catch = jnp.max(year * jnp.any(run.catch > 0, axis=(1, 2)))
+        recent = jnp.sum(run.history.rates * (year > last_catch - _RECENT_YEARS)[:, None, None], axis=0)
+        mix = recent / jnp.max(jnp.sum(dynamics.schedule.pressure(recent), axis=0))
+        return Equilibrium(dynamics, run.curve, mix, of_year(run.yield_weight(), last_year))
 
-    def rates(self, F: Scalar) -> ByGear:
-        return self.dynamics.fishery.pressure_at(F) * self.mix
+    def rates(self, F: Scalar) -> Rates:
+        return self.dynamics.fishing.rate_at(F) * self.mix
 
-    def numbers_per_recruit(self, F: Scalar) -> AtAge:
-        fishery = self.dynamics.fishery
-        escapement = fishery.escapement(fishery.pressure(self.rates(F)))
-        return self.dynamics.per_recruit(fishery.M - jnp.log(escapement))
+    def catch_in_weight(self, numbers: BySeason, F: Scalar) -> Scalar:
+        return jnp.sum(self.dynamics.fishing.catch(self.dynamics.schedule, numbers, self.rates(F), self.weight))
 
-    def spawners_per_recruit(self, F: Scalar) -> Scalar:
-        return self.dynamics.spawners(self.numbers_per_recruit(F))
+    def per_recruit(self, F: Scalar) -> tuple[Scalar, Scalar]:
+        """The spawners and the yield of one recruit, SPR and YPR."""
+        numbers = self.dynamics.per_recruit(self.rates(F))
+        return self.dynamics.spawners(numbers), self.catch_in_weight(numbers, F)
 
-    def catch_in_weight(self, numbers: AtAge, rates: ByGear) -> Scalar:
-        fishery = self.dynamics.fishery
-        exposed = numbers * fishery.exposure(fishery.pressure(rates))
-        return jnp.sum(rates[:, None, None] * self.weight * exposed)
+    def settled(self, F: Scalar) -> tuple[Scalar, Scalar, Scalar]:
+        """SPR, the spawners R SPR and the yield R YPR, where R replaces itself. Beyond Fcol, R is negative."""
+        SPR, YPR = self.per_recruit(F)
+        recruits = self.curve.equilibrium(SPR)
+        return SPR, recruits * SPR, recruits * YPR
 
-    def numbers(self, F: Scalar) -> AtAge:
-        """Numbers at age. They are negative beyond Fcol."""
-        numbers = self.numbers_per_recruit(F)
-        return self.dynamics.recruitment.equilibrium(self.dynamics.spawners(numbers)) * numbers
+    def reference_points(self) -> dict[str, Scalar]:
+        """Fmsy gives the highest yield, or is `MAX_F` if yield is still rising there.
 
-    def sustainable_yield(self, F: Scalar) -> Scalar:
-        return self.catch_in_weight(self.numbers(F), self.rates(F))
-
-    def Fmsy(self) -> Scalar:
-        """The F of the highest yield, or `MAX_F` if yield is still rising there."""
+        Fcol leaves SPR = 1/α, and F30 and F40 those shares of the unfished SPR. Each is NaN if no F does.
+        """
         grid = jnp.asarray(_F_GRID)
-        best = jnp.argmax(jax.vmap(self.sustainable_yield)(grid))  # A mix of gears can have two peaks.
-        lower, upper = grid[jnp.clip(best + np.array([-1, 1]), 0, len(grid) - 1)]
-        return _falling_root(jax.jacfwd(self.sustainable_yield), lower, upper)
+        SPR, _, yields = jax.vmap(self.settled)(grid)
+        targets = np.array([0, 0, 0.3, 0.4]) * SPR[0] + np.array([0, 1, 0, 0]) / self.curve.alpha
+        is_msy = np.arange(4) == 0
+        # Each root lies between two points of the grid. A mix of gears can give yield two peaks.
+        beyond = jnp.where(is_msy, jnp.argmax(yields) + 1, jnp.sum(SPR > targets[:, None], axis=1))
+        lower, upper = grid[jnp.clip(jnp.stack([beyond - 1 - is_msy, beyond]), 0, len(grid) - 1)]
 
-    def F_at(self, spawners_per_recruit: Scalar) -> Scalar:
-        """The F that leaves so many spawners per recruit, or NaN if none up to `MAX_F` does."""
-        F = _falling_root(lambda F: self.spawners_per_recruit(F) - spawners_per_recruit, 0.0, MAX_F)
-        return jnp.where(F < MAX_F, F, jnp.nan)
+        def gaps(F: Array) -> Array:
+            (SPR, *_), (*_, slope) = jax.jvp(jax.vmap(self.settled), (F,), (jnp.ones_like(F),))
+            return jnp.where(is_msy, slope, SPR - targets)
 
-    def reference_points(self, Fmsy: Scalar) -> dict[str, Scalar]:
-        curve, at_msy = self.dynamics.recruitment, self.numbers(Fmsy)
-        targets = jnp.stack([1 / curve.alpha, 0.3 * curve.phi0, 0.4 * curve.phi0])
-        Fcol, F30, F40 = jax.vmap(self.F_at)(targets)
-        return {
-            "MSY": self.catch_in_weight(at_msy, self.rates(Fmsy)),
-            "Fmsy": Fmsy,
-            "SSBmsy": self.dynamics.spawners(at_msy),
-            "Fcol": Fcol,
-            "F30": F30,
-            "F40": F40,
-            "SSB20": 0.2 * curve.SSB0,
-        }
+        roots = _falling_roots(gaps, lower, upper)
+        Fmsy, Fcol, F30, F40 = jnp.where(is_msy | (roots < MAX_F), roots, jnp.nan)
+        _, SSBmsy, MSY = self.settled(Fmsy)
+        others = {"Fcol": Fcol, "F30": F30, "F40": F40, "SSB20": 0.2 * self.curve.SSB0}
+        return {"MSY": MSY, "Fmsy": Fmsy, "SSBmsy": SSBmsy} | others
 
 
-def _falling_root(function: Callable[[Scalar], Scalar], lower: Array | float, upper: Array | float) -> Scalar:
-    """Where a function falls through 0, with implicit derivatives; `upper` if it stays above 0."""
+def _falling_roots(function: Callable[[Array], Array], lower: Array, upper: Array) -> Array:
+    """Where each entry of a function falls through 0, with implicit derivatives; `upper` if it stays above.
 
-    def bisect(function: Callable[[Scalar], Scalar], _: Scalar) -> Scalar:
-        def halve(_: int, ends: tuple[Scalar, Scalar]) -> tuple[Scalar, Scalar]:
-            middle = (ends[0] + ends[1]) / 2
-            above = function(middle) > 0
-            return jnp.where(above, middle, ends[0]), jnp.where(above, ends[1], middle)
+    Halving narrows each interval, and a straight line between its ends then finds the root to rounding.
+    """
 
-        return jax.lax.fori_loop(0, 44, halve, (jnp.asarray(lower, float), jnp.asarray(upper, float)))[1]
+    def search(function: Callable[[Array], Array], _: Array) -> Array:
+        def halve(_: int, ends: Any) -> Any:
+            """Each end holds its position and the function's value there."""
+            middle = (ends[0][0] + ends[1][0]) / 2
+            new = jnp.stack([middle, function(middle)])
+            return jnp.where(new[1] > 0, new, ends[0]), jnp.where(new[1] > 0, ends[1], new)
 
-    def divide(linear: Callable[[Scalar], Scalar], target: Scalar) -> Scalar:
-        slope = linear(jnp.ones(()))
+        ends = tuple(jnp.stack([end, jnp.full_like(end, jnp.nan)]) for end in (lower, upper))
+        (low, above), (high, below) = jax.lax.fori_loop(0, _HALVINGS, halve, ends)
+        between = low + (high - low) * above / (above - below)
+        return jnp.where(jnp.isnan(between), high, between)
+
+    def divide(linear: Callable[[Array], Array], target: Array) -> Array:
+        slope = linear(jnp.ones_like(target))
         return target / jnp.where(slope == 0, 1.0, slope)
 
-    root = jax.lax.custom_root(function, jnp.zeros(()), bisect, divide)
-    return jnp.where(root < upper, root, upper)
+    roots = jax.lax.custom_root(function, jnp.zeros_like(lower), search, divide)
+    return jnp.where(roots < upper, roots, upper)

@@ -1,33 +1,39 @@
-"""Growing a year older, and the age structure that constant mortality leads to."""
+"""Numbers at age: their totals, growing a year older, and the structure that constant mortality leads to."""
 
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, ArrayLike, Float
 
-AtAge = Float[Array, "sex age"]
+AtAge = Float[Array, "morph age"]
+"""A morph is a group of fish that share their biology. So far, the morphs are the sexes."""
+Numbers = Float[Array, "area morph age"]
 
 
-def grow_older(survivors: AtAge) -> AtAge:
+def total(numbers: Float[Array, "... morph age"], each: ArrayLike = 1.0) -> Float[Array, "..."]:
+    """Σ over morphs and ages of numbers times what each fish counts for."""
+    return jnp.sum(numbers * each, axis=(-2, -1))
+
+
+def stock_total(numbers: Float[Array, "... area morph age"], each: ArrayLike = 1.0) -> Float[Array, "..."]:
+    """The same over all areas."""
+    return jnp.sum(numbers * each, axis=(-3, -2, -1))
+
+
+def grow_older(survivors: Numbers) -> Numbers:
     """Move each age class up by one, into the plus group at the end. The first age is left empty."""
     n_ages = survivors.shape[-1]
-    moved = jnp.pad(survivors[:, :-1], ((0, 0), (1, 0)))
+    moved = jnp.pad(survivors[..., :-1], ((0, 0), (0, 0), (1, 0)))
     return moved + survivors * (np.arange(n_ages) == n_ages - 1)
 
 
-def add_recruits(numbers: AtAge, recruits: Float[Array, "*#sex"]) -> AtAge:
-    """Share recruits between the sexes, at the first age. Each sex gets its part of its own entry."""
-    n_sexes, n_ages = numbers.shape
-    return numbers + recruits / n_sexes * (np.arange(n_ages) == 0)
+def survivorship(Z: Float[Array, "... age"]) -> Float[Array, "... age"]:
+    """l[a] = exp(-Σ Z of the younger ages), and in the plus group l[A] / (1 - exp(-Z[A]))."""
+    n_ages = Z.shape[-1]
+    younger = np.triu(np.ones((n_ages, n_ages)), 1)  # One product compiles to less than a cumulative sum.
+    plus_group = jnp.where(np.arange(n_ages) == n_ages - 1, -1 / jnp.expm1(-Z[..., -1:]), 1.0)
+    return jnp.exp(-Z @ younger) * plus_group
 
 
 def per_recruit(Z: AtAge) -> AtAge:
-    """Equilibrium numbers from one recruit a year, under total mortality Z."""
-    n_sexes, n_ages = Z.shape
-    younger = np.triu(np.ones((n_ages, n_ages)), 1)  # One product compiles to less than a cumulative sum.
-    plus_group = jnp.where(np.arange(n_ages) == n_ages - 1, -1 / jnp.expm1(-Z[:, -1:]), 1.0)
-    return jnp.exp(-Z @ younger) * plus_group / n_sexes
-
-
-def total(numbers: Float[Array, "... sex age"], each: AtAge | float) -> Float[Array, "..."]:
-    """Σ over sexes and ages of numbers times what each fish counts for."""
-    return jnp.sum(numbers * each, axis=(-2, -1))
+    """Equilibrium numbers from one recruit a year, which the sexes share equally."""
+    return survivorship(Z) / len(Z)

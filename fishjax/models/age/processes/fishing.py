@@ -1,7 +1,6 @@
-"""How catch is removed: all at mid-year (Pope), or continuously (Baranov, and its hybrid form).
+"""What every form of fishing gives, and the continuous forms. `pope.py` has the catch in mid-season.
 
-A gear's `rate` is its exploitation rate u under Pope, and its instantaneous F otherwise.
-The `pressure` on an age class is the sum over gears of rate times selectivity.
+A gear's `rate` is its exploitation rate u under Pope's equation, and otherwise its instantaneous F.
 """
 
 from __future__ import annotations
@@ -9,102 +8,73 @@ from __future__ import annotations
 import abc
 from collections.abc import Callable
 from functools import partial
+from typing import NamedTuple
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Float, Scalar
+from jaxtyping import Array, ArrayLike, Float
 
-from fishjax.models.age.processes.ageing import AtAge
+from fishjax.models.age.processes.ageing import Numbers
+from fishjax.models.age.processes.schedule import ByAge, ByGear, Schedule, by_gear
 
-ByGear = Float[Array, " gear"]
 TINY = 1e-100
 """Keeps a quotient or a log finite when the stock is gone, and changes nothing otherwise."""
-_ROOM = 1e-6  # How far below its cap a rate starts to bend.
 
 
-class Fishery(eqx.Module):
-    """Gears that take fish from a stock with natural mortality M.
+class Fate(NamedTuple):
+    """What a season's fishing does, as shares of the fish that begin the season.
 
     Attributes:
-        catch_weight: Selectivity times what a caught fish adds to the catch: its weight, or 1.
+        escapement: Those that it leaves, apart from natural deaths: exp(-F).
+        met: Those that the gears select from.
+        exposure: Those that are caught, per unit of rate times selectivity. It is `met`, but for any cap.
     """
 
-    M: AtAge
-    selectivity: Float[Array, "gear sex age"]
-    catch_weight: Float[Array, "gear sex age"]
+    escapement: ByAge
+    met: ByAge
+    exposure: ByAge
+
+
+class Fishing(eqx.Module):
+    """A way to take catch from a stock."""
 
     @abc.abstractmethod
-    def rates(self, numbers: AtAge, catch: ByGear) -> ByGear:
-        """The rates that take a catch from start-of-year numbers."""
+    def fate(self, now: Schedule, rates: ByGear, /) -> Fate: ...
 
     @abc.abstractmethod
-    def escapement(self, pressure: Array) -> Array:
-        """The share of fish that the year's fishing leaves: exp(-F)."""
+    def rates(self, now: Schedule, numbers: Numbers, catch: ByGear, /) -> ByGear:
+        """The rates that take a catch from the numbers at the start of the season."""
 
     @abc.abstractmethod
-    def exposure(self, pressure: Array) -> Array:
-        """The share of start-of-year fish that are caught, per unit of pressure."""
+    def rate_at(self, F: Array) -> Array:
+        """The rate that amounts to an instantaneous F."""
 
     @abc.abstractmethod
-    def pressure_at(self, F: Array) -> Array:
-        """The pressure that amounts to an instantaneous rate F."""
-
-    @abc.abstractmethod
-    def met(self, pressure: Array) -> Array:
-        """The share of start-of-year fish that the gears select from."""
-
-    @abc.abstractmethod
-    def overdraft(self, rates: Float[Array, "year gear"], pressure: Array) -> Array:
+    def overdraft(self, now: Schedule, rates: ByGear, /) -> Array:
         """A log measure of the catch that was asked for and not taken. It is 0 where all was taken."""
 
-    def pressure(self, rates: Float[Array, "... gear"]) -> Float[Array, "... sex age"]:
-        return jnp.sum(rates[..., None, None] * self.selectivity, axis=-3)
-
-    def catch(self, numbers: AtAge, rates: ByGear) -> ByGear:
-        """The catch that is taken at these rates."""
-        return rates * self._vulnerable(numbers * self.exposure(self.pressure(rates)))
-
-    def _vulnerable(self, numbers: AtAge) -> ByGear:
-        return jnp.sum(self.catch_weight * numbers, axis=(1, 2))
+    def catch(self, now: Schedule, numbers: ByAge, rates: ByGear, each: Array | None = None) -> ByGear:
+        """The catch that these rates take, in each gear's unit or with `each` in place of `catch_weight`."""
+        exposed = numbers * self.fate(now, rates).exposure
+        return rates * by_gear(exposed, now.catch_weight if each is None else each)
 
 
-class Pope(Fishery):
-    """u = C / Σ exp(-M/2) N sel w. Total exploitation at age is exact up to 95%, and never reaches 99%."""
-
-    def rates(self, numbers: AtAge, catch: ByGear) -> ByGear:
-        vulnerable = self._vulnerable(numbers * jnp.exp(-self.M / 2))
-        return catch / (vulnerable + 1e-14 * catch + TINY)
-
-    def escapement(self, pressure: Array) -> Array:
-        # The cap joins 1 - U with two continuous derivatives, so that Newton steps can cross it.
-        excess = jnp.maximum(pressure - 0.95, 0) / 0.04
-        return jnp.where(excess > 0, 0.01 + 0.04 / (1 + excess + excess**2), 1 - pressure)
-
-    def exposure(self, pressure: Array) -> Array:
-        capped = jnp.maximum(pressure, 0.95)
-        return jnp.exp(-self.M / 2) * (1 - self.escapement(capped)) / capped
-
-    def pressure_at(self, F: Array) -> Array:
-        return -jnp.expm1(-F)
-
-    def met(self, pressure: Array) -> Array:
-        return jnp.exp(-self.M / 2)
-
-    def overdraft(self, rates: Float[Array, "year gear"], pressure: Array) -> Array:
-        return jnp.log1p(jnp.sum(self.escapement(pressure) - (1 - pressure), axis=(1, 2)))
-
-
-class Baranov(Fishery):
+class Baranov(Fishing):
     """C = F Σ sel w N (1 - exp(-Z)) / Z. A gear's catch is exact up to F = 5 on its most selected age."""
 
-    def rates(self, numbers: AtAge, catch: ByGear) -> ByGear:
-        peak = jax.lax.stop_gradient(self._peak)
-        unit = jax.lax.stop_gradient(self._vulnerable(numbers)) + 1e-14 * catch + TINY
+    def fate(self, now: Schedule, rates: ByGear) -> Fate:
+        F = now.pressure(rates)
+        alive = _mean_survival(now.M + F)
+        return Fate(escapement=jnp.exp(-F), met=alive, exposure=alive)
+
+    def rates(self, now: Schedule, numbers: Numbers, catch: ByGear) -> ByGear:
+        peak = jax.lax.stop_gradient(_peak(now))
+        unit = jax.lax.stop_gradient(by_gear(numbers, now.catch_weight)) + 1e-14 * catch + TINY
 
         def surplus(F: ByGear) -> ByGear:
-            return (self.catch(numbers, F) - catch * self._share_asked(F)) / unit
+            return (self.catch(now, numbers, F) - catch * _share_asked(now, F)) / unit
 
         def solve(function: Callable[[ByGear], ByGear], guess: ByGear) -> ByGear:
             return _newton(function, guess, 7 / peak)
@@ -112,28 +82,20 @@ class Baranov(Fishery):
         guess = jax.lax.stop_gradient(jnp.minimum(catch / unit, 6 / peak))
         return jax.lax.custom_root(surplus, guess, solve, _solve_linear)
 
-    def escapement(self, pressure: Array) -> Array:
-        return jnp.exp(-pressure)
-
-    def exposure(self, pressure: Array) -> Array:
-        return _mean_survival(self.M + pressure)
-
-    def pressure_at(self, F: Array) -> Array:
+    def rate_at(self, F: Array) -> Array:
         return F
 
-    def met(self, pressure: Array) -> Array:
-        return self.exposure(pressure)
+    def overdraft(self, now: Schedule, rates: ByGear) -> Array:
+        return -jnp.log(jnp.maximum(_share_asked(now, rates), 1e-14))
 
-    def overdraft(self, rates: Float[Array, "year gear"], pressure: Array) -> Array:
-        return -jnp.log(jnp.maximum(self._share_asked(rates), 1e-14))
 
-    @property
-    def _peak(self) -> ByGear:
-        return jnp.max(self.selectivity, axis=(1, 2)) + TINY
+def _peak(now: Schedule) -> ByGear:
+    return jnp.max(now.selectivity, axis=(-3, -2, -1)) + TINY
 
-    def _share_asked(self, F: Array) -> Array:
-        """Less catch is asked for beyond F = 5 and none at F = 7, so that there is always a root."""
-        return 1 - (jnp.maximum(F * self._peak - 5, 0) / 2) ** 3
+
+def _share_asked(now: Schedule, F: ByGear) -> ByGear:
+    """Less catch is asked for beyond F = 5 and none at F = 7, so that there is always a root."""
+    return 1 - (jnp.maximum(F * _peak(now) - 5, 0) / 2) ** 3
 
 
 class Hybrid(Baranov):
@@ -149,11 +111,13 @@ class Hybrid(Baranov):
     reported: ArrayLike = 1.0
     steps: int = eqx.field(static=True, default=4)
 
-    def rates(self, numbers: AtAge, catch: ByGear) -> ByGear:
+    def rates(self, now: Schedule, numbers: Numbers, catch: ByGear) -> ByGear:
+        shape = len(catch), *numbers.shape
         weighed, selectivity = (
-            x.reshape(len(catch), -1) for x in (self.catch_weight * numbers, self.selectivity)
+            jnp.broadcast_to(each, shape).reshape(len(catch), -1)
+            for each in (now.catch_weight * numbers, now.selectivity)
         )
-        M = self.M.ravel()
+        M = jnp.broadcast_to(now.M, numbers.shape).ravel()
 
         # A step scales every F to the total catch, and then solves each gear's own. The two halves share
         # their code, and keep nothing for the derivative, which halves the time to compile and to run.
@@ -169,44 +133,9 @@ class Hybrid(Baranov):
         return jax.lax.scan(half_step, first, np.tile([False, True], self.steps - 1))[0]
 
 
-class CappedPope(Pope):
-    """Pope's equation as in Stock Synthesis: each gear's rate, and their sum at age, stop at `highest`."""
-
-    highest: ArrayLike = 0.9
-    reported: ArrayLike = 1.0
-
-    def asked(self, numbers: Float[Array, "... sex age"], catch: Array) -> Array:
-        """The rates that would take the catch."""
-        vulnerable = jnp.sum(self.catch_weight * (numbers * jnp.exp(-self.M / 2))[..., None, :, :], (-2, -1))
-        return catch / (self.reported * vulnerable + 1e-7)
-
-    def rates(self, numbers: AtAge, catch: ByGear) -> ByGear:
-        return self._capped(self.asked(numbers, catch))
-
-    def escapement(self, pressure: Array) -> Array:
-        return 1 - self._capped(pressure)
-
-    def excess(self, rates: Array) -> Scalar:
-        """The penalty on rates or pressures beyond the cap."""
-        return 0.01 * jnp.sum(jnp.maximum(rates - self.highest + _ROOM, 0) ** 2)
-
-    def steady(self, pressure: Array) -> Array:
-        """The share of a pressure that an equilibrium takes. It falls from 1 as the cap comes near."""
-        high = jnp.maximum(pressure, 0.2)
-        bend = jnp.log(1 / self.highest - 1) / (self.highest - 0.2)
-        within = jax.nn.sigmoid(40 * (self.highest - high))
-        return jnp.where(
-            pressure > 0.2, within + (1 - within) * jax.nn.sigmoid(bend * (0.2 - high)) / high, 1.0
-        )
-
-    def _capped(self, rate: Array) -> Array:
-        room = jnp.minimum(self.highest - rate, _ROOM)
-        return jnp.where(room < _ROOM, self.highest - _ROOM / (2 - room / _ROOM), rate)
-
-
 @jax.custom_jvp
 def _mean_survival(Z: Array) -> Array:
-    """The share of the fish that are alive, on average over the year."""
+    """(1 - exp(-Z)) / Z: the share of the fish that are alive, on average over the season."""
     return (1 - jnp.exp(-Z)) / Z
 
 
@@ -218,17 +147,14 @@ def _held_to(ceiling: ArrayLike, value: Array, turn: ArrayLike) -> Array:
     return value + (ceiling - value) * jax.nn.sigmoid(30 * (value - turn))
 
 
-FISHING: dict[str, Callable[..., Fishery]] = {"pope": Pope, "continuous": Baranov}
-
-
 def _solve_linear(linear: Callable[[ByGear], ByGear], target: ByGear) -> ByGear:
     jacobian = jax.vmap(linear, out_axes=1)(jnp.eye(len(target)))
-    return jnp.sum(_inverse(jacobian + TINY * jnp.eye(len(target))) * target, axis=1)
+    return jnp.sum(inverse(jacobian + TINY * jnp.eye(len(target))) * target, axis=1)
 
 
 @jax.custom_jvp
-def _inverse(matrix: Float[Array, "gear gear"]) -> Float[Array, "gear gear"]:
-    """Gauss-Jordan in place. A gear's own F moves its catch most, so no pivoting is needed, nor LAPACK."""
+def inverse(matrix: Float[Array, "n n"]) -> Float[Array, "n n"]:
+    """By Gauss-Jordan elimination, with no pivoting and no LAPACK, for a matrix whose diagonal dominates."""
 
     def eliminate(k: int, a: Array) -> Array:
         at_k = jnp.arange(len(a)) == k
@@ -238,9 +164,9 @@ def _inverse(matrix: Float[Array, "gear gear"]) -> Float[Array, "gear gear"]:
     return jax.lax.fori_loop(0, len(matrix), eliminate, matrix)
 
 
-@_inverse.defjvp
+@inverse.defjvp
 def _inverse_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
-    inverse = _inverse(*primals)
+    inverse = inverse(*primals)
     return inverse, -inverse @ tangents[0] @ inverse
 
 

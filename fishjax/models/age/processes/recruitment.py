@@ -2,41 +2,70 @@
 
 from __future__ import annotations
 
+import abc
 from collections.abc import Callable
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jax.scipy.stats import norm
-from jaxtyping import Array, ArrayLike, Float, Scalar
+from jaxtyping import Array, ArrayLike, Scalar
 
 from fishjax.contract.model import Params
 
 
-class BevertonHolt(eqx.Module):
-    """R = αS / (1 + αS/Rasy), for a stock with `phi0` spawners per recruit when unfished."""
+class StockRecruit(eqx.Module):
+    """Recruits R from spawners S.
 
-    alpha: Scalar
-    Rasy: Scalar
-    phi0: Scalar
+    Attributes:
+        phi0: The spawners per recruit of the unfished stock.
+        cushion: Added to the spawners before they recruit, as Stock Synthesis does.
+    """
 
-    @staticmethod
-    def from_alpha(values: Params, phi0: Scalar) -> BevertonHolt:
-        return BevertonHolt(values["alpha"], values["Rasy"], phi0)
+    R0: eqx.AbstractVar[Scalar]
+    alpha: eqx.AbstractVar[Scalar]
+    steepness: eqx.AbstractVar[Scalar]
+    phi0: Scalar = eqx.field(kw_only=True)
+    cushion: float = eqx.field(static=True, default=0.0, kw_only=True)
 
-    @staticmethod
-    def from_steepness(values: Params, phi0: Scalar) -> BevertonHolt:
-        R0, h = values["R0"], values["steepness"]
-        return BevertonHolt(4 * h / ((1 - h) * phi0), R0 * 4 * h / (5 * h - 1), phi0)
+    @abc.abstractmethod
+    def __call__(self, spawners: Array) -> Array: ...
 
-    def __call__(self, spawners: Array) -> Array:
-        return self.alpha * spawners / (1 + self.alpha / self.Rasy * spawners)
+    @abc.abstractmethod
+    def equilibrium(self, spawners_per_recruit: Array) -> Array:
+        """The recruitment that replaces itself. It is negative where the stock cannot persist."""
 
     def recruits(self, spawners: Array, multiplier: ArrayLike) -> Array:
         return self(spawners) * multiplier
 
+    def times(self, multiplier: ArrayLike) -> Callable[[Scalar], Scalar]:
+        """The curve of a year whose deviate gives this multiplier."""
+        return lambda spawners: self.recruits(spawners + self.cushion, multiplier)
+
+    @property
+    def SSB0(self) -> Scalar:
+        return self.R0 * self.phi0
+
+
+class BevertonHolt(StockRecruit):
+    """R = αS / (1 + αS/Rasy)."""
+
+    alpha: Scalar
+    Rasy: Scalar
+
+    @staticmethod
+    def from_alpha(values: Params, phi0: Scalar) -> BevertonHolt:
+        return BevertonHolt(values["alpha"], values["Rasy"], phi0=phi0)
+
+    @staticmethod
+    def from_steepness(values: Params, phi0: Scalar) -> BevertonHolt:
+        """α = 4h / ((1 - h) φ0), and Rasy = 4h R0 / (5h - 1)."""
+        R0, h = values["R0"], values["steepness"]
+        return BevertonHolt(4 * h / ((1 - h) * phi0), R0 * 4 * h / (5 * h - 1), phi0=phi0)
+
+    def __call__(self, spawners: Array) -> Array:
+        return self.alpha * spawners / (1 + self.alpha / self.Rasy * spawners)
+
     def equilibrium(self, spawners_per_recruit: Array) -> Array:
-        """The recruitment that replaces itself. It is negative where the stock cannot persist."""
         return self.Rasy * (1 - 1 / (self.alpha * spawners_per_recruit))
 
     @property
@@ -44,15 +73,11 @@ class BevertonHolt(eqx.Module):
         return self.equilibrium(self.phi0)
 
     @property
-    def SSB0(self) -> Scalar:
-        return self.R0 * self.phi0
-
-    @property
     def steepness(self) -> Scalar:
         return self.alpha * self.phi0 / (4 + self.alpha * self.phi0)
 
 
-class PupSurvival(eqx.Module):
+class PupSurvival(StockRecruit):
     """R = S exp(-z), for sharks, whose recruits cannot outnumber their pups S (Taylor et al. 2013).
 
     The mortality z is z0 = log(phi0) in the unfished stock, and loses the share zfrac (1 - (S/S0)^β) of it
@@ -62,11 +87,10 @@ class PupSurvival(eqx.Module):
     R0: Scalar
     zfrac: Scalar
     beta: Scalar
-    phi0: Scalar
 
     @staticmethod
     def from_zfrac(values: Params, phi0: Scalar) -> PupSurvival:
-        return PupSurvival(values["R0"], values["zfrac"], values["beta"], phi0)
+        return PupSurvival(values["R0"], values["zfrac"], values["beta"], phi0=phi0)
 
     def survival(self, spawners: ArrayLike) -> Array:
         relief = self.zfrac * (1 - jnp.exp(self.beta * jnp.log(spawners / self.SSB0 + 1e-100)))
@@ -81,13 +105,8 @@ class PupSurvival(eqx.Module):
         return spawners * (1 + (survival - 1) * jax.nn.sigmoid(100 * (1 - survival)))
 
     def equilibrium(self, spawners_per_recruit: Array) -> Array:
-        """The recruitment that replaces itself. It is negative where the stock cannot persist."""
         power = 1 - (1 - jnp.log(spawners_per_recruit) / jnp.log(self.phi0)) / self.zfrac
         return self.SSB0 * jnp.sign(power) * jnp.abs(power) ** (1 / self.beta) / spawners_per_recruit
-
-    @property
-    def SSB0(self) -> Scalar:
-        return self.R0 * self.phi0
 
     @property
     def alpha(self) -> Scalar:
@@ -99,7 +118,6 @@ class PupSurvival(eqx.Module):
         return self(0.2 * self.SSB0) / self.R0
 
 
-StockRecruit = BevertonHolt | PupSurvival
 PRODUCTIVITY: dict[str, Callable[[Params, Scalar], StockRecruit]] = {
     "alpha": BevertonHolt.from_alpha,
     "steepness": BevertonHolt.from_steepness,
@@ -110,14 +128,6 @@ PRODUCTIVITY: dict[str, Callable[[Params, Scalar], StockRecruit]] = {
 def lognormal_multiplier(deviate: Array, sigma: ArrayLike) -> Array:
     """What a deviate does to recruitment. The bias correction makes its mean 1."""
     return jnp.exp(deviate - sigma**2 / 2)
-
-
-def yearly_multipliers(values: Params, span: range, n_years: int) -> Float[Array, " year"]:
-    """A multiplier for each year's recruits: 1 outside the `span` of years that have deviates."""
-    if not span:
-        return jnp.ones(n_years)
-    multipliers = lognormal_multiplier(values["deviates"], values["sigma_R"])
-    return jnp.pad(multipliers, (span.start, n_years - span.stop), constant_values=1.0)
 
 
 def centred_deviates(deviates: Array, sigma: ArrayLike, correction: ArrayLike) -> Array:
@@ -131,7 +141,3 @@ def centred_deviates(deviates: Array, sigma: ArrayLike, correction: ArrayLike) -
 def bias_correction(variance: Array, sigma: ArrayLike) -> Array:
     """b = 1 - se²/σ²: none for a deviate that the data say nothing of, and all for one that is known."""
     return jnp.clip(1 - variance / sigma**2, 0, 1)
-
-
-def deviates_log_density(deviates: Array, sigma: ArrayLike) -> Scalar:
-    return jnp.sum(norm.logpdf(deviates, 0.0, sigma))

@@ -1,9 +1,8 @@
-"""Selectivity curves by age or length. Fleets and surveys may share one."""
+"""Curves of selectivity, retention and discard mortality, by age or length x."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from itertools import groupby
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import jax
@@ -11,18 +10,16 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
-from fishjax.contract.model import Params
-from fishjax.io.age.settings import SHAPE_PARAMETERS
-from fishjax.models.age.processes.schedules import Schedules
+ByLength = Float[Array, "gear sex length"]
 
 
 def double_gaussian(x: Array, s_full: Array, log_vL: Array, log_vR: Array) -> Array:
-    """Two half-Gaussians that meet at 1, at `s_full`."""
+    """exp(-(x - s_full)² / v), with v = vL up to `s_full` and vR above it."""
     return jnp.exp(-((x - s_full) ** 2) * jnp.where(x <= s_full, jnp.exp(-log_vL), jnp.exp(-log_vR)))
 
 
 def logistic(x: Array, s50: Array, log_width: Array) -> Array:
-    """50% at `s50`, and 95% one width above it."""
+    """1 / (1 + 19^((s50 - x) / width)): 50% at `s50`, and 95% one width above it."""
     return jax.nn.sigmoid(np.log(19) * (x - s50) * jnp.exp(-log_width))
 
 
@@ -63,78 +60,14 @@ def discard_mortality(x: Array, inflection: Array, width: Array, of_large: Array
     return 1 - (1 - of_large) * jax.nn.sigmoid((x - inflection) / (width + 1e-30))
 
 
-SHAPES: dict[str, Callable[..., Array]] = {"double-gaussian": double_gaussian, "logistic": logistic}
+class Selected(NamedTuple):
+    """A gear catches a fish with the chance `by_age` times `caught`. It keeps `retained` and kills `dead`.
 
-
-class Curve(NamedTuple):
-    """The form of one curve, named after the fleet that owns it. `male` lists how males differ."""
-
-    shape: str
-    by: str
-    name: str
-    male: tuple[str, ...]
-
-    def parameter(self, role: str, *, male: bool = False) -> str:
-        return f"{'male_' if male else ''}{role}_{self.name}"
-
-    @property
-    def shape_parameters(self) -> list[str]:
-        return [self.parameter(role) for role in SHAPE_PARAMETERS[self.shape]]
-
-    def arguments(self, values: Params, *, male: bool) -> list[Array]:
-        """The height for one sex, then the arguments of the shape."""
-        differences = self.male if male else ()
-        position, *widths = (
-            values[self.parameter(role, male=role in differences)] for role in SHAPE_PARAMETERS[self.shape]
-        )
-        if "shift" in differences:
-            position = position + values[self.parameter("shift", male=True)]
-        height = values[self.parameter("height", male=True)] if "height" in differences else jnp.ones(())
-        return [height, position, *widths]
-
-
-class Selection(NamedTuple):
-    """Every curve at one set of parameters. A fish is selected by `age_factor` times `length_factor`.
-
-    Attributes:
-        at_age: Selectivity, averaged over length at age.
-        weight: The same, times the weight of the fish that are selected.
-        length_factor: None if no curve is by length.
+    A gear is a fleet or survey, through the years that share its curves.
+    The three curves by length are None if length plays no part in selection.
     """
 
-    at_age: Float[Array, "curve sex age"]
-    weight: Float[Array, "curve sex age"]
-    age_factor: Float[Array, "curve sex age"]
-    length_factor: Float[Array, "curve sex length"] | None
-
-    def counted(self, curve: int, in_numbers: bool) -> Float[Array, "sex age"]:
-        """What a fish adds to a catch or an index, in numbers or in weight."""
-        return (self.at_age if in_numbers else self.weight)[curve]
-
-
-def select(curves: Sequence[Curve], tabled: Array, values: Params, schedules: Schedules) -> Selection:
-    """Evaluate `curves`, of which the fixed ones are `tabled`. Neighbours of one form go together."""
-    groups = [
-        _select_alike(list(alike), tabled, values, schedules)
-        for _, alike in groupby(curves, lambda curve: (curve.shape, curve.by))
-    ]
-    return jax.tree.map(lambda *parts: jnp.concatenate(parts), *groups)
-
-
-def _select_alike(curves: list[Curve], tabled: Array, values: Params, schedules: Schedules) -> Selection:
-    n_sexes, lengths = len(schedules.M), schedules.lengths
-    if lengths is not None and curves[0].by == "length":
-        by_length = _evaluate(curves, values, lengths.midpoints, n_sexes)
-        at_age = jnp.einsum("csl,sal->csa", by_length, lengths.probability)
-        weight = jnp.einsum("csl,sal->csa", by_length, lengths.probability * lengths.weight)
-        return Selection(at_age, weight, jnp.ones_like(at_age), by_length)
-    at_age = tabled if curves[0].shape == "fixed" else _evaluate(curves, values, schedules.ages, n_sexes)
-    flat = None if lengths is None else jnp.ones((len(curves), n_sexes, len(lengths.midpoints)))
-    return Selection(at_age, at_age * schedules.mid_weight, at_age, flat)
-
-
-def _evaluate(curves: list[Curve], values: Params, x: Array, n_sexes: int) -> Float[Array, "curve sex x"]:
-    flat = [a for curve in curves for sex in range(n_sexes) for a in curve.arguments(values, male=sex == 1)]
-    table = jnp.stack(flat).reshape(len(curves), n_sexes, -1, 1)
-    height, *arguments = jnp.unstack(table, axis=2)
-    return height * SHAPES[curves[0].shape](x, *arguments)
+    by_age: Float[Array, "gear sex age"]
+    caught: ByLength | None = None
+    retained: ByLength | None = None
+    dead: ByLength | None = None

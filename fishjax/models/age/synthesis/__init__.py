@@ -1,12 +1,12 @@
-"""The age model's processes, put together as a Stock Synthesis (SS3) folder asks (Methot & Wetzel 2013).
+"""Builds the age model as a Stock Synthesis (SS3) folder asks (Methot & Wetzel 2013).
 
 Imports run down this list:
 
-- `model`: the class that the engine sees, and `read_ss3`.
-- `building/`: how a model's arrays are made from a folder.
-- `comparison`, `inputs`, `quantities`, `likelihood`: what is reported, and the likelihood by SS3's parts.
-- `fitted_data`: each kind of data, with its prediction.
+- `model`: `StockSynthesis`, and `read_ss3`.
+- `building/`: from a folder that has been read to arrays.
+- `comparison`, `inputs`, `likelihood`: our figures beside SS3's, what influence ranks, and SS3's parts.
+- `fitted_data`: the kinds of data, and the likelihoods, that only SS3 has.
 - `forward_run`: from parameters to a projected stock.
-- `arrays`, `rows`: what a model holds.
+- `arrays`: what a model holds.
 - `gears`, `life`, `values`: selectivity, biology, and the parameters with their priors.
 """

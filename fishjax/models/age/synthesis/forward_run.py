@@ -1,31 +1,31 @@
-"""From parameters to a projected population: the processes, in SS3's order."""
+"""From the parameters of a folder to a projected stock, in SS3's order."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from functools import partial
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Float
+from jaxtyping import Array, ArrayLike, Bool, Float, Scalar
 
 from fishjax.contract.model import Params
-from fishjax.models.age.observations.availability import Availability
-from fishjax.models.age.processes.ageing import AtAge, per_recruit, total
-from fishjax.models.age.processes.dynamics import Changes, Dynamics, History
-from fishjax.models.age.processes.fishing import ByGear, CappedPope, Hybrid
+from fishjax.models.age.forward_run import ForwardRun
+from fishjax.models.age.processes.ageing import Numbers, stock_total, total
+from fishjax.models.age.processes.dynamics import Dynamics, Fish
+from fishjax.models.age.processes.fishing import Hybrid
 from fishjax.models.age.processes.picking import pick
-from fishjax.models.age.processes.recruitment import PRODUCTIVITY
+from fishjax.models.age.processes.pope import CappedPope
+from fishjax.models.age.processes.recruitment import PRODUCTIVITY, StockRecruit
+from fishjax.models.age.processes.schedule import ByGear, Schedule, by_gear
+from fishjax.models.age.processes.selectivity import ByLength
+from fishjax.models.age.rows import Available, Rows, draw
 from fishjax.models.age.synthesis.arrays import SynthesisArrays
-from fishjax.models.age.synthesis.gears import ByLength, Selected
 from fishjax.models.age.synthesis.life import Life
-from fishjax.models.age.synthesis.rows import Drawn, Rows, draw
 from fishjax.models.age.synthesis.values import Values
 
 _CUSHION = 0.1  # SS3 adds it to the spawners, whatever their units.
 _STEEPEST = 1 - 1e-9  # At a steepness of 1, alpha is infinite.
-ByFleet = Float[Array, "#year fleet sex age"]
 
 
 class Fleets(NamedTuple):
@@ -33,12 +33,12 @@ class Fleets(NamedTuple):
 
     model: SynthesisArrays
     life: Life
-    selected: Selected
+    selected: Any
 
-    def counted(self, part: ByLength, in_numbers: ArrayLike | None = None) -> ByFleet:
+    def counted(self, part: ByLength, in_numbers: bool | None = None) -> Float[Array, "#year fleet sex age"]:
         """What a fish adds to a part of the catch: in numbers, in weight, or else in the fleet's unit."""
-        model, fishing = self.model, np.array(self.model.layout.fishing)
-        gears, weights = model.gears.of_fleet[:, fishing], model.tables.caught_weight
+        model, fishing = self.model, np.array(self.model.layout.fishing_fleets)
+        gears, weights = model.gears.of_fleet[:, fishing], model.tabled.caught_weight
         unit = model.gears.in_numbers if in_numbers is None else np.full(len(part), in_numbers)
         if weights is not None:  # SS3 then leaves selectivity by length out of the catch.
             by_age = jnp.where(jnp.asarray(unit)[gears][..., None, None], 1.0, weights[:, fishing])
@@ -48,104 +48,112 @@ class Fleets(NamedTuple):
         return pick(self.selected.by_age * jnp.einsum("gsl,sal->gsa", part * each, key), gears)
 
 
-class Stock(NamedTuple):
-    """A model at one set of parameters.
+class SynthesisRun(ForwardRun):
+    """Its `values` are `Values`.
 
     Attributes:
         yearly_values: `values.all`, and then each varying parameter in each year.
-        dynamics: Those of the first year. `yearly` holds what changes.
         initial_catch: What each fleet retains in the equilibrium before the first year.
+        met: The fish that the fleets select from.
     """
 
-    values: Values
+    model: SynthesisArrays
     yearly_values: Float[Array, " value"]
     fleets: Fleets
-    dynamics: Dynamics
-    yearly: Changes
     deviates: Float[Array, " year"]
     initial_catch: ByGear
-    history: History
-    available: Availability
-    spawners: Float[Array, " year+1"]
-    drawn: dict[Any, Drawn]
+    met: Float[Array, "year sex age"]
 
     @staticmethod
-    def of(model: SynthesisArrays, params: Params, kinds: Sequence[Rows]) -> Stock:
-        layout, oldest = model.layout, model.layout.life.oldest
-        values = Values.of(model.table, layout.slots, params)
+    def of(model: SynthesisArrays, params: Params) -> SynthesisRun:
+        layout, oldest = model.layout, model.layout.ages[-1]
+        values = Values.of(model.control, layout.slots, params)
         varied = [] if model.variation is None else [model.variation.yearly(values.all).ravel()]
         yearly_values = jnp.concatenate([values.all, *varied])
-        life = Life.of(layout.life, model.tables, values)
-        fleets = Fleets(model, life, model.gears.select(yearly_values, model.tables.midpoints))
-        dynamics, yearly = _dynamics(model, values, fleets)
+        life = Life.of(layout.life, model.tabled, values)
+        fleets = Fleets(model, life, model.gears.select(yearly_values, model.tabled.midpoints))
+        dynamics, before = _dynamics(model, values, fleets)
+        curve = _curve(model, values, before)
 
-        deviates, sigma = _deviates(model, values), values.at(layout.recruitment[-1])
-        multipliers = jnp.exp(deviates - model.eras.bias * sigma**2 / 2)
-        steady, initial_catch = _equilibrium(model, values, dynamics)
-        older = steady * jnp.flip(multipliers[: oldest + 1]) * (np.arange(oldest + 1) > 0)
-        newborn = dynamics.spawners(steady * (np.arange(oldest + 1) == 0))
-        first = dynamics.with_recruits(older, dynamics.spawners(older) + newborn, multipliers[oldest])
-        history = dynamics.project(first, model.catch, multipliers[oldest + 1 :][: len(layout.years)], yearly)
+        # The deviates of the years before the first give the first year's numbers their age structure.
+        deviates, is_newborn = _deviates(model, values), np.arange(oldest + 1) == 0
+        multipliers = jnp.exp(deviates - model.eras.bias * values.at(layout.sigma_R) ** 2 / 2)
+        steady, initial_catch = _equilibrium(model, values, before, curve)
+        older = steady * jnp.flip(multipliers[: oldest + 1]) * ~is_newborn
+        spawned = stock_total(older + steady * is_newborn, life.fecundity[0])
+        brood = curve.times(multipliers[oldest])(spawned)
+        first, catch = Fish(older + brood * life.sex_shares * is_newborn, brood), model.catch[:, None]
+        history = dynamics.project(first, curve, catch, multipliers[oldest + 1 :][: len(layout.years)])
 
         # Recruits arrive after the spawning that they come from, except those of the first equilibrium.
-        spawners = total(history.all_numbers[..., 1:], life.fecundity[..., 1:])
-        spawners += newborn * (np.arange(len(spawners)) == 0)
-        available = Availability.of(dynamics.fishery, history, fished=True)
-        samples = draw(kinds, available, fleets.selected, life.keys, in_turn=layout.sampled) if kinds else []
-        drawn = {rows.sources: each for rows, each in zip(kinds, samples, strict=True)}
-        return Stock(
-            values,
-            yearly_values,
-            fleets,
-            dynamics,
-            yearly,
-            deviates,
-            initial_catch,
-            history,
-            available,
-            spawners,
-            drawn,
+        spawners = total(history.yearly[:, 0, :, 1:], life.fecundity[..., 1:])
+        available = Available.of(dynamics.schedule, dynamics.fishing, *history[:2], fished=True)
+        kinds = [each.at for each in model.kinds.values()]
+        return SynthesisRun(
+            values=values,
+            dynamics=dynamics,
+            curve=curve,
+            catch=catch,
+            history=history,
+            spawners=jnp.where(np.arange(len(spawners)) == 0, spawned, spawners),
+            start_weight=life.start_weight,
+            selected=fleets.selected,
+            drawn=draw(kinds, available, fleets.selected, life.keys, in_turn=layout.sampled),
+            model=model,
+            yearly_values=yearly_values,
+            fleets=fleets,
+            deviates=deviates,
+            initial_catch=initial_catch,
+            met=available.met[:, 0, 0],
         )
 
-    def draw(self, rows: Rows) -> Drawn:
-        return self.drawn[rows.sources]
+    def caught(self, part: ByLength, in_numbers: bool | None = None) -> Float[Array, "year fleet"]:
+        return self.history.rates[:, 0] * total(self.met[:, None], self.fleets.counted(part, in_numbers))
 
-    def catch(self, part: ByLength, in_numbers: ArrayLike | None = None) -> Float[Array, "year fleet"]:
-        return self.history.rates * total(self.available.met[:, None], self.fleets.counted(part, in_numbers))
+    def reported_catch(self) -> Float[Array, "year 1 fleet"]:
+        multipliers = self.values.at(self.model.layout.catch_multipliers)
+        return (multipliers * self.caught(self.fleets.selected.retained))[:, None]
 
-    def reported_catch(self) -> Float[Array, "year fleet"]:
-        """What the data file's catches are compared with."""
-        multipliers = self.values.at(self.fleets.model.layout.catch_multipliers)
-        return multipliers * self.catch(self.fleets.selected.retained)
+    def yield_weight(self) -> Float[Array, "#year 1 fleet 1 sex age"]:
+        return self.fleets.counted(self.fleets.selected.dead, False)[:, None, :, None]
+
+    def weights(self, rows: Rows) -> tuple[Any, Any]:
+        given = self.model.tabled.caught_weight
+        return (self.fleets.life.weight_at_length, 1.0) if given is None else (1.0, given[rows.year, rows.fleet])
+
+    def future_deviates(self) -> tuple[Scalar, Bool[Array, " age"]]:
+        model, estimated = self.model, jnp.asarray(self.model.eras.estimated)
+        born = model.n_years + np.flip(model.layout.ages)
+        unseen = (born > jnp.max(estimated * np.arange(len(estimated)))).at[-1].set(False)
+        return self.values.at(model.layout.sigma_R) * jnp.any(estimated & model.eras.main), unseen
 
 
-def _dynamics(model: SynthesisArrays, values: Values, fleets: Fleets) -> tuple[Dynamics, Changes]:
-    layout, life, selected = model.layout, fleets.life, fleets.selected
-    by_year = {
-        "selectivity": fleets.counted(selected.dead, True),
-        "catch_weight": fleets.counted(selected.retained),
-    }
-    yearly = {name: each for name, each in by_year.items() if len(each) > 1}
-    if len(life.fecundity) > 1:  # A year's step ends with the next year's spawning.
-        yearly["fecundity"] = life.fecundity[1:]
-    common: Any = (
-        life.M,
-        *(each[0] for each in by_year.values()),
-        model.highest_F,
-        values.at(layout.catch_multipliers),
+def _dynamics(model: SynthesisArrays, values: Values, fleets: Fleets) -> tuple[Dynamics, Dynamics]:
+    """Those of the years, and those of the equilibria before them."""
+    layout, life = model.layout, fleets.life
+    schedule = Schedule.yearly(
+        M=life.M[None],
+        selectivity=fleets.counted(fleets.selected.dead, True),
+        catch_weight=fleets.counted(fleets.selected.retained),
+        fecundity=life.fecundity[-len(layout.years) :],  # A year ends with the next year's spawning.
+        settlement=life.sex_shares[None],
     )
-    kind = CappedPope if layout.steps is None else partial(Hybrid, steps=layout.steps)
-    fishery = kind(*common)
+    caps = model.highest_F, values.at(layout.catch_multipliers)
+    fishing = CappedPope(*caps) if layout.steps is None else Hybrid(*caps, layout.steps)
+    before = schedule._replace(fecundity=life.fecundity[:1, None, None])
+    return Dynamics(schedule, fishing, spawning=1), Dynamics(before, fishing, spawning=1).in_year(0)
 
-    log_R0, *shape = (values.at(position) for position in layout.recruitment[:-1])
-    given = {"R0": jnp.exp(log_R0), "steepness": _STEEPEST * shape[0], "zfrac": shape[0], "beta": shape[-1]}
-    curve = PRODUCTIVITY[layout.curve](given, total(per_recruit(life.M) * life.sex_ratio, life.fecundity[0]))
-    return Dynamics(fishery, curve, life.fecundity[0], 0, life.sex_ratio, _CUSHION), yearly
+
+def _curve(model: SynthesisArrays, values: Values, before: Dynamics) -> StockRecruit:
+    R0, shape = jnp.exp(values.at(model.layout.log_R0)), [values.at(each) for each in model.layout.shape]
+    given = {"R0": R0, "steepness": _STEEPEST * shape[0], "zfrac": shape[0], "beta": shape[-1]}
+    curve = PRODUCTIVITY[model.layout.curve](given, before.spawners(before.per_recruit()))
+    return replace(curve, cushion=_CUSHION)
 
 
 def main_years(model: SynthesisArrays) -> Array:
     """The years of the main deviates. Those that `until` has peeled count as late ones, as in SS3."""
-    return model.eras.main & (jnp.arange(len(model.eras.main)) < model.layout.life.oldest + model.n_years)
+    return model.eras.main & (jnp.arange(len(model.eras.main)) < model.layout.ages[-1] + model.n_years)
 
 
 def _deviates(model: SynthesisArrays, values: Values) -> Float[Array, " year"]:
@@ -155,17 +163,17 @@ def _deviates(model: SynthesisArrays, values: Values) -> Float[Array, " year"]:
     return deviates
 
 
-def _equilibrium(model: SynthesisArrays, values: Values, dynamics: Dynamics) -> tuple[AtAge, ByGear]:
+def _equilibrium(
+    model: SynthesisArrays, values: Values, before: Dynamics, curve: StockRecruit
+) -> tuple[Numbers, ByGear]:
     """The numbers before the first year, and each fleet's retained catch from them."""
-    fishery, curve = dynamics.fishery, dynamics.recruitment
     if not model.layout.initial_F:
-        return curve.R0 * dynamics.per_recruit(fishery.M), jnp.zeros(len(model.layout.fleets))
-    rates = values.at(model.layout.initial_F)
-    pressure = fishery.pressure(rates)
-    taken = fishery.steady(pressure) if isinstance(fishery, CappedPope) else 1.0
-    numbers = dynamics.per_recruit(fishery.M - jnp.log(fishery.escapement(taken * pressure)))
+        return curve.R0 * before.per_recruit()[0], jnp.zeros(len(model.layout.fleets))
+    rates, fishing, now = values.at(model.layout.initial_F)[None], before.fishing, before.schedule
+    taken = fishing.steady(now.pressure(rates)) if isinstance(fishing, CappedPope) else jnp.ones((1, 1, 1, 1))
+    numbers = replace(before, schedule=now._replace(selectivity=now.selectivity * taken[:, None])).per_recruit(rates)
     if model.layout.starts_on_curve:
-        numbers *= jnp.maximum(curve.equilibrium(dynamics.spawners(numbers)), 1e-12 * curve.R0)
+        numbers *= jnp.maximum(curve.equilibrium(before.spawners(numbers)), 1e-12 * curve.R0)
     else:
         numbers *= curve.R0
-    return numbers, rates * total(numbers * taken * fishery.met(pressure), fishery.catch_weight)
+    return numbers[0], (rates * by_gear(numbers * taken * fishing.fate(now, rates).met, now.catch_weight))[0]

@@ -1,4 +1,4 @@
-"""Selectivity, retention and discard mortality. A gear is a fleet in the years that share its curves."""
+"""The fleets' selectivity, retention and discard mortality, from the control file's values."""
 
 from __future__ import annotations
 
@@ -10,19 +10,10 @@ from jaxtyping import Array, Bool, Float, Int, Scalar
 
 from fishjax.models.age.processes import selectivity as shapes
 from fishjax.models.age.processes.picking import pick
+from fishjax.models.age.processes.selectivity import Selected
 
-ByLength = Float[Array, "gear sex length"]
 Arguments = dict[str, Int[Array, "curve term argument"]]
 """For each shape, in alphabetical order: the positions of the values that add up to each argument."""
-
-
-class Selected(NamedTuple):
-    """A fish is caught with the chance `by_age` times `caught`, of which `retained` and `dead` are parts."""
-
-    by_age: Float[Array, "gear sex age"]
-    caught: ByLength
-    retained: ByLength
-    dead: ByLength
 
 
 class Gears(NamedTuple):

@@ -21,13 +21,14 @@ class LifeLayout:
     """The options, and the positions of the parameters, with a row for each sex.
 
     Attributes:
-        life: M, the parameters of growth, and the spreads of young and old.
+        growth: The parameters of the curve, and then the spreads of young and old.
         spawning: The two parameters of maturity, then the two of fecundity.
         subseasons: Those for which an age-length key is needed.
     """
 
     options: BiologyOptions
-    life: tuple[tuple[int, ...], ...]
+    M: tuple[int, ...]
+    growth: tuple[tuple[int, ...], ...]
     weight: tuple[tuple[int, ...], ...]
     spawning: tuple[int, ...]
     female_share: int
@@ -37,7 +38,7 @@ class LifeLayout:
     subseasons: tuple[int, ...]
 
 
-class Tables(NamedTuple):
+class Tabled(NamedTuple):
     """The population's length bins, and what is given by age. The weights are None without wtatage.ss."""
 
     edges: Float[Array, " length"]
@@ -52,36 +53,37 @@ class Life(NamedTuple):
     """`keys` holds the age-length key of some subseasons. A first axis of 1 serves every year."""
 
     M: AtAge
-    sex_ratio: Float[Array, "sex 1"]
+    sex_shares: Float[Array, "sex 1"]
     keys: dict[int, Float[Array, "sex age length"]]
     weight_at_length: Float[Array, "sex length"]
     fecundity: Float[Array, "#year sex age"]
     start_weight: Float[Array, "#year sex age"]
 
     @staticmethod
-    def of(layout: LifeLayout, tables: Tables, values: Values) -> Life:
-        n_sexes, by_sex, share = len(layout.life), np.array(layout.life), values.at(layout.female_share)
-        M = _with_offsets(values.at(by_sex[:, :1]), layout) * np.ones(layout.oldest + 1)
-        sex_ratio = 2 * jnp.stack([share, 1 - share])[:, None] if n_sexes == 2 else jnp.ones((1, 1))
-        keys = _keys(layout, tables, values.at(by_sex[:, 1:])) if layout.subseasons else {}
+    def of(layout: LifeLayout, tabled: Tabled, values: Values) -> Life:
+        n_sexes, share = len(layout.M), values.at(layout.female_share)
+        M = _with_offsets(values.at(layout.M)[:, None], layout) * np.ones(layout.oldest + 1)
+        sex_shares = jnp.stack([share, 1 - share])[:, None] if n_sexes == 2 else jnp.ones((1, 1))
+        keys = _keys(layout, tabled, values.at(layout.growth)) if layout.subseasons else {}
         a, b = values.at(layout.weight).T[..., None]
-        weight = a * tables.midpoints**b
-        if tables.fecundity is not None and tables.start_weight is not None:
-            eggs, start_weight = tables.fecundity, tables.start_weight
+        weight = a * tabled.midpoints**b
+        if tabled.fecundity is not None and tabled.start_weight is not None:
+            eggs, start_weight = tabled.fecundity, tabled.start_weight
         else:
-            eggs = _fecundity(layout, tables, values.at(layout.spawning), keys[0][0], weight[0])[None]
+            eggs = _fecundity(layout, tabled, values.at(layout.spawning), keys[0][0], weight[0])[None]
             start_weight = jnp.einsum("sal,sl->sa", keys[0], weight)[None]
         counted = (np.arange(n_sexes) == 0)[:, None] * (share if layout.spawners_by_female_share else 1.0)
-        return Life(M, sex_ratio, keys, weight, counted * eggs[:, None], start_weight)
+        return Life(M, sex_shares, keys, weight, counted * eggs[:, None], start_weight)
 
 
 def _with_offsets(given: Float[Array, "sex n"], layout: LifeLayout) -> Float[Array, "sex n"]:
+    """A male's value is the female's times exp(offset), unless it is given directly."""
     if layout.options.offsets == 1 or len(given) == 1:
         return given
     return jnp.stack([given[0], given[0] * jnp.exp(given[1])])
 
 
-def _keys(layout: LifeLayout, tables: Tables, given: Float[Array, "sex n"]) -> dict[int, Array]:
+def _keys(layout: LifeLayout, tabled: Tabled, given: Float[Array, "sex n"]) -> dict[int, Array]:
     options, ages = layout.options, np.arange(layout.oldest + 1.0)
     young, old, *rates, young_spread, old_spread = _with_offsets(given, layout).T[..., None]
     if options.offsets == 1:  # A male's spread that is not above 0 is the female's.
@@ -92,7 +94,7 @@ def _keys(layout: LifeLayout, tables: Tables, given: Float[Array, "sex n"]) -> d
     if options.growth == "cessation":
         curve = growth.Cessation(young, old, *rates)
     else:
-        curve = growth.VonBertalanffy.through(young, old, rates[0], options.reference_ages, tables.edges[0])
+        curve = growth.VonBertalanffy.through(young, old, rates[0], options.reference_ages, tabled.edges[0])
     plus_group = growth.plus_group_length(curve, layout.oldest, options.plus_group)
     start = jnp.where(ages == layout.oldest, plus_group, curve(ages))
     first, last = options.reference_ages[0], min(options.reference_ages[1] or np.inf, layout.oldest)
@@ -103,16 +105,16 @@ def _keys(layout: LifeLayout, tables: Tables, given: Float[Array, "sex n"]) -> d
     progress = (mean - young) / (old - young) if by == "length" else (ages + time - first) / (last - first)
     spread = growth.spread(young_spread, old_spread, progress, ages + time, (first, last))
     sd = options.added_sd + (spread * mean if measure == "CV" else spread)
-    return dict(zip(layout.subseasons, growth.normal_key(tables.edges, mean, sd), strict=True))
+    return dict(zip(layout.subseasons, growth.normal_key(tabled.edges, mean, sd), strict=True))
 
 
-def _fecundity(layout: LifeLayout, tables: Tables, given: Array, key: Array, weight: Array) -> Array:
+def _fecundity(layout: LifeLayout, tabled: Tabled, given: Array, key: Array, weight: Array) -> Array:
     """What a female of each age adds to the spawning output."""
     form, ages, (half, slope, a, b) = layout.options.maturity, np.arange(layout.oldest + 1), given
     if form == "fecundity by age":
-        return jnp.asarray(tables.maturity)
-    eggs = FECUNDITY[layout.options.fecundity](tables.midpoints, weight, a, b)
-    x = tables.midpoints if form.endswith("length") else jnp.asarray(ages)
-    mature = tables.maturity if form.startswith("table") else logistic_maturity(x, half, slope)
+        return jnp.asarray(tabled.maturity)
+    eggs = FECUNDITY[layout.options.fecundity](tabled.midpoints, weight, a, b)
+    x = tabled.midpoints if form.endswith("length") else jnp.asarray(ages)
+    mature = tabled.maturity if form.startswith("table") else logistic_maturity(x, half, slope)
     output = key @ (mature * eggs) if form.endswith("length") else mature * (key @ eggs)
     return output * (ages >= layout.options.first_mature_age)

@@ -3,10 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import replace
-from functools import partial
-from operator import itemgetter
+from collections.abc import Collection, Mapping
 from typing import Any, ClassVar, Self
 
 import equinox as eqx
@@ -16,20 +13,20 @@ import numpy as np
 import numpyro.distributions as dist
 from jaxtyping import Array, ArrayLike, Bool, PRNGKeyArray, Scalar
 
-from fishjax.contract.assessment import Input, StatusNames
-from fishjax.contract.model import Model, Observations, Parameter, Params
+from fishjax.contract.assessment import Input
+from fishjax.contract.model import Parameter, Params
 from fishjax.contract.outputs import outputs_of, shared
+from fishjax.contract.recipe import Recipe
 from fishjax.contract.results import Result
 from fishjax.io.ss3.contents import Folder
-from fishjax.io.ss3.folder import read_folder
-from fishjax.models.age import catch_factors
-from fishjax.models.age.outputs.population import AgePopulation
-from fishjax.models.age.outputs.quantities import POSITIVE
-from fishjax.models.age.synthesis import inputs, likelihood, quantities
-from fishjax.models.age.synthesis.arrays import SynthesisArrays
+from fishjax.io.ss3.folder import folder_from_texts, read_folder
+from fishjax.models.age.model import AgeModel
+from fishjax.models.age.observations.data import SURVEY
+from fishjax.models.age.outputs import quantities
+from fishjax.models.age.synthesis import inputs, likelihood
+from fishjax.models.age.synthesis.arrays import PARTS, SynthesisArrays
 from fishjax.models.age.synthesis.building.fields import fields
-from fishjax.models.age.synthesis.fitted_data import Data, Indices
-from fishjax.models.age.synthesis.forward_run import Stock
+from fishjax.models.age.synthesis.forward_run import SynthesisRun
 from fishjax.models.age.synthesis.values import Values, jittered
 from fishjax.runtime.compiling import compiled, unoptimised
 
@@ -60,22 +57,22 @@ def read_ss3(
     return StockSynthesis(read_folder(folder, at_par=at_par, values=values, estimate=estimate))
 
 
-class StockSynthesis(SynthesisArrays):
+def from_recipe(files: Mapping[str, str], arguments: Mapping[str, Any]) -> StockSynthesis:
+    return StockSynthesis(folder_from_texts(files, **arguments))
+
+
+class StockSynthesis(SynthesisArrays, AgeModel):
     """The age model as a Stock Synthesis folder sets it up. `read_ss3` makes one.
 
     Its negative log-likelihood is SS3's total, so it includes the control file's priors and lambdas.
     """
 
-    data: dict[str, Data]
-    status_names: ClassVar[StatusNames] = StatusNames("SSB0", "SSBmsy", "SSB", "SSB_SSBmsy")
     status_lag: ClassVar[int] = 0
     refits_from_optimum: ClassVar[bool] = True
 
     def __init__(self, folder: Folder) -> None:
-        for name, value in fields(folder).items():
-            setattr(
-                self, name, value if name == "layout" else jax.device_put(jax.tree.map(np.asarray, value))
-            )
+        recipe = Recipe("ss3-from-files", {"files": folder.files, "arguments": folder.arguments})
+        self._hold(fields(folder) | {"recipe": recipe})
 
     @property
     def name(self) -> str:
@@ -83,16 +80,16 @@ class StockSynthesis(SynthesisArrays):
 
     @property
     def positive(self) -> frozenset[str]:  # type: ignore[override]
-        return POSITIVE | frozenset(f"q_{name}" for name in self.index_sources)
+        return quantities.POSITIVE | frozenset(f"q_{name}" for name in self.index_sources)
 
     # Parameters
 
     def parameters(self) -> dict[str, Parameter]:
-        table, slots, held = self.table, dict(self.layout.slots), self._held()
-        width = jnp.where(table.upper > table.lower, table.upper - table.lower, 1.0)
-        ends = (jnp.where(held, table.value, end) for end in (table.lower, table.upper))
-        floor = jnp.where(held, table.value - width / 2, table.lower)
-        columns = [table.value, *ends, jnp.minimum(width / 4, 1), floor, floor + width]
+        control, slots, held = self.control, dict(self.layout.slots), self._held()
+        width = jnp.where(control.upper > control.lower, control.upper - control.lower, 1.0)
+        ends = (jnp.where(held, control.value, end) for end in (control.lower, control.upper))
+        floor = jnp.where(held, control.value - width / 2, control.lower)
+        columns = [control.value, *ends, jnp.minimum(width / 4, 1), floor, floor + width]
         found = {}
         for label in self.layout.free:
             slot = slots[label]
@@ -104,20 +101,20 @@ class StockSynthesis(SynthesisArrays):
 
     def values(self) -> dict[str, np.ndarray]:
         """On the host: each parameter's value in the control file, or in the parameter file with `at_par`."""
-        slots, value = dict(self.layout.slots), np.asarray(self.table.value)
+        slots, value = dict(self.layout.slots), np.asarray(self.control.value)
         return {label: value[slots[label]] for label in self.layout.free}
 
     def _held(self) -> Bool[Array, " value"]:
         """What the control file fixes, and what bears only on years or indices that are left out."""
-        held, indices = self.table.held, self.data.get("survey")
-        held |= (self.table.first_year >= self.n_years) & (self.n_years < len(self.layout.years))
-        if isinstance(indices, Indices):
+        held, indices = self.control.held, self.data.get(SURVEY)
+        held |= (self.control.first_year >= self.n_years) & (self.n_years < len(self.layout.years))
+        if indices is not None:
             had_data = jnp.any(indices.needs & (indices.at.weight > 0), axis=1)
             held |= had_data & ~jnp.any(indices.needs & indices.at.used, axis=1)
         return held
 
     def starts(self, fixed: Params) -> Params:
-        """None but the control file's, as in SS3. A chain jitters each copy of it, and takes the best."""
+        """Only the control file's, as in SS3. A posterior's chain takes the best of many jitters of it."""
         copies = _CHAIN_STARTS * self.layout.sampled
         return {
             x: jnp.repeat(jnp.asarray(each.start)[None], copies, 0) for x, each in self.parameters().items()
@@ -126,117 +123,68 @@ class StockSynthesis(SynthesisArrays):
     def ways_to_free(self) -> dict[str, str]:
         usual = "The control file fixes it. Change that with `estimate` or `values` of fj.read_ss3."
         reasons = {label: f"It {reason}." for label, reason in self.layout.fixed_by}
-        held = np.asarray(self.table.held)
+        held = np.asarray(self.control.held)
         return {label: usual for label, slot in self.layout.slots if held[slot].all()} | reasons
 
     # The model
 
     @shared
-    def stock(self, params: Params) -> Stock:
-        return Stock.of(self, params, [each.at for _, each in self._kinds()])
+    def stock(self, params: Params) -> SynthesisRun:
+        return SynthesisRun.of(self, params)
 
     def log_likelihood(self, params: Params) -> Scalar:
-        stock = self.stock(params)
-        total = sum(likelihood.parts(stock, self.data).values()) + likelihood.anchor(stock)
+        run = self.stock(params)
+        total = sum(likelihood.parts(run).values()) + likelihood.anchor(run)
         return jnp.where(jnp.isnan(total), -jnp.inf, -total)
 
     def likelihood_parts(self, params: Params) -> dict[str, Scalar]:
-        return likelihood.parts(self.stock(params), self.data)
+        return likelihood.parts(self.stock(params))
 
     def likelihood(self, params: Mapping[str, Any] | None = None) -> dict[str, float]:
         """SS3's negative log-likelihood, in `total` and by part. By default, at the values that were read."""
         found = (
             outputs_of(self, self.values() | dict(params)).likelihood_parts if params else _parts(self, {})
         )
-        parts = {part: float(found[part]) for part in likelihood.PARTS if part in found}
+        parts = {part: float(found[part]) for part in PARTS if part in found}
         return {"total": sum(parts.values())} | parts
 
     def for_posterior(self) -> Self:
         """As in SS3's MCMC, each estimated deviate takes the full bias correction."""
         bias = jnp.where(self.eras.estimated, 1.0, self.eras.bias)
-        model = eqx.tree_at(lambda model: model.eras.bias, self, bias)
-        object.__setattr__(model, "layout", replace(self.layout, sampled=True))  # on the copy
-        return model
+        return eqx.tree_at(lambda model: model.eras.bias, self._as_sampled(), bias)
 
-    # The data
+    def _with_catch(self, factors: Array) -> Self:
+        """The equilibrium catch takes the first year's factor."""
+        scaled = jnp.broadcast_to(factors, self.catch.shape)[0] * self.initial_catch
+        return eqx.tree_at(lambda model: model.initial_catch, super()._with_catch(factors), scaled)
 
-    def _kinds(self) -> list[tuple[str, Data]]:
-        return [(part, self.data[part]) for part in likelihood.PARTS if part in self.data]
-
-    @property
-    def sources(self) -> tuple[str, ...]:
-        return tuple(name for _, each in self._kinds() for name, _ in each.at.sources)
-
-    @property
-    def index_sources(self) -> tuple[str, ...]:
-        return tuple(name for name, _ in self.data["survey"].at.sources) if "survey" in self.data else ()
-
-    def n_observations(self) -> ArrayLike:
-        """The rows that are fitted."""
-        return sum(jnp.sum(each.at.used) for each in self.data.values())
-
-    def observations(self, params: Params) -> dict[str, Observations]:
-        stock, found = self.stock(params), {}
-        for _, each in self._kinds():
-            at, (seen, predicted, residual, misfit) = each.at, each.fit(stock)
-            year = at.year + self.layout.years.start
-            whole = Observations(seen, predicted, residual, -at.weight * misfit, at.used, year)
-            for name, rows in at.sources:
-                found[name] = jax.tree.map(itemgetter(slice(rows.start, rows.stop)), whole)
-        return found
-
-    def simulate(self, key: PRNGKeyArray, params: Params) -> Self:
-        """New observations of every kind, from the same catches and deviates."""
-        stock, keys = self.stock(params), jax.random.split(key, len(self.data))
-        drawn = {
-            part: each.simulate(own, stock) for own, (part, each) in zip(keys, self._kinds(), strict=True)
-        }
-        return eqx.tree_at(lambda model: model.data, self, drawn)
-
-    def variations(self) -> Mapping[str, Callable[[Array], Model]]:
-        def with_catch(factors: Callable[[ArrayLike, Any], Array], given: ArrayLike) -> Model:
-            scale = jnp.broadcast_to(factors(given, self), self.catch.shape)
-            scaled = scale * self.catch, scale[0] * self.initial_catch
-            return eqx.tree_at(lambda model: (model.catch, model.initial_catch), self, scaled)
-
-        return {
-            "catch_scale": partial(with_catch, catch_factors.by_year),
-            "fleet_catch_scale": partial(with_catch, catch_factors.by_fleet),
-            "drop": lambda source: self._using(
-                lambda at: source != self.sources.index(at.sources[0][0]) + at.source
-            ),
-        }
-
-    def variation_notes(self, name: str, numbers: ArrayLike) -> list[str]:
-        return catch_factors.ambiguity(numbers, self) if name == "catch_scale" else []
-
-    def until(self, year: ArrayLike) -> Self:
-        n_years = jnp.minimum(self.n_years, year - self.layout.years.start + 1)
-        catch = self.catch * (jnp.arange(len(self.catch)) < n_years)[:, None]
-        return eqx.tree_at(lambda m: (m.catch, m.n_years), self, (catch, n_years)).observed_until(year)
-
-    def observed_until(self, year: ArrayLike) -> Self:
-        return self._using(lambda at: at.year <= year - self.layout.years.start)
-
-    def _using(self, kept: Callable[[Any], Array]) -> Self:
-        data = {p: replace(x, at=replace(x.at, used=x.at.used & kept(x.at))) for p, x in self.data.items()}
-        return eqx.tree_at(lambda model: model.data, self, data)
+    def changeable(self) -> dict[str, Any]:
+        own = {"equilibrium catch": self.initial_catch, "values": self.control.value, "held": self.control.held}
+        return super().changeable() | own
 
     # What is reported
 
-    @shared
-    def _stock_and_Fmsy(self, params: Params) -> tuple[Stock, Scalar]:
-        stock = self.stock(params)
-        return stock, quantities.equilibrium(stock).Fmsy()
-
     def derived(self, params: Params) -> dict[str, Scalar]:
-        return quantities.derived(*self._stock_and_Fmsy(params), self.data)
+        """As in SS3, SSB and depletion are those at the start of the last year. Each q is the last row's."""
+        found = super().derived(params)
+        if indices := self.data.get(SURVEY):
+            q = jnp.exp(indices.catchability(self.stock(params)).log_q)
+            found |= {f"q_{source.name}": q[source.rows[-1]] for source in indices.at.sources}
+        return found
+
+    def _by_fleet(self, assessed: quantities.Assessed) -> dict[str, Array]:
+        return {
+            "exploitation": assessed.run.history.rates[:, 0],
+            "catch_removed": assessed.run.reported_catch()[:, 0],
+            "selectivity": assessed.steady.dynamics.schedule.selectivity[0, :, 0],
+        }
 
     def series(self, params: Params) -> dict[str, Array]:
-        return quantities.series(*self._stock_and_Fmsy(params), self.data)
+        return super().series(params) | {"deviates": self.stock(params).deviates}
 
-    def axes(self) -> dict[str, dict[str, Sequence[Any]]]:
-        return quantities.axes(self, self.data)
+    def axes(self) -> quantities.Axes:
+        found, first = quantities.axes(self, self.layout.fleets), self.layout.years.start
+        return found | {"deviates": {"year": range(first - self.layout.ages[-1], first + int(self.n_years))}}
 
     def checks(self, params: Params) -> dict[str, Bool[Array, ""]]:
         """SS3 penalises a lost stock lightly under Pope's equation, so a search can come to rest there."""
@@ -244,12 +192,12 @@ class StockSynthesis(SynthesisArrays):
             f"The stock cannot yield the reported catch: a fleet misses over {_WORST_SHORTFALL:.0%} of its "
             "total. Start from a larger SR_LN(R0), or check the catches and the highest F."
         )
-        taken, given = (jnp.sum(x, axis=0) for x in (self.stock(params).reported_catch(), self.catch))
-        return {sentence: jnp.any(taken < (1 - _WORST_SHORTFALL) * given) & ~jnp.all(self.table.held)}
+        taken, given = (jnp.sum(x, axis=0) for x in (self.stock(params).reported_catch()[:, 0], self.catch))
+        return {sentence: jnp.any(taken < (1 - _WORST_SHORTFALL) * given) & ~jnp.all(self.control.held)}
 
     def as_given(self) -> Self:
         """With nothing to estimate, for a fit that only reports on the values that were read."""
-        return eqx.tree_at(lambda model: model.table.held, self, np.ones_like(self.table.held))
+        return eqx.tree_at(lambda model: model.control.held, self, np.ones_like(self.control.held))
 
     def notes(self, result: Result) -> list[str]:
         catch = np.asarray(self.catch)[: int(self.n_years)]
@@ -260,65 +208,42 @@ class StockSynthesis(SynthesisArrays):
             f"{self.layout.fleets[fleet]}'s in {self.layout.years[year]}."
             for year, fleet in np.argwhere(missed)[:1]
         ]
-        return [*self.layout.notes, *remarks]
-
-    def batch_notes(self, runs: Any) -> dict[str, bool]:
-        return dict.fromkeys(self.layout.notes, True)
+        return super().notes(result) + remarks
 
     # The standard checks
 
     def jittered(self, key: PRNGKeyArray, params: Params) -> Params:
-        slots, table, deviates = dict(self.layout.slots), self.table, np.asarray(self.layout.deviates)
-        value = Values.of(table, self.layout.slots, params).all
-        moved = jittered(value, table, _JITTER * jax.random.uniform(key, value.shape, minval=-1))
-        stays = jnp.asarray(table.held).at[deviates].max(self.eras.late)  # SS3 leaves the late deviates.
-        moved = jax.lax.optimization_barrier(jnp.where(stays, value, moved))  # or each label compiles it anew
+        slots, control, deviates = dict(self.layout.slots), self.control, np.asarray(self.layout.deviates)
+        value = Values.of(control, self.layout.slots, params).all
+        moved = jittered(value, control, _JITTER * jax.random.uniform(key, value.shape, minval=-1))
+        stays = jnp.asarray(control.held).at[deviates].max(self.eras.late)  # SS3 leaves the late deviates.
+        moved = jax.lax.optimization_barrier(jnp.where(stays, value, moved))  # One copy serves all labels.
         return {label: moved[np.asarray(slots[label])] for label in params}
 
     def usual_profiles(self, result: Result) -> dict[str, np.ndarray]:
         """Log R0, M and steepness: 3 standard errors either way, or 30% where they are fixed."""
-        labels, found = {slot: label for label, slot in self.layout.slots}, {}
-        for at in (self.layout.recruitment[0], self.layout.life.life[0][0], self.layout.recruitment[1]):
-            if labels[at] in self.layout.free and labels[at] not in result.fixed:
+        layout, found = self.layout, {}
+        labels = {slot: label for label, slot in layout.slots}
+        for at in (layout.log_R0, layout.life.M[0], layout.shape[0]):
+            if labels[at] in layout.free and labels[at] not in result.fixed:
                 value, se = result.summary().loc[labels[at], ["value", "se"]]
-                reach, lower, upper = (
-                    3 * se if se > 0 else 0.3 * value,
-                    self.table.lower[at],
-                    self.table.upper[at],
-                )
-                points = value + reach * _PROFILE
-                found[labels[at]] = points[
-                    (_PROFILE == 0) | ((points > float(lower)) & (points < float(upper)))
-                ]
+                points = value + (3 * se if se > 0 else 0.3 * value) * _PROFILE
+                inside = (points > float(self.control.lower[at])) & (points < float(self.control.upper[at]))
+                found[labels[at]] = points[inside | (_PROFILE == 0)]
         return found
 
     def with_held(self, name: str, value: ArrayLike) -> Self:
         """A male M that is fixed at a value of its own keeps its ratio to the female's."""
-        table, at, life = self.table, dict(self.layout.slots)[name], self.layout.life
-        own, values = (np.arange(len(table.value)) == at) & ~jnp.isnan(value), table.value
-        if at == life.life[0][0] and life.options.offsets == 1:
-            tied = (np.arange(len(values)) == life.life[-1][0]) & table.held & ~jnp.isnan(value)
+        control, at, life = self.control, dict(self.layout.slots)[name], self.layout.life
+        own, values = (np.arange(len(control.value)) == at) & ~jnp.isnan(value), control.value
+        if at == life.M[0] and life.options.offsets == 1:
+            tied = (np.arange(len(values)) == life.M[-1]) & control.held & ~jnp.isnan(value)
             values = jnp.where(tied, values * value / values[at], values)
-        changed = table._replace(value=jnp.where(own, value, values), held=table.held | own)
-        return eqx.tree_at(lambda model: model.table, self, changed)
-
-    # Influence and advice
+        changed = control._replace(value=jnp.where(own, value, values), held=control.held | own)
+        return eqx.tree_at(lambda model: model.control, self, changed)
 
     def named_inputs(self) -> list[Input]:
-        return inputs.named_inputs(self, self.data)
-
-    def population(self, params: Params) -> AgePopulation:
-        stock, oldest, estimated = (
-            self.stock(params),
-            self.layout.life.oldest,
-            jnp.asarray(self.eras.estimated),
-        )
-        born = self.n_years + oldest - np.arange(oldest + 1)
-        unseen = (born > jnp.max(estimated * np.arange(len(estimated)))).at[-1].set(False)
-        sigma_R = stock.values.at(self.layout.recruitment[-1]) * jnp.any(estimated & self.eras.main)
-        return AgePopulation.of(
-            stock.history.all_numbers[self.n_years], quantities.equilibrium(stock), sigma_R, unseen
-        )
+        return super().named_inputs() + inputs.named_inputs(self)
 
 
 @compiled

@@ -20,7 +20,7 @@ _TAIL = 0.001  # The share of a jitter's normal curve that lies beyond each boun
 Slots = tuple[tuple[str, int | range], ...]
 
 
-class Table(NamedTuple):
+class ControlValues(NamedTuple):
     """The control file's values and bounds. What is `held` stays at its value even if it is a parameter.
 
     Attributes:
@@ -35,37 +35,37 @@ class Table(NamedTuple):
 
 
 class Values(NamedTuple):
-    """The table's values with some parameters in their places."""
+    """The control file's values with some parameters in their places."""
 
     all: Float[Array, " value"]
     constants: Float[Array, " value"]
     moving: Bool[np.ndarray, " value"]
 
     @staticmethod
-    def of(table: Table, slots: Slots, params: Params) -> Values:
+    def of(control: ControlValues, slots: Slots, params: Params) -> Values:
         given = [(params[label], np.atleast_1d(slot)) for label, slot in slots if label in params]
         positions = np.concatenate([np.zeros(0, int), *(slot for _, slot in given)])
         flat = jnp.concatenate([jnp.zeros(0), *(jnp.atleast_1d(value) for value, _ in given)])
-        places = positions[:, None] == np.arange(len(table.value))
+        places = positions[:, None] == np.arange(len(control.value))
         moving = places.any(axis=0)
         return Values(
-            jnp.where(moving, flat @ places.astype(float), table.value), jnp.asarray(table.value), moving
+            jnp.where(moving, flat @ places.astype(float), control.value), jnp.asarray(control.value), moving
         )
 
     def at(self, positions: int | Sequence[int] | Sequence[Sequence[int]] | np.ndarray) -> Array:
-        """Constants are taken from the table, so that no derivative is carried through what they decide."""
+        """A constant is taken from the control file's values, so that it carries no needless derivative."""
         index = np.asarray(positions, int)
         if not self.moving[index].any():
             return self.constants[index]
         return pick(self.all, index) if index.ndim else self.all[int(index)]
 
 
-def jittered(value: Float[Array, " value"], table: Table, step: Float[Array, " value"]) -> Array:
+def jittered(value: Float[Array, " value"], control: ControlValues, step: Float[Array, " value"]) -> Array:
     """SS3's jitter: a step in the probability of a normal curve that spans the bounds.
 
     A step into a tail goes 90% of the way to that bound. A value with very wide bounds is not moved.
     """
-    lower, upper = table.lower, table.upper
+    lower, upper = control.lower, control.upper
     middle, sd = (lower + upper) / 2, (upper - lower) / (2 * ndtri(1 - _TAIL)) + 1e-300
     share = ndtr((value - middle) / sd) + step
     bound = jnp.where(share < 0.5, lower, upper)

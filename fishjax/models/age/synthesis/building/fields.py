@@ -10,12 +10,12 @@ import numpy as np
 from fishjax.io.ss3 import parameter_lines as codes
 from fishjax.io.ss3.contents import Folder
 from fishjax.io.ss3.parameter_lines import Line
-from fishjax.models.age.synthesis.arrays import Eras, Layout
+from fishjax.models.age.synthesis.arrays import Eras, SynthesisLayout
 from fishjax.models.age.synthesis.building.observations import fitted_data
 from fishjax.models.age.synthesis.building.positions import Positions, gears
-from fishjax.models.age.synthesis.fitted_data import Data
-from fishjax.models.age.synthesis.life import LifeLayout, Tables
-from fishjax.models.age.synthesis.values import ONE, ZERO, Priors, Table
+from fishjax.models.age.observations.data import Data
+from fishjax.models.age.synthesis.life import LifeLayout, Tabled
+from fishjax.models.age.synthesis.values import ONE, ZERO, Priors, ControlValues
 
 _SOFT_BOUND = 0.001
 _FORMS = {
@@ -28,22 +28,22 @@ _FORMS = {
 
 
 def fields(folder: Folder) -> dict[str, Any]:
-    data, control, positions, tables = folder.data, folder.control, Positions(folder), _tables(folder)
-    own_gears = gears(folder, positions, np.asarray(tables.midpoints))
+    data, control, positions, tabled = folder.data, folder.control, Positions(folder), _tabled(folder)
+    own_gears = gears(folder, positions, np.asarray(tabled.midpoints))
     observed, fishing = fitted_data(folder, positions, own_gears.of_fleet), _fishing(folder)
     with_priors = [line for line in control.lines if folder.has_prior(line)]
     # A parameter of phase 0 is estimated, but SS3 gives it no soft bounds.
     softened = [line for line in control.lines if line.group == "selectivity" and line.phase > 0]
     weights = {part: each[fishing] if each.ndim else each for part, each in control.weights.items()}
     return {
-        "table": _table(folder, positions),
+        "control": _control(folder, positions),
         "priors": {
             form: _priors([line for line in with_priors if _FORMS[line.prior] == form], positions)
             for form in sorted({_FORMS[line.prior] for line in with_priors})
         },
         "soft_bounds": _priors(softened * folder.starter.soft_bounds, positions, _SOFT_BOUND),
         "variation": positions.variation,
-        "tables": tables,
+        "tabled": tabled,
         "gears": own_gears,
         "eras": _eras(folder, len(positions.deviates)),
         "catch": data.catch[1:, fishing],
@@ -62,14 +62,14 @@ def _fishing(folder: Folder) -> list[int]:
     return np.flatnonzero(folder.data.catch.any(axis=0)).tolist()
 
 
-def _tables(folder: Folder) -> Tables:
+def _tabled(folder: Folder) -> Tabled:
     edges, weights = folder.data.length_edges, folder.weights
     arrays: list[Any] = [edges, edges + np.diff(edges, append=2 * edges[-1] - edges[-2]) / 2]
     arrays.append(folder.control.biology.maturity_table)
-    return Tables(*arrays, *([weights.fecundity, weights.start, weights.caught[:-1]] if weights else []))
+    return Tabled(*arrays, *([weights.fecundity, weights.start, weights.caught[:-1]] if weights else []))
 
 
-def _table(folder: Folder, positions: Positions) -> Table:
+def _control(folder: Folder, positions: Positions) -> ControlValues:
     value, lower, upper, first_year = np.zeros((4, positions.size))
     value[ONE], held = 1.0, np.ones(positions.size, bool)
     for line, at in positions.scalars.items():
@@ -81,7 +81,7 @@ def _table(folder: Folder, positions: Positions) -> Table:
         value[own], (lower[own], upper[own]) = vector.values, vector.bounds
         held[own] = vector.label not in folder.estimated
     arrays: list[Any] = [value, lower, upper, held, first_year.astype(int)]
-    return Table(*arrays)
+    return ControlValues(*arrays)
 
 
 def _priors(lines: list[Line], positions: Positions, sd: float | None = None) -> Priors:
@@ -123,9 +123,11 @@ def _life(folder: Folder, positions: Positions, subseasons: tuple[int, ...]) -> 
     def position(line: Line, of_females: Line) -> int:
         return positions[of_females if folder.copies_females(line) else line]
 
+    by_sex = [tuple(map(position, lines, biology.life[0])) for lines in biology.life]
     return LifeLayout(
         options=biology.options,
-        life=tuple(tuple(map(position, lines, biology.life[0])) for lines in biology.life),
+        M=tuple(own[0] for own in by_sex),
+        growth=tuple(own[1:] for own in by_sex),
         weight=tuple(tuple(positions[line] for line in lines) for lines in biology.weight),
         spawning=tuple(positions[line] for line in biology.spawning),
         female_share=positions[biology.female_share],
@@ -143,14 +145,12 @@ def _spawners(folder: Folder) -> str:
     return "biomass" if is_biomass else "output"
 
 
-def _layout(folder: Folder, positions: Positions, subseasons: tuple[int, ...]) -> Layout:
+def _layout(folder: Folder, positions: Positions, subseasons: tuple[int, ...]) -> SynthesisLayout:
     control, dims, fishing = folder.control, folder.data.dims, _fishing(folder)
     own = control.recruitment
     slots: dict[str, int | range] = {line.label: at for line, at in positions.scalars.items()}
-    for (
-        vector,
-        at,
-    ) in positions.vectors.items():  # The forecast's deviates meet no data, and stay as they are.
+    for vector, at in positions.vectors.items():
+        # The forecast's deviates meet no data, and stay as they are.
         if past := at[: max(dims.years.stop - vector.years.start, 0) if vector is own.late else None]:
             slots[vector.label] = past
     # R0, M and steepness are parameters even where they are fixed, so that they can be swept and profiled.
@@ -160,19 +160,22 @@ def _layout(folder: Folder, positions: Positions, subseasons: tuple[int, ...]) -
     def by_fleet(lines: Mapping[int, Line], otherwise: int) -> tuple[int, ...]:
         return tuple(positions[lines[fleet]] if fleet in lines else otherwise for fleet in fishing)
 
-    return Layout(
+    return SynthesisLayout(
         years=dims.years,
         sexes=("F", "M") if dims.n_sexes == 2 else ("both",),
-        all_fleets=tuple(fleet.name for fleet in dims.fleets),
+        ages=range(dims.oldest + 1),
         fleets=tuple(dims.fleets[fleet].name for fleet in fishing),
-        fishing=tuple(fishing),
+        fishing_fleets=tuple(fishing),
+        fishing="pope" if control.fishing.steps is None else "continuous",
         slots=tuple(slots.items()),
         free=tuple(label for label in slots if label in free),
         fixed_by=tuple((line.label, line.fixed_by) for line in control.lines if line.fixed_by),
         spawners=_spawners(folder),
         life=_life(folder, positions, subseasons),
         curve=own.curve,
-        recruitment=tuple(positions[line] for line in (own.log_R0, *own.shape, own.sigma)),
+        log_R0=positions[own.log_R0],
+        shape=tuple(positions[line] for line in own.shape),
+        sigma_R=positions[own.sigma],
         starts_on_curve=own.starts_on_curve,
         deviates=positions.deviates,
         sums_to_zero=own.sums_to_zero and own.main.label in folder.estimated and own.main.label in slots,

@@ -1,4 +1,4 @@
-"""What a user should know of an age-structured result, even one that converged."""
+"""What a user should know of a fit of the tables, even one that converged."""
 
 from __future__ import annotations
 
@@ -9,27 +9,23 @@ import numpy as np
 from fishjax.contract.batch_run import Runs
 from fishjax.contract.results import Result
 from fishjax.io.wording import listed
-from fishjax.models.age.arrays import AgeArrays
+from fishjax.models.age.tables.arrays import TableArrays
 from fishjax.models.age.outputs.reference_points import MAX_F
-from fishjax.models.age.parameters import STEEPNESS_BOUNDS
+from fishjax.models.age.tables.parameters import STEEPNESS_BOUNDS
 
 _NOTABLE_SHORTFALL = 1e-6  # Any shortfall at all means that the cap on exploitation shapes the fit.
 _NOTABLE_SINKING = 0.05
-_YIELD_RISES = f"Yield still rises at F = {MAX_F}, where the search ends. Fmsy and MSY are taken there."
 
 
-def remarks(model: AgeArrays, result: Result) -> list[str]:
+def remarks(model: TableArrays, result: Result) -> list[str]:
     notes = (_catch_left, _productivity, _unsampled_curves, _misplaced_priors, _reference_points, _deviates)
-    return [*(sentence for note in notes for sentence in note(model, result)), *model.layout.notes]
+    return [sentence for note in notes for sentence in note(model, result)]
 
 
-def of_runs(model: AgeArrays, runs: Runs) -> dict[str, Any]:
+def of_runs(model: TableArrays, runs: Runs) -> dict[str, Any]:
     vague = _is_vague(runs.value["steepness"], runs.se["steepness"])
     vague &= model.layout.productivity != "survival"
-    return {
-        "The data do not determine productivity. MSY and its reference points rest on it.": vague,
-        _YIELD_RISES: runs.value["Fmsy"] >= MAX_F,
-    } | dict.fromkeys(model.layout.notes, True)
+    return {"The data do not determine productivity. MSY and its reference points rest on it.": vague}
 
 
 def _is_vague(steepness: Any, se: Any) -> Any:
@@ -37,7 +33,7 @@ def _is_vague(steepness: Any, se: Any) -> Any:
     return se * 0.8 > (steepness - 0.2) * (1 - steepness)
 
 
-def _catch_left(model: AgeArrays, result: Result) -> list[str]:
+def _catch_left(model: TableArrays, result: Result) -> list[str]:
     given = np.asarray(model.catch)[: int(model.n_years)]
     left = given - result.series("catch_removed")["value"].to_numpy().reshape(given.shape)
     sentences = []
@@ -58,7 +54,7 @@ def _part_of(part: float, whole: float) -> str:
     return f"{part:.4g} of {whole:.4g}, {100 * part / whole:.3g}%"
 
 
-def _productivity(model: AgeArrays, result: Result) -> list[str]:
+def _productivity(model: TableArrays, result: Result) -> list[str]:
     name = model.layout.productivity
     lower, upper = getattr(result, "bounds", {}).get(name, STEEPNESS_BOUNDS)
     if name not in result.params or name in result.fixed or lower == upper:
@@ -74,11 +70,9 @@ def _productivity(model: AgeArrays, result: Result) -> list[str]:
     ]
 
 
-def _unsampled_curves(model: AgeArrays, result: Result) -> list[str]:
-    occasions = [each.at for each in model.compositions.values()]
-    sampled = {
-        source.curve for at in occasions for source, rows in at.rows() if np.asarray(at.used)[rows].any()
-    }
+def _unsampled_curves(model: TableArrays, result: Result) -> list[str]:
+    kinds = [each.at for each in model.compositions.values()]
+    sampled = {gear for at in kinds for gear in np.asarray(at.gear)[np.asarray(at.used)]}
     settled = {*result.fixed, *result.priors} - {*result.default_priors}
     return [
         f"No composition informs the selectivity of {curve.name}. Fix it, or make it like another fleet's."
@@ -87,7 +81,7 @@ def _unsampled_curves(model: AgeArrays, result: Result) -> list[str]:
     ]
 
 
-def _misplaced_priors(model: AgeArrays, result: Result) -> list[str]:
+def _misplaced_priors(model: TableArrays, result: Result) -> list[str]:
     idle = {*model.indices.q_names, *model.inputs} - {*result.params}
     return [
         f"{name} has a prior but is no parameter, so it cannot follow it. Add it to 'estimate'."
@@ -96,20 +90,13 @@ def _misplaced_priors(model: AgeArrays, result: Result) -> list[str]:
     ]
 
 
-def _reference_points(model: AgeArrays, result: Result) -> list[str]:
-    value, sentences = result.summary()["value"], []
-    if not result.converged:
-        return []
-    if value["Fmsy"] >= MAX_F:
-        sentences.append(_YIELD_RISES)
-    if undefined := [name for name in ("Fcol", "F30", "F40") if np.isnan(value[name])]:
-        sentences.append(
-            f"There is no {' or '.join(undefined)} below F = {MAX_F}: enough fish spawn before capture."
-        )
-    return sentences
+def _reference_points(model: TableArrays, result: Result) -> list[str]:
+    undefined = [name for name in ("Fcol", "F30", "F40") if np.isnan(result.summary().at[name, "value"])]
+    sentence = f"There is no {' or '.join(undefined)} below F = {MAX_F}: enough fish spawn before capture."
+    return [sentence] if undefined and result.converged else []
 
 
-def _deviates(model: AgeArrays, result: Result) -> list[str]:
+def _deviates(model: TableArrays, result: Result) -> list[str]:
     if result.method != "mle":
         unused = (
             "bias_correction is not used: a posterior integrates over the deviates, and takes it in full."

@@ -12,9 +12,9 @@ from jaxtyping import Array, Float
 
 from fishjax.io.age.biology import MIDDLE
 from fishjax.io.age.resolved_settings import ResolvedSettings
-from fishjax.models.age.arrays import AgeArrays
+from fishjax.models.age.tables.arrays import TableArrays
 from fishjax.models.age.processes.ageing import per_recruit
-from fishjax.models.age.processes.selectivity import Curve
+from fishjax.models.age.tables.curves import Curve
 
 
 def unfished_per_recruit(resolved: ResolvedSettings) -> Float[np.ndarray, "sex age"]:
@@ -55,26 +55,22 @@ def quantiles(resolved: ResolvedSettings, curve: Curve) -> Float[np.ndarray, "ye
     return np.array([_points(np, x, each) for each in taken])
 
 
-def quantiles_left(whole: AgeArrays, model: AgeArrays) -> Float[Array, "curve year 5"]:
+def quantiles_left(whole: TableArrays, model: TableArrays) -> Float[Array, "curve year 5"]:
     """As `quantiles`, inside a batch, for a model that uses fewer samples than the `whole` one."""
-    life, lengths, n_years = model.schedules, model.schedules.lengths, len(model.catch)
-    if lengths is not None:
-        key = lengths.probability
-    else:
-        key = model.compositions["lengths"].key if "lengths" in model.compositions else jnp.ones(1)
-    stock, found = per_recruit(life.M)[..., None] * key, []
+    life, midpoints, n_years = model.life, model.life.midpoints, len(model.catch)
+    stock, found = per_recruit(life.M)[..., None] * (jnp.ones(1) if life.key is None else life.key), []
     for position, (curve, before) in enumerate(zip(model.layout.curves, whole.quantiles, strict=True)):
         seen, lost = {}, jnp.asarray(False)
         for kind, samples in model.compositions.items():
             at = samples.at
-            own = np.array([source.curve == position for source in at.sources])[at.source]
+            own = np.array([source.gear == position for source in at.sources])[at.source]
             if own.any():
                 lost |= jnp.any(own & whole.compositions[kind].at.used & ~at.used)
-                so_far = (at.year <= np.arange(n_years)[:, None]) * samples.size * (own & at.used)
-                classes = life.ages if kind == "ages" else lengths.midpoints if lengths else samples.bins
+                so_far = (at.year <= jnp.arange(n_years)[:, None]) * samples.size * (own & at.used)
+                classes = life.ages if kind == "ages" else samples.bins if midpoints is None else midpoints
                 place = jnp.searchsorted(classes, samples.bins)[:, None] == np.arange(len(classes))
-                seen[kind] = so_far @ samples.observed.sum(axis=1) @ place
-        x = _lower_edges(before[0, 0], lengths.midpoints) if lengths and curve.by == "length" else life.ages
+                seen[kind] = so_far @ samples.value.sum(axis=1) @ place
+        x = life.ages if midpoints is None or curve.by == "age" else _lower_edges(before[0, 0], midpoints)
         taken = _taken(jnp, curve, stock, life.fecundity[0] > 0, seen, n_years)
         found.append(jnp.where(lost, jax.vmap(partial(_points, jnp, x))(taken), before))
     return jnp.stack(found)

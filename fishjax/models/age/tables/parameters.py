@@ -8,17 +8,17 @@ import numpyro.distributions as dist
 from jaxtyping import Array, ArrayLike, Float
 
 from fishjax.contract.model import Parameter, Params
-from fishjax.models.age.arrays import AgeArrays
-from fishjax.models.age.observations.indices import USUAL_SD
+from fishjax.models.age.tables.arrays import TableArrays
+from fishjax.models.age.tables.surveys import USUAL_SD
 from fishjax.models.age.processes.ageing import per_recruit
-from fishjax.models.age.processes.selectivity import Curve
+from fishjax.models.age.tables.curves import Curve
 
 STEEPNESS_BOUNDS = (0.205, 0.995)
 _USUAL_STEEPNESS = 0.5
 _ZFRAC_BOUNDS = (0.005, 0.995)
 
 
-def declare(model: AgeArrays) -> dict[str, Parameter]:
+def declare(model: TableArrays) -> dict[str, Parameter]:
     parameters = _productivity(model) | _initial(model.layout.initial, model.inputs["M"])
     if "M" in model.layout.estimated:
         parameters["M"] = _positive(model.inputs["M"], log_sd=0.3, reach=20)
@@ -27,13 +27,13 @@ def declare(model: AgeArrays) -> dict[str, Parameter]:
     return parameters | _surveys(model) | _deviates(model)
 
 
-def other_starts(model: AgeArrays) -> Params:
+def other_starts(model: TableArrays) -> Params:
     """A smaller and a larger stock: too small a start cannot take the catch, and too large a one is flat."""
     name = "Rasy" if model.layout.productivity == "alpha" else "R0"
     return {name: jnp.array([0.4, 3.0]) * _productivity(model)[name].start}
 
 
-def ways_to_free(model: AgeArrays) -> dict[str, str]:
+def ways_to_free(model: TableArrays) -> dict[str, str]:
     layout, indices = model.layout, model.indices
     constants = {*model.inputs, *indices.q_names, *indices.sd_names} - {"bias_correction", *layout.estimated}
     ways = {name: f"To estimate it, give the model estimate=[{name!r}]." for name in sorted(constants)}
@@ -64,13 +64,13 @@ def _scale(start: ArrayLike) -> Parameter:
     return Parameter(start, "positive", prior, limits=(start / 1e3, start * 1e3))
 
 
-def _R0(model: AgeArrays) -> Array:
+def _R0(model: TableArrays) -> Array:
     """A mature stock of four times the largest catch and half of all the catch can nearly always yield it."""
     in_recruits = model.catch @ model.recruits_per_catch
     return 4 * in_recruits.max() + 0.5 * in_recruits.sum()
 
 
-def _productivity(model: AgeArrays) -> dict[str, Parameter]:
+def _productivity(model: TableArrays) -> dict[str, Parameter]:
     R0 = _R0(model)
     if model.layout.productivity == "survival":
         zfrac = Parameter(0.5, prior=dist.Uniform(*_ZFRAC_BOUNDS), bounds=_ZFRAC_BOUNDS)
@@ -81,7 +81,7 @@ def _productivity(model: AgeArrays) -> dict[str, Parameter]:
         return {"R0": _scale(R0)} | (
             {"steepness": steepness} if "steepness" in model.layout.estimated else {}
         )
-    phi0 = jnp.sum(per_recruit(model.schedules.M) * model.schedules.fecundity)
+    phi0 = jnp.sum(per_recruit(model.life.M) * model.life.fecundity)
     least, usual, most = (4 * each / (1 - each) / phi0 for each in (low, h, high))
     alpha = Parameter(usual, "positive", dist.LogUniform(least, most), bounds=(least, most))
     return {"alpha": alpha, "Rasy": _scale(R0 * 4 * h / (5 * h - 1))}
@@ -125,7 +125,7 @@ def _selectivity(curve: Curve, quantiles: Float[Array, " 5"]) -> dict[str, Param
     return own | {curve.parameter(role, male=True): male[role] for role in male if role in curve.male}
 
 
-def _surveys(model: AgeArrays) -> dict[str, Parameter]:
+def _surveys(model: TableArrays) -> dict[str, Parameter]:
     indices, estimated = model.indices, model.layout.estimated
     parameters = {
         name: _positive(USUAL_SD, log_sd=1.0, reach=300) for name in indices.sd_names if name in estimated
@@ -133,22 +133,21 @@ def _surveys(model: AgeArrays) -> dict[str, Parameter]:
     return parameters | {name: _q(model, name) for name in indices.q_names if name in estimated}
 
 
-def _q(model: AgeArrays, name: str) -> Parameter:
+def _q(model: TableArrays, name: str) -> Parameter:
     indices = model.indices
     rows = indices.in_group[indices.q_names.index(name)]
-    unfished = _R0(model) * per_recruit(model.schedules.M)
-    in_numbers = jnp.any(rows & indices.at.membership & np.array(indices.in_numbers)[:, None])
-    stock = jnp.sum(unfished * jnp.where(in_numbers, 1.0, model.schedules.mid_weight))
+    unfished = _R0(model) * per_recruit(model.life.M)
+    stock = jnp.sum(unfished * jnp.where(jnp.any(rows & indices.weighed), model.life.mid_weight, 1.0))
     used = rows & indices.at.used
-    level = jnp.exp(jnp.sum(indices.log_value * used) / jnp.maximum(used.sum(), 1))
+    level = jnp.exp(jnp.sum(jnp.log(indices.value) * used) / jnp.maximum(used.sum(), 1))
     return _positive(jnp.where(used.any(), level / stock, 1.0), log_sd=5.0, reach=1e6)
 
 
-def _deviates(model: AgeArrays) -> dict[str, Parameter]:
+def _deviates(model: TableArrays) -> dict[str, Parameter]:
     layout = model.layout
     if not layout.deviate_years:
         return {}
-    random = bool(layout.random_deviates or layout.samples_deviates)
+    random = layout.random_deviates or layout.sampled
     deviates = {"deviates": Parameter(np.zeros(len(layout.deviate_years)), random=random)}
     if not layout.random_deviates:
         return deviates

@@ -1,0 +1,114 @@
+"""The models of files in format 1, which hold a model's inner arrays in place of its inputs.
+
+Each function takes those fields, with every inner class as a dict, and arranges them as the model now does.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from fishjax.contract.abilities import ReaderNotes
+from fishjax.contract.recipe import Recipe
+from fishjax.io.ss3.control_biology import BiologyOptions
+from fishjax.models.age.observations.data import COMPOSITIONS, SURVEY
+from fishjax.models.age.processes.time_variation import Variation
+from fishjax.models.age.synthesis.arrays import Eras, SynthesisLayout
+from fishjax.models.age.synthesis.building.observations import assembled
+from fishjax.models.age.synthesis.gears import Gears
+from fishjax.models.age.synthesis.life import LifeLayout, Tabled
+from fishjax.models.age.synthesis.model import StockSynthesis
+from fishjax.models.age.synthesis.values import ControlValues, Priors
+from fishjax.models.age.tables import building
+from fishjax.models.age.tables.arrays import TableLayout
+from fishjax.models.age.tables.curves import Curve
+from fishjax.models.age.tables.life import Life
+from fishjax.models.age.tables.model import AgeStructured
+
+Fields = dict[str, Any]
+
+
+def of_tables(**old: Any) -> AgeStructured:
+    curves, sampled = tuple(Curve(**each) for each in old["layout"]["curves"]), bool(old["integrates_q"])
+    layout = TableLayout(**_without(old["layout"], "samples_deviates") | {"curves": curves, "sampled": sampled})
+    index, samples = old["indices"], old["compositions"]
+    indices = building.indices(
+        building.rows(**index["at"]),
+        value=np.exp(np.asarray(index["log_value"])),
+        estimated=layout.estimated,
+        **_without(index, "at", "log_value", "sd_names"),
+    )
+    sampled_parts = {part: _counts(kind, samples[kind]) for part, kind in COMPOSITIONS.items() if kind in samples}
+    fields = _without(old, "schedules", "indices", "compositions", "integrates_q") | {
+        "layout": layout,
+        "data": {SURVEY: indices} | sampled_parts,
+        "life": _life(old["schedules"], samples),
+    }
+    later_fields = {"tuning": None, "reader_notes": ReaderNotes()}
+    return _holding(AgeStructured, later_fields | fields, Recipe("age", old))
+
+
+def _life(old: Fields, samples: Fields) -> Life:
+    life = Life(**_without(old, "lengths"))
+    if lengths := old["lengths"]:
+        weight = np.asarray(lengths["weight"])[:, -1]
+        shape = weight / weight[:, -1:]
+        return life._replace(key=lengths["probability"], midpoints=lengths["midpoints"], weight_at_length=shape)
+    return life._replace(key=samples["lengths"]["key"]) if "lengths" in samples else life
+
+
+def _counts(kind: str, old: Fields) -> Any:
+    n_rows, _, n_bins = old["observed"].shape
+    return building.counts(
+        building.rows(**old["at"]),
+        old["likelihood"],
+        sexed=np.ones(n_rows, bool) if old["sexed"] is None else np.asarray(old["sexed"]),
+        ends=np.tile([0, n_bins - 1], (n_rows, 1)) if old.get("ends") is None else np.asarray(old["ends"]),
+        value=old["observed"],
+        into_bins=np.asarray(old["key"])[0] if kind == "ages" else old["pooling"],
+        of_ages=kind == "ages",
+        **{name: old[name] for name in ("size", "bins", "constant", "largest_size")},
+    )
+
+
+def of_synthesis(**old: Any) -> StockSynthesis:
+    counts_log_sd = old["weights"]["log_sd"]
+    fields = _without(old, "table", "tables") | {
+        "control": ControlValues(**old["table"]),
+        "priors": {form: Priors(**each) for form, each in old["priors"].items()},
+        "soft_bounds": Priors(**old["soft_bounds"]),
+        "variation": old["variation"] and Variation(**old["variation"]),
+        "tabled": Tabled(**old["tables"]),
+        "gears": Gears(**old["gears"]),
+        "eras": Eras(**old["eras"]),
+        "data": {part: assembled(part, _without(x, "any_floats"), counts_log_sd) for part, x in old["data"].items()},
+        "layout": _synthesis_layout(old["layout"]),
+    }
+    return _holding(StockSynthesis, fields, Recipe("ss3", old))
+
+
+def _synthesis_layout(old: Fields) -> SynthesisLayout:
+    life, (log_R0, *shape, sigma_R) = old["life"], old["recruitment"]
+    by_sex = {"M": tuple(own[0] for own in life["life"]), "growth": tuple(own[1:] for own in life["life"])}
+    return SynthesisLayout(
+        **_without(old, "all_fleets", "fishing", "life", "recruitment"),
+        ages=range(life["oldest"] + 1),
+        fishing="pope" if old["steps"] is None else "continuous",
+        fishing_fleets=old["fishing"],
+        life=LifeLayout(**_without(life, "life", "options"), **by_sex, options=BiologyOptions(**life["options"])),
+        log_R0=log_R0,
+        shape=tuple(shape),
+        sigma_R=sigma_R,
+    )
+
+
+def _without(fields: Fields, *names: str) -> Fields:
+    return {name: value for name, value in fields.items() if name not in names}
+
+
+def _holding(cls: Any, fields: Fields, recipe: Recipe) -> Any:
+    """Its recipe is the old fields, so that it can be saved again."""
+    model = object.__new__(cls)
+    model._hold(fields | {"recipe": recipe})
+    return model
