@@ -19,12 +19,14 @@ class Family(NamedTuple):
         figures: For the class of a model or result, the function that gives its plots.
             An `Assessment` gets the standard figures without one.
         kinds: The classes that a saved result may hold, by the permanent names that the file gives them.
+        builders: For models that are saved as their inputs, the functions that build them, likewise.
     """
 
     wording: Mapping[str, str] = {}
     sections: Mapping[str, str] = {}
     figures: Mapping[str, str] = {}
     kinds: Mapping[str, str] = {}
+    builders: Mapping[str, str] = {}
 
 
 FAMILIES = {
@@ -67,40 +69,18 @@ FAMILIES = {
         },
     ),
     "age": Family(
-        wording={"models.age.model:AgeStructured": "frontends.age.wording:AgeWording"},
-        figures={"models.age.model:AgeStructured": "report.plots.age:figures"},
-        kinds={
-            "age": "models.age.model:AgeStructured",
-            "age.layout": "models.age.compiled_options:Layout",
-            "age.curve": "models.age.processes.selectivity:Curve",
-            "age.schedules": "models.age.processes.schedules:Schedules",
-            "age.lengths": "models.age.processes.schedules:Lengths",
-            "age.indices": "models.age.observations.indices:Indices",
-            "age.compositions": "models.age.observations.compositions:Compositions",
-            "age.occasions": "models.age.observations.availability:Occasions",
-            "age.source": "models.age.observations.availability:Source",
+        wording={"models.age.tables.model:AgeStructured": "frontends.age.wording:AgeWording"},
+        figures={"models.age.model:AgeModel": "frontends.age.plots:figures"},
+        builders={
+            "age-from-tables": "models.age.tables.model:from_recipe",
+            "age": "models.age.released_files:of_tables",
         },
     ),
     "ss3": Family(
         wording={"models.age.synthesis.model:StockSynthesis": "frontends.ss3.wording:SynthesisWording"},
-        figures={"models.age.synthesis.model:StockSynthesis": "report.plots.age:synthesis_figures"},
-        kinds={
-            "ss3": "models.age.synthesis.model:StockSynthesis",
-            "ss3.layout": "models.age.synthesis.arrays:Layout",
-            "ss3.eras": "models.age.synthesis.arrays:Eras",
-            "ss3.biology": "io.ss3.control_biology:BiologyOptions",
-            "ss3.life": "models.age.synthesis.life:LifeLayout",
-            "ss3.tables": "models.age.synthesis.life:Tables",
-            "ss3.table": "models.age.synthesis.values:Table",
-            "ss3.priors": "models.age.synthesis.values:Priors",
-            "ss3.variation": "models.age.processes.time_variation:Variation",
-            "ss3.gears": "models.age.synthesis.gears:Gears",
-            "ss3.rows": "models.age.synthesis.rows:Rows",
-            "ss3.indices": "models.age.synthesis.fitted_data:Indices",
-            "ss3.discards": "models.age.synthesis.fitted_data:Discards",
-            "ss3.mean-sizes": "models.age.synthesis.fitted_data:MeanSizes",
-            "ss3.sizes-at-age": "models.age.synthesis.fitted_data:SizesAtAge",
-            "ss3.samples": "models.age.synthesis.fitted_data:Samples",
+        builders={
+            "ss3-from-files": "models.age.synthesis.model:from_recipe",
+            "ss3": "models.age.released_files:of_synthesis",
         },
     ),
 }

@@ -9,6 +9,7 @@ from __future__ import annotations
 from itertools import product
 from typing import Any, NamedTuple
 
+import equinox as eqx
 import jax
 import numpy as np
 import pandas as pd
@@ -54,7 +55,9 @@ class Simulated(NamedTuple):
 
 def simulate(initial: str, seed: int) -> Simulated:
     params = {name: np.asarray(value) for name, value in truth(initial).items()}
-    model, derived, spawners = _simulate(design(initial), params, checked_seed(seed))
+    model = design(initial)
+    data, derived, spawners = _simulate(model, params, checked_seed(seed))
+    model = eqx.tree_at(lambda model: model.data, model, data)
     quantities = pd.Series({name: float(value) for name, value in (params | derived).items()})
     return Simulated(model, quantities, pd.Series(np.asarray(spawners), [*YEARS, YEARS[-1] + 1]))
 
@@ -62,7 +65,11 @@ def simulate(initial: str, seed: int) -> Simulated:
 @compiled
 @unoptimised
 def _simulate(model: fj.AgeStructured, params: Any, seed: Any) -> tuple[Any, ...]:
-    return model.simulate(jax.random.key(seed), params), model.derived(params), model.series(params)["SSB"]
+    return (
+        model.simulate(jax.random.key(seed), params).data,
+        model.derived(params),
+        model.series(params)["SSB"],
+    )
 
 
 def selectivity() -> dict[str, dict[str, Any]]:

@@ -14,7 +14,7 @@ import numpyro.distributions as dist
 
 from fishjax.families import FAMILIES, imported, place_of
 
-FORMAT = 1
+FORMAT = 2
 Fields = dict[str, Any]
 
 CLASSES = {
@@ -26,6 +26,7 @@ CLASSES = {
     "prior.inverse-gamma-variance": "contract.priors:_RootInverseGamma",
     "prior.demographic": "models.demography.distribution:Demographic",
 } | {kind: place for family in FAMILIES.values() for kind, place in family.kinds.items()}
+BUILDERS = {kind: place for family in FAMILIES.values() for kind, place in family.builders.items()}
 
 UPGRADES: dict[str, Callable[[Fields], Fields]] = {}
 """For a kind whose class has changed: from the fields that any earlier version wrote, to today's."""

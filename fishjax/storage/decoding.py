@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 from numpyro.distributions import Distribution
 
-from fishjax.storage.catalogue import CLASSES, UPGRADES, Fields, class_of, field_names
+from fishjax.storage.catalogue import BUILDERS, CLASSES, UPGRADES, Fields, class_of, field_names
+from fishjax.storage.recipes import rebuilt
 from fishjax.storage.stand_ins import AbsentModel, AbsentPrior
 
 _COLLECTIONS: dict[str, Callable[[list[Any]], Any]] = {
@@ -69,8 +70,12 @@ def _table(levels: list[tuple[Any, Any]], columns: list[tuple[Any, Any]]) -> pd.
 
 
 def _object(kind: str, stored: Fields) -> Any:
-    cls = class_of(kind)
     stored = UPGRADES[kind](stored) if kind in UPGRADES else stored
+    if kind in BUILDERS:
+        return rebuilt(kind, stored)
+    if kind.partition(".")[0] in BUILDERS:  # an inner class of format 1, which its model's builder reads
+        return stored
+    cls = class_of(kind)
     if kind not in CLASSES or issubclass(cls, tuple):
         return cls(**stored)
     names = field_names(cls)

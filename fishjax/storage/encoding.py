@@ -14,9 +14,12 @@ from numpyro.distributions import Distribution
 
 from fishjax.contract.model import Model
 from fishjax.contract.priors import describe
+from fishjax.contract.recipe import Rebuilt
 from fishjax.errors import InputError
+from fishjax.families import place_of
 from fishjax.storage.catalogue import field_names, kind_of
-from fishjax.storage.stand_ins import AbsentPrior, numbers_in
+from fishjax.storage.recipes import stored_fields
+from fishjax.storage.stand_ins import AbsentModel, AbsentPrior, numbers_in
 
 Place = tuple[str, ...]
 Node = Any
@@ -69,18 +72,23 @@ class Encoder:
         names = field_names(type(value)) if kind_of(value) else None
         if names is None or not all(hasattr(value, name) for name in names.values()):
             raise Unstorable(f"Cannot save a {type(value).__name__}.")
-        fields = {
-            stored: self.encode(getattr(value, name), (*place, stored)) for stored, name in names.items()
-        }
-        return {"type": "object", "kind": kind_of(value), "fields": fields}
+        return self._node(kind_of(value), {stored: getattr(value, x) for stored, x in names.items()}, place)
+
+    def _node(self, kind: str | None, fields: Mapping[str, Any], place: Place) -> Node:
+        encoded = {name: self.encode(value, (*place, name)) for name, value in fields.items()}
+        return {"type": "object", "kind": kind, "fields": encoded}
 
     def _model(self, model: Model, place: Place) -> Node:
         before = dict(self.variables)
         try:
-            return self._object(model, place)
+            if not isinstance(model, Rebuilt):
+                return self._object(model, place)
+            if (fields := stored_fields(model)) is None:
+                raise Unstorable("Cannot save this model, as its inputs and options no longer describe it.")
+            return self._node(model.recipe.kind, fields, place)
         except Unstorable as error:
             self.variables = before
-            if kind_of(model):
+            if place_of(type(model)) and not isinstance(model, AbsentModel):
                 warnings.warn(f"{error} Loading will need fj.load(path, model=model).", stacklevel=2)
         return {"type": "absent model", "name": model.name, "numbers": self.encode(numbers_in(model), place)}
 

@@ -42,6 +42,11 @@ class Layout:
     sampled: bool = False
     notes: tuple[str, ...] = field(default=(), repr=False, compare=False)
 
+    @property
+    def curve_owners(self) -> tuple[str, ...]:
+        """The fleets and surveys whose selectivity is their own."""
+        return self.fleets
+
 
 class AgeArrays(Assessment):
     """The catches and the observations.
@@ -53,7 +58,7 @@ class AgeArrays(Assessment):
     catch: Float[Array, "year fleet"]
     n_years: Int[Array, ""]
     data: dict[str, Any]
-    layout: eqx.AbstractVar[Layout]
+    layout: Layout = eqx.field(static=True)
 
     parts: ClassVar[tuple[str, ...]]
     """The order in which the kinds of data are reported."""

@@ -50,4 +50,4 @@ class ForwardRun(eqx.Module):
 
     @abc.abstractmethod
     def future_deviates(self) -> tuple[Scalar, Bool[Array, " age"]]:
-        """Their sd, and the cohorts that are alive after the last year but were born after the last deviate."""
+        """Their sd, and which of the last year's survivors were born after the last deviate."""

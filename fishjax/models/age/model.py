@@ -40,7 +40,9 @@ class AgeModel(AgeArrays, Rebuilt):
         """Set the fields of a new model, with its arrays on the device."""
         for name, value in fields.items():
             is_static = name in ("layout", "reader_notes", "recipe")
-            object.__setattr__(self, name, value if is_static else jax.device_put(jax.tree.map(np.asarray, value)))
+            object.__setattr__(
+                self, name, value if is_static else jax.device_put(jax.tree.map(np.asarray, value))
+            )
 
     # The data
 
@@ -153,7 +155,9 @@ class AgeModel(AgeArrays, Rebuilt):
 
     def named_inputs(self) -> list[Input]:
         years, fleets = np.array(self.layout.years), np.array(self.layout.fleets, object)
-        inputs = [Input("catch", lambda model: model.catch, fleets, years[:, None], np.asarray(self.catch) > 0)]
+        inputs = [
+            Input("catch", lambda model: model.catch, fleets, years[:, None], np.asarray(self.catch) > 0)
+        ]
         for part, each in self.kinds.items():
             sources, when = np.array(each.at.names, object)[each.at.source], years[np.asarray(each.at.year)]
             for field, name in each.ranked.items():
@@ -170,7 +174,9 @@ class AgeModel(AgeArrays, Rebuilt):
         run, _, steady, points = self.assessed(self.as_drawn(params))
         n_years, history = self.n_years, run.history
         fish = history.final._replace(numbers=history.yearly[n_years])
-        return AgePopulation(run.curve.SSB0, points["SSBmsy"], points["Fmsy"], fish, steady, *run.future_deviates())
+        return AgePopulation(
+            run.curve.SSB0, points["SSBmsy"], points["Fmsy"], fish, steady, *run.future_deviates()
+        )
 
     def past(self, params: Params) -> Stock:
         return monitoring.past(self, params)

@@ -31,7 +31,9 @@ Fields = dict[str, Any]
 
 def of_tables(**old: Any) -> AgeStructured:
     curves, sampled = tuple(Curve(**each) for each in old["layout"]["curves"]), bool(old["integrates_q"])
-    layout = TableLayout(**_without(old["layout"], "samples_deviates") | {"curves": curves, "sampled": sampled})
+    layout = TableLayout(
+        **_without(old["layout"], "samples_deviates") | {"curves": curves, "sampled": sampled}
+    )
     index, samples = old["indices"], old["compositions"]
     indices = building.indices(
         building.rows(**index["at"]),
@@ -39,7 +41,9 @@ def of_tables(**old: Any) -> AgeStructured:
         estimated=layout.estimated,
         **_without(index, "at", "log_value", "sd_names"),
     )
-    sampled_parts = {part: _counts(kind, samples[kind]) for part, kind in COMPOSITIONS.items() if kind in samples}
+    sampled_parts = {
+        part: _counts(kind, samples[kind]) for part, kind in COMPOSITIONS.items() if kind in samples
+    }
     fields = _without(old, "schedules", "indices", "compositions", "integrates_q") | {
         "layout": layout,
         "data": {SURVEY: indices} | sampled_parts,
@@ -54,7 +58,9 @@ def _life(old: Fields, samples: Fields) -> Life:
     if lengths := old["lengths"]:
         weight = np.asarray(lengths["weight"])[:, -1]
         shape = weight / weight[:, -1:]
-        return life._replace(key=lengths["probability"], midpoints=lengths["midpoints"], weight_at_length=shape)
+        return life._replace(
+            key=lengths["probability"], midpoints=lengths["midpoints"], weight_at_length=shape
+        )
     return life._replace(key=samples["lengths"]["key"]) if "lengths" in samples else life
 
 
@@ -82,7 +88,9 @@ def of_synthesis(**old: Any) -> StockSynthesis:
         "tabled": Tabled(**old["tables"]),
         "gears": Gears(**old["gears"]),
         "eras": Eras(**old["eras"]),
-        "data": {part: assembled(part, _without(x, "any_floats"), counts_log_sd) for part, x in old["data"].items()},
+        "data": {
+            part: assembled(part, _without(x, "any_floats"), counts_log_sd) for part, x in old["data"].items()
+        },
         "layout": _synthesis_layout(old["layout"]),
     }
     return _holding(StockSynthesis, fields, Recipe("ss3", old))
@@ -96,7 +104,9 @@ def _synthesis_layout(old: Fields) -> SynthesisLayout:
         ages=range(life["oldest"] + 1),
         fishing="pope" if old["steps"] is None else "continuous",
         fishing_fleets=old["fishing"],
-        life=LifeLayout(**_without(life, "life", "options"), **by_sex, options=BiologyOptions(**life["options"])),
+        life=LifeLayout(
+            **_without(life, "life", "options"), **by_sex, options=BiologyOptions(**life["options"])
+        ),
         log_R0=log_R0,
         shape=tuple(shape),
         sigma_R=sigma_R,

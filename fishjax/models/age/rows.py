@@ -13,9 +13,9 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from fishjax.io.ss3.observed import DISCARDED, WHOLE
+from fishjax.models.age.processes.fishing import Fishing
 from fishjax.models.age.processes.picking import pick
 from fishjax.models.age.processes.schedule import ByAge, ByGear, Schedule
-from fishjax.models.age.processes.fishing import Fishing
 from fishjax.models.age.processes.selectivity import Selected
 
 ByRow = Float[Array, " row"]
@@ -178,7 +178,9 @@ def _picked(kinds: Sequence[Rows], available: Available, selected: Selected, in_
     by_place = jnp.stack([each.reshape(-1, *at_age) for each in available], 1)
     place, gear = jnp.concatenate([rows.place(n_seasons, n_areas) for rows in kinds]), column("gear")
     own = jax.lax.map(partial(pick, by_place), place) if in_turn else pick(by_place, place)
-    fish = Available(*jnp.unstack(own, axis=1)).at(column("timing")[:, None, None]) * pick(selected.by_age, gear)
+    fish = Available(*jnp.unstack(own, axis=1)).at(column("timing")[:, None, None]) * pick(
+        selected.by_age, gear
+    )
     ends = np.cumsum([len(rows.year) for rows in kinds])[:-1]
     if selected.caught is None or selected.retained is None:
         return [(each, None) for each in jnp.split(fish, ends)]

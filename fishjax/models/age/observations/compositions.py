@@ -131,6 +131,8 @@ class Counts(Compositions):
 class Multinomial(Counts):
     """log L = n Σ o log p + log(n! / Π (n o)!)."""
 
+    likelihood: ClassVar[str] = "multinomial"
+
     def kernel(self, p: Proportions) -> ByRow:
         return self.size * total(self.value, jnp.log(p + _RAREST))
 
@@ -144,6 +146,8 @@ class RobustNormal(Counts):
     It is that of Fournier et al. (1990), with the variance taken from the observed proportions.
     """
 
+    likelihood: ClassVar[str] = "robust-normal"
+
     def variance(self, o: Proportions) -> Proportions:
         return o * (1 - o) + 0.1 / total(self.cells)[:, None, None]
 
@@ -155,7 +159,7 @@ class RobustNormal(Counts):
         return -0.5 * total(self.cells, jnp.log(self.variance(o)))
 
 
-LIKELIHOODS: dict[str, Any] = {"multinomial": Multinomial, "robust-normal": RobustNormal}
+LIKELIHOODS: dict[str, Any] = {each.likelihood: each for each in (Multinomial, RobustNormal)}
 
 
 def log_orderings(o: Proportions, n: ByRow) -> ByRow:

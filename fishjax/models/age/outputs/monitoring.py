@@ -1,4 +1,4 @@
-"""An age-structured stock as simpler methods see it in a closed loop: one catch in weight, and its indices."""
+"""An age-structured stock as a closed loop's procedures see it: one catch in weight, and its indices."""
 
 from __future__ import annotations
 
@@ -45,11 +45,15 @@ class AgeSurveys(Surveys):
         one_fish = run.draw(at)._replace(fish=run.selected.by_age[at.gear])
         counted = jnp.exp(indices.catchability(run).log_q)[:, None, None] * indices.counted(run, one_fish)
         place, timing = at.place(n_seasons, n_areas) % (n_seasons * n_areas), at.timing[:, None, None]
-        return AgeSurveys(sd, None, counted[last], place[last], timing[last], model.layout.surveys_follow_fishing)
+        return AgeSurveys(
+            sd, None, counted[last], place[last], timing[last], model.layout.surveys_follow_fishing
+        )
 
     def expected(self, stock: AgePopulation, F: Scalar, following: AgePopulation) -> Float[Array, " survey"]:
         dynamics, numbers, rates = stock.fished.dynamics, stock.through_year(F), stock.fished.rates(F)
-        available = Available.of(dynamics.schedule, dynamics.fishing, numbers, rates, fished=self.follow_fishing)
+        available = Available.of(
+            dynamics.schedule, dynamics.fishing, numbers, rates, fished=self.follow_fishing
+        )
         by_place = (each.reshape(-1, *numbers.shape[2:]) for each in available)
         own = Available(*(each if len(each) == 1 else each[self.place] for each in by_place))
         return total(own.at(self.timing), self.counted) + TINY
@@ -59,15 +63,22 @@ def past(model: AgeArrays, params: Params) -> Stock:
     """On the host. The catch is the weight of all that the fleets killed, at `params`."""
     indices: Indices | None = model.data.get(SURVEY)
     if indices is None or (reason := indices.why_unforeseeable()):
-        raise InputError(f"This model cannot be the truth, because {reason if indices else 'it has no index'}.")
+        raise InputError(
+            f"This model cannot be the truth, because {reason if indices else 'it has no index'}."
+        )
     at, n_years, used = indices.at, int(model.n_years), np.asarray(indices.at.used)
     cells = at.source[used], np.asarray(at.year)[used]
     if len({*zip(*cells, strict=True)}) < used.sum():
         raise InputError("This model cannot be the truth, because an index has several values in one year.")
     index, cv = np.full((2, len(at.sources), n_years), np.nan)
-    index[cells], cv[cells] = np.asarray(indices.value)[used], np.where(indices.has_cv(), indices.sd, np.nan)[used]
+    index[cells], cv[cells] = (
+        np.asarray(indices.value)[used],
+        np.where(indices.has_cv(), indices.sd, np.nan)[used],
+    )
     catch = np.asarray(_catch_in_weight(model, params))[:n_years]
-    return Stock(years=np.array(model.layout.years[:n_years]), catch=catch, surveys=at.names, index=index, cv=cv)
+    return Stock(
+        years=np.array(model.layout.years[:n_years]), catch=catch, surveys=at.names, index=index, cv=cv
+    )
 
 
 @compiled

@@ -30,7 +30,9 @@ class AgePopulation(Population):
     highest_F: ClassVar[float] = MAX_F
 
     def through_year(self, F: Scalar) -> BySeason:
-        return self.fished.dynamics.through_year(self.fish, self.fished.curve.times(1.0), self.fished.rates(F))
+        return self.fished.dynamics.through_year(
+            self.fish, self.fished.curve.times(1.0), self.fished.rates(F)
+        )
 
     @property
     def biomass(self) -> Scalar:
@@ -46,5 +48,7 @@ class AgePopulation(Population):
         return replace(self, fish=self.fish._replace(numbers=self.fish.numbers * multipliers))
 
     def next_year(self, F: Scalar, key: PRNGKeyArray) -> Self:
-        spawn = self.fished.curve.times(lognormal_multiplier(self.sigma_R * jax.random.normal(key), self.sigma_R))
+        spawn = self.fished.curve.times(
+            lognormal_multiplier(self.sigma_R * jax.random.normal(key), self.sigma_R)
+        )
         return replace(self, fish=self.fished.dynamics.year(self.fish, spawn, rates=self.fished.rates(F))[0])

@@ -51,7 +51,9 @@ class Equilibrium(eqx.Module):
         return self.dynamics.fishing.rate_at(F) * self.mix
 
     def catch_in_weight(self, numbers: BySeason, F: Scalar) -> Scalar:
-        return jnp.sum(self.dynamics.fishing.catch(self.dynamics.schedule, numbers, self.rates(F), self.weight))
+        return jnp.sum(
+            self.dynamics.fishing.catch(self.dynamics.schedule, numbers, self.rates(F), self.weight)
+        )
 
     def per_recruit(self, F: Scalar) -> tuple[Scalar, Scalar]:
         """The spawners and the yield of one recruit, SPR and YPR."""
@@ -59,7 +61,7 @@ class Equilibrium(eqx.Module):
         return self.dynamics.spawners(numbers), self.catch_in_weight(numbers, F)
 
     def settled(self, F: Scalar) -> tuple[Scalar, Scalar, Scalar]:
-        """SPR, the spawners R SPR and the yield R YPR, where R replaces itself. Beyond Fcol, R is negative."""
+        """SPR, the spawners R SPR and the yield R YPR, where R replaces itself. R < 0 beyond Fcol."""
         SPR, YPR = self.per_recruit(F)
         recruits = self.curve.equilibrium(SPR)
         return SPR, recruits * SPR, recruits * YPR
@@ -74,7 +76,7 @@ class Equilibrium(eqx.Module):
         targets = np.array([0, 0, 0.3, 0.4]) * SPR[0] + np.array([0, 1, 0, 0]) / self.curve.alpha
         is_msy = np.arange(4) == 0
         # Each root lies between two points of the grid. A mix of gears can give yield two peaks.
-        beyond = jnp.where(is_msy, jnp.argmax(yields) + 1, jnp.sum(SPR > targets[:, None], axis=1))
+        beyond = jnp.where(is_msy, jnp.argmax(yields) + 1, jnp.sum(targets[:, None] < SPR, axis=1))
         lower, upper = grid[jnp.clip(jnp.stack([beyond - 1 - is_msy, beyond]), 0, len(grid) - 1)]
 
         def gaps(F: Array) -> Array:

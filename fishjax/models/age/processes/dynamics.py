@@ -68,7 +68,9 @@ class Dynamics(eqx.Module):
         if now.movement is not None:
             numbers = jnp.sum(now.movement * numbers, axis=1)
         numbers = _if(number == self.n_seasons - 1, lambda: grow_older(numbers), numbers)
-        brood = _if(number + 1 == self.spawning, lambda: spawn(stock_total(numbers, now.fecundity)), fish.brood)
+        brood = _if(
+            number + 1 == self.spawning, lambda: spawn(stock_total(numbers, now.fecundity)), fish.brood
+        )
         return Fish(numbers + brood * now.settlement * (np.arange(numbers.shape[-1]) == 0), brood)
 
     def year(

@@ -166,8 +166,8 @@ def inverse(matrix: Float[Array, "n n"]) -> Float[Array, "n n"]:
 
 @inverse.defjvp
 def _inverse_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
-    inverse = inverse(*primals)
-    return inverse, -inverse @ tangents[0] @ inverse
+    found = inverse(*primals)
+    return found, -found @ tangents[0] @ found
 
 
 def _newton(function: Callable[[ByGear], ByGear], guess: ByGear, upper: ByGear) -> ByGear:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import abc
 from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
 
 import equinox as eqx
 import jax
@@ -21,11 +22,12 @@ class StockRecruit(eqx.Module):
         cushion: Added to the spawners before they recruit, as Stock Synthesis does.
     """
 
-    R0: eqx.AbstractVar[Scalar]
-    alpha: eqx.AbstractVar[Scalar]
-    steepness: eqx.AbstractVar[Scalar]
     phi0: Scalar = eqx.field(kw_only=True)
     cushion: float = eqx.field(static=True, default=0.0, kw_only=True)
+
+    if TYPE_CHECKING:  # Each curve has these, as fields or as properties.
+        R0: Any = eqx.field(init=False)
+        alpha: Any = eqx.field(init=False)
 
     @abc.abstractmethod
     def __call__(self, spawners: Array) -> Array: ...

@@ -12,8 +12,7 @@ from fishjax.models.age.arrays import AgeArrays, Layout
 from fishjax.models.age.processes.time_variation import Variation
 from fishjax.models.age.synthesis.gears import Gears
 from fishjax.models.age.synthesis.life import LifeLayout, Tabled
-from fishjax.models.age.synthesis.values import Priors, Slots, ControlValues
-
+from fishjax.models.age.synthesis.values import ControlValues, Priors, Slots
 
 PARTS = (
     "catch", "equil_catch", "survey", "discard", "mean_body_wt", "length_comp", "age_comp", "size_at_age",

@@ -12,7 +12,12 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from fishjax.io.ss3 import data_file as codes
-from fishjax.models.age.observations.compositions import Compositions, Proportions, dirichlet_multinomial, log_orderings
+from fishjax.models.age.observations.compositions import (
+    Compositions,
+    Proportions,
+    dirichlet_multinomial,
+    log_orderings,
+)
 from fishjax.models.age.observations.data import Data, Fitted
 from fishjax.models.age.observations.measurements import Indices, Measurements
 from fishjax.models.age.processes.ageing import stock_total, total
@@ -53,7 +58,11 @@ class FleetIndices(Indices):
             codes.DEPLETION: (run.spawners + SMALL) / (run.curve.SSB0 + SMALL),
         }
         for unit in self.special_units:
-            seen = pick(yearly[unit], at.year) if unit in yearly else _of_fleets(at, run, run.history.rates[:, 0])
+            seen = (
+                pick(yearly[unit], at.year)
+                if unit in yearly
+                else _of_fleets(at, run, run.history.rates[:, 0])
+            )
             fish = jnp.where(self.units == unit, seen, fish)
         return fish
 
@@ -110,7 +119,9 @@ class SizesAtAge(Data):
         (mean, se), given = self._mean_and_se(run), self.counts > 0
         z, n = (self.value - mean) / se, jnp.maximum(total(given), 1)
         misfit = total(given, z**2 / 2 + run.model.weights["log_sd"] * jnp.log(se))
-        return Fitted(total(given, self.value) / n, total(given, mean) / n, total(given, z) / jnp.sqrt(n), misfit)
+        return Fitted(
+            total(given, self.value) / n, total(given, mean) / n, total(given, z) / jnp.sqrt(n), misfit
+        )
 
     def simulate(self, key: PRNGKeyArray, run: SynthesisRun) -> Self:
         mean, se = self._mean_and_se(run)

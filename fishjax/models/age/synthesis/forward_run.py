@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Bool, Float, Scalar
+from jaxtyping import Array, Bool, Float, Scalar
 
 from fishjax.contract.model import Params
 from fishjax.models.age.forward_run import ForwardRun
@@ -119,7 +119,9 @@ class SynthesisRun(ForwardRun):
 
     def weights(self, rows: Rows) -> tuple[Any, Any]:
         given = self.model.tabled.caught_weight
-        return (self.fleets.life.weight_at_length, 1.0) if given is None else (1.0, given[rows.year, rows.fleet])
+        return (
+            (self.fleets.life.weight_at_length, 1.0) if given is None else (1.0, given[rows.year, rows.fleet])
+        )
 
     def future_deviates(self) -> tuple[Scalar, Bool[Array, " age"]]:
         model, estimated = self.model, jnp.asarray(self.model.eras.estimated)
@@ -171,7 +173,9 @@ def _equilibrium(
         return curve.R0 * before.per_recruit()[0], jnp.zeros(len(model.layout.fleets))
     rates, fishing, now = values.at(model.layout.initial_F)[None], before.fishing, before.schedule
     taken = fishing.steady(now.pressure(rates)) if isinstance(fishing, CappedPope) else jnp.ones((1, 1, 1, 1))
-    numbers = replace(before, schedule=now._replace(selectivity=now.selectivity * taken[:, None])).per_recruit(rates)
+    numbers = replace(
+        before, schedule=now._replace(selectivity=now.selectivity * taken[:, None])
+    ).per_recruit(rates)
     if model.layout.starts_on_curve:
         numbers *= jnp.maximum(curve.equilibrium(before.spawners(numbers)), 1e-12 * curve.R0)
     else:

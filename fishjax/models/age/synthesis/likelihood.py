@@ -6,9 +6,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Scalar
 
-from fishjax.models.age.processes.pope import CappedPope
-from fishjax.models.age.processes.picking import pick
 from fishjax.models.age.observations.data import SURVEY
+from fishjax.models.age.processes.picking import pick
+from fishjax.models.age.processes.pope import CappedPope
 from fishjax.models.age.synthesis.arrays import PARTS
 from fishjax.models.age.synthesis.forward_run import SynthesisRun, main_years
 

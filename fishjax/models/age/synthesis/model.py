@@ -159,7 +159,11 @@ class StockSynthesis(SynthesisArrays, AgeModel):
         return eqx.tree_at(lambda model: model.initial_catch, super()._with_catch(factors), scaled)
 
     def changeable(self) -> dict[str, Any]:
-        own = {"equilibrium catch": self.initial_catch, "values": self.control.value, "held": self.control.held}
+        own = {
+            "equilibrium catch": self.initial_catch,
+            "values": self.control.value,
+            "held": self.control.held,
+        }
         return super().changeable() | own
 
     # What is reported

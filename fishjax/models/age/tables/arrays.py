@@ -39,6 +39,10 @@ class TableLayout(Layout):
     gears: tuple[tuple[int, bool], ...]
     gear_of_fleet: tuple[int, ...]
 
+    @property
+    def curve_owners(self) -> tuple[str, ...]:
+        return tuple(curve.name for curve in self.curves)
+
 
 class TableArrays(AgeArrays):
     """The fields of `AgeStructured`.
@@ -75,5 +79,5 @@ class TableArrays(AgeArrays):
 
 
 def untuned(layout: TableLayout) -> dict[str, np.ndarray]:
-    """No bias correction to start with: with too much, a huge stock could sink by itself and fit the index."""
+    """No bias correction at first. With too much, a huge stock could sink by itself and fit the index."""
     return {"bias_correction": np.zeros(len(layout.deviate_years)), "settled": np.asarray(False)}

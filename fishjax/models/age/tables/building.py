@@ -159,9 +159,13 @@ def _survey_timing(samples: Samples, index: IndexRows) -> Float[np.ndarray, " sa
     return index.timing[apart.argmin(axis=1)]
 
 
-def _rows(layout: TableLayout, names: np.ndarray, year: np.ndarray, timing: np.ndarray, kind: str = "") -> Rows:
+def _rows(
+    layout: TableLayout, names: np.ndarray, year: np.ndarray, timing: np.ndarray, kind: str = ""
+) -> Rows:
     """For data in order of name and year. Compositions have a `kind`, and a fleet's are of its catch."""
-    years = {name: tuple((year[names == name] - layout.years.start).tolist()) for name in dict.fromkeys(names)}
+    years = {
+        name: tuple((year[names == name] - layout.years.start).tolist()) for name in dict.fromkeys(names)
+    }
     sources = [
         {"name": f"{name} {kind}" if kind else name, "years": own, "curve": dict(layout.curve_of)[name]}
         | {"in_catch": bool(kind) and name in layout.fleets}
@@ -178,7 +182,9 @@ def rows(sources: Iterable[dict[str, Any]], timing: Any, used: Any) -> Rows:
         start, years = found[-1].rows.stop if found else 0, each["years"]
         own = range(start, start + years[-1] - years[0] + 1)
         found.append(Source(str(each["name"]), own, each["curve"], years, each["in_catch"]))
-    columns: Any = np.transpose([(x.years[0] + t, x.gear, x.in_catch) for x in found for t in range(len(x.rows))])
+    columns: Any = np.transpose(
+        [(x.years[0] + t, x.gear, x.in_catch) for x in found for t in range(len(x.rows))]
+    )
     year, gear, in_catch = columns
     return Rows(year, gear, np.where(in_catch, -1.0, timing), used, tuple(found))  # type: ignore[arg-type]
 

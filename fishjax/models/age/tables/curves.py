@@ -55,7 +55,9 @@ def select(curves: Sequence[Curve], tabled: Array, values: Params, life: Life) -
     return Selected(by_age, by_length, by_length, by_length)
 
 
-def _select_alike(curves: list[Curve], tabled: Array, values: Params, life: Life) -> tuple[Array, Array | None]:
+def _select_alike(
+    curves: list[Curve], tabled: Array, values: Params, life: Life
+) -> tuple[Array, Array | None]:
     """By age and by length."""
     n_sexes, flat = len(life.M), jnp.ones((len(curves), len(life.M), 1))
     if life.midpoints is not None and curves[0].by == "length":

@@ -125,6 +125,7 @@ def _by_age(selected: Selected, life: Life) -> tuple[ByCurve, ByCurve]:
     if selected.caught is None:
         return selected.by_age, selected.by_age * by_age
     at_age, weighed = (
-        selected.by_age * jnp.einsum("csl,sal->csa", selected.caught * each, life.key) for each in (1, by_length)
+        selected.by_age * jnp.einsum("csl,sal->csa", selected.caught * each, life.key)
+        for each in (1, by_length)
     )
     return at_age, weighed * by_age

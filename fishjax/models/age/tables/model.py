@@ -153,7 +153,9 @@ class AgeStructured(TableArrays, AgeModel):
         return eqx.tree_at(lambda model: model.tuning, self, tuning)
 
     def changeable(self) -> dict[str, Any]:
-        constants = {f"{part} constants": self.data[part].constant for part in self.data if part in COMPOSITIONS}
+        constants = {
+            f"{part} constants": self.data[part].constant for part in self.data if part in COMPOSITIONS
+        }
         return super().changeable() | constants | {"quantiles": self.quantiles} | (self.tuning or {})
 
     # What is reported
@@ -215,7 +217,9 @@ class AgeStructured(TableArrays, AgeModel):
         ages = np.array([[f"{sex}age {age}" for age in layout.ages] for sex in sexes])
         spawning = "maturity" if layout.spawners == "numbers" else "fecundity"
         inputs = super().named_inputs()
-        inputs.append(Input(spawning, lambda model: model.life.fecundity, ages, used=np.asarray(life.fecundity) > 0))
+        inputs.append(
+            Input(spawning, lambda model: model.life.fecundity, ages, used=np.asarray(life.fecundity) > 0)
+        )
         if life.midpoints is None:
             inputs.append(Input("mid-year weight", lambda model: model.life.mid_weight, ages))
         if "M" not in layout.estimated:

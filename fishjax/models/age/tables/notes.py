@@ -9,8 +9,8 @@ import numpy as np
 from fishjax.contract.batch_run import Runs
 from fishjax.contract.results import Result
 from fishjax.io.wording import listed
-from fishjax.models.age.tables.arrays import TableArrays
 from fishjax.models.age.outputs.reference_points import MAX_F
+from fishjax.models.age.tables.arrays import TableArrays
 from fishjax.models.age.tables.parameters import STEEPNESS_BOUNDS
 
 _NOTABLE_SHORTFALL = 1e-6  # Any shortfall at all means that the cap on exploitation shapes the fit.

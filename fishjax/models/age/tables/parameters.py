@@ -8,10 +8,10 @@ import numpyro.distributions as dist
 from jaxtyping import Array, ArrayLike, Float
 
 from fishjax.contract.model import Parameter, Params
-from fishjax.models.age.tables.arrays import TableArrays
-from fishjax.models.age.tables.surveys import USUAL_SD
 from fishjax.models.age.processes.ageing import per_recruit
+from fishjax.models.age.tables.arrays import TableArrays
 from fishjax.models.age.tables.curves import Curve
+from fishjax.models.age.tables.surveys import USUAL_SD
 
 STEEPNESS_BOUNDS = (0.205, 0.995)
 _USUAL_STEEPNESS = 0.5

@@ -12,8 +12,8 @@ from jaxtyping import Array, Float
 
 from fishjax.io.age.biology import MIDDLE
 from fishjax.io.age.resolved_settings import ResolvedSettings
-from fishjax.models.age.tables.arrays import TableArrays
 from fishjax.models.age.processes.ageing import per_recruit
+from fishjax.models.age.tables.arrays import TableArrays
 from fishjax.models.age.tables.curves import Curve
 
 

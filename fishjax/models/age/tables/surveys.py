@@ -43,11 +43,15 @@ class SurveyIndices(Indices):
         """Each q, and the precision of its log. A q with no data is NaN."""
         log_q, _, precision = self.catchability(run)
         q = jnp.exp(jnp.sum(self.in_group * log_q, axis=1) / jnp.sum(self.in_group, axis=1))
-        return dict(zip(self.q_names, zip(jnp.where(precision > 0, q, jnp.nan), precision, strict=True), strict=True))
+        return dict(
+            zip(self.q_names, zip(jnp.where(precision > 0, q, jnp.nan), precision, strict=True), strict=True)
+        )
 
     def concentrated(self) -> Bool[Array, " group"]:
         """The q that have data, and are no parameters."""
-        return jnp.any(self.in_group & self.at.used, axis=1) & np.isin(self.q_names, self.estimated, invert=True)
+        return jnp.any(self.in_group & self.at.used, axis=1) & np.isin(
+            self.q_names, self.estimated, invert=True
+        )
 
     def log_volume(self, run: Any) -> Scalar:
         """Σ log(2π / precision)/2: what integrating each concentrated log q under a flat prior adds."""
@@ -57,7 +61,10 @@ class SurveyIndices(Indices):
     def idle_penalty(self, values: Params) -> Scalar | float:
         """Holds still the sd and q of a survey that is left out, so that the rest can converge."""
         penalty: Scalar | float = 0.0
-        for names, groups, usual in (self.sd_names, self.at.membership, USUAL_SD), (self.q_names, self.in_group, 1.0):
+        for names, groups, usual in (
+            (self.sd_names, self.at.membership, USUAL_SD),
+            (self.q_names, self.in_group, 1.0),
+        ):
             for name, rows in self._estimated(names, groups).items():
                 penalty += jnp.where(jnp.any(rows & self.at.used), 0.0, jnp.log(values[name] / usual) ** 2)
         return penalty

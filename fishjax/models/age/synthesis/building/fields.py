@@ -10,12 +10,12 @@ import numpy as np
 from fishjax.io.ss3 import parameter_lines as codes
 from fishjax.io.ss3.contents import Folder
 from fishjax.io.ss3.parameter_lines import Line
+from fishjax.models.age.observations.data import Data
 from fishjax.models.age.synthesis.arrays import Eras, SynthesisLayout
 from fishjax.models.age.synthesis.building.observations import fitted_data
 from fishjax.models.age.synthesis.building.positions import Positions, gears
-from fishjax.models.age.observations.data import Data
 from fishjax.models.age.synthesis.life import LifeLayout, Tabled
-from fishjax.models.age.synthesis.values import ONE, ZERO, Priors, ControlValues
+from fishjax.models.age.synthesis.values import ONE, ZERO, ControlValues, Priors
 
 _SOFT_BOUND = 0.001
 _FORMS = {

@@ -14,7 +14,14 @@ from fishjax.models.age.observations.data import AGES, COMPOSITIONS, LENGTHS, SU
 from fishjax.models.age.processes.growth import normal_key
 from fishjax.models.age.rows import Rows, Source
 from fishjax.models.age.synthesis.building.positions import Positions
-from fishjax.models.age.synthesis.fitted_data import SMALL, Discards, FleetIndices, MeanSizes, Samples, SizesAtAge
+from fishjax.models.age.synthesis.fitted_data import (
+    SMALL,
+    Discards,
+    FleetIndices,
+    MeanSizes,
+    Samples,
+    SizesAtAge,
+)
 from fishjax.models.age.synthesis.values import ZERO
 
 Columns = dict[str, Any]
@@ -50,9 +57,17 @@ def assembled(part: str, columns: Columns, counts_log_sd: bool) -> Data:
     at = Rows(**columns["at"] | {"sources": tuple(Source(*each) for each in columns["at"]["sources"])})
     own = columns | {"at": at}
     if "sd" in own:
-        own |= {"df": own["df"] if np.any(own["df"]) else None, "counts_log_sd": bool(counts_log_sd), "constant": 0.0}
+        own |= {
+            "df": own["df"] if np.any(own["df"]) else None,
+            "counts_log_sd": bool(counts_log_sd),
+            "constant": 0.0,
+        }
     if part == SURVEY:
-        own |= {"weighed": np.asarray(own["units"]) == codes.BIOMASS, "in_group": at.membership, "floor": SMALL}
+        own |= {
+            "weighed": np.asarray(own["units"]) == codes.BIOMASS,
+            "in_group": at.membership,
+            "floor": SMALL,
+        }
         own["floats"] = own["floats"] if np.any(own["floats"]) else None
     if part in COMPOSITIONS:
         _, n_sexes, n_bins = own["value"].shape
@@ -114,7 +129,11 @@ class _Builder:
     def discards(self, part: str, at: Observed) -> Columns:
         (units, error), (value, given) = self.data.discard_kinds[at.fleet].T, at.values.T
         sd = _floored(given) * np.where(error >= codes.NORMAL_BY_CV, value, 1) + self.adjustment(part, at)
-        errors = {"sd": np.maximum(sd, _LEAST_SD), "df": np.maximum(error, 0.0), "logged": error == codes.LOGNORMAL}
+        errors = {
+            "sd": np.maximum(sd, _LEAST_SD),
+            "df": np.maximum(error, 0.0),
+            "logged": error == codes.LOGNORMAL,
+        }
         return {"at": self.rows(part, at, WHOLE), "value": value, "units": units} | errors
 
     def mean_sizes(self, part: str, at: Observed) -> Columns:
@@ -155,7 +174,9 @@ class _Builder:
         return {
             "at": self.rows(part, given.at, given.partition),
             "value": given.proportions,
-            "size": np.maximum(given.size * self.adjustment(part, given.at), [x.least_size for x in treatments]),
+            "size": np.maximum(
+                given.size * self.adjustment(part, given.at), [x.least_size for x in treatments]
+            ),
             "bins": given.bins,
             "constant": np.array([each.constant for each in treatments]),
             "counted_as": given.counted_as,

@@ -34,37 +34,28 @@ _BIN_LABELS = {"ages": "Age (years)", "lengths": "Length (lower edge of the bin)
 def figures(result: Any) -> dict[str, Callable[[], Figure]]:
     """Every plot that applies to the result, by caption. Bands are 95% intervals."""
     layout = result.model.layout
-    plots = _of_fleets(result, [curve.name for curve in layout.curves], pope=layout.fishing == "pope")
-    plots["The stock-recruit curve, and the recruits of each year"] = partial(stock_recruit, result)
-    plots["Yield and spawners per recruit"] = partial(per_recruit, result)
-    return plots
-
-
-def synthesis_figures(result: Any) -> dict[str, Callable[[], Figure]]:
-    """The same for a Stock Synthesis folder."""
-    layout = result.model.layout
-    return _of_fleets(result, layout.fleets, pope=layout.steps is None)
-
-
-def _of_fleets(result: Any, curves: Sequence[str], *, pope: bool) -> dict[str, Callable[[], Figure]]:
     plots: dict[str, Callable[[], Figure]] = {
-        "Exploitation: all fleets together, and each": partial(exploitation, result, pope=pope),
-        "Selectivity at age": partial(selectivity, result, curves),
+        "Exploitation: all fleets together, and each": partial(exploitation, result),
+        "Selectivity at age": partial(selectivity, result, layout.curve_owners),
     }
     for kind in (kind for kind in _BIN_LABELS if f"{kind}_fitted" in result.series_names):
         plots[f"Observed (points) and fitted {kind}, pooled over years"] = partial(compositions, result, kind)
         plots[f"Observed and fitted mean {kind} by year"] = partial(composition_means, result, kind)
+    if "stock_recruit" in result.series_names:  # A Stock Synthesis result of format 1 has neither curve.
+        plots["The stock-recruit curve, and the recruits of each year"] = partial(stock_recruit, result)
+        plots["Yield and spawners per recruit"] = partial(per_recruit, result)
     return plots
 
 
-def exploitation(result: Any, *, pope: bool) -> Figure:
+def exploitation(result: Any) -> Figure:
     figure, (together, each) = panels(2)
     figure.set_size_inches(10, 3.8)
     draw_series(together, result, "F")
     styles = cycle((colour, dashes) for dashes in ("-", "--", ":") for colour in LINES)
     for (fleet, rates), (colour, dashes) in zip(_split(result.series("exploitation"), "fleet"), styles):  # noqa: B905
         each.plot(rates.index, rates["value"], dashes, color=colour, linewidth=1.2, label=literal(fleet))
-    each.set(ylabel="u at full selection (per year)" if pope else "F at full selection (per year)", ylim=0)
+    rate = "u" if result.model.layout.fishing == "pope" else "F"
+    each.set(ylabel=f"{rate} at full selection (per year)", ylim=0)
     each.legend(frameon=False, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
     years_across(each)
     return figure
@@ -84,7 +75,18 @@ def selectivity(result: Any, owners: Sequence[str]) -> Figure:
 
 def composition_means(result: Any, kind: str) -> Figure:
     sources = result.series(f"{kind}_fitted").index.unique("source")
-    return _fits(result, sources, "Mean age (years)" if kind == "ages" else "Mean of the bins' lower edges")
+    label = "Mean age (years)" if kind == "ages" else "Mean of the bins' lower edges"
+    observations = result.observations()
+    figure, axes = panels(len(sources))
+    for ax, source in zip(axes, sources, strict=True):
+        points = observations[observations["source"] == source]
+        ax.plot(points["year"], points["predicted"], ".-", color=BLUE, markersize=3, label="Fitted")
+        ax.plot(points["year"], points["observed"], "o", color=BLACK, markersize=3.5, label="Observed")
+        ax.set(ylabel=label)
+        ax.set_title(literal(source), fontsize="medium")
+        years_across(ax)
+    axes[0].legend(frameon=False)
+    return figure
 
 
 def compositions(result: Any, kind: str) -> Figure:
@@ -105,7 +107,8 @@ def compositions(result: Any, kind: str) -> Figure:
 def stock_recruit(result: Any) -> Figure:
     figure, (ax,) = panels()
     parents = result.series("depletion")["value"].shift(result.model.layout.lag)
-    ax.plot(parents[1:], result.series("recruits")["value"][1:], "o", color=BLACK, markersize=3.5, zorder=3)
+    recruits = result.series("recruits")["value"].iloc[1:]
+    ax.plot(parents.loc[recruits.index], recruits, "o", color=BLACK, markersize=3.5, zorder=3)
     age = result.model.layout.ages[0]
     _amount(ax, result.series("stock_recruit"), f"Recruits of age {age} ({_number_unit(result)})")
     ax.set(xlabel="Spawning stock / unfished spawning stock", xlim=0)
@@ -115,7 +118,8 @@ def stock_recruit(result: Any) -> Figure:
 def per_recruit(result: Any) -> Figure:
     figure, axes = panels(2)
     weight = "kg" if result.model.layout.units_stated else "unit of weight at age"
-    spawning = {"numbers": "females", "biomass": weight, "pups": "pups"}[result.model.layout.spawners]
+    units = {"numbers": "females", "biomass": weight, "pups": "pups", "output": "spawning output"}
+    spawning = units[result.model.layout.spawners]
     labels = {
         "yield_per_recruit": f"Yield per recruit ({weight})",
         "spawners_per_recruit": f"Spawners per recruit ({spawning})",
@@ -127,20 +131,6 @@ def per_recruit(result: Any) -> Figure:
         for point, colour in {"Fmsy": RED, "F40": GREEN, "Fcol": BLACK}.items():
             _level(ax.axvline, result, point, colour)
         ax.set(xlabel="F (per year)", xlim=(0, reach if 0 < reach < curve.index[-1] else curve.index[-1]))
-    axes[0].legend(frameon=False)
-    return figure
-
-
-def _fits(result: Any, sources: Any, label: str) -> Figure:
-    observations = result.observations()
-    figure, axes = panels(len(sources))
-    for ax, source in zip(axes, sources, strict=True):
-        points = observations[observations["source"] == source]
-        ax.plot(points["year"], points["predicted"], ".-", color=BLUE, markersize=3, label="Fitted")
-        ax.plot(points["year"], points["observed"], "o", color=BLACK, markersize=3.5, label="Observed")
-        ax.set(ylabel=label)
-        ax.set_title(literal(source), fontsize="medium")
-        years_across(ax)
     axes[0].legend(frameon=False)
     return figure
 
