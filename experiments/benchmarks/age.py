@@ -28,7 +28,9 @@ def rows():
     simulated = jax.device_get(harness.bootstrap_models(model, truth, PEER_REFITS))
     write_inputs(jax.device_get(model), truth, names)
     np.savetxt(harness.OUTPUT / "age_points.txt", points)
-    np.savetxt(harness.OUTPUT / "age_rows.txt", np.hstack([simulated.indices.log_value, counts(simulated)]))
+    np.savetxt(
+        harness.OUTPUT / "age_rows.txt", np.hstack([np.log(simulated.indices.value), counts(simulated)])
+    )
     peer_compiling = harness.compile_template("age", framework="TMBad")  # Faster here than CppAD.
     peer_gradients, peer_refits = np.split(np.array(harness.run_r("age.R", harness.REPEATS)), 2)
     peer_refits *= REFITS / PEER_REFITS
@@ -79,20 +81,19 @@ def on_peer_scale(values, names):
 
 def counts(model):
     samples = model.compositions["lengths"]
-    return (samples.observed * samples.size[..., None, None]).reshape(*samples.size.shape[:-1], -1)
+    return (samples.value * samples.size[..., None, None]).reshape(*samples.size.shape[:-1], -1)
 
 
 def occasions(at):
     """The year, curve and quarter of each row, as the template numbers them."""
-    sources = [at.sources[position] for position in at.source]
-    rows = zip(at.year, sources, at.timing, strict=True)
     return [
-        (year, source.curve, 0 if source.in_catch else round(4 * timing)) for year, source, timing in rows
+        (t, gear, max(round(4 * timing), 0))
+        for t, gear, timing in zip(at.year, at.gear, at.timing, strict=True)
     ]
 
 
 def peer_data(model):
-    layout, life, index, samples = model.layout, model.schedules, model.indices, model.compositions["lengths"]
+    layout, life, index, samples = model.layout, model.life, model.indices, model.compositions["lengths"]
     distinct = sorted({*occasions(index.at), *occasions(samples.at)})
     per_recruit = np.exp(life.M - np.cumsum(life.M, axis=1)) / 2
     per_recruit[:, -1] /= 1 - np.exp(-life.M[:, -1])
@@ -104,14 +105,14 @@ def peer_data(model):
         "weight": life.mid_weight.ravel(),
         "fecundity": life.fecundity.ravel(),
         "per_recruit": per_recruit.ravel(),
-        "key_female": samples.key[0].T,
-        "key_male": samples.key[1].T,
+        "key_female": life.key[0].T,
+        "key_male": life.key[1].T,
         **dict(zip(["year", "curve", "quarter"], np.transpose(distinct), strict=True)),
         "index_occasion": [distinct.index(each) for each in occasions(index.at)],
         "index_q": index.in_group.argmax(axis=0),
         "index_sd": index.sd,
         "sample_occasion": [distinct.index(each) for each in occasions(samples.at)],
-        "log_index": index.log_value,
+        "log_index": np.log(index.value),
         "counts": counts(model),
     }
 

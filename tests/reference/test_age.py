@@ -52,7 +52,7 @@ def test_haddon(run):
 @compiled
 @unoptimised
 def numbers_and_observations(model, params):
-    return model.stock(params).history.all_numbers, model.observations(params)
+    return model.stock(params).history.yearly[:, 0], model.observations(params)
 
 
 @pytest.mark.long

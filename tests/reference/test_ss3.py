@@ -83,7 +83,7 @@ UNCHECKED = {
 @unoptimised
 def evaluated(model):
     stock = model.stock({})
-    return likelihood.parts(stock, model.data), stock.spawners[:-1], stock.history.numbers[..., 0].sum(axis=1)
+    return likelihood.parts(stock), stock.spawners[:-1], stock.history.numbers[:, 0, 0, :, 0].sum(axis=1)
 
 
 def assert_agrees(folder, factors):

@@ -11,7 +11,6 @@ from scipy.special import gammaln
 
 import fishjax as fj
 from fishjax.contract.model import parameters_of
-from fishjax.models.age.outputs import quantities
 from fishjax.runtime.compiling import compiled
 
 AGES = np.arange(1, 9)
@@ -32,8 +31,7 @@ def model(request, tables):
 @compiled
 def _evaluate(model, params):
     nll, gradient = jax.value_and_grad(lambda p: -model.log_likelihood(p))(params)
-    stock = model.stock(params)
-    steady = quantities.equilibrium(model, stock)
+    stock, _, steady, _ = model.assessed(params)
     found = {"nll": nll, "gradient": gradient, "stock": stock, "taken": stock.taken, "steady": steady}
     return found | {"observations": model.observations(params), "derived": model.derived(params)}
 
@@ -44,19 +42,23 @@ def evaluate(model, *, catch_scale=1.0, **changes):
 
 
 def all_numbers(stock):
-    return np.concatenate([stock.history.numbers, stock.history.final[None]])
+    return np.concatenate([stock.history.numbers[:, 0, 0], stock.history.final.numbers])
+
+
+def by_gear(stock):
+    """Rate times selectivity, by year, gear, sex and age."""
+    return stock.history.rates[:, 0, :, None, None] * stock.dynamics.schedule.selectivity[0, 0, :, 0]
 
 
 def deaths(model, stock):
     """Fish caught by each gear, and fish dead of natural causes, from the textbook equations."""
-    N, M = stock.history.numbers, np.asarray(model.schedules.M)
-    by_gear = stock.history.rates[:, :, None, None] * stock.dynamics.fishery.selectivity
+    N, M, rates = all_numbers(stock)[:-1], np.asarray(model.life.M), by_gear(stock)
     if model.layout.fishing == "pope":
-        caught = by_gear * (N * np.exp(-M / 2))[:, None]
+        caught = rates * (N * np.exp(-M / 2))[:, None]
         return caught, (1 - np.exp(-M / 2)) * (N + N * np.exp(-M / 2) - caught.sum(1))
-    Z = M + by_gear.sum(1)
+    Z = M + rates.sum(1)
     dead = N * (1 - np.exp(-Z))
-    return by_gear * (dead / Z)[:, None], dead * M / Z
+    return rates * (dead / Z)[:, None], dead * M / Z
 
 
 def test_fish_are_conserved(model):
@@ -71,7 +73,7 @@ def test_the_catch_removed_is_the_catch_given(model, tables):
     caught, _ = deaths(model, found["stock"])
     given = tables["catch"].pivot(index="year", columns="fleet", values="catch")
     given = given.reindex(range(2000, 2012)).fillna(0)
-    in_weight = (caught[:, 0] * np.asarray(model.schedules.mid_weight)).sum((1, 2))
+    in_weight = (caught[:, 0] * np.asarray(model.life.mid_weight)).sum((1, 2))
     assert_allclose(in_weight, given["net"] + given["foreign"], rtol=1e-10)
     assert_allclose(caught[:, 1].sum((1, 2)), given["line"], rtol=1e-10)
     assert_allclose(found["taken"], 1, rtol=1e-10)
@@ -93,8 +95,8 @@ def test_recruits_follow_the_papers_curve(model):
 
 def test_the_likelihood_matches_a_loop_over_the_tables(model, tables):
     found = evaluate(model)
-    stock, M = found["stock"], np.asarray(model.schedules.M)
-    N, pressure = all_numbers(stock), stock.history.pressure
+    stock, M = found["stock"], np.asarray(model.life.M)
+    N, pressure = all_numbers(stock), by_gear(stock).sum(1)
     Z = M + (-np.log(1 - pressure) if model.layout.fishing == "pope" else pressure)
     met = N[:-1] * (np.exp(-M / 2) if model.layout.fishing == "pope" else (1 - np.exp(-Z)) / Z)
     peak, v_right, height = np.array([[[4.2], [4.9]], [[3.0], [2.0]], [[1.0], [0.8]]])
@@ -106,7 +108,7 @@ def test_the_likelihood_matches_a_loop_over_the_tables(model, tables):
 
     expected = 0.0
     for (name, _), rows in tables["index"].groupby(["survey", "vessel"]):
-        each = 1 if name == "spring" else np.asarray(model.schedules.mid_weight)
+        each = 1 if name == "spring" else np.asarray(model.life.mid_weight)
         stock_size = [np.sum(seen(*row) * each) for row in zip(rows["year"], rows["timing"], strict=True)]
         residual = np.log(rows["value"] / stock_size)
         expected += stats.norm.logpdf(residual, residual.mean(), rows["cv"]).sum()
@@ -151,10 +153,13 @@ def test_a_catch_that_cannot_be_taken_is_penalised_with_finite_gradients(model, 
 
 
 @compiled
-def _after_a_long_time(steady, numbers, F):
-    numbers = jax.lax.fori_loop(0, 1500, lambda _, N: steady.dynamics.step(N, steady.rates(F)), numbers)
+def _after_a_long_time(steady, fish, F):
+    def year(_, fish):
+        return steady.dynamics.year(fish, steady.curve.times(1.0), rates=steady.rates(F))[0]
+
+    numbers = jax.lax.fori_loop(0, 1500, year, fish).numbers[None]
     spawners = steady.dynamics.spawners(numbers)
-    return jnp.stack([steady.catch_in_weight(numbers, steady.rates(F)), spawners, numbers[:, 0].sum()])
+    return jnp.stack([steady.catch_in_weight(numbers, F), spawners, numbers[..., 0].sum()])
 
 
 def test_reference_points_match_a_long_projection(model):
@@ -188,7 +193,7 @@ def test_the_decaying_start_steepness_and_deviates_follow_their_formulas(tables)
         * np.r_[np.exp(0.3 - 0.08), [1] * 6, 1 / (1 - np.exp(-0.5))]
     )
     assert_allclose(N[0], [first, first], rtol=1e-12)
-    depletion = N[:2, 0] @ np.clip((AGES - 2) / 3, 0, 1) / (900 * stock.dynamics.recruitment.phi0)
+    depletion = N[:2, 0] @ np.clip((AGES - 2) / 3, 0, 1) / (900 * stock.curve.phi0)
     on_curve = 900 * 4 * 0.6 * depletion / (0.4 + 2 * depletion)
     assert_allclose(N[1:3, :, 0].sum(1), on_curve * [np.exp(-0.2 - 0.08), 1], rtol=1e-12)
 

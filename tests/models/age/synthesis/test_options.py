@@ -24,8 +24,8 @@ CASES = {
 def evaluated(model):
     stock = model.stock({})
     recruits, log_q = (
-        stock.history.numbers[..., 0].sum(axis=1),
-        model.data["survey"].log_stock_and_q(stock)[1],
+        stock.history.numbers[:, 0, 0, :, 0].sum(axis=1),
+        model.data["survey"].catchability(stock).log_q,
     )
     return model.likelihood_parts({}), stock.spawners[:-1], recruits, log_q
 
