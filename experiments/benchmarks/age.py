@@ -93,7 +93,7 @@ def occasions(at):
 
 
 def peer_data(model):
-    layout, life, index, samples = model.layout, model.life, model.indices, model.compositions["lengths"]
+    layout, life, index, samples = model.layout, model.schedules, model.indices, model.compositions["lengths"]
     distinct = sorted({*occasions(index.at), *occasions(samples.at)})
     per_recruit = np.exp(life.M - np.cumsum(life.M, axis=1)) / 2
     per_recruit[:, -1] /= 1 - np.exp(-life.M[:, -1])

@@ -56,16 +56,18 @@ class Checkpoint:
         """Whether an earlier release's runs are this job's, where a change of layout hides its fingerprint.
 
         Each is run again, because other bounds, say, might change only a few of them.
+        Runs that agree, but lack a quantity that the model has gained since, are replaced.
         """
-        stored = [
-            first
-            for first in sorted(int(path.stem) for path in self.folder.glob("[0-9]*.npz"))
-            if self.read(first)
-        ]
-        for first in stored:
-            old, runs = self.read(first) or {}, np.arange(first, min(first + self.chunk, len(job.positions)))
-            if len(runs) != len(old.get("problem", ())) or not _same_estimates(old, redo(job.part(runs))):
-                return False
+        fuller = {}
+        for first in sorted(int(path.stem) for path in self.folder.glob("[0-9]*.npz")):
+            if old := self.read(first):
+                runs = np.arange(first, min(first + self.chunk, len(job.positions)))
+                if "problem" not in old or not _same_estimates(old, new := redo(job.part(runs))):
+                    return False
+                if any(name.startswith("value:") and name not in old for name in new):
+                    fuller[first] = new
+        for first, new in fuller.items():
+            self.write(first, new)
         return True
 
     def _path(self, first: int) -> Path:

@@ -25,7 +25,7 @@ def stored_fields(model: Rebuilt) -> Fields | None:
         return None
     fields = model.recipe.inputs | {"for_posterior": model.is_for_posterior()}
     fresh = rebuilt(model.recipe.kind, fields)
-    if jax.tree.structure(fresh) != jax.tree.structure(model):
+    if len({jax.tree.structure(each) for each in (fresh, model)}) > 1:
         return None
     before = fresh.changeable()
     changes = {name: np.asarray(x) for name, x in model.changeable().items() if not _same(x, before[name])}

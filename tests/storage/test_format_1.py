@@ -9,12 +9,12 @@ import numpy as np
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
-from saved_results import FOLDER, MODELS, RESULTS
+from saved_results import CHANGED, FOLDER, MODELS, RESULTS
 
 import fishjax as fj
 from fishjax.analysis.reruns import problem_near
 from fishjax.inference.optimise.random_effects.laplace import search_space
-from fishjax.storage.catalogue import CLASSES
+from fishjax.storage.catalogue import BUILDERS, CLASSES
 
 
 @cache
@@ -28,7 +28,8 @@ def raw(name, group=None):
 
 def test_every_kind_is_in_some_file():
     outlines = "".join(raw(name).attrs["outline"] for name in RESULTS)
-    assert set(CLASSES) <= set(re.findall('"kind": "(.*?)"', outlines))
+    outlines += "".join(raw(f"../format_2/{name}").attrs["outline"] for name in CHANGED)
+    assert {*CLASSES, *BUILDERS} <= set(re.findall('"kind": "(.*?)"', outlines))
 
 
 @pytest.mark.parametrize("name", MODELS)

@@ -42,3 +42,14 @@ def test_a_released_checkpoint_resumes(folder):
 def test_a_released_checkpoint_of_other_runs_is_refused(folder):
     with pytest.raises(fj.InputError, match="other data"):
         sweep(folder, [[1, 1], [1, 1.6], [2, 2]])
+
+
+def test_a_released_checkpoint_that_lacks_a_quantity_gains_it(folder):
+    """As a Stock Synthesis sweep's does, which had no F40."""
+    manifest = folder / "group-1" / "batch.json"
+    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"inputs": "other"}))
+    for path in folder.rglob("*.npz"):
+        arrays = dict(np.load(path))
+        np.savez(path, **arrays | {"names": np.char.replace(arrays["names"], ":MSY", "_MSY")})
+    whole = fj.load(saved_results.FOLDER / "batch.nc").table
+    np.testing.assert_allclose(sweep(folder).table["MSY"], whole["MSY"], rtol=1e-5)

@@ -1,6 +1,7 @@
 """The analyses behind tests/storage/format_1. All data are simulated, except Aasen's tag returns.
 
 Run this file to write the fixtures that are missing. Never rewrite one that a release has written.
+Those in format_2 are of the two models that are saved as their inputs, with data changed after building.
 """
 
 import tempfile
@@ -110,7 +111,15 @@ RESULTS = {name: lambda name=name: fj.fit(MODELS[name](), **OPTIONS.get(name, di
     ),
 }
 
+CHANGED = {
+    "age": lambda: age_model().variations()["catch_scale"](np.asarray(1.1)).until(2013),
+    "ss3": lambda: ss3_model().until(2018).with_held("SR_BH_steep", np.asarray(0.8)),
+}
+
 if __name__ == "__main__":
+    for name, model in CHANGED.items():
+        if not (path := FOLDER.with_name("format_2") / f"{name}.nc").exists():
+            fj.save(fj.fit(model()), path)
     for name, run in RESULTS.items():
         if not (FOLDER / f"{name}.nc").exists():
             fj.save(result := run(), FOLDER / f"{name}.nc")

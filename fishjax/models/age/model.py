@@ -59,7 +59,7 @@ class AgeModel(AgeArrays, Rebuilt):
         return sum(jnp.sum(each.at.used) for each in self.data.values())
 
     def observations(self, params: Params) -> dict[str, Observations]:
-        run, found = self.stock(params), {}
+        run, found = self.stock(params), dict[str, Observations]()
         for each in self.kinds.values():
             at, (seen, predicted, residual, misfit) = each.at, each.fit(run)
             year = at.year + self.layout.years.start

@@ -14,7 +14,7 @@ from fishjax.contract.recipe import Recipe
 from fishjax.io.ss3.control_biology import BiologyOptions
 from fishjax.models.age.observations.data import COMPOSITIONS, SURVEY
 from fishjax.models.age.processes.time_variation import Variation
-from fishjax.models.age.synthesis.arrays import Eras, SynthesisLayout
+from fishjax.models.age.synthesis.arrays import Eras, Recruitment, SynthesisLayout
 from fishjax.models.age.synthesis.building.observations import assembled
 from fishjax.models.age.synthesis.gears import Gears
 from fishjax.models.age.synthesis.life import LifeLayout, Tabled
@@ -30,9 +30,10 @@ Fields = dict[str, Any]
 
 
 def of_tables(**old: Any) -> AgeStructured:
-    curves, sampled = tuple(Curve(**each) for each in old["layout"]["curves"]), bool(old["integrates_q"])
     layout = TableLayout(
-        **_without(old["layout"], "samples_deviates") | {"curves": curves, "sampled": sampled}
+        **_without(old["layout"], "curves", "samples_deviates"),
+        curves=tuple(Curve(**each) for each in old["layout"]["curves"]),
+        sampled=bool(old["integrates_q"]),
     )
     index, samples = old["indices"], old["compositions"]
     indices = building.indices(
@@ -44,10 +45,10 @@ def of_tables(**old: Any) -> AgeStructured:
     sampled_parts = {
         part: _counts(kind, samples[kind]) for part, kind in COMPOSITIONS.items() if kind in samples
     }
-    fields = _without(old, "schedules", "indices", "compositions", "integrates_q") | {
+    fields = _without(old, "indices", "compositions", "integrates_q") | {
         "layout": layout,
         "data": {SURVEY: indices} | sampled_parts,
-        "life": _life(old["schedules"], samples),
+        "schedules": _life(old["schedules"], samples),
     }
     later_fields = {"tuning": None, "reader_notes": ReaderNotes()}
     return _holding(AgeStructured, later_fields | fields, Recipe("age", old))
@@ -80,12 +81,12 @@ def _counts(kind: str, old: Fields) -> Any:
 
 def of_synthesis(**old: Any) -> StockSynthesis:
     counts_log_sd = old["weights"]["log_sd"]
-    fields = _without(old, "table", "tables") | {
-        "control": ControlValues(**old["table"]),
+    fields = old | {
+        "table": ControlValues(**old["table"]),
         "priors": {form: Priors(**each) for form, each in old["priors"].items()},
         "soft_bounds": Priors(**old["soft_bounds"]),
         "variation": old["variation"] and Variation(**old["variation"]),
-        "tabled": Tabled(**old["tables"]),
+        "tables": Tabled(**old["tables"]),
         "gears": Gears(**old["gears"]),
         "eras": Eras(**old["eras"]),
         "data": {
@@ -98,18 +99,18 @@ def of_synthesis(**old: Any) -> StockSynthesis:
 
 def _synthesis_layout(old: Fields) -> SynthesisLayout:
     life, (log_R0, *shape, sigma_R) = old["life"], old["recruitment"]
-    by_sex = {"M": tuple(own[0] for own in life["life"]), "growth": tuple(own[1:] for own in life["life"])}
     return SynthesisLayout(
         **_without(old, "all_fleets", "fishing", "life", "recruitment"),
         ages=range(life["oldest"] + 1),
         fishing="pope" if old["steps"] is None else "continuous",
         fishing_fleets=old["fishing"],
         life=LifeLayout(
-            **_without(life, "life", "options"), **by_sex, options=BiologyOptions(**life["options"])
+            **_without(life, "life", "options"),
+            M=tuple(own[0] for own in life["life"]),
+            growth=tuple(own[1:] for own in life["life"]),
+            options=BiologyOptions(**life["options"]),
         ),
-        log_R0=log_R0,
-        shape=tuple(shape),
-        sigma_R=sigma_R,
+        recruitment=Recruitment(log_R0, tuple(shape), sigma_R),
     )
 
 

@@ -52,7 +52,7 @@ def by_gear(stock):
 
 def deaths(model, stock):
     """Fish caught by each gear, and fish dead of natural causes, from the textbook equations."""
-    N, M, rates = all_numbers(stock)[:-1], np.asarray(model.life.M), by_gear(stock)
+    N, M, rates = all_numbers(stock)[:-1], np.asarray(model.schedules.M), by_gear(stock)
     if model.layout.fishing == "pope":
         caught = rates * (N * np.exp(-M / 2))[:, None]
         return caught, (1 - np.exp(-M / 2)) * (N + N * np.exp(-M / 2) - caught.sum(1))
@@ -73,7 +73,7 @@ def test_the_catch_removed_is_the_catch_given(model, tables):
     caught, _ = deaths(model, found["stock"])
     given = tables["catch"].pivot(index="year", columns="fleet", values="catch")
     given = given.reindex(range(2000, 2012)).fillna(0)
-    in_weight = (caught[:, 0] * np.asarray(model.life.mid_weight)).sum((1, 2))
+    in_weight = (caught[:, 0] * np.asarray(model.schedules.mid_weight)).sum((1, 2))
     assert_allclose(in_weight, given["net"] + given["foreign"], rtol=1e-10)
     assert_allclose(caught[:, 1].sum((1, 2)), given["line"], rtol=1e-10)
     assert_allclose(found["taken"], 1, rtol=1e-10)
@@ -95,7 +95,7 @@ def test_recruits_follow_the_papers_curve(model):
 
 def test_the_likelihood_matches_a_loop_over_the_tables(model, tables):
     found = evaluate(model)
-    stock, M = found["stock"], np.asarray(model.life.M)
+    stock, M = found["stock"], np.asarray(model.schedules.M)
     N, pressure = all_numbers(stock), by_gear(stock).sum(1)
     Z = M + (-np.log(1 - pressure) if model.layout.fishing == "pope" else pressure)
     met = N[:-1] * (np.exp(-M / 2) if model.layout.fishing == "pope" else (1 - np.exp(-Z)) / Z)
@@ -108,7 +108,7 @@ def test_the_likelihood_matches_a_loop_over_the_tables(model, tables):
 
     expected = 0.0
     for (name, _), rows in tables["index"].groupby(["survey", "vessel"]):
-        each = 1 if name == "spring" else np.asarray(model.life.mid_weight)
+        each = 1 if name == "spring" else np.asarray(model.schedules.mid_weight)
         stock_size = [np.sum(seen(*row) * each) for row in zip(rows["year"], rows["timing"], strict=True)]
         residual = np.log(rows["value"] / stock_size)
         expected += stats.norm.logpdf(residual, residual.mean(), rows["cv"]).sum()

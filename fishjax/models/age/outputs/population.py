@@ -11,6 +11,7 @@ from jaxtyping import Array, Bool, PRNGKeyArray, Scalar
 
 from fishjax.contract.assessment import Population
 from fishjax.models.age.outputs.reference_points import MAX_F, Equilibrium
+from fishjax.models.age.processes.ageing import AtAge
 from fishjax.models.age.processes.dynamics import BySeason, Fish
 from fishjax.models.age.processes.recruitment import lognormal_multiplier
 
@@ -28,6 +29,10 @@ class AgePopulation(Population):
     unseen: Bool[Array, " age"]
 
     highest_F: ClassVar[float] = MAX_F
+
+    @property
+    def numbers(self) -> AtAge:
+        return jnp.sum(self.fish.numbers, axis=-3)
 
     def through_year(self, F: Scalar) -> BySeason:
         return self.fished.dynamics.through_year(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import abc
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import equinox as eqx
 import jax
@@ -25,9 +25,9 @@ class StockRecruit(eqx.Module):
     phi0: Scalar = eqx.field(kw_only=True)
     cushion: float = eqx.field(static=True, default=0.0, kw_only=True)
 
-    if TYPE_CHECKING:  # Each curve has these, as fields or as properties.
-        R0: Any = eqx.field(init=False)
-        alpha: Any = eqx.field(init=False)
+    if TYPE_CHECKING:  # Each curve has R0, alpha and steepness, as fields or as properties.
+
+        def __getattr__(self, name: str) -> Scalar: ...
 
     @abc.abstractmethod
     def __call__(self, spawners: Array) -> Array: ...

@@ -21,6 +21,14 @@ PARTS = (
 """Those of the likelihood, in the order of ss_summary.sso."""
 
 
+class Recruitment(NamedTuple):
+    """The positions of the stock-recruit parameters. `shape` is steepness, or zfrac and beta."""
+
+    log_R0: int
+    shape: tuple[int, ...]
+    sigma_R: int
+
+
 @dataclass(frozen=True, kw_only=True)
 class SynthesisLayout(Layout):
     """Whole numbers are positions among the control file's values.
@@ -29,7 +37,6 @@ class SynthesisLayout(Layout):
         fishing_fleets: The positions of `fleets` among all the fleets and surveys.
         free: The labels of the parameters.
         fixed_by: For a label that can never be estimated, the reason.
-        shape: The parameters of the stock-recruit curve, apart from R0.
         deviates: The positions of the recruitment deviates, from the birth of the oldest fish onwards.
         steps: Of the hybrid F; None under Pope's equation.
         initial_F: Empty if the stock starts unfished.
@@ -41,9 +48,7 @@ class SynthesisLayout(Layout):
     fixed_by: tuple[tuple[str, str], ...]
     life: LifeLayout
     curve: str
-    log_R0: int
-    shape: tuple[int, ...]
-    sigma_R: int
+    recruitment: Recruitment
     starts_on_curve: bool
     deviates: range
     sums_to_zero: bool
@@ -65,11 +70,11 @@ class Eras(NamedTuple):
 class SynthesisArrays(AgeArrays):
     """The fields of `StockSynthesis` that its stock is projected from."""
 
-    control: ControlValues
+    table: ControlValues
     priors: dict[str, Priors]
     soft_bounds: Priors
     variation: Variation | None
-    tabled: Tabled
+    tables: Tabled
     gears: Gears
     eras: Eras
     initial_catch: Float[Array, " fleet"]

@@ -180,7 +180,7 @@ class Samples(Compositions):
 
 
 def _sizes(run: SynthesisRun, weighed: Bool[Array, " row"]) -> Float[Array, "row sex length"]:
-    return jnp.where(weighed[:, None, None], run.fleets.life.weight_at_length, run.model.tabled.midpoints)
+    return jnp.where(weighed[:, None, None], run.fleets.life.weight_at_length, run.model.tables.midpoints)
 
 
 def _of_fleets(at: Rows, run: SynthesisRun, table: Float[Array, "year fleet"]) -> ByRow:

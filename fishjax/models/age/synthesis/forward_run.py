@@ -38,7 +38,7 @@ class Fleets(NamedTuple):
     def counted(self, part: ByLength, in_numbers: bool | None = None) -> Float[Array, "#year fleet sex age"]:
         """What a fish adds to a part of the catch: in numbers, in weight, or else in the fleet's unit."""
         model, fishing = self.model, np.array(self.model.layout.fishing_fleets)
-        gears, weights = model.gears.of_fleet[:, fishing], model.tabled.caught_weight
+        gears, weights = model.gears.of_fleet[:, fishing], model.tables.caught_weight
         unit = model.gears.in_numbers if in_numbers is None else np.full(len(part), in_numbers)
         if weights is not None:  # SS3 then leaves selectivity by length out of the catch.
             by_age = jnp.where(jnp.asarray(unit)[gears][..., None, None], 1.0, weights[:, fishing])
@@ -67,17 +67,17 @@ class SynthesisRun(ForwardRun):
     @staticmethod
     def of(model: SynthesisArrays, params: Params) -> SynthesisRun:
         layout, oldest = model.layout, model.layout.ages[-1]
-        values = Values.of(model.control, layout.slots, params)
+        values = Values.of(model.table, layout.slots, params)
         varied = [] if model.variation is None else [model.variation.yearly(values.all).ravel()]
         yearly_values = jnp.concatenate([values.all, *varied])
-        life = Life.of(layout.life, model.tabled, values)
-        fleets = Fleets(model, life, model.gears.select(yearly_values, model.tabled.midpoints))
+        life = Life.of(layout.life, model.tables, values)
+        fleets = Fleets(model, life, model.gears.select(yearly_values, model.tables.midpoints))
         dynamics, before = _dynamics(model, values, fleets)
         curve = _curve(model, values, before)
 
         # The deviates of the years before the first give the first year's numbers their age structure.
         deviates, is_newborn = _deviates(model, values), np.arange(oldest + 1) == 0
-        multipliers = jnp.exp(deviates - model.eras.bias * values.at(layout.sigma_R) ** 2 / 2)
+        multipliers = jnp.exp(deviates - model.eras.bias * values.at(layout.recruitment.sigma_R) ** 2 / 2)
         steady, initial_catch = _equilibrium(model, values, before, curve)
         older = steady * jnp.flip(multipliers[: oldest + 1]) * ~is_newborn
         spawned = stock_total(older + steady * is_newborn, life.fecundity[0])
@@ -118,7 +118,7 @@ class SynthesisRun(ForwardRun):
         return self.fleets.counted(self.fleets.selected.dead, False)[:, None, :, None]
 
     def weights(self, rows: Rows) -> tuple[Any, Any]:
-        given = self.model.tabled.caught_weight
+        given = self.model.tables.caught_weight
         return (
             (self.fleets.life.weight_at_length, 1.0) if given is None else (1.0, given[rows.year, rows.fleet])
         )
@@ -127,7 +127,7 @@ class SynthesisRun(ForwardRun):
         model, estimated = self.model, jnp.asarray(self.model.eras.estimated)
         born = model.n_years + np.flip(model.layout.ages)
         unseen = (born > jnp.max(estimated * np.arange(len(estimated)))).at[-1].set(False)
-        return self.values.at(model.layout.sigma_R) * jnp.any(estimated & model.eras.main), unseen
+        return self.values.at(model.layout.recruitment.sigma_R) * jnp.any(estimated & model.eras.main), unseen
 
 
 def _dynamics(model: SynthesisArrays, values: Values, fleets: Fleets) -> tuple[Dynamics, Dynamics]:
@@ -147,7 +147,10 @@ def _dynamics(model: SynthesisArrays, values: Values, fleets: Fleets) -> tuple[D
 
 
 def _curve(model: SynthesisArrays, values: Values, before: Dynamics) -> StockRecruit:
-    R0, shape = jnp.exp(values.at(model.layout.log_R0)), [values.at(each) for each in model.layout.shape]
+    R0, shape = (
+        jnp.exp(values.at(model.layout.recruitment.log_R0)),
+        [values.at(each) for each in model.layout.recruitment.shape],
+    )
     given = {"R0": R0, "steepness": _STEEPEST * shape[0], "zfrac": shape[0], "beta": shape[-1]}
     curve = PRODUCTIVITY[model.layout.curve](given, before.spawners(before.per_recruit()))
     return replace(curve, cushion=_CUSHION)

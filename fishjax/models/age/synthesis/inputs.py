@@ -13,27 +13,30 @@ def named_inputs(model: SynthesisArrays) -> list[Input]:
     if layout.initial_F and layout.steps is not None:
         fleets, began = np.array(layout.fleets, object), np.asarray(model.initial_catch) > 0
         inputs.append(Input("equilibrium catch", lambda model: model.initial_catch, fleets, used=began))
-    if model.tabled.fecundity is not None:
+    if model.tables.fecundity is not None:
         ages = np.array([f"age {age}" for age in layout.ages], object)
-        given, when = np.asarray(model.tabled.fecundity) > 0, np.append(years, years[-1] + 1)[:, None]
-        inputs.append(Input("fecundity", lambda model: model.tabled.fecundity, ages, when, given))
-    elif len(table := np.asarray(model.tabled.maturity)):
+        given, when = np.asarray(model.tables.fecundity) > 0, np.append(years, years[-1] + 1)[:, None]
+        inputs.append(Input("fecundity", lambda model: model.tables.fecundity, ages, when, given))
+    elif len(table := np.asarray(model.tables.maturity)):
         by, points = "age", range(len(table))
         if layout.life.options.maturity.endswith("length"):
-            by, points = "length", np.asarray(model.tabled.edges).tolist()
+            by, points = "length", np.asarray(model.tables.edges).tolist()
         classes = np.array([f"{by} {x:g}" for x in points], object)
-        inputs.append(Input("maturity", lambda model: model.tabled.maturity, classes, used=table > 0))
+        inputs.append(Input("maturity", lambda model: model.tables.maturity, classes, used=table > 0))
     return inputs
 
 
 def _constants(model: SynthesisArrays) -> Input:
     """The fixed parameters of biology and recruitment, and the catch multipliers, under their labels."""
-    layout, life, size = model.layout, model.layout.life, len(model.control.value)
-    kinds = {"M": list(life.M), "recruitment": [layout.log_R0, *layout.shape, layout.sigma_R]}
+    layout, life, size = model.layout, model.layout.life, len(model.table.value)
+    kinds = {
+        "M": list(life.M),
+        "recruitment": [layout.recruitment.log_R0, *layout.recruitment.shape, layout.recruitment.sigma_R],
+    }
     kinds["catch multiplier"] = list(layout.catch_multipliers)
     if life.subseasons:
         kinds["growth"] = [at for own in life.growth for at in own]
-    if model.tabled.fecundity is None:
+    if model.tables.fecundity is None:
         kinds |= {"weight": [at for own in life.weight for at in own], "fecundity": list(life.spawning[2:])}
         kinds["maturity"] = list(life.spawning[:2]) if life.options.maturity in ("length", "age") else []
     names, labels = np.full((2, size), "", object)
@@ -41,5 +44,5 @@ def _constants(model: SynthesisArrays) -> Input:
         names[positions] = kind
     for label, slot in layout.slots:
         labels[slot] = label
-    used = (names != "") & (labels != "") & np.asarray(model.control.held)
-    return Input(names, lambda model: model.control.value, labels, used=used)
+    used = (names != "") & (labels != "") & np.asarray(model.table.held)
+    return Input(names, lambda model: model.table.value, labels, used=used)

@@ -52,7 +52,9 @@ def _catches(run: SynthesisRun) -> dict[str, Scalar]:
 
 def _recruitment(run: SynthesisRun) -> dict[str, Scalar]:
     model, eras = run.model, run.model.eras
-    sigma = run.values.at(model.layout.sigma_R) + 1e-30  # It may be 0 where there are no deviates.
+    sigma = (
+        run.values.at(model.layout.recruitment.sigma_R) + 1e-30
+    )  # It may be 0 where there are no deviates.
     squares = 0.5 * (run.deviates / sigma) ** 2
     log_sd = model.weights["log_sd"] * jnp.sum(eras.bias) * jnp.log(sigma)
     return {

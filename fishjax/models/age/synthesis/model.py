@@ -85,7 +85,7 @@ class StockSynthesis(SynthesisArrays, AgeModel):
     # Parameters
 
     def parameters(self) -> dict[str, Parameter]:
-        control, slots, held = self.control, dict(self.layout.slots), self._held()
+        control, slots, held = self.table, dict(self.layout.slots), self._held()
         width = jnp.where(control.upper > control.lower, control.upper - control.lower, 1.0)
         ends = (jnp.where(held, control.value, end) for end in (control.lower, control.upper))
         floor = jnp.where(held, control.value - width / 2, control.lower)
@@ -101,13 +101,13 @@ class StockSynthesis(SynthesisArrays, AgeModel):
 
     def values(self) -> dict[str, np.ndarray]:
         """On the host: each parameter's value in the control file, or in the parameter file with `at_par`."""
-        slots, value = dict(self.layout.slots), np.asarray(self.control.value)
+        slots, value = dict(self.layout.slots), np.asarray(self.table.value)
         return {label: value[slots[label]] for label in self.layout.free}
 
     def _held(self) -> Bool[Array, " value"]:
         """What the control file fixes, and what bears only on years or indices that are left out."""
-        held, indices = self.control.held, self.data.get(SURVEY)
-        held |= (self.control.first_year >= self.n_years) & (self.n_years < len(self.layout.years))
+        held, indices = self.table.held, self.data.get(SURVEY)
+        held |= (self.table.first_year >= self.n_years) & (self.n_years < len(self.layout.years))
         if indices is not None:
             had_data = jnp.any(indices.needs & (indices.at.weight > 0), axis=1)
             held |= had_data & ~jnp.any(indices.needs & indices.at.used, axis=1)
@@ -123,7 +123,7 @@ class StockSynthesis(SynthesisArrays, AgeModel):
     def ways_to_free(self) -> dict[str, str]:
         usual = "The control file fixes it. Change that with `estimate` or `values` of fj.read_ss3."
         reasons = {label: f"It {reason}." for label, reason in self.layout.fixed_by}
-        held = np.asarray(self.control.held)
+        held = np.asarray(self.table.held)
         return {label: usual for label, slot in self.layout.slots if held[slot].all()} | reasons
 
     # The model
@@ -161,8 +161,8 @@ class StockSynthesis(SynthesisArrays, AgeModel):
     def changeable(self) -> dict[str, Any]:
         own = {
             "equilibrium catch": self.initial_catch,
-            "values": self.control.value,
-            "held": self.control.held,
+            "values": self.table.value,
+            "held": self.table.held,
         }
         return super().changeable() | own
 
@@ -197,11 +197,11 @@ class StockSynthesis(SynthesisArrays, AgeModel):
             "total. Start from a larger SR_LN(R0), or check the catches and the highest F."
         )
         taken, given = (jnp.sum(x, axis=0) for x in (self.stock(params).reported_catch()[:, 0], self.catch))
-        return {sentence: jnp.any(taken < (1 - _WORST_SHORTFALL) * given) & ~jnp.all(self.control.held)}
+        return {sentence: jnp.any(taken < (1 - _WORST_SHORTFALL) * given) & ~jnp.all(self.table.held)}
 
     def as_given(self) -> Self:
         """With nothing to estimate, for a fit that only reports on the values that were read."""
-        return eqx.tree_at(lambda model: model.control.held, self, np.ones_like(self.control.held))
+        return eqx.tree_at(lambda model: model.table.held, self, np.ones_like(self.table.held))
 
     def notes(self, result: Result) -> list[str]:
         catch = np.asarray(self.catch)[: int(self.n_years)]
@@ -217,7 +217,7 @@ class StockSynthesis(SynthesisArrays, AgeModel):
     # The standard checks
 
     def jittered(self, key: PRNGKeyArray, params: Params) -> Params:
-        slots, control, deviates = dict(self.layout.slots), self.control, np.asarray(self.layout.deviates)
+        slots, control, deviates = dict(self.layout.slots), self.table, np.asarray(self.layout.deviates)
         value = Values.of(control, self.layout.slots, params).all
         moved = jittered(value, control, _JITTER * jax.random.uniform(key, value.shape, minval=-1))
         stays = jnp.asarray(control.held).at[deviates].max(self.eras.late)  # SS3 leaves the late deviates.
@@ -228,23 +228,23 @@ class StockSynthesis(SynthesisArrays, AgeModel):
         """Log R0, M and steepness: 3 standard errors either way, or 30% where they are fixed."""
         layout, found = self.layout, {}
         labels = {slot: label for label, slot in layout.slots}
-        for at in (layout.log_R0, layout.life.M[0], layout.shape[0]):
+        for at in (layout.recruitment.log_R0, layout.life.M[0], layout.recruitment.shape[0]):
             if labels[at] in layout.free and labels[at] not in result.fixed:
                 value, se = result.summary().loc[labels[at], ["value", "se"]]
                 points = value + (3 * se if se > 0 else 0.3 * value) * _PROFILE
-                inside = (points > float(self.control.lower[at])) & (points < float(self.control.upper[at]))
+                inside = (points > float(self.table.lower[at])) & (points < float(self.table.upper[at]))
                 found[labels[at]] = points[inside | (_PROFILE == 0)]
         return found
 
     def with_held(self, name: str, value: ArrayLike) -> Self:
         """A male M that is fixed at a value of its own keeps its ratio to the female's."""
-        control, at, life = self.control, dict(self.layout.slots)[name], self.layout.life
+        control, at, life = self.table, dict(self.layout.slots)[name], self.layout.life
         own, values = (np.arange(len(control.value)) == at) & ~jnp.isnan(value), control.value
         if at == life.M[0] and life.options.offsets == 1:
             tied = (np.arange(len(values)) == life.M[-1]) & control.held & ~jnp.isnan(value)
             values = jnp.where(tied, values * value / values[at], values)
         changed = control._replace(value=jnp.where(own, value, values), held=control.held | own)
-        return eqx.tree_at(lambda model: model.control, self, changed)
+        return eqx.tree_at(lambda model: model.table, self, changed)
 
     def named_inputs(self) -> list[Input]:
         return super().named_inputs() + inputs.named_inputs(self)

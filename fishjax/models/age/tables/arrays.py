@@ -54,7 +54,7 @@ class TableArrays(AgeArrays):
     """
 
     inputs: dict[str, Array]
-    life: Life
+    schedules: Life
     tabled_selectivity: Float[Array, "curve sex age"]
     recruits_per_catch: Float[Array, " fleet"]
     quantiles: Float[Array, "curve year 5"]

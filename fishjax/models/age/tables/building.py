@@ -36,7 +36,7 @@ def fields(resolved: ResolvedSettings) -> dict[str, Any]:
         "data": {SURVEY: _indices(resolved, layout)}
         | {part: _compositions(kind, resolved, layout) for part, kind in sampled.items()},
         "inputs": resolved.inputs,
-        "life": _life(resolved),
+        "schedules": _life(resolved),
         "tabled_selectivity": np.reshape(tabled, (len(tabled), len(data.sexes), len(data.ages))),
         "recruits_per_catch": starting_values.recruits_per_catch(resolved),
         "quantiles": np.array([starting_values.quantiles(resolved, curve) for curve in layout.curves]),
@@ -113,7 +113,7 @@ def indices(at: Rows, *, in_numbers: Iterable[bool], **fields: Any) -> SurveyInd
     """With lognormal errors. `in_numbers` says which surveys count their fish, and do not weigh them."""
     groups = np.asarray(fields["in_group"])
     floats = groups[np.isin(fields["q_names"], fields["estimated"], invert=True)].any(axis=0)
-    every: Any = np.ones(len(floats), bool)
+    every: Any = np.ones(groups.shape[1], bool)
     weighed = ~np.array([*in_numbers])[at.source]
     own: Any = {"df": None, "logged": every, "weighed": weighed, "floats": floats, "corrects_bias": ~every}
     return SurveyIndices(at, **own, **fields)

@@ -34,7 +34,7 @@ class TableRun(ForwardRun):
 
     @staticmethod
     def of(model: TableArrays, params: Params) -> TableRun:
-        layout, life, values = model.layout, model.life, model.inputs | params
+        layout, life, values = model.layout, model.schedules, model.inputs | params
         # Where M is estimated, the parameter is its mean over sexes and ages, whose pattern is kept.
         M = life.M * values["M"] / life.M.mean() if "M" in layout.estimated else life.M
         selected = select(layout.curves, model.tabled_selectivity, values, life)
@@ -74,7 +74,7 @@ class TableRun(ForwardRun):
         )
 
     def weights(self, rows: Rows) -> tuple[Any, AtAge]:
-        return _weights(self.model.life)
+        return _weights(self.model.schedules)
 
     def yield_weight(self) -> Float[Array, "1 1 gear 1 sex age"]:
         return jnp.stack([self.weighed[curve] for curve, _ in self.model.layout.gears])[None, None, :, None]

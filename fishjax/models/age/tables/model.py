@@ -212,18 +212,20 @@ class AgeStructured(TableArrays, AgeModel):
     # Influence and advice
 
     def named_inputs(self) -> list[Input]:
-        layout, life = self.layout, self.life
+        layout, life = self.layout, self.schedules
         sexes = [""] if len(layout.sexes) == 1 else [f"{sex}, " for sex in layout.sexes]
         ages = np.array([[f"{sex}age {age}" for age in layout.ages] for sex in sexes])
         spawning = "maturity" if layout.spawners == "numbers" else "fecundity"
         inputs = super().named_inputs()
         inputs.append(
-            Input(spawning, lambda model: model.life.fecundity, ages, used=np.asarray(life.fecundity) > 0)
+            Input(
+                spawning, lambda model: model.schedules.fecundity, ages, used=np.asarray(life.fecundity) > 0
+            )
         )
         if life.midpoints is None:
-            inputs.append(Input("mid-year weight", lambda model: model.life.mid_weight, ages))
+            inputs.append(Input("mid-year weight", lambda model: model.schedules.mid_weight, ages))
         if "M" not in layout.estimated:
-            inputs.append(Input("M", lambda model: model.life.M, together=True))
+            inputs.append(Input("M", lambda model: model.schedules.M, together=True))
         estimated = {"M", "bias_correction", *layout.estimated, *["sigma_R"] * layout.random_deviates}
         for name in sorted(self.inputs.keys() - estimated):
             inputs.append(Input(name, lambda model, name=name: model.inputs[name]))  # type: ignore[misc]

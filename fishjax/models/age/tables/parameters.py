@@ -81,7 +81,7 @@ def _productivity(model: TableArrays) -> dict[str, Parameter]:
         return {"R0": _scale(R0)} | (
             {"steepness": steepness} if "steepness" in model.layout.estimated else {}
         )
-    phi0 = jnp.sum(per_recruit(model.life.M) * model.life.fecundity)
+    phi0 = jnp.sum(per_recruit(model.schedules.M) * model.schedules.fecundity)
     least, usual, most = (4 * each / (1 - each) / phi0 for each in (low, h, high))
     alpha = Parameter(usual, "positive", dist.LogUniform(least, most), bounds=(least, most))
     return {"alpha": alpha, "Rasy": _scale(R0 * 4 * h / (5 * h - 1))}
@@ -136,8 +136,8 @@ def _surveys(model: TableArrays) -> dict[str, Parameter]:
 def _q(model: TableArrays, name: str) -> Parameter:
     indices = model.indices
     rows = indices.in_group[indices.q_names.index(name)]
-    unfished = _R0(model) * per_recruit(model.life.M)
-    stock = jnp.sum(unfished * jnp.where(jnp.any(rows & indices.weighed), model.life.mid_weight, 1.0))
+    unfished = _R0(model) * per_recruit(model.schedules.M)
+    stock = jnp.sum(unfished * jnp.where(jnp.any(rows & indices.weighed), model.schedules.mid_weight, 1.0))
     used = rows & indices.at.used
     level = jnp.exp(jnp.sum(jnp.log(indices.value) * used) / jnp.maximum(used.sum(), 1))
     return _positive(jnp.where(used.any(), level / stock, 1.0), log_sd=5.0, reach=1e6)

@@ -57,7 +57,7 @@ def quantiles(resolved: ResolvedSettings, curve: Curve) -> Float[np.ndarray, "ye
 
 def quantiles_left(whole: TableArrays, model: TableArrays) -> Float[Array, "curve year 5"]:
     """As `quantiles`, inside a batch, for a model that uses fewer samples than the `whole` one."""
-    life, midpoints, n_years = model.life, model.life.midpoints, len(model.catch)
+    life, midpoints, n_years = model.schedules, model.schedules.midpoints, len(model.catch)
     stock, found = per_recruit(life.M)[..., None] * (jnp.ones(1) if life.key is None else life.key), []
     for position, (curve, before) in enumerate(zip(model.layout.curves, whole.quantiles, strict=True)):
         seen, lost = {}, jnp.asarray(False)

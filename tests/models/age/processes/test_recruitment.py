@@ -87,7 +87,7 @@ def test_the_survival_of_pups_follows_taylor_and_colleagues():
     assert list(sharks.parameters()) == ["R0", "zfrac"]
     numbers = jax.device_get(_at(sharks, {"R0": np.asarray(2000.0), "zfrac": np.asarray(0.6)}))[1][:, 0]
     pups = numbers @ (at_age["maturity"] * 8)
-    pups *= sharks.life.fecundity.max() / 8  # the share that is female
+    pups *= sharks.schedules.fecundity.max() / 8  # the share that is female
     z0 = np.log(pups[0] / 2000)
     z = z0 - 0.6 * z0 * (1 - (pups / pups[0]) ** 2)
     assert pups[-1] < 0.8 * pups[0]

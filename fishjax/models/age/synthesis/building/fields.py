@@ -11,7 +11,7 @@ from fishjax.io.ss3 import parameter_lines as codes
 from fishjax.io.ss3.contents import Folder
 from fishjax.io.ss3.parameter_lines import Line
 from fishjax.models.age.observations.data import Data
-from fishjax.models.age.synthesis.arrays import Eras, SynthesisLayout
+from fishjax.models.age.synthesis.arrays import Eras, Recruitment, SynthesisLayout
 from fishjax.models.age.synthesis.building.observations import fitted_data
 from fishjax.models.age.synthesis.building.positions import Positions, gears
 from fishjax.models.age.synthesis.life import LifeLayout, Tabled
@@ -36,14 +36,14 @@ def fields(folder: Folder) -> dict[str, Any]:
     softened = [line for line in control.lines if line.group == "selectivity" and line.phase > 0]
     weights = {part: each[fishing] if each.ndim else each for part, each in control.weights.items()}
     return {
-        "control": _control(folder, positions),
+        "table": _control(folder, positions),
         "priors": {
             form: _priors([line for line in with_priors if _FORMS[line.prior] == form], positions)
             for form in sorted({_FORMS[line.prior] for line in with_priors})
         },
         "soft_bounds": _priors(softened * folder.starter.soft_bounds, positions, _SOFT_BOUND),
         "variation": positions.variation,
-        "tabled": tabled,
+        "tables": tabled,
         "gears": own_gears,
         "eras": _eras(folder, len(positions.deviates)),
         "catch": data.catch[1:, fishing],
@@ -173,9 +173,9 @@ def _layout(folder: Folder, positions: Positions, subseasons: tuple[int, ...]) -
         spawners=_spawners(folder),
         life=_life(folder, positions, subseasons),
         curve=own.curve,
-        log_R0=positions[own.log_R0],
-        shape=tuple(positions[line] for line in own.shape),
-        sigma_R=positions[own.sigma],
+        recruitment=Recruitment(
+            positions[own.log_R0], tuple(positions[x] for x in own.shape), positions[own.sigma]
+        ),
         starts_on_curve=own.starts_on_curve,
         deviates=positions.deviates,
         sums_to_zero=own.sums_to_zero and own.main.label in folder.estimated and own.main.label in slots,

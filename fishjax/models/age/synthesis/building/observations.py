@@ -55,7 +55,7 @@ def fitted_data(folder: Folder, positions: Positions, gear_of_fleet: Any) -> dic
 def assembled(part: str, columns: Columns, counts_log_sd: bool) -> Data:
     """One kind of data. A step that no row needs becomes None, and is then not compiled."""
     at = Rows(**columns["at"] | {"sources": tuple(Source(*each) for each in columns["at"]["sources"])})
-    own = columns | {"at": at}
+    own: Columns = {**columns, "at": at}
     if "sd" in own:
         own |= {
             "df": own["df"] if np.any(own["df"]) else None,
