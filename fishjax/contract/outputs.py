@@ -79,6 +79,7 @@ def figures_of(
     model: Model, params: Params, order: tuple[str, ...], *, whole: bool
 ) -> OrderedDict[str, Array]:
     """The scalar parameters in this order, the derived quantities and, if `whole`, the series."""
+    params = Remembering(params)
     found = {name: params[name] for name in order if jnp.ndim(params[name]) == 0} | model.derived(params)
     found |= {f"{name}[]": values for name, values in model.series(params).items()} if whole else {}
     return OrderedDict((name, jnp.asarray(value, float)) for name, value in found.items())

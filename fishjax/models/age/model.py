@@ -171,7 +171,7 @@ class AgeModel(AgeArrays, Rebuilt):
         return params
 
     def population(self, params: Params) -> AgePopulation:
-        run, _, steady, points = self.assessed(self.as_drawn(params))
+        run, steady, points = self.assessed(self.as_drawn(params))
         n_years, history = self.n_years, run.history
         fish = history.final._replace(numbers=history.yearly[n_years])
         return AgePopulation(

@@ -114,6 +114,11 @@ class Available(NamedTuple):
     def at(self, timing: Array) -> Array:
         return jnp.where(timing < 0, self.met, self.surveyed(jnp.maximum(timing, 0)))
 
+    def to(self, source: Source, rows: Rows) -> Float[Array, "row sex age"]:
+        """What a source meets in its run of years, in the first season and area."""
+        own = Available(*(each[source.years[0] : source.years[-1] + 1, 0, 0] for each in self))
+        return own.met if source.in_catch else own.surveyed(rows.timing[source.span, None, None])
+
 
 class Drawn(NamedTuple):
     """A row meets `fish` at each age, of which the share `by_length` at each length is in its sample."""
@@ -138,10 +143,9 @@ class Drawn(NamedTuple):
 
     def _by_row(self, product: str, rows: Array, key: Array) -> Array:
         """In a sampler's one kernel, XLA vectorises a product with one row, but not one with many."""
-        of_row = partial(jnp.einsum, product)
         if self.in_turn:
-            return jax.lax.map(lambda row: of_row(row, key), rows)
-        return jax.vmap(of_row, (0, None))(rows, key)
+            return jax.lax.map(lambda row: jnp.einsum(product, row, key), rows)
+        return jnp.einsum(f"r{product.replace('->', '->r')}", rows, key)
 
 
 def draw(
@@ -159,12 +163,7 @@ def draw(
 
 
 def _sliced(rows: Rows, available: Available, selected: Selected) -> tuple[Array, Array | None]:
-    """For sources of the first season and area."""
-    fish = []
-    for source in rows.sources:
-        own = Available(*(each[source.years[0] : source.years[-1] + 1, 0, 0] for each in available))
-        met = own.met if source.in_catch else own.surveyed(rows.timing[source.span, None, None])
-        fish.append(met * selected.by_age[source.gear])
+    fish = [available.to(source, rows) * selected.by_age[source.gear] for source in rows.sources]
     return jnp.concatenate(fish), None if selected.caught is None else pick(selected.caught, rows.gear)
 
 

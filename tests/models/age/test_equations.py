@@ -31,7 +31,7 @@ def model(request, tables):
 @compiled
 def _evaluate(model, params):
     nll, gradient = jax.value_and_grad(lambda p: -model.log_likelihood(p))(params)
-    stock, _, steady, _ = model.assessed(params)
+    stock, steady, _ = model.assessed(params)
     found = {"nll": nll, "gradient": gradient, "stock": stock, "taken": stock.taken, "steady": steady}
     return found | {"observations": model.observations(params), "derived": model.derived(params)}
 

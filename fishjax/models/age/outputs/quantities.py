@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Scalar
+from jaxtyping import Array, Scalar
 
 from fishjax.models.age.arrays import AgeArrays
 from fishjax.models.age.outputs.reference_points import Equilibrium
@@ -25,24 +25,22 @@ Axes = dict[str, dict[str, Sequence[Any]]]
 
 
 class Assessed(NamedTuple):
-    """A forward run, with its F in each year and its reference points."""
+    """A forward run, with its equilibrium and reference points."""
 
     run: Any
-    F: Float[Array, " year"]
     steady: Equilibrium
     points: dict[str, Scalar]
 
     @staticmethod
     def of(model: AgeArrays, run: Any) -> Assessed:
-        fate = run.dynamics.fishing.fate(run.dynamics.schedule, run.history.rates)
-        F = jnp.log(1 / jnp.min(jnp.prod(fate.escapement, axis=1), axis=(1, 2, 3)))
         steady = Equilibrium.after(run, model.n_years - 1)
-        return Assessed(run, F, steady, steady.reference_points())
+        return Assessed(run, steady, steady.reference_points())
 
 
 def derived(model: AgeArrays, assessed: Assessed) -> dict[str, Scalar]:
-    (run, yearly_F, _, points), last = assessed, model.n_years - 1
-    curve, SSB, F = run.curve, run.spawners[last + model.status_lag], yearly_F[last]
+    (run, steady, points), last = assessed, model.n_years - 1
+    curve, SSB = run.curve, run.spawners[last + model.status_lag]
+    F = steady.dynamics.apical_F(run.history.rates[last])
     return {
         "SSB0": curve.SSB0,
         "SSB": SSB,
@@ -56,8 +54,9 @@ def derived(model: AgeArrays, assessed: Assessed) -> dict[str, Scalar]:
 
 
 def series(model: AgeArrays, assessed: Assessed, by_fleet: dict[str, Array]) -> dict[str, Array]:
-    run, F, steady, points = assessed
+    run, steady, points = assessed
     curve, numbers, (seasonal, rates, _) = run.curve, run.history.yearly, run.history
+    F = run.dynamics.apical_F(rates)
     biomass = stock_total(numbers, run.start_weight[:, None])
     killed = run.dynamics.fishing.catch(run.dynamics.schedule, seasonal, rates, run.yield_weight())
     SPR, YPR = jax.vmap(steady.per_recruit)(jnp.asarray(_F_AXIS))

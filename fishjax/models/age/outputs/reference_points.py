@@ -72,8 +72,9 @@ class Equilibrium(eqx.Module):
         Fcol leaves SPR = 1/α, and F30 and F40 those shares of the unfished SPR. Each is NaN if no F does.
         """
         grid = jnp.asarray(_F_GRID)
-        SPR, _, yields = jax.vmap(self.settled)(grid)
-        targets = np.array([0, 0, 0.3, 0.4]) * SPR[0] + np.array([0, 1, 0, 0]) / self.curve.alpha
+        SPR, _, yields = jax.vmap(jax.lax.stop_gradient(self).settled)(grid)
+        unfished = self.dynamics.spawners(self.dynamics.per_recruit())
+        targets = np.array([0, 0, 0.3, 0.4]) * unfished + np.array([0, 1, 0, 0]) / self.curve.alpha
         is_msy = np.arange(4) == 0
         # Each root lies between two points of the grid. A mix of gears can give yield two peaks.
         beyond = jnp.where(is_msy, jnp.argmax(yields) + 1, jnp.sum(targets[:, None] < SPR, axis=1))

@@ -110,6 +110,11 @@ class Dynamics(eqx.Module):
         """The numbers at the start of each season."""
         return fish.numbers[None] if self.n_seasons == 1 else self.year(fish, spawn, rates=rates)[1][0]
 
+    def apical_F(self, rates: Float[Array, "*year season gear"]) -> Float[Array, "*year"]:
+        """The year's F on the most selected fish. It also serves a schedule of many years."""
+        highest = jnp.max(jnp.sum(self.schedule.pressure(rates), axis=-4), axis=(-3, -2, -1))
+        return jnp.log(1 / self.fishing.left(highest))
+
     def spawners(self, numbers: BySeason) -> Scalar:
         return stock_total(numbers[self.spawning % self.n_seasons], self.schedule.fecundity[0])
 

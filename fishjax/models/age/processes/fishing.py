@@ -48,6 +48,10 @@ class Fishing(eqx.Module):
         """The rates that take a catch from the numbers at the start of the season."""
 
     @abc.abstractmethod
+    def left(self, pressure: Array, /) -> Array:
+        """The escapement under a sum of rates times selectivity."""
+
+    @abc.abstractmethod
     def rate_at(self, F: Array) -> Array:
         """The rate that amounts to an instantaneous F."""
 
@@ -67,7 +71,7 @@ class Baranov(Fishing):
     def fate(self, now: Schedule, rates: ByGear) -> Fate:
         F = now.pressure(rates)
         alive = _mean_survival(now.M + F)
-        return Fate(escapement=jnp.exp(-F), met=alive, exposure=alive)
+        return Fate(escapement=self.left(F), met=alive, exposure=alive)
 
     def rates(self, now: Schedule, numbers: Numbers, catch: ByGear) -> ByGear:
         peak = jax.lax.stop_gradient(_peak(now))
@@ -81,6 +85,9 @@ class Baranov(Fishing):
 
         guess = jax.lax.stop_gradient(jnp.minimum(catch / unit, 6 / peak))
         return jax.lax.custom_root(surplus, guess, solve, _solve_linear)
+
+    def left(self, F: Array) -> Array:
+        return jnp.exp(-F)
 
     def rate_at(self, F: Array) -> Array:
         return F

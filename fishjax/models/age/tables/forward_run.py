@@ -29,6 +29,7 @@ class TableRun(ForwardRun):
     """`at_age` is selectivity, averaged over length at age. `weighed` is that times the weight of a fish."""
 
     model: TableArrays
+    available: Available
     at_age: ByCurve
     weighed: ByCurve
 
@@ -69,6 +70,7 @@ class TableRun(ForwardRun):
             selected=selected,
             drawn=draw([each.at for each in model.kinds.values()], available, selected, keys, in_turn=False),
             model=model,
+            available=available,
             at_age=at_age,
             weighed=weighed,
         )

@@ -11,6 +11,7 @@ from jaxtyping import Array, Bool, Scalar
 
 from fishjax.contract.model import Params
 from fishjax.models.age.observations.measurements import Indices
+from fishjax.models.age.processes.ageing import total
 from fishjax.models.age.rows import ByRow
 
 USUAL_SD = 0.3
@@ -34,6 +35,14 @@ class SurveyIndices(Indices):
         for name, rows in self._estimated(self.sd_names, self.at.membership).items():
             sd = jnp.where(rows, run.values[name], sd)
         return sd
+
+    def seen(self, run: Any) -> ByRow:
+        """A survey's fish count alike in every year, so this need not go row by row."""
+        found = []
+        for source in self.at.sources:
+            counted = jnp.where(self.weighed[source.rows.start], run.weighed, run.at_age)[source.gear]
+            found.append(total(run.available.to(source, self.at), counted))
+        return jnp.concatenate(found)
 
     def given_log_q(self, run: Any) -> ByRow:
         own = self._estimated(self.q_names, self.in_group)
