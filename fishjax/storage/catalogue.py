@@ -2,7 +2,7 @@
 Each family lists its own kinds in `fishjax/families.py`.
 
 Kinds are permanent, so a class that moves or is renamed keeps its kind. When the fields of a class
-change, add an upgrade: the files in `tests/storage/format_1` fail until there is one.
+change, add an upgrade: the files in `tests/storage` fail until there is one.
 """
 
 from collections.abc import Callable
