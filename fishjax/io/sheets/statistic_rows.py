@@ -148,7 +148,7 @@ def _foot(rows: Rows, uses: Counter[Cell], width: int) -> set[int]:
                 start = at
         else:
             break
-    if start and _is_sum(numbers[start - 1], rows):
+    if start and _is_sum(cells[start - 1], cells[: start - 1]):
         start -= 1
     return set(numbers[start:])
 
@@ -160,11 +160,10 @@ def _is_footnote(row: Row) -> bool:
     )
 
 
-def _is_sum(last: int, rows: Rows) -> bool:
+def _is_sum(last: Row, above: list[Row]) -> bool:
     """Whether a row without a label holds the sums of the rows above it."""
-    above = [row for number, row in rows.items() if number < last]
-    totals = {column: total for column, cell in enumerate(rows[last]) if (total := rough_value(cell))}
-    if len(above) < 4 or len(totals) + ("" in rows[last]) < 2 or any(map(is_word, rows[last])):
+    totals = {column: total for column, cell in enumerate(last) if (total := rough_value(cell))}
+    if len(above) < 4 or len(totals) + ("" in last) < 2 or any(map(is_word, last)):
         return False
     return all(isclose(total, sum(_numbers_in(above, at)), rel_tol=1e-4) for at, total in totals.items())
 

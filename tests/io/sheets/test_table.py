@@ -42,6 +42,11 @@ def test_a_row_of_sums_without_a_label_is_left_out_with_a_note(write):
     assert "left out row 6" in table.notes[0]
 
 
+def test_a_row_of_sums_is_found_whatever_the_order_of_the_index():
+    frame = pd.DataFrame({"l1": [10, 20, 30, 15, 75], "l2": [12, 21, 33, 19, 85]}, index=[4, 3, 2, 1, 0])
+    assert read_table(frame).numbers("l1").tolist() == [10, 20, 30, 15]
+
+
 def test_a_fleet_may_be_called_total(write):
     table = read_table(write("year,fleet,catch,note / 1990,total,1, / 1991,total,2, / ,,3,Sum"))
     assert table.rows.tolist() == [2, 3]
