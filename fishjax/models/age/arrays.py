@@ -26,7 +26,6 @@ class Layout:
         lag: The years between spawning and recruitment, 0 or 1.
         surveys_follow_fishing: Whether a share of the year's F precedes a survey, as well as of its M.
         units_stated: Whether results are in tonnes, and in thousands of fish.
-        sampled: True in a posterior.
         notes: On inputs that have no effect. They change no program, so they do not tell layouts apart.
     """
 
@@ -39,7 +38,7 @@ class Layout:
     lag: int = 0
     surveys_follow_fishing: bool = True
     units_stated: bool = True
-    sampled: bool = False
+    in_posterior: bool = False
     notes: tuple[str, ...] = field(default=(), repr=False, compare=False)
 
     @property

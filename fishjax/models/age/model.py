@@ -121,11 +121,11 @@ class AgeModel(AgeArrays, Rebuilt):
 
     def _as_sampled(self) -> Self:
         model = jax.tree.map(lambda leaf: leaf, self)
-        object.__setattr__(model, "layout", replace(self.layout, sampled=True))  # on the copy
+        object.__setattr__(model, "layout", replace(self.layout, in_posterior=True))  # on the copy
         return model
 
     def is_for_posterior(self) -> bool:
-        return self.layout.sampled
+        return self.layout.in_posterior
 
     # What is reported
 

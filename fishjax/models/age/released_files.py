@@ -33,7 +33,7 @@ def of_tables(**old: Any) -> AgeStructured:
     layout = TableLayout(
         **_without(old["layout"], "curves", "samples_deviates"),
         curves=tuple(Curve(**each) for each in old["layout"]["curves"]),
-        sampled=bool(old["integrates_q"]),
+        in_posterior=bool(old["integrates_q"]),
     )
     index, samples = old["indices"], old["compositions"]
     indices = building.indices(

@@ -94,30 +94,30 @@ class Rows(eqx.Module):
 
 
 class Available(NamedTuple):
-    """The numbers as a season starts, the mortality that precedes surveys, and the fish that gears meet."""
+    """The numbers as a season starts, the mortality that precedes surveys, and those alive to be fished."""
 
     numbers: ByAge
     Z: ByAge
-    met: ByAge
+    alive: ByAge
 
     @staticmethod
     def of(now: Schedule, fishing: Fishing, numbers: ByAge, rates: ByGear, *, fished: bool) -> Available:
         """Z is M + F, or M alone if surveys come before all fishing."""
         fate = fishing.fate(now, rates)
         Z = now.M - jnp.log(fate.escapement) if fished else now.M
-        return Available(numbers, jnp.broadcast_to(Z, numbers.shape), numbers * fate.met)
+        return Available(numbers, jnp.broadcast_to(Z, numbers.shape), numbers * fate.alive)
 
     def surveyed(self, timing: Array) -> Array:
         """N exp(-γZ)."""
         return self.numbers * jnp.exp(-timing * self.Z)
 
     def at(self, timing: Array) -> Array:
-        return jnp.where(timing < 0, self.met, self.surveyed(jnp.maximum(timing, 0)))
+        return jnp.where(timing < 0, self.alive, self.surveyed(jnp.maximum(timing, 0)))
 
     def to(self, source: Source, rows: Rows) -> Float[Array, "row sex age"]:
         """What a source meets in its run of years, in the first season and area."""
         own = Available(*(each[source.years[0] : source.years[-1] + 1, 0, 0] for each in self))
-        return own.met if source.in_catch else own.surveyed(rows.timing[source.span, None, None])
+        return own.alive if source.in_catch else own.surveyed(rows.timing[source.span, None, None])
 
 
 class Drawn(NamedTuple):

@@ -18,7 +18,7 @@ _SERIES_BELOW = 1e-3
 
 
 def increment_log_likelihood(dl_i: PerFish, l_i: PerFish, t_i: PerFish, **params: Number) -> PerFish:
-    """Models 3 to 7: each fish's term of -LL, as the paper's LL is the negative log-likelihood.
+    """Models 3 to 7: each fish's log-likelihood. The paper's LL is minus their sum:
 
         LL = Σ ln(2π var(δl_i)) / 2 + (δl_i - E(δl_i))² / (2 var(δl_i))
 
@@ -52,16 +52,16 @@ def increment_moments(
     `_sainsbury_terms` defines A, C1 and C2. Without σ_k, A(t) = exp(-K t) and C2 = 0, so model 6 is model 4.
     """
     if sd_K is None:
-        grown, C2 = -jnp.expm1(-K * t_i), jnp.zeros_like(t_i)
+        gap_closed, C2 = -jnp.expm1(-K * t_i), jnp.zeros_like(t_i)
     else:
-        grown, C2 = _sainsbury_terms(t_i, K, sd_K)
-    C1 = grown**2 + C2  # `grown` is 1 - A(t_i)
+        gap_closed, C2 = _sainsbury_terms(t_i, K, sd_K)
+    C1 = gap_closed**2 + C2  # `gap_closed` is 1 - A(t_i)
     var = C2 * (Linf - l_i) ** 2
     if sd_Linf is not None:
         var += C1 * sd_Linf**2
     if sd_e is not None:
         var += sd_e**2
-    return (Linf - l_i) * grown, var
+    return (Linf - l_i) * gap_closed, var
 
 
 def _sainsbury_terms(t: PerFish, K: Number, sd_K: Number) -> Moments:
@@ -84,10 +84,10 @@ def _sainsbury_terms(t: PerFish, K: Number, sd_K: Number) -> Moments:
     """
     x = sd_K**2 / K * t
     y = x / (1 + 2 * x)
-    grown = -jnp.expm1(-K * t * _log1p_ratio(x))  # 1 - A(t)
+    gap_closed = -jnp.expm1(-K * t * _log1p_ratio(x))  # 1 - A(t)
     log_ratio = K * t * y * _log1p_ratio(x * y)
     # The cap avoids 0 times infinity. Long before it, A(t) is 0 to rounding.
-    return grown, (1 - grown) ** 2 * jnp.expm1(jnp.minimum(log_ratio, 100.0))
+    return gap_closed, (1 - gap_closed) ** 2 * jnp.expm1(jnp.minimum(log_ratio, 100.0))
 
 
 def length_at_age(age: Number, Linf: Number, K: Number, t0: Number = 0.0) -> Array:

@@ -2,7 +2,7 @@
 
     P[t+1] = P[t] + r / (m - 1) P[t] (1 - P[t]^(m - 1)) - C[t] / K
 
-m = 2 is Schaefer's model, and the limit m = 1 is Fox's. A Python number for m picks the short form.
+m = 2 is Schaefer's model, and the limit m = 1 is Fox's. If fixed there, each uses its own formula.
 """
 
 from collections.abc import Callable
@@ -39,7 +39,7 @@ def harvest_rate_at_msy(r: Scalar, m: Shape) -> Scalar:
 def trajectory(
     start: Scalar, r: Scalar, K: Scalar, m: Shape, catch: Float[Array, " year"], fished: Bool[Array, " year"]
 ) -> Float[Array, " year+1"]:
-    """P at the start of each year and after the last. It stands still once collapsed, and in padding."""
+    """P at the start of each year and after the last. It is frozen after a collapse, and in filler years."""
     per_K = 1 / K
 
     def advance(P: Scalar, year: tuple[Scalar, Scalar]) -> tuple[Scalar, Scalar]:

@@ -4,7 +4,8 @@ Survey i has n values O[i, y]. Each log O[i, y] is normal about log(q[i] B[y]), 
 equation 6. A survey with no values in use contributes nothing.
 
 One thing is not in the paper. The likelihood rises without limit as a sigma falls to 0, so each sigma has
-a least value (`IndexFit.log_squares`). Above it, the equations are the paper's.
+a least value: 0.001, or 0.05 for a short survey (`SurplusProduction.least_sd`). Above it, the equations
+are the paper's.
 """
 
 from typing import NamedTuple
@@ -37,8 +38,8 @@ class IndexFit(NamedTuple):
     def sigma(self) -> PerSurvey:
         return jnp.sqrt(self.variance)
 
-    def log_squares(self, S: Array) -> Array:
-        """log S. Below n least_sigma² it follows its tangent, and so stays finite."""
+    def floored_log(self, S: Array) -> Array:
+        """log S. Below n least_sigma², it is what holding sigma at its least value gives instead."""
         bounded = jnp.maximum(S, self.n * self.least_sigma**2)
         return jnp.log(bounded) + (S / bounded - 1)
 
@@ -84,13 +85,13 @@ def marginal_log_likelihood(fit: IndexFit) -> Scalar:
     """
     h = jnp.maximum(fit.n - 1, 1) / 2
     constant = gammaln(h) + (fit.sum_log_w - jnp.log(4 * fit.sum_w)) / 2
-    minus_log_kernel = h * (jnp.log(jnp.pi) + fit.log_squares(fit.S))
+    minus_log_kernel = h * (jnp.log(jnp.pi) + fit.floored_log(fit.S))
     return jnp.sum(jnp.where(fit.n > 0, constant - minus_log_kernel, 0.0))
 
 
 def concentrated_log_likelihood(fit: IndexFit) -> Scalar:
     """With each q and sigma at its maximum: the sum over surveys of Σ log w / 2 - n/2 (log(2π S / n) + 1)."""
-    log_variance = fit.log_squares(fit.S) - jnp.log(jnp.maximum(fit.n, 1))
+    log_variance = fit.floored_log(fit.S) - jnp.log(jnp.maximum(fit.n, 1))
     return jnp.sum(fit.sum_log_w / 2 - fit.n / 2 * (jnp.log(2 * jnp.pi) + log_variance + 1))
 
 
@@ -105,5 +106,5 @@ def left_out_log_density(z: PerValue, w: PerValue, least_sigma: PerSurvey) -> Pe
     S_others = fit.S - w * fit.sum_w / (fit.sum_w - w) * (z - fit.log_q) ** 2
     h = (fit.n - 2) / 2
     constant = gammaln(h + 0.5) - gammaln(h) - jnp.log(jnp.pi) / 2
-    spread = h * fit.log_squares(S_others) - (h + 0.5) * fit.log_squares(fit.S)
+    spread = h * fit.floored_log(S_others) - (h + 0.5) * fit.floored_log(fit.S)
     return constant + spread + jnp.log(w * (1 - w / fit.sum_w)) / 2

@@ -23,7 +23,7 @@ from fishjax.models.age.processes.fishing import TINY
 from fishjax.models.age.rows import ByRow
 
 Proportions = Float[Array, "row sex bin"]
-_RAREST = 1e-10  # The least predicted proportion: one stray fish must not make a sample impossible.
+_RAREST = 1e-10  # Added to each predicted proportion, so that one stray fish leaves a sample possible.
 
 
 class Compositions(Data):

@@ -24,7 +24,8 @@ class Measurements(Data):
 
     Attributes:
         df: None if every error is normal.
-        counts_log_sd: Stock Synthesis may leave log(sd) out of the likelihood. It has no `constant`.
+        counts_log_sd: Stock Synthesis may leave log(sd) out of the likelihood.
+        constant: log(2π)/2, which Stock Synthesis always leaves out.
     """
 
     sd: ByRow
@@ -109,13 +110,15 @@ class Indices(Measurements):
         return total(self.counted(run, run.draw(self.at)))
 
     def catchability(self, run: Any) -> Catchability:
+        """Where q floats, log q = Σ w log(I / stock) / Σ w, with w = 1 / sd²."""
         log_stock, log_q = jnp.log(self.seen(run) + self.floor), self.given_log_q(run)
         counted = self.at.used | (self.at.weight == 0)  # An index that is only shown still has its q.
         weight = counted / self.errors(run) ** 2
         precision = jnp.sum(self.in_group * weight, axis=1)
         if self.floats is not None:
-            pull = weight * (jnp.log(self.value) - log_stock) + 0.5 * counted * self.corrects_bias
-            mean = jnp.sum(self.in_group * pull, axis=1) / jnp.where(precision > 0, precision, 1)
+            terms = weight * (jnp.log(self.value) - log_stock)
+            terms += 0.5 * counted * self.corrects_bias  # w sd²/2
+            mean = jnp.sum(self.in_group * terms, axis=1) / jnp.where(precision > 0, precision, 1)
             log_q = jnp.where(self.floats, jnp.sum(mean[:, None] * self.in_group, axis=0), log_q)
         return Catchability(log_q, log_stock, precision)
 

@@ -44,7 +44,7 @@ class Equilibrium(eqx.Module):
         year, dynamics = jnp.arange(len(run.catch)), run.dynamics.in_year(last_year)
         last_catch = jnp.max(year * jnp.any(run.catch > 0, axis=(1, 2)))
         recent = jnp.sum(run.history.rates * (year > last_catch - _RECENT_YEARS)[:, None, None], axis=0)
-        mix = recent / jnp.max(jnp.sum(dynamics.schedule.pressure(recent), axis=0))
+        mix = recent / jnp.max(jnp.sum(dynamics.schedule.rate_at_age(recent), axis=0))
         return Equilibrium(dynamics, run.curve, mix, of_year(run.yield_weight(), last_year))
 
     def rates(self, F: Scalar) -> Rates:

@@ -50,8 +50,8 @@ class Dynamics(eqx.Module):
     `project` and `in_year` are for a schedule of many years, and the other methods for that of one year.
 
     Attributes:
-        spawning: How many of the year's seasons come before its spawning. With none, the spawners at the
-            start of a year give the next year's recruits. With all, they give that same year's.
+        spawning: How many of the year's seasons come before its spawning. If 0, the spawners at the
+            start of year t give the recruits of t + 1. If `n_seasons`, they give those of t.
     """
 
     schedule: Schedule
@@ -112,8 +112,8 @@ class Dynamics(eqx.Module):
 
     def apical_F(self, rates: Float[Array, "*year season gear"]) -> Float[Array, "*year"]:
         """The year's F on the most selected fish. It also serves a schedule of many years."""
-        highest = jnp.max(jnp.sum(self.schedule.pressure(rates), axis=-4), axis=(-3, -2, -1))
-        return jnp.log(1 / self.fishing.left(highest))
+        highest = jnp.max(jnp.sum(self.schedule.rate_at_age(rates), axis=-4), axis=(-3, -2, -1))
+        return jnp.log(1 / self.fishing.escapement(highest))
 
     def spawners(self, numbers: BySeason) -> Scalar:
         return stock_total(numbers[self.spawning % self.n_seasons], self.schedule.fecundity[0])

@@ -28,12 +28,12 @@ class Fate(NamedTuple):
 
     Attributes:
         escapement: Those that it leaves, apart from natural deaths: exp(-F).
-        met: Those that the gears select from.
-        exposure: Those that are caught, per unit of rate times selectivity. It is `met`, but for any cap.
+        alive: Those alive to be fished: exp(-M/2) for Pope, and the season's mean for continuous F.
+        exposure: Those that are caught, per unit of rate times selectivity. It is `alive`, less under a cap.
     """
 
     escapement: ByAge
-    met: ByAge
+    alive: ByAge
     exposure: ByAge
 
 
@@ -48,16 +48,16 @@ class Fishing(eqx.Module):
         """The rates that take a catch from the numbers at the start of the season."""
 
     @abc.abstractmethod
-    def left(self, pressure: Array, /) -> Array:
-        """The escapement under a sum of rates times selectivity."""
+    def escapement(self, rate_at_age: Array, /) -> Array:
+        """The share of the fish that fishing leaves."""
 
     @abc.abstractmethod
     def rate_at(self, F: Array) -> Array:
         """The rate that amounts to an instantaneous F."""
 
     @abc.abstractmethod
-    def overdraft(self, now: Schedule, rates: ByGear, /) -> Array:
-        """A log measure of the catch that was asked for and not taken. It is 0 where all was taken."""
+    def overrun(self, now: Schedule, rates: ByGear, /) -> Array:
+        """How far the rates go beyond their cap, for a penalty. It is 0 where all the catch was taken."""
 
     def catch(self, now: Schedule, numbers: ByAge, rates: ByGear, each: Array | None = None) -> ByGear:
         """The catch that these rates take, in each gear's unit or with `each` in place of `catch_weight`."""
@@ -69,9 +69,9 @@ class Baranov(Fishing):
     """C = F Σ sel w N (1 - exp(-Z)) / Z. A gear's catch is exact up to F = 5 on its most selected age."""
 
     def fate(self, now: Schedule, rates: ByGear) -> Fate:
-        F = now.pressure(rates)
+        F = now.rate_at_age(rates)
         alive = _mean_survival(now.M + F)
-        return Fate(escapement=self.left(F), met=alive, exposure=alive)
+        return Fate(escapement=self.escapement(F), alive=alive, exposure=alive)
 
     def rates(self, now: Schedule, numbers: Numbers, catch: ByGear) -> ByGear:
         peak = jax.lax.stop_gradient(_peak(now))
@@ -86,13 +86,14 @@ class Baranov(Fishing):
         guess = jax.lax.stop_gradient(jnp.minimum(catch / unit, 6 / peak))
         return jax.lax.custom_root(surplus, guess, solve, _solve_linear)
 
-    def left(self, F: Array) -> Array:
+    def escapement(self, F: Array) -> Array:
         return jnp.exp(-F)
 
     def rate_at(self, F: Array) -> Array:
         return F
 
-    def overdraft(self, now: Schedule, rates: ByGear) -> Array:
+    def overrun(self, now: Schedule, rates: ByGear) -> Array:
+        """log(catch given / catch taken), for each gear."""
         return -jnp.log(jnp.maximum(_share_asked(now, rates), 1e-14))
 
 

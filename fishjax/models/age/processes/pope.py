@@ -1,16 +1,20 @@
 """Pope's equations, in which the catch is taken all at once, half way through the year or the season.
 
-They stand here in the order of Campana et al. (2007, Appendix 1), for year t, sex s, age a and gear g:
+They stand here in the order of Campana et al. (2007, Appendix 1), for year t, sex s, age a and gear g.
+The numbering is ours. The oldest age is a plus group, which also keeps its own survivors.
 
 1. Survival      N[t+1,s,a+1] = N[t,s,a] exp(-M[s,a]) (1 - U[t,s,a])    `Pope.fate`, `Dynamics.season`
-2. Spawners      SSN[t] = Σ_a N[t,F,a] m[F,a]                            `Dynamics.year`
+2. Spawners      SSN[t] = Σ_a N[t,female,a] maturity[a]                  `Dynamics.spawners`
 3. Recruits      N[t+1,s,1] = ½ α SSN[t] / (1 + α SSN[t] / Rasy)         `recruitment.BevertonHolt`
-4. Exploitation  U[t,s,a] = Σ_g sel[g,s,a] u[g,t]                        `Pope.fate`
+                 times exp(ε[t+1] - σ²/2) in a year with a deviate       `recruitment.lognormal_multiplier`
+4. Exploitation  U[t,s,a] = Σ_g sel[g,s,a] u[g,t]                        `Schedule.rate_at_age`
 5. Selectivity   sel[g,s,a] = exp(-(a - s_full)² / v)                    `selectivity.double_gaussian`
 6. Catch         u[g,t] = C[g,t] / Σ_s,a exp(-M[s,a]/2) N[t,s,a] sel[g,s,a] w[s,a]    `Pope.rates`
 
-The paper has no cap on U. Ours acts only above 95%, where a search has strayed to too small a stock.
-`tables/model.py` adds up the likelihood, and docs/models/age.md gives the source of each equation.
+The paper's model has one season and one area, and its sexes are the morphs. The available copy mentions
+no cap on U. Ours acts only above 95%, where a search has strayed to too small a stock.
+`AgeStructured.log_likelihood` in `tables/model.py` lists the terms of the likelihood, and
+docs/models/age.md gives the source of each equation.
 """
 
 from __future__ import annotations
@@ -29,11 +33,12 @@ _ROOM = 1e-6  # How far below Stock Synthesis's cap a rate starts to bend.
 class Pope(Fishing):
     def fate(self, now: Schedule, u: ByGear) -> Fate:
         """Equations 1 and 4. Of the fish that live to mid-year, the share U is caught and 1 - U is left."""
-        U = now.pressure(u)
+        U = now.rate_at_age(u)
         mid_year = jnp.exp(-now.M / 2)
-        left = self.left(U)
-        granted = jnp.where(U > 0.1, (1 - left) / jnp.maximum(U, 0.1), 1.0)  # 1 unless the cap acts
-        return Fate(escapement=left, met=mid_year, exposure=mid_year * granted)
+        left = self.escapement(U)
+        # The share of U that is taken: 1 unless the cap acts. The 0.1 only avoids 0/0.
+        taken = jnp.where(U > 0.1, (1 - left) / jnp.maximum(U, 0.1), 1.0)
+        return Fate(escapement=left, alive=mid_year, exposure=mid_year * taken)
 
     def rates(self, now: Schedule, N: ByAge, C: ByGear) -> ByGear:
         """Equation 6. `catch_weight` is sel w, and the two small terms keep u finite for a lost stock."""
@@ -44,14 +49,15 @@ class Pope(Fishing):
         """u = 1 - exp(-F)."""
         return -jnp.expm1(-F)
 
-    def left(self, U: ByAge) -> ByAge:
+    def escapement(self, U: ByAge) -> ByAge:
         """1 - U up to U = 0.95. Beyond, it falls towards 0.01, smoothly enough for Newton steps to cross."""
         excess = jnp.maximum(U - 0.95, 0) / 0.04
         return jnp.where(excess > 0, 0.01 + 0.04 / (1 + excess + excess**2), 1 - U)
 
-    def overdraft(self, now: Schedule, u: ByGear) -> Array:
-        U = now.pressure(u)
-        return jnp.log1p(stock_total(self.left(U) - (1 - U)))
+    def overrun(self, now: Schedule, u: ByGear) -> Array:
+        """log(1 + Σ over sexes and ages of (U asked - U taken)). It is not weighted by the catch."""
+        U = now.rate_at_age(u)
+        return jnp.log1p(stock_total(self.escapement(U) - (1 - U)))
 
 
 class CappedPope(Pope):
@@ -71,7 +77,7 @@ class CappedPope(Pope):
     def rates(self, now: Schedule, N: ByAge, C: ByGear) -> ByGear:
         return self._capped(self.asked(now, N, C))
 
-    def left(self, U: ByAge) -> ByAge:
+    def escapement(self, U: ByAge) -> ByAge:
         return 1 - self._capped(U)
 
     def excess(self, rates: Array) -> Scalar:

@@ -12,7 +12,7 @@ ByAge = Float[Array, "*when area morph age"]
 
 
 class Schedule(NamedTuple):
-    """`when` is the year and the season, or in one year the season, or in one season nothing.
+    """The leading axes, `when`, are (year, season). One year's has only the season, and one season's none.
 
     An axis of length one serves every year, season or area. Only `settlement` must have all its seasons
     and areas. Rates of death are for the season, and not per year.
@@ -37,7 +37,7 @@ class Schedule(NamedTuple):
         """That of a stock with one season and one area."""
         return Schedule(**{name: each[:, None, ..., None, :, :] for name, each in by_year.items()})
 
-    def pressure(self, rates: ByGear) -> ByAge:
+    def rate_at_age(self, rates: ByGear) -> ByAge:
         """Σ over gears of rate times selectivity: U under Pope's equation, and otherwise F at age."""
         return jnp.sum(rates[..., None, None, None] * self.selectivity, axis=-4)
 

@@ -54,7 +54,7 @@ class SynthesisRun(ForwardRun):
     Attributes:
         yearly_values: `values.all`, and then each varying parameter in each year.
         initial_catch: What each fleet retains in the equilibrium before the first year.
-        met: The fish that the fleets select from.
+        alive: The fish that the fleets select from.
     """
 
     model: SynthesisArrays
@@ -62,7 +62,7 @@ class SynthesisRun(ForwardRun):
     fleets: Fleets
     deviates: Float[Array, " year"]
     initial_catch: ByGear
-    met: Float[Array, "year sex age"]
+    alive: Float[Array, "year sex age"]
 
     @staticmethod
     def of(model: SynthesisArrays, params: Params) -> SynthesisRun:
@@ -98,17 +98,17 @@ class SynthesisRun(ForwardRun):
             spawners=jnp.where(np.arange(len(spawners)) == 0, spawned, spawners),
             start_weight=life.start_weight,
             selected=fleets.selected,
-            drawn=draw(kinds, available, fleets.selected, life.keys, in_turn=layout.sampled),
+            drawn=draw(kinds, available, fleets.selected, life.keys, in_turn=layout.in_posterior),
             model=model,
             yearly_values=yearly_values,
             fleets=fleets,
             deviates=deviates,
             initial_catch=initial_catch,
-            met=available.met[:, 0, 0],
+            alive=available.alive[:, 0, 0],
         )
 
     def caught(self, part: ByLength, in_numbers: bool | None = None) -> Float[Array, "year fleet"]:
-        return self.history.rates[:, 0] * total(self.met[:, None], self.fleets.counted(part, in_numbers))
+        return self.history.rates[:, 0] * total(self.alive[:, None], self.fleets.counted(part, in_numbers))
 
     def reported_catch(self) -> Float[Array, "year 1 fleet"]:
         multipliers = self.values.at(self.model.layout.catch_multipliers)
@@ -175,7 +175,9 @@ def _equilibrium(
     if not model.layout.initial_F:
         return curve.R0 * before.per_recruit()[0], jnp.zeros(len(model.layout.fleets))
     rates, fishing, now = values.at(model.layout.initial_F)[None], before.fishing, before.schedule
-    taken = fishing.steady(now.pressure(rates)) if isinstance(fishing, CappedPope) else jnp.ones((1, 1, 1, 1))
+    taken = (
+        fishing.steady(now.rate_at_age(rates)) if isinstance(fishing, CappedPope) else jnp.ones((1, 1, 1, 1))
+    )
     numbers = replace(
         before, schedule=now._replace(selectivity=now.selectivity * taken[:, None])
     ).per_recruit(rates)
@@ -183,4 +185,6 @@ def _equilibrium(
         numbers *= jnp.maximum(curve.equilibrium(before.spawners(numbers)), 1e-12 * curve.R0)
     else:
         numbers *= curve.R0
-    return numbers[0], (rates * by_gear(numbers * taken * fishing.fate(now, rates).met, now.catch_weight))[0]
+    return numbers[0], (rates * by_gear(numbers * taken * fishing.fate(now, rates).alive, now.catch_weight))[
+        0
+    ]

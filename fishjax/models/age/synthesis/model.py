@@ -115,7 +115,7 @@ class StockSynthesis(SynthesisArrays, AgeModel):
 
     def starts(self, fixed: Params) -> Params:
         """Only the control file's, as in SS3. A posterior's chain takes the best of many jitters of it."""
-        copies = _CHAIN_STARTS * self.layout.sampled
+        copies = _CHAIN_STARTS * self.layout.in_posterior
         return {
             x: jnp.repeat(jnp.asarray(each.start)[None], copies, 0) for x, each in self.parameters().items()
         }

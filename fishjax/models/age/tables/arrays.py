@@ -71,7 +71,7 @@ class TableArrays(AgeArrays):
     @property
     def bias_correction(self) -> Float[Array, " deviate"]:
         """The share of the full correction that each deviate's penalty takes. A posterior takes it all."""
-        share = 1.0 if self.layout.sampled else (self.tuning or self.inputs).get("bias_correction", 1.0)
+        share = 1.0 if self.layout.in_posterior else (self.tuning or self.inputs).get("bias_correction", 1.0)
         return jnp.broadcast_to(share, len(self.layout.deviate_years))
 
     def centred_deviates(self, params: Params) -> Float[Array, " deviate"]:

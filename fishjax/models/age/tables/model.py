@@ -31,7 +31,7 @@ from fishjax.models.age.tables import building, notes, parameters, starting_valu
 from fishjax.models.age.tables.arrays import TableArrays, untuned
 from fishjax.models.age.tables.forward_run import TableRun
 
-_CATCH_SD = 0.01  # Of the log catch, in the penalty on catch that cannot be taken.
+_OVERRUN_SCALE = 0.01  # Of the penalty on fishing beyond the cap.
 _WORST_SHORTFALL = 0.05
 
 
@@ -101,16 +101,22 @@ class AgeStructured(TableArrays, AgeModel):
         return TableRun.of(self, params)
 
     def log_likelihood(self, params: Params) -> Scalar:
-        """The sum over lognormal indices, compositions and any normal deviates, less a penalty on lost catch.
+        """The population follows `processes/pope.py`. The available copy of the paper has no likelihood.
 
-        `processes/pope.py` has the population's equations, and `observations/` those of the data.
+        log L = Σ log Normal(log I | log(q stock), sd)    `Measurements.fit`; q from `Indices.catchability`
+              + Σ log f(composition | predicted p, n)     `compositions.Multinomial` or `RobustNormal`
+              + Σ log Normal(deviate | 0, sigma_R)
+              - Σ (overrun / 0.01)² / 2                   `Pope.overrun`: 0 while all the catch is taken
+
+        A posterior also integrates over each log q. The classes of the data are in `observations/`.
         """
         run = self.stock(params)
-        overdraft = run.dynamics.fishing.overdraft(run.dynamics.schedule, run.history.rates)
-        total = -0.5 * jnp.sum((overdraft / _CATCH_SD) ** 2) - self.indices.idle_penalty(run.values)
-        total -= sum(each.misfit(run) for each in self.kinds.values())
-        if self.layout.sampled:
-            total += self.indices.log_volume(run)
+        overrun = run.dynamics.fishing.overrun(run.dynamics.schedule, run.history.rates)
+        total = -0.5 * jnp.sum((overrun / _OVERRUN_SCALE) ** 2)
+        total -= self.indices.unused_survey_penalty(run.values)
+        total -= sum(each.misfit(run) for each in self.kinds.values())  # indices and compositions
+        if self.layout.in_posterior:
+            total += self.indices.log_q_integral(run)
         if self.layout.deviate_years:
             total += jnp.sum(norm.logpdf(self.centred_deviates(params), 0.0, run.values["sigma_R"]))
         return jnp.where(run.curve.R0 > 0, total, -jnp.inf)

@@ -147,7 +147,7 @@ def _deviates(model: TableArrays) -> dict[str, Parameter]:
     layout = model.layout
     if not layout.deviate_years:
         return {}
-    random = layout.random_deviates or layout.sampled
+    random = layout.random_deviates or layout.in_posterior
     deviates = {"deviates": Parameter(np.zeros(len(layout.deviate_years)), random=random)}
     if not layout.random_deviates:
         return deviates

@@ -37,7 +37,7 @@ class SurveyIndices(Indices):
         return sd
 
     def seen(self, run: Any) -> ByRow:
-        """A survey's fish count alike in every year, so this need not go row by row."""
+        """Selectivity and weight are the same in every year, so each survey is summed at once."""
         found = []
         for source in self.at.sources:
             counted = jnp.where(self.weighed[source.rows.start], run.weighed, run.at_age)[source.gear]
@@ -62,12 +62,12 @@ class SurveyIndices(Indices):
             self.q_names, self.estimated, invert=True
         )
 
-    def log_volume(self, run: Any) -> Scalar:
+    def log_q_integral(self, run: Any) -> Scalar:
         """Σ log(2π / precision)/2: what integrating each concentrated log q under a flat prior adds."""
         precision = jnp.where(self.concentrated(), self.catchability(run).precision, 2 * jnp.pi)
         return 0.5 * jnp.sum(jnp.log(2 * jnp.pi / precision))
 
-    def idle_penalty(self, values: Params) -> Scalar | float:
+    def unused_survey_penalty(self, values: Params) -> Scalar | float:
         """Holds still the sd and q of a survey that is left out, so that the rest can converge."""
         penalty: Scalar | float = 0.0
         for names, groups, usual in (
