@@ -20,7 +20,7 @@ from fishjax.inference.draws import statistics
 from fishjax.runtime.compiling import compiled, unoptimised
 
 _DRAWS = 20_000
-_YEARS_TO_SETTLE = 600
+_MOST_CENTURIES = 50  # to settle in. A dogfish stock takes over ten.
 _AT_FMSY = 1 + 1e-9  # Fmsy itself is not overfishing
 _EMPTIED = 0.1  # of the level to rebuild to
 _F_FMSY = np.concatenate([np.linspace(0, 2, 41), np.geomspace(2.1, 12, 23)])
@@ -117,10 +117,15 @@ def _settled(model: Assessment, params: Params) -> tuple[Float[Array, "2 F"], Fl
     stock = replace(stock, **quiet)
 
     def settle(seed: Array, F: Array) -> tuple[Array, Array]:
-        def fish(_: int, stock: Population) -> Population:
-            return stock.next_year(F, jax.random.key(seed))
+        def century(state: tuple[Population, Array, int]) -> tuple[Population, Array, int]:
+            before, key = state[0], jax.random.key(seed)
+            after = jax.lax.fori_loop(0, 100, lambda _, stock: stock.next_year(F, key), before)
+            return after, jnp.abs(after.biomass - before.biomass) > 1e-4 * stock.Bmsy, state[2] + 1
 
-        settled = jax.lax.fori_loop(0, _YEARS_TO_SETTLE, fish, stock)
+        def unsettled(state: tuple[Population, Array, int]) -> Array:
+            return state[1] & (state[2] < _MOST_CENTURIES)
+
+        settled = jax.lax.while_loop(unsettled, century, (stock, jnp.asarray(True), 0))[0]
         return settled.biomass, settled.catch_at(F)
 
     rates = jnp.minimum(stock.Fmsy * _F_FMSY, stock.highest_F)

@@ -15,10 +15,12 @@ class Recipe:
     Attributes:
         kind: The permanent name of the function that builds it, among its family's `kinds`.
         inputs: That function's keyword arguments, as plain values and arrays.
+        errata: What is now known to be wrong in the results that format 1 holds of this model.
     """
 
     kind: str = field(default="", repr=False, compare=False)
     inputs: dict[str, Any] = field(default_factory=dict, repr=False, compare=False)
+    errata: tuple[str, ...] = field(default=(), repr=False, compare=False)
 
 
 class Rebuilt(eqx.Module):

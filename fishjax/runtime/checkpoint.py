@@ -6,6 +6,7 @@ import hashlib
 import io
 import json
 import re
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -43,7 +44,7 @@ class Checkpoint:
         is_older = (
             found and found.get("layout") != _LAYOUT and found.get("code", wanted["code"]) == wanted["code"]
         )
-        if is_older and (found.get("inputs") == wanted["inputs"] or self._agrees(job, redo)):
+        if is_older and (found.get("inputs") == wanted["inputs"] or self._takes_over(job, redo)):
             found |= wanted | {"layout": _LAYOUT}
             write_whole(manifest, json.dumps(found).encode())
         if not found or any(found.get(name) != wanted[name] for name in wanted):
@@ -52,22 +53,29 @@ class Checkpoint:
                 f"or {manifest} is damaged. Choose another folder, or delete that one to start again."
             )
 
-    def _agrees(self, job: Job, redo: Callable[[Job], Columns]) -> bool:
-        """Whether an earlier release's runs are this job's, where a change of layout hides its fingerprint.
+    def _takes_over(self, job: Job, redo: Callable[[Job], Columns]) -> bool:
+        """Whether an earlier release's runs can be this job's, as a change of layout hides its fingerprint.
 
-        Each is run again, because other bounds, say, might change only a few of them.
-        Runs that agree, but lack a quantity that the model has gained since, are replaced.
+        Each is run again, because other bounds, say, might change only a few of them. Those that do not
+        come out the same are replaced, unless they show that the folder is another batch's.
         """
-        fuller = {}
+        fresh = {}
         for first in sorted(int(path.stem) for path in self.folder.glob("[0-9]*.npz")):
             if old := self.read(first):
-                runs = np.arange(first, min(first + self.chunk, len(job.positions)))
-                if "problem" not in old or not _same_estimates(old, new := redo(job.part(runs))):
+                new = redo(job.part(np.arange(first, min(first + self.chunk, len(job.positions)))))
+                if _is_another_batch(old, new):
                     return False
-                if any(name.startswith("value:") and name not in old for name in new):
-                    fuller[first] = new
-        for first, new in fuller.items():
+                if not _is_repeated(old, new):
+                    fresh[first] = new
+        for first, new in fresh.items():
+            self._path(first).replace(self._path(first).with_suffix(".earlier"))
             self.write(first, new)
+        if fresh:
+            warnings.warn(
+                f"Some runs in {self.folder}, from an earlier release, were replaced because this one gives "
+                "other figures for them. The old files are kept there, and end in .earlier.",
+                stacklevel=2,
+            )
         return True
 
     def _path(self, first: int) -> Path:
@@ -105,13 +113,32 @@ def _column(file: Any, position: int) -> np.ndarray:
     return values.astype(object) if values.dtype.kind == "U" else values  # as the first release wrote text
 
 
-def _same_estimates(old: Columns, new: Columns) -> bool:
-    sound = (old["problem"] == "") & (new["problem"] == "")
-    return bool(sound.any()) and all(
-        name in new and np.allclose(values[sound], new[name][sound], rtol=1e-4, atol=0, equal_nan=True)
-        for name, values in old.items()
-        if name.startswith("value:")
-    )
+def _estimates(columns: Columns) -> list[str]:
+    return [name for name in columns if name.startswith("value:")]
+
+
+def _agree(old: Columns, new: Columns, name: str, allowance: Any = 0) -> np.ndarray:
+    return np.isclose(old[name], new[name], rtol=1e-4, atol=allowance, equal_nan=True)
+
+
+def _is_repeated(old: Columns, new: Columns) -> bool:
+    names = _estimates(new)
+    return bool(names) and all(name in old and _agree(old, new, name).all() for name in names)
+
+
+def _is_another_batch(old: Columns, new: Columns) -> bool:
+    """Whether a sound run has other estimates. A failed run may end anywhere, and so is no evidence.
+
+    Rounding sends a chain on another path, so its medians need only agree within a standard error.
+    MSY is left out because it has been corrected, for Stock Synthesis's folders under Pope's equation.
+    """
+    for name in {*_estimates(old)} - {"value:MSY"}:
+        if name not in new:
+            return True
+        allowance = np.nan_to_num(old[name.replace("value:", "se:", 1)]) if "run:ess" in old else 0
+        if np.any(~_agree(old, new, name, allowance) & (old["problem"] == "") & (new["problem"] == "")):
+            return True
+    return False
 
 
 def _fingerprints(job: Job) -> dict[str, str]:

@@ -15,6 +15,7 @@ import xarray as xr
 import fishjax
 from fishjax.analysis.evaluation import Evaluation
 from fishjax.contract.model import Model
+from fishjax.contract.recipe import Rebuilt
 from fishjax.contract.results import Batch, Result
 from fishjax.errors import InputError
 from fishjax.inference.optimise.tuning import tuning_of, with_tuning
@@ -124,7 +125,10 @@ def _result_in(groups: dict[str, xr.Dataset], path: Path) -> Any:
     }
     if "numbers_sha256" in about and about["numbers_sha256"] != checksums.of_numbers(arrays.values()):
         raise _damaged(path)
-    return decode(json.loads(about["outline"]), arrays.__getitem__)
+    result = decode(json.loads(about["outline"]), arrays.__getitem__)
+    if about["fishjax_format"] == 1 and isinstance(result, Result) and isinstance(result.model, Rebuilt):
+        return replace(result, problems=result.problems + result.model.recipe.errata)
+    return result
 
 
 def _damaged(path: Path) -> InputError:

@@ -32,6 +32,13 @@ def test_the_production_curve_is_schaefers_parabola():
     np.testing.assert_allclose(status.catches(fit), stock.CATCH)
 
 
+def test_the_production_curve_of_a_slow_stock_peaks_at_its_msy():
+    fit = stock.fit()
+    r, K = 0.008, fit.params["K"] * 20
+    curve = status.production_curve(replace(fit, params={"r": np.asarray(r), "K": K}))
+    assert curve.loc[1.0].tolist() == pytest.approx([K / 2, r * K / 4], rel=1e-3)
+
+
 def test_the_kobe_plot_ends_at_the_reported_status_and_its_draws_span_the_intervals():
     fit = stock.fit()
     reported = fit.summary().loc[["B_Bmsy", "F_Fmsy"]]

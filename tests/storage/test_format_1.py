@@ -1,5 +1,6 @@
 """Files of format 1 must open for ever. If a change breaks one, add an upgrade to the catalogue."""
 
+import json
 import re
 from dataclasses import replace
 from functools import cache
@@ -38,6 +39,21 @@ def test_the_summary_is_what_any_netcdf_reader_sees(name):
     assert list(summary.index) == list(plain["quantity"])
     for column in ("value", "se", "lower", "upper"):
         assert_array_equal(summary[column], plain[column])
+
+
+def test_a_fit_under_popes_equation_says_that_its_msy_is_too_low(tmp_path):
+    """The saved Stock Synthesis fit, with its method of fishing rewritten as Pope's up to a rate of 0.9."""
+    groups = xr.open_groups(FOLDER / "ss3.nc", engine="h5netcdf", decode_cf=False)
+    outline = json.loads(groups["/"].attrs["outline"])
+    model = outline["fields"]["model"]["fields"]
+    model["layout"]["fields"]["steps"], model["highest_F"]["items"] = None, [0.9]
+    groups["/"].attrs["outline"] = json.dumps(outline)
+    for place, group in groups.items():
+        group.to_netcdf(tmp_path / "pope.nc", "w" if place == "/" else "a", group=place, engine="h5netcdf")
+    fit = fj.load(tmp_path / "pope.nc")
+    assert fit.problems[:-1] == load("ss3").problems and "MSY 5.3% too low" in fit.problems[-1]
+    fj.save(fit, tmp_path / "again.nc")
+    assert fj.load(tmp_path / "again.nc").problems == fit.problems
 
 
 @eqx.filter_jit

@@ -44,12 +44,36 @@ def test_a_released_checkpoint_of_other_runs_is_refused(folder):
         sweep(folder, [[1, 1], [1, 1.6], [2, 2]])
 
 
-def test_a_released_checkpoint_that_lacks_a_quantity_gains_it(folder):
-    """As a Stock Synthesis sweep's does, which had no F40."""
-    manifest = folder / "group-1" / "batch.json"
+def lacks_a_quantity(columns):
+    """As a Stock Synthesis sweep does, which had no F40."""
+    return {name: values for name, values in columns.items() if not name.endswith(":Fmsy")}
+
+
+def has_a_corrected_quantity(columns):
+    return columns | {"value:MSY": 0.95 * columns["value:MSY"]}
+
+
+def failed_elsewhere(columns):
+    return columns | {"problem": np.array(["It did not converge."]), "value:K": 9 * columns["value:K"]}
+
+
+def took_another_path(columns):
+    return columns | {"run:ess": np.array([500]), "value:K": columns["value:K"] + 0.1 * columns["se:K"]}
+
+
+@pytest.mark.parametrize(
+    "change", [lacks_a_quantity, has_a_corrected_quantity, failed_elsewhere, took_another_path]
+)
+def test_released_runs_that_differ_for_a_known_reason_are_replaced_and_kept(change, tmp_path):
+    shutil.copytree(saved_results.FOLDER / "checkpoint", tmp_path, dirs_exist_ok=True)
+    manifest = tmp_path / "group-1" / "batch.json"
     manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"inputs": "other"}))
-    for path in folder.rglob("*.npz"):
-        arrays = dict(np.load(path))
-        np.savez(path, **arrays | {"names": np.char.replace(arrays["names"], ":MSY", "_MSY")})
-    whole = fj.load(saved_results.FOLDER / "batch.nc").table
-    np.testing.assert_allclose(sweep(folder).table["MSY"], whole["MSY"], rtol=1e-5)
+    path = min(tmp_path.rglob("*.npz"))
+    with np.load(path) as file:
+        columns = change({name: file[f"arr_{at}"] for at, name in enumerate(file["names"])})
+    np.savez(path, *columns.values(), names=list(columns))
+    written, whole = path.read_bytes(), fj.load(saved_results.FOLDER / "batch.nc").table
+    with pytest.warns(UserWarning, match="from an earlier release, were replaced"):
+        table = sweep(tmp_path).table
+    np.testing.assert_allclose(table[["K", "MSY", "Fmsy"]], whole[["K", "MSY", "Fmsy"]], rtol=1e-5)
+    assert table["converged"].all() and path.with_suffix(".earlier").read_bytes() == written

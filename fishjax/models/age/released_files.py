@@ -94,13 +94,24 @@ def of_synthesis(**old: Any) -> StockSynthesis:
         },
         "layout": _synthesis_layout(old["layout"]),
     }
-    return _holding(StockSynthesis, fields, Recipe("ss3", old))
+    return _holding(StockSynthesis, fields, Recipe("ss3", old, _errata(old)))
+
+
+def _errata(old: Fields) -> tuple[str, ...]:
+    """Under Pope's equation, yields were multiplied by the highest harvest rate over 0.95."""
+    if old["layout"]["steps"] is not None or (shortfall := 1 - float(old["highest_F"]) / 0.95) <= 0:
+        return ()
+    return (
+        f"The release that saved this result put MSY {shortfall:.1%} too low under Pope's equation. "
+        "Its other estimates are right. Fit the model again before using MSY, or its influence.",
+    )
 
 
 def _synthesis_layout(old: Fields) -> SynthesisLayout:
     life, (log_R0, *shape, sigma_R) = old["life"], old["recruitment"]
     return SynthesisLayout(
-        **_without(old, "all_fleets", "fishing", "life", "recruitment"),
+        **_without(old, "all_fleets", "fishing", "life", "recruitment", "sampled"),
+        in_posterior=old["sampled"],
         ages=range(life["oldest"] + 1),
         fishing="pope" if old["steps"] is None else "continuous",
         fishing_fleets=old["fishing"],

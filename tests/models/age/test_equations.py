@@ -4,6 +4,7 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import optimize, stats
@@ -134,6 +135,18 @@ def test_the_likelihood_matches_a_loop_over_the_tables(model, tables):
             expected += np.sum(counts * np.log(p + 1e-10) - gammaln(counts + 1)) + gammaln(41)
     assert -found["nll"] == pytest.approx(expected, abs=1e-6)
     assert found["observations"]["net lengths"].year.tolist() == [2003, 2004, 2009]
+
+
+def test_an_ageing_error_whose_rows_do_not_sum_to_one_is_applied_as_given(tables):
+    """As in Coleraine. The published fit of ling has such a matrix."""
+
+    def predicted(chance):
+        error = pd.DataFrame({"true_age": AGES, "read_age": AGES, "value": chance})
+        model = fj.AgeStructured(fj.read_age(**tables, ageing_error=error), selectivity=SELECTIVITY)
+        return compiled(lambda model: model.compositions["ages"].predict(model.stock(PARAMS)))(model)
+
+    exact, given = predicted(1.0), predicted(np.where(AGES == 4, 0.99, 1.0))
+    assert_allclose(given, exact * np.array([1, 1, 0.99, 1, 1]), rtol=1e-12)
 
 
 def test_gradients_match_differences_across_years_without_catch_or_samples(model):

@@ -45,6 +45,8 @@ class Compositions(Data):
     of_ages: bool = eqx.field(static=True)
 
     ranked: ClassVar[dict[str, str]] = {"size": "sample size"}
+    sums_to_one: ClassVar[bool] = True
+    """If not, an ageing error whose rows do not sum to 1 is applied as it is given, as in Coleraine."""
 
     @property
     def cells(self) -> Bool[Array, "row sex bin"]:
@@ -58,12 +60,13 @@ class Compositions(Data):
         """p is in proportion to Σ over ages of N, survival to the sample, sel and P(bin | age)."""
         drawn, each = run.draw(self.at), 1.0 if self.lengths is None else self.lengths[:, None]
         fish = drawn.at_age(each) if self.of_ages else drawn.at_length()
+        sampled = total(fish)
         if self.into_bins is not None:
             fish = fish @ self.into_bins
         if self.counted_as is not None:
             sexes = np.arange(fish.shape[1])[:, None, None]
             fish = jnp.sum(fish[:, None] * (self.counted_as[:, None] == sexes), axis=2)
-        shares = fish / (total(fish)[:, None, None] + self.floor)
+        shares = fish / ((total(fish) if self.sums_to_one else sampled)[:, None, None] + self.floor)
         if self.ends is None:
             return shares
         bins, first, last = np.arange(len(self.bins)), self.ends[..., :1], self.ends[..., 1:]
@@ -94,6 +97,8 @@ class Counts(Compositions):
 
     constant: ByRow
     largest_size: int = eqx.field(static=True)
+
+    sums_to_one: ClassVar[bool] = False
 
     @abc.abstractmethod
     def kernel(self, p: Proportions) -> ByRow: ...
