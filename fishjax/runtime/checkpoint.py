@@ -122,8 +122,10 @@ def _agree(old: Columns, new: Columns, name: str, allowance: Any = 0) -> np.ndar
 
 
 def _is_repeated(old: Columns, new: Columns) -> bool:
-    names = _estimates(new)
-    return bool(names) and all(name in old and _agree(old, new, name).all() for name in names)
+    names = _estimates(new) or [name for name, values in new.items() if values.dtype != object]
+    return all(
+        name in old and old[name].shape == new[name].shape and _agree(old, new, name).all() for name in names
+    )
 
 
 def _is_another_batch(old: Columns, new: Columns) -> bool:
