@@ -13,9 +13,9 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from fishjax.io.ss3.observed import DISCARDED, WHOLE
-from fishjax.models.age.processes.fishing import Fishing
+from fishjax.models.age.processes.fishing import Fate
 from fishjax.models.age.processes.picking import pick
-from fishjax.models.age.processes.schedule import ByAge, ByGear, Schedule
+from fishjax.models.age.processes.schedule import ByAge, Schedule
 from fishjax.models.age.processes.selectivity import Selected
 
 ByRow = Float[Array, " row"]
@@ -101,9 +101,8 @@ class Available(NamedTuple):
     alive: ByAge
 
     @staticmethod
-    def of(now: Schedule, fishing: Fishing, numbers: ByAge, rates: ByGear, *, fished: bool) -> Available:
+    def of(now: Schedule, numbers: ByAge, fate: Fate, *, fished: bool) -> Available:
         """Z is M + F, or M alone if surveys come before all fishing."""
-        fate = fishing.fate(now, rates)
         Z = now.M - jnp.log(fate.escapement) if fished else now.M
         return Available(numbers, jnp.broadcast_to(Z, numbers.shape), numbers * fate.alive)
 
@@ -143,9 +142,11 @@ class Drawn(NamedTuple):
 
     def _by_row(self, product: str, rows: Array, key: Array) -> Array:
         """In a sampler's one kernel, XLA vectorises a product with one row, but not one with many."""
-        if self.in_turn:
-            return jax.lax.map(lambda row: jnp.einsum(product, row, key), rows)
-        return jnp.einsum(f"r{product.replace('->', '->r')}", rows, key)
+
+        def of_row(row: Array) -> Array:
+            return jnp.einsum(product, row, key)
+
+        return jax.lax.map(of_row, rows) if self.in_turn else jax.vmap(of_row)(rows)
 
 
 def draw(

@@ -51,9 +51,8 @@ class AgeSurveys(Surveys):
 
     def expected(self, stock: AgePopulation, F: Scalar, following: AgePopulation) -> Float[Array, " survey"]:
         dynamics, numbers, rates = stock.fished.dynamics, stock.through_year(F), stock.fished.rates(F)
-        available = Available.of(
-            dynamics.schedule, dynamics.fishing, numbers, rates, fished=self.follow_fishing
-        )
+        fate = dynamics.fishing.fate(dynamics.schedule, rates)
+        available = Available.of(dynamics.schedule, numbers, fate, fished=self.follow_fishing)
         by_place = (each.reshape(-1, *numbers.shape[2:]) for each in available)
         own = Available(*(each if len(each) == 1 else each[self.place] for each in by_place))
         return total(own.at(self.timing), self.counted) + TINY
@@ -86,6 +85,6 @@ def past(model: AgeArrays, params: Params) -> Stock:
 def _catch_in_weight(model: AgeArrays, params: Params) -> Float[Array, " year"]:
     """Each reported catch, times the weight that was killed for each unit of it."""
     run: ForwardRun = model.stock(params)
-    numbers, rates, _ = run.history
+    numbers, rates, *_ = run.history
     killed = run.dynamics.fishing.catch(run.dynamics.schedule, numbers, rates, run.yield_weight())
     return jnp.sum(run.catch * killed / (run.reported_catch() + TINY), axis=(1, 2))

@@ -55,7 +55,7 @@ def derived(model: AgeArrays, assessed: Assessed) -> dict[str, Scalar]:
 
 def series(model: AgeArrays, assessed: Assessed, by_fleet: dict[str, Array]) -> dict[str, Array]:
     run, steady, points = assessed
-    curve, numbers, (seasonal, rates, _) = run.curve, run.history.yearly, run.history
+    curve, numbers, (seasonal, rates, *_) = run.curve, run.history.yearly, run.history
     F = run.dynamics.apical_F(rates)
     biomass = stock_total(numbers, run.start_weight[:, None])
     killed = run.dynamics.fishing.catch(run.dynamics.schedule, seasonal, rates, run.yield_weight())

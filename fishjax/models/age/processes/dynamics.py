@@ -13,7 +13,7 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Scalar
 
 from fishjax.models.age.processes.ageing import Numbers, grow_older, stock_total, survivorship
-from fishjax.models.age.processes.fishing import Fishing, inverse
+from fishjax.models.age.processes.fishing import Fate, Fishing, inverse
 from fishjax.models.age.processes.picking import pick
 from fishjax.models.age.processes.recruitment import StockRecruit
 from fishjax.models.age.processes.schedule import ByGear, Schedule
@@ -36,6 +36,7 @@ class History(NamedTuple):
 
     numbers: Float[Array, "year season area morph age"]
     rates: Float[Array, "year season gear"]
+    fate: Fate
     final: Fish
 
     @property
@@ -101,7 +102,7 @@ class Dynamics(eqx.Module):
             return replace(self, schedule=schedule).year(fish, curve.times(multiplier), catch=catch)
 
         final, (numbers, rates) = _in_turn(step, first, (self.schedule, catch, multipliers))
-        return History(numbers, rates, final)
+        return History(numbers, rates, self.fishing.fate(self.schedule, rates), final)
 
     def in_year(self, year: ArrayLike) -> Dynamics:
         return replace(self, schedule=of_year(self.schedule, year))

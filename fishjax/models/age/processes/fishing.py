@@ -27,11 +27,13 @@ class Fate(NamedTuple):
     """What a season's fishing does, as shares of the fish that begin the season.
 
     Attributes:
+        rate_at_age: Those that the gears ask for, before any cap: U for Pope, and otherwise F.
         escapement: Those that it leaves, apart from natural deaths: exp(-F).
         alive: Those alive to be fished: exp(-M/2) for Pope, and the season's mean for continuous F.
         exposure: Those that are caught, per unit of rate times selectivity. It is `alive`, less under a cap.
     """
 
+    rate_at_age: ByAge
     escapement: ByAge
     alive: ByAge
     exposure: ByAge
@@ -56,7 +58,7 @@ class Fishing(eqx.Module):
         """The rate that amounts to an instantaneous F."""
 
     @abc.abstractmethod
-    def overrun(self, now: Schedule, rates: ByGear, /) -> Array:
+    def overrun(self, now: Schedule, rates: ByGear, fate: Fate, /) -> Array:
         """How far the rates go beyond their cap, for a penalty. It is 0 where all the catch was taken."""
 
     def catch(self, now: Schedule, numbers: ByAge, rates: ByGear, each: Array | None = None) -> ByGear:
@@ -71,7 +73,7 @@ class Baranov(Fishing):
     def fate(self, now: Schedule, rates: ByGear) -> Fate:
         F = now.rate_at_age(rates)
         alive = _mean_survival(now.M + F)
-        return Fate(escapement=self.escapement(F), alive=alive, exposure=alive)
+        return Fate(F, escapement=self.escapement(F), alive=alive, exposure=alive)
 
     def rates(self, now: Schedule, numbers: Numbers, catch: ByGear) -> ByGear:
         peak = jax.lax.stop_gradient(_peak(now))
@@ -92,7 +94,7 @@ class Baranov(Fishing):
     def rate_at(self, F: Array) -> Array:
         return F
 
-    def overrun(self, now: Schedule, rates: ByGear) -> Array:
+    def overrun(self, now: Schedule, rates: ByGear, _: Fate) -> Array:
         """log(catch given / catch taken), for each gear."""
         return -jnp.log(jnp.maximum(_share_asked(now, rates), 1e-14))
 

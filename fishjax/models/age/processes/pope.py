@@ -38,7 +38,7 @@ class Pope(Fishing):
         left = self.escapement(U)
         # The share of U that is taken: 1 unless the cap acts. The 0.1 only avoids 0/0.
         taken = jnp.where(U > 0.1, (1 - left) / jnp.maximum(U, 0.1), 1.0)
-        return Fate(escapement=left, alive=mid_year, exposure=mid_year * taken)
+        return Fate(U, escapement=left, alive=mid_year, exposure=mid_year * taken)
 
     def rates(self, now: Schedule, N: ByAge, C: ByGear) -> ByGear:
         """Equation 6. `catch_weight` is sel w, and the two small terms keep u finite for a lost stock."""
@@ -54,10 +54,9 @@ class Pope(Fishing):
         excess = jnp.maximum(U - 0.95, 0) / 0.04
         return jnp.where(excess > 0, 0.01 + 0.04 / (1 + excess + excess**2), 1 - U)
 
-    def overrun(self, now: Schedule, u: ByGear) -> Array:
+    def overrun(self, now: Schedule, u: ByGear, fate: Fate) -> Array:
         """log(1 + Σ over sexes and ages of (U asked - U taken)). It is not weighted by the catch."""
-        U = now.rate_at_age(u)
-        return jnp.log1p(stock_total(self.escapement(U) - (1 - U)))
+        return jnp.log1p(stock_total(fate.escapement - (1 - fate.rate_at_age)))
 
 
 class CappedPope(Pope):

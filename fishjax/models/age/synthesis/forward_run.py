@@ -87,7 +87,7 @@ class SynthesisRun(ForwardRun):
 
         # Recruits arrive after the spawning that they come from, except those of the first equilibrium.
         spawners = total(history.yearly[:, 0, :, 1:], life.fecundity[..., 1:])
-        available = Available.of(dynamics.schedule, dynamics.fishing, *history[:2], fished=True)
+        available = Available.of(dynamics.schedule, history.numbers, history.fate, fished=True)
         kinds = [each.at for each in model.kinds.values()]
         return SynthesisRun(
             values=values,
@@ -175,16 +175,13 @@ def _equilibrium(
     if not model.layout.initial_F:
         return curve.R0 * before.per_recruit()[0], jnp.zeros(len(model.layout.fleets))
     rates, fishing, now = values.at(model.layout.initial_F)[None], before.fishing, before.schedule
-    taken = (
-        fishing.steady(now.rate_at_age(rates)) if isinstance(fishing, CappedPope) else jnp.ones((1, 1, 1, 1))
-    )
-    numbers = replace(
-        before, schedule=now._replace(selectivity=now.selectivity * taken[:, None])
-    ).per_recruit(rates)
+    fate = fishing.fate(now, rates)
+    taken = fishing.steady(fate.rate_at_age) if isinstance(fishing, CappedPope) else jnp.ones((1, 1, 1, 1))
+    eased = now._replace(selectivity=now.selectivity * taken[:, None])
+    numbers = replace(before, schedule=eased).per_recruit(rates)
     if model.layout.starts_on_curve:
         numbers *= jnp.maximum(curve.equilibrium(before.spawners(numbers)), 1e-12 * curve.R0)
     else:
         numbers *= curve.R0
-    return numbers[0], (rates * by_gear(numbers * taken * fishing.fate(now, rates).alive, now.catch_weight))[
-        0
-    ]
+    catch = rates * by_gear(numbers * taken * fate.alive, now.catch_weight)
+    return numbers[0], catch[0]

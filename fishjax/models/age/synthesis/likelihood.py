@@ -39,7 +39,7 @@ def _catches(run: SynthesisRun) -> dict[str, Scalar]:
     schedule, fishing = run.dynamics.schedule, run.dynamics.fishing
     if isinstance(fishing, CappedPope):  # No catch is fitted, not even that of the equilibrium.
         asked = fishing.asked(schedule, history.numbers, run.catch)
-        excess = fishing.excess(asked) + fishing.excess(schedule.rate_at_age(history.rates))
+        excess = fishing.excess(asked) + fishing.excess(history.fate.rate_at_age)
         penalty = (1 + 1000 * excess / (1000 + excess)) ** 2 - 1
         return {"catch": jnp.zeros(()), "crash_pen": weights["crash_pen"] * penalty}
     landed = run.reported_catch()[:, 0]

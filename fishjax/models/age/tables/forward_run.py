@@ -58,7 +58,7 @@ class TableRun(ForwardRun):
         history = dynamics.project(Fish(first[None], jnp.zeros(())), curve, catch, multipliers[1:])
 
         fished, keys = layout.surveys_follow_fishing, {} if life.key is None else {0: life.key}
-        available = Available.of(schedule, fishing, history.numbers, history.rates, fished=fished)
+        available = Available.of(schedule, history.numbers, history.fate, fished=fished)
         return TableRun(
             values=values,
             dynamics=dynamics,

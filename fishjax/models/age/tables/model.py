@@ -111,7 +111,7 @@ class AgeStructured(TableArrays, AgeModel):
         A posterior also integrates over each log q. The classes of the data are in `observations/`.
         """
         run = self.stock(params)
-        overrun = run.dynamics.fishing.overrun(run.dynamics.schedule, run.history.rates)
+        overrun = run.dynamics.fishing.overrun(run.dynamics.schedule, run.history.rates, run.history.fate)
         total = -0.5 * jnp.sum((overrun / _OVERRUN_SCALE) ** 2)
         total -= self.indices.unused_survey_penalty(run.values)
         total -= sum(each.misfit(run) for each in self.kinds.values())  # indices and compositions

@@ -82,7 +82,7 @@ def plain_year(form, spawning, year, numbers, brood, recruits_of, rate_of):
 def _core(dynamics, first, rows):
     curve = BevertonHolt(ALPHA, RASY, phi0=1.0)
     history, last = dynamics.project(first, curve, CATCH, MULTIPLIERS), dynamics.in_year(YEARS - 1)
-    available = Available.of(dynamics.schedule, dynamics.fishing, *history[:2], fished=True)
+    available = Available.of(dynamics.schedule, history.numbers, history.fate, fished=True)
     (drawn,) = draw([rows], available, Selected(np.ones((1, SEXES, AGES))), {}, in_turn=False).values()
     steady = last.per_recruit(RATES)
     return history, drawn.fish, steady, last.spawners(steady)
