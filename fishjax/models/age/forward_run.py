@@ -36,6 +36,11 @@ class ForwardRun(eqx.Module):
     def draw(self, rows: Rows) -> Drawn:
         return self.drawn[rows.sources]
 
+    def killed(self) -> Float[Array, "year season gear"]:
+        """The weight of the fish that each gear killed, whatever the unit of its catch."""
+        dynamics, history = self.dynamics, self.history
+        return dynamics.fishing.catch(dynamics.schedule, history.numbers, history.rates, self.yield_weight())
+
     @abc.abstractmethod
     def weights(self, rows: Rows) -> tuple[Float[Any, "*sex length"], Float[Any, "*row sex age"]]:
         """Two factors, by length and by age, whose product is the weight of a fish in these rows."""

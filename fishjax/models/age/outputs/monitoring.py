@@ -85,6 +85,4 @@ def past(model: AgeArrays, params: Params) -> Stock:
 def _catch_in_weight(model: AgeArrays, params: Params) -> Float[Array, " year"]:
     """Each reported catch, times the weight that was killed for each unit of it."""
     run: ForwardRun = model.stock(params)
-    numbers, rates, *_ = run.history
-    killed = run.dynamics.fishing.catch(run.dynamics.schedule, numbers, rates, run.yield_weight())
-    return jnp.sum(run.catch * killed / (run.reported_catch() + TINY), axis=(1, 2))
+    return jnp.sum(run.catch * run.killed() / (run.reported_catch() + TINY), axis=(1, 2))

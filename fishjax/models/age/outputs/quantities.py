@@ -55,10 +55,9 @@ def derived(model: AgeArrays, assessed: Assessed) -> dict[str, Scalar]:
 
 def series(model: AgeArrays, assessed: Assessed, by_fleet: dict[str, Array]) -> dict[str, Array]:
     run, steady, points = assessed
-    curve, numbers, (seasonal, rates, *_) = run.curve, run.history.yearly, run.history
-    F = run.dynamics.apical_F(rates)
+    curve, numbers = run.curve, run.history.yearly
+    F = run.dynamics.apical_F(run.history.rates)
     biomass = stock_total(numbers, run.start_weight[:, None])
-    killed = run.dynamics.fishing.catch(run.dynamics.schedule, seasonal, rates, run.yield_weight())
     SPR, YPR = jax.vmap(steady.per_recruit)(jnp.asarray(_F_AXIS))
     found = {
         "SSB": run.spawners,
@@ -68,7 +67,7 @@ def series(model: AgeArrays, assessed: Assessed, by_fleet: dict[str, Array]) -> 
         "F": F,
         "SSB_SSBmsy": run.spawners / points["SSBmsy"],
         "F_Fmsy": F / points["Fmsy"],
-        "harvest_rate": jnp.sum(killed, axis=(1, 2)) / biomass[:-1],
+        "harvest_rate": jnp.sum(run.killed(), axis=(1, 2)) / biomass[:-1],
         **by_fleet,
         "numbers": jnp.sum(numbers, axis=1),
         "stock_recruit": curve(curve.SSB0 * _DEPLETION_AXIS),

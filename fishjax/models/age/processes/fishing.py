@@ -27,7 +27,7 @@ class Fate(NamedTuple):
     """What a season's fishing does, as shares of the fish that begin the season.
 
     Attributes:
-        rate_at_age: Those that the gears ask for, before any cap: U for Pope, and otherwise F.
+        rate_at_age: All gears' rates together, before any cap: Pope's share U, and otherwise the rate F.
         escapement: Those that it leaves, apart from natural deaths: exp(-F).
         alive: Those alive to be fished: exp(-M/2) for Pope, and the season's mean for continuous F.
         exposure: Those that are caught, per unit of rate times selectivity. It is `alive`, less under a cap.
