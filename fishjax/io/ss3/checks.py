@@ -7,22 +7,60 @@ import numpy as np
 from fishjax.errors import InputError
 from fishjax.io.ss3 import parameter_lines as priors
 from fishjax.io.ss3.contents import Folder
-from fishjax.io.ss3.control_fleets import is_switch
-from fishjax.io.ss3.data_file import SPAWNERS
+from fishjax.io.ss3.control_selectivity import is_switch
+from fishjax.io.ss3.data_file import LOGNORMAL, SPAWNERS
 from fishjax.io.ss3.observed import DISCARDED
 from fishjax.io.ss3.parameter_lines import Line
 from fishjax.io.ss3.tokens import Findings
 
 
-def check_data(folder: Folder, findings: Findings) -> None:
-    """Refuse data that fishjax cannot fit as SS3 does under the control file's options."""
-    data, control, curves = folder.data, folder.control, folder.control.selectivity["length"]
-    retains = np.array([bool(curve.lines["retention"]) for curve in curves])
-    samples = [(each.at, each.partition) for each in (data.lengths, data.ages) if each]
+def refuse_combinations(folder: Folder, findings: Findings) -> None:
+    """Refuse options that are each supported, but that SS3 does not treat consistently together."""
+    _refuse_data(folder, findings)
+    control, biology = folder.control, folder.control.biology
+    options, growth = biology.options, [line for own in biology.growth for line in own]
+    for by_length, by_age in zip(control.selectivity["length"], control.selectivity["age"], strict=True):
+        if folder.weights and by_length.discards:
+            findings.refuse(by_length.place, "retention by length together with wtatage.ss")
+        if by_age.discards and (by_length.discards or (by_length.shape != "flat" and not folder.weights)):
+            findings.refuse(by_age.place, "retention by age together with selectivity by length")
+        if by_age.discards < 0:
+            findings.refuse(by_age.place, "mirrored retention by age")
+    grows = [line for line in [*growth, biology.cohort_growth] if line.varies and folder.uses_length]
+    by_size = options.mortality.endswith("Lorenzen") and any(x.varies for own in biology.M for x in own)
+    weights = [line for own in biology.weight for line in own]
+    beta, recruitment = control.recruitment.shape[-1], control.recruitment
+    curved = recruitment.curve == "survival" and (beta.value != 1 or beta.label in folder.estimated)
+    cases = {
+        "varies, which the spread of length cannot": [x for own in biology.growth for x in own[-2:] if x.varies],
+        "varies, with growth cessation": grows * (options.growth == "cessation"),
+        "varies, and so does Lorenzen's M": grows * by_size,
+        "is an offset, with K that is reckoned from the oldest age": [
+            own[2] for own in biology.growth[1:] if options.offsets > 1 and options.growth in ("K from the old", "K at each age")
+        ],
+        "is estimated or varies, with generalised compositions of weight": [
+            line
+            for line in [*weights, *(x for name, own in biology.seasonal.items() if "WL" in name for x in own)]
+            if (line.varies or line not in weights or line.label in folder.estimated)
+            and any(method.of_weight for method in folder.data.size_methods)
+        ],
+        "is not fixed at 1, with a fished start on the survival curve": [beta]
+        * bool(curved and recruitment.starts_on_curve and control.fishing.initial),
+        "is a parameter, with wtatage.ss": biology.platoon_ratio * bool(folder.weights),
+    }
+    for problem, lines in cases.items():
+        for line in lines[:1]:
+            findings.refuse(line.place, f"{line.label} {problem}")
+
+
+def _refuse_data(folder: Folder, findings: Findings) -> None:
+    data, curves = folder.data, folder.control.selectivity
+    retains = np.any([[bool(curve.discards) for curve in own] for own in curves.values()], axis=0)
+    samples = [(each.at, each.partition) for each in data.compositions]
     samples += [(data.mean_sizes, data.mean_sizes.values[:, 0]), (data.discards, np.array(DISCARDED))]
     samples.append((data.sizes_at_age, data.sizes_at_age.values[:, 1]))
     # With index units of 30 or more, SS3 applies a fleet's selectivity to its catch but not to its samples.
-    unselected = (data.index_kinds[:, 0] >= SPAWNERS) & [x.shape != "flat" for x in curves]
+    unselected = (data.index_kinds[:, 0] >= SPAWNERS) & [x.shape != "flat" for x in curves["length"]]
 
     def refuse_first(lines: np.ndarray, option: str) -> None:
         for line in lines[:1]:
@@ -39,32 +77,28 @@ def check_data(folder: Folder, findings: Findings) -> None:
         unlike = np.array([own != whole for own, whole in zip(lengths.treatments, wholes, strict=True)], bool)
         option = "a partition with settings of its own, for a fleet that has no retention curve"
         refuse_first(lengths.at.lines[unlike & ~retains[lengths.at.fleet]], option)
-    uncaught = data.catch[data.discards.year + 1, data.discards.fleet] == 0
-    refuse_first(data.discards.lines[uncaught], "discards in a year in which the fleet has no catch")
-    for curve in curves:
-        if folder.weights and curve.lines["retention"]:
-            findings.refuse(curve.place, "retention by length together with wtatage.ss")
-    beta = control.recruitment.shape[-1]
-    curved = control.recruitment.curve == "survival" and (beta.value != 1 or beta.label in folder.estimated)
-    if curved and control.recruitment.starts_on_curve and control.fishing.initial:
-        findings.refuse(beta.place, "a fished start on a survival curve whose beta is not fixed at 1")
+    at = data.discards
+    uncaught = (data.catch[at.year + 1, at.season, at.fleet] == 0) & (data.discard_kinds[at.fleet, 1] == LOGNORMAL)
+    refuse_first(at.lines[uncaught & at.fitted], "lognormal discards in a season in which the fleet has no catch")
 
 
-def refuse_priors_and_codes(folder: Folder, findings: Findings) -> None:
-    for line in folder.control.lines:
-        if folder.has_prior(line) and line.prior == priors.GAMMA:
-            findings.refuse(line.place, f"a gamma prior (5) on {line.label}")
+def refuse_codes(folder: Folder, findings: Findings) -> None:
     for curve in folder.control.selectivity["length"] + folder.control.selectivity["age"]:
         for line in curve.may_be_codes:
-            if any(is_switch(each) != bool(line.fixed_by) for each in [line, *(b for _, b in line.blocks)]):
+            blocks = [block for _, block in line.changes.blocks] if line.changes else []
+            is_code = line.fixed_by == "is a code"
+            replaced = bool(line.changes and line.changes.block_form == "repl" and len(blocks) == len(line.changes.lines))
+            if is_switch(line) != is_code or (is_code and line.varies and not replaced):
                 findings.refuse(line.place, f"{line.label} is a code (-999) in only some years or files")
+            for block in filter(is_switch, blocks):
+                block.fixed_by = "is a code"
 
 
 def check_values(folder: Folder) -> None:
     control = folder.control
     spreads = [control.recruitment.sigma, *(each.extra_sd for each in control.catchability.values())]
-    deaths = [line for curve in control.selectivity["length"] for line in curve.lines["mortality"][2:3]]
-    young, old = control.biology.life[0][-2:]
+    deaths = [line for own in control.selectivity.values() for x in own for line in x.lines["mortality"][2:3]]
+    young, old = control.biology.growth[0][-2:]
     for line in [young] if control.biology.options.offsets == 3 else [young, old]:
         if line.value < 0 and folder.uses_length:
             raise InputError(f"{line.place}: {line.label} is a spread, so it cannot be {line.value:g}.")
@@ -88,17 +122,17 @@ def check_values(folder: Folder) -> None:
             )
         if folder.has_prior(line) and (problem := _prior_problem(line)):
             raise InputError(f"{line.place}: the prior of {line.label} needs {problem}.")
-        if line.fixed_by == "must be 0" and line.value:
-            raise InputError(f"{line.place}: {line.label} is 0 here, but not in the parameter file.")
+        if line is control.recruitment.correlation and abs(line.value) >= 1:
+            raise InputError(f"{line.place}: {line.label} is a correlation, so it cannot be {line.value:g}.")
 
 
 def _prior_problem(line: Line) -> str:
-    if line.prior == priors.GAMMA:
-        return "another form than gamma"
     if line.prior_sd <= 0:
         return "an sd above 0"
     if line.prior in (priors.LOGNORMAL, priors.CORRECTED_LOGNORMAL) and min(line.lower, line.value) <= 0:
         return "a lower bound and a value above 0"
+    if line.prior == priors.GAMMA and min(line.prior_mean, line.value) <= 0:
+        return "a mean and a value above 0"
     if line.prior == priors.BETA and not line.lower < line.prior_mean < line.upper:
         return "a mean within the bounds"
     bounded = line.prior in (priors.SYMMETRIC_BETA, priors.BETA)

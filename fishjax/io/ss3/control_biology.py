@@ -1,26 +1,33 @@
-"""The control file's first part: structure, mortality, growth, maturity and fecundity."""
+"""The control file's biology: mortality, growth, maturity and fecundity."""
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import product
+from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Float
 
+from fishjax.io.ss3.control_structure import Structure, read_structure
 from fishjax.io.ss3.data_file import DataFile
 from fishjax.io.ss3.parameter_lines import Line, ParameterLines
 from fishjax.io.ss3.tokens import Tokens
+from fishjax.io.ss3.varying import Varying
 
 _GROUP = "biology"
-_OTHER_M = {
-    1: "break points",
-    2: "Lorenzen",
-    3: "by age",
-    4: "by age and season",
-    5: "linked to maturity",
-    6: "Lorenzen over a range of ages",
+_MORTALITY = ("constant", "break points", "Lorenzen", "table", "table by season", "maturity", "mean Lorenzen")
+_GROWTH = {
+    1: ("von Bertalanffy", "VonBert_K"),
+    2: ("Richards", "VonBert_K", "Richards"),
+    3: ("K from the young", "VonBert_K_young"),
+    4: ("K from the old", "VonBert_K_old"),
+    5: ("K at each age", "VonBert_K_old"),
+    8: ("cessation", "rmax", "Cessation"),
 }
-_OTHER_GROWTH = {2: "Richards", 3: "K by age", 4: "K by age", 5: "K by age"}
+_SEASONAL = ("F-WL1", "F-WL2", "F-Mat1", "F-Mat2", "F-Fec1", "F-Fec2", "M-WL1", "M-WL2", "L1", "VBK")
+_FIRST_WITH_IDLE_DECAY = 25
 _MATURITY = {
     1: "length",
     2: "age",
@@ -38,6 +45,15 @@ _FECUNDITY = {
 }
 
 
+class SexChange(NamedTuple):
+    """Hermaphroditism. `season` is None for every season, and `male_share` of their weight spawns."""
+
+    to_male: bool
+    season: int | None
+    first_age: int
+    male_share: float
+
+
 @dataclass(frozen=True)
 class BiologyOptions:
     """The forms of a stock's life history.
@@ -46,8 +62,11 @@ class BiologyOptions:
         reference_ages: Those of the two lengths that define growth. The second is None for L∞.
         plus_group: How its mean length allows for older fish: they are weighted by exp(-rate * years),
             by SS3 3.24's `"linear"` rule, or (None) not at all.
-        spread: `"CV"` or `"SD"`, by `"length"` or `"age"`.
-        offsets: 1 for none, 2 for males as log offsets from females, 3 for the old fish's spread too.
+        spread: `"CV"`, `"SD"` or `"log SD"`, by `"length"` or `"age"`.
+        offsets: 1 for none, 2 for log offsets from the first females, 3 for offsets from the young too.
+        M_ages: Those of the break points, or those that Lorenzen's M is scaled to.
+        K_ages: Those at which K changes.
+        plus_group_follows: Where growth changes, the plus group's length does too.
     """
 
     growth: str
@@ -59,144 +78,164 @@ class BiologyOptions:
     first_mature_age: int
     fecundity: str
     offsets: int
+    mortality: str = "constant"
+    M_ages: tuple[float, ...] = ()
+    K_ages: tuple[int, ...] = ()
+    plus_group_follows: bool = True
+    sex_change: SexChange | None = None
 
 
 @dataclass(frozen=True)
 class Biology:
-    """`life` holds each sex's M, growth parameters, and the spreads of young and old."""
+    """A `kind` is a sex and a growth pattern, females first. `M`, `growth` and `weight` have a row for each.
+
+    Attributes:
+        growth: The parameters of the curve, and then the spreads of young and old.
+        spawning: For each pattern, the two parameters of maturity, and then the two of fecundity.
+        shares: The parameters that divide the recruits, factor by factor.
+        seasonal: By SS3's name for a parameter, the log of its multiplier in each season.
+    """
 
     reads_weights: bool
     options: BiologyOptions
-    maturity_table: Float[np.ndarray, " class"]
-    life: list[list[Line]]
+    structure: Structure
+    M_table: Float[np.ndarray, "kind age"]
+    maturity_table: Float[np.ndarray, "pattern class"]
+    M: list[list[Line]]
+    growth: list[list[Line]]
     weight: list[list[Line]]
-    spawning: list[Line]
+    spawning: list[list[Line]]
+    sex_change: list[Line]
+    shares: list[list[Line]]
+    cohort_growth: Line
+    moves: list[Line]
+    platoon_ratio: list[Line]
+    ageing: list[Line]
     catch_multipliers: dict[int, Line]
-    female_share: Line
+    female_share: list[Line]
+    seasonal: dict[str, list[Line]]
 
 
-def read_biology(file: Tokens, data: DataFile, lines: ParameterLines) -> Biology:
-    dims = data.dims
-    reads_weights = bool(file.whole("the switch for wtatage.ss", 0, 1))
-    n_patterns, structure = _structure(file, data)
-    lines.read_patterns()
-    mortality = _mortality(file, dims.n_sexes * n_patterns * (dims.oldest + 1))
-    growth, growth_labels, ages, plus_group = _growth(file)
-    added_sd = file.number("the sd that is added to length at age")
-    spread = file.option("the pattern of the spread of length", range(4), {4: "lognormal"})
-    maturity = file.option("the maturity option", _MATURITY, {})
-    if maturity == 5 and not reads_weights:
-        file.refuse("maturity option 5 without the switch for wtatage.ss")
-    classes = {3: dims.oldest + 1, 4: dims.oldest + 1, 6: len(data.length_edges)}.get(maturity, 0)
-    table = file.numbers(classes * n_patterns, "the table of maturity")
-    first_mature = file.whole("the first mature age", 0, dims.oldest)
-    fecundity, *egg_labels = _FECUNDITY[file.option("the fecundity option", _FECUNDITY, {})]
-    if changes_sex := file.option("hermaphroditism", (0,), {1: "female first", -1: "male first"}):
-        file.numbers(2, "the settings of hermaphroditism")
+def read_biology(
+    file: Tokens, data: DataFile, lines: ParameterLines, forecast_years: int, release: int
+) -> tuple[Biology, Varying]:
+    dims, reads_weights = data.dims, file.switch("the switch for wtatage.ss")
+    structure = read_structure(file, dims)
+    varying, patterns = Varying.read(lines, data, forecast_years), range(1, structure.n_patterns + 1)
+    mortality, M_labels, M_table = _mortality(file, dims.n_sexes * len(patterns), dims.oldest)
+    growth, growth_labels = _growth(file, dims.oldest, release)
+    maturity, spawning_labels, maturity_table = _maturity(file, data, len(patterns), reads_weights)
     offsets = file.whole("the method of offsets between the sexes", 1, 3)
+    options = BiologyOptions(**mortality, **growth, **maturity, offsets=offsets)
 
-    measure, by = "CV" if spread < 2 else "SD", "age" if spread % 2 else "length"
-    life_labels = [*mortality, *growth_labels, f"{measure}_young", f"{measure}_old"]
-    life, weight, spawning = [], [], []
-    for sex in ("Fem", "Mal")[: dims.n_sexes]:
-        for pattern in range(1, n_patterns + 1):
-            own = f"{{}}_{sex}_GP_{pattern}".format
-            life.append(lines.long(_GROUP, map(own, life_labels)))
-            weight.append(lines.long(_GROUP, map(own, ["Wtlen_1", "Wtlen_2"])))
-            if sex == "Fem":
-                spawning = lines.long(_GROUP, map(own, ["Mat50%", "Mat_slope", *egg_labels]))
-    lines.long(_GROUP, ["Herm_Infl_age", "Herm_stdev", "Herm_asymptote"] if changes_sex else [])
-    for line in lines.long(_GROUP, structure):
-        line.mark_idle("on a stock of one area, season and growth pattern")
-    lines.long(_GROUP, [f"AgeKeyParm{n + 1}" for n in range(7 * np.any(data.ageing_errors[:, 1, 0] < 0))])
+    def read(labels: Iterable[str], own: str = "") -> list[Line]:
+        return lines.long(_GROUP, [label + own for label in labels])
+
+    M, curves, weight, spawning = [], [], [], []
+    for sex, pattern in product(("Fem", "Mal")[: dims.n_sexes], patterns):
+        M.append(read(M_labels, f"{sex}_GP_{pattern}"))
+        curves.append(read(growth_labels, own := f"_{sex}_GP_{pattern}"))
+        weight.append(read(["Wtlen_1", "Wtlen_2"], own))
+        spawning += [read(spawning_labels, own)] if sex == "Fem" else []
+    sex_change = read(["Herm_Infl_age", "Herm_stdev", "Herm_asymptote"] * bool(options.sex_change))
+    shares = [read(factor) for factor in structure.share_labels(dims.n_areas)]
+    (cohort,), moves = read(["CohortGrowDev"]), read(structure.move_labels())
+    if cohort.value == 0 or cohort.lower == cohort.upper:  # SS3 puts this line right.
+        cohort.lower, cohort.upper, cohort.value, cohort.prior, cohort.phase = 0.1, 10.0, 1.0, 0, -1
+    ratio = read(["Platoon_SD_Ratio"] * (structure.platoon_ratio is None))
+    ageing = read(f"AgeKeyParm{n + 1}" for n in range(7 * np.any(data.ageing_errors[:, 1, 0] < 0)))
     multipliers = {
-        position: lines.long(_GROUP, [f"Catch_Mult:_{position + 1}_{fleet.name}"])[0]
+        position: read([f"Catch_Mult:_{position + 1}_{fleet.name}"])[0]
         for position, fleet in enumerate(dims.fleets)
         if fleet.has_multiplier
     }
-    female_share = lines.long(_GROUP, [f"FracFemale_GP_{n + 1}" for n in range(n_patterns)])[0]
-    per_predator = 1 + dims.n_seasons if dims.n_seasons > 1 else 1
-    lines.long(_GROUP, [f"M2_pred{n + 1}" for n in range(dims.n_predators * per_predator)])
-    lines.read_variation(_GROUP, supported=False)
-    if effects := int(np.count_nonzero(file.row(10, "the seasonal effects on biology"))):
-        file.refuse("seasonal effects on biology")
-        file.table(effects * dims.n_seasons, 7, "the line of a seasonal effect")
-
-    options = BiologyOptions(
-        growth,
-        ages,
-        plus_group,
-        added_sd,
-        (measure, by),
-        _MATURITY[maturity],
-        first_mature,
-        fecundity,
-        offsets,
-    )
-    return Biology(reads_weights, options, table, life, weight, spawning, multipliers, female_share)
+    female_share = read(f"FracFemale_GP_{n}" for n in patterns)
+    read(f"M2_pred{n + 1}" for n in range(dims.n_predators * (1 + dims.n_seasons * (dims.n_seasons > 1))))
+    varying.read_changes(lines.lines)
+    seasonal = {
+        name: [lines.read(_GROUP, f"{name}_seas_{season + 1}") for season in range(dims.n_seasons)]
+        for name, used in zip(_SEASONAL, file.row(10, "the seasonal effects on biology"), strict=True)
+        if used > 0
+    }
+    biology = Biology(
+        reads_weights, options, structure, M_table, maturity_table, M, curves, weight, spawning, sex_change,
+        shares, cohort, moves, ratio, ageing, multipliers, female_share, seasonal,
+    )  # fmt: skip
+    return biology, varying
 
 
-def _structure(file: Tokens, data: DataFile) -> tuple[int, list[str]]:
-    """The number of growth patterns, and the labels of the parameters that divide and move the stock."""
-    if (n_patterns := file.whole("the number of growth patterns", 1, 100)) > 1:
-        file.refuse(f"{n_patterns} growth patterns")
-    last = []
-    if (n_platoons := file.whole("the number of platoons", 1, 5)) > 1:
-        file.refuse(f"{n_platoons} platoons")
-        last = ["Platoon_SD_Ratio"] * int(file.numbers(1 + n_platoons, "the platoons' settings")[0] < 0)
-    method = file.whole("the method of distributing recruits", 2, 4)
-    file.number("the unused switch for recruitment by area")
-    if (n_settlements := file.count("the number of settlements")) > 1:
-        file.refuse(f"{n_settlements} settlements of recruits")
-    file.option("the interaction of recruitment's distribution", (0,), {1: "on"})
-    rows = file.table(n_settlements, 4, "a settlement")
-    late = (rows.values[:, 1] != 1) | (rows.values[:, 3] != 0)
-    file.refuse_rows(rows.lines[late], "recruits that settle later than month 1 of age 0")
-    shares = {
-        2: [
-            *(f"GP_{n + 1}" for n in range(n_patterns)),
-            *(f"Area_{n + 1}" for n in range(data.dims.n_areas)),
-            *(f"month_{month:g}" for month, _ in np.unique(rows.values[:, [1, 3]], axis=0)),
-        ],
-        3: [f"GP_{pattern:g}_area_{area:g}_month_{month:g}" for pattern, month, area, _ in rows.values],
-        4: [],
-    }[method]
-    if n_moves := data.dims.n_areas > 1 and file.count("the number of movements"):
-        file.refuse("movement between areas")
-        file.numbers(1 + 6 * n_moves, "the movements")
-    moves = [f"MoveParm_{n + 1}" for n in range(2 * n_moves)]
-    return n_patterns, [*(f"RecrDist_{share}" for share in shares), "CohortGrowDev", *moves, *last]
-
-
-def _mortality(file: Tokens, n_cells: int) -> list[str]:
-    kind = file.option("the type of natural mortality", (0,), _OTHER_M)
-    if kind == 1:
-        count = len(file.numbers(file.count("the number of break points"), "their ages"))
-    elif kind == 5:
+def _mortality(file: Tokens, n_kinds: int, oldest: int) -> tuple[dict[str, Any], list[str], np.ndarray]:
+    form, table = _MORTALITY[file.option("the type of natural mortality", range(7), {})], np.zeros((0, 0))
+    ages: list[float] = []
+    if form == "break points":
+        ages = file.numbers(file.count("the number of break points", 1), "their ages").tolist()
+        labels = [f"break_{n + 1}_" for n in range(len(ages))]
+    elif form.startswith("table"):
+        rows = file.table(n_kinds, oldest + 1, "a row of M at age")
+        file.require(rows, (rows.values > 0).all(axis=1), "M must be above 0 at every age")
+        labels, table = [], rows.values
+    elif form == "maturity":
         count = 6 if file.whole("the option of M by maturity", 1, 3) == 3 else 4
+        labels = ["juv_", "power_", "infl_", "mature_", "L50_", "slope_"][:count]
+    elif form == "constant":
+        labels = ["uniform_"]
     else:
-        file.numbers({0: 0, 2: 1, 6: 2}.get(kind, n_cells), "the settings of natural mortality")
-        count = int(kind not in (3, 4))
-    return [f"NatM_p_{n + 1}" for n in range(count)] if kind else ["NatM_uniform"]
+        count, labels = (1, ["Lorenzen_"]) if form == "Lorenzen" else (2, ["Lorenzen_average"])
+        ages = [file.whole("a reference age of Lorenzen's M", 0, oldest if n == 0 else 999) for n in range(count)]
+        if ages[-1] > oldest:
+            file.refuse("Lorenzen's M averaged to an age beyond the oldest")
+    if np.any(np.diff(ages) < 0):
+        file.fail("the ages of natural mortality must rise")
+    return {"mortality": form, "M_ages": tuple(ages)}, [f"NatM_{label}" for label in labels], table
 
 
-def _growth(file: Tokens) -> tuple[str, list[str], tuple[float, float | None], float | str | None]:
-    kind = file.option("the growth model", (1, 8), _OTHER_GROWTH)
-    young = file.number("the age of the first length")
-    if kind == 8 and young != 0:
-        file.refuse("growth cessation from an age other than 0")
-    old = file.number("the age of the second length")
-    if not 0 <= young < old:
-        file.fail(f"the ages of the two lengths must rise from 0 or more, but are {young:g} and {old:g}")
+def _growth(file: Tokens, oldest: int, release: int) -> tuple[dict[str, Any], list[str]]:
+    kind = file.option("the growth model", _GROWTH, {})
+    curve, *rates = _GROWTH[kind]
+    young, old = file.number("the age of the first length"), file.number("the age of the second length")
+    young, old = (0.0, 999.0) if curve == "cessation" else (young, old)
+    if not young < old:
+        file.fail(f"the ages of the two lengths must rise, but are {young:g} and {old:g}")
     decay = file.number("the decay of the plus group")
-    if decay not in (-999, -998, -997) and (decay <= 0 or kind == 8):
-        file.refuse(f"a decay of {decay:g} in the plus group's growth")
+    decays = decay > 1e-4 if release >= _FIRST_WITH_IDLE_DECAY else decay > -997
+    if decays and decay <= 1e-4:
+        file.note(f"as in SS3 before 3.30.25, which made the folder's results, a decay of {decay:g} lets the plus group grow")
     file.number("the unused feature of growth")
-    labels = ["L_at_Amin", "L_at_Amax", "VonBert_K", *["Richards"] * (kind == 2)]
-    if kind == 8:
-        labels = ["L_at_Age0", "Linf", "rmax", "Cessation"]
-    elif kind > 2:
-        labels += [f"Age_K_{age:g}" for age in file.numbers(file.count("the number of K"), "their ages")]
-    plus_group = "linear" if decay == -999 else decay if decay > 0 else None
-    curve = "cessation" if kind == 8 else "von Bertalanffy"
-    return curve, labels, (young, None if old == 999 or kind == 8 else old), plus_group
+    count = file.count("the number of ages at which K changes") if curve.startswith("K") else 0
+    K_ages = tuple(file.whole("an age at which K changes", 0, oldest) for _ in range(count))
+    added_sd = file.number("the sd that is added to length at age")
+    spread = file.option("the pattern of the spread of length", range(5), {})
+    measure, by = ("CV", "SD", "log SD")[spread // 2], "length" if spread in (0, 2) else "age"
+    options = {
+        "growth": curve,
+        "reference_ages": (young, None if old == 999 else old),
+        "plus_group": "linear" if decay == -999 else decay if decays else None,
+        "plus_group_follows": decay != -998,
+        "K_ages": K_ages,
+        "added_sd": added_sd,
+        "spread": (measure, by),
+    }
+    lengths = ["L_at_Age0", "Linf"] if curve == "cessation" else ["L_at_Amin", "L_at_Amax"]
+    factors = [f"Age_K_{'each' if kind == 5 else 'mult'}_a_{age}" for age in K_ages]
+    spreads = ["lnSD_young", "LnSD_old"] if spread == 4 else [f"{measure}_young", f"{measure}_old"]
+    return options, [*lengths, *rates, *factors, *spreads]
+
+
+def _maturity(
+    file: Tokens, data: DataFile, n_patterns: int, reads_weights: bool
+) -> tuple[dict[str, Any], list[str], np.ndarray]:
+    dims, maturity = data.dims, file.option("the maturity option", _MATURITY, {})
+    if maturity == 5 and not reads_weights:
+        file.fail("maturity option 5 needs the switch for wtatage.ss")
+    classes = {3: dims.oldest + 1, 4: dims.oldest + 1, 6: len(data.length_edges)}.get(maturity, 0)
+    table = file.numbers(classes * n_patterns, "the table of maturity").reshape(n_patterns, classes)
+    first_mature = file.whole("the first mature age", 0, dims.oldest)
+    fecundity, *egg_labels = _FECUNDITY[file.option("the fecundity option", _FECUNDITY, {})]
+    options: dict[str, Any] = {"maturity": _MATURITY[maturity], "first_mature_age": first_mature, "fecundity": fecundity}
+    if direction := file.option("hermaphroditism", (-1, 0, 1), {}):
+        when, male_share = file.numbers(2, "the settings of hermaphroditism").tolist()
+        if dims.n_sexes == 1 or not (int(when) == -1 or 1 <= int(when) <= dims.n_seasons):
+            file.fail("hermaphroditism needs two sexes, and a season or -1 for all")
+        first_age = int(abs(when) % 1 * 10 + 1e-6)  # It is written as the season's first decimal.
+        options["sex_change"] = SexChange(direction > 0, int(when) - 1 if when > 0 else None, first_age, male_share)
+    return options, ["Mat50%", "Mat_slope", *egg_labels], table

@@ -7,22 +7,23 @@ from dataclasses import dataclass
 import numpy as np
 from jaxtyping import Float
 
-from fishjax.io.ss3.observed import Dimensions
-from fishjax.io.ss3.parameter_lines import Deviates, Line, ParameterLines
-from fishjax.io.ss3.run_files import Forecast
+from fishjax.io.ss3.forecast_file import MEAN_RECRUITS, Forecast
+from fishjax.io.ss3.parameter_lines import Deviates, Line
 from fishjax.io.ss3.tokens import Tokens
+from fishjax.io.ss3.varying import Varying
 
 AFTER_ALL_OTHERS = 1000
 """The phase of late deviates that are given 0."""
-_CURVES = {3: ("steepness", ["SR_BH_steep"]), 7: ("survival", ["SR_surv_zfrac", "SR_surv_Beta"])}
-_OTHER_CURVES = {
-    2: "Ricker",
-    4: "none",
-    5: "hockey stick",
-    6: "flat-topped Beverton-Holt",
-    8: "Shepherd",
-    9: "Ricker power",
-    10: "Beverton-Holt by alpha and beta",
+SUM_TO_ZERO, FREE, ABOUT_R0, ABOUT_R0_SUMMED = range(1, 5)
+_CURVES = {
+    2: ("Ricker", ["SR_Ricker_beta"]),
+    3: ("steepness", ["SR_BH_steep"]),
+    4: ("constant", ["SR_SCAA_null"]),
+    5: ("hockey stick", ["SR_hockey_infl", "SR_hockey_min_R"]),
+    6: ("flat-topped", ["SR_BH_flat_steep"]),
+    7: ("survival", ["SR_surv_zfrac", "SR_surv_Beta"]),
+    8: ("Shepherd", ["SR_steepness", "SR_Shepherd_c"]),
+    9: ("Ricker power", ["SR_RkrPower_steep", "SR_RkrPower_gamma"]),
 }
 
 
@@ -31,8 +32,9 @@ class Recruitment:
     """The stock-recruit curve and its deviates.
 
     Attributes:
-        shape: Steepness, or the survival curve's zfrac and beta.
+        shape: The curve's parameters after R0.
         starts_on_curve: The recruits of the initial equilibrium follow the curve, and are not R0.
+        form: SS3's code for the main deviates.
         late: The deviates after the main ones, those of the forecast included.
         bias: The share of the bias correction in each of `years`, which run from the birth of
             the first year's oldest fish to the forecast's end.
@@ -42,38 +44,37 @@ class Recruitment:
     log_R0: Line
     shape: list[Line]
     sigma: Line
+    regime: Line
+    correlation: Line
     starts_on_curve: bool
+    form: int
     early: Deviates
     main: Deviates
     late: Deviates
-    sums_to_zero: bool
+    last_main: int
     late_weight: float
     years: range
     bias: Float[np.ndarray, " year"]
 
 
-def read_recruitment(
-    file: Tokens, dims: Dimensions, forecast: Forecast, lines: ParameterLines
-) -> Recruitment:
-    kind = file.option("the stock-recruit curve", _CURVES, _OTHER_CURVES)
-    curve, labels = _CURVES.get(kind, ("", ["SR_2", "SR_3"][: 1 if kind in (2, 4, 6) else 2]))
+def read_recruitment(file: Tokens, forecast: Forecast, varying: Varying) -> Recruitment:
+    dims, lines = varying.data.dims, varying.lines
+    kind = file.option("the stock-recruit curve", _CURVES, {10: "Beverton-Holt by alpha and beta"})
+    curve, labels = _CURVES.get(kind, ("", ["SR_BH_steep_derived", "SR_BH_ln(alpha)", "SR_BH_ln(beta)"]))
     on_curve = bool(file.whole("the switch for steepness in the initial equilibrium", 0, 1))
     file.number("the unused feature of recruitment")
     labels = ["SR_LN(R0)", *labels, "SR_sigmaR", "SR_regime", "SR_autocorr"]
     log_R0, *shape, sigma, regime, correlation = lines.long("recruitment", labels)
-    unsupported = {regime: "a regime shift in recruitment", correlation: "autocorrelated recruitment"}
-    for line, what in unsupported.items():
-        if line.value != 0 or line.phase > 0:
-            lines.refuse(line, f"{what} ({line.label} is not fixed at 0)")
-        line.fixed_by = "must be 0"
-    lines.read_variation("recruitment", supported=False)
+    varying.read_changes([log_R0, *shape, regime])
 
-    form = file.option("the kind of recruitment deviates", range(3), {3: "about R0", 4: "about R0"})
+    form = file.option("the kind of recruitment deviates", range(5), {})
     years = range(dims.years.start - dims.oldest, dims.years.stop + forecast.years)
     first = max(file.whole("the first year of the main deviates"), years.start)
-    last = min(file.whole("the last year of the main deviates"), dims.years[-1])
+    last = min(file.whole("the last year of the main deviates"), dims.last_fitted)
     if form and not max(first, dims.years.start - 1) <= last:
         file.fail(f"the main deviates, from {first} to {last}, must reach the model's years")
+    if forecast.recruits[0] >= 4 and forecast.means[MEAN_RECRUITS][1] > last - dims.years.start:
+        file.refuse("late recruits at the mean of years that reach beyond the main deviates")
     phase = file.whole("the phase of the main deviates")
     has_options = file.whole("the switch for advanced options of recruitment", 0, 1)
 
@@ -90,35 +91,30 @@ def read_recruitment(
     bounds, n_given = (option(-5), option(5)), whole_option(0)
     if early_start >= first or not bounds[0] < bounds[1]:
         file.fail("early deviates must start before the main ones, and their bounds must rise", early_line)
-    if early_start and not form:
-        file.refuse("early recruitment deviates without main ones", early_line)
     if n_cycle > 0:
         file.refuse("a cycle in recruitment", cycle_line)
         file.table(n_cycle, 14, "the line of a year of the cycle")
 
     earliest = max(early_start + first * (early_start < 0), years.start) if early_start else first
-
-    def era(name: str, span: range, phase: int) -> Deviates:
-        return Deviates(f"{name}_RecrDev", span if form else range(0), phase, bounds)
-
-    early = era("Early", range(earliest, first), early_phase)
-    main = era("Main", range(first, last + 1), phase)
-    late = era("Late", range(last + 1, years.stop * bool(forecast.years)), late_phase or AFTER_ALL_OTHERS)
-    if forecast.other_recruitment and last < dims.years[-1]:
-        file.findings.refuse(forecast.other_recruitment, "late recruits that are off the stock-recruit curve")
+    early = Deviates("Early_RecrDev", range(earliest, first), early_phase if form else -1, bounds)
+    main = Deviates("Main_RecrDev", range(first, last + 1) if form else range(0), phase, bounds)
+    late_years = range(last + 1, years.stop) if form and forecast.years else range(0)
+    late = Deviates("Late_RecrDev", late_years, late_phase or AFTER_ALL_OTHERS, bounds)
     given = _given_deviates(file, max(n_given, 0), [early, main, late])
     adjusted = [year for x in (early, main, late) for year in x.years if x.phase >= 0 or year in given]
     bias = _bias_ramp(np.array(years), ramp, dims.years[-1]) * np.isin(years, adjusted)
+    bias *= bool(form) and curve != "constant"
     return Recruitment(
-        curve, log_R0, shape, sigma, on_curve, early, main, late, form == 1, late_weight, years, bias
-    )
+        curve, log_R0, shape, sigma, regime, correlation, on_curve, form, early, main, late, last, late_weight,
+        years, bias,
+    )  # fmt: skip
 
 
 def _given_deviates(file: Tokens, count: int, deviates: list[Deviates]) -> list[float]:
     rows = file.table(count, 2, "a year's recruitment deviate")
     for (year, value), line in zip(*rows, strict=True):
         if not (owners := [each for each in deviates if year in each.years]):
-            file.refuse(f"a recruitment deviate for {year:g}, which has none", line)
+            file.note(f"{year:g} has no recruitment deviate, so as in SS3 this value is left out", line)
         for each in owners:
             each.values[int(year) - each.years.start] = value
     return rows.values[:, 0].tolist()

@@ -8,20 +8,20 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from fishjax.io.limits import MAX_AGES, MAX_SURVEYS, MAX_YEARS
-from fishjax.io.ss3.observed import Dimensions, Fleet, Observed
+from fishjax.io.ss3.observed import NO_PERIOD, Bycatch, Dimensions, Fleet, Observed
+from fishjax.io.ss3.starter_file import Starter
 from fishjax.io.ss3.samples import UNSEXED, Compositions, read_ages, read_lengths
+from fishjax.io.ss3.size_frequencies import SizeMethod, read_size_methods
 from fishjax.io.ss3.tokens import Rows, Tokens
 
-NUMBERS, BIOMASS, EFFORT, SPAWNERS, RECRUITS, DEPLETION = INDEX_UNITS = 0, 1, 2, 30, 33, 34
+NUMBERS, BIOMASS, EFFORT = 0, 1, 2
+SPAWNERS, MULTIPLIER, SPAWNERS_TIMES_MULTIPLIER, RECRUITS, DEPLETION, OF_PARAMETER, DEVIATE = range(30, 37)
+INDEX_UNITS = *range(3), *range(30, 37)
+NORMAL_INDEX, CORRECTED_INDEX = -1, 1
 AS_CATCH, AS_FRACTION, IN_NUMBERS = 1, 2, 3
-NORMAL_BY_CV, NORMAL_BY_SD, LOGNORMAL = 0, -1, -2
+NORMAL_BY_CV, NORMAL_BY_SD, LOGNORMAL, TRUNCATED_NORMAL = 0, -1, -2, -3
 _EQUILIBRIUM = -999
-_OTHER_UNITS = {
-    31: "recruitment deviates",
-    32: "spawners times deviates",
-    35: "a parameter's deviates",
-    36: "recruitment deviates",
-}
+_FIRST_WITH_PREDATORS = 18
 
 
 @dataclass(frozen=True)
@@ -29,17 +29,18 @@ class DataFile:
     """The first row of `catch` and `catch_sd` is the equilibrium before the first year.
 
     Attributes:
-        index_kinds: Each fleet's units and error: 0 for lognormal, or else degrees of freedom.
+        index_kinds: Each fleet's units and error. An error above 1 is the degrees of Student's t.
         discard_kinds: The same for discards.
         indices: With the columns value and sd, as `discards` has.
         mean_sizes: With the columns partition, kind (1 length, 2 weight), value and CV.
         sizes_at_age: With the columns sex, partition, ageing error, one unused, the means, and their counts.
+        environment: With the columns year, variable and value.
     """
 
     name: str
     dims: Dimensions
-    catch: Float[np.ndarray, "year+1 fleet"]
-    catch_sd: Float[np.ndarray, "year+1 fleet"]
+    catch: Float[np.ndarray, "year+1 season fleet"]
+    catch_sd: Float[np.ndarray, "year+1 season fleet"]
     index_kinds: Int[np.ndarray, "fleet 2"]
     indices: Observed
     discard_kinds: Int[np.ndarray, "fleet 2"]
@@ -52,60 +53,85 @@ class DataFile:
     ageing_errors: Float[np.ndarray, "key 2 age"]
     ages: Compositions | None
     sizes_at_age: Observed
+    environment: Float[np.ndarray, "row 3"]
+    size_methods: list[SizeMethod]
+    n_tag_releases: int
+
+    @property
+    def compositions(self) -> list[Compositions]:
+        return [x for x in (self.lengths, self.ages, *(each.samples for each in self.size_methods)) if x]
 
 
-def read_data(file: Tokens) -> DataFile:
-    dims = _dimensions(file)
+def read_data(file: Tokens, starter: Starter) -> DataFile:
+    dims = _dimensions(file, starter)
     catch, indices, discards = _catches(file, dims), _indices(file, dims), _discards(file, dims)
     mean_sizes = _mean_sizes(file, dims)
     edges, width, lengths = read_lengths(file, dims)
     errors, ages = read_ages(file, dims, edges, lengths.bins if lengths else edges)
     at_age = _sizes_at_age(file, dims, len(ages.bins) if ages else 0, len(errors))
-    _other_data(file, dims)
+    has_environment = file.count("the number of environmental variables")
+    environment = file.rows(3, "a row of environmental data").values if has_environment else np.zeros((0, 3))
+    others = environment, read_size_methods(file, dims), _unsupported_data(file)
     file.end()
     return DataFile(
-        file.name, dims, *catch, *indices, *discards, *mean_sizes, edges, width, lengths, errors, ages, at_age
-    )
+        file.name, dims, *catch, *indices, *discards, *mean_sizes, edges, width, lengths, errors, ages, at_age,
+        *others,
+    )  # fmt: skip
 
 
-def _dimensions(file: Tokens) -> Dimensions:
+def _dimensions(file: Tokens, starter: Starter) -> Dimensions:
     first = file.whole("the first year", 1, 9000)
     years = range(first, file.whole("the last year", first, first + MAX_YEARS) + 1)
-    if (n_seasons := file.whole("the number of seasons", 1, 100)) > 1:
-        file.refuse(f"{n_seasons} seasons")
-    if file.numbers(n_seasons, "the months in each season").sum() < 11.9:
-        file.refuse("a year of fewer than 12 months (seasons as years)")
+    months = file.numbers(file.whole("the number of seasons", 1, 24), "the months in each season")
+    if np.any(months <= 0) or (months.sum() < 11.9 and len(months) > 1):
+        file.fail("the seasons must fill 12 months, unless there is one season that stands for a year")
+    durations = tuple((months / (months.sum() if months.sum() >= 11.9 else 12)).tolist())
     if (n_subseasons := file.whole("the number of subseasons", 2, 100)) % 2:
         file.fail(f"the number of subseasons must be even, not {n_subseasons}")
-    if (month := file.number("the month of spawning")) != 1:
-        file.refuse(f"spawning in month {month:g}, and not at the start of the year")
+    if not 1 <= (spawning := file.number("the month of spawning")) < 1 + 12 * sum(durations) ** 2:
+        file.fail(f"the month of spawning, {spawning:g}, is not within the year")
     sexes = file.option("the number of sexes", (-1, 1, 2), {})
-    oldest = file.whole("the oldest age", 2, MAX_AGES)
-    if (n_areas := file.whole("the number of areas", 1, 100)) > 1:
-        file.refuse(f"{n_areas} areas")
+    oldest, n_areas = file.whole("the oldest age", 2, MAX_AGES), file.whole("the number of areas", 1, 100)
+    fleets, n_predators = _fleets(file, n_areas, starter.release)
+    last_fitted = years[-1] + min(starter.retrospective, 0)
+    return Dimensions(
+        years, durations, n_subseasons, spawning, abs(sexes), sexes < 0, oldest, n_areas, fleets, n_predators,
+        last_fitted,
+    )  # fmt: skip
+
+
+def _fleets(file: Tokens, n_areas: int, release: int) -> tuple[list[Fleet], int]:
+    """Types 1 and 2 fish. SS3 takes any type that it does not know for a survey."""
     fleets, kinds = list[Fleet](), list[int]()
     for _ in range(file.whole("the number of fleets", 1, MAX_SURVEYS)):
-        kinds.append(file.option("the fleet's type", (1, 3), {2: "a bycatch fleet", 4: "a predator"}))
-        if (all_year := file.number("the fleet's timing") < 0) and kinds[-1] == 3:
+        kinds.append(kind := file.whole("the fleet's type", 1, 99))
+        if kind == 4 and release >= _FIRST_WITH_PREDATORS:
+            file.refuse("the fleet's type is 4 (a predator)")
+        if (samples_catch := file.number("the fleet's timing") < 0) and kind == 3:
             file.note("a survey's timing cannot be negative, so as in SS3 each row's month is used")
-            all_year = False
-        file.whole("the fleet's area", 0, n_areas)
-        units = file.whole("the units of the fleet's catch", *((1, 2) if kinds[-1] == 1 else (0, 99)))
-        multiplier = file.whole("the switch for a catch multiplier", 0, int(kinds[-1] == 1))
+            samples_catch = False
+        area = file.whole("the fleet's area", int(kind <= 2), n_areas) - 1
+        units = file.whole("the units of the fleet's catch", *((1, 2) if kind == 1 else (0, 99)))
+        multiplier = file.whole("the switch for a catch multiplier", 0, int(kind == 1))
         if (name := file.word("the fleet's name")) in [fleet.name for fleet in fleets]:
             file.fail(f"two fleets are named {name!r}")
-        fleets.append(Fleet(name, kinds[-1] <= 2, all_year, units != 1, bool(multiplier)))
-    file.table(kinds.count(2), 6, "a bycatch fleet's settings")
-    return Dimensions(
-        years, n_seasons, n_subseasons, abs(sexes), sexes < 0, oldest, n_areas, fleets, kinds.count(4)
-    )
+        fleets.append(Fleet(name, kind <= 2, samples_catch, units != 1, bool(multiplier), area))
+    for _ in range(kinds.count(2)):
+        number, counts, future, *given, _ = file.row(6, "a bycatch fleet's settings").tolist()
+        if kinds[(at := file.checked(number, "a bycatch fleet", 1, len(fleets)) - 1)] != 2:
+            file.fail(f"{fleets[at].name} has the settings of a bycatch fleet, but its type is not 2")
+        future = file.checked(future, "the basis of a bycatch fleet's future F", 1, 3)
+        fleets[at] = fleets[at]._replace(bycatch=Bycatch(counts != 2, future, (given[0], given[1])))
+    return fleets, kinds.count(4) * (release >= _FIRST_WITH_PREDATORS)
 
 
 def _catches(file: Tokens, dims: Dimensions) -> tuple[np.ndarray, np.ndarray]:
+    """A season of 0 spreads a catch over all seasons, and one beyond the last means the last."""
     rows = file.rows(5, "a row of catch")
     year = file.column(rows, 0, "the year of a catch", -9998, 9999)
+    season = np.minimum(file.column(rows, 1, "the season of a catch", -99, 9999), dims.n_seasons) - 1
     fleet = file.column(rows, 2, "the fleet of a catch", 1, len(dims.fleets)) - 1
-    season, amount, sd = rows.values[:, [1, 3, 4]].T
+    amount, sd = rows.values[:, 3:].T
     counts = np.isin(year, [_EQUILIBRIUM, *dims.years]) & np.array([f.fishes for f in dims.fleets])[fleet]
     if (idle := ~counts & (amount > 0) & (year > 0)).any():
         file.note(
@@ -114,12 +140,14 @@ def _catches(file: Tokens, dims: Dimensions) -> tuple[np.ndarray, np.ndarray]:
             rows.lines[idle][0],
         )
     file.require(rows, ~counts | (amount >= 0), "a catch cannot be negative")
-    file.require(rows, ~counts | (amount == 0) | (sd > 0) | (season <= 0), "a catch needs an sd above 0")
-    catch = np.zeros((len(dims.years) + 1, len(dims.fleets)))
+    fitted = counts & (amount > 0) & np.array([not each.bycatch for each in dims.fleets])[fleet]
+    file.require(rows, ~fitted | (sd > 0) | (season < 0), "a catch needs an sd above 0")
+    catch = np.zeros((len(dims.years) + 1, dims.n_seasons, len(dims.fleets)))
     catch_sd, position = np.full_like(catch, 0.01), np.maximum(year - dims.years.start + 1, 0)
-    np.add.at(catch, (position[counts], fleet[counts]), amount[counts])
-    has_sd = counts & (season > 0) & (sd > 0)
-    catch_sd[position[has_sd], fleet[has_sd]] = sd[has_sd]
+    shares = np.where(season[:, None] < 0, 1 / dims.n_seasons, season[:, None] == np.arange(dims.n_seasons))
+    np.add.at(catch, (position[counts], slice(None), fleet[counts]), (amount[:, None] * shares)[counts])
+    has_sd = counts & (season >= 0) & (sd > 0)
+    catch_sd[position[has_sd], season[has_sd], fleet[has_sd]] = sd[has_sd]
     if not catch[1:].any():
         file.refuse("a stock with no catch in any year")
     return catch, catch_sd
@@ -132,17 +160,18 @@ def _indices(file: Tokens, dims: Dimensions) -> tuple[np.ndarray, Observed]:
     at = dims.listed(file, 5, "indices")
     for fleet in np.unique(at.fleet[at.fitted]):
         name, line = dims.fleets[fleet].name, kinds.lines[fleet]
-        file.chosen(units[fleet], f"the unit of {name}'s index", INDEX_UNITS, _OTHER_UNITS, line)
-        others = {-2: "gamma", -1: "normal", 1: "lognormal with a bias correction"}
-        file.chosen(errors[fleet], f"the error of {name}'s index", [errors[fleet]], others, line)
+        file.chosen(units[fleet], f"the unit of {name}'s index", INDEX_UNITS, {}, line)
+        file.chosen(errors[fleet], f"the error of {name}'s index", [errors[fleet]], {-2: "gamma"}, line)
         if units[fleet] == EFFORT and not dims.fleets[fleet].fishes:
             file.fail(f"{name} is a survey, so its index cannot be of effort", line)
+        if units[fleet] >= OF_PARAMETER and errors[fleet] != NORMAL_INDEX:
+            file.fail(f"{name}'s index is of deviates, so its error must be normal (-1)", line)
     at = at.where(np.isin(at.fleet, at.fleet[at.fitted]))
-    logged = at.fitted & (errors[at.fleet] >= 0)
-    file.require(at.rows, ~logged | (at.values[:, 0] > 0), "an index must be above 0")
+    has_log = (errors[at.fleet] < 0) | (at.values[:, 0] > 0)
+    file.require(at.rows, ~at.fitted | has_log, "an index must be above 0")
     file.require(at.rows, at.values[:, 1] >= 0, "the sd of an index cannot be negative")
     _refuse_repeats(file, at, "index values")
-    return np.stack([units, errors], axis=1), at.where(at.values[:, 0] > 0)
+    return np.stack([units, errors], axis=1), at.where(has_log | at.needed)
 
 
 def _discards(file: Tokens, dims: Dimensions) -> tuple[np.ndarray, Observed]:
@@ -151,26 +180,25 @@ def _discards(file: Tokens, dims: Dimensions) -> tuple[np.ndarray, Observed]:
     for _ in range(count):
         fleet = file.whole("a fleet with discards", 1, len(dims.fleets)) - 1
         kinds[fleet] = file.whole("the units of discards", 1, 3), file.whole("the error of discards", -3)
-        if kinds[fleet, 1] == -3:
-            file.refuse("the error of discards is -3 (truncated normal)")
     at = dims.listed(file, 5, "discards", present=count > 0)
     _refuse_repeats(file, at, "discards")
-    at = at.where(at.fitted & (at.values[:, 0] >= 0))
+    at = at._replace(fitted=at.fitted & (at.values[:, 0] >= 0))
+    at = at.where(at.needed)
     file.require(at.rows, kinds[at.fleet, 0] > 0, "this fleet is not among those with discards")
-    logged = kinds[at.fleet, 1] == LOGNORMAL
+    logged = at.fitted & (kinds[at.fleet, 1] == LOGNORMAL)
     file.require(at.rows, ~logged | (at.values[:, 0] > 0), "a lognormal discard must be above 0")
     return kinds, at
 
 
 def _refuse_repeats(file: Tokens, at: Observed, kind: str) -> None:
     """SS3 predicts only the first of them."""
-    first = np.unique(np.stack([at.year, at.fleet, at.subseason]), axis=1, return_index=True)[1]
+    first = np.unique(np.stack([at.year, at.fleet, at.season, at.subseason]), axis=1, return_index=True)[1]
     repeated = at.fitted & ~np.isin(np.arange(len(at.year)), first)
     file.refuse_rows(at.lines[repeated], f"two {kind} of one fleet in one subseason")
 
 
 def _mean_sizes(file: Tokens, dims: Dimensions) -> tuple[float, Observed]:
-    present = bool(file.whole("the switch for mean body sizes", 0, 1))
+    present = file.switch("the switch for mean body sizes")
     df = file.number("the degrees of freedom of mean body sizes") if present else 1.0
     at = dims.listed(file, 7, "mean body sizes", present=present)
     at = at.where(at.fitted)
@@ -181,8 +209,9 @@ def _mean_sizes(file: Tokens, dims: Dimensions) -> tuple[float, Observed]:
 
 
 def _sizes_at_age(file: Tokens, dims: Dimensions, n_bins: int, n_keys: int) -> Observed:
-    present = bool(file.whole("the switch for mean sizes at age", 0, 1))
+    present = file.switch("the switch for mean sizes at age")
     at = dims.listed(file, 7 + 2 * dims.n_sexes * n_bins, "mean sizes at age", present=present)
+    file.refuse_rows(at.lines[at.fitted & (at.period != NO_PERIOD)], "a super-period of mean sizes at age")
     at = at.where(at.fitted)
     unsexed = (file.column(at.rows, 0, "the sex", 0, 3) == UNSEXED) & (dims.n_sexes == 2)
     file.refuse_rows(at.lines[unsexed], "mean sizes at age of both sexes combined")
@@ -191,18 +220,9 @@ def _sizes_at_age(file: Tokens, dims: Dimensions, n_bins: int, n_keys: int) -> O
     return at
 
 
-def _other_data(file: Tokens, dims: Dimensions) -> None:
-    """What is out of scope is stepped over, so that the rest of the folder can be judged."""
-    if file.count("the number of environmental variables"):
-        file.note("no parameter uses the environmental data")
-        file.rows(3, "a row of environmental data")
-    if n_methods := file.whole("the number of generalised size compositions", -1):
-        file.refuse("generalised size compositions")
-        n_settings = 7 if n_methods < 0 else 5
-        n_methods = file.count("the number of their methods") if n_methods < 0 else n_methods
-        settings = file.table(n_settings, n_methods, "their settings").values
-        sizes = [[file.checked(n, "a count", 0) for n in method] for method in settings[[0, 4]].T]
-        file.numbers(sum(n_bins + n * (7 + dims.n_sexes * n_bins) for n_bins, n in sizes), "their rows")
+def _unsupported_data(file: Tokens) -> int:
+    """Step over it, so that the rest of the folder can be judged, and give the number of tag releases."""
+    releases = 0
     if tags := file.whole("the switch for tags", 0, 2):
         file.refuse("tag-recapture data")
         releases, recaptures = file.count("the number of releases"), file.count("the number of recaptures")
@@ -211,4 +231,5 @@ def _other_data(file: Tokens, dims: Dimensions) -> None:
         file.refuse("morph compositions")
         n_rows, n_morphs = file.count("the number of their rows"), file.count("the number of morphs")
         file.numbers(1 + n_rows * (5 + n_morphs), "the morph compositions")
-    file.option("the switch for selectivity priors", (0,), {1: "priors from data"})
+    file.number("the unused switch for selectivity priors")
+    return releases

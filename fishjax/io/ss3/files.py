@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import gzip
 import os
 import re
-from collections.abc import Mapping
+import zlib
+from collections.abc import Callable, Mapping
 from pathlib import Path, PurePosixPath
 
 from fishjax.errors import InputError
@@ -35,8 +37,10 @@ class Files:
             found /= alike[0] if len(alike) == 1 else part
         return str(found) if self._has(str(found)) else None
 
-    def lines(self, found: str) -> list[str]:
-        self.read[found] = text = self._text(found)
+    def lines(self, found: str, excerpt: Callable[[str], str] = str) -> list[str]:
+        if found not in self.read:
+            self.read[found] = excerpt(self._text(found))
+        text = self.read[found]
         return re.split(r"\r\n|\r|\n", text.replace("\x1a", "").replace("\ufeff", ""))
 
     def open(self, name: str, role: str) -> Tokens:
@@ -81,9 +85,10 @@ class FilesOnDisk(Files):
         path = self.folder / name
         try:
             require_within(path.stat().st_size, MAX_FILE_BYTES, "bytes", path.name)
-            content = path.read_bytes()
-        except OSError as error:
-            raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+            with (gzip.open if path.suffix == ".gz" else open)(path, "rb") as file:
+                content = file.read(MAX_FILE_BYTES)
+        except (OSError, EOFError, zlib.error) as error:
+            raise InputError(f"Cannot read {path}: {getattr(error, 'strerror', None) or error}.") from None
         try:
             return decode(path.name, content)[0]
         except InputError:  # Comments may be in any mix of encodings. What is not a comment is checked later.

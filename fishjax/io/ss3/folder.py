@@ -11,15 +11,19 @@ from typing import Any
 import numpy as np
 
 from fishjax.errors import InputError, require_known
-from fishjax.io.ss3.checks import check_data, check_values, refuse_priors_and_codes
+from fishjax.io.ss3.checks import check_values, refuse_combinations, refuse_codes
 from fishjax.io.ss3.contents import Folder
 from fishjax.io.ss3.control_file import ControlFile, read_control
-from fishjax.io.ss3.control_fleets import is_switch
+from fishjax.io.ss3.control_selectivity import is_switch
 from fishjax.io.ss3.data_file import BIOMASS, read_data
 from fishjax.io.ss3.files import Files, FilesOnDisk
-from fishjax.io.ss3.parameter_lines import IDLE, Deviates, Line
-from fishjax.io.ss3.results import Summary, as_minimised, read_summary, take_parameters
-from fishjax.io.ss3.run_files import read_forecast, read_starter
+from fishjax.io.ss3.forecast_file import read_forecast
+from fishjax.io.ss3.idle import mark_idle
+from fishjax.io.ss3.par_file import take_parameters
+from fishjax.io.ss3.parameter_lines import IDLE, LOGNORMAL, CORRECTED_LOGNORMAL, NO_PRIOR, Deviates, Line
+from fishjax.io.ss3.results import read_results, release_of
+from fishjax.io.ss3.starter_file import read_starter
+from fishjax.io.ss3.tokens import Findings
 from fishjax.io.ss3.weights import read_weights
 
 
@@ -50,98 +54,67 @@ def _checked(files: Files, at_par: bool) -> Folder:
         raise InputError(
             f"{_refusal(files)}\nThere may be more, because reading stopped at {error}"
         ) from None
-    if not files.findings.refusals:
-        check_data(folder, files.findings)
-    refuse_priors_and_codes(folder, files.findings)
+    refuse_combinations(folder, files.findings)
+    refuse_codes(folder, files.findings)
     if files.findings.refusals:
         raise InputError(_refusal(files))
     return folder
 
 
 def _read(files: Files, at_par: bool) -> Folder:
-    starter = read_starter(files.open("starter.ss", "so it is no Stock Synthesis folder"))
-    data = read_data(files.open(starter.data_file, "which starter.ss names as the data file"))
-    forecast = read_forecast(files.open("forecast.ss", "which decides the late recruitment deviates"))
+    findings = files.findings
+    starter = read_starter(files.open("starter.ss", "so it is no Stock Synthesis folder"), release_of(files))
+    data = read_data(files.open(starter.data_file, "which starter.ss names as the data file"), starter)
+    file = files.open("forecast.ss", "which decides the late recruitment deviates")
+    forecast = read_forecast(file, data.dims, starter.release)
     file = files.open(starter.control_file, "which starter.ss names as the control file")
     control, weights = read_control(file, data, starter, forecast), None
-    if (at_par or starter.starts_at_par) and not files.findings.refusals:
+    if (at_par or starter.starts_at_par) and not findings.refusals:
         file = files.open(files.par_name, "the file of parameters that a run of SS3 leaves")
         kept = [] if starter.starts_at_par else _never_updated(control)
-        take_parameters(file, control, forecast.years, kept)
+        take_parameters(file, files.lines(files.find(files.par_name) or ""), control, forecast, kept)
     if not at_par and control.estimates(late := control.recruitment.late):
         late.values[np.array(late.years) >= data.dims.years.stop] = 0  # With no data, 0 is their optimum.
-    if control.biology.reads_weights and not files.findings.refusals:
+    if control.biology.reads_weights and not findings.refusals:
         indexed = data.indices.fleet[data.index_kinds[data.indices.fleet, 0] == BIOMASS]
-        weighed = sorted({*np.flatnonzero(data.catch.any(axis=0)), *indexed})
+        weighed = sorted({*np.flatnonzero(data.catch.any(axis=(0, 1))), *indexed})
         file = files.open("wtatage.ss", "which the control file asks for")
-        weights = read_weights(file, data.dims, weighed)
-    summary = _summary(files)
+        weights = read_weights(file, data.dims, control.biology.structure, weighed, forecast.years)
     arguments = {"at_par": bool(at_par), "values": {}, "estimate": []}
-    folder = Folder(starter, data, control, weights, summary, frozenset(), files.read, arguments, ())
-    _mark_idle(folder)
+    folder = Folder(
+        starter, data, forecast, control, weights, read_results(files), frozenset(), files.read, arguments, ()
+    )
+    mark_idle(folder)
+    if len(data.environment) and not any(line.changes and line.changes.link for line in control.lines):
+        findings.note(data.name, "no parameter uses the environmental data")
     for line in control.lines:
-        if line.phase >= 0 and line.fixed_by.startswith(IDLE):
-            files.findings.note(line.place, f"{line.label} {line.fixed_by}, so it is not estimated")
-    for line in _never_updated(control):
-        files.findings.note(
+        _take_as_ss3_does(line, control, findings)
+    every: list[Line | Deviates] = [*control.lines, *control.deviates]
+    estimated = frozenset(each.label for each in every if control.estimates(each))
+    return replace(folder, estimated=estimated, notes=tuple(findings.notes))
+
+
+def _take_as_ss3_does(line: Line, control: ControlFile, findings: Findings) -> None:
+    if line.phase >= 0 and line.fixed_by.startswith((IDLE, "sets", "is a code")):
+        findings.note(line.place, f"{line.label} {line.fixed_by}, so it is not estimated")
+    if line.phase == 0 and line in _never_updated(control):
+        findings.note(
             line.place,
             f"{line.label} has phase 0, so a fit estimates it. SS3 lists it as estimated too, but computes "
             "its results from the starting value, as --at-par does. A negative phase would fix it",
         )
-    every: list[Line | Deviates] = [*control.lines, *control.deviates]
-    estimated = frozenset(each.label for each in every if control.estimates(each))
-    return replace(folder, estimated=estimated, notes=tuple(files.findings.notes))
-
-
-def _summary(files: Files) -> Summary | None:
-    if not (name := files.find("ss_summary.sso")):
-        return None
-    try:
-        summary = read_summary(name, files.lines(name))
-    except InputError as error:
-        files.findings.notes.append(f"{error} Nothing is compared with it.")
-        return None
-    par = summary.likelihood.get("crash_pen") and files.find(files.par_name)
-    if par and (corrected := as_minimised(summary, files.lines(par))):
-        files.findings.notes.append(
-            f"{name} overstates the crash penalty, so SS3's total is taken from {par}."
-        )
-        return corrected
-    return summary
+    if line.prior in (LOGNORMAL, CORRECTED_LOGNORMAL) and line.lower <= 0:
+        line.prior = NO_PRIOR
+        findings.note(line.place, f"as in SS3, the lognormal prior of {line.label} is left out: its lower bound is not above 0")
+    if control.estimates(line) and line.lower == line.upper == line.value:
+        line.phase = -1
+        findings.note(line.place, f"{line.label} has equal bounds, so it is not estimated")
 
 
 def _never_updated(control: ControlFile) -> list[Line]:
     """Those of phase 0 whose estimates SS3 ignores: it updates M, or growth, only for a phase above 0."""
-    life = control.biology.life
-    kinds = [own[0] for own in life], [line for own in life for line in own[1:]]
-    return [x for kind in kinds if max(x.phase for x in kind) == 0 for x in kind if control.estimates(x)]
-
-
-def _mark_idle(folder: Folder) -> None:
-    """Mark the parameters that the options leave unused. A sweep of one would wrongly look reassuring."""
-    biology, recruitment, data = folder.control.biology, folder.control.recruitment, folder.data
-    maturity, one_sex = biology.options.maturity, data.dims.n_sexes == 1
-    curves = folder.control.selectivity["length"] + folder.control.selectivity["age"]
-    weighs = any(data.mean_sizes.values[:, 1] == 2) or any(data.sizes_at_age.values[:, 2] < 0)
-    cases = {
-        "where the control file has a table by age or length": [
-            (maturity.startswith("table"), biology.spawning[:2]),
-            (maturity == "fecundity by age", biology.spawning),
-        ],
-        "where wtatage.ss takes its place": [
-            (bool(folder.weights), biology.spawning),
-            *((bool(folder.weights) and not weighs, own) for own in biology.weight),
-            *((not folder.uses_length, own[1:]) for own in biology.life),
-        ],
-        "on a stock of one sex": [
-            (one_sex and not data.dims.spawners_by_female_share, [biology.female_share]),
-            *((one_sex, x.lines["retention"][3:] + x.lines["mortality"][3:]) for x in curves),
-        ],
-        "without recruitment deviates": [(not recruitment.main.years, [recruitment.sigma])],
-    }
-    for reason, groups in cases.items():
-        for line in [line for applies, lines in groups if applies for line in lines]:
-            line.mark_idle(reason)
+    kinds = [[line for own in kind for line in own] for kind in (control.biology.M, control.biology.growth)]
+    return [x for kind in kinds for x in kind if control.estimates(x) and max(y.phase for y in kind) == 0]
 
 
 def _refusal(files: Files) -> str:

@@ -1,62 +1,86 @@
-"""What a run of SS3 leaves in the folder: its parameters, and its summary."""
+"""What a run of SS3 leaves to compare with: its summary, its report, or the total in its parameter file."""
 
 from __future__ import annotations
 
 import math
 import re
-from collections.abc import Collection
 from typing import NamedTuple
 
-import numpy as np
-
 from fishjax.errors import InputError
-from fishjax.io.ss3.control_file import ControlFile
-from fishjax.io.ss3.parameter_lines import Deviates, Line
-from fishjax.io.ss3.tokens import Tokens
+from fishjax.io.ss3.files import Files
+from fishjax.io.ss3.starter_file import LATEST_RELEASE
 
 PRINTED = 5e-6  # The summary has six digits.
-_CHECKSUM = 999
+_LAST_WITH_OLD_NAMES = 23
+_OLD_LABELS = {
+    "SSB_Unfished": "SSB_unfished", "TotBio_Unfished": "Totbio_unfished", "SmryBio_Unfished": "SmryBio_unfished",
+    "Recr_Unfished": "Recr_unfished", "RetYield": "Ret_Catch", "TotYield": "Dead_Catch", "Fstd": "annF",
+    "SPRtgt": "SPR", "SPB": "SSB",
+}  # fmt: skip
 
 
 class Summary(NamedTuple):
     """The likelihood's parts under lower-case names, and each quantity's value and standard error."""
 
+    source: str
     likelihood: dict[str, float]
     quantities: dict[str, tuple[float, float]]
 
 
-def take_parameters(file: Tokens, control: ControlFile, forecast_years: int, kept: Collection[Line]) -> None:
-    """Put the parameter file's values in place of the control file's, except those that are `kept`."""
-    values = file.numbers(file.remaining, "a parameter").tolist()
-    first = [line for line in control.lines if line.group in ("biology", "recruitment")]
-    early, main, late, *others = control.deviates
-    needed = 1 + len(control.lines) + sum(len(each.years) for each in control.deviates)
-    start = 1 + len(first) + sum(len(each.years) for each in (early, main, late))
-    allowed = (0, forecast_years) if late.years else range(len(control.recruitment.years) + forecast_years)
-    # Only some versions write a checksum, the unused F of each catch, and zeros for the forecast (`spare`).
-    for n_rates in (control.fishing.n_idle_rates, 0):
-        spare = len(values) - needed - n_rates - (values[-1:] == [_CHECKSUM])
-        if spare in allowed and not any(values[start : start + spare]):
-            break
-    else:
-        file.fail(
-            f"the file has {len(values)} values, where the control and forecast files call for "
-            f"{needed + control.fishing.n_idle_rates} and a checksum. It may be cut short, or belong to "
-            "another version of the model"
-        )
-    rates = start + spare + len(control.fishing.initial)
-    stream = iter(values[1:start] + values[start + spare : rates] + values[rates + n_rates :])
-    ordered: list[Line | Deviates] = [*first, early, main, late, *control.lines[len(first) :], *others]
-    for each in ordered:
-        if isinstance(each, Deviates):
-            each.values = np.array([next(stream) for _ in each.years])
-        else:
-            value = next(stream)
-            each.value = each.value if each in kept else value
+def release_of(files: Files) -> int:
+    """That which made the folder's results. A parameter file with the old names is of 3.30.23 at the latest."""
+    for name in (files.find("ss_summary.sso"), _report(files)):
+        if name and (found := re.match(r"#V3\.30\.(\d+)", _lines(files, name)[0])):
+            return int(found[1])
+    par = files.find(files.par_name)
+    is_old = par and any(line.startswith("# SR_parm[") for line in files.lines(par))
+    return _LAST_WITH_OLD_NAMES if is_old else LATEST_RELEASE
 
 
-def read_summary(name: str, lines: list[str]) -> Summary:
-    summary, section = Summary({}, {}), ""
+def read_results(files: Files) -> Summary | None:
+    par = files.find(files.par_name)
+    found = par and re.search(r"Objective function value = *(\S+)", files.lines(par)[0])
+    total = _number(found[1]) if found else math.nan
+    for name in filter(None, (files.find("ss_summary.sso"), _report(files))):
+        if "total" in (summary := _summary(name, _lines(files, name))).likelihood:
+            return _as_minimised(summary, total, files)
+        files.findings.notes.append(f"{name} has no total likelihood. Nothing is compared with it.")
+    return Summary(par, {"total": total}, {}) if par and math.isfinite(total) and total else None
+
+
+def _report(files: Files) -> str | None:
+    return files.find("Report.sso") or files.find("Report.sso.gz")
+
+
+def _lines(files: Files, name: str) -> list[str]:
+    try:
+        return files.lines(name, _excerpt if name.lower().startswith("report") else str)
+    except InputError:  # A result that cannot be read never stops a fit.
+        return [""]
+
+
+def _excerpt(report: str) -> str:
+    """Its first line and the two sections that are compared, laid out as a summary. A model keeps only this."""
+    lines = report.splitlines()
+    if lines[1:2] == ["#_LIKELIHOOD"]:
+        return report
+    kept, section = [*lines[:1], "#_LIKELIHOOD"], ""
+    for line in lines:
+        first = (line.split() or [""])[0]
+        if first in ("LIKELIHOOD", "DERIVED_QUANTITIES"):
+            section = first
+            kept += [f"#_{section}"]
+        elif first.startswith(("Fleet:", "Label", "_")) and section == "LIKELIHOOD" and kept[-1][0] != "#":
+            section = ""
+        elif first.startswith(("MGparm_By", "selparm(", "RECRUITMENT_DIST", "EXPLOITATION", "Input_Var")):
+            section = ""
+        elif section:
+            kept.append(" ".join(line.split()[:3]) or "#")
+    return "\n".join(kept)
+
+
+def _summary(name: str, lines: list[str]) -> Summary:
+    summary, section = Summary(name, {}, {}), ""
     for text in lines:
         label, *words = text.split() or ["#"]
         if label.startswith("#_"):
@@ -65,25 +89,26 @@ def read_summary(name: str, lines: list[str]) -> Summary:
         if label.startswith("#") or not numbers or math.isnan(numbers[0]):
             continue
         if section == "#_LIKELIHOOD":
-            summary.likelihood[label.lower().removesuffix("_logl")] = numbers[0]
+            summary.likelihood.setdefault(label.lower().removesuffix("_logl"), numbers[0])
         elif section:
+            for old, new in _OLD_LABELS.items():
+                label = label.replace(old, new)
             summary.quantities.setdefault(label, (numbers[0], numbers[-1] if words[1:] else math.nan))
-    if "total" not in summary.likelihood:
-        raise InputError(f"{name} has no total likelihood.")
     return summary
 
 
-def as_minimised(summary: Summary, parameter_lines: list[str]) -> Summary | None:
-    """With the parameter file's total and no crash penalty, or None if that file is of another run.
+def _as_minimised(summary: Summary, total: float, files: Files) -> Summary:
+    """With the parameter file's total and no crash penalty, unless that file is of another run.
 
-    SS3 does not reset the penalty before it writes the summary, which therefore overstates it.
+    SS3 does not reset the penalty before it writes its results, which therefore overstate it.
     """
     parts = dict(summary.likelihood)
-    penalty = parts.pop("crash_pen")
-    found = re.search(r"Objective function value = *(\S+)", parameter_lines[0])
-    total, rounding = _number(found[1]) if found else math.nan, PRINTED * abs(parts["total"])
-    if not -rounding <= parts["total"] - total <= penalty + rounding:
-        return None
+    penalty, rounding = parts.pop("crash_pen", 0.0), PRINTED * abs(parts["total"])
+    if not (penalty and -rounding <= parts["total"] - total <= penalty + rounding):
+        return summary
+    files.findings.notes.append(
+        f"{summary.source} overstates the crash penalty, so SS3's total is taken from {files.par_name}."
+    )
     return summary._replace(likelihood=parts | {"total": total})
 
 

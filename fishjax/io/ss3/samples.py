@@ -76,10 +76,10 @@ def read_lengths(file: Tokens, dims: Dimensions) -> tuple[np.ndarray, float, Com
         treatments = [_led_by_whole(x) for x in _treatments(file, dims, "length", as_list=layout == 2)]
         bins = _bins(file, file.count("the number of length bins", 2), "length")
         edges = bins if edges is None else edges
-        if not np.isclose(bins[1:, None], edges).any(axis=1).all():
-            file.refuse("length bins whose edges are not among those of the population's bins")
+        if bins[-1] > edges[-1]:
+            file.fail(f"the last length bin, {bins[-1]:g}, is beyond the population's last, {edges[-1]:g}")
         at = dims.listed(file, 6 + dims.n_sexes * len(bins), "length compositions")
-        samples = _compositions(file, dims, at.where(at.fitted), bins, treatments, header=3)
+        samples = compositions(file, dims, at.where(at.needed), bins, treatments, header=3)
     if edges is None:
         file.fail("the population's length bins are set to those of the data, but there are no length data")
     edges = np.where(edges == 0, 0.001, edges)
@@ -96,17 +96,18 @@ def read_ages(
     bins = _bins(file, n_bins, "age")
     keys = file.table(2 * file.count("the number of ageing errors"), n_ages, "an ageing error")
     errors = keys.values.reshape(-1, 2, n_ages).copy()
-    file.refuse_rows(keys.lines[1::2][errors[:, 1, 0] < 0], "ageing error from parameters (a negative sd)")
+    if len(estimated := keys.lines[1::2][errors[:, 1, 0] < 0]) > 1:
+        file.fail("only one ageing error can come from parameters (a negative sd)", estimated[1])
     errors[:, 0] = np.where(errors[:, 0] <= -1, np.arange(n_ages) + 0.5, errors[:, 0])
     treatments = _treatments(file, dims, "age", as_list=False)
     method = file.whole("the method of the length ranges", 1, 3)
     at = dims.listed(file, 9 + dims.n_sexes * n_bins, "age compositions")
-    at = at.where(at.fitted)
+    at = at.where(at.needed)
     key = file.column(at.rows, 2, "the ageing error", 1, len(errors)) - 1
-    sound = (errors[key, 1] > 0).all(axis=1) | (errors[key, 1, 0] < 0)
-    file.require(at.rows, sound, "this sample's ageing error needs an sd above 0 at every age")
+    sound = (errors[key, 1] >= 0).all(axis=1) | (errors[key, 1, 0] < 0)
+    file.require(at.rows, sound, "this sample's ageing error cannot have a negative sd")
     lengths = _length_ranges(file, at, method, edges, length_bins)
-    samples = _compositions(file, dims, at, bins, treatments, header=6)
+    samples = compositions(file, dims, at, bins, treatments, header=6)
     return errors, samples._replace(key=key, lengths=lengths)
 
 
@@ -121,17 +122,17 @@ def _treatments(file: Tokens, dims: Dimensions, kind: str, *, as_list: bool) -> 
     """By fleet and partition."""
     n_fleets, what = len(dims.fleets), f"a fleet's settings for {kind} compositions"
     if not as_list:
-        return [[_treatment(file, file.row(7, what), file.line)] * 3 for _ in range(n_fleets)]
+        return [[treatment(file, file.row(7, what), file.line)] * 3 for _ in range(n_fleets)]
     rows, found = file.rows(9, what), [[Treatment(0.0, 0.0)] * 3 for _ in range(n_fleets)]
     fleets = file.column(rows, 0, "the fleet", -n_fleets, n_fleets)
     file.require(rows, fleets != 0, "the fleet cannot be 0")
     partitions = file.column(rows, 1, "the partition", 0, 2)
     for fleet, part, values, line in zip(fleets, partitions, *rows, strict=True):
-        treatment = _treatment(file, values[2:], line)
+        own = treatment(file, values[2:], line)
         if fleet < 0:  # It stands for this fleet and all after it.
-            found[-fleet - 1 :] = [[treatment] * 3 for _ in found[-fleet - 1 :]]
+            found[-fleet - 1 :] = [[own] * 3 for _ in found[-fleet - 1 :]]
         else:
-            found[fleet - 1][part] = treatment
+            found[fleet - 1][part] = own
     return found
 
 
@@ -145,7 +146,7 @@ def _led_by_whole(partitions: list[Treatment]) -> list[Treatment]:
     return [each._replace(least_size=least, offset_error=whole.error) for each in partitions]
 
 
-def _treatment(file: Tokens, values: np.ndarray, line: int) -> Treatment:
+def treatment(file: Tokens, values: np.ndarray, line: int) -> Treatment:
     tail, constant, unsexed, pooled, error, parameter, least = values
     if constant < 0:
         file.fail("the constant that is added to compositions cannot be negative", line)
@@ -155,18 +156,19 @@ def _treatment(file: Tokens, values: np.ndarray, line: int) -> Treatment:
     return Treatment(tail, constant, unsexed, pooled, error, parameter, max(least, 0.001))
 
 
-def _compositions(
+def compositions(
     file: Tokens, dims: Dimensions, at: Observed, bins: np.ndarray, table: list[list[Treatment]], header: int
 ) -> Compositions:
     sex, partition = file.column(at.rows, 0, "the sex", 0, 3), file.column(at.rows, 1, "the partition", 0, 2)
+    sex = sex if dims.n_sexes == 2 else np.where(sex == MALES, MALES, FEMALES)
     size, counts = at.values[:, header - 1], at.values[:, header:].reshape(len(sex), dims.n_sexes, len(bins))
     treatments = [table[fleet][part] for fleet, part in zip(at.fleet, partition, strict=True)]
     file.require(at.rows, size > 0, "a sample's size must be above 0")
     file.require(at.rows, (counts >= 0).all(axis=(1, 2)), "a composition cannot have a negative count")
     counted_as, ends = np.zeros(counts.shape, int), np.zeros((*counts.shape[:2], 2), int)
     proportions = np.zeros(counts.shape)
-    for row, treatment in enumerate(treatments):
-        counted_as[row] = _counted_as(sex[row], treatment.unsexed_bins, counts.shape[1:])
+    for row, treated in enumerate(treatments):
+        counted_as[row] = _counted_as(sex[row], treated.unsexed_bins, counts.shape[1:])
         given = counts[row] * ([[1], [0]] if sex[row] == UNSEXED and dims.n_sexes == 2 else 1)
         for own in range(dims.n_sexes):
             proportions[row, own] = np.sum(given * (counted_as[row] == own), axis=0)
@@ -174,10 +176,10 @@ def _compositions(
             file.fail("this sample has no fish of the sex that it names", at.lines[row])
         proportions[row] /= proportions[row].sum()
         for own in range(dims.n_sexes):
-            ends[row, own] = _pool_tails(proportions[row, own], counted_as[row, own] == own, treatment)
+            ends[row, own] = _pool_tails(proportions[row, own], counted_as[row, own] == own, treated)
     emptied = ((proportions.sum(axis=2) > 0) & (ends[..., 1] < ends[..., 0])).any(axis=1)
     file.refuse_rows(at.lines[emptied], "compressed bins that reach below a sample's first bin with fish")
-    declared = [treatment for fleet in table for treatment in fleet]
+    declared = [each for fleet in table for each in fleet]
     return Compositions(at, bins, partition, size, treatments, proportions, counted_as, ends, declared)
 
 
@@ -188,17 +190,17 @@ def _counted_as(sex: int, unsexed_bins: int, shape: tuple[int, ...]) -> Int[np.n
     return np.stack([np.full(shape[1], females), by_bin])[: shape[0]]
 
 
-def _pool_tails(shares: np.ndarray, own: Bool[np.ndarray, " bin"], treatment: Treatment) -> tuple[int, int]:
+def _pool_tails(shares: np.ndarray, own: Bool[np.ndarray, " bin"], treated: Treatment) -> tuple[int, int]:
     """Pool each tail of one sex, in place, up to the first bin at which it exceeds the least tail."""
     if not own.any():
         return 0, -1
     first, last = int(np.argmax(own)), len(shares) - 1
     if np.count_nonzero(shares) < 2:
         return first, last
-    while first < last and shares[first] <= treatment.least_tail:
+    while first < last and shares[first] <= treated.least_tail:
         shares[first : first + 2], first = (0, shares[first] + shares[first + 1]), first + 1
-    highest = len(shares) - 1 - treatment.pooled_bins
-    while last >= max(first, 1) and (shares[last] <= treatment.least_tail or last > highest):
+    highest = len(shares) - 1 - treated.pooled_bins
+    while last >= max(first, 1) and (shares[last] <= treated.least_tail or last > highest):
         shares[last - 1 : last + 1], last = (shares[last - 1] + shares[last], 0), last - 1
     return first, last
 

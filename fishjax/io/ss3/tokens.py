@@ -16,7 +16,8 @@ from fishjax.io.wording import quoted
 
 END_OF_LIST = -9999
 _LARGEST = 10**6
-_NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
+_NUMBER = re.compile(r"([+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)([_,;]\D*)?")
+"""SS3 reads a word's leading number. Where more digits follow, as in 0,5, that is taken for a mistake."""
 
 
 @dataclass
@@ -31,7 +32,8 @@ class Findings:
             self.refusals.append(sentence)
 
     def note(self, place: str, remark: str) -> None:
-        self.notes.append(f"{place}: {remark}.")
+        if (sentence := f"{place}: {remark}.") not in self.notes:
+            self.notes.append(sentence)
 
 
 class Rows(NamedTuple):
@@ -53,17 +55,26 @@ class Tokens:
         self._words = [word for each in words for word in each]
         self._lines = [line for line, each in enumerate(words, 1) for _ in each]
         self._next, self.line = 0, 1
-        self._first_odd_row, self.list_ended_by = "", 0.0
+        self._first_oddity, self.list_ended_by = "", 0.0
+        self._cut = set[str]()
 
     @property
     def remaining(self) -> int:
         return len(self._words) - self._next
 
+    @property
+    def last_line(self) -> int:
+        return self._lines[-1] if self._lines else 1
+
+    def peek(self, ahead: int = 0) -> str:
+        """A word that is still to be read, or nothing beyond the end."""
+        return self._words[self._next + ahead] if ahead < self.remaining else ""
+
     def place(self, line: int | None = None) -> str:
         return f"{self.name}, line {line or self.line}"
 
     def fail(self, problem: str, line: int | None = None) -> NoReturn:
-        raise InputError(f"{self.place(line)}: {problem}.{self._first_odd_row}")
+        raise InputError(f"{self.place(line)}: {problem}.{self._first_oddity}")
 
     def refuse(self, option: str, line: int | None = None) -> None:
         self.findings.refuse(self.place(line), option)
@@ -79,20 +90,35 @@ class Tokens:
 
     def number(self, what: str) -> float:
         word = self.word(what)
-        if not _NUMBER.fullmatch(word) or not math.isfinite(value := float(word)):
+        if not (found := _NUMBER.fullmatch(word)) or not math.isfinite(value := float(found[1])):
             self.fail(f"expected a number for {what}, but found {quoted(word)}. A comment starts with #")
+        if found[2]:
+            self.note(f"{quoted(word)} is read as {value:g}, as in SS3")
         return value
 
     def whole(self, what: str, least: int = -_LARGEST, most: int = _LARGEST) -> int:
         return self.checked(self.number(what), what, least, most)
 
+    def switch(self, what: str) -> bool:
+        """SS3 takes any number above 0 for on."""
+        return self.whole(what, 0) > 0
+
     def checked(
         self, value: float, what: str, least: int = -_LARGEST, most: int = _LARGEST, line: int | None = None
     ) -> int:
-        """A value that has been read, as a whole number in a range."""
-        if value != int(value) or not least <= value <= most:
+        """A value that has been read, as a whole number in a range. SS3 drops a fraction."""
+        if not least <= int(value) <= most:
             span = "" if least == -_LARGEST else f" from {least}" + (most < _LARGEST) * f" to {most}"
             self.fail(f"{what} must be a whole number{span}, not {value:g}", line)
+        return self.truncated(value, what, line)
+
+    def truncated(self, value: float, what: str, line: int | None = None) -> int:
+        if value != int(value) and what not in self._cut:
+            self._cut.add(what)
+            self.note(f"{what} is {value:g}, which is read as {int(value)}, as in SS3", line)
+            self._first_oddity = self._first_oddity or (
+                f" The file may be out of step since line {line or self.line}, where {what} is {value:g}."
+            )
         return int(value)
 
     def count(self, what: str, least: int = 0) -> int:
@@ -114,7 +140,7 @@ class Tokens:
         others: Mapping[int, str],
         line: int | None = None,
     ) -> int:
-        if value in others:
+        if (value := self.truncated(value, what, line)) in others:
             self.refuse(f"{what} is {value:g} ({others[int(value)]})", line)
         elif value not in supported:
             codes = ", ".join(map(str, sorted({*supported, *others})))
@@ -130,8 +156,8 @@ class Tokens:
         values = self.numbers(width, what)
         self.line = self._lines[first] if width else self.line
         on_line = self._lines[first : first + 2 * width].count(self.line)
-        if on_line != width and on_line > 1 and values[0] != END_OF_LIST and not self._first_odd_row:
-            self._first_odd_row = (
+        if on_line != width and on_line > 1 and values[0] != END_OF_LIST and not self._first_oddity:
+            self._first_oddity = (
                 f" The file may be out of step since line {self.line}, which has {on_line} values "
                 f"where {what} takes {width}."
             )

@@ -9,6 +9,7 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from fishjax.io.limits import MAX_AGES
+from fishjax.io.ss3.control_structure import Structure
 from fishjax.io.ss3.observed import Dimensions
 from fishjax.io.ss3.tokens import Rows, Tokens
 
@@ -16,14 +17,20 @@ _FECUNDITY, _START = -2, 0  # Their codes in the column of fleets. Only SS3's re
 
 
 class Weights(NamedTuple):
-    """For each year, and for one more, which repeats the last if the file leaves it out."""
+    """For each year up to the forecast's last, and at least one after the model's.
 
-    fecundity: Float[np.ndarray, "year+1 age"]
-    start: Float[np.ndarray, "year+1 sex age"]
-    caught: Float[np.ndarray, "year+1 fleet sex age"]
+    Attributes:
+        fecundity: That of the season of spawning. `start` is the weight as each season starts.
+    """
+
+    fecundity: Float[np.ndarray, "year morph age"]
+    start: Float[np.ndarray, "year season morph age"]
+    caught: Float[np.ndarray, "year season fleet morph age"]
 
 
-def read_weights(file: Tokens, dims: Dimensions, weighed: Iterable[int]) -> Weights:
+def read_weights(
+    file: Tokens, dims: Dimensions, structure: Structure, weighed: Iterable[int], forecast_years: int
+) -> Weights:
     """`weighed` are the fleets whose weights are used."""
     oldest, n_fleets = file.whole("the oldest age with a weight", 0, MAX_AGES), len(dims.fleets)
     rows = file.rows(7 + oldest, "a row of weights at age")
@@ -31,24 +38,31 @@ def read_weights(file: Tokens, dims: Dimensions, weighed: Iterable[int]) -> Weig
     names = ["year", "season", "sex", "growth pattern", "birth season", "fleet"]
     least = [-9998, -99, 1, 1, 1, _FECUNDITY]
     heads = [file.column(rows, n, f"the {names[n]} of a weight", least[n], 9999) for n in range(6)]
-    table = np.full((len(dims.years) + 1, n_fleets + 3, dims.n_sexes, dims.oldest + 1), np.nan)
+    n_years, n_seasons, n_patterns = len(dims.years), dims.n_seasons, structure.n_patterns
+    n_morphs = dims.n_sexes * n_patterns * len(structure.settlements)
+    table = np.full((n_years + max(forecast_years, 1), n_seasons, n_fleets + 3, n_morphs, dims.oldest + 1), np.nan)
     by_age = rows.values[:, 6 + np.minimum(np.arange(dims.oldest + 1), oldest)]
     # A negative year stands for all later years too, and a negative season for all later fleets.
     fills = (heads[0] < 0) | _carried_forward(file, rows, heads[0], heads[5], dims.years)
     for year, season, sex, pattern, birth, fleet, weights, fill in zip(*heads, by_age, fills, strict=True):
-        if abs(season) == pattern == birth == 1 and sex <= dims.n_sexes:
+        morph = ((sex - 1) * n_patterns + pattern - 1) * n_seasons + birth - 1  # SS3 numbers them so.
+        if 1 <= abs(season) <= n_seasons >= birth and pattern <= n_patterns and morph < n_morphs:
             first, own = max(abs(year) - dims.years.start, 0), fleet - _FECUNDITY
             fleets = slice(own, None if season < 0 else own + 1)
-            table[first : None if fill else first + 1, fleets, sex - 1] = weights
-    table[-1] = np.where(np.isnan(table[-1]), table[-2], table[-1])
-    for fleet in (_FECUNDITY, _START, *(each + 1 for each in weighed)):
-        missing = np.isnan(table[:, fleet - _FECUNDITY, : 1 if fleet == _FECUNDITY else 2, 0])
-        for year, sex in np.argwhere(missing)[:1]:
-            file.fail(
-                f"the list ends with no row for fleet {fleet}, sex {sex + 1} and {dims.years.start + year}"
-            )
+            table[first : None if fill else first + 1, abs(season) - 1, fleets, morph] = weights
+    for year in range(n_years, len(table)):
+        table[year] = np.where(np.isnan(table[year]), table[year - 1], table[year])
+    spawning = dims.moment((dims.spawning_month - 1) / dims.months)[0]
+    needed = np.zeros(table.shape[1:4], bool)
+    needed[spawning, 0, : n_morphs // dims.n_sexes] = needed[0, _START - _FECUNDITY] = True
+    needed[:, [each + 1 - _FECUNDITY for each in weighed]] = True
+    for year, season, fleet, morph in np.argwhere(np.isnan(table[..., 0]) & needed)[:1]:
+        file.fail(
+            f"the list ends with no row for fleet {fleet + _FECUNDITY}, sex {morph * dims.n_sexes // n_morphs + 1} "
+            f"and {dims.years.start + year}" + (n_seasons > 1) * f", season {season + 1}"
+        )
     table = np.nan_to_num(table)
-    return Weights(table[:, 0, 0], table[:, _START - _FECUNDITY], table[:, 1 - _FECUNDITY :])
+    return Weights(table[:, spawning, 0], table[:, :, _START - _FECUNDITY], table[:, :, 1 - _FECUNDITY :])
 
 
 def _carried_forward(

@@ -60,7 +60,7 @@ class AgeArrays(Assessment):
     layout: Layout = eqx.field(static=True)
 
     parts: ClassVar[tuple[str, ...]]
-    """The order in which the kinds of data are reported."""
+    """The order in which the kinds of data are reported. Several of one part are numbered after a space."""
 
     @abc.abstractmethod
     def stock(self, params: Params) -> Any:
@@ -68,7 +68,7 @@ class AgeArrays(Assessment):
 
     @property
     def kinds(self) -> dict[str, Data]:
-        return {part: self.data[part] for part in self.parts if part in self.data}
+        return {x: self.data[x] for part in self.parts for x in sorted(self.data) if x.partition(" ")[0] == part}
 
     @property
     def compositions(self) -> dict[str, Compositions]:

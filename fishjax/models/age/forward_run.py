@@ -8,7 +8,9 @@ from typing import Any
 import equinox as eqx
 from jaxtyping import Array, Bool, Float, Scalar
 
+from fishjax.models.age.processes.ageing import stock_total
 from fishjax.models.age.processes.dynamics import Dynamics, History
+from fishjax.models.age.processes.fishing import TINY
 from fishjax.models.age.processes.recruitment import StockRecruit
 from fishjax.models.age.processes.selectivity import Selected
 from fishjax.models.age.rows import Drawn, Rows, Source
@@ -29,20 +31,27 @@ class ForwardRun(eqx.Module):
     catch: Float[Array, "year season gear"]
     history: History
     spawners: Float[Array, " year+1"]
-    start_weight: Float[Array, "#year sex age"]
+    start_weight: Float[Array, "#year morph age"]
     selected: Selected
     drawn: dict[tuple[Source, ...], Drawn]
 
     def draw(self, rows: Rows) -> Drawn:
         return self.drawn[rows.sources]
 
+    def recruits(self) -> Float[Array, " year+1"]:
+        return stock_total(self.history.yearly[..., :1])
+
     def killed(self) -> Float[Array, "year season gear"]:
         """The weight of the fish that each gear killed, whatever the unit of its catch."""
         dynamics, history = self.dynamics, self.history
         return dynamics.fishing.catch(dynamics.schedule, history.numbers, history.rates, self.yield_weight())
 
+    def shortfall(self) -> Float[Array, "year season gear"]:
+        """The catch that was to be taken, over that which was."""
+        return self.catch / (self.reported_catch() + TINY)
+
     @abc.abstractmethod
-    def weights(self, rows: Rows) -> tuple[Float[Any, "*sex length"], Float[Any, "*row sex age"]]:
+    def weights(self, rows: Rows) -> tuple[Float[Any, "*sex length"], Float[Any, "*row morph age"]]:
         """Two factors, by length and by age, whose product is the weight of a fish in these rows."""
 
     @abc.abstractmethod

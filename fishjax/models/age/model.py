@@ -172,8 +172,7 @@ class AgeModel(AgeArrays, Rebuilt):
 
     def population(self, params: Params) -> AgePopulation:
         run, steady, points = self.assessed(self.as_drawn(params))
-        n_years, history = self.n_years, run.history
-        fish = history.final._replace(numbers=history.yearly[n_years])
+        fish = run.history.at_start_of(self.n_years)
         return AgePopulation(
             run.curve.SSB0, points["SSBmsy"], points["Fmsy"], fish, steady, *run.future_deviates()
         )

@@ -13,8 +13,9 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from fishjax.io.ss3.observed import DISCARDED, WHOLE
+from fishjax.models.age.processes.ageing import by_morph, by_sex
 from fishjax.models.age.processes.fishing import Fate
-from fishjax.models.age.processes.picking import pick
+from fishjax.models.age.processes.picking import Batches, pick
 from fishjax.models.age.processes.schedule import ByAge, Schedule
 from fishjax.models.age.processes.selectivity import Selected
 
@@ -55,7 +56,9 @@ class Rows(eqx.Module):
         timing: The share γ of the season that has passed. It is negative for a sample of the catch.
         weight: What the row's log-likelihood is multiplied by: Stock Synthesis's lambda.
         partition: Whether it is of the whole catch, or of the discarded or the retained part.
-        subseason: Which age-length key serves it, among the `subseasons` in use.
+        key: Which age-length key serves the rows, unless they are taken `by_key`.
+        arrived: False for the recruits that settle later in the row's season. None if there are none.
+        periods: The weight of each row in each super-period, whose rows all have its mean prediction.
     """
 
     year: Int[Array, " row"]
@@ -68,8 +71,10 @@ class Rows(eqx.Module):
     area: Int[Array, " row"] | None = None
     fleet: Any = None
     partition: Any = None
-    subseason: Any = None
-    subseasons: tuple[int, ...] = eqx.field(static=True, default=(0,))
+    key: int = eqx.field(static=True, default=0)
+    by_key: Batches | None = None
+    arrived: Bool[Array, "row morph age"] | None = None
+    periods: Float[Array, "period row"] | None = None
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -88,9 +93,13 @@ class Rows(eqx.Module):
         step = self.year * n_seasons + (0 if self.season is None else self.season)
         return step * n_areas + (0 if self.area is None else self.area)
 
-    def share(self, subseason: int) -> ArrayLike:
-        """1 for the rows of a subseason, and 0 for the others."""
-        return (self.subseason == subseason)[:, None, None] if len(self.subseasons) > 1 else 1.0
+    def pooled(self, predicted: Float[Array, "row ..."]) -> Float[Array, "row ..."]:
+        """With the rows of each super-period replaced by their weighted mean."""
+        if self.periods is None:
+            return predicted
+        members = self.periods > 0
+        means = jnp.tensordot(members.T.astype(float), jnp.tensordot(self.periods, predicted, 1), 1)
+        return jnp.where(jnp.any(members, axis=0), means.T, predicted.T).T
 
 
 class Available(NamedTuple):
@@ -120,52 +129,71 @@ class Available(NamedTuple):
 
 
 class Drawn(NamedTuple):
-    """A row meets `fish` at each age, of which the share `by_length` at each length is in its sample."""
+    """A row meets `fish` at each age, of which the share `by_length` at each length is in its sample.
 
-    fish: Float[Array, "row sex age"]
+    Attributes:
+        by_age: The share of the stock's fish that it meets.
+        keys: The age-length key, or all of them if the rows are taken `by_key`. None if length plays no part.
+    """
+
+    fish: Float[Array, "row morph age"]
+    by_age: Float[Array, "row morph age"]
     by_length: Float[Array, "row sex length"] | None
-    keys: list[tuple[ArrayLike, Float[Array, "sex age length"]]]
-    """Each age-length key, with the rows that it serves. There is none if length plays no part."""
+    keys: Float[Array, "*key morph age length"] | None
+    by_key: Batches | None
+    n_sexes: int
     in_turn: bool
 
     def at_length(self) -> Float[Array, "row sex length"]:
         """Σ over ages of fish times P(length | age), times selectivity by length."""
-        fish: Any = sum(own * self._by_row("sa,sal->sl", self.fish, key) for own, key in self.keys)
+        fish = by_sex(self._by_row("sa,sal->sl", self.fish), self.n_sexes)
         return fish if self.by_length is None else self.by_length * fish
 
-    def at_age(self, each: ArrayLike = 1.0) -> Float[Array, "row sex age"]:
-        """The sample at each age, where a fish counts for `each`, by its length."""
-        if self.by_length is None or not self.keys:
+    def at_age(self, each: ArrayLike = 1.0) -> Float[Array, "row morph age"]:
+        """The sample at each age, where a fish counts for `each`, by its sex and length."""
+        if self.by_length is None or self.keys is None:
             return self.fish
-        counted = self.by_length * each
-        return self.fish * sum(own * self._by_row("sl,sal->sa", counted, key) for own, key in self.keys)
+        return self.fish * self._by_row("sl,sal->sa", by_morph(self.by_length * each, self.fish.shape[1]))
 
-    def _by_row(self, product: str, rows: Array, key: Array) -> Array:
+    def _by_row(self, product: str, rows: Array) -> Array:
         """In a sampler's one kernel, XLA vectorises a product with one row, but not one with many."""
+        keys = jnp.asarray(self.keys)
+        if self.by_key is not None:
+            return self.by_key.product(product, rows, keys)
 
         def of_row(row: Array) -> Array:
-            return jnp.einsum(product, row, key)
+            return jnp.einsum(product, row, keys)
 
         return jax.lax.map(of_row, rows) if self.in_turn else jax.vmap(of_row)(rows)
 
 
 def draw(
-    kinds: Sequence[Rows], available: Available, selected: Selected, keys: dict[int, Array], *, in_turn: bool
+    kinds: Sequence[Rows],
+    available: Available,
+    selected: Selected,
+    keys: Float[Array, "key morph age length"] | None,
+    *,
+    in_turn: bool,
 ) -> dict[tuple[Source, ...], Drawn]:
     """The fish behind each kind of data, by its sources."""
+    if not kinds:
+        return {}
     if all(source.years for rows in kinds for source in rows.sources):
         found = [_sliced(rows, available, selected) for rows in kinds]
     else:
         found = _picked(kinds, available, selected, in_turn)
-    return {
-        rows.sources: Drawn(*fish, [(rows.share(x), keys[x]) for x in rows.subseasons if keys], in_turn)
-        for rows, fish in zip(kinds, found, strict=True)
-    }
+    drawn, n_sexes = {}, selected.by_age.shape[1]
+    for rows, (fish, by_age, by_length) in zip(kinds, found, strict=True):
+        fish, by_age = (each if rows.arrived is None else each * rows.arrived for each in (fish, by_age))
+        own = keys if keys is None or rows.by_key is not None else keys[rows.key]
+        drawn[rows.sources] = Drawn(fish, by_age, by_length, own, rows.by_key, n_sexes, in_turn)
+    return drawn
 
 
-def _sliced(rows: Rows, available: Available, selected: Selected) -> tuple[Array, Array | None]:
+def _sliced(rows: Rows, available: Available, selected: Selected) -> tuple[Array, Array, Array | None]:
     fish = [available.to(source, rows) * selected.by_age[source.gear] for source in rows.sources]
-    return jnp.concatenate(fish), None if selected.caught is None else pick(selected.caught, rows.gear)
+    by_length = None if selected.caught is None else pick(selected.caught, rows.gear)
+    return jnp.concatenate(fish), selected.by_age[rows.gear], by_length
 
 
 def _picked(kinds: Sequence[Rows], available: Available, selected: Selected, in_turn: bool) -> list[Any]:
@@ -174,18 +202,24 @@ def _picked(kinds: Sequence[Rows], available: Available, selected: Selected, in_
     def column(name: str) -> Array:
         return jnp.concatenate([getattr(rows, name) for rows in kinds])
 
+    def of_partition(whole: Array, retained: Array | None) -> Array:
+        """A gear discards by age or by length. The other factor, which keeps all fish, stays whole."""
+        caught = pick(whole, gear)
+        if retained is None or retained is whole:
+            return caught
+        kept, part = pick(retained, gear), column("partition")[:, None, None]
+        if selected.retained_by_age is not None:
+            by_age = jnp.any(selected.retained_by_age != selected.by_age, axis=(1, 2))[gear, None, None]
+            part = jnp.where(by_age == (whole is selected.by_age), part, WHOLE)
+        return jnp.where(part == WHOLE, caught, jnp.where(part == DISCARDED, caught - kept, kept))
+
     _, n_seasons, n_areas, *at_age = available.numbers.shape
     by_place = jnp.stack([each.reshape(-1, *at_age) for each in available], 1)
     place, gear = jnp.concatenate([rows.place(n_seasons, n_areas) for rows in kinds]), column("gear")
     own = jax.lax.map(partial(pick, by_place), place) if in_turn else pick(by_place, place)
-    fish = Available(*jnp.unstack(own, axis=1)).at(column("timing")[:, None, None]) * pick(
-        selected.by_age, gear
-    )
+    by_age = by_morph(of_partition(selected.by_age, selected.retained_by_age), at_age[0])
+    fish = Available(*jnp.unstack(own, axis=1)).at(column("timing")[:, None, None]) * by_age
+    by_length = None if selected.caught is None else of_partition(selected.caught, selected.retained)
     ends = np.cumsum([len(rows.year) for rows in kinds])[:-1]
-    if selected.caught is None or selected.retained is None:
-        return [(each, None) for each in jnp.split(fish, ends)]
-    by_length = pick(selected.caught, gear)
-    if selected.retained is not selected.caught:
-        kept, part = pick(selected.retained, gear), column("partition")[:, None, None]
-        by_length = jnp.where(part == WHOLE, by_length, jnp.where(part == DISCARDED, by_length - kept, kept))
-    return list(zip(jnp.split(fish, ends), jnp.split(by_length, ends), strict=True))
+    parts = ([None] * len(kinds) if x is None else jnp.split(x, ends) for x in (fish, by_age, by_length))
+    return list(zip(*parts, strict=True))

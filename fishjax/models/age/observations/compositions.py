@@ -18,7 +18,7 @@ from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from fishjax.models.age.forward_run import ForwardRun
 from fishjax.models.age.observations.data import Data, Fitted
-from fishjax.models.age.processes.ageing import total
+from fishjax.models.age.processes.ageing import by_sex, total
 from fishjax.models.age.processes.fishing import TINY
 from fishjax.models.age.rows import ByRow
 
@@ -59,10 +59,8 @@ class Compositions(Data):
     def predict(self, run: ForwardRun) -> Proportions:
         """p is in proportion to Σ over ages of N, survival to the sample, sel and P(bin | age)."""
         drawn, each = run.draw(self.at), 1.0 if self.lengths is None else self.lengths[:, None]
-        fish = drawn.at_age(each) if self.of_ages else drawn.at_length()
-        sampled = total(fish)
-        if self.into_bins is not None:
-            fish = fish @ self.into_bins
+        fish = by_sex(drawn.at_age(each), drawn.n_sexes) if self.of_ages else drawn.at_length()
+        sampled, fish = total(fish), self.binned(run, fish)
         if self.counted_as is not None:
             sexes = np.arange(fish.shape[1])[:, None, None]
             fish = jnp.sum(fish[:, None] * (self.counted_as[:, None] == sexes), axis=2)
@@ -72,6 +70,9 @@ class Compositions(Data):
         bins, first, last = np.arange(len(self.bins)), self.ends[..., :1], self.ends[..., 1:]
         below, above = (jnp.sum(shares * tail, -1, keepdims=True) for tail in (bins < first, bins > last))
         return self.cells * (shares + (bins == first) * below + (bins == last) * above)
+
+    def binned(self, run: Any, fish: Float[Array, "row sex class"]) -> Float[Array, "row sex bin"]:
+        return fish if self.into_bins is None else fish @ self.into_bins
 
     def fitted(self, observed: Proportions, predicted: Proportions, size: ByRow, misfit: ByRow) -> Fitted:
         """Each sample as one observation: its mean age or length, with Francis's (2011) residual."""

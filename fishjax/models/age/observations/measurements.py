@@ -101,7 +101,7 @@ class Indices(Measurements):
         """On the host: why a closed loop cannot simulate these indices, if it cannot."""
         return None
 
-    def counted(self, run: ForwardRun, drawn: Drawn) -> Float[Array, "row sex age"]:
+    def counted(self, run: ForwardRun, drawn: Drawn) -> Float[Array, "row morph age"]:
         """What the fish of each age add to each row's stock."""
         by_length, by_age = (jnp.where(self.weighed[:, None, None], x, 1.0) for x in run.weights(self.at))
         return drawn.at_age(by_length) * by_age
@@ -109,14 +109,17 @@ class Indices(Measurements):
     def seen(self, run: Any) -> ByRow:
         return total(self.counted(run, run.draw(self.at)))
 
+    def log_stock(self, run: Any) -> ByRow:
+        return jnp.log(self.seen(run) + self.floor)
+
     def catchability(self, run: Any) -> Catchability:
         """Where q floats, log q = Σ w log(I / stock) / Σ w, with w = 1 / sd²."""
-        log_stock, log_q = jnp.log(self.seen(run) + self.floor), self.given_log_q(run)
+        log_stock, log_q = self.log_stock(run), self.given_log_q(run)
         counted = self.at.used | (self.at.weight == 0)  # An index that is only shown still has its q.
         weight = counted / self.errors(run) ** 2
         precision = jnp.sum(self.in_group * weight, axis=1)
         if self.floats is not None:
-            terms = weight * (jnp.log(self.value) - log_stock)
+            terms = weight * (self.scaled(self.value) - log_stock)
             terms += 0.5 * counted * self.corrects_bias  # w sd²/2
             mean = jnp.sum(self.in_group * terms, axis=1) / jnp.where(precision > 0, precision, 1)
             log_q = jnp.where(self.floats, jnp.sum(mean[:, None] * self.in_group, axis=0), log_q)

@@ -30,7 +30,7 @@ class AgeSurveys(Surveys):
         place: Its position among the year's seasons and areas.
     """
 
-    counted: Float[Array, "survey sex age"]
+    counted: Float[Array, "survey morph age"]
     place: Int[Array, " survey"]
     timing: Float[Array, "survey 1 1"]
     follow_fishing: bool = eqx.field(static=True)
@@ -42,7 +42,7 @@ class AgeSurveys(Surveys):
         own = at.membership & at.used
         last = jnp.max(own * np.arange(own.shape[1]), axis=1)
         sd = jnp.sqrt(jnp.sum(own * indices.errors(run) ** 2, axis=1) / jnp.maximum(own.sum(axis=1), 1))
-        one_fish = run.draw(at)._replace(fish=run.selected.by_age[at.gear])
+        one_fish = run.draw(at)._replace(fish=run.draw(at).by_age)
         counted = jnp.exp(indices.catchability(run).log_q)[:, None, None] * indices.counted(run, one_fish)
         place, timing = at.place(n_seasons, n_areas) % (n_seasons * n_areas), at.timing[:, None, None]
         return AgeSurveys(
@@ -83,6 +83,6 @@ def past(model: AgeArrays, params: Params) -> Stock:
 @compiled
 @unoptimised
 def _catch_in_weight(model: AgeArrays, params: Params) -> Float[Array, " year"]:
-    """Each reported catch, times the weight that was killed for each unit of it."""
+    """The weight that would have been killed, had the model taken each catch in full."""
     run: ForwardRun = model.stock(params)
-    return jnp.sum(run.catch * run.killed() / (run.reported_catch() + TINY), axis=(1, 2))
+    return jnp.sum(run.killed() * run.shortfall(), axis=(1, 2))

@@ -12,7 +12,7 @@ from jaxtyping import Array, Scalar
 
 from fishjax.models.age.arrays import AgeArrays
 from fishjax.models.age.outputs.reference_points import Equilibrium
-from fishjax.models.age.processes.ageing import stock_total
+from fishjax.models.age.processes.ageing import by_sex, stock_total
 
 POSITIVE = frozenset([
     "SSB0", "SSB", "depletion", "F", "SSB_SSBmsy", "F_Fmsy", "R0", "alpha", "Rasy", "N1", "MSY", "Fmsy",
@@ -63,13 +63,13 @@ def series(model: AgeArrays, assessed: Assessed, by_fleet: dict[str, Array]) -> 
         "SSB": run.spawners,
         "depletion": run.spawners / curve.SSB0,
         "biomass": biomass,
-        "recruits": stock_total(numbers[..., :1]),
+        "recruits": run.recruits(),
         "F": F,
         "SSB_SSBmsy": run.spawners / points["SSBmsy"],
         "F_Fmsy": F / points["Fmsy"],
         "harvest_rate": jnp.sum(run.killed(), axis=(1, 2)) / biomass[:-1],
         **by_fleet,
-        "numbers": jnp.sum(numbers, axis=1),
+        "numbers": by_sex(jnp.sum(numbers, axis=1), len(model.layout.sexes)),
         "stock_recruit": curve(curve.SSB0 * _DEPLETION_AXIS),
         "yield_per_recruit": YPR,
         "spawners_per_recruit": SPR,

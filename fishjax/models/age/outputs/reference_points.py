@@ -58,7 +58,7 @@ class Equilibrium(eqx.Module):
     def per_recruit(self, F: Scalar) -> tuple[Scalar, Scalar]:
         """The spawners and the yield of one recruit, SPR and YPR."""
         numbers = self.dynamics.per_recruit(self.rates(F))
-        return self.dynamics.spawners(numbers), self.catch_in_weight(numbers, F)
+        return self.dynamics.spawners(numbers, self.rates(F)), self.catch_in_weight(numbers, F)
 
     def settled(self, F: Scalar) -> tuple[Scalar, Scalar, Scalar]:
         """SPR, the spawners R SPR and the yield R YPR, where R replaces itself. R < 0 beyond Fcol."""
@@ -84,14 +84,14 @@ class Equilibrium(eqx.Module):
             (SPR, *_), (*_, slope) = jax.jvp(jax.vmap(self.settled), (F,), (jnp.ones_like(F),))
             return jnp.where(is_msy, slope, SPR - targets)
 
-        roots = _falling_roots(gaps, lower, upper)
+        roots = falling_roots(gaps, lower, upper)
         Fmsy, Fcol, F30, F40 = jnp.where(is_msy | (roots < MAX_F), roots, jnp.nan)
         _, SSBmsy, MSY = self.settled(Fmsy)
         others = {"Fcol": Fcol, "F30": F30, "F40": F40, "SSB20": 0.2 * self.curve.SSB0}
         return {"MSY": MSY, "Fmsy": Fmsy, "SSBmsy": SSBmsy} | others
 
 
-def _falling_roots(function: Callable[[Array], Array], lower: Array, upper: Array) -> Array:
+def falling_roots(function: Callable[[Array], Array], lower: Array, upper: Array) -> Array:
     """Where each entry of a function falls through 0, with implicit derivatives; `upper` if it stays above.
 
     Halving narrows each interval, and a straight line between its ends then finds the root to rounding.

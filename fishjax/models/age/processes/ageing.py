@@ -5,7 +5,7 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
 AtAge = Float[Array, "morph age"]
-"""A morph is a group of fish that share their biology. So far, the morphs are the sexes."""
+"""A morph is a group of fish that share their biology. Each sex has as many, and the females' come first."""
 Numbers = Float[Array, "area morph age"]
 
 
@@ -17,6 +17,17 @@ def total(numbers: Float[Array, "... morph age"], each: ArrayLike = 1.0) -> Floa
 def stock_total(numbers: Float[Array, "... area morph age"], each: ArrayLike = 1.0) -> Float[Array, "..."]:
     """The same over all areas."""
     return jnp.sum(numbers * each, axis=(-3, -2, -1))
+
+
+def by_sex(fish: Float[Array, "... morph x"], n_sexes: int) -> Float[Array, "... sex x"]:
+    """Σ over each sex's morphs."""
+    *lead, n_morphs, n = fish.shape
+    return fish if n_morphs == n_sexes else jnp.sum(fish.reshape(*lead, n_sexes, -1, n), axis=-2)
+
+
+def by_morph(each: Float[Array, "... sex x"], n_morphs: int) -> Float[Array, "... morph x"]:
+    """What holds for a sex, for each of its morphs."""
+    return each if each.shape[-2] == n_morphs else jnp.repeat(each, n_morphs // each.shape[-2], axis=-2)
 
 
 def grow_older(survivors: Numbers) -> Numbers:

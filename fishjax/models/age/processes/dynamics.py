@@ -13,10 +13,9 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Scalar
 
 from fishjax.models.age.processes.ageing import Numbers, grow_older, stock_total, survivorship
-from fishjax.models.age.processes.fishing import Fate, Fishing, inverse
+from fishjax.models.age.processes.fishing import Fate, Fishing
 from fishjax.models.age.processes.picking import pick
-from fishjax.models.age.processes.recruitment import StockRecruit
-from fishjax.models.age.processes.schedule import ByGear, Schedule
+from fishjax.models.age.processes.schedule import ByAge, ByGear, Schedule
 
 BySeason = Float[Array, "season area morph age"]
 Rates = Float[Array, "season gear"]
@@ -24,11 +23,42 @@ Spawn = Callable[[Scalar], Scalar]
 """From the spawning stock to its recruits."""
 
 
+class Calendar(NamedTuple):
+    """When in the year a stock spawns, and when its recruits arrive.
+
+    Attributes:
+        spawning: The season, from 0, of which the `share` has passed by then.
+        at_once: Recruits may arrive as that season starts, so the spawners are counted as the one before ends.
+        first_ages: The age at which each morph arrives.
+        lags: For each morph, how many more spawnings take place before it arrives.
+    """
+
+    spawning: int = 0
+    share: float = 0.0
+    at_once: bool = False
+    first_ages: tuple[int, ...] = (0,)
+    lags: tuple[int, ...] = (0,)
+
+    @property
+    def runs_ahead(self) -> bool:
+        """Whether a year ends with the next year's spawning."""
+        return self.at_once and self.spawning == 0
+
+    def at_first_age(self, n_ages: int) -> np.ndarray:
+        return np.arange(n_ages) == np.array(self.first_ages)[:, None]
+
+
 class Fish(NamedTuple):
-    """A stock as a season starts. `brood` is the recruits of the latest spawning, settled or not."""
+    """A stock as a season starts. `brood` is the recruits of the latest spawning, settled or not.
+
+    Where recruits wait for over a year, it is a vector that goes on to the spawnings before.
+    """
 
     numbers: Numbers
-    brood: Scalar
+    brood: Float[Array, "*lag"]
+
+    def having_spawned(self, recruits: Scalar) -> Float[Array, "*lag"]:
+        return jnp.append(recruits, self.brood[:-1]) if jnp.ndim(self.brood) else recruits
 
 
 class History(NamedTuple):
@@ -37,6 +67,7 @@ class History(NamedTuple):
     numbers: Float[Array, "year season area morph age"]
     rates: Float[Array, "year season gear"]
     fate: Fate
+    broods: Float[Array, "year *lag"]
     final: Fish
 
     @property
@@ -44,65 +75,61 @@ class History(NamedTuple):
         """The numbers at the start of each year."""
         return jnp.concatenate([self.numbers[:, 0], self.final.numbers[None]])
 
+    def at_start_of(self, year: ArrayLike) -> Fish:
+        return Fish(self.yearly[year], jnp.concatenate([self.broods, self.final.brood[None]])[year])
+
 
 class Dynamics(eqx.Module):
     """A stock's processes at one set of parameters.
 
     `project` and `in_year` are for a schedule of many years, and the other methods for that of one year.
-
-    Attributes:
-        spawning: How many of the year's seasons come before its spawning. If 0, the spawners at the
-            start of year t give the recruits of t + 1. If `n_seasons`, they give those of t.
     """
 
     schedule: Schedule
     fishing: Fishing
-    spawning: int = eqx.field(static=True)
+    calendar: Calendar = eqx.field(static=True)
 
     @property
     def n_seasons(self) -> int:
         return int(self.schedule.settlement.shape[-4])
 
     def season(self, fish: Fish, now: Schedule, number: Any, rates: ByGear, spawn: Spawn) -> Fish:
-        """Remove the dead, and move. Then, if it is time: grow older, spawn, and settle."""
-        numbers = fish.numbers * jnp.exp(-now.M) * self.fishing.fate(now, rates).escapement
-        if now.movement is not None:
-            numbers = jnp.sum(now.movement * numbers, axis=1)
-        numbers = _if(number == self.n_seasons - 1, lambda: grow_older(numbers), numbers)
-        brood = _if(
-            number + 1 == self.spawning, lambda: spawn(stock_total(numbers, now.fecundity)), fish.brood
-        )
-        return Fish(numbers + brood * now.settlement * (np.arange(numbers.shape[-1]) == 0), brood)
+        """Remove the dead, and move. If it is time: spawn, grow older, and settle."""
+        calendar, following = self.calendar, (number + 1) % self.n_seasons
+        survival = jnp.exp(-now.M) * self.fishing.fate(now, rates).escapement
+        numbers = now.mixed(fish.numbers * survival)
+        numbers = _if(following == 0, lambda: grow_older(numbers), numbers)
+
+        def spawned() -> Array:
+            parents = numbers if calendar.at_once else self._at_spawning(fish.numbers, survival)
+            return fish.having_spawned(spawn(stock_total(parents, now.fecundity)))
+
+        brood = _if((following if calendar.at_once else number) == calendar.spawning, spawned, fish.brood)
+        arriving = brood[np.array(calendar.lags)[:, None]] if jnp.ndim(brood) else brood
+        return Fish(numbers + arriving * now.settlement * calendar.at_first_age(numbers.shape[-1]), brood)
 
     def year(
         self, fish: Fish, spawn: Spawn, *, rates: Rates | None = None, catch: Rates | None = None
     ) -> tuple[Fish, tuple[BySeason, Rates]]:
         """The stock after a year of these rates or this catch, with each season's numbers and rates."""
-        if self.spawning == 0:
-            fish = fish._replace(brood=spawn(self.spawners(fish.numbers[None])))
 
         def step(fish: Fish, inputs: Any) -> tuple[Fish, Any]:
             now, number, rates, catch = inputs
             rates = self.fishing.rates(now, fish.numbers, catch) if rates is None else rates
             return self.season(fish, now, number, rates, spawn), (fish.numbers, rates)
 
-        return _in_turn(step, fish, (self.schedule, np.arange(self.n_seasons), rates, catch))
+        return in_turn(step, fish, (self.schedule, np.arange(self.n_seasons), rates, catch))
 
-    def project(
-        self,
-        first: Fish,
-        curve: StockRecruit,
-        catch: Float[Array, "year season gear"],
-        multipliers: Float[Array, " year"],
-    ) -> History:
-        """Take each year's catch in turn. A year's multiplier acts on the recruits of its spawning."""
+    def project(self, first: Fish, spawn: Spawn, catch: Float[Array, "year season gear"]) -> History:
+        """Take each year's catch in turn. `spawn` is a `Recruiting` whose arrays may be by year."""
 
         def step(fish: Fish, inputs: Any) -> tuple[Fish, Any]:
-            schedule, catch, multiplier = inputs
-            return replace(self, schedule=schedule).year(fish, curve.times(multiplier), catch=catch)
+            schedule, spawn, catch = inputs
+            after, record = replace(self, schedule=schedule).year(fish, spawn, catch=catch)
+            return after, (*record, fish.brood)
 
-        final, (numbers, rates) = _in_turn(step, first, (self.schedule, catch, multipliers))
-        return History(numbers, rates, self.fishing.fate(self.schedule, rates), final)
+        final, (numbers, rates, broods) = in_turn(step, first, (self.schedule, spawn, catch))
+        return History(numbers, rates, self.fishing.fate(self.schedule, rates), broods, final)
 
     def in_year(self, year: ArrayLike) -> Dynamics:
         return replace(self, schedule=of_year(self.schedule, year))
@@ -116,31 +143,59 @@ class Dynamics(eqx.Module):
         highest = jnp.max(jnp.sum(self.schedule.rate_at_age(rates), axis=-4), axis=(-3, -2, -1))
         return jnp.log(1 / self.fishing.escapement(highest))
 
-    def spawners(self, numbers: BySeason) -> Scalar:
-        return stock_total(numbers[self.spawning % self.n_seasons], self.schedule.fecundity[0])
+    def mortality(self, rates: Float[Array, "*year season gear"] | None) -> ByAge:
+        """Z in each season, under these rates or no fishing. It also serves a schedule of many years."""
+        M = self.schedule.M
+        return M if rates is None else M - jnp.log(self.fishing.fate(self.schedule, rates).escapement)
+
+    def spawning_fish(self, numbers: ByAge, rates: Float[Array, "*year season gear"] | None = None) -> ByAge:
+        """Those alive at the spawning, from the numbers at the start of each season of one or many years."""
+        season = self.calendar.spawning
+        if not self.calendar.share:
+            return numbers[..., season, :, :, :]
+        return self._at_spawning(numbers, jnp.exp(-self.mortality(rates)))[..., season, :, :, :]
+
+    def spawners(self, numbers: BySeason, rates: Rates | None = None) -> Scalar:
+        return stock_total(self.spawning_fish(numbers, rates), self.schedule.fecundity[0])
+
+    def _at_spawning(self, numbers: ByAge, survival: ByAge) -> ByAge:
+        return numbers * survival**self.calendar.share if self.calendar.share else numbers
 
     def per_recruit(self, rates: Rates | None = None) -> BySeason:
         """The numbers that one recruit a year leads to, under constant rates or no fishing."""
-        schedule, (_, n_areas, *_) = self.schedule, self.schedule.settlement.shape
-        if self.n_seasons == n_areas == 1:
-            F = 0.0 if rates is None else -jnp.log(self.fishing.fate(schedule, rates).escapement)
-            return survivorship(schedule.M + F) * schedule.settlement
-        return self._settled(jnp.zeros(schedule.selectivity.shape[:2]) if rates is None else rates)
+        now, Z = self.schedule, self.mortality(rates)
+        is_plain = now.duration is None and now.movement is None and now.turning is None
+        if is_plain and self.n_seasons == 1 and not any(self.calendar.first_ages):
+            return survivorship(Z) * now.settlement
+        return self._cohort(Z)
 
-    def _settled(self, rates: Rates) -> BySeason:
-        """Years of steady recruitment fill the ages. The plus group P then solves P = inflow + S P."""
-        (_, n_areas, n_morphs, _), n_ages = self.schedule.settlement.shape, self.schedule.M.shape[-1]
-        oldest, one = np.arange(n_ages) == n_ages - 1, jnp.ones(())
+    def _cohort(self, Z: ByAge) -> BySeason:
+        """Follow one year's recruits through life. A year takes the fish x[a] of an age to T[a] x[a] + b[a].
 
-        def year(numbers: Numbers, recruits: Scalar) -> Numbers:
-            return self.year(Fish(numbers, recruits), lambda _: recruits, rates=rates)[0].numbers
+        As in Stock Synthesis, the plus group is followed to three times its age. From there its fish stay
+        where they are, and die at the yearly rate of the last season.
+        """
+        now, shape = self.schedule, (*self.schedule.settlement.shape[1:3], Z.shape[-1])
+        n_groups, oldest = shape[0] * shape[1], shape[2] - 1
+        arrivals = jnp.roll(now.settlement, 1, axis=0) * self.calendar.at_first_age(oldest + 1)
 
-        empty = jnp.zeros((n_areas, n_morphs, n_ages))
-        filled = jax.lax.fori_loop(0, n_ages, lambda _, numbers: year(numbers * ~oldest, one), empty)
-        from_each_area = empty + np.eye(n_areas)[..., None, None] * oldest
-        S = jax.vmap(year, (0, None))(from_each_area, 0 * one)[..., -1].T  # by morph, to and from
-        P = jnp.einsum("mtf,fm->tm", jax.vmap(inverse)(np.eye(n_areas) - S), filled[..., -1])
-        return self.through_year(Fish(jnp.where(oldest, P[..., None], filled), one), lambda _: one, rates)
+        def through_year(numbers: Numbers, recruits: ArrayLike) -> tuple[Numbers, BySeason]:
+            def step(numbers: Numbers, inputs: Any) -> tuple[Numbers, Numbers]:
+                now, Z, arrivals = inputs
+                numbers += recruits * arrivals
+                return now.mixed(numbers * jnp.exp(-Z)), numbers
+
+            return in_turn(step, numbers, (now, Z, arrivals))
+
+        # One fish of each group in turn gives T, and then none but the recruits gives b.
+        units = np.eye(n_groups + 1)
+        starts = np.broadcast_to(units[:, :-1].reshape(-1, *shape[:2], 1), (n_groups + 1, *shape))
+        maps = jax.vmap(through_year)(starts, units[:, -1])[0].reshape(n_groups + 1, n_groups, -1).T
+        maps = pick(maps, np.minimum(np.arange(3 * oldest), oldest))
+        last, by_age = jax.lax.scan(lambda x, T: (T[:, :-1] @ x + T[:, -1], x), jnp.zeros(n_groups), maps)
+        yearly_Z = Z[-1, ..., -1] / (1.0 if now.duration is None else now.duration[-1])
+        plus_group = jnp.sum(by_age[oldest:], axis=0) - last / jnp.broadcast_to(jnp.expm1(-yearly_Z), shape[:2]).ravel()
+        return through_year(jnp.vstack([by_age[:oldest], plus_group]).T.reshape(shape), 1.0)[1]
 
 
 def of_year(arrays: Any, year: ArrayLike) -> Any:
@@ -149,10 +204,10 @@ def of_year(arrays: Any, year: ArrayLike) -> Any:
     return jax.tree.map(lambda x: x[0] if is_first or len(x) == 1 else pick(x, year), arrays)
 
 
-def _in_turn(step: Callable[[Fish, Any], tuple[Fish, Any]], fish: Fish, inputs: Any) -> tuple[Fish, Any]:
-    """`lax.scan`, where an input of length one serves every step, and a single step needs no loop."""
-    changing, constant = eqx.partition(inputs, lambda x: len(x) > 1)
-    constant = jax.tree.map(lambda x: x[0], constant)
+def in_turn(step: Callable[[Any, Any], tuple[Any, Any]], fish: Any, inputs: Any) -> tuple[Any, Any]:
+    """`lax.scan`, where a scalar or an input of length one serves every step, and a single step needs no loop."""
+    changing, constant = eqx.partition(inputs, lambda x: jnp.shape(x)[:1] > (1,))
+    constant = jax.tree.map(lambda x: x[0] if jnp.ndim(x) else x, constant)
     if jax.tree.leaves(changing):
         return jax.lax.scan(lambda fish, now: step(fish, eqx.combine(now, constant)), fish, changing)
     fish, record = step(fish, constant)

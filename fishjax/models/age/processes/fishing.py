@@ -112,34 +112,44 @@ class Hybrid(Baranov):
     """Baranov's F after a fixed number of steps from Pope's rate (Methot & Wetzel 2013). It is not a root.
 
     Attributes:
-        highest: The F to which a gear is smoothly held.
-        reported: The reported catch over the true one.
-        steps: Counting the first, which is Pope's.
+        highest: The yearly F to which a gear is smoothly held.
+        steps: Counting the first, which is Pope's. With none, every rate is given.
+        areas: Each gear's, if there are several.
     """
 
     highest: ArrayLike = 2.9
-    reported: ArrayLike = 1.0
     steps: int = eqx.field(static=True, default=4)
+    areas: tuple[int, ...] = eqx.field(static=True, default=())
 
     def rates(self, now: Schedule, numbers: Numbers, catch: ByGear) -> ByGear:
+        if not self.steps:
+            return jnp.asarray(now.given)
         shape = len(catch), *numbers.shape
         weighed, selectivity = (
             jnp.broadcast_to(each, shape).reshape(len(catch), -1)
             for each in (now.catch_weight * numbers, now.selectivity)
         )
         M = jnp.broadcast_to(now.M, numbers.shape).ravel()
+        years, reported = (1.0 if each is None else each for each in (now.duration, now.reported))
 
-        # A step scales every F to the total catch, and then solves each gear's own. The two halves share
+        def with_given(F: ByGear) -> ByGear:
+            return (catch > 0) * F if now.given is None else jnp.where(catch > 0, F, now.given)
+
+        def in_area(each: ByGear) -> Array:
+            each = each if now.given is None else each * (catch > 0)
+            return jnp.sum(each * np.equal.outer(self.areas, self.areas), 1) if self.areas else jnp.sum(each)
+
+        # A step scales every F to its area's catch, and then solves each gear's own. The two halves share
         # their code, and keep nothing for the derivative, which halves the time to compile and to run.
         @partial(jax.checkpoint, prevent_cse=False)
         def half_step(F: ByGear, second: Array) -> tuple[ByGear, None]:
-            vulnerable = self.reported * (weighed @ _mean_survival(M + F @ selectivity))
-            scaled = F * jnp.sum(catch) / (jnp.sum(F * vulnerable) + 1e-4)
-            solved = _held_to(self.highest, catch / (vulnerable + 1e-4), 0.95 * self.highest)
-            return jnp.where(second, (catch > 0) * solved, scaled), None
+            vulnerable = reported * (weighed @ _mean_survival(M + F @ selectivity))
+            scaled = F * in_area(catch) / (in_area(F * vulnerable) + 1e-4)
+            solved = years * held_to(self.highest, catch / (years * vulnerable + 1e-4), 0.95 * self.highest)
+            return jnp.where(second, with_given(solved), scaled), None
 
         u = catch / (weighed @ jnp.exp(-M / 2) + 0.1 * catch + TINY)
-        first = (catch > 0) * -jnp.log1p(-_held_to(0.95, u, 0.95))
+        first = with_given(-jnp.log1p(-held_to(0.95, u, 0.95)))
         return jax.lax.scan(half_step, first, np.tile([False, True], self.steps - 1))[0]
 
 
@@ -152,18 +162,18 @@ def _mean_survival(Z: Array) -> Array:
 _mean_survival.defjvps(lambda change, mean, Z: change * ((jnp.exp(-Z) - mean) / Z))
 
 
-def _held_to(ceiling: ArrayLike, value: Array, turn: ArrayLike) -> Array:
+def held_to(ceiling: ArrayLike, value: Array, turn: ArrayLike) -> Array:
     """The value well below `turn`, and the ceiling well above it."""
     return value + (ceiling - value) * jax.nn.sigmoid(30 * (value - turn))
 
 
 def _solve_linear(linear: Callable[[ByGear], ByGear], target: ByGear) -> ByGear:
     jacobian = jax.vmap(linear, out_axes=1)(jnp.eye(len(target)))
-    return jnp.sum(inverse(jacobian + TINY * jnp.eye(len(target))) * target, axis=1)
+    return jnp.sum(_inverse(jacobian + TINY * jnp.eye(len(target))) * target, axis=1)
 
 
 @jax.custom_jvp
-def inverse(matrix: Float[Array, "n n"]) -> Float[Array, "n n"]:
+def _inverse(matrix: Float[Array, "n n"]) -> Float[Array, "n n"]:
     """By Gauss-Jordan elimination, with no pivoting and no LAPACK, for a matrix whose diagonal dominates."""
 
     def eliminate(k: int, a: Array) -> Array:
@@ -174,9 +184,9 @@ def inverse(matrix: Float[Array, "n n"]) -> Float[Array, "n n"]:
     return jax.lax.fori_loop(0, len(matrix), eliminate, matrix)
 
 
-@inverse.defjvp
+@_inverse.defjvp
 def _inverse_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
-    found = inverse(*primals)
+    found = _inverse(*primals)
     return found, -found @ tangents[0] @ found
 
 

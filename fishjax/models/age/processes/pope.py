@@ -60,21 +60,18 @@ class Pope(Fishing):
 
 
 class CappedPope(Pope):
-    """As in Stock Synthesis: each gear's rate, and their sum at age, stop at `highest`.
-
-    Attributes:
-        reported: The reported catch over the true one.
-    """
+    """As in Stock Synthesis: each gear's rate, and their sum at age, stop at `highest`."""
 
     highest: ArrayLike = 0.9
-    reported: ArrayLike = 1.0
 
     def asked(self, now: Schedule, N: ByAge, C: ByGear) -> ByGear:
         """The rates that would take the catch."""
-        return C / (self.reported * by_gear(jnp.exp(-now.M / 2) * N, now.catch_weight) + 1e-7)
+        reported = 1.0 if now.reported is None else now.reported
+        return C / (reported * by_gear(jnp.exp(-now.M / 2) * N, now.catch_weight) + 1e-7)
 
     def rates(self, now: Schedule, N: ByAge, C: ByGear) -> ByGear:
-        return self._capped(self.asked(now, N, C))
+        rates = self._capped(self.asked(now, N, C))
+        return rates if now.given is None else jnp.where(C > 0, rates, now.given)
 
     def escapement(self, U: ByAge) -> ByAge:
         return 1 - self._capped(U)

@@ -39,13 +39,28 @@ class StockRecruit(eqx.Module):
     def recruits(self, spawners: Array, multiplier: ArrayLike) -> Array:
         return self(spawners) * multiplier
 
-    def times(self, multiplier: ArrayLike) -> Callable[[Scalar], Scalar]:
-        """The curve of a year whose deviate gives this multiplier."""
-        return lambda spawners: self.recruits(spawners + self.cushion, multiplier)
+    def times(self, multiplier: ArrayLike) -> Recruiting:
+        return Recruiting(self, multiplier)
 
     @property
     def SSB0(self) -> Scalar:
         return self.R0 * self.phi0
+
+
+class Recruiting(eqx.Module):
+    """A curve, and what a deviate multiplies it by. Its arrays are for one year, or have one for each.
+
+    Attributes:
+        instead: Where it is above 0, it takes the place of the curve's recruits.
+    """
+
+    curve: StockRecruit
+    multiplier: ArrayLike
+    instead: Array | None = None
+
+    def __call__(self, spawners: Array) -> Array:
+        found = self.curve.recruits(spawners + self.curve.cushion, self.multiplier)
+        return found if self.instead is None else jnp.where(self.instead > 0, self.instead * self.multiplier, found)
 
 
 class BevertonHolt(StockRecruit):

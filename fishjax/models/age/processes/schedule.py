@@ -23,6 +23,10 @@ class Schedule(NamedTuple):
         fecundity: What a fish adds to the spawning stock, at the year's one spawning.
         settlement: The share of the recruits that join each area and morph as the season ends.
         movement: The share of the survivors that move to each area from each, as the season ends.
+        turning: The share of the survivors that change their sex, before they move.
+        given: The rates of the gears that have no catch to take.
+        reported: The reported catch over the true one.
+        duration: In years. None stands for a whole year.
     """
 
     M: Float[Array, "*when #area morph age"]
@@ -31,6 +35,10 @@ class Schedule(NamedTuple):
     fecundity: Float[Array, "*when #area morph age"]
     settlement: Float[Array, "*when area morph 1"]
     movement: Float[Array, "*when area area morph age"] | None = None
+    turning: Float[Array, "*when 1 morph age"] | None = None
+    given: ByGear | None = None
+    reported: ByGear | None = None
+    duration: Float[Array, "*when"] | None = None
 
     @staticmethod
     def yearly(**by_year: Float[Any, "#year ... morph age"]) -> Schedule:
@@ -40,6 +48,13 @@ class Schedule(NamedTuple):
     def rate_at_age(self, rates: ByGear) -> ByAge:
         """Σ over gears of rate times selectivity: U under Pope's equation, and otherwise F at age."""
         return jnp.sum(rates[..., None, None, None] * self.selectivity, axis=-4)
+
+    def mixed(self, survivors: ByAge) -> ByAge:
+        """One season's survivors, once they have changed their sex and moved."""
+        if self.turning is not None:
+            turned = survivors * self.turning
+            survivors += jnp.roll(turned, survivors.shape[-2] // 2, axis=-2) - turned
+        return survivors if self.movement is None else jnp.sum(self.movement * survivors, axis=1)
 
 
 def by_gear(fish: ByAge, each: Float[Array, "*when gear #area morph age"]) -> ByGear:

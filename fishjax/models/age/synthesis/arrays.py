@@ -6,27 +6,56 @@ from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
 import equinox as eqx
-from jaxtyping import Array, Bool, Float, Scalar
+from jaxtyping import Array, Bool, Float, Int, Scalar
 
 from fishjax.models.age.arrays import AgeArrays, Layout
 from fishjax.models.age.processes.time_variation import Variation
 from fishjax.models.age.synthesis.gears import Gears
-from fishjax.models.age.synthesis.life import LifeLayout, Tabled
+from fishjax.models.age.synthesis.life import Tabled
+from fishjax.models.age.synthesis.morphs import LifeLayout
 from fishjax.models.age.synthesis.values import ControlValues, Priors, Slots
 
 PARTS = (
     "catch", "equil_catch", "survey", "discard", "mean_body_wt", "length_comp", "age_comp", "size_at_age",
-    "recruitment", "forecast_recruitment", "parm_priors", "parm_softbounds", "parm_devs", "crash_pen",
+    "sizefreq", "recruitment", "initeq_regime", "forecast_recruitment", "parm_priors", "parm_softbounds",
+    "parm_devs", "f_ballpark", "crash_pen",
 )  # fmt: skip
 """Those of the likelihood, in the order of ss_summary.sso."""
 
 
-class Recruitment(NamedTuple):
-    """The positions of the stock-recruit parameters. `shape` is steepness, or zfrac and beta."""
+@dataclass(frozen=True)
+class Recruitment:
+    """The positions of the stock-recruit parameters, and the options. Years are counted from the model's first.
+
+    Attributes:
+        shape: The curve's parameters after R0. `regime` and `rho` are None where they are fixed at 0.
+        first: The first year with a deviate. `last_main` is the last with a main one.
+        about_R0: The early and main deviates act on R0, and not on the curve. With `summed`, their sum is penalised.
+        follows: The forecast's deviates are estimated, so each is ρ times the one before, plus its own value.
+        later: SS3's code and multiplier for the recruits after the main deviates, and the years of their mean.
+        rescaled: Where the curve varies, the year whose unfished biology scales each year's.
+    """
 
     log_R0: int
     shape: tuple[int, ...]
     sigma_R: int
+    regime: int | None = None
+    rho: int | None = None
+    first: int = 0
+    last_main: int = 0
+    about_R0: bool = False
+    summed: bool = False
+    follows: bool = False
+    later: tuple[int, float, tuple[int, int]] = (0, 1.0, (0, 0))
+    rescaled: tuple[int, ...] = ()
+
+
+class MeanF(NamedTuple):
+    """The ages that SS3's F is of. It is that of all their fish together, or the mean of each age's."""
+
+    first: int
+    last: int
+    by_age: bool
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,17 +64,24 @@ class SynthesisLayout(Layout):
 
     Attributes:
         fishing_fleets: The positions of `fleets` among all the fleets and surveys.
+        areas: Those of all the fleets and surveys, if there are several.
         free: The labels of the parameters.
         fixed_by: For a label that can never be estimated, the reason.
+        varying: The parameters that change over the years.
         deviates: The positions of the recruitment deviates, from the birth of the oldest fish onwards.
-        steps: Of the hybrid F; None under Pope's equation.
-        initial_F: Empty if the stock starts unfished.
+        steps: Of the hybrid F; None under Pope's equation, and 0 if every F is a parameter.
+        initial_F: By season and fleet. Empty if the stock starts unfished.
+        initial_part: Which part of the equilibrium's catch is fitted.
+        ballpark: A year, the F that it is drawn towards, and the ages of that F.
+        ageing: The parameters of an ageing error, if there is such a one.
     """
 
     fishing_fleets: tuple[int, ...]
+    areas: tuple[int, ...] = ()
     slots: Slots
     free: tuple[str, ...]
     fixed_by: tuple[tuple[str, str], ...]
+    varying: tuple[int, ...] = ()
     life: LifeLayout
     curve: str
     recruitment: Recruitment
@@ -54,7 +90,10 @@ class SynthesisLayout(Layout):
     sums_to_zero: bool
     steps: int | None
     catch_multipliers: tuple[int, ...]
-    initial_F: tuple[int, ...]
+    initial_F: tuple[tuple[int, ...], ...]
+    initial_part: str = "retained"
+    ballpark: tuple[int, float, MeanF] | None = None
+    ageing: tuple[int, ...] = ()
 
 
 class Eras(NamedTuple):
@@ -68,7 +107,13 @@ class Eras(NamedTuple):
 
 
 class SynthesisArrays(AgeArrays):
-    """The fields of `StockSynthesis` that its stock is projected from."""
+    """The fields of `StockSynthesis` that its stock is projected from.
+
+    Attributes:
+        by_season: The share of each year's catch in each season, from that of the equilibrium.
+        given_F: The position of each F that is a parameter, and otherwise `ZERO`. None if none is.
+        has_catch: False for a bycatch fleet, whose catches only say when it fished.
+    """
 
     table: ControlValues
     priors: dict[str, Priors]
@@ -78,7 +123,10 @@ class SynthesisArrays(AgeArrays):
     gears: Gears
     eras: Eras
     initial_catch: Float[Array, " fleet"]
-    catch_sd: Float[Array, "year+1 fleet"]
+    by_season: Float[Array, "year+1 season fleet"]
+    catch_sd: Float[Array, "year+1 season fleet"]
+    given_F: Int[Array, "year season fleet"] | None
+    has_catch: Bool[Array, " fleet"]
     highest_F: Scalar
     weights: dict[str, Array]
     """SS3's lambdas of the catches and penalties, and its switch for log(sd), under `"log_sd"`."""

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -12,116 +11,114 @@ from jaxtyping import Array, Bool, Float, Scalar
 from fishjax.contract.model import Params
 from fishjax.models.age.forward_run import ForwardRun
 from fishjax.models.age.processes.ageing import Numbers, stock_total, total
-from fishjax.models.age.processes.dynamics import Dynamics, Fish
-from fishjax.models.age.processes.fishing import Hybrid
+from fishjax.models.age.processes.dynamics import BySeason, Dynamics, Fish, History, Rates
 from fishjax.models.age.processes.picking import pick
-from fishjax.models.age.processes.pope import CappedPope
-from fishjax.models.age.processes.recruitment import PRODUCTIVITY, StockRecruit
-from fishjax.models.age.processes.schedule import ByGear, Schedule, by_gear
-from fishjax.models.age.processes.selectivity import ByLength
+from fishjax.models.age.processes.recruitment import Recruiting, StockRecruit
+from fishjax.models.age.processes.schedule import by_gear
+from fishjax.models.age.processes.selectivity import Selected
 from fishjax.models.age.rows import Available, Rows, draw
-from fishjax.models.age.synthesis.arrays import SynthesisArrays
+from fishjax.models.age.synthesis import recruiting as recruits
+from fishjax.models.age.synthesis.arrays import MeanF, SynthesisArrays
 from fishjax.models.age.synthesis.life import Life
-from fishjax.models.age.synthesis.values import Values
+from fishjax.models.age.synthesis.morphs import LifeLayout
+from fishjax.models.age.synthesis.schedules import ByFleet, Fleets, eased, lived_schedule, steady_schedule
+from fishjax.models.age.synthesis.values import ONE, ZERO, Values
 
-_CUSHION = 0.1  # SS3 adds it to the spawners, whatever their units.
-_STEEPEST = 1 - 1e-9  # At a steepness of 1, alpha is infinite.
+
+class Start(NamedTuple):
+    """The equilibrium before the first year. `regime` is the log of what multiplies its recruits."""
+
+    numbers: BySeason
+    recruits: Scalar
+    spawners: Scalar
+    catch: Rates
+    regime: Scalar
 
 
-class Fleets(NamedTuple):
-    """The fishing fleets' selectivity, carried from length to age."""
+class Past(NamedTuple):
+    """The model's years. `steady` has each year's schedule as an equilibrium takes it."""
 
-    model: SynthesisArrays
     life: Life
-    selected: Any
+    fleets: Fleets
+    steady: Dynamics
+    dynamics: Dynamics
+    curve: StockRecruit
+    start: Start
+    spawn: Recruiting
+    history: History
+    spawners: Float[Array, "year+1 area"]
 
-    def counted(self, part: ByLength, in_numbers: bool | None = None) -> Float[Array, "#year fleet sex age"]:
-        """What a fish adds to a part of the catch: in numbers, in weight, or else in the fleet's unit."""
-        model, fishing = self.model, np.array(self.model.layout.fishing_fleets)
-        gears, weights = model.gears.of_fleet[:, fishing], model.tables.caught_weight
-        unit = model.gears.in_numbers if in_numbers is None else np.full(len(part), in_numbers)
-        if weights is not None:  # SS3 then leaves selectivity by length out of the catch.
-            by_age = jnp.where(jnp.asarray(unit)[gears][..., None, None], 1.0, weights[:, fishing])
-            return pick(self.selected.by_age, gears) * (1.0 if in_numbers else by_age)
-        each = 1.0 if in_numbers else jnp.where(unit[:, None, None], 1.0, self.life.weight_at_length)
-        key = self.life.keys[model.layout.life.n_subseasons // 2]
-        return pick(self.selected.by_age * jnp.einsum("gsl,sal->gsa", part * each, key), gears)
+    @property
+    def recruits(self) -> Float[Array, " year+1"]:
+        """By the year of their spawning."""
+        return self.spawn(jnp.sum(self.spawners, axis=1))
 
 
 class SynthesisRun(ForwardRun):
-    """Its `values` are `Values`.
-
-    Attributes:
-        yearly_values: `values.all`, and then each varying parameter in each year.
-        initial_catch: What each fleet retains in the equilibrium before the first year.
-        alive: The fish that the fleets select from.
-    """
+    """Its `values` are `Values`. `alive` are the fish that the fleets select from."""
 
     model: SynthesisArrays
-    yearly_values: Float[Array, " value"]
-    fleets: Fleets
-    deviates: Float[Array, " year"]
-    initial_catch: ByGear
-    alive: Float[Array, "year sex age"]
+    past: Past
+    deviates: recruits.Deviates
+    alive: Float[Array, "year season area morph age"]
 
     @staticmethod
     def of(model: SynthesisArrays, params: Params) -> SynthesisRun:
-        layout, oldest = model.layout, model.layout.ages[-1]
-        values = Values.of(model.table, layout.slots, params)
-        varied = [] if model.variation is None else [model.variation.yearly(values.all).ravel()]
-        yearly_values = jnp.concatenate([values.all, *varied])
-        life = Life.of(layout.life, model.tables, values)
-        fleets = Fleets(model, life, model.gears.select(yearly_values, model.tables.midpoints))
-        dynamics, before = _dynamics(model, values, fleets)
-        curve = _curve(model, values, before)
-
-        # The deviates of the years before the first give the first year's numbers their age structure.
-        deviates, is_newborn = _deviates(model, values), np.arange(oldest + 1) == 0
-        multipliers = jnp.exp(deviates - model.eras.bias * values.at(layout.recruitment.sigma_R) ** 2 / 2)
-        steady, initial_catch = _equilibrium(model, values, before, curve)
-        older = steady * jnp.flip(multipliers[: oldest + 1]) * ~is_newborn
-        spawned = stock_total(older + steady * is_newborn, life.fecundity[0])
-        brood = curve.times(multipliers[oldest])(spawned)
-        first, catch = Fish(older + brood * life.sex_shares * is_newborn, brood), model.catch[:, None]
-        history = dynamics.project(first, curve, catch, multipliers[oldest + 1 :][: len(layout.years)])
-
-        # Recruits arrive after the spawning that they come from, except those of the first equilibrium.
-        spawners = total(history.yearly[:, 0, :, 1:], life.fecundity[..., 1:])
-        available = Available.of(dynamics.schedule, history.numbers, history.fate, fished=True)
-        kinds = [each.at for each in model.kinds.values()]
+        layout = model.layout
+        values = Values.of(model.table, layout.slots, params).varied(model.variation, layout.varying)
+        selected = model.gears.select(values.yearly, model.tables.midpoints)
+        catch, deviates = model.catch[:, None] * model.by_season[1:], recruits.deviates_of(model, values)
+        past = _projected(model, values, selected, catch, deviates, None)
+        if plus_group_follows(layout.life) or (layout.recruitment.later[0] == recruits.TIMES_MEAN and _late(model)):
+            past = _projected(model, values, selected, catch, deviates, past)
+        history, keys = past.history, past.life.keys
+        available = Available.of(past.dynamics.schedule, history.numbers, history.fate, fished=True)
+        keys = None if keys is None else keys.reshape(-1, *keys.shape[2:])
         return SynthesisRun(
             values=values,
-            dynamics=dynamics,
-            curve=curve,
+            dynamics=past.dynamics,
+            curve=past.curve,
             catch=catch,
             history=history,
-            spawners=jnp.where(np.arange(len(spawners)) == 0, spawned, spawners),
-            start_weight=life.start_weight,
-            selected=fleets.selected,
-            drawn=draw(kinds, available, fleets.selected, life.keys, in_turn=layout.in_posterior),
+            spawners=jnp.sum(past.spawners, axis=1),
+            start_weight=past.life.start_weight,
+            selected=selected,
+            drawn=draw([x.at for x in model.kinds.values()], available, selected, keys, in_turn=layout.in_posterior),
             model=model,
-            yearly_values=yearly_values,
-            fleets=fleets,
+            past=past,
             deviates=deviates,
-            initial_catch=initial_catch,
-            alive=available.alive[:, 0, 0],
+            alive=available.alive,
         )
 
-    def caught(self, part: ByLength, in_numbers: bool | None = None) -> Float[Array, "year fleet"]:
-        return self.history.rates[:, 0] * total(self.alive[:, None], self.fleets.counted(part, in_numbers))
+    def recruits(self) -> Float[Array, " year+1"]:
+        return self.past.recruits
 
-    def reported_catch(self) -> Float[Array, "year 1 fleet"]:
-        multipliers = self.values.at(self.model.layout.catch_multipliers)
-        return (multipliers * self.caught(self.fleets.selected.retained))[:, None]
+    def caught(self, part: str, in_numbers: bool | None = None) -> Float[Array, "year season fleet"]:
+        return self.history.rates * by_gear(self.alive, self.past.fleets.counted(part, in_numbers))
 
-    def yield_weight(self) -> Float[Array, "#year 1 fleet 1 sex age"]:
-        return self.fleets.counted(self.fleets.selected.dead, False)[:, None, :, None]
+    def reported_catch(self) -> Float[Array, "year season fleet"]:
+        reported = self.dynamics.schedule.reported
+        return self.caught("retained") * (1.0 if reported is None else reported)
+
+    def shortfall(self) -> Float[Array, "year season fleet"]:
+        return jnp.where(self.model.has_catch, super().shortfall(), 1.0)
+
+    def yield_weight(self) -> ByFleet:
+        return self.past.fleets.counted("dead", False)
+
+    def weight_at_length(self, rows: Rows) -> Float[Array, "#row sex length"]:
+        """As in SS3, the fish of all samples weigh what those of the first growth pattern do."""
+        weight = self.past.life.weight_at_length
+        n_years, n_seasons, n_morphs, _ = weight.shape
+        by_sex = weight[:, :, :: n_morphs // self.model.layout.life.n_sexes].reshape(n_years * n_seasons, -1, weight.shape[-1])
+        if len(by_sex) == 1:
+            return by_sex
+        return pick(by_sex, rows.year * (n_years > 1) * n_seasons + (rows.season if n_seasons > 1 else 0))
 
     def weights(self, rows: Rows) -> tuple[Any, Any]:
-        given = self.model.tables.caught_weight
-        return (
-            (self.fleets.life.weight_at_length, 1.0) if given is None else (1.0, given[rows.year, rows.fleet])
-        )
+        if (given := self.model.tables.caught_weight) is None:
+            return self.weight_at_length(rows), 1.0
+        return 1.0, given[rows.year, 0 if rows.season is None else rows.season, rows.fleet]
 
     def future_deviates(self) -> tuple[Scalar, Bool[Array, " age"]]:
         model, estimated = self.model, jnp.asarray(self.model.eras.estimated)
@@ -130,58 +127,109 @@ class SynthesisRun(ForwardRun):
         return self.values.at(model.layout.recruitment.sigma_R) * jnp.any(estimated & model.eras.main), unseen
 
 
-def _dynamics(model: SynthesisArrays, values: Values, fleets: Fleets) -> tuple[Dynamics, Dynamics]:
-    """Those of the years, and those of the equilibria before them."""
-    layout, life = model.layout, fleets.life
-    schedule = Schedule.yearly(
-        M=life.M[None],
-        selectivity=fleets.counted(fleets.selected.dead, True),
-        catch_weight=fleets.counted(fleets.selected.retained),
-        fecundity=life.fecundity[-len(layout.years) :],  # A year ends with the next year's spawning.
-        settlement=life.sex_shares[None],
-    )
-    caps = model.highest_F, values.at(layout.catch_multipliers)
-    fishing = CappedPope(*caps) if layout.steps is None else Hybrid(*caps, layout.steps)
-    before = schedule._replace(fecundity=life.fecundity[:1, None, None])
-    return Dynamics(schedule, fishing, spawning=1), Dynamics(before, fishing, spawning=1).in_year(0)
+def plus_group_follows(layout: LifeLayout) -> bool:
+    """Whether the plus group's length rests on the numbers at age, which a first pass must then find."""
+    return layout.changing_from is not None and layout.options.plus_group_follows
 
 
-def _curve(model: SynthesisArrays, values: Values, before: Dynamics) -> StockRecruit:
-    R0, shape = (
-        jnp.exp(values.at(model.layout.recruitment.log_R0)),
-        [values.at(each) for each in model.layout.recruitment.shape],
-    )
-    given = {"R0": R0, "steepness": _STEEPEST * shape[0], "zfrac": shape[0], "beta": shape[-1]}
-    curve = PRODUCTIVITY[model.layout.curve](given, before.spawners(before.per_recruit()))
-    return replace(curve, cushion=_CUSHION)
+def in_plus_group(numbers: Float[Array, "year season area morph age"], n_years: int) -> Float[Array, "year morph"]:
+    """SS3 counts them in the first area: as the year starts or, with seasons, as the last of the year before does."""
+    years = np.clip(np.arange(n_years) - (numbers.shape[1] > 1), 0, len(numbers) - 1)
+    joining, staying = jnp.moveaxis(numbers[years, -1, 0, :, -2:] + 1e-9, -1, 0)
+    return staying / (joining + staying)
 
 
-def main_years(model: SynthesisArrays) -> Array:
-    """The years of the main deviates. Those that `until` has peeled count as late ones, as in SS3."""
-    return model.eras.main & (jnp.arange(len(model.eras.main)) < model.layout.ages[-1] + model.n_years)
+def _late(model: SynthesisArrays) -> range:
+    """The model's years after the main deviates, if the forecast file changes their recruits."""
+    own = model.layout.recruitment
+    return range(own.last_main + 1, len(model.layout.years)) if own.later[0] else range(0)
 
 
-def _deviates(model: SynthesisArrays, values: Values) -> Float[Array, " year"]:
-    deviates, main = values.at(model.layout.deviates), main_years(model)
-    if model.layout.sums_to_zero:
-        return deviates - main * jnp.sum(main * deviates) / jnp.maximum(jnp.sum(main), 1)
-    return deviates
+def mean_recruits(model: SynthesisArrays, past: Past) -> Scalar:
+    first, last = model.layout.recruitment.later[2]
+    return jnp.mean(past.recruits[first : last + 1])
 
 
-def _equilibrium(
-    model: SynthesisArrays, values: Values, before: Dynamics, curve: StockRecruit
-) -> tuple[Numbers, ByGear]:
-    """The numbers before the first year, and each fleet's retained catch from them."""
-    if not model.layout.initial_F:
-        return curve.R0 * before.per_recruit()[0], jnp.zeros(len(model.layout.fleets))
-    rates, fishing, now = values.at(model.layout.initial_F)[None], before.fishing, before.schedule
-    fate = fishing.fate(now, rates)
-    taken = fishing.steady(fate.rate_at_age) if isinstance(fishing, CappedPope) else jnp.ones((1, 1, 1, 1))
-    eased = now._replace(selectivity=now.selectivity * taken[:, None])
-    numbers = replace(before, schedule=eased).per_recruit(rates)
-    if model.layout.starts_on_curve:
-        numbers *= jnp.maximum(curve.equilibrium(before.spawners(numbers)), 1e-12 * curve.R0)
-    else:
-        numbers *= curve.R0
-    catch = rates * by_gear(numbers * taken * fate.alive, now.catch_weight)
-    return numbers[0], catch[0]
+def _projected(
+    model: SynthesisArrays, values: Values, selected: Selected, catch: Array, deviates: Array, earlier: Past | None
+) -> Past:
+    """`earlier` is the first of two passes, where the stock's numbers bear on its own schedule."""
+    layout, years, calendar = model.layout, range(len(model.layout.years)), model.layout.life.calendar
+    shares = None if earlier is None else in_plus_group(earlier.history.numbers, len(years) + 1)
+    life = Life.of(layout.life, model.tables, values, len(years) + 1, shares)
+    fleets = Fleets.of(model, life, selected, layout.fishing_fleets, years)
+    steady = Dynamics(steady_schedule(fleets), fleets.fishing(model.highest_F), calendar)
+    schedule = lived_schedule(steady.schedule, life, layout.life, years)
+    if any(each != ONE for each in layout.catch_multipliers):
+        schedule = schedule._replace(reported=values.by_year(layout.catch_multipliers, years)[:, None])
+    if model.given_F is not None:
+        given = pick(values.all, model.given_F) * (catch > 0) * np.array(layout.life.durations)[:, None]
+        schedule, catch = schedule._replace(given=given), catch * (model.given_F == ZERO)
+    dynamics, before = Dynamics(schedule, steady.fishing, calendar), steady.in_year(0)
+
+    curve = recruits.curve_of(layout, values.at(recruits.curve_positions(layout)), recruits.unfished_spawners(before))
+    start, deviates = _start(model, values, fleets, before, curve), recruits.corrected(model, values, deviates)
+    curves = recruits.curves_by_year(layout, values, curve, steady, len(years) + 1)
+    mean = None if earlier is None else mean_recruits(model, earlier)
+    spawn = recruits.recruiting(model, values, curves, deviates, _late(model), mean)
+
+    # The deviates of the years before the first give the first year's numbers their age structure.
+    ages = np.arange(layout.ages[-1] + 1)
+    numbers = start.numbers[0] * jnp.exp(jnp.flip(deviates[ages]) * (ages > 0))
+    first = Fish(numbers, jnp.full(max(calendar.lags) + 1 if any(calendar.lags) else (), start.recruits))
+    spawned = total(numbers, life.fecundity[0])
+    if calendar.runs_ahead:
+        brood = recruits.during(spawn, 0)(jnp.sum(spawned))
+        first = Fish(with_recruits(layout.life, numbers, brood, before.schedule.settlement), first.having_spawned(brood))
+    ahead = int(calendar.runs_ahead)
+    history = dynamics.project(first, recruits.during(spawn, range(ahead, len(years) + ahead)), catch)
+    spawners = _spawners(layout.life, life, dynamics, history, recruits.during(spawn, len(years)))
+    spawners = jnp.where((np.arange(len(spawners)) == 0)[:, None], spawned, spawners) if ahead else spawners
+    return Past(life, fleets, steady, dynamics, curve, start, spawn, history, spawners)
+
+
+def just_settled(layout: LifeLayout) -> Bool[np.ndarray, "morph age"]:
+    """The recruits that arrive at the very start of the season of their spawning, and so take no part in it."""
+    waits = np.array([each.wait for each in layout.settlements])
+    return layout.calendar.at_first_age(layout.oldest + 1) & (waits == 0)[:, None]
+
+
+def with_recruits(layout: LifeLayout, numbers: Numbers, brood: Scalar, settlement: Array) -> Numbers:
+    """The numbers as a year starts, with those of this brood that arrive at once."""
+    return jnp.where(just_settled(layout), brood * settlement[-1], numbers)
+
+
+def _spawners(layout: LifeLayout, life: Life, dynamics: Dynamics, history: History, spawn: Recruiting) -> Array:
+    """By year and area. Those of the year after the last meet no fishing before they spawn."""
+    last, rates = dynamics.in_year(len(history.rates) - 1), jnp.zeros_like(history.rates[0])
+    following = last.spawning_fish(last.through_year(history.final, spawn, rates))
+    fish = jnp.concatenate([dynamics.spawning_fish(history.numbers, history.rates), following[None]])
+    return total(fish, (life.fecundity * ~just_settled(layout))[:, None])
+
+
+def _start(model: SynthesisArrays, values: Values, fleets: Fleets, before: Dynamics, virgin: StockRecruit) -> Start:
+    layout, own, year = model.layout, model.layout.recruitment, range(-1, 0)
+    parameters = values.by_year(recruits.curve_positions(layout), year)[0]
+    regime = values.by_year(own.regime, year)[0] if own.regime in values.varying else jnp.zeros(())
+    rates, R1 = None, jnp.exp(parameters[0])
+    if layout.initial_F:
+        rates = values.at(layout.initial_F) * (1.0 if layout.steps is None else np.array(layout.life.durations)[:, None])
+        fitted = before.schedule._replace(catch_weight=fleets.counted(layout.initial_part)[0])
+        before = eased(Dynamics(fitted, before.fishing, before.calendar), rates)
+    numbers = before.per_recruit(rates)
+    spawners = before.spawners(numbers, rates)
+    if layout.starts_on_curve and (rates is not None or own.rescaled):
+        curve = recruits.curve_of(layout, parameters.at[0].set(values.at(own.log_R0)), virgin.phi0)
+        R1 = jnp.maximum(curve.equilibrium(spawners), 1e-12 * curve.R0)
+    R1 = R1 if own.regime is None else R1 * jnp.exp(regime)
+    catch = jnp.zeros(()) if rates is None else before.fishing.catch(before.schedule, R1 * numbers, rates)
+    return Start(R1 * numbers, R1, R1 * spawners, catch, regime)
+
+
+def mean_F(ages: MeanF, start: Numbers, following: Numbers, M: Float[Array, "... season #area morph age"]) -> Array:
+    """Z - M over a year, from the numbers as it starts and as the next does. They may have leading axes."""
+    own, older = slice(ages.first, ages.last + 1), slice(ages.first + 1, ages.last + 2)
+    unfished, left = (start * jnp.exp(-jnp.sum(M, axis=-4)))[..., own], following[..., older]
+    if ages.by_age:
+        return jnp.mean(jnp.log(jnp.sum(unfished, axis=(-3, -2)) / jnp.sum(left, axis=(-3, -2))), axis=-1)
+    return jnp.log(stock_total(unfished) / stock_total(left))

@@ -2,40 +2,19 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from fishjax.io.ss3.control_biology import BiologyOptions
-from fishjax.models.age.processes import growth
-from fishjax.models.age.processes.ageing import AtAge
+from fishjax.models.age.processes import mortality
 from fishjax.models.age.processes.spawning import FECUNDITY, logistic_maturity
+from fishjax.models.age.synthesis import spreading
+from fishjax.models.age.synthesis.lengths import Lengths, lengths_of, seasonal_factors
+from fishjax.models.age.synthesis.morphs import LifeLayout
 from fishjax.models.age.synthesis.values import Values
-
-
-@dataclass(frozen=True)
-class LifeLayout:
-    """The options, and the positions of the parameters, with a row for each sex.
-
-    Attributes:
-        growth: The parameters of the curve, and then the spreads of young and old.
-        spawning: The two parameters of maturity, then the two of fecundity.
-        subseasons: Those for which an age-length key is needed.
-    """
-
-    options: BiologyOptions
-    M: tuple[int, ...]
-    growth: tuple[tuple[int, ...], ...]
-    weight: tuple[tuple[int, ...], ...]
-    spawning: tuple[int, ...]
-    female_share: int
-    spawners_by_female_share: bool
-    oldest: int
-    n_subseasons: int
-    subseasons: tuple[int, ...]
 
 
 class Tabled(NamedTuple):
@@ -43,78 +22,140 @@ class Tabled(NamedTuple):
 
     edges: Float[Array, " length"]
     midpoints: Float[Array, " length"]
-    maturity: Float[Array, " class"]
-    fecundity: Float[Array, "year+1 age"] | None = None
-    start_weight: Float[Array, "year+1 sex age"] | None = None
-    caught_weight: Float[Array, "year fleet sex age"] | None = None
+    maturity: Float[Array, "pattern class"]
+    M: Float[Array, "kind age"] | None = None
+    fecundity: Float[Array, "year morph age"] | None = None
+    start_weight: Float[Array, "year season morph age"] | None = None
+    caught_weight: Float[Array, "year season fleet morph age"] | None = None
 
 
 class Life(NamedTuple):
-    """`keys` holds the age-length key of some subseasons. A first axis of 1 serves every year."""
+    """A first axis of 1 serves every year. What is None plays no part.
 
-    M: AtAge
-    sex_shares: Float[Array, "sex 1"]
-    keys: dict[int, Float[Array, "sex age length"]]
-    weight_at_length: Float[Array, "sex length"]
-    fecundity: Float[Array, "#year sex age"]
-    start_weight: Float[Array, "#year sex age"]
+    Attributes:
+        M: As a yearly rate.
+        shares: Those of a spawning's recruits. `movement` is to each area from each.
+        turning: The share that changes its sex.
+    """
+
+    M: Float[Array, "#year #season morph age"]
+    lengths: Lengths | None
+    keys: Float[Array, "#year moment morph age length"] | None
+    weight_at_length: Float[Array, "#year #season morph length"]
+    caught_weight: Float[Array, "#year season fleet morph age"] | None
+    fecundity: Float[Array, "#year morph age"]
+    start_weight: Float[Array, "#year morph age"]
+    shares: Float[Array, "#year area morph"]
+    movement: Float[Array, "#year season area area morph age"] | None
+    turning: Float[Array, "#year morph age"] | None
 
     @staticmethod
-    def of(layout: LifeLayout, tabled: Tabled, values: Values) -> Life:
-        n_sexes, share = len(layout.M), values.at(layout.female_share)
-        M = _with_offsets(values.at(layout.M)[:, None], layout) * np.ones(layout.oldest + 1)
-        sex_shares = jnp.stack([share, 1 - share])[:, None] if n_sexes == 2 else jnp.ones((1, 1))
-        keys = _keys(layout, tabled, values.at(layout.growth)) if layout.subseasons else {}
-        a, b = values.at(layout.weight).T[..., None]
-        weight = a * tabled.midpoints**b
-        if tabled.fecundity is not None and tabled.start_weight is not None:
-            eggs, start_weight = tabled.fecundity, tabled.start_weight
+    def of(layout: LifeLayout, tabled: Tabled, values: Values, n_years: int, in_plus_group: Array | None = None) -> Life:
+        years, lengths, keys = range(n_years), None, None
+        if layout.moments:
+            lengths = lengths_of(layout, values, tabled.edges[0], years, in_plus_group)
+            keys = lengths.keys(layout, tabled.edges, values)
+        weight, spawning = _weight_at_length(layout, tabled, values, years), layout.spawning_time[0]
+        given = values.by_year(layout.spawning, years)[:, layout.column("pattern")]
+
+        def start_weight(season: int) -> Array:
+            if tabled.start_weight is not None:
+                return tabled.start_weight[:n_years, season]
+            key = jnp.asarray(keys)[:, layout.moments.index((season, 0))]
+            return jnp.sum(key * weight[:, season % weight.shape[1], :, None], axis=-1)
+
+        if tabled.fecundity is None:
+            key = jnp.asarray(keys)[:, layout.moments.index(layout.spawning_time[:2])]
+            eggs = _fecundity(layout, tabled, given, key, weight[:, spawning % weight.shape[1]])
         else:
-            eggs = _fecundity(layout, tabled, values.at(layout.spawning), keys[0][0], weight[0])[None]
-            start_weight = jnp.einsum("sal,sl->sa", keys[0], weight)[None]
-        counted = (np.arange(n_sexes) == 0)[:, None] * (share if layout.spawners_by_female_share else 1.0)
-        return Life(M, sex_shares, keys, weight, counted * eggs[:, None], start_weight)
+            eggs = tabled.fecundity[:n_years]
+        is_female = (layout.column("sex") == 0)[:, None]
+        eggs *= is_female * (values.at(layout.female_share[0]) if layout.spawners_by_female_share else 1.0)
+        if (change := layout.options.sex_change) and change.male_share > 0:
+            eggs += ~is_female * change.male_share * start_weight(spawning)
+        return Life(
+            M=_mortality(layout, tabled, values.by_year(layout.M, years), lengths, given),
+            lengths=lengths,
+            keys=keys,
+            weight_at_length=weight,
+            caught_weight=None if tabled.caught_weight is None else tabled.caught_weight[:n_years],
+            fecundity=eggs,
+            start_weight=start_weight(0),
+            shares=spreading.shares(layout, values, years),
+            movement=spreading.movement(layout, values, years),
+            turning=spreading.turning(layout, values, years),
+        )
+
+    def during(self, years: range) -> Life:
+        return jax.tree.map(lambda x: x if len(x) == 1 else x[years.start : years.stop], self)  # type: ignore[no-any-return]
 
 
-def _with_offsets(given: Float[Array, "sex n"], layout: LifeLayout) -> Float[Array, "sex n"]:
-    """A male's value is the female's times exp(offset), unless it is given directly."""
-    if layout.options.offsets == 1 or len(given) == 1:
-        return given
-    return jnp.stack([given[0], given[0] * jnp.exp(given[1])])
-
-
-def _keys(layout: LifeLayout, tabled: Tabled, given: Float[Array, "sex n"]) -> dict[int, Array]:
-    options, ages = layout.options, np.arange(layout.oldest + 1.0)
-    young, old, *rates, young_spread, old_spread = _with_offsets(given, layout).T[..., None]
-    if options.offsets == 1:  # A male's spread that is not above 0 is the female's.
-        young_spread, old_spread = (jnp.where(x > 0, x, x[0]) for x in (young_spread, old_spread))
-    if options.offsets == 3:
-        old_spread = young_spread * jnp.exp(given[:, -1:])
-    curve: growth.Cessation | growth.VonBertalanffy
-    if options.growth == "cessation":
-        curve = growth.Cessation(young, old, *rates)
-    else:
-        curve = growth.VonBertalanffy.through(young, old, rates[0], options.reference_ages, tabled.edges[0])
-    plus_group = growth.plus_group_length(curve, layout.oldest, options.plus_group)
-    start = jnp.where(ages == layout.oldest, plus_group, curve(ages))
-    first, last = options.reference_ages[0], min(options.reference_ages[1] or np.inf, layout.oldest)
-    measure, by = options.spread
-
-    time = np.array(layout.subseasons)[:, None, None] / layout.n_subseasons
-    mean = curve.later(start, ages, time)
-    progress = (mean - young) / (old - young) if by == "length" else (ages + time - first) / (last - first)
-    spread = growth.spread(young_spread, old_spread, progress, ages + time, (first, last))
-    sd = options.added_sd + (spread * mean if measure == "CV" else spread)
-    return dict(zip(layout.subseasons, growth.normal_key(tabled.edges, mean, sd), strict=True))
+def _weight_at_length(layout: LifeLayout, tabled: Tabled, values: Values, years: range) -> Array:
+    """W = a L^b."""
+    given = layout.for_morphs(values.by_year(layout.weight, years))[:, None]
+    if layout.seasonal:
+        factors = [[seasonal_factors(layout, values, f"{sex}-WL{n}") for n in (1, 2)] for sex in "FM"]
+        given *= jnp.moveaxis(jnp.array(factors)[layout.column("sex")], -1, 0)
+    return given[..., :1] * tabled.midpoints ** given[..., 1:]
 
 
 def _fecundity(layout: LifeLayout, tabled: Tabled, given: Array, key: Array, weight: Array) -> Array:
     """What a female of each age adds to the spawning output."""
-    form, ages, (half, slope, a, b) = layout.options.maturity, np.arange(layout.oldest + 1), given
+    form, ages, table = layout.options.maturity, np.arange(layout.oldest + 1), tabled.maturity[layout.column("pattern")]
     if form == "fecundity by age":
-        return jnp.asarray(tabled.maturity)
+        return jnp.asarray(table)[None]
+    half, slope, a, b = jnp.moveaxis(given, -1, 0)[..., None]
     eggs = FECUNDITY[layout.options.fecundity](tabled.midpoints, weight, a, b)
     x = tabled.midpoints if form.endswith("length") else jnp.asarray(ages)
-    mature = tabled.maturity if form.startswith("table") else logistic_maturity(x, half, slope)
-    output = key @ (mature * eggs) if form.endswith("length") else mature * (key @ eggs)
-    return output * (ages >= layout.options.first_mature_age)
+    mature = table if form.startswith("table") else logistic_maturity(x, half, slope)
+    by_length, by_age = (mature * eggs, 1.0) if form.endswith("length") else (eggs, mature)
+    return by_age * jnp.sum(key * by_length[..., None, :], axis=-1) * (ages >= layout.options.first_mature_age)
+
+
+def _mortality(layout: LifeLayout, tabled: Tabled, given: Array, lengths: Lengths | None, maturity: Array) -> Array:
+    options, ages = layout.options, np.arange(layout.oldest + 1)
+    if tabled.M is not None:
+        table = layout.for_morphs(tabled.M[None])
+        if options.mortality == "table":
+            return table[:, None]
+        return _interpolated(layout, table, ages).at[..., -1].set(table[:, None, :, -1])
+    given = layout.for_morphs(_with_offsets(given, options.offsets))
+    if options.mortality == "constant":
+        return given[:, None] * np.ones(len(ages))
+    if options.mortality == "break points":
+        return _interpolated(layout, given, np.array(options.M_ages))
+    assert lengths is not None
+    if options.mortality == "maturity":
+        parameters = [*jnp.moveaxis(given, -1, 0), *jnp.moveaxis(maturity, -1, 0)][:6]
+        can_mature = jnp.asarray(ages >= options.first_mature_age)
+        return mortality.by_maturity(lengths.mean[:, layout.middles], can_mature, *(x[:, None, :, None] for x in parameters))
+    # Lorenzen's M keeps to the first year's growth. It is scaled at an age in the first season, or over ages.
+    shape = mortality.lorenzen(lengths.mean[0, layout.middles], lengths.Linf[0], lengths.K[0])
+    reference = shape[..., int(options.M_ages[0]) : int(options.M_ages[-1]) + 1]
+    shape /= reference[:1] if options.mortality == "Lorenzen" else jnp.mean(reference, axis=-1, keepdims=True)
+    return given[:, None] * shape
+
+
+def _with_offsets(given: Float[Array, "year kind n"], offsets: int) -> Array:
+    """Method 2 has offsets from the first kind. Method 3 has them from the age before, too."""
+    is_first = (np.arange(given.shape[1]) == 0)[:, None]
+    if offsets == 1:
+        return given if len(is_first) == 1 else jnp.where(given < 0, given[:, :1], given)
+    found = jnp.where(is_first, given, given[:, :1] * jnp.exp(given))
+    if offsets == 2 or given.shape[-1] == 1:
+        return found
+    return found[..., :1] * jnp.exp(jnp.cumsum(given.at[..., 0].set(0.0), axis=-1))
+
+
+def _interpolated(layout: LifeLayout, values: Float[Array, "year morph point"], points: np.ndarray) -> Array:
+    """At the age that each morph has as each season starts, from 1 January of the year of its settling."""
+    durations, ages = np.array(layout.durations), np.arange(layout.oldest + 1)
+    settled = np.array([(each.month - 1) / (12 * durations.sum()) for each in layout.settlements])
+    time = (np.cumsum(durations) - durations)[:, None, None] - settled[:, None] + ages
+    if layout.options.mortality == "table by season":  # SS3 runs on along each age's own line.
+        is_early = np.arange(len(durations))[:, None] < [each.season for each in layout.settlements]
+        passed = (time - ages + is_early[..., None])[..., None]
+        weights = np.eye(len(ages)) * (1 - passed) + np.eye(len(ages), k=1) * passed
+    else:
+        weights = np.stack([np.interp(time, points, unit) for unit in np.eye(len(points))], axis=-1)
+    return jnp.einsum("ymp,smap->ysma", values, weights)

@@ -23,11 +23,12 @@ from fishjax.io.ss3.folder import folder_from_texts, read_folder
 from fishjax.models.age.model import AgeModel
 from fishjax.models.age.observations.data import SURVEY
 from fishjax.models.age.outputs import quantities
+from fishjax.models.age.processes.ageing import by_sex
 from fishjax.models.age.synthesis import inputs, likelihood
 from fishjax.models.age.synthesis.arrays import PARTS, SynthesisArrays
 from fishjax.models.age.synthesis.building.fields import fields
 from fishjax.models.age.synthesis.forward_run import SynthesisRun
-from fishjax.models.age.synthesis.values import Values, jittered
+from fishjax.models.age.synthesis.values import ZERO, Values, jittered
 from fishjax.runtime.compiling import compiled, unoptimised
 
 _JITTER = 0.1  # The usual fraction in SS3's starter file.
@@ -80,7 +81,8 @@ class StockSynthesis(SynthesisArrays, AgeModel):
 
     @property
     def positive(self) -> frozenset[str]:  # type: ignore[override]
-        return quantities.POSITIVE | frozenset(f"q_{name}" for name in self.index_sources)
+        normal = self.data[SURVEY].normal if SURVEY in self.data else ()
+        return quantities.POSITIVE | frozenset(f"q_{x}" for x in self.index_sources if x not in normal)
 
     # Parameters
 
@@ -172,15 +174,17 @@ class StockSynthesis(SynthesisArrays, AgeModel):
         """As in SS3, SSB and depletion are those at the start of the last year. Each q is the last row's."""
         found = super().derived(params)
         if indices := self.data.get(SURVEY):
-            q = jnp.exp(indices.catchability(self.stock(params)).log_q)
+            q = indices.q(self.stock(params))
             found |= {f"q_{source.name}": q[source.rows[-1]] for source in indices.at.sources}
         return found
 
     def _by_fleet(self, assessed: quantities.Assessed) -> dict[str, Array]:
+        """Selectivity is that of the first season, and the mean of each sex's morphs."""
+        selectivity, n_sexes = jnp.sum(assessed.steady.dynamics.schedule.selectivity[0], axis=1), len(self.layout.sexes)
         return {
-            "exploitation": assessed.run.history.rates[:, 0],
-            "catch_removed": assessed.run.reported_catch()[:, 0],
-            "selectivity": assessed.steady.dynamics.schedule.selectivity[0, :, 0],
+            "exploitation": jnp.sum(assessed.run.history.rates, axis=1),
+            "catch_removed": jnp.sum(assessed.run.reported_catch(), axis=1),
+            "selectivity": by_sex(selectivity, n_sexes) * n_sexes / selectivity.shape[1],
         }
 
     def series(self, params: Params) -> dict[str, Array]:
@@ -196,8 +200,13 @@ class StockSynthesis(SynthesisArrays, AgeModel):
             f"The stock cannot yield the reported catch: a fleet misses over {_WORST_SHORTFALL:.0%} of its "
             "total. Start from a larger SR_LN(R0), or check the catches and the highest F."
         )
-        taken, given = (jnp.sum(x, axis=0) for x in (self.stock(params).reported_catch()[:, 0], self.catch))
+        taken = jnp.sum(self.stock(params).reported_catch(), axis=(0, 1))
+        given = jnp.sum(self.catch, axis=0) * self._must_yield()
         return {sentence: jnp.any(taken < (1 - _WORST_SHORTFALL) * given) & ~jnp.all(self.table.held)}
+
+    def _must_yield(self) -> Bool[Array, " fleet"]:
+        """The fleets whose catches are taken as known. Where F is a parameter, they are data with an error."""
+        return jnp.asarray(True) if self.given_F is None else jnp.all(self.given_F == ZERO, axis=(0, 1))
 
     def as_given(self) -> Self:
         """With nothing to estimate, for a fit that only reports on the values that were read."""
@@ -206,7 +215,7 @@ class StockSynthesis(SynthesisArrays, AgeModel):
     def notes(self, result: Result) -> list[str]:
         catch = np.asarray(self.catch)[: int(self.n_years)]
         taken = result.series("catch_removed")["value"].to_numpy().reshape(catch.shape)
-        missed = np.abs(taken - catch) > _NOTABLE_SHORTFALL * catch
+        missed = (np.abs(taken - catch) > _NOTABLE_SHORTFALL * catch) & np.asarray(self._must_yield())
         remarks = [
             f"The model misses {missed.sum()} catches by over {_NOTABLE_SHORTFALL:.0%}, the first being "
             f"{self.layout.fleets[fleet]}'s in {self.layout.years[year]}."
@@ -228,7 +237,7 @@ class StockSynthesis(SynthesisArrays, AgeModel):
         """Log R0, M and steepness: 3 standard errors either way, or 30% where they are fixed."""
         layout, found = self.layout, {}
         labels = {slot: label for label, slot in layout.slots}
-        for at in (layout.recruitment.log_R0, layout.life.M[0], layout.recruitment.shape[0]):
+        for at in (layout.recruitment.log_R0, *layout.life.M[0][:1], layout.recruitment.shape[0]):
             if labels[at] in layout.free and labels[at] not in result.fixed:
                 value, se = result.summary().loc[labels[at], ["value", "se"]]
                 points = value + (3 * se if se > 0 else 0.3 * value) * _PROFILE
@@ -240,8 +249,8 @@ class StockSynthesis(SynthesisArrays, AgeModel):
         """A male M that is fixed at a value of its own keeps its ratio to the female's."""
         control, at, life = self.table, dict(self.layout.slots)[name], self.layout.life
         own, values = (np.arange(len(control.value)) == at) & ~jnp.isnan(value), control.value
-        if at == life.M[0] and life.options.offsets == 1:
-            tied = (np.arange(len(values)) == life.M[-1]) & control.held & ~jnp.isnan(value)
+        if (at,) == life.M[0] and life.options.offsets == 1:
+            tied = np.isin(np.arange(len(values)), life.M[1:]) & control.held & ~jnp.isnan(value)
             values = jnp.where(tied, values * value / values[at], values)
         changed = control._replace(value=jnp.where(own, value, values), held=control.held | own)
         return eqx.tree_at(lambda model: model.table, self, changed)

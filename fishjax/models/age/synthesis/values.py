@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jax.scipy.special import ndtr, ndtri
+from jax.scipy.special import gammaln, ndtr, ndtri
 from jaxtyping import Array, Bool, Float, Int, Scalar
 
 from fishjax.contract.model import Params
 from fishjax.models.age.processes.picking import pick
+from fishjax.models.age.processes.time_variation import Variation
 
 ZERO, ONE = 0, 1
 """The positions of two constants, for a part of an equation that a folder leaves out."""
@@ -35,29 +36,48 @@ class ControlValues(NamedTuple):
 
 
 class Values(NamedTuple):
-    """The control file's values with some parameters in their places."""
+    """The control file's values with some parameters in their places.
+
+    Attributes:
+        yearly: `all`, and then each of the `varying` in each year, from that before the first.
+    """
 
     all: Float[Array, " value"]
     constants: Float[Array, " value"]
     moving: Bool[np.ndarray, " value"]
+    yearly: Float[Array, " value"]
+    varying: tuple[int, ...] = ()
 
     @staticmethod
     def of(control: ControlValues, slots: Slots, params: Params) -> Values:
         given = [(params[label], np.atleast_1d(slot)) for label, slot in slots if label in params]
         positions = np.concatenate([np.zeros(0, int), *(slot for _, slot in given)])
         flat = jnp.concatenate([jnp.zeros(0), *(jnp.atleast_1d(value) for value, _ in given)])
-        places = positions[:, None] == np.arange(len(control.value))
-        moving = places.any(axis=0)
-        return Values(
-            jnp.where(moving, flat @ places.astype(float), control.value), jnp.asarray(control.value), moving
-        )
+        source = np.full(len(control.value), -1)
+        source[positions] = np.arange(len(positions))
+        found = jnp.where(source >= 0, pick(flat, source), control.value)
+        return Values(found, jnp.asarray(control.value), source >= 0, found)
 
-    def at(self, positions: int | Sequence[int] | Sequence[Sequence[int]] | np.ndarray) -> Array:
+    def varied(self, variation: Variation | None, varying: tuple[int, ...]) -> Values:
+        if variation is None:
+            return self
+        return self._replace(yearly=jnp.append(self.all, variation.yearly(self.all)), varying=varying)
+
+    def at(self, positions: Any) -> Array:
         """A constant is taken from the control file's values, so that it carries no needless derivative."""
         index = np.asarray(positions, int)
         if not self.moving[index].any():
             return self.constants[index]
         return pick(self.all, index) if index.ndim else self.all[int(index)]
+
+    def by_year(self, positions: Any, years: range) -> Float[Array, "#year ..."]:
+        """With one year for all, if none of them varies. Year -1 is that of the first equilibrium."""
+        index = np.asarray(positions, int)
+        if not (varies := np.isin(index, self.varying)).any():
+            return self.at(index)[None]
+        n_years = (len(self.yearly) - len(self.all)) // len(self.varying)
+        first = len(self.all) + np.searchsorted(self.varying, index) * n_years + 1
+        return pick(self.yearly, np.where(varies, np.add.outer(np.array(years), first), index))
 
 
 def jittered(value: Float[Array, " value"], control: ControlValues, step: Float[Array, " value"]) -> Array:
@@ -101,9 +121,15 @@ def _beta(x: Array, lower: Array, upper: Array, mean: Array, sd: Array) -> Array
     return (1 - a) * from_below + (1 - size + a) * from_above
 
 
+def _gamma(x: Array, _: Array, __: Array, mean: Array, sd: Array) -> Array:
+    shape, scale = (mean / sd) ** 2, sd**2 / mean
+    return shape * jnp.log(scale) + gammaln(shape) - (shape - 1) * jnp.log(x) + x / scale
+
+
 _PENALTIES: dict[str, Callable[..., Array]] = {
     "normal": lambda x, lower, upper, mean, sd: 0.5 * ((x - mean) / sd) ** 2,
     "lognormal": lambda x, lower, upper, mean, sd: 0.5 * ((jnp.log(x) - mean) / sd) ** 2,
     "symmetric beta": _symmetric_beta,
     "beta": _beta,
+    "gamma": _gamma,
 }

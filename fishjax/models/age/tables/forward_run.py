@@ -11,7 +11,7 @@ from jaxtyping import Array, Bool, Float, Scalar
 from fishjax.contract.model import Params
 from fishjax.models.age.forward_run import ForwardRun
 from fishjax.models.age.processes.ageing import AtAge, per_recruit, stock_total, total
-from fishjax.models.age.processes.dynamics import Dynamics, Fish
+from fishjax.models.age.processes.dynamics import Calendar, Dynamics, Fish
 from fishjax.models.age.processes.fishing import Baranov
 from fishjax.models.age.processes.pope import Pope
 from fishjax.models.age.processes.recruitment import PRODUCTIVITY, lognormal_multiplier
@@ -48,16 +48,16 @@ class TableRun(ForwardRun):
             settlement=np.full((1, len(M), 1), 1 / len(M)),
         )
         fishing = Pope() if layout.fishing == "pope" else Baranov()
-        dynamics = Dynamics(schedule, fishing, spawning=1 - layout.lag)
+        dynamics = Dynamics(schedule, fishing, Calendar(at_once=not layout.lag))
         curve = PRODUCTIVITY[layout.productivity](values, total(per_recruit(M), life.fecundity))
 
         multipliers = _multipliers(layout, values)
         first = curve.R0 * _initial(layout.initial, values, M)
         first *= jnp.where(np.arange(len(layout.ages)) == 0, multipliers[0], 1.0)
         catch = (model.catch @ np.eye(len(layout.gears))[list(layout.gear_of_fleet)])[:, None]
-        history = dynamics.project(Fish(first[None], jnp.zeros(())), curve, catch, multipliers[1:])
+        history = dynamics.project(Fish(first[None], jnp.zeros(())), curve.times(multipliers[1:]), catch)
 
-        fished, keys = layout.surveys_follow_fishing, {} if life.key is None else {0: life.key}
+        fished, keys = layout.surveys_follow_fishing, None if life.key is None else life.key[None]
         available = Available.of(schedule, history.numbers, history.fate, fished=fished)
         return TableRun(
             values=values,

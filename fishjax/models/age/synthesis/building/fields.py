@@ -2,39 +2,47 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from fishjax.io.ss3 import parameter_lines as codes
 from fishjax.io.ss3.contents import Folder
+from fishjax.io.ss3.control_recruitment import ABOUT_R0, ABOUT_R0_SUMMED, SUM_TO_ZERO
+from fishjax.io.ss3.forecast_file import MEAN_RECRUITS
 from fishjax.io.ss3.parameter_lines import Line
-from fishjax.models.age.observations.data import Data
-from fishjax.models.age.synthesis.arrays import Eras, Recruitment, SynthesisLayout
+from fishjax.models.age.synthesis.arrays import Eras, MeanF, Recruitment, SynthesisLayout
+from fishjax.models.age.synthesis.building.biology import life_layout, tabled
+from fishjax.models.age.synthesis.building.curves import gears
 from fishjax.models.age.synthesis.building.observations import fitted_data
-from fishjax.models.age.synthesis.building.positions import Positions, gears
-from fishjax.models.age.synthesis.life import LifeLayout, Tabled
-from fishjax.models.age.synthesis.values import ONE, ZERO, ControlValues, Priors
+from fishjax.models.age.synthesis.building.positions import Positions
+from fishjax.models.age.synthesis.morphs import LifeLayout
+from fishjax.models.age.synthesis.values import ONE, ControlValues, Priors
 
 _SOFT_BOUND = 0.001
+_FIRST_TO_FIT_RETAINED = 22  # Earlier releases compare the equilibrium's catch with all the fish killed.
 _FORMS = {
     codes.NORMAL: "normal",
     codes.LOGNORMAL: "lognormal",
     codes.CORRECTED_LOGNORMAL: "lognormal",
     codes.SYMMETRIC_BETA: "symmetric beta",
     codes.BETA: "beta",
+    codes.GAMMA: "gamma",
 }
 
 
 def fields(folder: Folder) -> dict[str, Any]:
-    data, control, positions, tabled = folder.data, folder.control, Positions(folder), _tabled(folder)
-    own_gears = gears(folder, positions, np.asarray(tabled.midpoints))
-    observed, fishing = fitted_data(folder, positions, own_gears.of_fleet), _fishing(folder)
+    data, control, positions, fishing = folder.data, folder.control, Positions(folder), _fishing(folder)
+    life = life_layout(folder, positions)
+    tables = tabled(folder, life)
+    own_gears = gears(folder, positions, np.asarray(tables.midpoints))
     with_priors = [line for line in control.lines if folder.has_prior(line)]
     # A parameter of phase 0 is estimated, but SS3 gives it no soft bounds.
     softened = [line for line in control.lines if line.group == "selectivity" and line.phase > 0]
-    weights = {part: each[fishing] if each.ndim else each for part, each in control.weights.items()}
+    weights = {part: each for part, each in control.weights.items() if not each.ndim}
+    weights |= {part: control.weights[part][fishing] for part in ("catch", "equil_catch")}
+    catch = data.catch[..., fishing]
+    yearly = catch.sum(axis=1)
     return {
         "table": _control(folder, positions),
         "priors": {
@@ -43,30 +51,33 @@ def fields(folder: Folder) -> dict[str, Any]:
         },
         "soft_bounds": _priors(softened * folder.starter.soft_bounds, positions, _SOFT_BOUND),
         "variation": positions.variation,
-        "tables": tabled,
+        "tables": tables,
         "gears": own_gears,
         "eras": _eras(folder, len(positions.deviates)),
-        "catch": data.catch[1:, fishing],
-        "initial_catch": data.catch[0, fishing],
-        "catch_sd": control.fishing.catch_sd[:, fishing],
+        "catch": yearly[1:],
+        "initial_catch": yearly[0],
+        "by_season": np.divide(catch, yearly[:, None], out=np.full(catch.shape, 1 / catch.shape[1]), where=yearly[:, None] > 0),
+        "catch_sd": control.fishing.catch_sd[..., fishing],
+        "given_F": _given_F(folder, positions)[..., fishing] if control.fishing.is_given.any() else None,
+        "has_catch": np.array([not data.dims.fleets[fleet].bycatch for fleet in fishing]),
         "highest_F": control.fishing.highest,
-        "weights": {part: each for part, each in weights.items() if part not in observed}
-        | {"log_sd": float(control.counts_log_sd)},
+        "weights": weights | {"log_sd": float(control.counts_log_sd)},
         "n_years": len(data.dims.years),
-        "data": observed,
-        "layout": _layout(folder, positions, _subseasons(folder, observed)),
+        "data": fitted_data(folder, positions, life, own_gears.of_fleet, tables.midpoints),
+        "layout": _layout(folder, positions, life),
     }
 
 
 def _fishing(folder: Folder) -> list[int]:
-    return np.flatnonzero(folder.data.catch.any(axis=0)).tolist()
+    return np.flatnonzero(folder.data.catch.any(axis=(0, 1))).tolist()
 
 
-def _tabled(folder: Folder) -> Tabled:
-    edges, weights = folder.data.length_edges, folder.weights
-    arrays: list[Any] = [edges, edges + np.diff(edges, append=2 * edges[-1] - edges[-2]) / 2]
-    arrays.append(folder.control.biology.maturity_table)
-    return Tabled(*arrays, *([weights.fecundity, weights.start, weights.caught[:-1]] if weights else []))
+def _given_F(folder: Folder, positions: Positions) -> np.ndarray:
+    fishing, caught = folder.control.fishing, folder.data.catch[1:] > 0
+    found = np.zeros(caught.shape, int)
+    for fleet, rates in fishing.rates.items():
+        found[..., fleet][caught[..., fleet]] = positions.vectors[rates]
+    return found * fishing.is_given
 
 
 def _control(folder: Folder, positions: Positions) -> ControlValues:
@@ -75,11 +86,16 @@ def _control(folder: Folder, positions: Positions) -> ControlValues:
     for line, at in positions.scalars.items():
         value[at], lower[at], upper[at] = line.value, line.lower, line.upper
         held[at] = line.label not in folder.estimated
-        for years, block in line.blocks:
-            first_year[positions[block]] = years.start - positions.years.start
+        for years, block in line.changes.blocks if line.changes else []:
+            first_year[positions[block]] = years.start - positions.past.start
     for vector, own in positions.vectors.items():
         value[own], (lower[own], upper[own]) = vector.values, vector.bounds
-        held[own] = vector.label not in folder.estimated
+        held[own] = vector.held | (vector.label not in folder.estimated)
+    given = _given_F(folder, positions)
+    first_year[given[given > 0]] = np.nonzero(given)[0]
+    if _recruitment(folder, positions).follows:  # The forecast's values are then what is new in each year.
+        future = np.array(positions.deviates[folder.data.dims.oldest + len(positions.past) :])
+        value[future] -= folder.arguments["at_par"] * folder.control.recruitment.correlation.value * value[future - 1]
     arrays: list[Any] = [value, lower, upper, held, first_year.astype(int)]
     return ControlValues(*arrays)
 
@@ -109,78 +125,82 @@ def _eras(folder: Folder, n_years: int) -> Eras:
     return Eras(*arrays)
 
 
-def _subseasons(folder: Folder, observed: Mapping[str, Data]) -> tuple[int, ...]:
-    """Those that need an age-length key."""
-    if not folder.uses_length:
-        return ()
-    sampled = {subseason for each in observed.values() for subseason in each.at.subseasons}
-    return tuple(sorted({0, folder.data.dims.n_subseasons // 2} | sampled))
-
-
-def _life(folder: Folder, positions: Positions, subseasons: tuple[int, ...]) -> LifeLayout:
-    biology, dims = folder.control.biology, folder.data.dims
-
-    def position(line: Line, of_females: Line) -> int:
-        return positions[of_females if folder.copies_females(line) else line]
-
-    by_sex = [tuple(map(position, lines, biology.life[0])) for lines in biology.life]
-    return LifeLayout(
-        options=biology.options,
-        M=tuple(own[0] for own in by_sex),
-        growth=tuple(own[1:] for own in by_sex),
-        weight=tuple(tuple(positions[line] for line in lines) for lines in biology.weight),
-        spawning=tuple(positions[line] for line in biology.spawning),
-        female_share=positions[biology.female_share],
-        spawners_by_female_share=dims.spawners_by_female_share,
-        oldest=dims.oldest,
-        n_subseasons=dims.n_subseasons,
-        subseasons=subseasons,
+def _recruitment(folder: Folder, positions: Positions) -> Recruitment:
+    own, forecast, first_year = folder.control.recruitment, folder.forecast, positions.past.start
+    regime, rho = (
+        positions[line] if line.value or line.varies or line.label in folder.estimated | folder.settable else None
+        for line in (own.regime, own.correlation)
     )
+    changed = {year - first_year for x in (own.log_R0, *own.shape) if x.changes for year in x.changes.years}
+    basis, factor = forecast.recruits
+    is_plain = (basis, factor) == (1, 1) or own.curve == "survival"
+    return Recruitment(
+        log_R0=positions[own.log_R0],
+        shape=positions.of(own.shape),
+        sigma_R=positions[own.sigma],
+        regime=regime,
+        rho=rho if own.form else None,
+        first=own.early.years.start - first_year,
+        last_main=own.last_main - first_year,
+        about_R0=own.form >= ABOUT_R0 and own.curve != "survival",
+        summed=own.form == ABOUT_R0_SUMMED,
+        follows=rho is not None and own.late.label in folder.estimated and bool(own.late.years),
+        later=(0, 1.0, (0, 0)) if is_plain or not basis else (min(basis, 4), factor, forecast.means[MEAN_RECRUITS]),
+        rescaled=tuple(max(x for x in {0, *changed} if x <= year) for year in range(len(positions.years) - 1)) * bool(changed),
+    )
+
+
+def ages_of_F(folder: Folder) -> MeanF:
+    """The starter file's, or else the middle age."""
+    reporting, oldest = folder.starter.reporting, folder.data.dims.oldest
+    first, last = (age if 0 <= age <= oldest - 2 else oldest - 2 for age in reporting.F_ages or (oldest // 2,) * 2)
+    return MeanF(first, max(first, last), reporting.F_units == 5)
 
 
 def _spawners(folder: Folder) -> str:
     biology = folder.control.biology
     from_weight = biology.options.fecundity == "per weight" and biology.options.maturity != "fecundity by age"
-    is_biomass = from_weight and not folder.weights and [x.value for x in biology.spawning[2:]] == [1, 0]
+    is_biomass = from_weight and not folder.weights and all([x.value for x in own[2:]] == [1, 0] for own in biology.spawning)
     return "biomass" if is_biomass else "output"
 
 
-def _layout(folder: Folder, positions: Positions, subseasons: tuple[int, ...]) -> SynthesisLayout:
-    control, dims, fishing = folder.control, folder.data.dims, _fishing(folder)
-    own = control.recruitment
+def _layout(folder: Folder, positions: Positions, life: LifeLayout) -> SynthesisLayout:
+    control, dims, fleets = folder.control, folder.data.dims, _fishing(folder)
+    own, fishing, multipliers = control.recruitment, control.fishing, control.biology.catch_multipliers
     slots: dict[str, int | range] = {line.label: at for line, at in positions.scalars.items()}
     for vector, at in positions.vectors.items():
         # The forecast's deviates meet no data, and stay as they are.
         if past := at[: max(dims.years.stop - vector.years.start, 0) if vector is own.late else None]:
             slots[vector.label] = past
     # R0, M and steepness are parameters even where they are fixed, so that they can be swept and profiled.
-    usual = own.log_R0, control.biology.life[0][0], own.shape[0]
-    free = folder.estimated | folder.settable | {line.label for line in usual}
-
-    def by_fleet(lines: Mapping[int, Line], otherwise: int) -> tuple[int, ...]:
-        return tuple(positions[lines[fleet]] if fleet in lines else otherwise for fleet in fishing)
-
+    usual = own.log_R0, *control.biology.M[0][:1], own.shape[0]
+    free = folder.estimated | folder.settable | {line.label for line in usual if not line.fixed_by}
+    initial = [[positions[fishing.initial.get((season, x))] for x in fleets] for season in range(dims.n_seasons)]
+    has_hybrid = np.any((folder.data.catch[1:] > 0) & ~fishing.is_given)
     return SynthesisLayout(
         years=dims.years,
         sexes=("F", "M") if dims.n_sexes == 2 else ("both",),
         ages=range(dims.oldest + 1),
-        fleets=tuple(dims.fleets[fleet].name for fleet in fishing),
-        fishing_fleets=tuple(fishing),
-        fishing="pope" if control.fishing.steps is None else "continuous",
+        fleets=tuple(dims.fleets[fleet].name for fleet in fleets),
+        fishing_fleets=tuple(fleets),
+        areas=tuple(fleet.area for fleet in dims.fleets) * (dims.n_areas > 1),
+        fishing="pope" if fishing.steps is None else "continuous",
         slots=tuple(slots.items()),
         free=tuple(label for label in slots if label in free),
         fixed_by=tuple((line.label, line.fixed_by) for line in control.lines if line.fixed_by),
+        varying=positions.of(list(positions.varying)),
         spawners=_spawners(folder),
-        life=_life(folder, positions, subseasons),
+        life=life,
         curve=own.curve,
-        recruitment=Recruitment(
-            positions[own.log_R0], tuple(positions[x] for x in own.shape), positions[own.sigma]
-        ),
+        recruitment=_recruitment(folder, positions),
         starts_on_curve=own.starts_on_curve,
         deviates=positions.deviates,
-        sums_to_zero=own.sums_to_zero and own.main.label in folder.estimated and own.main.label in slots,
-        steps=control.fishing.steps,
-        catch_multipliers=by_fleet(control.biology.catch_multipliers, ONE),
-        initial_F=by_fleet(control.fishing.initial, ZERO) if control.fishing.initial else (),
+        sums_to_zero=own.form == SUM_TO_ZERO and own.main.label in folder.estimated and own.main.label in slots,
+        steps=fishing.steps if has_hybrid else 0,
+        catch_multipliers=tuple(positions[multipliers[x]] if x in multipliers else ONE for x in fleets),
+        initial_F=tuple(map(tuple, initial)) if fishing.initial else (),
+        initial_part="retained" if folder.starter.release >= _FIRST_TO_FIT_RETAINED else "dead",
+        ballpark=(*fishing.ballpark, ages_of_F(folder)) if fishing.ballpark else None,
+        ageing=positions.of(control.biology.ageing),
         notes=folder.notes,
     )

@@ -1,33 +1,31 @@
-"""Lays a folder's parameters end to end, and turns its blocks, deviates and curves into their positions."""
+"""Lays a folder's parameters end to end, and turns their changes over the years into positions."""
 
 from __future__ import annotations
 
-from collections import defaultdict
 from typing import Any
 
 import numpy as np
-from jaxtyping import Bool
 
 from fishjax.io.ss3.contents import Folder
-from fishjax.io.ss3.control_fleets import Selectivity
-from fishjax.io.ss3.parameter_lines import Line
-from fishjax.models.age.processes.time_variation import Variation
-from fishjax.models.age.synthesis.gears import Gears
+from fishjax.io.ss3.parameter_lines import Changes, Line
+from fishjax.io.ss3.varying import REVERTING
+from fishjax.models.age.processes.time_variation import Links, Penalty, Reversion, Trends, Variation
 from fishjax.models.age.synthesis.values import ONE, ZERO
-
-Terms = tuple[tuple[int, ...], tuple[int, ...]]
-Curve = tuple[str, Terms] | None
-"""A shape and the positions of its arguments, or None for 1 everywhere."""
 
 
 class Positions:
-    """The two constants come first, then the scalars, the recruitment deviates, and the other deviates."""
+    """The two constants come first, then the scalars, the recruitment deviates, and the other vectors.
+
+    Attributes:
+        years: From that of the first equilibrium to the forecast's last, or at least the one after the model's.
+    """
 
     def __init__(self, folder: Folder) -> None:
-        control, self.years = folder.control, folder.data.dims.years
+        control, self.past = folder.control, folder.data.dims.years
+        self.years = np.arange(self.past.start - 1, self.past.stop + max(folder.forecast.years, 1))
         self.scalars = {line: ONE + 1 + number for number, line in enumerate(control.lines)}
         start, born = ONE + 1 + len(control.lines), control.recruitment.years.start
-        self.deviates = range(start, start + max(control.recruitment.years.stop, self.years.stop + 1) - born)
+        self.deviates = range(start, start + int(self.years[-1]) + 1 - born)
         self.vectors = {
             each: self.deviates[each.years.start - born :][: len(each.years)] for each in control.deviates[:3]
         }
@@ -35,152 +33,117 @@ class Positions:
         for each in control.deviates[3:]:
             self.vectors[each] = range(self.size, self.size + len(each.years))
             self.size += len(each.years)
-        self.varying = [line for line in control.lines if line.blocks or line.deviates]
+        self.varying = {line: line.changes for line in control.lines if line.changes}
         self.variation = self._variation() if self.varying else None
-        self._by_year = {line: self._distinct_years(number) for number, line in enumerate(self.varying)}
+        self._by_year = {line: self._distinct_years(number, line) for number, line in enumerate(self.varying)}
 
-    def __getitem__(self, line: Line) -> int:
-        return self.scalars[line]
+    def __getitem__(self, line: Line | None) -> int:
+        return ZERO if line is None else self.scalars[line]
+
+    def of(self, lines: list[Line]) -> tuple[int, ...]:
+        return tuple(self[line] for line in lines)
 
     def in_year(self, line: Line, year: int) -> int:
         """Among the yearly values. Years that must have one value have one position."""
-        return int(self._by_year[line][year]) if line in self._by_year else self[line]
+        return int(self._by_year[line][year + 1]) if line in self._by_year else self[line]
 
-    def _distinct_years(self, number: int) -> np.ndarray:
-        assert self.variation is not None
-        effects = np.column_stack([self.variation.in_blocks[number], self.variation.in_deviates[number]])
-        _, first, which = np.unique(np.column_stack([effects, 0 * effects[:, 0]]), True, True, axis=0)
+    def in_force(self, line: Line, year: int) -> Line:
+        """The line, or the block that replaces it in this year."""
+        blocks = line.changes.blocks if line.changes and line.changes.block_form == "repl" else []
+        return [line, *(block for years, block in blocks if self.past.start + year in years)][-1]
+
+    def _distinct_years(self, number: int, line: Line) -> np.ndarray:
+        own, changes = self.variation, self.varying[line]
+        assert own is not None
+        effects = [own.in_blocks[number], own.in_deviates[number], self._series(changes)]
+        effects.append(self._held(changes) * bool(changes.trend or changes.deviate_form in REVERTING))
+        _, first, which = np.unique(np.column_stack(effects), True, True, axis=0)
         return self.size + number * len(self.years) + first[which.ravel()]
 
+    def _held(self, changes: Changes) -> np.ndarray:
+        """The year whose value each year has."""
+        return np.minimum(self.years, changes.deviates.years[-1]) if changes.deviates and changes.keeps_last else self.years
+
+    def _series(self, changes: Changes) -> np.ndarray:
+        return np.array([changes.series.get(year, 0.0) for year in self._held(changes)])
+
     def _variation(self) -> Variation:
-        blocks = [block for line in self.varying for _, block in line.blocks]
-        deviates, years = range(self.deviates.stop, self.size), np.array(self.years)
-        in_blocks, in_deviates = (
-            np.zeros((len(self.varying), len(years), len(x))) for x in (blocks, deviates)
-        )
-        for number, line in enumerate(self.varying):
-            so_far = np.zeros(len(blocks))
-            for span, block in line.blocks:
-                so_far = so_far * (line.block_form == "delta") + [each is block for each in blocks]
+        every = list(self.varying.values())
+        blocks = [block for changes in every for _, block in changes.blocks]
+        deviates = [at for changes in every if changes.deviates for at in self.vectors[changes.deviates]]
+        in_blocks, in_deviates = (np.zeros((len(every), len(self.years), len(x))) for x in (blocks, deviates))
+        for number, changes in enumerate(every):
+            so_far, years = np.zeros(len(blocks)), self._held(changes)
+            for span, block in changes.blocks:
+                so_far = so_far * (changes.block_form == "delta") + [each is block for each in blocks]
                 in_blocks[number, np.isin(years, span)] = so_far
-            if line.deviates:
-                since, last = years[:, None] - line.deviates.years, line.deviates.years[-1]
-                acts = (since >= 0) & (years[:, None] <= last) if line.deviate_form == "rwalk" else since == 0
-                in_deviates[number][:, np.array(self.vectors[line.deviates]) - deviates.start] = acts
-                for effects in (in_blocks, in_deviates) if line.keeps_last else ():
-                    effects[number] = effects[number, np.minimum(years, last) - years[0]]
-        replaces = np.array([line.block_form == "repl" for line in self.varying])
+            if own := changes.deviates:
+                since = (self.years if changes.deviate_form in REVERTING else years)[:, None] - own.years
+                acts = (since >= 0) & (years[:, None] <= own.years[-1]) if changes.deviate_form == "rwalk" else since == 0
+                in_deviates[number][:, np.array(self.vectors[own]) - deviates[0]] = acts
+        replaces = np.array([changes.block_form == "repl" for changes in every])
         found: list[Any] = [
-            np.array([self[line] for line in self.varying]),
+            np.array(self.of(list(self.varying))),
             ~(replaces[:, None] & in_blocks.any(axis=2)),
-            np.array([self[block] for block in blocks], int),
+            np.array(self.of(blocks), int),
             in_blocks,
-            np.array([line.block_form == "mult" for line in self.varying]),
+            np.array([changes.block_form == "mult" for changes in every]),
             np.array(deviates, int),
             in_deviates,
-            np.array([line.deviate_form == "mult" for line in self.varying]),
-            np.array([self[line.deviate_sd] if line.deviate_sd else ZERO for line in self.varying]),
+            np.array([changes.deviate_form == "mult" for changes in every]),
+            np.array([self[changes.sd] for changes in every]),
         ]
+        rarer = [each(every) for each in (self._trends, self._links, self._reversion)]
+        bounds = np.array([[line.lower, line.upper] for line in self.varying]).T[..., None]
+        found += [None if all(each is None for each in rarer) else bounds, *rarer, self._penalty(every)]
         return Variation(*found)
 
+    def _trends(self, every: list[Changes]) -> Trends | None:
+        if not any(changes.trend for changes in every):
+            return None
+        first, last = self.past.start, len(self.past) - 1
+        found: list[Any] = [
+            np.array([[changes.trend_form] for changes in every]),
+            np.transpose([self.of(changes.trend) or (ZERO, ZERO, ONE) for changes in every])[..., None],
+            np.array([np.clip(self._held(changes) - first, 0.0, last) for changes in every]),
+        ]
+        return Trends(*found, *np.array([first, last], float))
 
-def gears(folder: Folder, positions: Positions, midpoints: np.ndarray) -> Gears:
-    data, selectivity = folder.data, folder.control.selectivity
-    dims, sexes = data.dims, range(data.dims.n_sexes)
-    varies = any(line.group == "selectivity" for line in positions.varying)
-    found: dict[tuple[int, tuple[tuple[Curve, ...], ...]], int] = {}
-    of_fleet = np.zeros((len(dims.years) if varies else 1, len(dims.fleets)), int)
-    for year, fleet in np.ndindex(of_fleet.shape):
-        curves = _Curves(folder, positions, year)
-        of_fleet[year, fleet] = found.setdefault(
-            (fleet, tuple(curves.of(fleet, s) for s in sexes)), len(found)
-        )
+    def _links(self, every: list[Changes]) -> Links | None:
+        if not any(changes.link for changes in every):
+            return None
+        found: list[Any] = [
+            np.array([[changes.link] for changes in every]),
+            np.transpose([(*self.of(changes.slopes), ZERO, ZERO)[:2] for changes in every])[..., None],
+            np.array([self._series(changes) for changes in every]),
+        ]
+        return Links(*found)
 
-    every = [curves for _, by_sex in found for curves in by_sex]
-    by_length, length_numbers = _numbered([curve for curves in every for curve in curves[:3]])
-    by_age, age_numbers = _numbered([curves[3] for curves in every])
-    numbers = [[*(length_numbers[curve] for curve in curves[:3]), age_numbers[curves[3]]] for curves in every]
-    first_bin = np.searchsorted(data.length_edges, data.lengths.bins[0] - 1e-9) if data.lengths else 0
-    arrays: list[Any] = [
-        np.reshape(numbers, (len(found), dims.n_sexes, 4)),
-        np.array([_lengths(selectivity["length"], fleet, len(midpoints)) for fleet, _ in found]),
-        np.array([_ages(selectivity["age"], fleet, dims.oldest) for fleet, _ in found]),
-        np.array([dims.fleets[fleet].in_numbers for fleet, _ in found]),
-        of_fleet,
-        midpoints[min(first_bin, len(midpoints) - 1)],
-        data.bin_width,
-    ]
-    return Gears(by_length, by_age, *arrays)
+    def _reversion(self, every: list[Changes]) -> Reversion | None:
+        if not any(changes.deviate_form in REVERTING for changes in every):
+            return None
+        lags = np.tile(np.eye(len(self.years), dtype=int) - 1, (len(every), 1, 1))
+        for own, changes in zip(lags, every, strict=True):
+            if changes.deviates and changes.deviate_form in REVERTING:
+                years = self._held(changes)[:, None]
+                own[:] = np.where(years <= changes.deviates.years[-1], np.maximum(years - self.years, -1), -1)
+        found: list[Any] = [
+            np.array([self[changes.correlation] for changes in every]),
+            lags,
+            np.array([[changes.deviate_form == REVERTING[1]] for changes in every]),
+        ]
+        return Reversion(*found)
 
-
-class _Curves:
-    """The fleets' curves in one year."""
-
-    def __init__(self, folder: Folder, positions: Positions, year: int) -> None:
-        self.selectivity, self.oldest = folder.control.selectivity, folder.data.dims.oldest
-        self.at = lambda lines: tuple(positions.in_year(line, year) for line in lines)
-
-    def of(self, fleet: int, sex: int) -> tuple[Curve, ...]:
-        lines = self.selectivity["length"][fleet].lines
-        kept, dying = (self._discards(part, self.at(lines[part]), sex) for part in ("retention", "mortality"))
-        return self._selectivity("length", fleet, sex), kept, dying, self._selectivity("age", fleet, sex)
-
-    def _discards(self, shape: str, own: tuple[int, ...], sex: int) -> Curve:
-        return (shape, (own[:3], (own[3] if sex else ZERO, ZERO, ZERO))) if own else None
-
-    def _selectivity(self, by: str, fleet: int, sex: int) -> Curve:
-        curve = self.selectivity[by][fleet]
-        if curve.shape == "mirror":
-            return self._selectivity(by, curve.special - 1, sex)
-        lines = curve.lines["shape"]
-        own, offsets = self.at(lines), self.at(curve.lines["offsets"] if sex == curve.offset_sex else [])
-        if curve.shape == "logistic":
-            *shifts, top = offsets or (ZERO, ZERO, ONE)
-            return curve.shape, ((*own, top), (*shifts, ZERO))
-        if curve.shape == "double-normal":
-            peak, rise, fall, end, apex = offsets or (ZERO, ZERO, ZERO, ZERO, ONE)
-            pinned = [ZERO if line.fixed_by else ONE for line in lines[4:]]
-            return curve.shape, ((*own, apex, *pinned), (peak, ZERO, rise, fall, ZERO, end, ZERO, ZERO, ZERO))
-        if curve.shape == "random walk":
-            steps = [ZERO]
-            for line, position in zip(lines[1:], own[1:], strict=True):  # A code repeats the last step.
-                steps.append(steps[-1] if line.fixed_by else position)
-            return curve.shape, (
-                (*steps, *[ZERO] * (self.oldest + 1 - len(steps))),
-                (ZERO,) * (self.oldest + 1),
-            )
-        return None
-
-
-def _numbered(curves: list[Curve]) -> tuple[dict[str, Any], dict[Curve, int]]:
-    distinct, by_shape = sorted({curve for curve in curves if curve}), defaultdict(list)
-    for shape, terms in distinct:
-        by_shape[shape].append(terms)
-    numbers = {curve: number for number, curve in enumerate([None, *distinct])}
-    return {shape: np.array(terms) for shape, terms in by_shape.items()}, numbers
-
-
-def _lengths(curves: list[Selectivity], fleet: int, n_bins: int) -> Bool[np.ndarray, " length"]:
-    """The bins that a fleet selects at all. A mirror may take a range of them, counted from 1."""
-    curve, bins = curves[fleet], np.arange(1, n_bins + 1)
-    if curve.shape != "mirror":
-        return bins > 0
-    first, last = [int(line.value) for line in curve.lines["shape"]] or (0, 0)
-    return (
-        _lengths(curves, curve.special - 1, n_bins)
-        & (bins >= first)
-        & (bins <= (last if last > 0 else n_bins))
-    )
-
-
-def _ages(curves: list[Selectivity], fleet: int, oldest: int) -> Bool[np.ndarray, " age"]:
-    curve, ages = curves[fleet], np.arange(oldest + 1)
-    values = [line.value for line in curve.lines["shape"]]
-    if curve.shape == "mirror":
-        return _ages(curves, curve.special - 1, oldest)
-    if curve.shape == "range":
-        return (ages >= int(values[0])) & (ages <= int(values[1]))
-    if curve.shape == "random walk":
-        first = np.argmax(np.append(values, 0) != -1000)
-        return (ages >= first) & ((curve.special >= 0) | (ages <= -curve.special))
-    return ages >= (curve.shape == "from age 1")
+    def _penalty(self, every: list[Changes]) -> Penalty | None:
+        if not any(changes.deviate_form in REVERTING or changes.counts_sd for changes in every):
+            return None
+        rows, owners = [], []
+        for changes in every:
+            own = self.vectors[changes.deviates] if changes.deviates else range(0)
+            rho = self[changes.correlation] if changes.deviate_form in REVERTING or changes.counts_sd else ZERO
+            rows += [(at - 1 if at > own.start else ZERO, rho, self[changes.sd] if changes.counts_sd else ONE) for at in own]
+            owners += [changes] * len(own)
+        members = np.array([[x is changes for x in owners] for changes in every if changes.deviate_form == REVERTING[2]])
+        members = members.reshape(-1, len(owners))
+        found: list[Any] = [*np.transpose(rows), members / np.maximum(members.sum(axis=1, keepdims=True), 1)]
+        return Penalty(*found)

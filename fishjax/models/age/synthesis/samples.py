@@ -1,17 +1,15 @@
-"""The kinds of data and the likelihoods that only Stock Synthesis has, on its scale."""
+"""The compositions and the sizes at age of Stock Synthesis, on its scale."""
 
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import ClassVar, Self
+from typing import Self
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
-from fishjax.io.ss3 import data_file as codes
 from fishjax.models.age.observations.compositions import (
     Compositions,
     Proportions,
@@ -19,84 +17,41 @@ from fishjax.models.age.observations.compositions import (
     log_orderings,
 )
 from fishjax.models.age.observations.data import Data, Fitted
-from fishjax.models.age.observations.measurements import Indices, Measurements
-from fishjax.models.age.processes.ageing import stock_total, total
+from fishjax.models.age.processes.ageing import by_sex, total
 from fishjax.models.age.processes.fishing import TINY
-from fishjax.models.age.processes.picking import pick
-from fishjax.models.age.rows import ByRow, Rows
+from fishjax.models.age.processes.growth import normal_key
+from fishjax.models.age.processes.picking import Batches, pick
+from fishjax.models.age.rows import ByRow
 from fishjax.models.age.synthesis.forward_run import SynthesisRun
+from fishjax.models.age.synthesis.measured import SMALL, sizes
 
-SMALL = 1e-6  # SS3 adds it before some logs and quotients.
 
+def as_read(
+    run: SynthesisRun, fish: Float[Array, "row sex age"], errors: Array, by_error: Batches | None, bins: Array
+) -> Float[Array, "row sex bin"]:
+    """By the age that is read. `errors` has one for each row, unless the rows are taken `by_error`.
 
-class FleetIndices(Indices):
-    """Each fleet's index is a group. It may be of spawners, recruits, depletion or effort.
-
-    Attributes:
-        log_q: The position of each row's among the yearly values, as `extra_sd` is of its added sd.
-        needs: For each value that only indices inform, the rows that do.
-        special_units: Those in use that neither count nor weigh the selected fish.
+    An error from parameters then comes after the others, with one for each year if they vary.
     """
-
-    units: Int[Array, " row"]
-    log_q: Int[Array, " row"]
-    extra_sd: Int[Array, " row"]
-    needs: Bool[Array, "value row"]
-    special_units: tuple[int, ...] = eqx.field(static=True)
-
-    def errors(self, run: SynthesisRun) -> ByRow:
-        return self.sd + pick(run.yearly_values, self.extra_sd)
-
-    def given_log_q(self, run: SynthesisRun) -> ByRow:
-        return pick(run.yearly_values, self.log_q)
-
-    def seen(self, run: SynthesisRun) -> ByRow:
-        at, fish = self.at, super().seen(run)
-        yearly = {
-            codes.SPAWNERS: run.spawners,
-            codes.RECRUITS: stock_total(run.history.numbers[:, 0, ..., :1]),
-            codes.DEPLETION: (run.spawners + SMALL) / (run.curve.SSB0 + SMALL),
-        }
-        for unit in self.special_units:
-            seen = (
-                pick(yearly[unit], at.year)
-                if unit in yearly
-                else _of_fleets(at, run, run.history.rates[:, 0])
-            )
-            fish = jnp.where(self.units == unit, seen, fish)
-        return fish
-
-    def why_unforeseeable(self) -> str | None:
-        if self.special_units:
-            return "an index is of spawners, recruits, depletion or effort, and not of selected fish"
-        return None if self.df is None else "an index has Student's t errors"
+    if by_error is None:
+        return fish @ errors
+    if positions := run.model.layout.ageing:
+        given = run.values.by_year(positions, range(len(run.model.layout.years)))
+        errors = jnp.concatenate([errors, normal_key(bins, *_ageing_error(given, fish.shape[-1]))])
+    return by_error.product("sa,ac->sc", fish, errors)
 
 
-class Discards(Measurements):
-    """What is caught and not retained: in the fleet's unit, in numbers, or as a share of its catch."""
+def _ageing_error(given: Float[Array, "year 7"], n_ages: int) -> tuple[Array, Array]:
+    """The mean and sd of the age that is read. From a `first` age, bias and sd each go from one value to another."""
+    ages, (first, *rest) = np.arange(n_ages), given.T[..., None]
 
-    units: Int[Array, " row"]
+    def between(young: Array, old: Array, bend: Array) -> Array:
+        curved = jnp.expm1(-(safe := jnp.where(bend == 0, 1.0, bend)) * (ages - first)) / jnp.expm1(-safe * (ages[-1] - first))
+        return young + (old - young) * jnp.where(bend == 0, (ages - first) / (ages[-1] - first), curved)
 
-    ranked: ClassVar[dict[str, str]] = {"value": "discards"}
-
-    def predict(self, run: SynthesisRun) -> ByRow:
-        selected = run.fleets.selected
-        lost = selected.caught - selected.retained
-        caught, discarded, in_numbers = (
-            _of_fleets(self.at, run, run.caught(*each)) for each in ([selected.caught], [lost], [lost, True])
-        )
-        amount = jnp.where(self.units == codes.IN_NUMBERS, in_numbers, discarded)
-        return jnp.where(self.units == codes.AS_FRACTION, discarded / (caught + 1e-7), amount)
-
-
-class MeanSizes(Measurements):
-    weighed: Bool[Array, " row"]
-
-    ranked: ClassVar[dict[str, str]] = {"value": "mean size"}
-
-    def predict(self, run: SynthesisRun) -> ByRow:
-        fish = run.draw(self.at).at_length()
-        return total(fish, _sizes(run, self.weighed)) / (total(fish) + 1e-30)
+    is_young = ages < jnp.floor(first)
+    sd = jnp.where(is_young, rest[3] * (ages + 0.5) / (first + 0.5), between(*rest[3:]))
+    return ages + 0.5 + jnp.where(is_young, 0.0, between(*rest[:3])), sd
 
 
 class SizesAtAge(Data):
@@ -104,12 +59,17 @@ class SizesAtAge(Data):
 
     counts: Float[Array, "row sex bin"]
     weighed: Bool[Array, " row"]
-    ageing: Float[Array, "row age bin"]
+    ageing: Float[Array, "error age bin"]
+    bins: Float[Array, " bin"]
+    by_error: Batches | None = None
 
     def _mean_and_se(self, run: SynthesisRun) -> tuple[Array, Array]:
-        drawn, sizes = run.draw(self.at), _sizes(run, self.weighed)
-        powers = jnp.stack([jnp.ones_like(sizes), sizes, sizes**2])
-        fish, first, second = jax.vmap(drawn.at_age)(powers) @ self.ageing + SMALL
+        drawn, size = run.draw(self.at), sizes(run, self.at, self.weighed)
+
+        def summed(each: Array) -> Array:
+            return as_read(run, by_sex(drawn.at_age(each), drawn.n_sexes), self.ageing, self.by_error, self.bins)
+
+        fish, first, second = jax.vmap(summed)(jnp.stack([jnp.ones_like(size), size, size**2])) + SMALL
         variance = jnp.where(self.counts > 0, second / fish - (first / fish) ** 2, 1.0)
         sd = jnp.sqrt(jnp.maximum(variance, 1e-30)) + SMALL
         return first / fish, sd / jnp.sqrt(jnp.where(self.counts > 0, self.counts, 1.0))
@@ -144,6 +104,15 @@ class Samples(Compositions):
     dirichlet: Int[Array, " row"] | None
     linear: Bool[Array, " row"]
     swapped: Int[Array, " row"] | None = None
+    by_error: Batches | None = None
+
+    def binned(self, run: SynthesisRun, fish: Float[Array, "row sex class"]) -> Float[Array, "row sex bin"]:
+        if self.of_ages:
+            return self.at.pooled(as_read(run, fish, jnp.asarray(self.into_bins), self.by_error, self.bins))
+        return self.at.pooled(super().binned(run, fish))
+
+    def observed(self) -> Proportions:
+        return self.smoothed(self.value)
 
     def smoothed(self, shares: Proportions) -> Proportions:
         shares += self.cells * self.constant[:, None, None]
@@ -151,11 +120,11 @@ class Samples(Compositions):
 
     def _concentration(self, run: SynthesisRun) -> ByRow:
         assert self.dirichlet is not None
-        return jnp.exp(pick(run.yearly_values, self.dirichlet)) * jnp.where(self.linear, self.size, 1.0)
+        return jnp.exp(pick(run.values.yearly, self.dirichlet)) * jnp.where(self.linear, self.size, 1.0)
 
     def fit(self, run: SynthesisRun) -> Fitted:
         """For a multinomial row, -log L = n Σ o log(o / p), which is 0 for a perfect fit."""
-        observed, predicted, size = self.smoothed(self.value), self.smoothed(self.predict(run)), self.size
+        observed, predicted, size = self.observed(), self.smoothed(self.predict(run)), self.size
         log_o, log_p = (jnp.log(jnp.where(observed > 0, each, 1.0)) for each in (observed, predicted + TINY))
         misfit = size * total(observed, log_o - log_p)
         if self.dirichlet is not None:
@@ -179,11 +148,17 @@ class Samples(Compositions):
         return replace(self, value=(counts / n_fish[:, None]).reshape(shares.shape))
 
 
-def _sizes(run: SynthesisRun, weighed: Bool[Array, " row"]) -> Float[Array, "row sex length"]:
-    return jnp.where(weighed[:, None, None], run.fleets.life.weight_at_length, run.model.tables.midpoints)
+class SizeSamples(Samples):
+    """Generalised size compositions. `into_bins` is by sex, and gives weight where the bins are filled by it."""
 
+    def binned(self, run: SynthesisRun, fish: Float[Array, "row sex length"]) -> Float[Array, "row sex bin"]:
+        return jnp.einsum("rsl,slb->rsb", fish, jnp.asarray(self.into_bins))
 
-def _of_fleets(at: Rows, run: SynthesisRun, table: Float[Array, "year fleet"]) -> ByRow:
-    """Each row's entry of a table over the fishing fleets."""
-    own = at.fleet[:, None] == np.array(run.model.layout.fishing_fleets)
-    return jnp.sum(pick(table, at.year) * own, axis=1)
+    def predict(self, run: SynthesisRun) -> Proportions:  # type: ignore[override]
+        """A super-period is here the mean of its rows' proportions, and not of their fish."""
+        return self.at.pooled(super().predict(run))
+
+    def observed(self) -> Proportions:
+        """SS3 adds the constant to the bins of both sexes, even where a sample has one."""
+        shares = self.value + self.constant[:, None, None]
+        return self.cells * shares / jnp.sum(shares, (1, 2), keepdims=True)
