@@ -28,6 +28,7 @@ class Settings(Keys):
     at_par: bool = False
     values: dict[str, float] = Field(default_factory=dict)
     estimate: list[str] = Field(default_factory=list)
+    release: float | None = None
 
 
 class Spec(FamilySpec):

@@ -32,20 +32,35 @@ def refuse_combinations(folder: Folder, findings: Findings) -> None:
     beta, recruitment = control.recruitment.shape[-1], control.recruitment
     curved = recruitment.curve == "survival" and (beta.value != 1 or beta.label in folder.estimated)
     cases = {
-        "varies, which the spread of length cannot": [x for own in biology.growth for x in own[-2:] if x.varies],
+        "varies, which the spread of length cannot": [
+            x for own in biology.growth for x in own[-2:] if x.varies
+        ],
         "varies, with growth cessation": grows * (options.growth == "cessation"),
         "varies, and so does Lorenzen's M": grows * by_size,
         "is an offset, with K that is reckoned from the oldest age": [
-            own[2] for own in biology.growth[1:] if options.offsets > 1 and options.growth in ("K from the old", "K at each age")
+            own[2]
+            for own in biology.growth[1:]
+            if options.offsets > 1 and options.growth in ("K from the old", "K at each age")
         ],
         "is estimated or varies, with generalised compositions of weight": [
             line
-            for line in [*weights, *(x for name, own in biology.seasonal.items() if "WL" in name for x in own)]
+            for line in [
+                *weights,
+                *(x for name, own in biology.seasonal.items() if "WL" in name for x in own),
+            ]
             if (line.varies or line not in weights or line.label in folder.estimated)
             and any(method.of_weight for method in folder.data.size_methods)
         ],
         "is not fixed at 1, with a fished start on the survival curve": [beta]
-        * bool(curved and recruitment.starts_on_curve and control.fishing.initial),
+        * bool(
+            curved
+            and folder.starter.release.number < 24.2
+            and recruitment.starts_on_curve
+            and control.fishing.initial
+        ),
+        "is 0 or 1 with hermaphroditism, where SS3 fills the empty ages with stray numbers (0.999999 avoids it)": [
+            line for line in biology.female_share if options.sex_change and line.value in (0, 1)
+        ],
         "is a parameter, with wtatage.ss": biology.platoon_ratio * bool(folder.weights),
     }
     for problem, lines in cases.items():
@@ -78,8 +93,12 @@ def _refuse_data(folder: Folder, findings: Findings) -> None:
         option = "a partition with settings of its own, for a fleet that has no retention curve"
         refuse_first(lengths.at.lines[unlike & ~retains[lengths.at.fleet]], option)
     at = data.discards
-    uncaught = (data.catch[at.year + 1, at.season, at.fleet] == 0) & (data.discard_kinds[at.fleet, 1] == LOGNORMAL)
-    refuse_first(at.lines[uncaught & at.fitted], "lognormal discards in a season in which the fleet has no catch")
+    uncaught = (data.catch[at.year + 1, at.season, at.fleet] == 0) & (
+        data.discard_kinds[at.fleet, 1] == LOGNORMAL
+    )
+    refuse_first(
+        at.lines[uncaught & at.fitted], "lognormal discards in a season in which the fleet has no catch"
+    )
 
 
 def refuse_codes(folder: Folder, findings: Findings) -> None:
@@ -87,7 +106,9 @@ def refuse_codes(folder: Folder, findings: Findings) -> None:
         for line in curve.may_be_codes:
             blocks = [block for _, block in line.changes.blocks] if line.changes else []
             is_code = line.fixed_by == "is a code"
-            replaced = bool(line.changes and line.changes.block_form == "repl" and len(blocks) == len(line.changes.lines))
+            replaced = bool(
+                line.changes and line.changes.block_form == "repl" and len(blocks) == len(line.changes.lines)
+            )
             if is_switch(line) != is_code or (is_code and line.varies and not replaced):
                 findings.refuse(line.place, f"{line.label} is a code (-999) in only some years or files")
             for block in filter(is_switch, blocks):

@@ -23,8 +23,9 @@ class Folder:
 
     Attributes:
         files: The text of each file that was read, by its name in the folder.
-        arguments: `at_par`, `values`, `estimate` and `settable`, as plain values.
+        arguments: `at_par`, `release`, `values`, `estimate` and `settable`, as plain values.
         paths: Where those files lie, if they were read from disk.
+        initial_part: The part of the equilibrium's catch that is fitted.
         estimated: The labels of the parameters that are estimated.
         settable: Those of fixed parameters to which a fit or a sweep may still give a value.
     """
@@ -39,6 +40,7 @@ class Folder:
     files: dict[str, str]
     arguments: dict[str, Any]
     notes: tuple[str, ...]
+    initial_part: str = "retained"
     settable: frozenset[str] = frozenset()
     paths: tuple[Path, ...] = ()
 
@@ -107,7 +109,11 @@ def _table_of_fleets(data: DataFile, control: ControlFile) -> str:
         own = np.bincount(at.fleet[at.fitted], minlength=len(fleets)) * (weights > 0)
         counts["other sizes"] = counts.get("other sizes", 0) + own
     kinds = [
-        "bycatch" if x.bycatch else f"fishery, in {'numbers' if x.in_numbers else 'weight'}" if x.fishes else "survey"
+        "bycatch"
+        if x.bycatch
+        else f"fishery, in {'numbers' if x.in_numbers else 'weight'}"
+        if x.fishes
+        else "survey"
         for x in fleets
     ]
     columns = [

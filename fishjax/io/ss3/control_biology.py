@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -12,6 +12,7 @@ from jaxtyping import Float
 
 from fishjax.io.ss3.control_structure import Structure, read_structure
 from fishjax.io.ss3.data_file import DataFile
+from fishjax.io.ss3.observed import Dimensions
 from fishjax.io.ss3.parameter_lines import Line, ParameterLines
 from fishjax.io.ss3.tokens import Tokens
 from fishjax.io.ss3.varying import Varying
@@ -27,7 +28,6 @@ _GROWTH = {
     8: ("cessation", "rmax", "Cessation"),
 }
 _SEASONAL = ("F-WL1", "F-WL2", "F-Mat1", "F-Mat2", "F-Fec1", "F-Fec2", "M-WL1", "M-WL2", "L1", "VBK")
-_FIRST_WITH_IDLE_DECAY = 25
 _MATURITY = {
     1: "length",
     2: "age",
@@ -67,6 +67,7 @@ class BiologyOptions:
         M_ages: Those of the break points, or those that Lorenzen's M is scaled to.
         K_ages: Those at which K changes.
         plus_group_follows: Where growth changes, the plus group's length does too.
+        earlier_growth: It then follows the rules of the releases before 3.30.25.
     """
 
     growth: str
@@ -82,6 +83,7 @@ class BiologyOptions:
     M_ages: tuple[float, ...] = ()
     K_ages: tuple[int, ...] = ()
     plus_group_follows: bool = True
+    earlier_growth: bool = False
     sex_change: SexChange | None = None
 
 
@@ -117,13 +119,13 @@ class Biology:
 
 
 def read_biology(
-    file: Tokens, data: DataFile, lines: ParameterLines, forecast_years: int, release: int
+    file: Tokens, data: DataFile, lines: ParameterLines, forecast_years: int
 ) -> tuple[Biology, Varying]:
     dims, reads_weights = data.dims, file.switch("the switch for wtatage.ss")
     structure = read_structure(file, dims)
     varying, patterns = Varying.read(lines, data, forecast_years), range(1, structure.n_patterns + 1)
     mortality, M_labels, M_table = _mortality(file, dims.n_sexes * len(patterns), dims.oldest)
-    growth, growth_labels = _growth(file, dims.oldest, release)
+    growth, growth_labels = _growth(file, dims)
     maturity, spawning_labels, maturity_table = _maturity(file, data, len(patterns), reads_weights)
     offsets = file.whole("the method of offsets between the sexes", 1, 3)
     options = BiologyOptions(**mortality, **growth, **maturity, offsets=offsets)
@@ -157,6 +159,9 @@ def read_biology(
         for name, used in zip(_SEASONAL, file.row(10, "the seasonal effects on biology"), strict=True)
         if used > 0
     }
+    changes = any(line.varies for line in [cohort, *(line for own in curves for line in own)])
+    waits = options.reference_ages[0] < 0 and any(each.month > 1 for each in structure.settlements)
+    options = replace(options, earlier_growth=dims.release.has("earlier growth", changes or waits))
     biology = Biology(
         reads_weights, options, structure, M_table, maturity_table, M, curves, weight, spawning, sex_change,
         shares, cohort, moves, ratio, ageing, multipliers, female_share, seasonal,
@@ -181,7 +186,9 @@ def _mortality(file: Tokens, n_kinds: int, oldest: int) -> tuple[dict[str, Any],
         labels = ["uniform_"]
     else:
         count, labels = (1, ["Lorenzen_"]) if form == "Lorenzen" else (2, ["Lorenzen_average"])
-        ages = [file.whole("a reference age of Lorenzen's M", 0, oldest if n == 0 else 999) for n in range(count)]
+        ages = [
+            file.whole("a reference age of Lorenzen's M", 0, oldest if n == 0 else 999) for n in range(count)
+        ]
         if ages[-1] > oldest:
             file.refuse("Lorenzen's M averaged to an age beyond the oldest")
     if np.any(np.diff(ages) < 0):
@@ -189,7 +196,7 @@ def _mortality(file: Tokens, n_kinds: int, oldest: int) -> tuple[dict[str, Any],
     return {"mortality": form, "M_ages": tuple(ages)}, [f"NatM_{label}" for label in labels], table
 
 
-def _growth(file: Tokens, oldest: int, release: int) -> tuple[dict[str, Any], list[str]]:
+def _growth(file: Tokens, dims: Dimensions) -> tuple[dict[str, Any], list[str]]:
     kind = file.option("the growth model", _GROWTH, {})
     curve, *rates = _GROWTH[kind]
     young, old = file.number("the age of the first length"), file.number("the age of the second length")
@@ -197,12 +204,10 @@ def _growth(file: Tokens, oldest: int, release: int) -> tuple[dict[str, Any], li
     if not young < old:
         file.fail(f"the ages of the two lengths must rise, but are {young:g} and {old:g}")
     decay = file.number("the decay of the plus group")
-    decays = decay > 1e-4 if release >= _FIRST_WITH_IDLE_DECAY else decay > -997
-    if decays and decay <= 1e-4:
-        file.note(f"as in SS3 before 3.30.25, which made the folder's results, a decay of {decay:g} lets the plus group grow")
+    decays = decay > 1e-4 or dims.release.has("plus group of no decay", decay > -997)
     file.number("the unused feature of growth")
     count = file.count("the number of ages at which K changes") if curve.startswith("K") else 0
-    K_ages = tuple(file.whole("an age at which K changes", 0, oldest) for _ in range(count))
+    K_ages = tuple(file.whole("an age at which K changes", 0, dims.oldest) for _ in range(count))
     added_sd = file.number("the sd that is added to length at age")
     spread = file.option("the pattern of the spread of length", range(5), {})
     measure, by = ("CV", "SD", "log SD")[spread // 2], "length" if spread in (0, 2) else "age"
@@ -231,11 +236,17 @@ def _maturity(
     table = file.numbers(classes * n_patterns, "the table of maturity").reshape(n_patterns, classes)
     first_mature = file.whole("the first mature age", 0, dims.oldest)
     fecundity, *egg_labels = _FECUNDITY[file.option("the fecundity option", _FECUNDITY, {})]
-    options: dict[str, Any] = {"maturity": _MATURITY[maturity], "first_mature_age": first_mature, "fecundity": fecundity}
+    options: dict[str, Any] = {
+        "maturity": _MATURITY[maturity],
+        "first_mature_age": first_mature,
+        "fecundity": fecundity,
+    }
     if direction := file.option("hermaphroditism", (-1, 0, 1), {}):
         when, male_share = file.numbers(2, "the settings of hermaphroditism").tolist()
         if dims.n_sexes == 1 or not (int(when) == -1 or 1 <= int(when) <= dims.n_seasons):
             file.fail("hermaphroditism needs two sexes, and a season or -1 for all")
         first_age = int(abs(when) % 1 * 10 + 1e-6)  # It is written as the season's first decimal.
-        options["sex_change"] = SexChange(direction > 0, int(when) - 1 if when > 0 else None, first_age, male_share)
+        options["sex_change"] = SexChange(
+            direction > 0, int(when) - 1 if when > 0 else None, first_age, male_share
+        )
     return options, ["Mat50%", "Mat_slope", *egg_labels], table

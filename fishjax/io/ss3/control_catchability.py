@@ -6,15 +6,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fishjax.io.ss3.data_file import DEPLETION, NORMAL_INDEX, OF_PARAMETER
+from fishjax.io.ss3.data_file import (
+    DEPLETION,
+    DEVIATE,
+    MULTIPLIER,
+    NORMAL_INDEX,
+    OF_PARAMETER,
+    SPAWNERS_TIMES_MULTIPLIER,
+)
+from fishjax.io.ss3.observed import NO_PERIOD
 from fishjax.io.ss3.parameter_lines import Line
 from fishjax.io.ss3.tokens import Tokens
 from fishjax.io.ss3.varying import Varying
 
-_LINKS = {1: [], 2: [], 3: ["power"], 4: ["mirror_scale"], 5: ["offset"], 6: ["offset", "power"]}
+_LINKS = {0: [], 1: [], 2: [], 3: ["power"], 4: ["mirror_scale"], 5: ["offset"], 6: ["offset", "power"]}
 _MIRRORS = 2, 4
-_FLOATS_ON_STOCK = range(22, 24), range(25, 99)
-"""The releases in which a q that floats takes no notice of a power or an offset."""
 
 
 @dataclass(frozen=True)
@@ -25,6 +31,7 @@ class Catchability:
         links: Those that it has of `"power"`, `"offset"` and `"mirror_scale"`, which is added to log q.
         mirror: The fleet whose first q it takes.
         deviates: For an index of a parameter's deviates, which of the control file's vectors, from 0.
+        main_only: An index of recruitment deviates sees none but the main ones.
         leads: It is of depletion, and SS3 adds a first phase for it that estimates only R0.
     """
 
@@ -35,10 +42,11 @@ class Catchability:
     deviates: int
     floats: bool
     corrects_bias: bool
+    main_only: bool
     leads: bool
 
 
-def read_catchability(file: Tokens, varying: Varying, release: int) -> dict[int, Catchability]:
+def read_catchability(file: Tokens, varying: Varying) -> dict[int, Catchability]:
     data, lines = varying.data, varying.lines
     fleets, rows = data.dims.fleets, file.rows(6, "a fleet's setup of catchability", signed=False)
     numbers = file.column(rows, 0, "the fleet", 1, len(fleets)) - 1
@@ -65,14 +73,23 @@ def read_catchability(file: Tokens, varying: Varying, release: int) -> dict[int,
             file.note(f"{name} is an index of depletion, so its q is fixed, as in SS3", line)
             floats, log_q.phase = False, -1
         links = dict(zip(_LINKS[link], others, strict=True))
-        if floats and any(release in each for each in _FLOATS_ON_STOCK):
+        pools = floats and bool(np.any(data.indices.period[data.indices.fleet == fleet] != NO_PERIOD))
+        if floats and not data.dims.release.has("floats with power", links or pools):
+            data.indices.period[data.indices.fleet == fleet] = NO_PERIOD
             while links:
                 links.popitem()[1].mark_idle("on a q that floats")
         of_parameter, leads = option - 1 if units == OF_PARAMETER else -1, units == DEPLETION and option < 2
-        found[fleet] = Catchability(log_q, links, extra_sd, mirror, of_parameter, floats, corrects_bias, leads)
+        main_only = data.dims.release.has(
+            "index of main deviates", units in (MULTIPLIER, SPAWNERS_TIMES_MULTIPLIER, DEVIATE)
+        )
+        found[fleet] = Catchability(
+            log_q, links, extra_sd, mirror, of_parameter, floats, corrects_bias, main_only, leads
+        )
     varying.read_changes(each.log_q for each in found.values())
     for each in found.values():
         if each.floats or each.mirror is not None:
             each.log_q.mark_idle("on a q that floats or is mirrored")
-            each.log_q.fixed_by = "floats, so it is found in closed form" if each.floats else "mirrors another q"
+            each.log_q.fixed_by = (
+                "floats, so it is found in closed form" if each.floats else "mirrors another q"
+            )
     return found

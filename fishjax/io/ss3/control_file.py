@@ -76,10 +76,10 @@ class ControlFile:
 
 def read_control(file: Tokens, data: DataFile, starter: Starter, forecast: Forecast) -> ControlFile:
     lines, n_fleets = ParameterLines(file), len(data.dims.fleets)
-    biology, varying = read_biology(file, data, lines, forecast.years, starter.release)
+    biology, varying = read_biology(file, data, lines, forecast.years)
     recruitment = read_recruitment(file, forecast, varying)
     fishing = read_fishing(file, data, lines, starter)
-    catchability = read_catchability(file, varying, starter.release)
+    catchability = read_catchability(file, varying)
     selectivity = read_selectivity(file, varying)
     if file.number("the switch for tag parameters") and data.n_tag_releases:
         n_tag_lines = 3 * data.n_tag_releases + 2 * sum(fleet.fishes for fleet in data.dims.fleets)

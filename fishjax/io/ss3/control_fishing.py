@@ -53,7 +53,10 @@ class _Setup:
 
 def read_fishing(file: Tokens, data: DataFile, lines: ParameterLines, starter: Starter) -> Fishing:
     dims, caught = data.dims, data.catch[1:] > 0
-    level, year = file.number("the ballpark F"), min(file.whole("the year of the ballpark F"), dims.last_fitted)
+    level, year = (
+        file.number("the ballpark F"),
+        min(file.whole("the year of the ballpark F"), dims.last_fitted),
+    )
     method, highest = file.option("the F method", range(1, 5), {}), file.number("the highest F")
     if not 0 < highest < (1 if method == POPE else np.inf):
         file.fail("the highest F must be above 0, and below 1 under Pope's equation")
@@ -62,8 +65,14 @@ def read_fishing(file: Tokens, data: DataFile, lines: ParameterLines, starter: S
     setup = _Setup(np.full(caught.shape, _USUAL_START), np.full(caught.shape, _NEVER), data.catch_sd.copy())
     steps = _read_method(file, data, method, setup)
     if method == BY_FLEET and starter.last_phase >= _NEVER and np.any(caught & (setup.phase == _NEVER)):
-        file.note(f"the last phase is {starter.last_phase}, so SS3 may end with F as parameters. Here F stays hybrid")
-    is_given = caught & (setup.phase < _NEVER) & (setup.phase <= max(starter.last_phase, 1) + _NEVER * starter.starts_at_par)
+        file.note(
+            f"the last phase is {starter.last_phase}, so SS3 may end with F as parameters. Here F stays hybrid"
+        )
+    is_given = (
+        caught
+        & (setup.phase < _NEVER)
+        & (setup.phase <= max(starter.last_phase, 1) + _NEVER * starter.starts_at_par)
+    )
     rates = {}
     for fleet in np.flatnonzero(caught.any(axis=(0, 1)) & (method in (PARAMETERS, BY_FLEET))).tolist():
         own = caught[..., fleet]
@@ -73,7 +82,9 @@ def read_fishing(file: Tokens, data: DataFile, lines: ParameterLines, starter: S
         rates[fleet] = each = Deviates(f"F_fleet_{fleet + 1}", range(own.sum()), last, (0.0, highest))
         each.values, each.held = np.clip(setup.start[..., fleet][own], 0, highest), held
     initial = {
-        (season, fleet): lines.read("initial F", f"InitF_seas_{season + 1}_flt_{fleet + 1}{dims.fleets[fleet].name}")
+        (season, fleet): lines.read(
+            "initial F", f"InitF_seas_{season + 1}_flt_{fleet + 1}{dims.fleets[fleet].name}"
+        )
         for season, fleet in np.argwhere(data.catch[0]).tolist()
     }
     if initial and method == POPE:
@@ -113,7 +124,9 @@ def _take_details(file: Tokens, data: DataFile, rows: Rows, setup: _Setup) -> No
     starts, sds, phases = rows.values[:, 3:].T
     file.require(rows, np.isin(np.abs(years), dims.years), "a detailed F must lie within the model's years")
     file.require(rows, (sds > 0) | (sds == _UNCHANGED), f"a catch needs an sd above 0, or {_UNCHANGED}")
-    for fleet, year, season, start, sd, phase in zip(fleets, years, seasons, starts, sds, phases, strict=True):
+    for fleet, year, season, start, sd, phase in zip(
+        fleets, years, seasons, starts, sds, phases, strict=True
+    ):
         first = abs(year) - dims.years.start
         span = slice(first, None if year < 0 else first + 1)
         setup.start[span, season, fleet] = start

@@ -52,6 +52,7 @@ class Recruitment:
     main: Deviates
     late: Deviates
     last_main: int
+    corrects_twice: bool
     late_weight: float
     years: range
     bias: Float[np.ndarray, " year"]
@@ -104,8 +105,9 @@ def read_recruitment(file: Tokens, forecast: Forecast, varying: Varying) -> Recr
     adjusted = [year for x in (early, main, late) for year in x.years if x.phase >= 0 or year in given]
     bias = _bias_ramp(np.array(years), ramp, dims.years[-1]) * np.isin(years, adjusted)
     bias *= bool(form) and curve != "constant"
+    twice = dims.release.has("survival corrected twice", curve == "survival" and form)
     return Recruitment(
-        curve, log_R0, shape, sigma, regime, correlation, on_curve, form, early, main, late, last, late_weight,
+        curve, log_R0, shape, sigma, regime, correlation, on_curve, form, early, main, late, last, twice, late_weight,
         years, bias,
     )  # fmt: skip
 

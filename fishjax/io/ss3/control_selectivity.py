@@ -112,18 +112,22 @@ def _pattern(file: Tokens, data: DataFile, by: str, fleet: int) -> tuple[Selecti
     dims, name = data.dims, data.dims.fleets[fleet].name
     of = f"of {name} by {by}"
     pattern, discards, sexes, special = (
-        file.checked(value, f"a code of the selectivity {of}") for value in file.row(4, f"the selectivity {of}")
+        file.checked(value, f"a code of the selectivity {of}")
+        for value in file.row(4, f"the selectivity {of}")
     )
     youngest, pattern = divmod(pattern, 100) if pattern > 100 else (0, pattern)
     file.chosen(pattern, f"the selectivity pattern {of}", _SHAPES[by], _OTHER_SHAPES[by])
     shape = _SHAPES[by].get(pattern, "")
+    shape = "old double normal" if dims.release.has("unscaled end", pattern == 24 and sexes > 2) else shape
     curve = Selectivity(shape, discards, sexes, special, youngest * (by == "age"), file.place())
     if curve.mirrors:
         file.checked(special, f"the earlier fleet that the selectivity {of} mirrors", 1, fleet)
     elif shape.endswith("random walk"):
         file.checked(special, f"the last age of the selectivity {of}", -dims.oldest, dims.oldest)
     elif shape.endswith(("spline", "waypoints")) or not shape:
-        file.checked(special, f"the number of points in the selectivity {of}", 2 * bool(shape), file.remaining)
+        file.checked(
+            special, f"the number of points in the selectivity {of}", 2 * bool(shape), file.remaining
+        )
     file.checked(discards, f"the discard option {of}", -fleet, 4)
     file.checked(sexes, f"the option for the sexes in the selectivity {of}", 0, 4)
     if sexes and dims.n_sexes == 1:
@@ -166,4 +170,7 @@ def _mark_switches(curve: Selectivity, lines: ParameterLines) -> None:
     if curve.shape.endswith("spline"):
         code = curve.settings[-1 - curve.special]
         if code.value % 10:
-            lines.refuse(code, f"knots that SS3 places itself ({code.label} is {code.value:g}; control.ss_new has them)")
+            lines.refuse(
+                code,
+                f"knots that SS3 places itself ({code.label} is {code.value:g}; control.ss_new has them)",
+            )

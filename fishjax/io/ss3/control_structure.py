@@ -112,12 +112,12 @@ def read_structure(file: Tokens, dims: Dimensions) -> Structure:
 def _settlement(file: Tokens, dims: Dimensions, month: float, age: int) -> Settlement:
     if not 1 <= month < 1 + 2 * dims.months:
         file.fail(f"recruits cannot settle in month {month:g}")
-    spawning, _, passed = dims.moment((dims.spawning_month - 1) / dims.months)
+    spawning, _, passed = dims.spawning_time
     years, time = divmod((month - 1) / dims.months + 1e-12, sum(dims.durations))
     season = int(dims.moment(time)[0])
     years += max(age, 1) if month < dims.spawning_month else age
-    wait = season - int(spawning) + int(years) * dims.n_seasons
-    if not wait and passed > 1e-6:
+    wait = season - spawning + int(years) * dims.n_seasons
+    if not wait and passed:
         file.refuse("recruits that settle in the season of their spawning, after that season has begun")
     return Settlement(month, age, season, wait, round(float(time - dims.starts[season]), 10))
 
@@ -126,6 +126,11 @@ def _moves(file: Tokens, dims: Dimensions, n_patterns: int) -> tuple[float, tupl
     if not (count := dims.n_areas > 1 and file.count("the number of movements")):
         return 0.0, ()
     first_age, rows = file.number("the first age that moves"), file.table(count, 6, "a movement")
-    most = {"season": dims.n_seasons, "growth pattern": n_patterns, "source": dims.n_areas, "destination": dims.n_areas}
+    most = {
+        "season": dims.n_seasons,
+        "growth pattern": n_patterns,
+        "source": dims.n_areas,
+        "destination": dims.n_areas,
+    }
     columns = [file.column(rows, n, f"a movement's {x}", 1, most[x]) - 1 for n, x in enumerate(most)]
     return first_age, tuple(map(Move, *(x.tolist() for x in (*columns, *rows.values[:, 4:].T))))

@@ -9,9 +9,10 @@ from jaxtyping import Float, Int
 
 from fishjax.io.limits import MAX_AGES, MAX_SURVEYS, MAX_YEARS
 from fishjax.io.ss3.observed import NO_PERIOD, Bycatch, Dimensions, Fleet, Observed
-from fishjax.io.ss3.starter_file import Starter
+from fishjax.io.ss3.releases import Release
 from fishjax.io.ss3.samples import UNSEXED, Compositions, read_ages, read_lengths
 from fishjax.io.ss3.size_frequencies import SizeMethod, read_size_methods
+from fishjax.io.ss3.starter_file import Starter
 from fishjax.io.ss3.tokens import Rows, Tokens
 
 NUMBERS, BIOMASS, EFFORT = 0, 1, 2
@@ -21,7 +22,6 @@ NORMAL_INDEX, CORRECTED_INDEX = -1, 1
 AS_CATCH, AS_FRACTION, IN_NUMBERS = 1, 2, 3
 NORMAL_BY_CV, NORMAL_BY_SD, LOGNORMAL, TRUNCATED_NORMAL = 0, -1, -2, -3
 _EQUILIBRIUM = -999
-_FIRST_WITH_PREDATORS = 18
 
 
 @dataclass(frozen=True)
@@ -96,18 +96,18 @@ def _dimensions(file: Tokens, starter: Starter) -> Dimensions:
     last_fitted = years[-1] + min(starter.retrospective, 0)
     return Dimensions(
         years, durations, n_subseasons, spawning, abs(sexes), sexes < 0, oldest, n_areas, fleets, n_predators,
-        last_fitted,
+        last_fitted, starter.release,
     )  # fmt: skip
 
 
-def _fleets(file: Tokens, n_areas: int, release: int) -> tuple[list[Fleet], int]:
+def _fleets(file: Tokens, n_areas: int, release: Release) -> tuple[list[Fleet], int]:
     """Types 1 and 2 fish. SS3 takes any type that it does not know for a survey."""
     fleets, kinds = list[Fleet](), list[int]()
     for _ in range(file.whole("the number of fleets", 1, MAX_SURVEYS)):
         kinds.append(kind := file.whole("the fleet's type", 1, 99))
-        if kind == 4 and release >= _FIRST_WITH_PREDATORS:
+        if kind == 4 and not release.has("no predators"):
             file.refuse("the fleet's type is 4 (a predator)")
-        if (samples_catch := file.number("the fleet's timing") < 0) and kind == 3:
+        if (samples_catch := file.number("the fleet's timing") < 0) and kind == 3 and release.number >= 12:
             file.note("a survey's timing cannot be negative, so as in SS3 each row's month is used")
             samples_catch = False
         area = file.whole("the fleet's area", int(kind <= 2), n_areas) - 1
@@ -122,7 +122,7 @@ def _fleets(file: Tokens, n_areas: int, release: int) -> tuple[list[Fleet], int]
             file.fail(f"{fleets[at].name} has the settings of a bycatch fleet, but its type is not 2")
         future = file.checked(future, "the basis of a bycatch fleet's future F", 1, 3)
         fleets[at] = fleets[at]._replace(bycatch=Bycatch(counts != 2, future, (given[0], given[1])))
-    return fleets, kinds.count(4) * (release >= _FIRST_WITH_PREDATORS)
+    return fleets, 0 if release.has("no predators", 4 in kinds) else kinds.count(4)
 
 
 def _catches(file: Tokens, dims: Dimensions) -> tuple[np.ndarray, np.ndarray]:
@@ -200,7 +200,9 @@ def _refuse_repeats(file: Tokens, at: Observed, kind: str) -> None:
 def _mean_sizes(file: Tokens, dims: Dimensions) -> tuple[float, Observed]:
     present = file.switch("the switch for mean body sizes")
     df = file.number("the degrees of freedom of mean body sizes") if present else 1.0
-    at = dims.listed(file, 7, "mean body sizes", present=present)
+    has_kind = not dims.release.has("mean weights only", present)
+    at = dims.listed(file, 6 + has_kind, "mean body sizes", present=present)
+    at = at if has_kind else at._replace(values=np.insert(at.values, 1, 2, axis=1))
     at = at.where(at.fitted)
     file.column(at.rows, 0, "the partition", 0, 2)
     file.column(at.rows, 1, "the kind of a mean body size", 1, 2)

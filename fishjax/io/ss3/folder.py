@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from fishjax.errors import InputError, require_known
-from fishjax.io.ss3.checks import check_values, refuse_combinations, refuse_codes
+from fishjax.io.ss3.checks import check_values, refuse_codes, refuse_combinations
 from fishjax.io.ss3.contents import Folder
 from fishjax.io.ss3.control_file import ControlFile, read_control
 from fishjax.io.ss3.control_selectivity import is_switch
@@ -20,7 +20,8 @@ from fishjax.io.ss3.files import Files, FilesOnDisk
 from fishjax.io.ss3.forecast_file import read_forecast
 from fishjax.io.ss3.idle import mark_idle
 from fishjax.io.ss3.par_file import take_parameters
-from fishjax.io.ss3.parameter_lines import IDLE, LOGNORMAL, CORRECTED_LOGNORMAL, NO_PRIOR, Deviates, Line
+from fishjax.io.ss3.parameter_lines import CORRECTED_LOGNORMAL, IDLE, LOGNORMAL, NO_PRIOR, Deviates, Line
+from fishjax.io.ss3.releases import LATEST, Release
 from fishjax.io.ss3.results import read_results, release_of
 from fishjax.io.ss3.starter_file import read_starter
 from fishjax.io.ss3.tokens import Findings
@@ -33,21 +34,30 @@ def read_folder(
     at_par: bool = False,
     values: Mapping[str, float] | None = None,
     estimate: Collection[str] = (),
+    release: float | None = None,
 ) -> Folder:
     """The arguments are those of `read_ss3`."""
     files = FilesOnDisk(Path(path).expanduser())
-    folder = with_changes(_checked(files, at_par), values=values or {}, estimate=estimate)
+    folder = with_changes(_checked(files, at_par, release), values=values or {}, estimate=estimate)
     return replace(folder, paths=tuple(files.folder / name for name in files.read))
 
 
-def folder_from_texts(files: Mapping[str, str], *, at_par: bool = False, **changes: Any) -> Folder:
+def folder_from_texts(
+    files: Mapping[str, str], *, at_par: bool = False, release: float | None = None, **changes: Any
+) -> Folder:
     """A folder again from its `files` and `arguments`. Nothing is read from disk."""
-    return with_changes(_checked(Files(files), at_par), **changes)
+    return with_changes(_checked(Files(files), at_par, release), **changes)
 
 
-def _checked(files: Files, at_par: bool) -> Folder:
+def _checked(files: Files, at_par: bool, release: float | None) -> Folder:
+    if release is not None and (
+        isinstance(release, bool) or not isinstance(release, int | float) or not 10 <= release < LATEST + 1
+    ):
+        raise InputError(
+            f"release is what follows 3.30 in SS3's version, from 10 to {LATEST}, and not {release!r}."
+        )
     try:
-        folder = _read(files, at_par)
+        folder = _read(files, at_par, Release(release or release_of(files), files.findings))
     except InputError as error:
         if not files.findings.refusals:
             raise
@@ -61,12 +71,12 @@ def _checked(files: Files, at_par: bool) -> Folder:
     return folder
 
 
-def _read(files: Files, at_par: bool) -> Folder:
+def _read(files: Files, at_par: bool, release: Release) -> Folder:
     findings = files.findings
-    starter = read_starter(files.open("starter.ss", "so it is no Stock Synthesis folder"), release_of(files))
+    starter = read_starter(files.open("starter.ss", "so it is no Stock Synthesis folder"), release)
     data = read_data(files.open(starter.data_file, "which starter.ss names as the data file"), starter)
     file = files.open("forecast.ss", "which decides the late recruitment deviates")
-    forecast = read_forecast(file, data.dims, starter.release)
+    forecast = read_forecast(file, data.dims)
     file = files.open(starter.control_file, "which starter.ss names as the control file")
     control, weights = read_control(file, data, starter, forecast), None
     if (at_par or starter.starts_at_par) and not findings.refusals:
@@ -80,7 +90,7 @@ def _read(files: Files, at_par: bool) -> Folder:
         weighed = sorted({*np.flatnonzero(data.catch.any(axis=(0, 1))), *indexed})
         file = files.open("wtatage.ss", "which the control file asks for")
         weights = read_weights(file, data.dims, control.biology.structure, weighed, forecast.years)
-    arguments = {"at_par": bool(at_par), "values": {}, "estimate": []}
+    arguments = {"at_par": bool(at_par), "release": release.number, "values": {}, "estimate": []}
     folder = Folder(
         starter, data, forecast, control, weights, read_results(files), frozenset(), files.read, arguments, ()
     )
@@ -91,7 +101,11 @@ def _read(files: Files, at_par: bool) -> Folder:
         _take_as_ss3_does(line, control, findings)
     every: list[Line | Deviates] = [*control.lines, *control.deviates]
     estimated = frozenset(each.label for each in every if control.estimates(each))
-    return replace(folder, estimated=estimated, notes=tuple(findings.notes))
+    discards = any(
+        own[fleet].discards for own in control.selectivity.values() for _, fleet in control.fishing.initial
+    )
+    part = "dead" if release.has("dead equilibrium", discards) else "retained"
+    return replace(folder, initial_part=part, estimated=estimated, notes=tuple(findings.notes))
 
 
 def _take_as_ss3_does(line: Line, control: ControlFile, findings: Findings) -> None:
@@ -105,7 +119,10 @@ def _take_as_ss3_does(line: Line, control: ControlFile, findings: Findings) -> N
         )
     if line.prior in (LOGNORMAL, CORRECTED_LOGNORMAL) and line.lower <= 0:
         line.prior = NO_PRIOR
-        findings.note(line.place, f"as in SS3, the lognormal prior of {line.label} is left out: its lower bound is not above 0")
+        findings.note(
+            line.place,
+            f"as in SS3, the lognormal prior of {line.label} is left out: its lower bound is not above 0",
+        )
     if control.estimates(line) and line.lower == line.upper == line.value:
         line.phase = -1
         findings.note(line.place, f"{line.label} has equal bounds, so it is not estimated")

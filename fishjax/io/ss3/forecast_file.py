@@ -110,7 +110,7 @@ class Forecast:
     gaps: tuple[str, ...] = ()
 
 
-def read_forecast(file: Tokens, dims: Dimensions, release: int) -> Forecast:
+def read_forecast(file: Tokens, dims: Dimensions) -> Forecast:
     asked, benchmarks, gaps = _benchmarks(file, dims)
     last = len(dims.years) - 1
     kind = file.whole("the kind of forecast", -1, 5)
@@ -124,7 +124,7 @@ def read_forecast(file: Tokens, dims: Dimensions, release: int) -> Forecast:
         return found
     years = max(file.whole("the number of forecast years", 0, MAX_YEARS), 1)
     found = replace(found, kind=kind, years=years, given_F=file.number("the F multiplier"))
-    found = _with_rule(file, dims, replace(found, means=found.means | _means(file, dims)), release)
+    found = _with_rule(file, dims, replace(found, means=found.means | _means(file, dims)))
     try:
         return _with_catches(file, dims, found)
     except InputError as error:
@@ -167,7 +167,7 @@ def _means(file: Tokens, dims: Dimensions) -> dict[int, Span]:
     return {what: span for what, span in spans.items() if what != MEAN_SELECTIVITY or not varies}
 
 
-def _with_rule(file: Tokens, dims: Dimensions, forecast: Forecast, release: int) -> Forecast:
+def _with_rule(file: Tokens, dims: Dimensions, forecast: Forecast) -> Forecast:
     method = file.whole("the method of the control rule")
     top, bottom = file.numbers(2, "the control rule").tolist()
     cutoff = file.number("the control rule's level of protection") if bottom < 0 else 0.0
@@ -179,14 +179,9 @@ def _with_rule(file: Tokens, dims: Dimensions, forecast: Forecast, release: int)
     loops = file.whole("the forecast's loops"), file.whole("the first loop with recruitment deviates")
     basis = file.whole("the basis of forecast recruitment", -1, 5)
     multiplier, last = file.number("the multiplier of forecast recruitment"), file.number("the rule's anchor")
-    means = forecast.means
-    if last == 1 and release in (22, 23) and file.peek(3) and file.peek().isdigit() and int(file.peek()) < 13:
-        rows = file.rows(4, "a row of the forecast's means").values  # These releases listed them here.
-        means = means | {int(what): _span(dims, *years) for what, method, *years in rows if method}
-    anchor = 3 if top < 0 else int(last) if last > 0 and release >= _FIRST_WITH_ANCHOR else 2
+    anchor = 3 if top < 0 else int(last) if last > 0 and dims.release.number >= _FIRST_WITH_ANCHOR else 2
     return replace(
         forecast,
-        means=means,
         rule=Rule(method, 1.0 if top < 0 else top, abs(bottom), cutoff, anchor),
         buffers=tuple(buffers.tolist()),
         recruits=(0, 1.0) if basis <= 0 else (4, 1.0) if basis == 3 else (basis, multiplier),
@@ -227,7 +222,9 @@ def _fixed_catches(file: Tokens, dims: Dimensions, n_years: int) -> tuple[np.nda
     year = file.column(rows, 0, "the year of a fixed catch", -9998, 9999) - dims.years.stop
     inside = (year >= 0) & (year < n_years)
     if np.any(outside := ~inside & (rows.values[:, 3] > 0)):
-        remark = f"{outside.sum()} fixed catches lie outside the forecast's years, and are left out, as in SS3"
+        remark = (
+            f"{outside.sum()} fixed catches lie outside the forecast's years, and are left out, as in SS3"
+        )
         file.note(remark, rows.lines[outside][0])
     rows = rows._make(each[inside] for each in rows)
     season = file.column(rows, 1, "the season of a fixed catch", 1, dims.n_seasons) - 1

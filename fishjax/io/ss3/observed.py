@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
+from fishjax.io.ss3.releases import Release
 from fishjax.io.ss3.tokens import Rows, Tokens
 
 ALL_SEASON = -1.0
@@ -96,6 +98,7 @@ class Dimensions:
     fleets: list[Fleet]
     n_predators: int
     last_fitted: int
+    release: Release
     _timings: dict[tuple[int, ...], float] = field(default_factory=dict)
 
     @property
@@ -116,6 +119,21 @@ class Dimensions:
         passed = np.maximum(time - self.starts[season], 0) / np.array(self.durations)[season]
         subseason = np.minimum(((passed + 1e-8) * self.n_subseasons).astype(int), self.n_subseasons - 1)
         return season, subseason, passed
+
+    @cached_property
+    def spawning_time(self) -> tuple[int, int, float]:
+        """Its season and subseason, and the share of that season's deaths that comes before it."""
+        season, subseason, share = (
+            x.item() for x in self.moment(np.array((self.spawning_month - 1) / self.months))
+        )
+        duration = self.durations[season]
+        if share * duration < 1e-4:
+            return season, subseason, 0.0
+        return (
+            season,
+            subseason,
+            share / duration if self.release.has("spawning share as years", duration < 1) else share,
+        )
 
     def listed(self, file: Tokens, width: int, kind: str, *, present: bool = True) -> Observed:
         """Read a list of observations, if it is `present`."""
@@ -144,12 +162,17 @@ class Dimensions:
             month = np.full_like(month, 1 + self.months / 2)
         file.require(rows, month < 13, f"the month of {kind} must be below 13")
         season, subseason, passed = self.moment(np.maximum((month - 1) / 12, 1e-5))
-        subseason = np.where(of_catch, self.n_subseasons // 2, subseason)  # whatever the month
+        if self.release.has("key by month", np.any(of_catch & (subseason != self.n_subseasons // 2))):
+            of_catch &= month != 1
+        else:
+            subseason = np.where(of_catch, self.n_subseasons // 2, subseason)
         # A fleet's first row in a subseason sets the timing of all its others there.
         occasions = zip(year, fleet, season, subseason, np.where(of_catch, ALL_SEASON, passed), strict=True)
         timing = np.array([self._timings.setdefault(tuple(at), when) for *at, when in occasions], float)
         fitted = (signed > 0) & (year + self.years.start <= self.last_fitted)
-        found = Observed(year, fleet, season, subseason, timing, fitted, period, rows.values[:, 3:], rows.lines)
+        found = Observed(
+            year, fleet, season, subseason, timing, fitted, period, rows.values[:, 3:], rows.lines
+        )
         return found.where(np.lexsort((subseason, season, year, fleet)))
 
 
@@ -159,9 +182,14 @@ def _super_periods(file: Tokens, rows: Rows, kind: str) -> Int[np.ndarray, " row
     for own in np.unique(fleet[rows.values[:, 1] < 0])[:, None] == fleet:
         ends = np.flatnonzero(own & (rows.values[:, 1] < 0))
         if len(ends) % 2:
-            file.fail(f"a super-period of {kind} starts here (a negative month), but never ends", rows.lines[ends[-1]])
+            file.fail(
+                f"a super-period of {kind} starts here (a negative month), but never ends",
+                rows.lines[ends[-1]],
+            )
         for first, last in ends.reshape(-1, 2):
             period[first : last + 1][own[first : last + 1]] = first
             if np.sum(rows.values[period == first, 2] > 0) > 1:
-                file.fail(f"only one row of a super-period of {kind} may have a positive fleet", rows.lines[first])
+                file.fail(
+                    f"only one row of a super-period of {kind} may have a positive fleet", rows.lines[first]
+                )
     return period

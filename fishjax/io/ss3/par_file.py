@@ -79,15 +79,21 @@ def _names(text: list[str]) -> list[str]:
     return names[1:]
 
 
-def _by_position(file: Tokens, values: list[float], parts: Parts, forecast: Forecast) -> dict[str, list[float]]:
+def _by_position(
+    file: Tokens, values: list[float], parts: Parts, forecast: Forecast
+) -> dict[str, list[float]]:
     """Without comments. Only some releases write a checksum, unused F, and zeros for the forecast."""
     sizes = {"dummy": 1} | {name: _size(part) for name, part in parts.items()}
     start, needed = sum(list(sizes.values())[:6]), sum(sizes.values())
     for n_rates in (sizes["F_rate"], 0):
         spare = len(values) - needed + sizes["F_rate"] - n_rates - (values[-1:] == [_CHECKSUM])
-        if (spare in (0, forecast.years) or spare > 0 == sizes["Fcast_recruitments"]) and not any(values[start : start + spare]):
+        if (spare in (0, forecast.years) or spare > 0 == sizes["Fcast_recruitments"]) and not any(
+            values[start : start + spare]
+        ):
             stream = iter(values[:start] + values[start + spare :])
-            return {name: [next(stream) for _ in range(n)] for name, n in (sizes | {"F_rate": n_rates}).items()}
+            return {
+                name: [next(stream) for _ in range(n)] for name, n in (sizes | {"F_rate": n_rates}).items()
+            }
     file.fail(
         f"the file has {len(values)} values, where the control and forecast files call for {needed} and a "
         "checksum. It may be cut short, or belong to another version of the model"

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 from fishjax.errors import InputError
 from fishjax.io.ss3.files import Files
-from fishjax.io.ss3.starter_file import LATEST_RELEASE
+from fishjax.io.ss3.releases import LATEST
 
 PRINTED = 5e-6  # The summary has six digits.
-_LAST_WITH_OLD_NAMES = 23
+_LAST_TO_WRITE = {"# SR_parm[": 23, "# SRparm[": 24.2}
 _OLD_LABELS = {
     "SSB_Unfished": "SSB_unfished", "TotBio_Unfished": "Totbio_unfished", "SmryBio_Unfished": "SmryBio_unfished",
     "Recr_Unfished": "Recr_unfished", "RetYield": "Ret_Catch", "TotYield": "Dead_Catch", "Fstd": "annF",
@@ -27,19 +27,21 @@ class Summary(NamedTuple):
     quantities: dict[str, tuple[float, float]]
 
 
-def release_of(files: Files) -> int:
-    """That which made the folder's results. A parameter file with the old names is of 3.30.23 at the latest."""
+def release_of(files: Files) -> float:
+    """That which made the folder's results, or the latest if it has none.
+
+    A build without a number is known by its parameter file, whose names changed in 3.30.24.
+    """
     for name in (files.find("ss_summary.sso"), _report(files)):
-        if name and (found := re.match(r"#V3\.30\.(\d+)", _lines(files, name)[0])):
-            return int(found[1])
-    par = files.find(files.par_name)
-    is_old = par and any(line.startswith("# SR_parm[") for line in files.lines(par))
-    return _LAST_WITH_OLD_NAMES if is_old else LATEST_RELEASE
+        if name and (found := re.match(r"#V3\.30\.(\d\d(\.\d(?!\d))?)", _lines(files, name)[0])):
+            return float(found[1])
+    names = "".join(_lines(files, par)) if (par := files.find(files.par_name)) else ""
+    return next((release for name, release in _LAST_TO_WRITE.items() if name in names), LATEST)
 
 
 def read_results(files: Files) -> Summary | None:
     par = files.find(files.par_name)
-    found = par and re.search(r"Objective function value = *(\S+)", files.lines(par)[0])
+    found = par and re.search(r"Objective function value = *(\S+)", _lines(files, par)[0])
     total = _number(found[1]) if found else math.nan
     for name in filter(None, (files.find("ss_summary.sso"), _report(files))):
         if "total" in (summary := _summary(name, _lines(files, name))).likelihood:
@@ -70,9 +72,7 @@ def _excerpt(report: str) -> str:
         if first in ("LIKELIHOOD", "DERIVED_QUANTITIES"):
             section = first
             kept += [f"#_{section}"]
-        elif first.startswith(("Fleet:", "Label", "_")) and section == "LIKELIHOOD" and kept[-1][0] != "#":
-            section = ""
-        elif first.startswith(("MGparm_By", "selparm(", "RECRUITMENT_DIST", "EXPLOITATION", "Input_Var")):
+        elif (first.startswith(("Fleet:", "Label", "_")) and section == "LIKELIHOOD" and kept[-1][0] != "#") or first.startswith(("MGparm_By", "selparm(", "RECRUITMENT_DIST", "EXPLOITATION", "Input_Var")):
             section = ""
         elif section:
             kept.append(" ".join(line.split()[:3]) or "#")
@@ -89,7 +89,9 @@ def _summary(name: str, lines: list[str]) -> Summary:
         if label.startswith("#") or not numbers or math.isnan(numbers[0]):
             continue
         if section == "#_LIKELIHOOD":
-            summary.likelihood.setdefault(label.lower().removesuffix("_logl"), numbers[0])
+            part = label.lower().removesuffix("_logl").replace("gen_size_comp", "sizefreq")
+            if "info_only" not in part and part != "sum_recdevs":
+                summary.likelihood.setdefault(part, numbers[0])
         elif section:
             for old, new in _OLD_LABELS.items():
                 label = label.replace(old, new)

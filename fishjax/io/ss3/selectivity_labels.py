@@ -25,7 +25,9 @@ def labels_of(
     offsets = [f"{'Male' if sexes == 3 else 'Fem'}_{x}" for x in own] if sexes > 2 else _DOG_LEG * bool(sexes)
     return {
         "shape": shape,
-        "retention": [f"Retain_{letter}_{x}{owner}" for x in _RETENTION[: {1: 4, 2: 4, 4: 7}.get(discards, 0)]],
+        "retention": [
+            f"Retain_{letter}_{x}{owner}" for x in _RETENTION[: {1: 4, 2: 4, 4: 7}.get(discards, 0)]
+        ],
         "mortality": [f"DiscMort_{letter}_{x}{owner}" for x in _MORTALITY * (discards in (2, 4))],
         "offsets": [f"SzSel_{x}{owner}" if by == "length" else f"AgeSel_{number}{x}_{name}" for x in offsets],
     }

@@ -4,10 +4,9 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from fishjax.io.ss3.releases import Release
 from fishjax.io.ss3.tokens import Tokens
 
-LATEST_RELEASE = 25
-"""fishjax follows SS3 3.30.25, except where a folder's results show that an earlier release was run."""
 _CONVERT = (
     "this folder is of SS3 3.24, whose starter file closes with 999. To convert it, run NOAA's ss_trans "
     "(3.30.17 is the last) in a copy of the folder, and drop the _new from the names of the files that it writes"
@@ -44,7 +43,7 @@ class Reporting:
 
 @dataclass(frozen=True)
 class Starter:
-    """Its `release` is the last number of the version, as 25 is of 3.30.25.
+    """What the starter file sets, and the `release` of SS3 whose rules are followed.
 
     Attributes:
         retrospective: The last year that is fitted, counted back from the model's last.
@@ -60,10 +59,10 @@ class Starter:
     retrospective: int
     reporting: Reporting
     keeps_curve: bool
-    release: int
+    release: Release
 
 
-def read_starter(file: Tokens, release: int = LATEST_RELEASE) -> Starter:
+def read_starter(file: Tokens, release: Release) -> Starter:
     words = [file.peek(ahead) for ahead in range(file.remaining)]
     if words[-1:] == ["999"] and not any(word.rstrip("0") == "3.3" for word in words):
         file.fail(_CONVERT, file.last_line)
@@ -87,17 +86,26 @@ def read_starter(file: Tokens, release: int = LATEST_RELEASE) -> Starter:
     file.numbers(file.count("the number of extra years with standard errors"), "those years")
     file.number("the criterion of convergence")
     if (retrospective := file.whole("the retrospective year")) < 0:
-        file.note(f"this is a retrospective run: as in SS3, the last {-retrospective} years' data are not fitted")
+        file.note(
+            f"this is a retrospective run: as in SS3, the last {-retrospective} years' data are not fitted"
+        )
     reporting, rest = _reporting(file), []
     while (last := file.number("the closing 3.30")) != 3.3:
         rest.append(last)  # The detail of MCMC, the key's tolerance, the seed, and then `keeps_curve`.
+    if any(rest[1:2]) and release.number < 21:
+        file.note(
+            "fishjax takes the whole age-length key, where this release of SS3 cut off its tails at the tolerance"
+        )
     switches = bool(starts_at_par), priors_on_fixed, soft_bounds
     return Starter(data, control, *switches, last_phase, retrospective, reporting, any(rest[3:4]), release)
 
 
 def _reporting(file: Tokens) -> Reporting:
     summary_age = file.whole("the first age of summary biomass")
-    depletion, level = Basis.of(file.number("the basis of depletion")), file.number("the fraction for depletion")
+    depletion, level = (
+        Basis.of(file.number("the basis of depletion")),
+        file.number("the fraction for depletion"),
+    )
     SPR, units = file.whole("the basis of SPR"), file.whole("the units of F")
     ages = (file.whole("the first age of F"), file.whole("the last age of F")) if units in (4, 5) else None
     return Reporting(summary_age, depletion, level, SPR, units, ages, Basis.of(file.number("the basis of F")))

@@ -50,7 +50,9 @@ class Varying:
                 file.fail(f"a block ends in {last}, before it starts in {first}")
             return range(first, last + 1)
 
-        counts = [file.count("a pattern's blocks", 1) for _ in range(file.count("the number of block patterns"))]
+        counts = [
+            file.count("a pattern's blocks", 1) for _ in range(file.count("the number of block patterns"))
+        ]
         patterns = [[block() for _ in range(count)] for count in counts]
         file.whole("the unused bound check of parameters that vary", 1, 3)
         written = [file.whole("a switch for generating parameter lines", 0, 2) for _ in range(5)]
@@ -82,7 +84,18 @@ class Varying:
         changes.block_form, ends = BLOCK_FORMS[form], (line.lower, line.upper)
         is_ratio = changes.block_form == "mult" and min(*ends, line.value) > 0
         lower, upper = (math.log(end / line.value) if is_ratio else end - line.value for end in ends)
-        offset = lower, upper, 0, 0, (upper - lower) / 4, NORMAL, 4
+        is_narrow = self.data.dims.release.has(
+            "narrow block priors", form != 2 and self.written[_GROUPS[line.group]] != 1
+        )
+        offset = (
+            lower,
+            upper,
+            0,
+            0,
+            min(abs(lower), upper) / 2 if is_narrow else (upper - lower) / 4,
+            NORMAL,
+            4,
+        )
         for years in self.patterns[pattern - 1]:
             suffix = f"BLK{pattern}{changes.block_form}_{years.start}"
             changes.blocks.append((years, self._line(line, suffix, _numbers(line) if form == 2 else offset)))
@@ -105,7 +118,9 @@ class Varying:
     def _environment(self, line: Line, changes: Changes) -> None:
         changes.link, variable = divmod(abs(line.links[0]), 100)
         if changes.link not in _LINKS:
-            raise InputError(f"{line.place}: {line.label} has the environmental link {line.links[0]}, which is not defined.")
+            raise InputError(
+                f"{line.place}: {line.label} has the environmental link {line.links[0]}, which is not defined."
+            )
         bound, value = {3: (1.8, 1), 4: (0.9, 0)}.get(changes.link, (10, 1))
         usual = -bound, bound, value, value, 0.5, NORMAL, 4
         changes.slopes = [self._line(line, f"ENV_{name}", usual) for name in _LINKS[changes.link]]
@@ -115,7 +130,9 @@ class Varying:
             changes.series = series
             changes.years |= {*range(min(series), max(series) + 2)}
         else:
-            raise InputError(f"{line.place}: {line.label} is linked to variable {variable}, which has no data.")
+            raise InputError(
+                f"{line.place}: {line.label} is linked to variable {variable}, which has no data."
+            )
 
     def _series(self, variable: int) -> dict[int, float]:
         """A row for year -2 centres the variable, and one for -1 scales it too, by SS3's own sd."""
@@ -134,6 +151,7 @@ class Varying:
             raise InputError(f"{line.place}: {line.label} has {problem}.")
         changes.deviate_form = _DEVIATE_FORMS[link % 10 - 1]
         changes.keeps_last, changes.counts_sd = link > 20, link % 20 > 10 and link % 10 != 6
+        changes.counts_sd |= self.data.dims.release.has("sd of deviates")
         changes.sd = self._line(line, "dev_se", (1e-4, 2, 0.5, 0.5, 0.5, NORMAL, -5))
         changes.correlation = self._line(line, "dev_autocorr", (-0.99, 0.99, 0, 0, 0.5, NORMAL, -6))
         if not (changes.deviate_form in REVERTING or changes.counts_sd):

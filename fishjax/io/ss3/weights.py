@@ -40,7 +40,9 @@ def read_weights(
     heads = [file.column(rows, n, f"the {names[n]} of a weight", least[n], 9999) for n in range(6)]
     n_years, n_seasons, n_patterns = len(dims.years), dims.n_seasons, structure.n_patterns
     n_morphs = dims.n_sexes * n_patterns * len(structure.settlements)
-    table = np.full((n_years + max(forecast_years, 1), n_seasons, n_fleets + 3, n_morphs, dims.oldest + 1), np.nan)
+    table = np.full(
+        (n_years + max(forecast_years, 1), n_seasons, n_fleets + 3, n_morphs, dims.oldest + 1), np.nan
+    )
     by_age = rows.values[:, 6 + np.minimum(np.arange(dims.oldest + 1), oldest)]
     # A negative year stands for all later years too, and a negative season for all later fleets.
     fills = (heads[0] < 0) | _carried_forward(file, rows, heads[0], heads[5], dims.years)
@@ -52,7 +54,7 @@ def read_weights(
             table[first : None if fill else first + 1, abs(season) - 1, fleets, morph] = weights
     for year in range(n_years, len(table)):
         table[year] = np.where(np.isnan(table[year]), table[year - 1], table[year])
-    spawning = dims.moment((dims.spawning_month - 1) / dims.months)[0]
+    spawning = dims.spawning_time[0]
     needed = np.zeros(table.shape[1:4], bool)
     needed[spawning, 0, : n_morphs // dims.n_sexes] = needed[0, _START - _FECUNDITY] = True
     needed[:, [each + 1 - _FECUNDITY for each in weighed]] = True

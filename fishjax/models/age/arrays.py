@@ -68,7 +68,9 @@ class AgeArrays(Assessment):
 
     @property
     def kinds(self) -> dict[str, Data]:
-        return {x: self.data[x] for part in self.parts for x in sorted(self.data) if x.partition(" ")[0] == part}
+        return {
+            x: self.data[x] for part in self.parts for x in sorted(self.data) if x.partition(" ")[0] == part
+        }
 
     @property
     def compositions(self) -> dict[str, Compositions]:

@@ -12,14 +12,15 @@ import numpy as np
 from fishjax.contract.abilities import ReaderNotes
 from fishjax.contract.recipe import Recipe
 from fishjax.io.ss3.control_biology import BiologyOptions
-from fishjax.models.age.observations.data import COMPOSITIONS, SURVEY
+from fishjax.models.age.observations.data import COMPOSITIONS, SURVEY, Data
 from fishjax.models.age.processes.time_variation import Variation
 from fishjax.models.age.synthesis.arrays import Eras, Recruitment, SynthesisLayout
-from fishjax.models.age.synthesis.building.observations import assembled
-from fishjax.models.age.synthesis.gears import Gears
-from fishjax.models.age.synthesis.life import LifeLayout, Tabled
+from fishjax.models.age.synthesis.building.observations import assembled, keys_of_rows
+from fishjax.models.age.synthesis.gears import Arguments, Curves, Gears
+from fishjax.models.age.synthesis.life import Tabled
 from fishjax.models.age.synthesis.model import StockSynthesis
-from fishjax.models.age.synthesis.values import ControlValues, Priors
+from fishjax.models.age.synthesis.morphs import LifeLayout
+from fishjax.models.age.synthesis.values import ONE, ControlValues, Priors
 from fishjax.models.age.tables import building
 from fishjax.models.age.tables.arrays import TableLayout
 from fishjax.models.age.tables.curves import Curve
@@ -27,6 +28,7 @@ from fishjax.models.age.tables.life import Life
 from fishjax.models.age.tables.model import AgeStructured
 
 Fields = dict[str, Any]
+_WEIGHTS = "fecundity", "start_weight", "caught_weight"
 
 
 def of_tables(**old: Any) -> AgeStructured:
@@ -80,21 +82,64 @@ def _counts(kind: str, old: Fields) -> Any:
 
 
 def of_synthesis(**old: Any) -> StockSynthesis:
-    counts_log_sd = old["weights"]["log_sd"]
+    """Those models had one season, area and growth pattern."""
+    layout, catch, tables = _synthesis_layout(old["layout"]), np.asarray(old["catch"]), old["tables"]
     fields = old | {
         "table": ControlValues(**old["table"]),
         "priors": {form: Priors(**each) for form, each in old["priors"].items()},
         "soft_bounds": Priors(**old["soft_bounds"]),
         "variation": old["variation"] and Variation(**old["variation"]),
-        "tables": Tabled(**old["tables"]),
-        "gears": Gears(**old["gears"]),
+        "tables": Tabled(
+            **_without(tables, "maturity", *_WEIGHTS),
+            maturity=np.asarray(tables["maturity"])[None],
+            **{name: np.asarray(tables[name])[:, None] for name in _WEIGHTS if tables[name] is not None},
+        ),
+        "gears": _gears(old["gears"], np.asarray(tables["midpoints"])),
         "eras": Eras(**old["eras"]),
+        "by_season": np.ones((len(catch) + 1, 1, catch.shape[1])),
+        "catch_sd": np.asarray(old["catch_sd"])[:, None],
+        "given_F": None,
+        "has_catch": np.ones(catch.shape[1], bool),
         "data": {
-            part: assembled(part, _without(x, "any_floats"), counts_log_sd) for part, x in old["data"].items()
+            part: _data(part, x, layout.life, old["weights"]["log_sd"]) for part, x in old["data"].items()
         },
-        "layout": _synthesis_layout(old["layout"]),
+        "layout": layout,
     }
     return _holding(StockSynthesis, fields, Recipe("ss3", old, _errata(old)))
+
+
+def _data(part: str, old: Fields, life: LifeLayout, counts_log_sd: bool) -> Data:
+    rows = _without(old["at"], "subseason", "subseasons")
+    if life.moments:
+        rows |= keys_of_rows(life.at_moments([(0, int(each)) for each in old["at"]["subseason"]]))
+    unused_bins = {"bins": np.zeros(0)} if "ageing" in old else {}
+    return assembled(part, _without(old, "any_floats") | {"at": rows} | unused_bins, counts_log_sd)
+
+
+def _gears(old: Fields, midpoints: np.ndarray) -> Gears:
+    def arguments(shape: str, positions: np.ndarray) -> Arguments:
+        if shape != "double-normal":
+            return Arguments(np.asarray(positions))
+        pinned = np.asarray(positions)[:, 0, 7:].T == ONE
+        constants = [*pinned, 0, old["first_length"], midpoints[-1], old["bin_width"], 0]
+        columns = np.broadcast_arrays(*constants)
+        return Arguments(
+            np.asarray(positions)[..., :7], tuple(np.asarray(x, float)[:, None] for x in columns)
+        )
+
+    numbers = np.pad(
+        old["curves"], ((0, 0), (0, 0), (0, 1))
+    )  # The last stands for a curve that is 1 everywhere.
+    by_length, by_age = (
+        Curves(
+            {shape: arguments(shape, x) for shape, x in old[kind].items()}, numbers[..., columns], old[within]
+        )
+        for kind, within, columns in (
+            ("by_length", "lengths", [0, 4, 1, 2]),
+            ("by_age", "ages", [3, 4, 4, 4]),
+        )
+    )
+    return Gears(by_length, by_age, old["in_numbers"], old["of_fleet"])
 
 
 def _errata(old: Fields) -> tuple[str, ...]:
@@ -110,14 +155,18 @@ def _errata(old: Fields) -> tuple[str, ...]:
 def _synthesis_layout(old: Fields) -> SynthesisLayout:
     life, (log_R0, *shape, sigma_R) = old["life"], old["recruitment"]
     return SynthesisLayout(
-        **_without(old, "all_fleets", "fishing", "life", "recruitment", "sampled"),
+        **_without(old, "all_fleets", "fishing", "life", "recruitment", "sampled", "initial_F"),
+        initial_F=(old["initial_F"],) if old["initial_F"] else (),
         in_posterior=old["sampled"],
         ages=range(life["oldest"] + 1),
         fishing="pope" if old["steps"] is None else "continuous",
         fishing_fleets=old["fishing"],
         life=LifeLayout(
-            **_without(life, "life", "options"),
-            M=tuple(own[0] for own in life["life"]),
+            **_without(life, "life", "options", "subseasons", "spawning", "female_share"),
+            moments=tuple((0, each) for each in life["subseasons"]),
+            spawning=(life["spawning"],),
+            female_share=(life["female_share"],),
+            M=tuple(own[:1] for own in life["life"]),
             growth=tuple(own[1:] for own in life["life"]),
             options=BiologyOptions(**life["options"]),
         ),

@@ -194,7 +194,10 @@ class Dynamics(eqx.Module):
         maps = pick(maps, np.minimum(np.arange(3 * oldest), oldest))
         last, by_age = jax.lax.scan(lambda x, T: (T[:, :-1] @ x + T[:, -1], x), jnp.zeros(n_groups), maps)
         yearly_Z = Z[-1, ..., -1] / (1.0 if now.duration is None else now.duration[-1])
-        plus_group = jnp.sum(by_age[oldest:], axis=0) - last / jnp.broadcast_to(jnp.expm1(-yearly_Z), shape[:2]).ravel()
+        plus_group = (
+            jnp.sum(by_age[oldest:], axis=0)
+            - last / jnp.broadcast_to(jnp.expm1(-yearly_Z), shape[:2]).ravel()
+        )
         return through_year(jnp.vstack([by_age[:oldest], plus_group]).T.reshape(shape), 1.0)[1]
 
 

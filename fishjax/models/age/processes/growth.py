@@ -22,7 +22,9 @@ class VonBertalanffy(NamedTuple):
     power: ByMorph | None = None
 
     @staticmethod
-    def through(young: ByMorph, old: ByMorph, K: ByMorph, power: ByMorph | None, time: ArrayLike) -> VonBertalanffy:
+    def through(
+        young: ByMorph, old: ByMorph, K: ByMorph, power: ByMorph | None, time: ArrayLike
+    ) -> VonBertalanffy:
         """The curve that takes this time to grow from `young` to `old`."""
         curve = VonBertalanffy(young, old, K, power)
         low, high = curve._raised(young), curve._raised(old)
@@ -62,7 +64,9 @@ class Cessation(NamedTuple):
         return self(age + 1) - self(age)
 
 
-def plus_group_length(first: ByMorph, Linf: ByMorph, K: ByMorph, oldest: int, decay: float | str | None) -> ByMorph:
+def plus_group_length(
+    first: ByMorph, Linf: ByMorph, K: ByMorph, oldest: int, decay: float | str | None
+) -> ByMorph:
     """The mean length of fish that grow on from `first` at the rate K, while their numbers fall at the rate `decay`.
 
     `"linear"` has them reach L∞ along a line at twice the oldest age, with a decay of 0.2.
@@ -77,7 +81,9 @@ def plus_group_length(first: ByMorph, Linf: ByMorph, K: ByMorph, oldest: int, de
     return Linf + (first - Linf) * (jnp.exp(-K * years) @ weights[:, None])
 
 
-def spread(young: ByMorph, old: ByMorph, progress: Array, age: np.ndarray, ages: tuple[float, float]) -> Array:
+def spread(
+    young: ByMorph, old: ByMorph, progress: Array, age: np.ndarray, ages: tuple[float, float]
+) -> Array:
     """A CV or sd that goes from `young` to `old` between two ages, in step with `progress` from 0 to 1."""
     return young + (old - young) * jnp.where(age < ages[0], 0.0, jnp.where(age >= ages[1], 1.0, progress))
 

@@ -108,7 +108,7 @@ class HockeyStick(_Relative):
 
     def depletion(self, SPR: Array) -> Array:
         low = jnp.minimum(SPR, self.kink * (1 - 1e-9))
-        return jnp.where(SPR > self.kink, SPR, self.least / (1 / low - (1 - self.least) / self.kink))
+        return jnp.where(self.kink < SPR, SPR, self.least / (1 / low - (1 - self.least) / self.kink))
 
 
 def _beverton_holt(R0: Scalar, h: Scalar | float, *, phi0: Scalar) -> BevertonHolt:

@@ -37,7 +37,10 @@ class Batches(NamedTuple):
         """On the host. A batch costs about as much as four more rows."""
         tables, counts = np.unique(table, return_counts=True)
         size = min(range(1, counts.max() + 1), key=lambda size: np.sum(-(-counts // size)) * (size + 4))
-        members = [np.pad(np.flatnonzero(table == x), (0, -n % size), constant_values=-1) for x, n in zip(tables, counts, strict=True)]
+        members = [
+            np.pad(np.flatnonzero(table == x), (0, -n % size), constant_values=-1)
+            for x, n in zip(tables, counts, strict=True)
+        ]
         rows = np.concatenate(members)
         found: list[Any] = [table[rows[::size]], rows.reshape(-1, size), np.argsort(rows)[-len(table) :]]
         return Batches(*found)

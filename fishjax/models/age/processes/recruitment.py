@@ -52,15 +52,22 @@ class Recruiting(eqx.Module):
 
     Attributes:
         instead: Where it is above 0, it takes the place of the curve's recruits.
+        again: A further multiplier, where the first acts on survival.
     """
 
     curve: StockRecruit
     multiplier: ArrayLike
     instead: Array | None = None
+    again: Array | None = None
 
     def __call__(self, spawners: Array) -> Array:
         found = self.curve.recruits(spawners + self.curve.cushion, self.multiplier)
-        return found if self.instead is None else jnp.where(self.instead > 0, self.instead * self.multiplier, found)
+        found = found if self.again is None else found * self.again
+        return (
+            found
+            if self.instead is None
+            else jnp.where(self.instead > 0, self.instead * self.multiplier, found)
+        )
 
 
 class BevertonHolt(StockRecruit):

@@ -29,7 +29,22 @@ def double_normal(x: Array, *arguments: Array) -> Array:
     `first` and `end` at `last`. `end_form` is 1 where that end is not scaled by the apex, and 2 where it
     is no logit. The curve falls as x² below `first`, is 1e-6 below `lowest`, and is flat beyond `last`.
     """
-    peak, top, log_rise, log_fall, start, end, apex, has_start, has_end, end_form, first, last, width, lowest = arguments
+    (
+        peak,
+        top,
+        log_rise,
+        log_fall,
+        start,
+        end,
+        apex,
+        has_start,
+        has_end,
+        end_form,
+        first,
+        last,
+        width,
+        lowest,
+    ) = arguments
     at = jnp.clip(x, first, last)
     shoulder = peak + width + (0.99 * last - peak - width) * jax.nn.sigmoid(top)
 
@@ -45,10 +60,14 @@ def double_normal(x: Array, *arguments: Array) -> Array:
     return jnp.where(x < lowest, 1e-6, curve * jnp.where(x < first, x / (first + 1e-30), 1.0) ** 2)
 
 
-def plain_double_normal(x: Array, peak: Array, top: Array, log_rise: Array, log_fall: Array, last: Array) -> Array:
+def plain_double_normal(
+    x: Array, peak: Array, top: Array, log_rise: Array, log_fall: Array, last: Array
+) -> Array:
     """Two half-Gaussians with a plateau between them, as in CASAL."""
     shoulder = peak + (0.99 * last - peak) * jax.nn.sigmoid(top)
-    return double_gaussian(jnp.where(x < peak, x - peak, jnp.maximum(x - shoulder, 0)), 0 * peak, log_rise, log_fall)
+    return double_gaussian(
+        jnp.where(x < peak, x - peak, jnp.maximum(x - shoulder, 0)), 0 * peak, log_rise, log_fall
+    )
 
 
 def half_gaussian(x: Array, peak: Array, log_rise: Array) -> Array:
@@ -65,7 +84,10 @@ def double_logistic(x: Array, *arguments: Array) -> Array:
     sharpness, margin = jnp.where(by_length, 10, 30), jnp.where(by_length, 1.0001, 1.00001)
 
     def limb(first: Array, last: Array, at: Array, slope: Array) -> Array:
-        middle, slope = first + jax.nn.sigmoid(at) * (last - first), jnp.where(by_length, jnp.exp(slope), slope)
+        middle, slope = (
+            first + jax.nn.sigmoid(at) * (last - first),
+            jnp.where(by_length, jnp.exp(slope), slope),
+        )
         least, here, most = (jax.nn.sigmoid(slope * (each - middle)) for each in (first, x, last))
         share, half = ((each - 0.9999 * least) / (margin * most - 0.9999 * least) for each in (here, 0.5))
         return (jnp.abs(share) + 1e-300) ** (np.log(0.5) / jnp.log(half))
@@ -104,7 +126,9 @@ def random_walk(steps: Float[Array, "... age"]) -> Array:
     return jnp.exp(level - jnp.max(level, axis=-1, keepdims=True))
 
 
-def log_linear(values: Array, basis: Float[Array, "curve x value"], reference: Array, by_mean: Array) -> Array:
+def log_linear(
+    values: Array, basis: Float[Array, "curve x value"], reference: Array, by_mean: Array
+) -> Array:
     """A spline or a line through points: log selectivity is `basis` times the values.
 
     It is scaled to make the highest of the `reference` bins 1, or their geometric mean.
@@ -126,7 +150,9 @@ def retention(x: Array, inflection: Array, width: Array, logit_most: Array) -> A
     return jax.nn.sigmoid(logit_most) * jax.nn.sigmoid((x - inflection) / width)
 
 
-def domed_retention(x: Array, inflection: Array, width: Array, most: Array, fall_at: Array, fall: Array) -> Array:
+def domed_retention(
+    x: Array, inflection: Array, width: Array, most: Array, fall_at: Array, fall: Array
+) -> Array:
     return retention(x, inflection, width, most) * jax.nn.sigmoid((fall_at - x) / fall)
 
 

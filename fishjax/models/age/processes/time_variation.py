@@ -36,8 +36,13 @@ class Trends(NamedTuple):
     def applied(self, base: ByYear, values: Array, bounds: Bounds) -> ByYear:
         (final, middle, width), (lower, upper) = pick(values, self.parameters), bounds
         forms = [self.form == -1, self.form == -2, self.form == -3]
-        final = jnp.select(forms, [_shifted(base, 2 * final, bounds), final, lower + (upper - lower) * final], base)
-        middle = jnp.select(forms, [self.last * jax.nn.sigmoid(2 * middle + jnp.log(2)), middle - self.first, self.last * middle])
+        final = jnp.select(
+            forms, [_shifted(base, 2 * final, bounds), final, lower + (upper - lower) * final], base
+        )
+        middle = jnp.select(
+            forms,
+            [self.last * jax.nn.sigmoid(2 * middle + jnp.log(2)), middle - self.first, self.last * middle],
+        )
         start, now, end = (normal_below((each - middle) / width) for each in (0.0, self.time, self.last))
         return base + (final - base) * (now - start) / (end - start)
 

@@ -31,6 +31,7 @@ class Recruitment:
         shape: The curve's parameters after R0. `regime` and `rho` are None where they are fixed at 0.
         first: The first year with a deviate. `last_main` is the last with a main one.
         about_R0: The early and main deviates act on R0, and not on the curve. With `summed`, their sum is penalised.
+        corrects_twice: The bias correction and the late deviates act again, after the survival curve.
         follows: The forecast's deviates are estimated, so each is ρ times the one before, plus its own value.
         later: SS3's code and multiplier for the recruits after the main deviates, and the years of their mean.
         rescaled: Where the curve varies, the year whose unfished biology scales each year's.
@@ -45,6 +46,7 @@ class Recruitment:
     last_main: int = 0
     about_R0: bool = False
     summed: bool = False
+    corrects_twice: bool = False
     follows: bool = False
     later: tuple[int, float, tuple[int, int]] = (0, 1.0, (0, 0))
     rescaled: tuple[int, ...] = ()

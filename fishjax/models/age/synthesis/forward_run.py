@@ -69,7 +69,9 @@ class SynthesisRun(ForwardRun):
         selected = model.gears.select(values.yearly, model.tables.midpoints)
         catch, deviates = model.catch[:, None] * model.by_season[1:], recruits.deviates_of(model, values)
         past = _projected(model, values, selected, catch, deviates, None)
-        if plus_group_follows(layout.life) or (layout.recruitment.later[0] == recruits.TIMES_MEAN and _late(model)):
+        if plus_group_follows(layout.life) or (
+            layout.recruitment.later[0] == recruits.TIMES_MEAN and _late(model)
+        ):
             past = _projected(model, values, selected, catch, deviates, past)
         history, keys = past.history, past.life.keys
         available = Available.of(past.dynamics.schedule, history.numbers, history.fate, fished=True)
@@ -83,7 +85,9 @@ class SynthesisRun(ForwardRun):
             spawners=jnp.sum(past.spawners, axis=1),
             start_weight=past.life.start_weight,
             selected=selected,
-            drawn=draw([x.at for x in model.kinds.values()], available, selected, keys, in_turn=layout.in_posterior),
+            drawn=draw(
+                [x.at for x in model.kinds.values()], available, selected, keys, in_turn=layout.in_posterior
+            ),
             model=model,
             past=past,
             deviates=deviates,
@@ -110,7 +114,9 @@ class SynthesisRun(ForwardRun):
         """As in SS3, the fish of all samples weigh what those of the first growth pattern do."""
         weight = self.past.life.weight_at_length
         n_years, n_seasons, n_morphs, _ = weight.shape
-        by_sex = weight[:, :, :: n_morphs // self.model.layout.life.n_sexes].reshape(n_years * n_seasons, -1, weight.shape[-1])
+        by_sex = weight[:, :, :: n_morphs // self.model.layout.life.n_sexes].reshape(
+            n_years * n_seasons, -1, weight.shape[-1]
+        )
         if len(by_sex) == 1:
             return by_sex
         return pick(by_sex, rows.year * (n_years > 1) * n_seasons + (rows.season if n_seasons > 1 else 0))
@@ -132,10 +138,13 @@ def plus_group_follows(layout: LifeLayout) -> bool:
     return layout.changing_from is not None and layout.options.plus_group_follows
 
 
-def in_plus_group(numbers: Float[Array, "year season area morph age"], n_years: int) -> Float[Array, "year morph"]:
+def in_plus_group(
+    layout: LifeLayout, numbers: Float[Array, "year season area morph age"], n_years: int
+) -> Float[Array, "year morph"]:
     """SS3 counts them in the first area: as the year starts or, with seasons, as the last of the year before does."""
-    years = np.clip(np.arange(n_years) - (numbers.shape[1] > 1), 0, len(numbers) - 1)
-    joining, staying = jnp.moveaxis(numbers[years, -1, 0, :, -2:] + 1e-9, -1, 0)
+    earlier = layout.options.earlier_growth
+    years = np.clip(np.arange(n_years) - (numbers.shape[1] > 1 and not earlier), 0, len(numbers) - 1)
+    joining, staying = jnp.moveaxis(numbers[years, -1, 0, :, -2:] + (0.01 if earlier else 1e-9), -1, 0)
     return staying / (joining + staying)
 
 
@@ -151,11 +160,16 @@ def mean_recruits(model: SynthesisArrays, past: Past) -> Scalar:
 
 
 def _projected(
-    model: SynthesisArrays, values: Values, selected: Selected, catch: Array, deviates: Array, earlier: Past | None
+    model: SynthesisArrays,
+    values: Values,
+    selected: Selected,
+    catch: Array,
+    deviates: Array,
+    earlier: Past | None,
 ) -> Past:
     """`earlier` is the first of two passes, where the stock's numbers bear on its own schedule."""
     layout, years, calendar = model.layout, range(len(model.layout.years)), model.layout.life.calendar
-    shares = None if earlier is None else in_plus_group(earlier.history.numbers, len(years) + 1)
+    shares = None if earlier is None else in_plus_group(layout.life, earlier.history.numbers, len(years) + 1)
     life = Life.of(layout.life, model.tables, values, len(years) + 1, shares)
     fleets = Fleets.of(model, life, selected, layout.fishing_fleets, years)
     steady = Dynamics(steady_schedule(fleets), fleets.fishing(model.highest_F), calendar)
@@ -167,8 +181,13 @@ def _projected(
         schedule, catch = schedule._replace(given=given), catch * (model.given_F == ZERO)
     dynamics, before = Dynamics(schedule, steady.fishing, calendar), steady.in_year(0)
 
-    curve = recruits.curve_of(layout, values.at(recruits.curve_positions(layout)), recruits.unfished_spawners(before))
-    start, deviates = _start(model, values, fleets, before, curve), recruits.corrected(model, values, deviates)
+    curve = recruits.curve_of(
+        layout, values.at(recruits.curve_positions(layout)), recruits.unfished_spawners(before)
+    )
+    start, deviates = (
+        _start(model, values, fleets, before, curve),
+        recruits.corrected(model, values, deviates),
+    )
     curves = recruits.curves_by_year(layout, values, curve, steady, len(years) + 1)
     mean = None if earlier is None else mean_recruits(model, earlier)
     spawn = recruits.recruiting(model, values, curves, deviates, _late(model), mean)
@@ -180,7 +199,10 @@ def _projected(
     spawned = total(numbers, life.fecundity[0])
     if calendar.runs_ahead:
         brood = recruits.during(spawn, 0)(jnp.sum(spawned))
-        first = Fish(with_recruits(layout.life, numbers, brood, before.schedule.settlement), first.having_spawned(brood))
+        first = Fish(
+            with_recruits(layout.life, numbers, brood, before.schedule.settlement),
+            first.having_spawned(brood),
+        )
     ahead = int(calendar.runs_ahead)
     history = dynamics.project(first, recruits.during(spawn, range(ahead, len(years) + ahead)), catch)
     spawners = _spawners(layout.life, life, dynamics, history, recruits.during(spawn, len(years)))
@@ -199,7 +221,9 @@ def with_recruits(layout: LifeLayout, numbers: Numbers, brood: Scalar, settlemen
     return jnp.where(just_settled(layout), brood * settlement[-1], numbers)
 
 
-def _spawners(layout: LifeLayout, life: Life, dynamics: Dynamics, history: History, spawn: Recruiting) -> Array:
+def _spawners(
+    layout: LifeLayout, life: Life, dynamics: Dynamics, history: History, spawn: Recruiting
+) -> Array:
     """By year and area. Those of the year after the last meet no fishing before they spawn."""
     last, rates = dynamics.in_year(len(history.rates) - 1), jnp.zeros_like(history.rates[0])
     following = last.spawning_fish(last.through_year(history.final, spawn, rates))
@@ -207,13 +231,17 @@ def _spawners(layout: LifeLayout, life: Life, dynamics: Dynamics, history: Histo
     return total(fish, (life.fecundity * ~just_settled(layout))[:, None])
 
 
-def _start(model: SynthesisArrays, values: Values, fleets: Fleets, before: Dynamics, virgin: StockRecruit) -> Start:
+def _start(
+    model: SynthesisArrays, values: Values, fleets: Fleets, before: Dynamics, virgin: StockRecruit
+) -> Start:
     layout, own, year = model.layout, model.layout.recruitment, range(-1, 0)
     parameters = values.by_year(recruits.curve_positions(layout), year)[0]
     regime = values.by_year(own.regime, year)[0] if own.regime in values.varying else jnp.zeros(())
     rates, R1 = None, jnp.exp(parameters[0])
     if layout.initial_F:
-        rates = values.at(layout.initial_F) * (1.0 if layout.steps is None else np.array(layout.life.durations)[:, None])
+        rates = values.at(layout.initial_F) * (
+            1.0 if layout.steps is None else np.array(layout.life.durations)[:, None]
+        )
         fitted = before.schedule._replace(catch_weight=fleets.counted(layout.initial_part)[0])
         before = eased(Dynamics(fitted, before.fishing, before.calendar), rates)
     numbers = before.per_recruit(rates)
@@ -226,7 +254,9 @@ def _start(model: SynthesisArrays, values: Values, fleets: Fleets, before: Dynam
     return Start(R1 * numbers, R1, R1 * spawners, catch, regime)
 
 
-def mean_F(ages: MeanF, start: Numbers, following: Numbers, M: Float[Array, "... season #area morph age"]) -> Array:
+def mean_F(
+    ages: MeanF, start: Numbers, following: Numbers, M: Float[Array, "... season #area morph age"]
+) -> Array:
     """Z - M over a year, from the numbers as it starts and as the next does. They may have leading axes."""
     own, older = slice(ages.first, ages.last + 1), slice(ages.first + 1, ages.last + 2)
     unfished, left = (start * jnp.exp(-jnp.sum(M, axis=-4)))[..., own], following[..., older]

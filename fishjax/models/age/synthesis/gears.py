@@ -68,7 +68,9 @@ class Gears(NamedTuple):
 
     def select(self, values: Float[Array, " value"], midpoints: Array) -> Selected:
         by_age, retained, dead = self.by_age.at(values, jnp.arange(self.by_age.within.shape[1], dtype=float))
-        return Selected(by_age, *self.by_length.at(values, midpoints), *(retained, dead) * (retained is not by_age))
+        return Selected(
+            by_age, *self.by_length.at(values, midpoints), *(retained, dead) * (retained is not by_age)
+        )
 
 
 def _logistic(x: Array, half: Array, width: Array, top: Array) -> Array:

@@ -16,7 +16,9 @@ def named_inputs(model: SynthesisArrays) -> list[Input]:
     ages = np.array([f"age {age}" for age in layout.ages], object)
     if model.tables.M is not None:
         sexes = np.repeat(layout.sexes, layout.life.structure.n_patterns)[:, None].astype(object)
-        inputs.append(Input("M", lambda model: model.tables.M, sexes + ", " + ages if len(sexes) > 1 else ages))
+        inputs.append(
+            Input("M", lambda model: model.tables.M, sexes + ", " + ages if len(sexes) > 1 else ages)
+        )
     if model.tables.fecundity is not None:
         given = np.asarray(model.tables.fecundity) * (layout.life.column("sex") == 0)[:, None] > 0
         when = (years[0] + np.arange(len(given)))[:, None, None]
@@ -42,8 +44,13 @@ def _constants(model: SynthesisArrays) -> Input:
     if life.moments:
         kinds["growth"] = [at for own in life.growth for at in own]
     if model.tables.fecundity is None:
-        kinds |= {"weight": [at for own in life.weight for at in own], "fecundity": [at for own in life.spawning for at in own[2:]]}
-        kinds["maturity"] = [at for own in life.spawning for at in own[:2] if life.options.maturity in ("length", "age")]
+        kinds |= {
+            "weight": [at for own in life.weight for at in own],
+            "fecundity": [at for own in life.spawning for at in own[2:]],
+        }
+        kinds["maturity"] = [
+            at for own in life.spawning for at in own[:2] if life.options.maturity in ("length", "age")
+        ]
     names, labels = np.full((2, size), "", object)
     for kind, positions in kinds.items():
         names[positions] = kind

@@ -30,11 +30,15 @@ class Lengths(NamedTuple):
     Linf: Float[Array, "#year morph 1"]
     K: Float[Array, "#year morph 1"]
 
-    def keys(self, layout: LifeLayout, edges: Array, values: Values) -> Float[Array, "#year moment morph age length"]:
+    def keys(
+        self, layout: LifeLayout, edges: Array, values: Values
+    ) -> Float[Array, "#year moment morph age length"]:
         options, structure, mean = layout.options, layout.structure, self.mean
         sd = options.added_sd + (self.spread * mean if options.spread[0] == "CV" else self.spread)
         if len(structure.platoons) > 1:
-            ratio = structure.platoon_ratio if layout.platoon_ratio is None else values.at(layout.platoon_ratio)
+            ratio = (
+                structure.platoon_ratio if layout.platoon_ratio is None else values.at(layout.platoon_ratio)
+            )
             between = sd / (1 + jnp.asarray(ratio) ** 2) ** 0.5
             mean = mean + between * (layout.column("platoon") - len(structure.platoons) // 2)[:, None]
             sd = between * jnp.asarray(ratio)
@@ -49,7 +53,9 @@ def lengths_of(
     """`in_plus_group` is, by year and morph, the share of next year's plus group that is in it already."""
     options, n_ages = layout.options, layout.oldest + 1
     given = values.by_year(layout.growth, years)
-    young, old, K, *others, young_spread, old_spread = jnp.moveaxis(layout.for_morphs(_with_offsets(given, layout)), -1, 0)[..., None]
+    young, old, K, *others, young_spread, old_spread = jnp.moveaxis(
+        layout.for_morphs(_with_offsets(given, layout)), -1, 0
+    )[..., None]
     seasonal = seasonal_factors(layout, values, "VBK")
     year = jnp.sum(seasonal * np.array(layout.durations)) if layout.seasonal else sum(layout.durations)
     if options.growth == "cessation":
@@ -59,15 +65,32 @@ def lengths_of(
         first, last = options.reference_ages
         curve = growth.VonBertalanffy(young, old, K, others[0] if options.growth == "Richards" else None)
         curve = curve if last is None else curve.through(*curve, year * (last - first))
-        cohorts = jnp.ones((1, 1, 1)) if layout.cohort_growth is None else values.by_year([[layout.cohort_growth]], years)
-        growing = _Growing(layout, curve._replace(K=by_age), seasonal, year, *(_by_cohort(x, n_ages) for x in (young, cohorts)))
+        cohorts = (
+            jnp.ones((1, 1, 1))
+            if layout.cohort_growth is None
+            else values.by_year([[layout.cohort_growth]], years)
+        )
+        growing = _Growing(
+            layout,
+            curve._replace(K=by_age),
+            seasonal,
+            year,
+            *(_by_cohort(x, n_ages) for x in (young, cohorts)),
+        )
         start = growing.first_year(K[0])
-        Linf, mean = curve.Linf, growing.at_moments(growing.season_starts(start, len(years), in_plus_group), at_birth)
+        Linf, mean = (
+            curve.Linf,
+            growing.at_moments(growing.season_starts(start, len(years), in_plus_group), at_birth),
+        )
     ages = layout.real_ages[*np.transpose(layout.moments)]
     first, last = options.reference_ages[0], min(options.reference_ages[1] or np.inf, layout.oldest)
     by_length = options.spread[1] == "length"
-    progress = (mean[:1] - young[0]) / (old[0] - young[0]) if by_length else (ages[None] - first) / (last - first)
-    return Lengths(mean, growth.spread(young_spread[0], old_spread[0], progress, ages, (first, last)), Linf, K * year)
+    progress = (
+        (mean[:1] - young[0]) / (old[0] - young[0]) if by_length else (ages[None] - first) / (last - first)
+    )
+    return Lengths(
+        mean, growth.spread(young_spread[0], old_spread[0], progress, ages, (first, last)), Linf, K * year
+    )
 
 
 def seasonal_factors(layout: LifeLayout, values: Values, name: str) -> Any:
@@ -80,7 +103,9 @@ def _with_offsets(given: Float[Array, "year kind n"], layout: LifeLayout) -> Arr
     """Any kind's value but the first is the first's times exp(offset), unless it is given directly."""
     offsets, n = layout.options.offsets, np.arange(given.shape[-1])
     if offsets == 1:  # A spread that is not above 0 is the first's.
-        return given if given.shape[1] == 1 else jnp.where((n >= len(n) - 2) & (given <= 0), given[:, :1], given)
+        return (
+            given if given.shape[1] == 1 else jnp.where((n >= len(n) - 2) & (given <= 0), given[:, :1], given)
+        )
     is_factor = (n >= 3) & (n < 3 + len(layout.options.K_ages))
     is_offset = (np.arange(given.shape[1]) > 0)[:, None] & ~is_factor
     found = jnp.where(is_offset, given[:, :1] * jnp.exp(is_offset * given), given)
@@ -91,7 +116,11 @@ def _K_by_age(layout: LifeLayout, K: Array, factors: list[Array]) -> tuple[Array
     """K at each age, and that of the oldest fish which sets L∞."""
     form, ages, by_age = layout.options.growth, np.arange(layout.oldest + 1), K
     for factor, age in zip(factors, layout.options.K_ages, strict=False):
-        applies = {"K from the young": ages >= age, "K from the old": ages <= age, "K at each age": ages == age}
+        applies = {
+            "K from the young": ages >= age,
+            "K from the old": ages <= age,
+            "K at each age": ages == age,
+        }
         by_age = by_age * jnp.where(applies[form], factor, 1.0)
     return by_age, by_age[..., -1:] if form == "K from the young" else K
 
@@ -120,9 +149,9 @@ def _ceasing(layout: LifeLayout, curve: growth.Cessation) -> AtMoments:
     return jnp.where(ages[seasons, subseasons] > 0, start + time * rate, curve.young)[None]
 
 
-def _is_positive(gap: Array) -> Array:
+def _is_positive(gap: Array, steepness: int = 200) -> Array:
     """A smooth step from 0 to 1."""
-    return jax.nn.sigmoid(200 * jax.nn.soft_sign(gap))
+    return jax.nn.sigmoid(steepness * jax.nn.soft_sign(gap))
 
 
 class _Growing(NamedTuple):
@@ -148,6 +177,7 @@ class _Growing(NamedTuple):
     def grows_on(self) -> Bool[np.ndarray, "season morph age"]:
         """Whether the fish had passed the age of the first length by the end of an earlier season."""
         passed = self.past_first[:, -1] > 0
+        passed[..., 0] &= not self.layout.options.earlier_growth
         before = np.pad(passed[-1, :, :-1], ((0, 0), (1, 0)))
         return np.concatenate([before[None], passed[:-1]])
 
@@ -161,45 +191,68 @@ class _Growing(NamedTuple):
             last = on_curve & ~np.roll(on_curve, -1, axis=1)
             steps = jnp.cumsum(earlier * np.where(on_curve, last * time, time - before), axis=1)
             summed = jnp.where(on_curve, earlier * time, steps)
-        return _with_plus_group(self.layout, curve.closed(curve.young, self.year * summed), curve.Linf, oldest_K * self.year)
+        return _with_plus_group(
+            self.layout, curve.closed(curve.young, self.year * summed), curve.Linf, oldest_K * self.year
+        )
 
     def _on_curve(self, curve: growth.VonBertalanffy, young: Array, pace: Array, time: Any) -> Array:
         """For fish that are this far past the age of the first length."""
         young = young if curve.power is None else curve.young
         return young + pace * (curve.after(young, sum(self.layout.durations) * time) - young)
 
+    def _unshrinking(self, gap: Array, test: Array) -> Array | float:
+        """The share of a gain that is kept: none if the `test` is negative, or formerly the `gap` to L∞."""
+        if not self.layout.options.earlier_growth:
+            return _is_positive(test)
+        return jnp.where(gap < 1, _is_positive(gap, 50), 1.0) if self.curve.power is None else 1.0
+
     def _changes(self, n_years: int) -> Bool[np.ndarray, " year"]:
         """The years in which SS3 takes growth to change, and so keeps fish from shrinking."""
         years, layout = np.arange(n_years), self.layout
         return np.where(years == 0, layout.changes_at_once, years >= (layout.changing_from or n_years))
 
-    def season_starts(self, first: AtAge, n_years: int, in_plus_group: Array | None) -> Float[Array, "#year season morph age"]:
+    def season_starts(
+        self, first: AtAge, n_years: int, in_plus_group: Array | None
+    ) -> Float[Array, "#year season morph age"]:
         layout, n_seasons = self.layout, len(self.layout.durations)
         past_first, grows_on = np.maximum(self.past_first[:, 0], 0), self.grows_on
         a_year_older = np.pad(past_first[0, :, 1:], ((0, 0), (0, 1)), "edge")
 
-        def through_year(start: AtAge, curve: growth.VonBertalanffy, young: Array, pace: Array, changes: Any) -> list[AtAge]:
+        def through_year(
+            start: AtAge, curve: growth.VonBertalanffy, young: Array, pace: Array, changes: Any
+        ) -> list[AtAge]:
             found = [start]
             for season, time in enumerate([*past_first[1:], a_year_older]):
-                gain = pace * (curve.after(found[-1], self.seasonal[season] * layout.durations[season]) - found[-1])
-                gain *= jnp.where(changes, _is_positive(curve.Linf - found[-1] if curve.power is None else gain), 1.0)
+                gain = pace * (
+                    curve.after(found[-1], self.seasonal[season] * layout.durations[season]) - found[-1]
+                )
+                gap = curve.Linf - found[-1]
+                gain *= jnp.where(changes, self._unshrinking(gap, gap if curve.power is None else gain), 1.0)
                 young_fish = self._on_curve(curve, young, pace, self.seasonal[season] * time)
                 found.append(jnp.where(grows_on[season], found[-1] + gain, young_fish))
             return found
 
         by_year = self.curve, self.young, self.pace
         if all(len(each) == 1 for each in jax.tree.leaves(by_year)):
-            starts = through_year(first, *jax.tree.map(lambda x: x[0], by_year), False) if n_seasons > 1 else [first]
+            starts = (
+                through_year(first, *jax.tree.map(lambda x: x[0], by_year), False)
+                if n_seasons > 1
+                else [first]
+            )
             return jnp.stack(starts[:n_seasons])[None]
 
         def step(start: AtAge, inputs: Any) -> tuple[AtAge, Array]:
             *own, changes, carries_over, share = inputs
             *starts, end = through_year(start, *own, changes)  # type: ignore[call-arg]
-            older = jnp.concatenate([start[:, :1], end[:, :-2], self._plus_group(starts[-1], end, share)], axis=1)
+            older = jnp.concatenate(
+                [start[:, :1], end[:, :-2], self._plus_group(starts[-1], end, share)], axis=1
+            )
             return jnp.where(carries_over, older, first), jnp.stack(starts)
 
         changes = self._changes(n_years)
-        shares = jnp.full((n_years, len(first), 1), 0.5) if in_plus_group is None else in_plus_group[..., None]
+        shares = (
+            jnp.full((n_years, len(first), 1), 0.5) if in_plus_group is None else in_plus_group[..., None]
+        )
         by_year = jax.tree.map(lambda x: jnp.broadcast_to(x, (n_years, *x.shape[1:])), by_year)
         return jax.lax.scan(step, first, (*by_year, changes, changes & (np.arange(n_years) > 0), shares))[1]
 
@@ -208,9 +261,10 @@ class _Growing(NamedTuple):
         before, joining, staying = start[:, -1:], end[:, -2:-1], end[:, -1:]
         if not self.layout.options.plus_group_follows:
             return before
-        staying = before + (staying - before) * _is_positive(staying - start[:, -2:-1])
-        if self.curve.power is not None:
-            joining = before + (joining - before) * _is_positive(joining - before)
+        if not self.layout.options.earlier_growth:
+            staying = before + (staying - before) * _is_positive(staying - start[:, -2:-1])
+            if self.curve.power is not None:
+                joining = before + (joining - before) * _is_positive(joining - before)
         return share * staying + (1 - share) * joining
 
     def at_moments(self, starts: Float[Array, "#year season morph age"], at_birth: Scalar) -> AtMoments:
@@ -218,12 +272,16 @@ class _Growing(NamedTuple):
         seasons, subseasons = np.transpose(layout.moments)
         curve, young, pace = jax.tree.map(lambda x: x[:, None], (self.curve, self.young, self.pace))
         factor, past_first = self.seasonal[seasons, None, None], self.past_first[seasons, subseasons]
-        time = factor * (np.array(layout.durations)[seasons] * subseasons / layout.n_subseasons)[:, None, None]
+        time = (
+            factor * (np.array(layout.durations)[seasons] * subseasons / layout.n_subseasons)[:, None, None]
+        )
         start = starts[:, seasons] if len(layout.durations) > 1 else starts
         gain = curve.after(start, time) - start
         if len(starts) > 1:
             changes = self._changes(len(starts))[:, None, None, None]
-            gain = jnp.where(changes, pace * gain * _is_positive(pace * gain), gain)
+            gain = jnp.where(changes, pace * gain * self._unshrinking(curve.Linf - start, pace * gain), gain)
         on_curve = self._on_curve(curve, young, pace, factor * np.maximum(past_first, 0))
         along_line = at_birth + (young - at_birth) * (1 + past_first / first_age) if first_age > 0 else young
-        return jnp.where(self.grows_on[seasons], start + gain, jnp.where(past_first > 0, on_curve, along_line))
+        return jnp.where(
+            self.grows_on[seasons], start + gain, jnp.where(past_first > 0, on_curve, along_line)
+        )

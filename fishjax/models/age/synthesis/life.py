@@ -50,7 +50,9 @@ class Life(NamedTuple):
     turning: Float[Array, "#year morph age"] | None
 
     @staticmethod
-    def of(layout: LifeLayout, tabled: Tabled, values: Values, n_years: int, in_plus_group: Array | None = None) -> Life:
+    def of(
+        layout: LifeLayout, tabled: Tabled, values: Values, n_years: int, in_plus_group: Array | None = None
+    ) -> Life:
         years, lengths, keys = range(n_years), None, None
         if layout.moments:
             lengths = lengths_of(layout, values, tabled.edges[0], years, in_plus_group)
@@ -101,7 +103,11 @@ def _weight_at_length(layout: LifeLayout, tabled: Tabled, values: Values, years:
 
 def _fecundity(layout: LifeLayout, tabled: Tabled, given: Array, key: Array, weight: Array) -> Array:
     """What a female of each age adds to the spawning output."""
-    form, ages, table = layout.options.maturity, np.arange(layout.oldest + 1), tabled.maturity[layout.column("pattern")]
+    form, ages, table = (
+        layout.options.maturity,
+        np.arange(layout.oldest + 1),
+        tabled.maturity[layout.column("pattern")],
+    )
     if form == "fecundity by age":
         return jnp.asarray(table)[None]
     half, slope, a, b = jnp.moveaxis(given, -1, 0)[..., None]
@@ -109,10 +115,14 @@ def _fecundity(layout: LifeLayout, tabled: Tabled, given: Array, key: Array, wei
     x = tabled.midpoints if form.endswith("length") else jnp.asarray(ages)
     mature = table if form.startswith("table") else logistic_maturity(x, half, slope)
     by_length, by_age = (mature * eggs, 1.0) if form.endswith("length") else (eggs, mature)
-    return by_age * jnp.sum(key * by_length[..., None, :], axis=-1) * (ages >= layout.options.first_mature_age)
+    return (
+        by_age * jnp.sum(key * by_length[..., None, :], axis=-1) * (ages >= layout.options.first_mature_age)
+    )
 
 
-def _mortality(layout: LifeLayout, tabled: Tabled, given: Array, lengths: Lengths | None, maturity: Array) -> Array:
+def _mortality(
+    layout: LifeLayout, tabled: Tabled, given: Array, lengths: Lengths | None, maturity: Array
+) -> Array:
     options, ages = layout.options, np.arange(layout.oldest + 1)
     if tabled.M is not None:
         table = layout.for_morphs(tabled.M[None])
@@ -128,7 +138,9 @@ def _mortality(layout: LifeLayout, tabled: Tabled, given: Array, lengths: Length
     if options.mortality == "maturity":
         parameters = [*jnp.moveaxis(given, -1, 0), *jnp.moveaxis(maturity, -1, 0)][:6]
         can_mature = jnp.asarray(ages >= options.first_mature_age)
-        return mortality.by_maturity(lengths.mean[:, layout.middles], can_mature, *(x[:, None, :, None] for x in parameters))
+        return mortality.by_maturity(
+            lengths.mean[:, layout.middles], can_mature, *(x[:, None, :, None] for x in parameters)
+        )
     # Lorenzen's M keeps to the first year's growth. It is scaled at an age in the first season, or over ages.
     shape = mortality.lorenzen(lengths.mean[0, layout.middles], lengths.Linf[0], lengths.K[0])
     reference = shape[..., int(options.M_ages[0]) : int(options.M_ages[-1]) + 1]

@@ -47,7 +47,9 @@ def _catches(run: SynthesisRun) -> dict[str, Scalar]:
     misfit = model.has_catch * _catch_misfit(run.catch, run.reported_catch(), model.catch_sd[1:])
     found = {"catch": jnp.sum(weights["catch"] * misfit)}
     if model.layout.initial_F:  # SS3's catch multipliers start in the first year.
-        misfit = _catch_misfit(model.initial_catch * model.by_season[0], run.past.start.catch, model.catch_sd[0])
+        misfit = _catch_misfit(
+            model.initial_catch * model.by_season[0], run.past.start.catch, model.catch_sd[0]
+        )
         found["equil_catch"] = jnp.sum(weights["equil_catch"] * model.has_catch * misfit)
     return found
 
@@ -95,7 +97,10 @@ def _from_curve(run: SynthesisRun) -> recruiting.Deviates:
         return run.deviates
     years = range(len(run.spawners))
     born = layout.ages[-1] + np.array(years)
-    logs = recruiting.regimes(layout, run.values, years) - run.model.eras.bias[born] * run.values.at(own.sigma_R) ** 2 / 2
+    logs = (
+        recruiting.regimes(layout, run.values, years)
+        - run.model.eras.bias[born] * run.values.at(own.sigma_R) ** 2 / 2
+    )
     found = jnp.log(run.recruits() / run.past.spawn.curve.times(jnp.exp(logs))(run.spawners))
     is_main = (np.array(years) >= own.first) & (np.array(years) <= own.last_main)
     return run.deviates.at[born].set(jnp.where(is_main, found, run.deviates[born]))

@@ -34,6 +34,7 @@ class FleetIndices(Indices):
         links: By `"offset"`, `"power"`, `"mirror_scale"`, and `"deviate"` for an index of a parameter's deviates.
         in_area: Which areas' spawners an index of them counts.
         corrected: Where the prediction is the mean of the lognormal, and not its median.
+        main_only: Whether the recruitment deviates that it sees are only the main ones.
         normal: The names of the indices whose error is normal.
     """
 
@@ -45,6 +46,7 @@ class FleetIndices(Indices):
     links: dict[str, Int[Array, " row"]] = eqx.field(default_factory=dict)
     in_area: Bool[Array, "row area"] | None = None
     corrected: Bool[Array, " row"] | None = None
+    main_only: bool = eqx.field(static=True, default=False)
     normal: tuple[str, ...] = eqx.field(static=True, default=())
 
     def errors(self, run: SynthesisRun) -> ByRow:
@@ -63,19 +65,24 @@ class FleetIndices(Indices):
         if "offset" in self.links:
             fish += self._link(run, "offset")
         if "power" in self.links:
-            fish = jnp.where(self.links["power"] > 0, (jnp.abs(fish) + 1e-300) ** (1 + self._link(run, "power")), fish)
+            fish = jnp.where(
+                self.links["power"] > 0, (jnp.abs(fish) + 1e-300) ** (1 + self._link(run, "power")), fish
+            )
         return fish
 
     def _special(self, run: SynthesisRun, unit: int) -> ByRow | float:
         """Before the season of spawning, the spawners and recruits of the whole stock are the last year's."""
         at, life = self.at, run.model.layout.life
-        latest = at.year if at.season is None else jnp.maximum(at.year - (at.season < life.spawning_time[0]), 0)
+        latest = (
+            at.year if at.season is None else jnp.maximum(at.year - (at.season < life.spawning_time[0]), 0)
+        )
         if unit == codes.EFFORT:
             durations = np.array(life.durations)[:, None] if run.model.layout.steps is not None else 1.0
             return _of_fleets(at, run, run.history.rates / durations)
         if unit in (codes.RECRUITS, codes.OF_PARAMETER):
             return pick(run.recruits(), latest) if unit == codes.RECRUITS else self._link(run, "deviate")
-        spawners, deviate = pick(run.spawners, latest), pick(run.deviates, at.year + life.oldest)
+        deviates = run.deviates * run.model.eras.main if self.main_only else run.deviates
+        spawners, deviate = pick(run.spawners, latest), pick(deviates, at.year + life.oldest)
         own = spawners
         if self.in_area is not None:
             in_area = jnp.sum(pick(run.past.spawners, at.year) * self.in_area, axis=1)
@@ -91,7 +98,9 @@ class FleetIndices(Indices):
     def log_stock(self, run: SynthesisRun) -> ByRow:
         """x itself where the error is normal."""
         seen = self.seen(run)
-        return self.at.pooled(self.scaled(seen + self.floor * self.logged) if self.normal else jnp.log(seen + self.floor))
+        return self.at.pooled(
+            self.scaled(seen + self.floor * self.logged) if self.normal else jnp.log(seen + self.floor)
+        )
 
     def q(self, run: SynthesisRun) -> ByRow:
         log_q = self.catchability(run).log_q
@@ -99,8 +108,16 @@ class FleetIndices(Indices):
 
     def predict(self, run: SynthesisRun) -> ByRow:
         log_q, log_stock, _ = self.catchability(run)
-        logs = log_q + log_stock if self.corrected is None else log_q + log_stock - self.corrected * self.errors(run) ** 2 / 2
-        return jnp.where(self.logged, jnp.exp(self.logged * logs), log_q * log_stock) if self.normal else jnp.exp(logs)
+        logs = (
+            log_q + log_stock
+            if self.corrected is None
+            else log_q + log_stock - self.corrected * self.errors(run) ** 2 / 2
+        )
+        return (
+            jnp.where(self.logged, jnp.exp(self.logged * logs), log_q * log_stock)
+            if self.normal
+            else jnp.exp(logs)
+        )
 
     def why_unforeseeable(self) -> str | None:
         reasons = {
@@ -129,7 +146,9 @@ class Discards(Measurements):
 
     def predict(self, run: SynthesisRun) -> ByRow:
         caught, retained, *numbers = (
-            _of_fleets(self.at, run, run.caught(part, unit)) for unit in (None, True) for part in ("caught", "retained")
+            _of_fleets(self.at, run, run.caught(part, unit))
+            for unit in (None, True)
+            for part in ("caught", "retained")
         )
         amount = jnp.where(self.units == codes.IN_NUMBERS, numbers[0] - numbers[1], caught - retained)
         found = jnp.where(self.units == codes.AS_FRACTION, amount / (caught + 1e-7), amount)
@@ -141,7 +160,9 @@ class Discards(Measurements):
             return found
         mean = jnp.where(self.truncated, found.predicted, 0.5)
         inside = normal_below((1 - mean) / self.sd) - normal_below(-mean / self.sd)
-        return found._replace(misfit=jnp.where(self.truncated, found.residual**2 / 2 - jnp.log(inside), found.misfit))
+        return found._replace(
+            misfit=jnp.where(self.truncated, found.residual**2 / 2 - jnp.log(inside), found.misfit)
+        )
 
 
 class MeanSizes(Measurements):

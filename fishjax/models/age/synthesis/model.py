@@ -44,6 +44,7 @@ def read_ss3(
     at_par: bool = False,
     values: Mapping[str, float] | None = None,
     estimate: Collection[str] = (),
+    release: float | None = None,
 ) -> StockSynthesis:
     """Open a Stock Synthesis 3.30 folder as a model, with the control file's values, bounds and priors.
 
@@ -54,8 +55,11 @@ def read_ss3(
         at_par: Take every value from the folder's parameter file, and not from the control file.
         values: Parameters to fix at other values, by SS3's labels.
         estimate: The labels of fixed parameters to estimate, within the control file's bounds.
+        release: Follow the rules of SS3 3.30.`release`, and not those of the release that made the folder's results.
     """
-    return StockSynthesis(read_folder(folder, at_par=at_par, values=values, estimate=estimate))
+    return StockSynthesis(
+        read_folder(folder, at_par=at_par, values=values, estimate=estimate, release=release)
+    )
 
 
 def from_recipe(files: Mapping[str, str], arguments: Mapping[str, Any]) -> StockSynthesis:
@@ -180,7 +184,10 @@ class StockSynthesis(SynthesisArrays, AgeModel):
 
     def _by_fleet(self, assessed: quantities.Assessed) -> dict[str, Array]:
         """Selectivity is that of the first season, and the mean of each sex's morphs."""
-        selectivity, n_sexes = jnp.sum(assessed.steady.dynamics.schedule.selectivity[0], axis=1), len(self.layout.sexes)
+        selectivity, n_sexes = (
+            jnp.sum(assessed.steady.dynamics.schedule.selectivity[0], axis=1),
+            len(self.layout.sexes),
+        )
         return {
             "exploitation": jnp.sum(assessed.run.history.rates, axis=1),
             "catch_removed": jnp.sum(assessed.run.reported_catch(), axis=1),

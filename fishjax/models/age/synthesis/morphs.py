@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import product
 from typing import NamedTuple
 
@@ -39,7 +39,7 @@ class LifeLayout:
     """
 
     options: BiologyOptions
-    structure: Structure = Structure()
+    structure: Structure = field(default_factory=Structure)
     durations: tuple[float, ...] = (1.0,)
     n_subseasons: int
     n_areas: int = 1
@@ -89,7 +89,9 @@ class LifeLayout:
         (season, _, share), waits = self.spawning_time, np.array([each.wait for each in self.settlements])
         at_once = not waits.all()
         lags = (waits - (not at_once)) // len(self.durations)
-        return Calendar(season, share, at_once, tuple(each.age for each in self.settlements), tuple(lags.tolist()))
+        return Calendar(
+            season, share, at_once, tuple(each.age for each in self.settlements), tuple(lags.tolist())
+        )
 
     def _since_settling(self) -> Float[np.ndarray, "season subseason morph age"]:
         durations, year = np.array(self.durations), sum(self.durations)

@@ -37,12 +37,16 @@ def unfished_spawners(steady: Dynamics) -> Scalar:
     return steady.spawners(steady.per_recruit())
 
 
-def curves_by_year(layout: SynthesisLayout, values: Values, virgin: StockRecruit, steady: Dynamics, n_years: int) -> StockRecruit:
+def curves_by_year(
+    layout: SynthesisLayout, values: Values, virgin: StockRecruit, steady: Dynamics, n_years: int
+) -> StockRecruit:
     """Where the curve's parameters change, SS3 scales it anew to the unfished stock of that year's biology."""
     if not (rescaled := layout.recruitment.rescaled[:n_years]):
         return virgin
     years, which = np.unique(rescaled, return_inverse=True)
-    phi0 = jax.vmap(lambda year: unfished_spawners(steady.in_year(year)))(np.minimum(years, len(layout.years) - 1))
+    phi0 = jax.vmap(lambda year: unfished_spawners(steady.in_year(year)))(
+        np.minimum(years, len(layout.years) - 1)
+    )
     return curve_of(layout, values.by_year(curve_positions(layout), range(n_years)), phi0[which])
 
 
@@ -59,7 +63,9 @@ def deviates_of(model: SynthesisArrays, values: Values, unforeseen: Deviates | f
         deviates -= main * jnp.sum(main * deviates) / jnp.maximum(jnp.sum(main), 1)
     if own.follows:
         n_past, rho = layout.ages[-1] + len(layout.years), values.at(own.rho)
-        future = jax.lax.scan(lambda last, new: (rho * last + new,) * 2, deviates[n_past - 1], deviates[n_past:])
+        future = jax.lax.scan(
+            lambda last, new: (rho * last + new,) * 2, deviates[n_past - 1], deviates[n_past:]
+        )
         deviates = jnp.append(deviates[:n_past], future[1])
     return deviates
 
@@ -67,18 +73,29 @@ def deviates_of(model: SynthesisArrays, values: Values, unforeseen: Deviates | f
 def corrected(model: SynthesisArrays, values: Values, deviates: Deviates) -> Deviates:
     """Less their share of the bias correction σ²/2. Deviates about R0 have none."""
     layout, own = model.layout, model.layout.recruitment
-    bias = model.eras.bias * (np.arange(len(deviates)) - layout.ages[-1] > own.last_main if own.about_R0 else 1)
+    bias = model.eras.bias * (
+        np.arange(len(deviates)) - layout.ages[-1] > own.last_main if own.about_R0 else 1
+    )
     return deviates - bias * values.at(own.sigma_R) ** 2 / 2
 
 
 def regimes(layout: SynthesisLayout, values: Values, years: range) -> Float[Array, " #year"] | float:
     """The survival curve takes no notice of them, except in the first equilibrium."""
     regime = layout.recruitment.regime
-    return 0.0 if regime is None or (layout.curve == "survival" and years.start >= 0) else values.by_year(regime, years)
+    return (
+        0.0
+        if regime is None or (layout.curve == "survival" and years.start >= 0)
+        else values.by_year(regime, years)
+    )
 
 
 def recruiting(
-    model: SynthesisArrays, values: Values, curve: StockRecruit, deviates: Deviates, later: range, mean: Scalar | None
+    model: SynthesisArrays,
+    values: Values,
+    curve: StockRecruit,
+    deviates: Deviates,
+    later: range,
+    mean: Scalar | None,
 ) -> Recruiting:
     """That of each year to the end of `later`, in which the forecast file says what the recruits are.
 
@@ -95,7 +112,11 @@ def recruiting(
         logs += is_later * model.eras.bias[layout.ages[-1] + years] * values.at(own.sigma_R) ** 2 / 2
     multiplier = jnp.exp(logs) * np.where(is_later, factor, 1.0) if basis else jnp.exp(logs)
     instead = off_curve * jnp.where(about_R0, curve.R0, 0.0 if level is None else level)
-    return Recruiting(curve, multiplier, instead if off_curve.any() else None)
+    again = None
+    if own.corrects_twice:
+        halved = -model.eras.bias[layout.ages[-1] + years] * values.at(own.sigma_R) ** 2 / 2
+        again = jnp.exp(jnp.where(years > own.last_main, logs, halved))
+    return Recruiting(curve, multiplier, instead if off_curve.any() else None, again)
 
 
 def during(spawn: Recruiting, years: range | int) -> Recruiting:

@@ -46,7 +46,9 @@ def _ageing_error(given: Float[Array, "year 7"], n_ages: int) -> tuple[Array, Ar
     ages, (first, *rest) = np.arange(n_ages), given.T[..., None]
 
     def between(young: Array, old: Array, bend: Array) -> Array:
-        curved = jnp.expm1(-(safe := jnp.where(bend == 0, 1.0, bend)) * (ages - first)) / jnp.expm1(-safe * (ages[-1] - first))
+        curved = jnp.expm1(-(safe := jnp.where(bend == 0, 1.0, bend)) * (ages - first)) / jnp.expm1(
+            -safe * (ages[-1] - first)
+        )
         return young + (old - young) * jnp.where(bend == 0, (ages - first) / (ages[-1] - first), curved)
 
     is_young = ages < jnp.floor(first)
@@ -67,7 +69,9 @@ class SizesAtAge(Data):
         drawn, size = run.draw(self.at), sizes(run, self.at, self.weighed)
 
         def summed(each: Array) -> Array:
-            return as_read(run, by_sex(drawn.at_age(each), drawn.n_sexes), self.ageing, self.by_error, self.bins)
+            return as_read(
+                run, by_sex(drawn.at_age(each), drawn.n_sexes), self.ageing, self.by_error, self.bins
+            )
 
         fish, first, second = jax.vmap(summed)(jnp.stack([jnp.ones_like(size), size, size**2])) + SMALL
         variance = jnp.where(self.counts > 0, second / fish - (first / fish) ** 2, 1.0)

@@ -39,10 +39,14 @@ class Fleets(NamedTuple):
     in_numbers: Bool[Array, " gear"]
 
     @staticmethod
-    def of(model: SynthesisArrays, life: Life, selected: Selected, own: tuple[int, ...], years: range) -> Fleets:
+    def of(
+        model: SynthesisArrays, life: Life, selected: Selected, own: tuple[int, ...], years: range
+    ) -> Fleets:
         gears = model.gears.of_fleet
         gears = gears if len(gears) == 1 else gears[years.start : years.stop]
-        return Fleets(model.layout, life.during(years), selected, own, gears[:, np.array(own)], model.gears.in_numbers)
+        return Fleets(
+            model.layout, life.during(years), selected, own, gears[:, np.array(own)], model.gears.in_numbers
+        )
 
     def counted(self, part: str, in_numbers: bool | None = None) -> ByFleet:
         """What a fish adds to a part of the catch: in numbers, in weight, or else in the fleet's unit."""
@@ -51,13 +55,20 @@ class Fleets(NamedTuple):
         unit = self.in_numbers if in_numbers is None else np.full(len(by_age), in_numbers)
         if life.caught_weight is not None:  # SS3 then leaves selectivity by length out of the catch.
             weights = life.caught_weight[:, :, np.array(self.own)]
-            each = 1.0 if in_numbers else jnp.where(jnp.asarray(unit)[self.gears][:, None, :, None, None], 1.0, weights)
+            each = (
+                1.0
+                if in_numbers
+                else jnp.where(jnp.asarray(unit)[self.gears][:, None, :, None, None], 1.0, weights)
+            )
             found = pick(by_age, self.gears)[:, None] * each
         else:
             keys, weight = jnp.asarray(life.keys)[:, layout.middles], life.weight_at_length[:, :, None]
-            by_gear = len(keys) == len(weight) == 1  # Each gear is then carried to age once, for all its years.
+            by_gear = (
+                len(keys) == len(weight) == 1
+            )  # Each gear is then carried to age once, for all its years.
             by_age, by_length, unit = (
-                x[None] if by_gear else pick(jnp.asarray(x, float), self.gears) for x in (by_age, by_length, unit)
+                x[None] if by_gear else pick(jnp.asarray(x, float), self.gears)
+                for x in (by_age, by_length, unit)
             )
             each = 1.0 if in_numbers else jnp.where(unit[:, None, :, None, None] > 0, 1.0, weight)
             found = by_age[:, None] * _product(by_length[:, None] * each, keys)
@@ -120,9 +131,13 @@ def lived_schedule(steady: Schedule, life: Life, layout: LifeLayout, years: rang
         found = found._replace(fecundity=life.fecundity[following, None, None])
     if steady.movement is not None:
         first = jnp.sum(steady.movement * calendar.at_first_age(len(ages)), axis=-1, keepdims=True)
-        moved = jnp.where(waits[:, None] > 0, jnp.sum(first * found.settlement[:, :, None], axis=3), found.settlement)
+        moved = jnp.where(
+            waits[:, None] > 0, jnp.sum(first * found.settlement[:, :, None], axis=3), found.settlement
+        )
         older = np.minimum(ages + is_last, layout.oldest)[None, :, None, None, None]
-        found = found._replace(settlement=moved, movement=jnp.take_along_axis(steady.movement, older, axis=-1))
+        found = found._replace(
+            settlement=moved, movement=jnp.take_along_axis(steady.movement, older, axis=-1)
+        )
     if steady.turning is not None:
         reached = (ages + is_last)[None, :, None, None]
         turning = jnp.take_along_axis(steady.turning, np.maximum(reached - 1, 0), axis=-1)
@@ -157,4 +172,7 @@ def eased(dynamics: Dynamics, rates: Rates) -> Dynamics:
         return dynamics
     now: Any = dynamics.schedule
     taken = fishing.steady(now.rate_at_age(rates))[:, None]
-    return replace(dynamics, schedule=now._replace(selectivity=now.selectivity * taken, catch_weight=now.catch_weight * taken))
+    return replace(
+        dynamics,
+        schedule=now._replace(selectivity=now.selectivity * taken, catch_weight=now.catch_weight * taken),
+    )

@@ -18,7 +18,10 @@ def shares(layout: LifeLayout, values: Values, years: range) -> Float[Array, "#y
     if len(morphs) == layout.n_areas == 1:
         return jnp.ones((1, 1, 1))
     belongs = [
-        [[structure.platoons[x.platoon] * (x[1:3] == entry[:2] and area == entry.area) for x in morphs] for area in range(layout.n_areas)]
+        [
+            [structure.platoons[x.platoon] * (x[1:3] == entry[:2] and area == entry.area) for x in morphs]
+            for area in range(layout.n_areas)
+        ]
         for entry in structure.entries
     ]
     female = values.by_year(layout.female_share, years)[:, None, layout.column("pattern")]
@@ -31,13 +34,18 @@ def shares(layout: LifeLayout, values: Values, years: range) -> Float[Array, "#y
     return found / jnp.sum(found, axis=(1, 2), keepdims=True)
 
 
-def movement(layout: LifeLayout, values: Values, years: range) -> Float[Array, "#year season area area morph age"] | None:
+def movement(
+    layout: LifeLayout, values: Values, years: range
+) -> Float[Array, "#year season area area morph age"] | None:
     """Each move's odds against staying are exp of a line between two ages, times the length of the season."""
     moves, ages, durations = layout.structure.moves, np.arange(layout.oldest + 1), layout.durations
     if not moves:
         return None
     young, old = jnp.moveaxis(values.by_year(layout.moves, years), -1, 0)[..., None]
-    progress = [np.where(ages <= x.young, 0, np.minimum((ages - x.young) / max(x.old - x.young, 1e-9), 1)) for x in moves]
+    progress = [
+        np.where(ages <= x.young, 0, np.minimum((ages - x.young) / max(x.old - x.young, 1e-9), 1))
+        for x in moves
+    ]
     places = np.zeros((len(moves), len(durations), layout.n_areas, layout.n_areas, len(layout.morphs)))
     for own, x in zip(places, moves, strict=True):
         scale = durations[x.season] if len(durations) > 1 and x.source != x.destination else 1.0
@@ -45,13 +53,17 @@ def movement(layout: LifeLayout, values: Values, years: range) -> Float[Array, "
     stays = np.eye(layout.n_areas)[:, :, None]
     odds = jnp.einsum("yka,kstfm->ystfma", jnp.exp(young + (old - young) * np.array(progress)), places)
     odds += (stays * ~places.any(axis=0))[..., None]
-    return jnp.where(_old_enough(layout)[:, None, None], odds / jnp.sum(odds, axis=2, keepdims=True), stays[..., None])
+    return jnp.where(
+        _old_enough(layout)[:, None, None], odds / jnp.sum(odds, axis=2, keepdims=True), stays[..., None]
+    )
 
 
 def _old_enough(layout: LifeLayout) -> np.ndarray:
     """By season, morph and age. Each pattern's first season of settlement sets the age for all its morphs."""
     patterns, seasons = layout.column("pattern"), np.array([each.season for each in layout.settlements])
-    leads = [np.flatnonzero((patterns == own) & (seasons == seasons[patterns == own][0]))[-1] for own in patterns]
+    leads = [
+        np.flatnonzero((patterns == own) & (seasons == seasons[patterns == own][0]))[-1] for own in patterns
+    ]
     return layout.real_ages[:, -1, leads] >= layout.structure.first_moving_age
 
 

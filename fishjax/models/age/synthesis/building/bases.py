@@ -44,5 +44,7 @@ def _spline(knots: np.ndarray, slopes: list[float], x: np.ndarray) -> Basis:
     from scipy.interpolate import CubicSpline  # It is slow to import, and few folders need it.
 
     units = np.eye(len(knots) + 2, len(knots) + 3)
-    ends = [(2, 0 * unit) if slope > _NATURAL else (1, unit) for slope, unit in zip(slopes, units, strict=False)]
+    ends = [
+        (2, 0 * unit) if slope > _NATURAL else (1, unit) for slope, unit in zip(slopes, units, strict=False)
+    ]
     return np.asarray(CubicSpline(knots, units[2:], bc_type=ends)(x))

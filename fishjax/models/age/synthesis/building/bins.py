@@ -35,7 +35,9 @@ def into_length_bins(edges: np.ndarray, bins: np.ndarray) -> IntoBins:
     return _matrix(own, np.where((own == 0) & (beyond > 0), 0.0, 1 - beyond), beyond, len(bins))
 
 
-def into_size_bins(method: SizeMethod, edges: np.ndarray, midpoints: np.ndarray, a: float, b: float) -> IntoBins:
+def into_size_bins(
+    method: SizeMethod, edges: np.ndarray, midpoints: np.ndarray, a: float, b: float
+) -> IntoBins:
     """For a sex whose weight is a L^b."""
     bins, edges = method.samples.bins, a * edges**b if method.of_weight else edges
     first = 0 if method.keeps_small else int(np.sum(edges[1:] < bins[0]))

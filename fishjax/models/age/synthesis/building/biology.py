@@ -19,7 +19,7 @@ _AS_FIRST_MOVE, _AS_YOUNG = -9999, -9998
 
 def life_layout(folder: Folder, positions: Positions) -> LifeLayout:
     biology, dims = folder.control.biology, folder.data.dims
-    season, subseason, share = (x.item() for x in dims.moment(np.array((dims.spawning_month - 1) / dims.months)))
+    season, subseason, _ = dims.spawning_time
     middles = {(each, dims.n_subseasons // 2) for each in range(dims.n_seasons)}
     moments = {(0, 0), (season, 0), (season, subseason), *middles, *sampled_moments(folder)}
     growth = [*(line for own in biology.growth for line in own), biology.cohort_growth] * folder.uses_length
@@ -28,7 +28,9 @@ def life_layout(folder: Folder, positions: Positions) -> LifeLayout:
     def by_kind(table: list[list[Line]]) -> Table:
         females = table[: biology.structure.n_patterns] * dims.n_sexes
         pairs = (zip(own, hers, strict=True) for own, hers in zip(table, females, strict=True))
-        return tuple(tuple(positions[hers if folder.copies_females(x) else x] for x, hers in own) for own in pairs)
+        return tuple(
+            tuple(positions[hers if folder.copies_females(x) else x] for x, hers in own) for own in pairs
+        )
 
     return LifeLayout(
         options=biology.options,
@@ -37,9 +39,11 @@ def life_layout(folder: Folder, positions: Positions) -> LifeLayout:
         n_subseasons=dims.n_subseasons,
         n_areas=dims.n_areas,
         oldest=dims.oldest,
-        spawning_time=(season, subseason, share if share * dims.durations[season] >= 1e-4 else 0.0),
+        spawning_time=dims.spawning_time,
         moments=tuple(sorted(moments)) if folder.uses_length else (),
-        changing_from=min((year for year in changes if year > 0), default=len(positions.years)) if changes else None,
+        changing_from=min((year for year in changes if year > 0), default=len(positions.years))
+        if changes
+        else None,
         changes_at_once=0 in changes,
         spawners_by_female_share=dims.spawners_by_female_share,
         M=by_kind(biology.M),
@@ -61,7 +65,10 @@ def _shares(folder: Folder, positions: Positions) -> Table:
     structure, factors = folder.control.biology.structure, folder.control.biology.shares
     if structure.method == BY_FACTORS:
         patterns, areas, months = factors
-        return tuple(positions.of([patterns[x.pattern], areas[x.area], months[x.settlement]]) for x in structure.entries)
+        return tuple(
+            positions.of([patterns[x.pattern], areas[x.area], months[x.settlement]])
+            for x in structure.entries
+        )
     return tuple((positions[line],) for line in factors[0]) if structure.method == BY_ENTRY else ()
 
 
@@ -79,5 +86,8 @@ def tabled(folder: Folder, life: LifeLayout) -> Tabled:
     arrays: list[Any] = [edges, edges + np.diff(edges, append=2 * edges[-1] - edges[-2]) / 2]
     arrays += [biology.maturity_table, biology.M_table if biology.M_table.size else None]
     structure = biology.structure
-    own = [(x.sex * structure.n_patterns + x.pattern) * len(structure.settlements) + x.settlement for x in life.morphs]
+    own = [
+        (x.sex * structure.n_patterns + x.pattern) * len(structure.settlements) + x.settlement
+        for x in life.morphs
+    ]
     return Tabled(*arrays, *(each[..., own, :] for each in weights or ()))

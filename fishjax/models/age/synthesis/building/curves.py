@@ -17,8 +17,6 @@ from fishjax.models.age.synthesis.building.positions import Positions
 from fishjax.models.age.synthesis.gears import Arguments, Curves, Gears
 from fishjax.models.age.synthesis.values import ONE, ZERO
 
-_FIRST_WITH_SCALED_END = 19  # Earlier releases' pattern 24 is today's pattern 2.
-
 
 class Curve(NamedTuple):
     """Each argument is the sum of one of `own` and, where there are any, one of the `offsets`."""
@@ -31,7 +29,10 @@ class Curve(NamedTuple):
 
 def gears(folder: Folder, positions: Positions, midpoints: np.ndarray) -> Gears:
     dims = folder.data.dims
-    kinds = [_Kind(folder, positions, by, x) for by, x in (("length", midpoints), ("age", np.arange(dims.oldest + 1.0)))]
+    kinds = [
+        _Kind(folder, positions, by, x)
+        for by, x in (("length", midpoints), ("age", np.arange(dims.oldest + 1.0)))
+    ]
     varies = any(line.group == "selectivity" for line in positions.varying)
     found: dict[tuple[int, Any], int] = {}
     of_fleet = np.zeros((len(positions.years) - 1 if varies else 1, len(dims.fleets)), int)
@@ -57,7 +58,9 @@ def _numbered(by_gear: list[Any], within: Any) -> Curves:
         columns: list[Any] = [np.array(each) for each in zip(*(x.constants for x in curves), strict=True)]
         return Arguments(at, tuple(each[:, None] if each.ndim == 1 else each for each in columns))
 
-    numbers: Any = np.array([[[number[curve] for curve in curves] for curves in by_sex] for by_sex in by_gear])
+    numbers: Any = np.array(
+        [[[number[curve] for curve in curves] for curves in by_sex] for by_sex in by_gear]
+    )
     return Curves({shape: arguments(curves) for shape, curves in by_shape.items()}, numbers, within)
 
 
@@ -71,7 +74,11 @@ class _Kind:
 
     def of(self, fleet: int, sex: int, year: int) -> tuple[Curve | None, ...]:
         """Its selectivity, dog-leg, retention and discard mortality."""
-        return self._selectivity(fleet, sex, year), self._dog_leg(fleet, sex, year), *self._discards(fleet, sex, year)
+        return (
+            self._selectivity(fleet, sex, year),
+            self._dog_leg(fleet, sex, year),
+            *self._discards(fleet, sex, year),
+        )
 
     def _at(self, lines: list[Line], year: int) -> tuple[int, ...]:
         return tuple(self.positions.in_year(line, year) for line in lines)
@@ -91,7 +98,9 @@ class _Kind:
             offsets = first, ZERO, ZERO, *(*dome, ZERO) * bool(dome)
             return Curve("domed " * bool(dome) + shape, own[:3] + own[4:6], offsets)
 
-        return part("retention", self._at(curve.lines["retention"], year)), part("mortality", self._at(curve.lines["mortality"], year))
+        return part("retention", self._at(curve.lines["retention"], year)), part(
+            "mortality", self._at(curve.lines["mortality"], year)
+        )
 
     def _dog_leg(self, fleet: int, sex: int, year: int) -> Curve | None:
         curve = self.curves[fleet]
@@ -111,15 +120,24 @@ class _Kind:
             return Curve(shape, (*own, top), (*shifts, ZERO))
         if shape in DOUBLE_NORMALS:
             peak, rise, fall, end, apex = offsets or (ZERO, ZERO, ZERO, ZERO, ONE)
-            return Curve("double-normal", (*own, apex), (peak, ZERO, rise, fall, ZERO, end, ZERO), self._ends(shape, lines))
+            return Curve(
+                "double-normal",
+                (*own, apex),
+                (peak, ZERO, rise, fall, ZERO, end, ZERO),
+                self._ends(shape, lines),
+            )
         if shape.endswith(("random walk", "each age")):
             first = 2 * shape.startswith("scaled") + shape.endswith("walk")
             steps = [ZERO]
-            for line, position in zip(lines[first:], own[first:], strict=True):  # A code repeats the last value.
+            for line, position in zip(
+                lines[first:], own[first:], strict=True
+            ):  # A code repeats the last value.
                 steps.append(steps[-1] if is_switch(line) else position)
             own = (*steps, *[ZERO] * (len(x) - len(steps))) if first else tuple(steps[1:])
         elif shape.endswith(("spline", "waypoints")):
-            free = [at for at, line in zip(own, curve.lines["shape"], strict=True) if line not in curve.settings]
+            free = [
+                at for at, line in zip(own, curve.lines["shape"], strict=True) if line not in curve.settings
+            ]
             own = (*free, ONE)
         elif shape == "simple double logistic":
             lowest = x[int(np.clip(lines[4].value - self.by_length, 0, len(x) - 1))]
@@ -127,14 +145,25 @@ class _Kind:
         if shape.startswith("scaled") or shape in ("spline", "waypoints"):
             return Curve(f"log-linear {len(own)}", own, (), self._constants(fleet))
         edges = self.folder.data.length_edges
-        constants = {"double logistic": (edges[0] * self.by_length, float(self.by_length)), "plain double normal": (edges[-1],)}
-        return None if shape in ("flat", "from age 1") or shape.endswith("range") else Curve(shape, own, (), constants.get(shape, ()))
+        constants = {
+            "double logistic": (edges[0] * self.by_length, float(self.by_length)),
+            "plain double normal": (edges[-1],),
+        }
+        return (
+            None
+            if shape in ("flat", "from age 1") or shape.endswith("range")
+            else Curve(shape, own, (), constants.get(shape, ()))
+        )
 
     def _ends(self, shape: str, lines: list[Line]) -> tuple[float, ...]:
         """The constants of a double normal. An end below -1000 counts the bins to a cut-off."""
         data, x, (start, end) = self.folder.data, self.x, (line.value for line in lines[4:])
-        is_old = not self.by_length or shape.startswith("old") or self.folder.starter.release < _FIRST_WITH_SCALED_END
-        first = np.searchsorted(data.length_edges, data.lengths.bins[0] - 1e-9) if data.lengths and self.by_length else 0
+        is_old = not self.by_length or shape.startswith("old")
+        first = (
+            np.searchsorted(data.length_edges, data.lengths.bins[0] - 1e-9)
+            if data.lengths and self.by_length
+            else 0
+        )
         lowest = int(-start) - 1000 - self.by_length if start < -1000 else 0
         last = int(-end) - 1000 - self.by_length if end < -1000 else len(x)
         first, lowest, last = x[np.clip([first * (start >= -1000), lowest, last], 0, len(x) - 1)]
@@ -145,7 +174,11 @@ class _Kind:
         """The bins that a fleet selects at all. SS3 counts lengths from 1, and ages from 0."""
         curve: Selectivity = self.curves[fleet]
         bins, values = np.arange(len(self.x)) + self.by_length, [line.value for line in curve.lines["shape"]]
-        found = self.within(curve.special - 1) if curve.mirrors else bins >= max(curve.youngest, curve.shape == "from age 1")
+        found = (
+            self.within(curve.special - 1)
+            if curve.mirrors
+            else bins >= max(curve.youngest, curve.shape == "from age 1")
+        )
         if curve.shape.endswith("range"):
             first, last = map(int, values)
             return found & (bins >= first) & (bins <= (last if last > 0 or not self.by_length else len(bins)))

@@ -20,7 +20,6 @@ from fishjax.models.age.synthesis.morphs import LifeLayout
 from fishjax.models.age.synthesis.values import ONE, ControlValues, Priors
 
 _SOFT_BOUND = 0.001
-_FIRST_TO_FIT_RETAINED = 22  # Earlier releases compare the equilibrium's catch with all the fish killed.
 _FORMS = {
     codes.NORMAL: "normal",
     codes.LOGNORMAL: "lognormal",
@@ -56,7 +55,9 @@ def fields(folder: Folder) -> dict[str, Any]:
         "eras": _eras(folder, len(positions.deviates)),
         "catch": yearly[1:],
         "initial_catch": yearly[0],
-        "by_season": np.divide(catch, yearly[:, None], out=np.full(catch.shape, 1 / catch.shape[1]), where=yearly[:, None] > 0),
+        "by_season": np.divide(
+            catch, yearly[:, None], out=np.full(catch.shape, 1 / catch.shape[1]), where=yearly[:, None] > 0
+        ),
         "catch_sd": control.fishing.catch_sd[..., fishing],
         "given_F": _given_F(folder, positions)[..., fishing] if control.fishing.is_given.any() else None,
         "has_catch": np.array([not data.dims.fleets[fleet].bycatch for fleet in fishing]),
@@ -95,7 +96,9 @@ def _control(folder: Folder, positions: Positions) -> ControlValues:
     first_year[given[given > 0]] = np.nonzero(given)[0]
     if _recruitment(folder, positions).follows:  # The forecast's values are then what is new in each year.
         future = np.array(positions.deviates[folder.data.dims.oldest + len(positions.past) :])
-        value[future] -= folder.arguments["at_par"] * folder.control.recruitment.correlation.value * value[future - 1]
+        value[future] -= (
+            folder.arguments["at_par"] * folder.control.recruitment.correlation.value * value[future - 1]
+        )
     arrays: list[Any] = [value, lower, upper, held, first_year.astype(int)]
     return ControlValues(*arrays)
 
@@ -128,7 +131,9 @@ def _eras(folder: Folder, n_years: int) -> Eras:
 def _recruitment(folder: Folder, positions: Positions) -> Recruitment:
     own, forecast, first_year = folder.control.recruitment, folder.forecast, positions.past.start
     regime, rho = (
-        positions[line] if line.value or line.varies or line.label in folder.estimated | folder.settable else None
+        positions[line]
+        if line.value or line.varies or line.label in folder.estimated | folder.settable
+        else None
         for line in (own.regime, own.correlation)
     )
     changed = {year - first_year for x in (own.log_R0, *own.shape) if x.changes for year in x.changes.years}
@@ -143,24 +148,34 @@ def _recruitment(folder: Folder, positions: Positions) -> Recruitment:
         first=own.early.years.start - first_year,
         last_main=own.last_main - first_year,
         about_R0=own.form >= ABOUT_R0 and own.curve != "survival",
+        corrects_twice=own.corrects_twice,
         summed=own.form == ABOUT_R0_SUMMED,
         follows=rho is not None and own.late.label in folder.estimated and bool(own.late.years),
-        later=(0, 1.0, (0, 0)) if is_plain or not basis else (min(basis, 4), factor, forecast.means[MEAN_RECRUITS]),
-        rescaled=tuple(max(x for x in {0, *changed} if x <= year) for year in range(len(positions.years) - 1)) * bool(changed),
+        later=(0, 1.0, (0, 0))
+        if is_plain or not basis
+        else (min(basis, 4), factor, forecast.means[MEAN_RECRUITS]),
+        rescaled=tuple(max(x for x in {0, *changed} if x <= year) for year in range(len(positions.years) - 1))
+        * bool(changed),
     )
 
 
 def ages_of_F(folder: Folder) -> MeanF:
     """The starter file's, or else the middle age."""
     reporting, oldest = folder.starter.reporting, folder.data.dims.oldest
-    first, last = (age if 0 <= age <= oldest - 2 else oldest - 2 for age in reporting.F_ages or (oldest // 2,) * 2)
+    first, last = (
+        age if 0 <= age <= oldest - 2 else oldest - 2 for age in reporting.F_ages or (oldest // 2,) * 2
+    )
     return MeanF(first, max(first, last), reporting.F_units == 5)
 
 
 def _spawners(folder: Folder) -> str:
     biology = folder.control.biology
     from_weight = biology.options.fecundity == "per weight" and biology.options.maturity != "fecundity by age"
-    is_biomass = from_weight and not folder.weights and all([x.value for x in own[2:]] == [1, 0] for own in biology.spawning)
+    is_biomass = (
+        from_weight
+        and not folder.weights
+        and all([x.value for x in own[2:]] == [1, 0] for own in biology.spawning)
+    )
     return "biomass" if is_biomass else "output"
 
 
@@ -175,7 +190,9 @@ def _layout(folder: Folder, positions: Positions, life: LifeLayout) -> Synthesis
     # R0, M and steepness are parameters even where they are fixed, so that they can be swept and profiled.
     usual = own.log_R0, *control.biology.M[0][:1], own.shape[0]
     free = folder.estimated | folder.settable | {line.label for line in usual if not line.fixed_by}
-    initial = [[positions[fishing.initial.get((season, x))] for x in fleets] for season in range(dims.n_seasons)]
+    initial = [
+        [positions[fishing.initial.get((season, x))] for x in fleets] for season in range(dims.n_seasons)
+    ]
     has_hybrid = np.any((folder.data.catch[1:] > 0) & ~fishing.is_given)
     return SynthesisLayout(
         years=dims.years,
@@ -195,11 +212,13 @@ def _layout(folder: Folder, positions: Positions, life: LifeLayout) -> Synthesis
         recruitment=_recruitment(folder, positions),
         starts_on_curve=own.starts_on_curve,
         deviates=positions.deviates,
-        sums_to_zero=own.form == SUM_TO_ZERO and own.main.label in folder.estimated and own.main.label in slots,
+        sums_to_zero=own.form == SUM_TO_ZERO
+        and own.main.label in folder.estimated
+        and own.main.label in slots,
         steps=fishing.steps if has_hybrid else 0,
         catch_multipliers=tuple(positions[multipliers[x]] if x in multipliers else ONE for x in fleets),
         initial_F=tuple(map(tuple, initial)) if fishing.initial else (),
-        initial_part="retained" if folder.starter.release >= _FIRST_TO_FIT_RETAINED else "dead",
+        initial_part=folder.initial_part,
         ballpark=(*fishing.ballpark, ages_of_F(folder)) if fishing.ballpark else None,
         ageing=positions.of(control.biology.ageing),
         notes=folder.notes,

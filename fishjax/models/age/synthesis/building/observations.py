@@ -19,7 +19,7 @@ from fishjax.models.age.synthesis.building.bins import into_length_bins, into_si
 from fishjax.models.age.synthesis.building.positions import Positions
 from fishjax.models.age.synthesis.measured import SMALL, Discards, FleetIndices, MeanSizes
 from fishjax.models.age.synthesis.morphs import LifeLayout, Moment
-from fishjax.models.age.synthesis.samples import Samples, SizesAtAge, SizeSamples
+from fishjax.models.age.synthesis.samples import Samples, SizeSamples, SizesAtAge
 from fishjax.models.age.synthesis.values import ZERO
 
 Columns = dict[str, Any]
@@ -52,10 +52,16 @@ def _observed(folder: Folder) -> dict[str, Observed]:
 
 
 def sampled_moments(folder: Folder) -> set[Moment]:
-    return {each for at in _observed(folder).values() for each in zip(at.season.tolist(), at.subseason.tolist(), strict=True)}
+    return {
+        each
+        for at in _observed(folder).values()
+        for each in zip(at.season.tolist(), at.subseason.tolist(), strict=True)
+    }
 
 
-def fitted_data(folder: Folder, positions: Positions, life: LifeLayout, gear_of_fleet: Any, midpoints: Any) -> dict[str, Data]:
+def fitted_data(
+    folder: Folder, positions: Positions, life: LifeLayout, gear_of_fleet: Any, midpoints: Any
+) -> dict[str, Data]:
     build, found = _Builder(folder, positions, life, np.asarray(gear_of_fleet), midpoints), {}
     for kind, at in _observed(folder).items():
         part = kind.partition(" ")[0]
@@ -88,6 +94,10 @@ def assembled(part: str, columns: Columns, counts_log_sd: bool) -> Data:
     return _KINDS[part][0](**own)  # type: ignore[no-any-return]
 
 
+def keys_of_rows(keys: np.ndarray) -> Columns:
+    return {"key": int(keys[0])} if np.all(keys == keys[0]) else {"by_key": Batches.of(keys)}
+
+
 def _floored(sd: np.ndarray) -> np.ndarray:
     return np.where(sd <= 0, _LEAST_SD, sd)
 
@@ -100,7 +110,12 @@ class _Builder:
     """It has a method for each part of the likelihood, which gives the fields of that kind of data."""
 
     def __init__(
-        self, folder: Folder, positions: Positions, life: LifeLayout, gear_of_fleet: np.ndarray, midpoints: np.ndarray
+        self,
+        folder: Folder,
+        positions: Positions,
+        life: LifeLayout,
+        gear_of_fleet: np.ndarray,
+        midpoints: np.ndarray,
     ) -> None:
         self.data, self.control, self.positions = folder.data, folder.control, positions
         self.life, self.gear_of_fleet, self.midpoints = life, gear_of_fleet, midpoints
@@ -120,7 +135,11 @@ class _Builder:
         periods = periods * np.where(at.fitted, 1.0, np.maximum(in_period, 1e-30))
         # A fish is only ever missing from a sample in the season in which it settles.
         is_there = np.arange(dims.n_seasons)[:, None] >= [each.season for each in self.life.settlements]
-        absent = ~self.life.has_settled & is_there[:, None, :, None] & self.life.calendar.at_first_age(dims.oldest + 1)
+        absent = (
+            ~self.life.has_settled
+            & is_there[:, None, :, None]
+            & self.life.calendar.at_first_age(dims.oldest + 1)
+        )
         absent = absent[at.season, at.subseason]
         return self._keys(at) | {
             "year": at.year,
@@ -139,15 +158,17 @@ class _Builder:
 
     @property
     def _retains(self) -> np.ndarray:
-        return np.any([[bool(curve.discards) for curve in own] for own in self.control.selectivity.values()], axis=0)
+        return np.any(
+            [[bool(curve.discards) for curve in own] for own in self.control.selectivity.values()], axis=0
+        )
 
     def _keys(self, at: Observed) -> Columns:
         life = self.life
         if not life.moments:
             return {}
         varies = life.changes_at_once or life.changing_from is not None
-        keys = life.at_moments(list(zip(at.season, at.subseason, strict=True))) + varies * at.year * len(life.moments)
-        return {"key": int(keys[0])} if np.all(keys == keys[0]) else {"by_key": Batches.of(keys)}
+        moments = life.at_moments(list(zip(at.season, at.subseason, strict=True)))
+        return keys_of_rows(moments + varies * at.year * len(life.moments))
 
     def _adjustment(self, kind: str, at: Observed) -> np.ndarray:
         return self.control.adjustments[kind.partition(" ")[0]][at.fleet]
@@ -155,7 +176,11 @@ class _Builder:
     def survey(self, kind: str, at: Observed) -> Columns:
         first_years = dict(zip(at.fleet[::-1].tolist(), at.year[::-1].tolist(), strict=True))
         at = at.where(at.needed | (self._weights(kind)[at.fleet] > 0))
-        setups, positions, dims = [self.control.catchability[x] for x in at.fleet], self.positions, self.data.dims
+        setups, positions, dims = (
+            [self.control.catchability[x] for x in at.fleet],
+            self.positions,
+            self.data.dims,
+        )
         (units, error), (value, given) = self.data.index_kinds[at.fleet].T, at.values.T
         needs, log_q = np.zeros((positions.size, len(setups)), bool), []
         for row, (setup, year) in enumerate(zip(setups, at.year, strict=True)):
@@ -163,13 +188,19 @@ class _Builder:
             while own.mirror is not None:  # It takes the q of the other's first value.
                 own, year = self.control.catchability[own.mirror], first_years.get(own.mirror, 0)
             changes = own.log_q.changes
-            blocks = [block for years, block in changes.blocks if dims.years[year] in years] if changes else []
+            blocks = (
+                [block for years, block in changes.blocks if dims.years[year] in years] if changes else []
+            )
             lines = [positions.in_force(own.log_q, year), *blocks, *scales]
             needs[[positions[line] for line in lines if line], row] = True
             log_q.append(positions[own.log_q] if own.floats else positions.in_year(own.log_q, year))
-        links = {name: np.array([positions[x.links.get(name)] for x in setups]) for x in setups for name in x.links}
+        links = {
+            name: np.array([positions[x.links.get(name)] for x in setups]) for x in setups for name in x.links
+        }
         if codes.OF_PARAMETER in units:
-            links["deviate"] = np.array([self._deviate(x.deviates, year) for x, year in zip(setups, at.year, strict=True)])
+            links["deviate"] = np.array(
+                [self._deviate(x.deviates, year) for x, year in zip(setups, at.year, strict=True)]
+            )
         areas = np.array([fleet.area for fleet in dims.fleets])[at.fleet, None]
         is_normal = error == codes.NORMAL_INDEX
         return {
@@ -188,13 +219,18 @@ class _Builder:
             "links": links,
             "in_area": (areas < 0) | (areas == np.arange(dims.n_areas)) if dims.n_areas > 1 else None,
             "corrected": _if_any(error == codes.CORRECTED_INDEX),
+            "main_only": any(each.main_only for each in setups),
             "normal": tuple(dims.fleets[fleet].name for fleet in np.unique(at.fleet[is_normal])),
         }
 
     def _deviate(self, vector: int, year: int) -> int:
         """The position of a year's deviate in one of the control file's vectors, if there is such a one."""
         own, year = self.control.parameter_deviates[vector : vector + 1], self.data.dims.years[year]
-        return self.positions.vectors[own[0]][year - own[0].years.start] if own and year in own[0].years else ZERO
+        return (
+            self.positions.vectors[own[0]][year - own[0].years.start]
+            if own and year in own[0].years
+            else ZERO
+        )
 
     def discard(self, kind: str, at: Observed) -> Columns:
         (units, error), (value, given) = self.data.discard_kinds[at.fleet].T, at.values.T
@@ -229,7 +265,9 @@ class _Builder:
     def length_comp(self, kind: str, at: Observed) -> Columns:
         given = self.data.lengths
         assert given is not None
-        return self._samples(kind, given) | {"into_bins": into_length_bins(self.data.length_edges, given.bins)}
+        return self._samples(kind, given) | {
+            "into_bins": into_length_bins(self.data.length_edges, given.bins)
+        }
 
     def age_comp(self, kind: str, at: Observed) -> Columns:
         given, bins = self.data.ages, np.arange(len(self.data.length_edges))
@@ -248,7 +286,11 @@ class _Builder:
     def _ageing(self, keys: np.ndarray, at: Observed) -> tuple[np.ndarray, np.ndarray, Batches | None]:
         """The age bins, and the chance that a fish of each age is read as of each: by row, or for batches of rows."""
         assert self.data.ages is not None
-        bins, (mean, sd), parameters = self.data.ages.bins, self.data.ageing_errors.swapaxes(0, 1), self.control.biology.ageing
+        bins, (mean, sd), parameters = (
+            self.data.ages.bins,
+            self.data.ageing_errors.swapaxes(0, 1),
+            self.control.biology.ageing,
+        )
         errors, is_estimated = normal_key(bins, mean, np.maximum(sd, 1e-12)), sd[keys, 0] < 0
         if not is_estimated.any() and len(keys) * errors[0].size <= _MOST_OF_ROWS:
             return bins, errors[keys], None

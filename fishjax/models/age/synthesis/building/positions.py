@@ -62,7 +62,11 @@ class Positions:
 
     def _held(self, changes: Changes) -> np.ndarray:
         """The year whose value each year has."""
-        return np.minimum(self.years, changes.deviates.years[-1]) if changes.deviates and changes.keeps_last else self.years
+        return (
+            np.minimum(self.years, changes.deviates.years[-1])
+            if changes.deviates and changes.keeps_last
+            else self.years
+        )
 
     def _series(self, changes: Changes) -> np.ndarray:
         return np.array([changes.series.get(year, 0.0) for year in self._held(changes)])
@@ -79,7 +83,11 @@ class Positions:
                 in_blocks[number, np.isin(years, span)] = so_far
             if own := changes.deviates:
                 since = (self.years if changes.deviate_form in REVERTING else years)[:, None] - own.years
-                acts = (since >= 0) & (years[:, None] <= own.years[-1]) if changes.deviate_form == "rwalk" else since == 0
+                acts = (
+                    (since >= 0) & (years[:, None] <= own.years[-1])
+                    if changes.deviate_form == "rwalk"
+                    else since == 0
+                )
                 in_deviates[number][:, np.array(self.vectors[own]) - deviates[0]] = acts
         replaces = np.array([changes.block_form == "repl" for changes in every])
         found: list[Any] = [
@@ -140,10 +148,17 @@ class Positions:
         rows, owners = [], []
         for changes in every:
             own = self.vectors[changes.deviates] if changes.deviates else range(0)
-            rho = self[changes.correlation] if changes.deviate_form in REVERTING or changes.counts_sd else ZERO
-            rows += [(at - 1 if at > own.start else ZERO, rho, self[changes.sd] if changes.counts_sd else ONE) for at in own]
+            rho = (
+                self[changes.correlation] if changes.deviate_form in REVERTING or changes.counts_sd else ZERO
+            )
+            rows += [
+                (at - 1 if at > own.start else ZERO, rho, self[changes.sd] if changes.counts_sd else ONE)
+                for at in own
+            ]
             owners += [changes] * len(own)
-        members = np.array([[x is changes for x in owners] for changes in every if changes.deviate_form == REVERTING[2]])
+        members = np.array(
+            [[x is changes for x in owners] for changes in every if changes.deviate_form == REVERTING[2]]
+        )
         members = members.reshape(-1, len(owners))
         found: list[Any] = [*np.transpose(rows), members / np.maximum(members.sum(axis=1, keepdims=True), 1)]
         return Penalty(*found)
