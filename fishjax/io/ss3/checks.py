@@ -17,6 +17,7 @@ from fishjax.io.ss3.tokens import Findings
 def refuse_combinations(folder: Folder, findings: Findings) -> None:
     """Refuse options that are each supported, but that SS3 does not treat consistently together."""
     _refuse_data(folder, findings)
+    _refuse_mirrors(folder, findings)
     control, biology = folder.control, folder.control.biology
     options, growth = biology.options, [line for own in biology.growth for line in own]
     for by_length, by_age in zip(control.selectivity["length"], control.selectivity["age"], strict=True):
@@ -29,6 +30,11 @@ def refuse_combinations(folder: Folder, findings: Findings) -> None:
     grows = [line for line in [*growth, biology.cohort_growth] if line.varies and folder.uses_length]
     by_size = options.mortality.endswith("Lorenzen") and any(x.varies for own in biology.M for x in own)
     weights = [line for own in biology.weight for line in own]
+    by_maturity = [line for own in biology.M for line in own] * (options.mortality == "maturity")
+    if len(by_maturity) == 4 * len(biology.M):  # It then takes the ogive of the spawners.
+        by_maturity += [*grows, *weights, *(line for own in biology.spawning for line in own)]
+    fleets = folder.data.dims.fleets
+    is_late = folder.data.dims.spawning_time[2] > 0 and any(each.samples_catch for each in fleets)
     beta, recruitment = control.recruitment.shape[-1], control.recruitment
     curved = recruitment.curve == "survival" and (beta.value != 1 or beta.label in folder.estimated)
     cases = {
@@ -37,6 +43,10 @@ def refuse_combinations(folder: Folder, findings: Findings) -> None:
         ],
         "varies, with growth cessation": grows * (options.growth == "cessation"),
         "varies, and so does Lorenzen's M": grows * by_size,
+        "varies, with M by maturity": [line for line in by_maturity if line.varies],
+        "varies, with spawning within a season, where SS3 samples the catch as if there were no fishing": [
+            line for line in (recruitment.log_R0, *recruitment.shape) if line.varies and is_late
+        ],
         "is an offset, with K that is reckoned from the oldest age": [
             own[2]
             for own in biology.growth[1:]
@@ -66,6 +76,32 @@ def refuse_combinations(folder: Folder, findings: Findings) -> None:
     for problem, lines in cases.items():
         for line in lines[:1]:
             findings.refuse(line.place, f"{line.label} {problem}")
+
+
+def _refuse_mirrors(folder: Folder, findings: Findings) -> None:
+    n_bins = len(folder.data.length_edges)
+    for by, curves in folder.control.selectivity.items():
+        for curve in [each for each in curves if each.mirrors]:
+            source = curves[curve.special - 1]
+            while source.mirrors and not (source.sexes and by == "age"):
+                source = curves[source.special - 1]
+            if by == "age" and curve.sexes and source.sexes:
+                findings.refuse(curve.place, "a dog-leg on a mirrored curve that differs between the sexes")
+            first, last = [line.value for line in curve.lines["shape"]] or (1, n_bins)
+            if source.sexes in (1, 2) and (first > 1 or 0 < last < n_bins):
+                findings.refuse(curve.place, "a mirror of only some bins of a curve that has a dog-leg")
+
+
+def note_departures(folder: Folder, findings: Findings) -> None:
+    """Where SS3 has a fault, fishjax keeps to the equations of its manual."""
+    biology = folder.control.biology
+    form, lines = biology.options.mortality, [line for own in biology.M for line in own]
+    if form == "mean Lorenzen" and folder.starter.release.number >= 25:
+        remark = "SS3 3.30.25 gives K the wrong sign in M of type 6, so its results differ from fishjax's"
+        findings.note(lines[0].place, f"{remark}, which follow the earlier releases")
+    for line in [line for line in lines if line.varies and form.endswith("Lorenzen")][:1]:
+        remark = "for which SS3 3.30.25 gives no result. Here it scales the first year's M at age"
+        findings.note(line.place, f"{line.label} varies, {remark}")
 
 
 def _refuse_data(folder: Folder, findings: Findings) -> None:

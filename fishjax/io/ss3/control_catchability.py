@@ -32,6 +32,7 @@ class Catchability:
         mirror: The fleet whose first q it takes.
         deviates: For an index of a parameter's deviates, which of the control file's vectors, from 0.
         main_only: An index of recruitment deviates sees none but the main ones.
+        floats_bare: It floats on the selected fish, to which SS3 then adds no small constant.
         leads: It is of depletion, and SS3 adds a first phase for it that estimates only R0.
     """
 
@@ -43,6 +44,7 @@ class Catchability:
     floats: bool
     corrects_bias: bool
     main_only: bool
+    floats_bare: bool
     leads: bool
 
 
@@ -74,7 +76,8 @@ def read_catchability(file: Tokens, varying: Varying) -> dict[int, Catchability]
             floats, log_q.phase = False, -1
         links = dict(zip(_LINKS[link], others, strict=True))
         pools = floats and bool(np.any(data.indices.period[data.indices.fleet == fleet] != NO_PERIOD))
-        if floats and not data.dims.release.has("floats with power", links or pools):
+        bare = floats and not data.dims.release.has("floats with power", links or pools)
+        if bare:
             data.indices.period[data.indices.fleet == fleet] = NO_PERIOD
             while links:
                 links.popitem()[1].mark_idle("on a q that floats")
@@ -83,7 +86,7 @@ def read_catchability(file: Tokens, varying: Varying) -> dict[int, Catchability]
             "index of main deviates", units in (MULTIPLIER, SPAWNERS_TIMES_MULTIPLIER, DEVIATE)
         )
         found[fleet] = Catchability(
-            log_q, links, extra_sd, mirror, of_parameter, floats, corrects_bias, main_only, leads
+            log_q, links, extra_sd, mirror, of_parameter, floats, corrects_bias, main_only, bare, leads
         )
     varying.read_changes(each.log_q for each in found.values())
     for each in found.values():

@@ -12,7 +12,8 @@ from fishjax.io.ss3.selectivity_labels import labels_of
 from fishjax.io.ss3.tokens import Tokens
 from fishjax.io.ss3.varying import Varying
 
-ALL_DISCARDED = 3
+ALL_DISCARDED, _DOMED = 3, 4
+_FROM_YOUNGEST = 12, 13, 14, 16, 18, 20, 26, 27, 42  # The patterns by age that heed a first selected age.
 _LOGIT_BOUND = 10.0
 _EITHER = {0: "flat", 15: "mirror", 27: "spline", 42: "scaled spline"}
 _SHAPES = {
@@ -119,7 +120,16 @@ def _pattern(file: Tokens, data: DataFile, by: str, fleet: int) -> tuple[Selecti
     file.chosen(pattern, f"the selectivity pattern {of}", _SHAPES[by], _OTHER_SHAPES[by])
     shape = _SHAPES[by].get(pattern, "")
     shape = "old double normal" if dims.release.has("unscaled end", pattern == 24 and sexes > 2) else shape
-    curve = Selectivity(shape, discards, sexes, special, youngest * (by == "age"), file.place())
+    if youngest and pattern not in _FROM_YOUNGEST and by == "age":
+        if sexes in (1, 2):
+            file.refuse(f"a first selected age with a dog-leg on pattern {pattern} {of}")
+        file.note(f"pattern {pattern} {of} takes no first selected age, so as in SS3 it is ignored")
+    youngest *= by == "age" and pattern in _FROM_YOUNGEST
+    curve = Selectivity(shape, discards, sexes, special, youngest, file.place())
+    if shape == "double logistic" and by == "length" and special:
+        file.refuse(f"a double logistic that ends at the oldest fish's length (special {special} {of})")
+    if discards == _DOMED and by == "age":
+        file.refuse(f"domed retention {of}, for which SS3 works out no catch")
     if curve.mirrors:
         file.checked(special, f"the earlier fleet that the selectivity {of} mirrors", 1, fleet)
     elif shape.endswith("random walk"):
@@ -169,6 +179,8 @@ def _mark_switches(curve: Selectivity, lines: ParameterLines) -> None:
         line.fixed_by = "is a code"
     if curve.shape.endswith("spline"):
         code = curve.settings[-1 - curve.special]
+        first = curve.settings[0]  # SS3 takes a scaled spline's first bin for such a code too.
+        code = first if int(first.value) in (1, 2, 11, 12) else code
         if code.value % 10:
             lines.refuse(
                 code,

@@ -99,8 +99,8 @@ def read_structure(file: Tokens, dims: Dimensions) -> Structure:
     for _ in range(n_entries):
         pattern, month, area, age = file.row(4, "a settlement").tolist()
         time = _settlement(file, dims, month, file.checked(age, "the age at settlement", 0, dims.oldest - 2))
-        pattern = file.checked(pattern, "the growth pattern of a settlement", 1, n_patterns) - 1
-        area = file.checked(area, "the area of a settlement", 1, dims.n_areas) - 1
+        pattern = _among(file, pattern, "the growth pattern of a settlement", n_patterns)
+        area = _among(file, area, "the area of a settlement", dims.n_areas)
         entries.append(Entry(pattern, times.setdefault(time, len(times)), area))
     if len({each[:2] for each in entries}) * n_platoons > _MOST_MORPHS:
         file.refuse(f"over {_MOST_MORPHS} combinations of growth pattern, settlement and platoon")
@@ -109,17 +109,27 @@ def read_structure(file: Tokens, dims: Dimensions) -> Structure:
     return Structure(n_patterns, platoons, ratio if ratio >= 0 else None, method, *divided, *moves)
 
 
+def _among(file: Tokens, number: float, what: str, count: int) -> int:
+    """Counted from 0. Where there is only one, the number cannot mislead."""
+    return 0 if count == 1 else file.checked(number, what, 1, count) - 1
+
+
 def _settlement(file: Tokens, dims: Dimensions, month: float, age: int) -> Settlement:
     if not 1 <= month < 1 + 2 * dims.months:
         file.fail(f"recruits cannot settle in month {month:g}")
     spawning, _, passed = dims.spawning_time
-    years, time = divmod((month - 1) / dims.months + 1e-12, sum(dims.durations))
-    season = int(dims.moment(time)[0])
-    years += max(age, 1) if month < dims.spawning_month else age
-    wait = season - spawning + int(years) * dims.n_seasons
+    is_next_year, time = month < dims.spawning_month, (month - 1) / dims.months
+    step = 0 if is_next_year else spawning
+    start = sum(dims.durations[:step])
+    # With no tolerance, as in SS3: rounding can put a season's first month at the end of the season before.
+    while (end := start + dims.durations[step % dims.n_seasons]) <= time:
+        start, step = end, step + 1
+    wait = step - spawning + max(age, is_next_year) * dims.n_seasons
     if not wait and passed:
         file.refuse("recruits that settle in the season of their spawning, after that season has begun")
-    return Settlement(month, age, season, wait, round(float(time - dims.starts[season]), 10))
+    if spawning + wait >= 2 * dims.n_seasons:
+        file.refuse("recruits that settle two years after their spawning, of which SS3 loses a year class")
+    return Settlement(month, age, step % dims.n_seasons, wait, round(time - start, 10))
 
 
 def _moves(file: Tokens, dims: Dimensions, n_patterns: int) -> tuple[float, tuple[Move, ...]]:

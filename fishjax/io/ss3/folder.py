@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from fishjax.errors import InputError, require_known
-from fishjax.io.ss3.checks import check_values, refuse_codes, refuse_combinations
+from fishjax.io.ss3.checks import check_values, note_departures, refuse_codes, refuse_combinations
 from fishjax.io.ss3.contents import Folder
 from fishjax.io.ss3.control_file import ControlFile, read_control
 from fishjax.io.ss3.control_selectivity import is_switch
@@ -56,8 +56,9 @@ def _checked(files: Files, at_par: bool, release: float | None) -> Folder:
         raise InputError(
             f"release is what follows 3.30 in SS3's version, from 10 to {LATEST}, and not {release!r}."
         )
+    made_by = release_of(files)  # Even if it is overruled, so that the files are always read in one order.
     try:
-        folder = _read(files, at_par, Release(release or release_of(files), files.findings))
+        folder = _read(files, at_par, Release(release or made_by, files.findings))
     except InputError as error:
         if not files.findings.refusals:
             raise
@@ -95,6 +96,7 @@ def _read(files: Files, at_par: bool, release: Release) -> Folder:
         starter, data, forecast, control, weights, read_results(files), frozenset(), files.read, arguments, ()
     )
     mark_idle(folder)
+    note_departures(folder, findings)
     if len(data.environment) and not any(line.changes and line.changes.link for line in control.lines):
         findings.note(data.name, "no parameter uses the environmental data")
     for line in control.lines:

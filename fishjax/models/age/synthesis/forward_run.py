@@ -76,6 +76,9 @@ class SynthesisRun(ForwardRun):
         history, keys = past.history, past.life.keys
         available = Available.of(past.dynamics.schedule, history.numbers, history.fate, fished=True)
         keys = None if keys is None else keys.reshape(-1, *keys.shape[2:])
+        sampled, duration = available, past.dynamics.schedule.duration
+        if duration is not None and layout.steps is not None:  # SS3 samples the catch per unit of yearly F.
+            sampled = available._replace(alive=available.alive * duration[..., None, None, None])
         return SynthesisRun(
             values=values,
             dynamics=past.dynamics,
@@ -86,7 +89,7 @@ class SynthesisRun(ForwardRun):
             start_weight=past.life.start_weight,
             selected=selected,
             drawn=draw(
-                [x.at for x in model.kinds.values()], available, selected, keys, in_turn=layout.in_posterior
+                [x.at for x in model.kinds.values()], sampled, selected, keys, in_turn=layout.in_posterior
             ),
             model=model,
             past=past,

@@ -227,7 +227,10 @@ class _Growing(NamedTuple):
                     curve.after(found[-1], self.seasonal[season] * layout.durations[season]) - found[-1]
                 )
                 gap = curve.Linf - found[-1]
-                gain *= jnp.where(changes, self._unshrinking(gap, gap if curve.power is None else gain), 1.0)
+                kept = self._unshrinking(gap, gap if curve.power is None else gain)
+                if curve.power is not None and season == n_seasons - 1:  # The plus group has its own rule.
+                    kept = jnp.where(np.arange(layout.oldest + 1) == layout.oldest, 1.0, kept)
+                gain *= jnp.where(changes, kept, 1.0)
                 young_fish = self._on_curve(curve, young, pace, self.seasonal[season] * time)
                 found.append(jnp.where(grows_on[season], found[-1] + gain, young_fish))
             return found
@@ -280,6 +283,7 @@ class _Growing(NamedTuple):
         if len(starts) > 1:
             changes = self._changes(len(starts))[:, None, None, None]
             gain = jnp.where(changes, pace * gain * self._unshrinking(curve.Linf - start, pace * gain), gain)
+        pace = pace if curve.power is None else jnp.ones(())  # Young fish keep to Richards's curve itself.
         on_curve = self._on_curve(curve, young, pace, factor * np.maximum(past_first, 0))
         along_line = at_birth + (young - at_birth) * (1 + past_first / first_age) if first_age > 0 else young
         return jnp.where(

@@ -134,18 +134,20 @@ def _mortality(
         return given[:, None] * np.ones(len(ages))
     if options.mortality == "break points":
         return _interpolated(layout, given, np.array(options.M_ages))
-    assert lengths is not None
+    assert lengths is not None  # M keeps to the first year's growth.
     if options.mortality == "maturity":
         parameters = [*jnp.moveaxis(given, -1, 0), *jnp.moveaxis(maturity, -1, 0)][:6]
         can_mature = jnp.asarray(ages >= options.first_mature_age)
         return mortality.by_maturity(
-            lengths.mean[:, layout.middles], can_mature, *(x[:, None, :, None] for x in parameters)
+            lengths.mean[:1, layout.middles], can_mature, *(x[:, None, :, None] for x in parameters)
         )
-    # Lorenzen's M keeps to the first year's growth. It is scaled at an age in the first season, or over ages.
+    # Lorenzen's M is scaled at an age in the first season, or over ages.
     shape = mortality.lorenzen(lengths.mean[0, layout.middles], lengths.Linf[0], lengths.K[0])
     reference = shape[..., int(options.M_ages[0]) : int(options.M_ages[-1]) + 1]
     shape /= reference[:1] if options.mortality == "Lorenzen" else jnp.mean(reference, axis=-1, keepdims=True)
-    return given[:, None] * shape
+    # Until its season of settling, age 0 has the M of that season.
+    seasons = np.maximum.outer(np.arange(len(shape)), [each.season for each in layout.settlements])
+    return given[:, None] * shape.at[..., 0].set(jnp.take_along_axis(shape[..., 0], seasons, axis=0))
 
 
 def _with_offsets(given: Float[Array, "year kind n"], offsets: int) -> Array:
@@ -164,10 +166,11 @@ def _interpolated(layout: LifeLayout, values: Float[Array, "year morph point"], 
     durations, ages = np.array(layout.durations), np.arange(layout.oldest + 1)
     settled = np.array([(each.month - 1) / (12 * durations.sum()) for each in layout.settlements])
     time = (np.cumsum(durations) - durations)[:, None, None] - settled[:, None] + ages
+    is_early = np.arange(len(durations))[:, None] < [each.season for each in layout.settlements]
     if layout.options.mortality == "table by season":  # SS3 runs on along each age's own line.
-        is_early = np.arange(len(durations))[:, None] < [each.season for each in layout.settlements]
         passed = (time - ages + is_early[..., None])[..., None]
         weights = np.eye(len(ages)) * (1 - passed) + np.eye(len(ages), k=1) * passed
     else:
         weights = np.stack([np.interp(time, points, unit) for unit in np.eye(len(points))], axis=-1)
+    weights[is_early, 0] = weights[is_early, 1]  # Until its season of settling, age 0 has the M of age 1.
     return jnp.einsum("ymp,smap->ysma", values, weights)

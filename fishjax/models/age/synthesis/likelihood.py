@@ -77,7 +77,8 @@ def _recruitment(run: SynthesisRun) -> dict[str, Scalar]:
     if own.rho is not None:  # SS3 then counts the late deviates of the model's own years twice.
         rho = run.values.at(own.rho) * (years > own.first)
         squares = 0.5 * ((deviates - rho * jnp.roll(deviates, 1)) / sigma) ** 2 / (1 - rho**2)
-        late = late * (years < len(model.layout.years)) + squares
+        following = 0.5 * ((run.deviates - rho * jnp.roll(run.deviates, 1)) / sigma) ** 2 / (1 - rho**2)
+        late = late * (years < len(model.layout.years)) + following
     log_sd = model.weights["log_sd"] * jnp.sum(eras.bias) * jnp.log(sigma)
     main = jnp.sum(((years <= own.last_main) if own.rho is not None else ~eras.late) * squares)
     found = {

@@ -34,6 +34,7 @@ class FleetIndices(Indices):
         links: By `"offset"`, `"power"`, `"mirror_scale"`, and `"deviate"` for an index of a parameter's deviates.
         in_area: Which areas' spawners an index of them counts.
         corrected: Where the prediction is the mean of the lognormal, and not its median.
+        floors: What is added to x before its log is taken, in place of `floor`.
         main_only: Whether the recruitment deviates that it sees are only the main ones.
         normal: The names of the indices whose error is normal.
     """
@@ -46,6 +47,7 @@ class FleetIndices(Indices):
     links: dict[str, Int[Array, " row"]] = eqx.field(default_factory=dict)
     in_area: Bool[Array, "row area"] | None = None
     corrected: Bool[Array, " row"] | None = None
+    floors: ByRow | None = None
     main_only: bool = eqx.field(static=True, default=False)
     normal: tuple[str, ...] = eqx.field(static=True, default=())
 
@@ -97,10 +99,8 @@ class FleetIndices(Indices):
 
     def log_stock(self, run: SynthesisRun) -> ByRow:
         """x itself where the error is normal."""
-        seen = self.seen(run)
-        return self.at.pooled(
-            self.scaled(seen + self.floor * self.logged) if self.normal else jnp.log(seen + self.floor)
-        )
+        seen = self.seen(run) + self.logged * (self.floor if self.floors is None else self.floors)
+        return self.at.pooled(self.scaled(seen) if self.normal else jnp.log(seen))
 
     def q(self, run: SynthesisRun) -> ByRow:
         log_q = self.catchability(run).log_q

@@ -34,7 +34,7 @@ def log_linear_constants(curve: Selectivity, x: np.ndarray, by_length: bool) -> 
     else:
         basis = np.tril(np.ones((len(x), len(x))))
     if by_mean:
-        low, high = np.clip(np.array(settings[:2], int) - by_length, 0, len(x) - 1)
+        low, high = np.clip(np.array(settings[:2], int) - by_length, curve.youngest, len(x) - 1)
         reference = (bins >= low) & (bins <= max(low, high))
     return tuple(map(tuple, basis.tolist())), tuple(reference.tolist()), by_mean
 

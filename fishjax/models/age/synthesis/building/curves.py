@@ -85,8 +85,8 @@ class _Kind:
 
     def _discards(self, fleet: int, sex: int, year: int) -> tuple[Curve | None, Curve | None]:
         curve = self.curves[fleet]
-        if curve.discards < 0:
-            return self._discards(-curve.discards - 1, sex, year)
+        if curve.discards < 0:  # SS3 takes the other's retention, but kills all that is discarded.
+            return self._discards(-curve.discards - 1, sex, year)[0], None
         if curve.discards == ALL_DISCARDED:
             return Curve("no retention", (ZERO,)), None
 

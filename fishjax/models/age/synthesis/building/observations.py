@@ -202,7 +202,9 @@ class _Builder:
                 [self._deviate(x.deviates, year) for x, year in zip(setups, at.year, strict=True)]
             )
         areas = np.array([fleet.area for fleet in dims.fleets])[at.fleet, None]
-        is_normal = error == codes.NORMAL_INDEX
+        is_normal, bare = error == codes.NORMAL_INDEX, np.array([each.floats_bare for each in setups])
+        # A survey that meets no fish is given 1e-9 in each length bin.
+        least = np.where(units <= codes.BIOMASS, 1e-9 * dims.n_sexes * len(self.data.length_edges), 1e-30)
         return {
             "at": self._rows(kind, at, RETAINED, given),
             "value": np.where(is_normal | (value > 0), value, 1.0),
@@ -219,6 +221,7 @@ class _Builder:
             "links": links,
             "in_area": (areas < 0) | (areas == np.arange(dims.n_areas)) if dims.n_areas > 1 else None,
             "corrected": _if_any(error == codes.CORRECTED_INDEX),
+            "floors": np.where(bare, least, SMALL) if bare.any() else None,
             "main_only": any(each.main_only for each in setups),
             "normal": tuple(dims.fleets[fleet].name for fleet in np.unique(at.fleet[is_normal])),
         }
