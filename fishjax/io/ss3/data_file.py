@@ -110,7 +110,8 @@ def _fleets(file: Tokens, n_areas: int, release: Release) -> tuple[list[Fleet], 
         if (samples_catch := file.number("the fleet's timing") < 0) and kind == 3 and release.number >= 12:
             file.note("a survey's timing cannot be negative, so as in SS3 each row's month is used")
             samples_catch = False
-        area = file.whole("the fleet's area", int(kind <= 2), n_areas) - 1
+        area = file.whole("the fleet's area", int(kind <= 2 and n_areas > 1), n_areas) - 1
+        area = max(area, 0) if kind <= 2 else area
         units = file.whole("the units of the fleet's catch", *((1, 2) if kind == 1 else (0, 99)))
         multiplier = file.whole("the switch for a catch multiplier", 0, int(kind == 1))
         if (name := file.word("the fleet's name")) in [fleet.name for fleet in fleets]:

@@ -132,7 +132,7 @@ def read_forecast(file: Tokens, dims: Dimensions) -> Forecast:
 
 
 def _benchmarks(file: Tokens, dims: Dimensions) -> tuple[int, Benchmarks, tuple[str, ...]]:
-    asked, method = file.whole("the switch for benchmarks", 0, 3), file.whole("the MSY method", 0, 5)
+    asked, method = max(file.whole("the switch for benchmarks"), 0), file.whole("the MSY method", 0, 5)
     gaps = (f"{file.place()}: MSY method 5 (costs and prices, or fleets of fixed F)",) * (method == 5)
     if method == 5:
         file.number("the units of MEY")
@@ -149,7 +149,7 @@ def _span(dims: Dimensions, first: float, last: float) -> Span:
     """-999 is the first year, and 0 or less counts back from the last."""
     years = dims.years
     ends = [0 if x == _FIRST_YEAR else int(x) - years.start + years[-1] * (x <= 0) for x in (first, last)]
-    low, high = np.clip(ends, 0, len(years) - 1).tolist()
+    low, high = (min(max(end, 0), len(years) - 1) for end in ends)
     return low, max(low, high)
 
 
@@ -178,7 +178,8 @@ def _with_rule(file: Tokens, dims: Dimensions, forecast: Forecast) -> Forecast:
             buffers[np.clip(int(year) - dims.years.stop, 0, forecast.years - 1) :] = buffer
     loops = file.whole("the forecast's loops"), file.whole("the first loop with recruitment deviates")
     basis = file.whole("the basis of forecast recruitment", -1, 5)
-    multiplier, last = file.number("the multiplier of forecast recruitment"), file.number("the rule's anchor")
+    multiplier = file.number("the multiplier of forecast recruitment")
+    last = file.number("the rule's anchor") if file.remaining else 0  # What follows then names the gap.
     anchor = 3 if top < 0 else int(last) if last > 0 and dims.release.number >= _FIRST_WITH_ANCHOR else 2
     return replace(
         forecast,

@@ -36,6 +36,7 @@ _CHAIN_STARTS = 100  # Bounds are wide, so most jittered starts cannot yield the
 _PROFILE = np.linspace(-1, 1, 11)
 _NOTABLE_SHORTFALL = 0.01
 _WORST_SHORTFALL = 0.05
+_UNNAMED_RELEASE = 24.2
 
 
 def read_ss3(
@@ -63,7 +64,8 @@ def read_ss3(
 
 
 def from_recipe(files: Mapping[str, str], arguments: Mapping[str, Any]) -> StockSynthesis:
-    return StockSynthesis(folder_from_texts(files, **arguments))
+    """A recipe that names no release was saved when every folder followed the same rules, and keeps them."""
+    return StockSynthesis(folder_from_texts(files, **{"release": _UNNAMED_RELEASE, **arguments}))
 
 
 class StockSynthesis(SynthesisArrays, AgeModel):
