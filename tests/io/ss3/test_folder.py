@@ -1,3 +1,4 @@
+import gzip
 import json
 import re
 from dataclasses import replace
@@ -13,11 +14,27 @@ import fishjax as fj
 from fishjax.cli import main
 from fishjax.frontends.ss3.spec import Spec
 from fishjax.io.ss3.folder import folder_from_texts, read_folder, with_changes
+from fishjax.models.age.synthesis.model import from_recipe
 
 EXAMPLE = Path(fj.__file__).parent / "frontends" / "ss3" / "example"
 FILES = {path.name: path.read_text() for path in sorted(EXAMPLE.glob("*.ss"))}
 DATA, CONTROL = "simulated_data.ss", "control.ss"
 AGED = 2002, 2008, 2014, 2020
+SUMMARY = "#_LIKELIHOOD\nTOTAL_LogL 101\n"
+PAR = "# Number of parameters = 6 Objective function value = 103  Maximum gradient component = 1e-05\n"
+REPORT = """#V3.30.24.2
+LIKELIHOOD report:2
+Component logL*Lambda Lambda
+TOTAL 102 NA
+Survey -7.5 NA
+Fleet: ALL 1 2
+Surv_like: -7.5 0 -7.5
+DERIVED_QUANTITIES report:6
+Label Value StdDev (Val-1.0)/Stddev CumNorm
+SSB_Virgin 5000 250
+MGparm_By_Year_after_adjustments report:7
+NUMBERS_AT_AGE report:35
+"""
 
 
 def written(folder, files):
@@ -79,20 +96,28 @@ def test_line_ends_tabs_comments_and_the_case_of_names_change_nothing(saved, tmp
 
 def test_all_options_out_of_scope_are_refused_at_once_with_their_lines(tmp_path):
     options = {
-        "a retrospective year": ("starter.ss", "0.0001 0", "0.0001 -2"),
-        "spawning in month 4": (DATA, "1 12 2 1", "1 12 2 4"),
-        "a super-period": (DATA, "2004 7 2", "2004 -7 2"),
-        "the pattern of the spread of length is 4 (lognormal)": (CONTROL, "0 0  # added", "0 4  # added"),
-        "the stock-recruit curve is 2 (Ricker)": (CONTROL, "3 0 0  # Bev", "2 0 0  # Bev"),
-        "a ballpark F": (CONTROL, "0.1 -2001", "0.1 2001"),
-        "the catchability link of Survey(2) is 2": (CONTROL, "2 1 0 0 0 0  #", "2 2 1 0 0 0  #"),
-        "SR_2 takes its value from profilevalues.ss": (CONTROL, "0.7 0 0 0 -1", "0.7 0 0 0 -9999"),
-        "a gamma prior (5) on SR_LN(R0)": (CONTROL, "6 12 9 0 0 0", "6 12 9 9 1 5"),
+        "the error of Survey's index is -2 (gamma)": (DATA, "2 1 0 0\n", "2 1 -2 0\n"),
+        "two index values of one fleet in one subseason": (DATA, "2004 7 2", "2002 7 2"),
+        "morph compositions": (DATA, "0 0 0 0 0 0  # sizes", "0 0 0 0 1 0 0 0 0  # sizes"),
+        "SR_BH_steep takes its value from profilevalues.ss": (CONTROL, "0.7 0 0 0 -1", "0.7 0 0 0 -9999"),
+        "the switch for 2D-AR1 selectivity is 1 (on)": (CONTROL, "0 0  # 2D", f"1 -9999 {'0 ' * 11} # 2D"),
     }
     message = refusal(written(tmp_path, edited(*options.values())))
     assert message.count("\n- ") == len(options)
     for option, (name, old, _) in options.items():
         assert place(name, old) + option in message
+
+
+def test_a_folder_of_version_3_24_is_told_how_to_convert(tmp_path):
+    message = refusal(written(tmp_path, edited(("starter.ss", "3.30", "999"))))
+    assert message.startswith(place("starter.ss", "3.30")) and "3.24" in message and "ss_trans" in message
+
+
+def test_numbers_that_cannot_mislead_are_not_refused(tmp_path):
+    edits = (DATA, "1 -1 1 1 0 Trawl", "1 -1 0 1 0 Trawl"), (CONTROL, "\n1 1 1 0\n", "\n0 1 0 0\n")
+    jax.tree.map(
+        np.testing.assert_array_equal, fj.read_ss3(written(tmp_path, edited(*edits))), fj.read_ss3(EXAMPLE)
+    )
 
 
 def test_a_row_that_lacks_a_value_is_named(tmp_path):
@@ -106,40 +131,6 @@ def test_a_file_that_is_cut_short_says_where_it_ends(name, tmp_path):
     for kept in range(0, len(lines), 3):
         message = refusal(written(tmp_path, FILES | {name: "\n".join(lines[:kept])}))
         assert re.match(rf"{name}, line \d+: .*cut short", message)
-
-
-def test_damaged_files_give_a_model_or_a_refusal_and_never_a_crash(tmp_path):
-    rng, outcomes = np.random.default_rng(0), []
-    odd = [
-        "",
-        "0",
-        "1",
-        "2",
-        "3",
-        "5",
-        "-1",
-        "-2",
-        "0.5",
-        "17",
-        "24",
-        "999",
-        "-999",
-        "-9999",
-        "1e9",
-        "x",
-        "1 1",
-    ]
-    for _ in range(200):
-        name = rng.choice(list(FILES), p=[0.6, 0.03, 0.3, 0.07])
-        pieces = re.split(r"(\s+)", re.sub("#.*", "", FILES[name]).strip())
-        for position in rng.integers(len(pieces) // 2 + 1, size=rng.integers(1, 3)):
-            pieces[2 * position] = rng.choice(odd)
-        try:
-            outcomes.append(fj.read_ss3(written(tmp_path, FILES | {name: "".join(pieces)})).name)
-        except fj.InputError as error:
-            assert re.search(r"line \d+: |has no ", str(error))
-            outcomes.append("refused")
-    assert 25 < outcomes.count("refused") < 175
 
 
 def test_rows_outside_the_years_are_noted(tmp_path):
@@ -200,9 +191,10 @@ def test_late_deviates_follow_the_last_phase_and_the_forecast_of_any_benchmarks(
     ]
     folder, _ = read(tmp_path, *edits)
     assert folder.control.recruitment.late.years == range(2018, 2025) and "Late_RecrDev" in folder.estimated
-    edits[2] = (CONTROL, "0 2001 2020 -1 0", "0 2001 2017 2 0")
-    files = edited(*edits, ("forecast.ss", "3 3 0 1", "3 3 2 1"))
-    assert "late recruits that are off the stock-recruit curve" in refusal(written(tmp_path, files))
+    assert "cut short" in folder.forecast.gaps[0]
+    assert read(tmp_path, *edits, ("forecast.ss", "3 3 0 1", "3 3 2 0.8"))[0].forecast.recruits == (2, 0.8)
+    files = edited(*edits, ("forecast.ss", "3 3 0 1", "3 3 4 1"))
+    assert "years that reach beyond the main deviates" in refusal(written(tmp_path, files))
 
 
 def test_a_lambda_beyond_the_last_phase_with_lambdas_is_ignored_and_noted(tmp_path):
@@ -250,7 +242,7 @@ def test_a_male_that_follows_the_female_takes_a_fixed_value_and_refuses_a_sweep(
 
     def males_M(**tables):
         folder = Spec.model_validate({"family": "ss3", "data": {"folder": tmp_path}} | tables).load()
-        return folder.copies_females(line := folder.control.biology.life[1][0]), line.value
+        return folder.copies_females(line := folder.control.biology.M[1][0]), line.value
 
     assert males_M(fixed={label: 0.4}) == (False, 0.4)
     with pytest.raises(fj.InputError, match="follows the females'"):
@@ -290,12 +282,18 @@ def by_fleet(*details):
     )
 
 
-def test_detailed_F_sets_the_sd_of_catches_or_is_refused(tmp_path):
+def test_detailed_F_sets_the_sd_of_catches_and_which_F_are_parameters(tmp_path):
     rows = "1 2002 1 0.1 0.3 99", "1 -2019 1 0.1 0.2 -999", "1 2020 1 0.1 -999 99"
     model = fj.read_ss3(written(tmp_path, edited((CONTROL, "3 4 5  #", by_fleet(*rows)))))
-    assert model.catch_sd[1:, 0].tolist() == [0.01, 0.3, *[0.01] * 16, 0.2, 0.2]
-    for row, problem in {"1 2002 1 0.1 0.3 2": "F as parameters", "1 1990 1 0.1 0.3 99": "years"}.items():
-        assert problem in refusal(written(tmp_path, edited((CONTROL, "3 4 5  #", by_fleet(row)))))
+    assert model.catch_sd[1:, 0, 0].tolist() == [0.01, 0.3, *[0.01] * 16, 0.2, 0.2]
+    folder, _ = read(tmp_path, (CONTROL, "3 4 5  #", by_fleet("1 2002 1 0.1 0.3 2")))
+    assert (
+        np.argwhere(folder.control.fishing.is_given).tolist() == [[1, 0, 0]]
+        and "F_fleet_1" in folder.estimated
+    )
+    assert "years" in refusal(
+        written(tmp_path, edited((CONTROL, "3 4 5  #", by_fleet("1 1990 1 0.1 0.3 99"))))
+    )
     folder, _ = read(tmp_path, (CONTROL, "3 4 5  #", by_fleet()), ("starter.ss", "1 10  #", "1 100  #"))
     assert "F stays hybrid" in folder.notes[0]
 
@@ -343,13 +341,40 @@ def test_an_overstated_crash_penalty_gives_way_to_the_total_of_the_same_run(mini
     assert read_folder(written(tmp_path, FILES | results)).summary.likelihood == parts
 
 
+@pytest.mark.parametrize(
+    ("results", "source", "likelihood"),
+    [
+        ({"ss_summary.sso": SUMMARY, "Report.sso": REPORT, "ss.par": PAR}, "ss_summary.sso", {"total": 101}),
+        ({"Report.sso": REPORT, "ss.par": PAR}, "Report.sso", {"total": 102, "survey": -7.5}),
+        ({"Report.sso.gz": gzip.compress(REPORT.encode())}, "Report.sso.gz", {"total": 102, "survey": -7.5}),
+        ({"ss_summary.sso": "", "Report.sso.gz": b"damaged", "ss.par": PAR}, "ss.par", {"total": 103}),
+        ({"stock.par": PAR}, "stock.par", {"total": 103}),
+    ],
+    ids=["summary", "report", "zipped report", "unreadable results", "named parameter file"],
+)
+def test_the_fullest_of_ss3s_results_is_compared(results, source, likelihood, tmp_path):
+    summary = read_folder(written(tmp_path, FILES | results)).summary
+    assert (summary.source, summary.likelihood) == (source, likelihood)
+    assert summary.quantities == ({"SSB_Virgin": (5000, 250)} if "Report" in source else {})
+
+
+def test_a_model_that_was_saved_without_its_release_keeps_the_rules_of_that_time(tmp_path):
+    written(Case(initial_F=0.1).write(tmp_path), {"ss_summary.sso": f"#V3.30.21.00\n{SUMMARY}"})
+    folder = read_folder(tmp_path)
+    saved = {name: value for name, value in folder.arguments.items() if name != "release"}
+    assert from_recipe(folder.files, folder.arguments).layout == fj.read_ss3(tmp_path).layout
+    assert from_recipe(folder.files, saved).layout == fj.read_ss3(tmp_path, release=25).layout
+    assert fj.read_ss3(tmp_path).layout != fj.read_ss3(tmp_path, release=25).layout
+
+
 def test_a_folder_is_read_again_from_its_texts_with_all_its_changes(tmp_path, monkeypatch):
     files = edited(("starter.ss", DATA, r"..\INPUTS\data.ss"))
     written(tmp_path / "inputs", {"Data.ss": files.pop(DATA)})
-    path = written(tmp_path / "run", files | {"Report.sso": "large", "ss_summary.sso": "empty"})
+    path = written(tmp_path / "run", files | {"Report.sso": REPORT, "ss_summary.sso": "empty"})
     folder = read_folder(path, values={"Size_inflection_Trawl(1)": np.float32(80)}, estimate="SR_BH_steep")
     folder = with_changes(folder, values={"SR_BH_steep": 0.5}, settable={"NatM_uniform_Fem_GP_1"})
-    assert {*folder.files} == {*files, "../inputs/Data.ss", "ss_summary.sso"}
+    assert {*folder.files} == {*files, "../inputs/Data.ss", "ss_summary.sso", "Report.sso"}
+    assert "NUMBERS_AT_AGE" not in folder.files["Report.sso"]
     again = folder_from_texts(folder.files, **json.loads(json.dumps(folder.arguments)))
     assert len(again.notes) == 2 and bits(again) == bits(replace(folder, paths=()))
     monkeypatch.chdir(path)

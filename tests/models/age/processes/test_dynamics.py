@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import optimize
 
-from fishjax.models.age.processes.dynamics import Dynamics, Fish
+from fishjax.models.age.processes.dynamics import Calendar, Dynamics, Fish
 from fishjax.models.age.processes.fishing import Baranov
 from fishjax.models.age.processes.pope import Pope
 from fishjax.models.age.processes.recruitment import BevertonHolt
@@ -81,21 +81,29 @@ def plain_year(form, spawning, year, numbers, brood, recruits_of, rate_of):
 @unoptimised
 def _core(dynamics, first, rows):
     curve = BevertonHolt(ALPHA, RASY, phi0=1.0)
-    history, last = dynamics.project(first, curve, CATCH, MULTIPLIERS), dynamics.in_year(YEARS - 1)
+    history, last = dynamics.project(first, curve.times(MULTIPLIERS), CATCH), dynamics.in_year(YEARS - 1)
     available = Available.of(dynamics.schedule, history.numbers, history.fate, fished=True)
-    (drawn,) = draw([rows], available, Selected(np.ones((1, SEXES, AGES))), {}, in_turn=False).values()
+    (drawn,) = draw([rows], available, Selected(np.ones((1, SEXES, AGES))), None, in_turn=False).values()
     steady = last.per_recruit(RATES)
-    return history, drawn.fish, steady, last.spawners(steady)
+    return history, drawn.fish, steady, last.spawners(steady, RATES)
 
 
-@pytest.fixture(scope="module", params=[(Pope, 0), (Pope, SEASONS), (Baranov, 1)], ids=str)
+CALENDARS = {
+    "as the year starts": (Pope, 0, Calendar()),
+    "as the year ends": (Pope, SEASONS, Calendar(at_once=True)),
+    "between seasons": (Baranov, 1, Calendar(spawning=1, at_once=True)),
+}
+
+
+@pytest.fixture(scope="module", params=CALENDARS)
 def case(request):
-    form, spawning = request.param
+    form, spawning, calendar = CALENDARS[request.param]
     fecundity = FECUNDITY[None, None, None]
     schedule = Schedule(M, SELECTIVITY, SELECTIVITY * WEIGHT, fecundity, SETTLEMENT[None], MOVEMENT[None])
+    schedule = schedule._replace(duration=np.full((1, SEASONS), 1 / SEASONS))
     columns = {name: np.array(values) for name, values in SAMPLES.items()}
     rows = Rows(**columns, gear=np.zeros(3, int), used=np.ones(3, bool), sources=(Source("all", range(3)),))
-    found = _core(Dynamics(schedule, form(), spawning), Fish(FIRST, np.asarray(BROOD)), rows)
+    found = _core(Dynamics(schedule, form(), calendar), Fish(FIRST, np.asarray(BROOD)), rows)
     return form, spawning, *jax.device_get(found)
 
 
@@ -120,18 +128,22 @@ def test_a_sample_meets_the_fish_of_its_season_and_area(case):
         assert_allclose(own, history.numbers[year, season, area] * (met if timing < 0 else survival**timing))
 
 
-def test_the_equilibrium_is_where_a_long_run_of_years_ends(case):
+def test_the_equilibrium_is_a_long_run_of_years_with_the_plus_group_closed_as_in_ss3(case):
     form, spawning, *_, steady, spawners = case
-    numbers = np.zeros_like(FIRST)
+
+    def after_a_year(numbers):
+        rates = RATES.tolist()
+        return plain_year(form, spawning, YEARS - 1, numbers, 1.0, lambda _: 1.0, lambda s, a, _: rates[s][a])
+
+    # The stock grows from its first recruits, so each year adds one cohort to the plus group.
+    run = [SETTLEMENT[-1] * (np.arange(AGES) == 0)]
     for _ in range(120):
-        numbers, _, record = plain_year(
-            form,
-            spawning,
-            YEARS - 1,
-            numbers,
-            1.0,
-            lambda _: 1.0,
-            lambda season, area, _: RATES[season, area],
-        )
+        run.append(after_a_year(run[-1])[0])
+    numbers, followed = run[-1].copy(), 3 * (AGES - 1)
+    last = np.array([fished(form, -1, -1, area, RATES[-1, area])[0][:, -1] for area in range(AREAS)])
+    oldest = run[followed][..., -1] - run[followed - 1][..., -1]
+    numbers[..., -1] = run[followed - 1][..., -1] + oldest / (1 - last**SEASONS)
+    record = after_a_year(numbers)[2]
     assert_allclose(steady, record["numbers"], rtol=1e-10)
-    assert spawners == pytest.approx(record["spawners"], rel=1e-10)
+    assert_allclose(steady[0], run[-1], rtol=0.02)
+    assert spawners == pytest.approx(np.sum(steady[spawning % SEASONS] * FECUNDITY), rel=1e-10)
