@@ -6,6 +6,7 @@ Only its number of years and its recruitment bear on the likelihood. A fault in 
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
@@ -25,8 +26,7 @@ Span = tuple[int, int]
 """The first and last of some years, counted from the model's first."""
 
 
-@dataclass(frozen=True)
-class Benchmarks:
+class Benchmarks(NamedTuple):
     """`MSY` is SS3's code for how it is found. The spans are the years that each input is averaged over.
 
     Attributes:
@@ -43,6 +43,7 @@ class Benchmarks:
     selectivity: Span
     F: Span
     settlement: Span
+    curve: Span
     fleets_as_forecast: bool
 
 
@@ -139,7 +140,7 @@ def _benchmarks(file: Tokens, dims: Dimensions) -> tuple[int, Benchmarks, tuple[
         file.rows(4, "a fleet's costs and prices")
     SPR, target = file.numbers(2, "the SPR and biomass targets").tolist()
     limit = file.number("the biomass limit") if asked == 3 else None
-    *spans, _ = (_span(dims, *file.numbers(2, "the benchmark years")) for _ in range(5))
+    spans = [_span(dims, *file.numbers(2, "the benchmark years")) for _ in range(5)]
     as_forecast = file.number("the basis of the benchmarks' relative F") == 2
     own = Benchmarks(method or 1, SPR, None if asked == 2 else target, limit, *spans, as_forecast)  # type: ignore[call-arg,arg-type]
     return asked, own, gaps

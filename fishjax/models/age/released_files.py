@@ -105,7 +105,7 @@ def of_synthesis(**old: Any) -> StockSynthesis:
         },
         "layout": layout,
     }
-    return _holding(StockSynthesis, fields, Recipe("ss3", old, _errata(old)))
+    return _holding(StockSynthesis, fields | {"plan": None}, Recipe("ss3", old, _errata(old)))
 
 
 def _data(part: str, old: Fields, life: LifeLayout, counts_log_sd: bool) -> Data:

@@ -8,6 +8,7 @@ from typing import ClassVar, NamedTuple
 import equinox as eqx
 from jaxtyping import Array, Bool, Float, Int, Scalar
 
+from fishjax.io.ss3.starter_file import Reporting
 from fishjax.models.age.arrays import AgeArrays, Layout
 from fishjax.models.age.processes.time_variation import Variation
 from fishjax.models.age.synthesis.gears import Gears
@@ -58,6 +59,13 @@ class MeanF(NamedTuple):
     first: int
     last: int
     by_age: bool
+
+    @staticmethod
+    def of(reporting: Reporting, oldest: int) -> MeanF:
+        """The starter file's, or else the middle age."""
+        ages = reporting.F_ages or (oldest // 2,) * 2
+        first, last = (age if 0 <= age <= oldest - 2 else oldest - 2 for age in ages)
+        return MeanF(first, max(first, last), reporting.F_units == 5)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -18,6 +18,7 @@ from fishjax.contract.model import Parameter, Params
 from fishjax.contract.outputs import outputs_of, shared
 from fishjax.contract.recipe import Recipe
 from fishjax.contract.results import Result
+from fishjax.errors import require_known
 from fishjax.io.ss3.contents import Folder
 from fishjax.io.ss3.folder import folder_from_texts, read_folder
 from fishjax.models.age.model import AgeModel
@@ -28,6 +29,8 @@ from fishjax.models.age.synthesis import inputs, likelihood
 from fishjax.models.age.synthesis.arrays import PARTS, SynthesisArrays
 from fishjax.models.age.synthesis.building.fields import fields
 from fishjax.models.age.synthesis.forward_run import SynthesisRun
+from fishjax.models.age.synthesis.management.plan import Plan, plan_of
+from fishjax.models.age.synthesis.management.quantities import labelled, quantities_of
 from fishjax.models.age.synthesis.values import ZERO, Values, jittered
 from fishjax.runtime.compiling import compiled, unoptimised
 
@@ -46,6 +49,7 @@ def read_ss3(
     values: Mapping[str, float] | None = None,
     estimate: Collection[str] = (),
     release: float | None = None,
+    quantities: Collection[str] = (),
 ) -> StockSynthesis:
     """Open a Stock Synthesis 3.30 folder as a model, with the control file's values, bounds and priors.
 
@@ -57,15 +61,16 @@ def read_ss3(
         values: Parameters to fix at other values, by SS3's labels.
         estimate: The labels of fixed parameters to estimate, within the control file's bounds.
         release: Follow the rules of SS3 3.30.`release`, and not those of the release that made the folder's results.
+        quantities: SS3's labels, such as `Bratio_2023` or `OFLCatch_2025`, for every fit, sweep and profile to
+            report beside fishjax's own. `ss3_quantities` gives all of them for one fit.
     """
-    return StockSynthesis(
-        read_folder(folder, at_par=at_par, values=values, estimate=estimate, release=release)
-    )
+    read = read_folder(folder, at_par=at_par, values=values, estimate=estimate, release=release)
+    return StockSynthesis(read, quantities)
 
 
-def from_recipe(files: Mapping[str, str], arguments: Mapping[str, Any]) -> StockSynthesis:
+def from_recipe(files: Mapping[str, str], arguments: Mapping[str, Any], quantities: Collection[str] = ()) -> StockSynthesis:
     """A recipe that names no release was saved when every folder followed the same rules, and keeps them."""
-    return StockSynthesis(folder_from_texts(files, **{"release": _UNNAMED_RELEASE, **arguments}))
+    return StockSynthesis(folder_from_texts(files, **{"release": _UNNAMED_RELEASE, **arguments}), quantities)
 
 
 class StockSynthesis(SynthesisArrays, AgeModel):
@@ -74,12 +79,19 @@ class StockSynthesis(SynthesisArrays, AgeModel):
     Its negative log-likelihood is SS3's total, so it includes the control file's priors and lambdas.
     """
 
+    plan: Plan | None
+    """None in a model that the first release saved, which kept no starter or forecast file."""
+
     status_lag: ClassVar[int] = 0
     refits_from_optimum: ClassVar[bool] = True
 
-    def __init__(self, folder: Folder) -> None:
-        recipe = Recipe("ss3-from-files", {"files": folder.files, "arguments": folder.arguments})
-        self._hold(fields(folder) | {"recipe": recipe})
+    def __init__(self, folder: Folder, quantities: Collection[str] = ()) -> None:
+        wanted = (quantities,) if isinstance(quantities, str) else tuple(quantities)
+        inputs = {"files": folder.files, "arguments": folder.arguments, "quantities": list(wanted)}
+        recipe = Recipe("ss3-from-files", inputs)
+        self._hold(fields(folder) | {"plan": plan_of(folder, wanted), "recipe": recipe})
+        if wanted:
+            jax.eval_shape(lambda model: model._wanted({}), self)  # An unknown label is refused now.
 
     @property
     def name(self) -> str:
@@ -182,7 +194,18 @@ class StockSynthesis(SynthesisArrays, AgeModel):
         if indices := self.data.get(SURVEY):
             q = indices.q(self.stock(params))
             found |= {f"q_{source.name}": q[source.rows[-1]] for source in indices.at.sources}
-        return found
+        return found | self._wanted(params)
+
+    def _wanted(self, params: Params) -> dict[str, Scalar]:
+        """They need all the years, so a retrospective peel has none."""
+        if self.plan is None or not self.plan.wanted:
+            return {}
+        found = quantities_of(self.stock(params), self.plan)
+        labels = labelled(found, self.layout.years[-1] + self.plan.years)
+        for label in self.plan.wanted:
+            require_known(label, labels, "quantity")
+        is_whole = self.n_years == len(self.layout.years)
+        return {x: jnp.where(is_whole, found[labels[x][0]][labels[x][1]], jnp.nan) for x in self.plan.wanted}
 
     def _by_fleet(self, assessed: quantities.Assessed) -> dict[str, Array]:
         """Selectivity is that of the first season, and the mean of each sex's morphs."""

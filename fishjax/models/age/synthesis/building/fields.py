@@ -159,15 +159,6 @@ def _recruitment(folder: Folder, positions: Positions) -> Recruitment:
     )
 
 
-def ages_of_F(folder: Folder) -> MeanF:
-    """The starter file's, or else the middle age."""
-    reporting, oldest = folder.starter.reporting, folder.data.dims.oldest
-    first, last = (
-        age if 0 <= age <= oldest - 2 else oldest - 2 for age in reporting.F_ages or (oldest // 2,) * 2
-    )
-    return MeanF(first, max(first, last), reporting.F_units == 5)
-
-
 def _spawners(folder: Folder) -> str:
     biology = folder.control.biology
     from_weight = biology.options.fecundity == "per weight" and biology.options.maturity != "fecundity by age"
@@ -219,7 +210,7 @@ def _layout(folder: Folder, positions: Positions, life: LifeLayout) -> Synthesis
         catch_multipliers=tuple(positions[multipliers[x]] if x in multipliers else ONE for x in fleets),
         initial_F=tuple(map(tuple, initial)) if fishing.initial else (),
         initial_part=folder.initial_part,
-        ballpark=(*fishing.ballpark, ages_of_F(folder)) if fishing.ballpark else None,
+        ballpark=(*fishing.ballpark, MeanF.of(folder.starter.reporting, dims.oldest)) if fishing.ballpark else None,
         ageing=positions.of(control.biology.ageing),
         notes=folder.notes,
     )
