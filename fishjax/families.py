@@ -78,6 +78,7 @@ FAMILIES = {
     ),
     "ss3": Family(
         wording={"models.age.synthesis.model:StockSynthesis": "frontends.ss3.wording:SynthesisWording"},
+        figures={"models.age.synthesis.model:StockSynthesis": "frontends.ss3.plots:figures"},
         builders={
             "ss3-from-files": "models.age.synthesis.model:from_recipe",
             "ss3": "models.age.released_files:of_synthesis",

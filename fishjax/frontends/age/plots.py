@@ -19,6 +19,7 @@ from fishjax.report.plots.style import (
     LINES,
     ORANGE,
     RED,
+    Figures,
     amount_upwards,
     band,
     literal,
@@ -26,21 +27,23 @@ from fishjax.report.plots.style import (
     years_across,
 )
 
-_SEX_COLOURS = {"F": ORANGE, "M": BLUE, "both": GREEN}
-_SEX_NAMES = {"F": "Females", "M": "Males", "both": "Both sexes"}
+SEX_COLOURS = {"F": ORANGE, "M": BLUE, "both": GREEN}
+SEX_NAMES = {"F": "Females", "M": "Males", "both": "Both sexes"}
 _BIN_LABELS = {"ages": "Age (years)", "lengths": "Length (lower edge of the bin)"}
 
 
-def figures(result: Any) -> dict[str, Callable[[], Figure]]:
+def figures(result: Any) -> Figures:
     """Every plot that applies to the result, by caption. Bands are 95% intervals."""
-    layout = result.model.layout
-    plots: dict[str, Callable[[], Figure]] = {
-        "Exploitation: all fleets together, and each": partial(exploitation, result),
-        "Selectivity at age": partial(selectivity, result, layout.curve_owners),
-    }
+    plots: Figures = {"Selectivity at age": partial(selectivity, result, result.model.layout.curve_owners)}
     for kind in (kind for kind in _BIN_LABELS if f"{kind}_fitted" in result.series_names):
         plots[f"Observed (points) and fitted {kind}, pooled over years"] = partial(compositions, result, kind)
         plots[f"Observed and fitted mean {kind} by year"] = partial(composition_means, result, kind)
+    return stock_figures(result) | plots
+
+
+def stock_figures(result: Any) -> Figures:
+    """Those that do not show selectivity or compositions."""
+    plots: Figures = {"Exploitation: all fleets together, and each": partial(exploitation, result)}
     if "stock_recruit" in result.series_names:  # A Stock Synthesis result of format 1 has neither curve.
         plots["The stock-recruit curve, and the recruits of each year"] = partial(stock_recruit, result)
         plots["Yield and spawners per recruit"] = partial(per_recruit, result)
@@ -66,7 +69,7 @@ def selectivity(result: Any, owners: Sequence[str]) -> Figure:
     figure, axes = panels(len(owners))
     for ax, owner in zip(axes, owners, strict=True):
         for sex, curve in _split(curves.xs(owner, level="fleet"), "sex"):
-            band(ax, curve, colour=_SEX_COLOURS[sex], label=_SEX_NAMES[sex])
+            band(ax, curve, colour=SEX_COLOURS[sex], label=SEX_NAMES[sex])
         ax.set(xlabel="Age (years)", ylabel="Selectivity")
         ax.set_title(literal(owner), fontsize="medium")
     axes[0].legend(frameon=False)
@@ -96,8 +99,8 @@ def compositions(result: Any, kind: str) -> Figure:
         for sex, curve in _split(fitted, "sex"):
             if curve["value"].any():
                 points = observed["value"].xs(source, level="source").xs(sex, level="sex")
-                band(ax, curve, colour=_SEX_COLOURS[sex], label=_SEX_NAMES[sex])
-                ax.plot(points.index, points, "o", color=_SEX_COLOURS[sex], markersize=3.5)
+                band(ax, curve, colour=SEX_COLOURS[sex], label=SEX_NAMES[sex])
+                ax.plot(points.index, points, "o", color=SEX_COLOURS[sex], markersize=3.5)
         ax.set(xlabel=_BIN_LABELS[kind], ylabel="Proportion")
         ax.set_title(literal(source), fontsize="medium")
     axes[0].legend(frameon=False)

@@ -44,6 +44,8 @@ def figures(result: Any) -> Figures:
     shown |= {"recruits": "Recruits"} | {name: caption for name, (caption, _) in _DEVIATES.items()}
     if "exploitation" in has:  # which its family draws beside F
         shown.pop("F", None)
+    if "deviates" in has and _deviates(result, "deviates").empty:
+        del shown["deviates"]
     B_Bmsy = model.status_names.B_Bmsy
     plots: Figures = {
         f"{glossary.ratio(B_Bmsy)}, with its 95% interval": partial(single, draw_series, result, B_Bmsy),
@@ -146,8 +148,15 @@ def draw_production(ax: Axes, result: Any) -> None:
     legend_above(ax)
 
 
-def draw_deviates(ax: Axes, result: Any, name: str) -> None:
+def _deviates(result: Any, name: str) -> pd.DataFrame:
+    """From the first to the last. A year that has none holds an exact 0 with no error, and becomes NaN."""
     values = result.series(name)
+    years = values.index[(values["value"] != 0) | (values["se"] > 0)]
+    return values.loc[years].reindex(values.loc[years.min() : years.max()].index if len(years) else years)
+
+
+def draw_deviates(ax: Axes, result: Any, name: str) -> None:
+    values = _deviates(result, name)
     ax.axhline(0, color=GREY, linewidth=0.8)
     band(ax, values)
     ax.plot(values.index, values["value"], ".", color=BLUE)

@@ -2,7 +2,9 @@
 
 import io
 import math
-from collections.abc import Callable
+import textwrap
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -64,6 +66,23 @@ def single(draw: Callable[..., None], *arguments: Any, **options: Any) -> Figure
     return figure
 
 
+def paged(caption: str, draw: Callable[[Any], Figure], items: Sequence[Any], most: int) -> Figures:
+    """As few figures as hold `most` items each, about equally full. There is none without items."""
+    count = math.ceil(len(items) / most)
+    size = math.ceil(len(items) / max(count, 1))
+    return {
+        caption + f" ({n + 1} of {count})" * (count > 1): partial(draw, items[n * size : (n + 1) * size])
+        for n in range(count)
+    }
+
+
+def title(ax: Axes, text: str) -> None:
+    """Wrapped to fit one of three panels in a row."""
+    lines = textwrap.wrap(text, 32, break_long_words=False, break_on_hyphens=False)
+    is_crowded = len(lines) > 2 or max(map(len, text.split())) > 26
+    ax.set_title(literal("\n".join(lines)), fontsize="small" if is_crowded else "medium")
+
+
 def band(ax: Axes, series: pd.DataFrame, *, colour: str = BLUE, label: str | None = None) -> None:
     """Draw `value` against the index, inside its interval from `lower` to `upper`."""
     ax.fill_between(series.index, series["lower"], series["upper"], color=colour, alpha=0.2, linewidth=0)
@@ -77,6 +96,13 @@ def legend_above(ax: Axes) -> None:
         ax.legend(
             frameon=False, fontsize="small", loc="lower left", bbox_to_anchor=(0, 1), ncols=4, **spacing
         )
+
+
+def legend_below(figure: Figure, handles: Sequence[Any], note: str | None = None) -> None:
+    """One legend for all panels."""
+    place: Any = "outside lower center" if figure.get_layout_engine() else "lower center"
+    words: dict[str, Any] = {"fontsize": "small", "title": note, "title_fontsize": "x-small"}
+    figure.legend(handles=handles, loc=place, ncols=int(0.7 * figure.get_figwidth()), frameon=False, **words)
 
 
 def years_across(ax: Axes, most_ticks: int | Literal["auto"] = "auto") -> None:
