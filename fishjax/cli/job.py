@@ -78,7 +78,7 @@ class Job:
         Args:
             name: In place of its model's name.
             fields: More fields for its JSON record.
-            shown: `text`, `tables`, `is_minor` and `unit`, for `summaries.add_result`.
+            shown: `text`, `tables` and the other arguments of `summaries.add_result`.
         """
         title = titled(name or result.model.name, group)
         record = add_result(self.report, result, name=name, group=group, leads=group is None, **shown)

@@ -34,7 +34,7 @@ class Section:
         text: Paragraphs, the headline first.
         tables: By caption. A named index is shown.
         brief: The tables for one screen, if not just the first.
-        meanings: Of some rows of the first table, by their labels.
+        meanings: Of some rows of the first table that has no column of them, by their labels.
         legends: How to read a table of the page, by its caption.
         is_minor: Only its warnings are printed, unless the whole report is asked for.
         footnote: What to ask for next.
@@ -70,7 +70,7 @@ class Section:
     def explained(self, caption: str) -> pd.DataFrame:
         """A table for a reader: the rows that have a meaning come first, with it."""
         table = self.tables[caption]
-        if not self.meanings or caption != next(iter(self.tables)):
+        if not self.meanings or caption != next(x for x in self.tables if "meaning" not in self.tables[x]):
             return table
         order = [*self.meanings, *table.index.difference(list(self.meanings), sort=False)]
         return table.loc[order].assign(meaning=[self.meanings.get(name, "") for name in order])

@@ -5,15 +5,18 @@ from itertools import chain
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
+import pandas as pd
 from pydantic import Field, model_validator
 
 import fishjax as fj
 from fishjax.cli.job import FamilySpec, Job
 from fishjax.cli.spec import DataFile, Keys
 from fishjax.errors import InputError
-from fishjax.frontends.ss3.comparison import comparison_record, shown, verdict
+from fishjax.frontends.ss3.comparison import comparison_record, shown, verdict, verdict_on_derived
+from fishjax.frontends.ss3.leading import answer
 from fishjax.io.ss3.contents import Folder
 from fishjax.io.ss3.folder import read_folder, with_changes
+from fishjax.report.document import Report
 
 
 class Data(Keys):
@@ -29,13 +32,13 @@ class Settings(Keys):
     values: dict[str, float] = Field(default_factory=dict)
     estimate: list[str] = Field(default_factory=list)
     release: float | None = None
+    quantities: list[str] = Field(default_factory=list)
 
 
 class Spec(FamilySpec):
     """`family = "ss3"`."""
 
     has_stock: ClassVar[bool] = True
-    key_quantities: ClassVar[tuple[str, ...]] = ("SSB0", "depletion", "MSY", "SSB_SSBmsy", "F_Fmsy")
 
     data: Data
     model: Settings = Field(default_factory=Settings)
@@ -52,10 +55,14 @@ class Spec(FamilySpec):
             raise InputError("[read] is for tables. A Stock Synthesis folder needs none.")
         return self
 
+    @property
+    def key_quantities(self) -> tuple[str, ...]:  # type: ignore[override]
+        return tuple(self.model.quantities) or ("SSB0", "depletion", "MSY", "SSB_SSBmsy", "F_Fmsy")
+
     @cached_property
     def _folder(self) -> Folder:
         """A parameter that the control file fixes is freed wherever this file gives it a setting."""
-        folder = read_folder(self.data.folder, **self.model.model_dump())
+        folder = read_folder(self.data.folder, **self.model.model_dump(exclude={"quantities"}))
         swept = [table for sweep in self.sweep for table in (sweep.priors, sweep.fixed)]
         labels = {line.label for line in folder.control.lines}
         held = labels.intersection(chain(self.fixed, *swept))
@@ -79,22 +86,45 @@ class Spec(FamilySpec):
         return self._folder
 
     def run(self, data: Folder, job: Job, /) -> None:
-        from fishjax.models.age.synthesis.comparison import beside_ss3  # they import JAX
+        from fishjax.frontends.ss3.fitted_samples import composition_table  # they import JAX
         from fishjax.models.age.synthesis.model import StockSynthesis
 
-        model, at_par = StockSynthesis(data), self.model.at_par
+        model, at_par = StockSynthesis(data, self.model.quantities), self.model.at_par
         model = model.as_given() if at_par else model
         result = fj.fit(model, fixed=model.values() | self.fixed) if at_par else job.estimate(model)
         if at_par:
             job.report.unfitted = "Nothing was fitted: these are the values of the parameter file."
-        fields: dict[str, Any] = {"at_par": at_par}
-        comparison = None
+        derived = fj.ss3_quantities(result)
+        fields: dict[str, Any] = {
+            "at_par": at_par,
+            "derived": (derived[["value"]] if at_par else derived).to_dict("index"),
+        }
         if result.method == "mle":
             fields["likelihood"] = model.likelihood(result.params)
-            changed = self.priors or self.fixed or self.bounds or self.model.values or self.model.estimate
-            if data.summary and not changed:
-                comparison = beside_ss3(result, fields["likelihood"], data.summary, at_par=at_par)
-                fields["ss3"] = comparison_record(comparison)
-        job.add(result, fields=fields, **shown(fields.get("likelihood"), comparison, at_par=at_par))
-        if comparison is not None and not comparison["agrees"].all():
-            job.report.cautions.append(verdict(comparison, at_par=at_par))
+        comparisons, said = self._compare(result, derived["value"], fields, job.report)
+        files = {"Derived quantities": derived}
+        if job.report.draws_figures and len(compositions := composition_table(result)):
+            files["Compositions"] = compositions
+        section = shown(fields.get("likelihood"), comparisons, said, at_par=at_par)
+        job.add(result, fields=fields, own=answer(result, derived), files=files, **section)
+
+    def _compare(
+        self, result: Any, derived: pd.Series, fields: dict[str, Any], report: Report
+    ) -> tuple[list[pd.DataFrame], list[str]]:
+        """With SS3's own run, if this is the same model: the tables, and a sentence on each."""
+        from fishjax.models.age.synthesis.comparison import beside_ss3, derived_beside_ss3  # it imports JAX
+
+        changed = self.priors or self.fixed or self.bounds or self.model.values or self.model.estimate
+        theirs, at_par = self._folder.summary, self.model.at_par
+        if changed or result.method != "mle":
+            return [], []
+        if theirs is None:
+            return [], ["The folder holds no results of SS3's, so nothing was checked against it."]
+        tables = [beside_ss3(result, fields["likelihood"], theirs, at_par=at_par)]
+        fields["ss3"], said = comparison_record(tables[0]), [verdict(tables[0], theirs.source, at_par=at_par)]
+        if len(more := derived_beside_ss3(derived, theirs, result.model.layout.years[-1])):
+            fields["ss3"]["derived"] = comparison_record(more)
+            tables.append(more)
+            said.append(verdict_on_derived(more, theirs.source, explained=not fields["ss3"]["agrees"]))
+        report.cautions += [each for each, table in zip(said, tables, strict=True) if not table["agrees"].all()]
+        return tables, said

@@ -89,6 +89,7 @@ class Forecast:
     Attributes:
         means: By what is averaged, the years that it is averaged over.
         recruits: SS3's code and multiplier for the recruits after the main deviates.
+        last_recruits: If above 0, their mean is over so many of the last main deviates, and not over `means`.
         loops: How many passes SS3 makes, and the first that has recruitment deviates.
         relative_F: The fleets' F relative to each other, unless it is their mean over past years.
         catch_basis: What the catch is that is capped and allocated.
@@ -103,6 +104,7 @@ class Forecast:
     rule: Rule = Rule()
     buffers: tuple[float, ...] = (1.0,)
     recruits: tuple[int, float] = (0, 1.0)
+    last_recruits: int = 0
     loops: tuple[int, int] = (2, 1)
     has_errors: bool = False
     relative_F: Float[np.ndarray, "season fleet"] | None = None
@@ -150,7 +152,7 @@ def _span(dims: Dimensions, first: float, last: float) -> Span:
     """-999 is the first year, and 0 or less counts back from the last."""
     years = dims.years
     ends = [0 if x == _FIRST_YEAR else int(x) - years.start + years[-1] * (x <= 0) for x in (first, last)]
-    low, high = (min(max(end, 0), len(years) - 1) for end in ends)
+    low, high = (int(min(max(end, 0), len(years) - 1)) for end in ends)
     return low, max(low, high)
 
 
@@ -187,6 +189,7 @@ def _with_rule(file: Tokens, dims: Dimensions, forecast: Forecast) -> Forecast:
         rule=Rule(method, 1.0 if top < 0 else top, abs(bottom), cutoff, anchor),
         buffers=tuple(buffers.tolist()),
         recruits=(0, 1.0) if basis <= 0 else (4, 1.0) if basis == 3 else (basis, multiplier),
+        last_recruits=int(multiplier) * dims.release.has("mean of last recruits", basis == 3),
         loops=loops,
     )
 

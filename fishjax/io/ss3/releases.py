@@ -16,6 +16,7 @@ _OLD_WAYS = {
         "a sample of the catch has the lengths of its month, and one of month 1 is a survey",
     ),
     "mean weights only": (12, "a row of mean body size has no column for its kind, and is a weight"),
+    "mean of last recruits": (12, "the forecast's mean recruits are those of the last main deviates"),
     "sd of deviates": (13, "the penalty on a parameter's deviates includes log(sd)"),
     "narrow block priors": (
         15,
@@ -23,6 +24,7 @@ _OLD_WAYS = {
     ),
     "unscaled end": (17, "the end of a double normal is not scaled by a sex's apex"),
     "no predators": (18, "a fleet of type 4 is no predator, and takes no fish"),
+    "OFL of last season": (19, "OFLCatch is wrong, because it counts only each year's last season"),
     "dead equilibrium": (
         22,
         "the equilibrium catch is compared with all the fish killed, and not those retained",
@@ -36,6 +38,10 @@ _OLD_WAYS = {
     "spawning share as years": (
         23,
         "the share of a season that precedes spawning is taken for a share of a year",
+    ),
+    "misplaced power": (
+        25,
+        "MSY and the other benchmarks are wrong, because the equilibrium of the survival curve misplaces β",
     ),
     "plus group of no decay": (25, "a decay of 0 lets the plus group grow"),
     "earlier growth": (
@@ -55,8 +61,13 @@ class Release:
 
     def has(self, way: str, where: object = True) -> bool:
         """Whether it has an old way that matters here, of which the user is then told."""
-        ended, sentence = _OLD_WAYS[way]
-        if holds := bool(where) and self.number < ended:
-            remark = f"{sentence}. SS3 changed that in 3.30.{ended:g}. For its latest rules, set release = {LATEST}"
-            self.findings.note(f"As in SS3 3.30.{self.number:g}", remark)
+        if holds := bool(where) and self.number < _OLD_WAYS[way][0]:
+            self.findings.note(*self.remark(way).removesuffix(".").split(": ", 1))
         return holds
+
+    def remark(self, way: str) -> str:
+        ended, sentence = _OLD_WAYS[way]
+        return (
+            f"As in SS3 3.30.{self.number:g}: {sentence}. SS3 changed that in 3.30.{ended:g}. "
+            f"For its latest rules, set release = {LATEST}."
+        )

@@ -1,6 +1,6 @@
 """A result's answer in a few sentences and figures."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -8,9 +8,17 @@ from fishjax.report.sections import glossary
 from fishjax.report.tables import format_number, rounded
 
 
+class Answer(NamedTuple):
+    """What leads a report in place of the standard findings and key figures, and the tables that come first."""
+
+    sentences: list[str]
+    key_figures: list[tuple[str, str, str]]
+    tables: dict[str, pd.DataFrame]
+
+
 def interval_text(row: pd.Series, *, percent: bool = False) -> str:
     """An estimate with its interval, for a sentence."""
-    value, interval = _figures(row, percent)
+    value, interval = figure(row, percent=percent)
     return f"{value} ({interval})" if interval else value
 
 
@@ -36,13 +44,13 @@ def key_figures(result: Any) -> list[tuple[str, str, str]]:
         "MSY": f"MSY, {glossary.wording(result.model).catch_unit()} a year",
     }
     return [
-        (label, *_figures(estimates.loc[name], name == "depletion"))
+        (label, *figure(estimates.loc[name], percent=name == "depletion"))
         for name, label in labels.items()
         if name in estimates.index
     ]
 
 
-def _figures(row: pd.Series, percent: bool) -> tuple[str, str]:
+def figure(row: pd.Series, *, percent: bool = False) -> tuple[str, str]:
     value, lower, upper = (
         f"{100 * x:.{0 if x >= 0.1 else 1}f}%" if percent else format_number(rounded(x, 3), digits=3)
         for x in row[["value", "lower", "upper"]]

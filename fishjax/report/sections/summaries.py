@@ -13,7 +13,7 @@ from fishjax.report.document import Report
 from fishjax.report.records import Record, batch_records, priors_field, result_record
 from fishjax.report.section import Section
 from fishjax.report.sections import glossary
-from fishjax.report.sections.findings import findings, key_figures
+from fishjax.report.sections.findings import Answer, findings, key_figures
 from fishjax.report.sections.settings import held_values, settings_table
 from fishjax.report.tables import rounded
 
@@ -48,26 +48,30 @@ def add_result(
     text: Sequence[str] = (),
     tables: Mapping[str, pd.DataFrame] = {},
     unit: str | None = None,
+    own: Answer | None = None,
+    files: Mapping[str, pd.DataFrame] = {},
 ) -> Record:
-    """Add a fit or posterior, and return its JSON record. `text` and `tables` join its section."""
+    """Add a fit or posterior, and return its JSON record. `text`, `tables` and `files` join its section."""
     name = name or result.model.name
     title = title or titled(name, group)
     section = result_section(result, title, unit)
-    *answer, facts = section.text
+    *standard, facts = section.text
+    answer, figures, first = own or Answer(standard, key_figures(result) if leads else [], {})
     label = title.removeprefix(name).lstrip(": ")
     section = replace(
         section,
         heading=f"{title if group is None else label}: {section.heading}" if label else section.heading,
         text=[*answer, *text, facts],
-        tables={**section.tables, **tables},
-        brief={**section.shortened, **tables},
+        tables={**first, **section.tables, **tables},
+        brief={**first, **section.shortened, **tables},
+        files=files,
         is_minor=is_minor,
     )
     if not leads:
         report.add_section(section, result)
     elif report.lead_with(section, result, _STATUS_FIGURES if glossary.is_assessment(result.model) else 1):
         report.headlines += answer
-        report.key_figures = key_figures(result)
+        report.key_figures = figures
         report.default_priors = [x for x in glossary.main_quantities(result) if x in result.default_priors]
     report.results.append((title, result))
     report.fits.append(result_record(result, name, group))

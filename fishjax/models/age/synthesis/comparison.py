@@ -1,4 +1,4 @@
-"""fishjax's figures beside those of ss_summary.sso."""
+"""fishjax's figures beside those of SS3's own run."""
 
 from __future__ import annotations
 
@@ -12,7 +12,8 @@ from fishjax.io.ss3.results import PRINTED, Summary
 
 # How far a likelihood part may differ, absolutely or relatively, and a quantity, relatively.
 _AT_PAR, _AT_OPTIMUM = (1e-3, 1e-5, 1e-4), (1e-2, 1e-5, 1e-3)
-_NO_PART = ("sum_recdevs",)
+_OF_DERIVED, _NO_STOCK = 2e-3, 0.01
+_FAULTY = ("SSB_F01", "SPR_F01")  # SS3 divides those of one recruit by the whole unfished stock.
 
 
 def beside_ss3(
@@ -23,7 +24,7 @@ def beside_ss3(
     rows = {
         part: (likelihood.get(part, 0.0), value, max(absolute, relative * abs(value)))
         for part, value in theirs.likelihood.items()
-        if part not in _NO_PART and (value or part in likelihood)
+        if value or part in likelihood
     }
     given, ours = {name: value for name, (value, _) in theirs.quantities.items()}, result.summary()["value"]
     last_year = result.series("recruits").index[-1]
@@ -38,7 +39,26 @@ def beside_ss3(
             worst = max(both, key=lambda year: abs(both[year][0] / both[year][1] - 1))
             pairs[f"{name} in {worst}, the worst year"] = both[worst]
     rows |= {name: (*pair, of_quantities * abs(pair[1])) for name, pair in pairs.items()}
-    table = pd.DataFrame(rows, ["fishjax", "SS3", "allowed"]).T.rename_axis("quantity")
+    return _judged(rows)
+
+
+def derived_beside_ss3(ours: pd.Series, theirs: Summary, last_year: int) -> pd.DataFrame:
+    """A row for each benchmark, and for the worst year of each ratio and of each series of the forecast."""
+    worst: dict[str, tuple[float, str]] = {}
+    given = {label: value for label, (value, _) in theirs.quantities.items()}
+    for label in ours.index.intersection(list(given)).difference(_FAULTY, sort=False):
+        name, _, year = label.rpartition("_")
+        is_past_stock = name in ("SSB", "Recr") and (year in ("Virgin", "Initial") or year <= str(last_year))
+        # Where a benchmark leaves no stock, each program has its own small number for none.
+        if not is_past_stock and not (abs(ours[label]) < 1e-9 and abs(given[label]) < _NO_STOCK):
+            gap = np.nan_to_num(abs(ours[label] - given[label]) / (abs(given[label]) + 1e-6), nan=np.inf)
+            kind = name if year.isdigit() else label
+            worst[kind] = max(worst.get(kind, (-1.0, "")), (gap, label))
+    return _judged({x: (ours[x], given[x], _OF_DERIVED * abs(given[x]) + 1e-7) for _, x in worst.values()})
+
+
+def _judged(rows: Mapping[str, tuple[float, float, float]]) -> pd.DataFrame:
+    table = pd.DataFrame(rows, ["fishjax", "SS3", "allowed"], dtype=float).T.rename_axis("quantity")
     table["difference"] = table["fishjax"] - table["SS3"]
     table["agrees"] = np.abs(table["difference"]) <= np.maximum(
         table.pop("allowed"), PRINTED * table["SS3"].abs()

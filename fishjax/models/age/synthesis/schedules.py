@@ -82,10 +82,10 @@ class Fleets(NamedTuple):
     def areas(self) -> tuple[int, ...]:
         return tuple(self.layout.areas[fleet] for fleet in self.own) if self.layout.areas else ()
 
-    def fishing(self, highest: Array, steps: int | None = None) -> Fishing:
+    def fishing(self, highest: Array) -> Fishing:
         if self.layout.steps is None:
             return CappedPope(highest)
-        return Hybrid(highest, steps or self.layout.steps, self.areas)
+        return Hybrid(highest, self.layout.steps, self.areas)
 
 
 def _product(by_length: Array, keys: Array) -> Float[Array, "#year season gear morph age"]:

@@ -139,6 +139,9 @@ def _recruitment(folder: Folder, positions: Positions) -> Recruitment:
     changed = {year - first_year for x in (own.log_R0, *own.shape) if x.changes for year in x.changes.years}
     basis, factor = forecast.recruits
     is_plain = (basis, factor) == (1, 1) or own.curve == "survival"
+    last_main = own.last_main - first_year
+    recent = max(last_main + 1 - forecast.last_recruits, 0), last_main
+    mean_years = recent if forecast.last_recruits else forecast.means[MEAN_RECRUITS]
     return Recruitment(
         log_R0=positions[own.log_R0],
         shape=positions.of(own.shape),
@@ -146,14 +149,14 @@ def _recruitment(folder: Folder, positions: Positions) -> Recruitment:
         regime=regime,
         rho=rho if own.form else None,
         first=own.early.years.start - first_year,
-        last_main=own.last_main - first_year,
+        last_main=last_main,
         about_R0=own.form >= ABOUT_R0 and own.curve != "survival",
         corrects_twice=own.corrects_twice,
         summed=own.form == ABOUT_R0_SUMMED,
         follows=rho is not None and own.late.label in folder.estimated and bool(own.late.years),
         later=(0, 1.0, (0, 0))
         if is_plain or not basis
-        else (min(basis, 4), factor, forecast.means[MEAN_RECRUITS]),
+        else (min(basis, 4), factor, mean_years),
         rescaled=tuple(max(x for x in {0, *changed} if x <= year) for year in range(len(positions.years) - 1))
         * bool(changed),
     )
@@ -168,6 +171,13 @@ def _spawners(folder: Folder) -> str:
         and all([x.value for x in own[2:]] == [1, 0] for own in biology.spawning)
     )
     return "biomass" if is_biomass else "output"
+
+
+def _multiplier_years(folder: Folder) -> tuple[int, ...]:
+    """Outside the years in which some catch multiplier changes, SS3 goes back to those of the first year."""
+    every = [line.changes for line in folder.control.biology.catch_multipliers.values() if line.changes]
+    changed = {year for x in every for years in (x.years, *(span for span, _ in x.blocks)) for year in years}
+    return tuple(n * (year in changed) for n, year in enumerate(folder.data.dims.years)) * bool(every)
 
 
 def _layout(folder: Folder, positions: Positions, life: LifeLayout) -> SynthesisLayout:
@@ -208,6 +218,7 @@ def _layout(folder: Folder, positions: Positions, life: LifeLayout) -> Synthesis
         and own.main.label in slots,
         steps=fishing.steps if has_hybrid else 0,
         catch_multipliers=tuple(positions[multipliers[x]] if x in multipliers else ONE for x in fleets),
+        multiplier_years=_multiplier_years(folder),
         initial_F=tuple(map(tuple, initial)) if fishing.initial else (),
         initial_part=folder.initial_part,
         ballpark=(*fishing.ballpark, MeanF.of(folder.starter.reporting, dims.oldest)) if fishing.ballpark else None,

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Scalar
+from jaxtyping import Array, Float, Scalar
 
 from fishjax.io.ss3.forecast_file import Benchmarks
 from fishjax.models.age.outputs.reference_points import falling_roots
@@ -23,13 +23,12 @@ from fishjax.models.age.synthesis.management.conditions import (
     with_mean_selectivity,
 )
 from fishjax.models.age.synthesis.management.plan import Plan
+from fishjax.models.age.synthesis.management.searches import at_highest_yield
 
 _HIGHEST = 40.0  # SS3's bound on the multiplier of F.
-_FEWEST = 1e-4  # The spawners and recruits that SS3 leaves a lost stock.
-_SPR, _TARGET, _MSY, _LIMIT = range(4)
-_MSY_AT = {1: _SPR, 3: _TARGET}
-_MSY_AT_ONE, _ON_VIRGIN = 4, 1
-_EITHER_SIDE = 1e-4 * np.array([-1.0, 1.0])
+_LOST = 1e-15  # The share of a stock that is left where it cannot persist.
+_ON_VIRGIN = 1
+_NEAR_ZERO, _EITHER_SIDE = 0.001, np.array([0.9999, 1.0001])
 
 
 class Equilibrium(NamedTuple):
@@ -65,57 +64,58 @@ def benchmarks_of(run: SynthesisRun, plan: Plan, asked: Benchmarks, in_forecast:
     effort = in_forecast if asked.fleets_as_forecast else Effort.of(run, plan, recent_F(run, plan, asked.F))
     numbers, phi0 = conditions.per_recruit(None)
     curve = _curve(run, plan, asked, phi0)
-    recruits = curve.equilibrium(phi0)
-    unfished, virgin = recruits * phi0, run.curve.SSB0
-    on_virgin = plan.reporting.depletion.code == _ON_VIRGIN
+    recruits, unfished = _on_curve(plan, curve, phi0)
+    virgin = run.curve.SSB0 if plan.reporting.depletion.code == _ON_VIRGIN else unfished
 
     def equilibrium(multiplier: Scalar) -> Equilibrium:
         rates = effort.rates(multiplier)
         numbers, phi = conditions.per_recruit(rates)
-        R = jnp.maximum(curve.equilibrium(phi), _FEWEST / phi0)
-        dead, retained, F = conditions.outcome(plan, numbers, rates, None)
-        catches = (R * jnp.sum(each) for each in (dead, dead * plan.counts, retained))
-        return Equilibrium(multiplier, phi / phi0, R, R * phi, *catches, F)  # type: ignore[call-arg]
+        (R, S), (dead, retained, F) = _on_curve(plan, curve, phi), conditions.outcome(plan, numbers, rates, None)
+        dead, counted, retained = (R * jnp.sum(each) for each in (dead, dead * plan.counts, retained))
+        return Equilibrium(multiplier, phi / phi0, R, S, dead, counted, retained, F)
 
-    at_origin = None if asked.target else equilibrium(jnp.asarray(0.001))
+    def gaps(multipliers: Float[Array, "2"]) -> Array:
+        """Those of the target SPR and of the other target. Each is above 0 while its multiplier is too low."""
+        if asked.target:
+            at = jax.vmap(equilibrium)(multipliers)
+            target = at.spawners[1] - asked.target * (virgin if plan.keeps_curve else unfished)
+        else:  # F0.1, where the yield per recruit rises a tenth as steeply as at first.
+            at = jax.vmap(equilibrium)(jnp.hstack([multipliers[0], multipliers[1] * _EITHER_SIDE, _NEAR_ZERO]))
+            _, low, high, first = at.counted / at.recruits
+            target = (high - low) / (at.multiplier[2] - at.multiplier[1]) - 0.1 * first / _NEAR_ZERO
+        return jnp.stack([at.SPR[0] - asked.SPR, target])
 
-    def search(so_far: Equilibrium, which: Array) -> tuple[Equilibrium, None]:
-        """Each search has the same code, and may use the equilibria that come before it."""
-
-        def gap(multiplier: Scalar) -> Scalar:
-            """Above 0 while the multiplier is too low."""
-            near = jax.vmap(equilibrium)(multiplier * (1 + _EITHER_SIDE))
-            SPR, spawners, step = jnp.mean(near.SPR), jnp.mean(near.spawners), jnp.diff(near.multiplier)[0]
-            if at_origin is None:
-                target = spawners - asked.target * (virgin if on_virgin and plan.keeps_curve else unfished)
-            else:  # F0.1, where the yield per recruit rises a tenth as steeply as at first.
-                first_slope = at_origin.counted / at_origin.recruits / at_origin.multiplier
-                target = jnp.diff(near.counted / near.recruits)[0] / step - 0.1 * first_slope
-            rise = jnp.where(near.recruits[1] > _FEWEST / phi0, jnp.diff(near.counted)[0] / step, -1.0)
-            limit = asked.limit or 0.0
-            base = so_far.spawners[_MSY] if limit > 0 else -(virgin if on_virgin else unfished)
-            return jnp.stack([SPR - asked.SPR, target, rise, spawners - limit * base])[which]
-
-        highest = jnp.where(which == _MSY, _highest_at_MSY(run, so_far), _HIGHEST)
-        multiplier = falling_roots(gap, 1e-9 * highest, highest)
-        if asked.MSY in (*_MSY_AT, _MSY_AT_ONE):
-            given = so_far.multiplier[_MSY_AT[asked.MSY]] if asked.MSY in _MSY_AT else 1.0
-            multiplier = jnp.where(which == _MSY, given, multiplier)
-        return jax.tree.map(lambda x, new: x.at[which].set(new), so_far, equilibrium(multiplier)), None
-
-    count = _LIMIT + (asked.limit is not None)
-    found = jax.lax.scan(search, Equilibrium(*jnp.ones((len(Equilibrium._fields), 4))), np.arange(count))[0]
-    biomass = (curve.R0 * conditions.biomass(numbers[0], age) for age in (0, plan.reporting.summary_age))
-    each: list[Any] = [Equilibrium(*(x[n] for x in found)) for n in range(count)]
-    return Found(curve, recruits, unfished, *biomass, *each)
+    at_SPR, at_target = falling_roots(gaps, jnp.full(2, 1e-9), jnp.full(2, _HIGHEST))
+    at_MSY = {1: at_SPR, 3: at_target, 4: 1.0}.get(asked.MSY)
+    if at_MSY is None:
+        steps = 40 if run.model.layout.curve == "hockey stick" else 19
+        highest = _highest_at_MSY(run, at_SPR, at_target)
+        at_MSY = at_highest_yield(lambda x: equilibrium(x).counted, at_target, highest, steps)
+    found = jax.vmap(equilibrium)(jnp.array([at_SPR, at_target, at_MSY]))
+    each = [Equilibrium(*(x[n] for x in found)) for n in range(3)]
+    if asked.limit:
+        limit = asked.limit * (each[-1].spawners if asked.limit > 0 else -virgin)
+        root = falling_roots(lambda x: equilibrium(x).spawners - limit, jnp.zeros(()), jnp.asarray(_HIGHEST))
+        each.append(equilibrium(root))
+    total, summary = (curve.R0 * conditions.biomass(numbers[0], age) for age in (0, plan.reporting.summary_age))
+    return Found(curve, recruits, unfished, total, summary, *each)
 
 
-def _highest_at_MSY(run: SynthesisRun, so_far: Equilibrium) -> Scalar:
+def _on_curve(plan: Plan, curve: StockRecruit, phi: Scalar) -> tuple[Scalar, Scalar]:
+    """The recruits and spawners of the equilibrium with these spawners per recruit."""
+    if plan.misplaced_power:  # S/S0 = 1 - log(φ0/φ) / (zfrac log φ0)^(1/β), where the power belongs outside.
+        fall = jnp.log(curve.phi0 / phi) / (curve.zfrac * jnp.log(curve.phi0)) ** (1 / curve.beta)
+        spawners = jnp.maximum(1 - fall, _LOST) * curve.SSB0
+        return curve(spawners), spawners
+    recruits = jnp.maximum(curve.equilibrium(phi), _LOST * curve.R0)
+    return recruits, recruits * phi
+
+
+def _highest_at_MSY(run: SynthesisRun, at_SPR: Scalar, at_target: Scalar) -> Scalar:
     """SS3 looks no further than three times the target's F or, under Pope's equation, a multiple of steepness."""
     if run.model.layout.steps is not None:
-        return 3 * so_far.multiplier[_TARGET]
-    shape = run.values.at(run.model.layout.recruitment.shape[0])
-    return 10 * shape * (so_far.multiplier[_TARGET] + so_far.multiplier[_SPR])
+        return 3 * at_target
+    return 10 * run.values.at(run.model.layout.recruitment.shape[0]) * (at_target + at_SPR)
 
 
 def _mean_life(run: SynthesisRun, asked: Benchmarks) -> Life:

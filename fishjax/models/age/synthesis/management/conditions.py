@@ -19,9 +19,9 @@ from fishjax.models.age.synthesis.arrays import MeanF
 from fishjax.models.age.synthesis.forward_run import SynthesisRun, mean_F
 from fishjax.models.age.synthesis.life import Life
 from fishjax.models.age.synthesis.management.plan import Plan
+from fishjax.models.age.synthesis.management.searches import Tuned
 from fishjax.models.age.synthesis.schedules import Fleets, eased, steady_schedule
 
-_STEPS = 12  # Of the hybrid F, which then takes a forecast's catch to about 1e-8.
 _BY_WEIGHT, _BY_NUMBER, _SUM_OF_FLEETS = 1, 2, 3
 
 
@@ -42,8 +42,8 @@ class Conditions(NamedTuple):
 
     @staticmethod
     def of(run: SynthesisRun, fleets: Fleets) -> Conditions:
-        fishing, calendar = fleets.fishing(run.model.highest_F, _STEPS), run.dynamics.calendar
-        steady = Dynamics(steady_schedule(fleets, "dead", False), fishing, calendar)
+        fishing = (CappedPope if run.model.layout.steps is None else Tuned)(run.model.highest_F)
+        steady = Dynamics(steady_schedule(fleets, "dead", False), fishing, run.dynamics.calendar)
         return Conditions(steady, fleets.counted("retained", False), fleets.life.start_weight)
 
     def of_year(self, year: Any) -> Conditions:

@@ -47,6 +47,7 @@ from fishjax.models.age.synthesis.management.plan import Limits, Plan
 from fishjax.models.age.synthesis.schedules import Fleets, lived_schedule
 
 _RAMPS_CATCH, _BUFFERS_CATCH = (1, 3), (3, 4)
+_TRACE = 1e-6  # The share of F from which a fleet that has none looks for its fixed catch.
 _FLOOR = 1e-4  # The share of F that a control rule leaves at its bottom.
 
 
@@ -92,7 +93,7 @@ def effort_of(run: SynthesisRun, plan: Plan) -> Effort:
 
 
 def forecast_of(run: SynthesisRun, plan: Plan, found: Found | None, unforeseen: Array | float) -> Future:
-    """`unforeseen` is added to the recruitment deviates, for their part in the standard errors."""
+    """`unforeseen` is what is new in each year's recruitment deviate, in standard deviations."""
     n_past, passes, first_with_deviates = len(run.model.layout.years), *plan.loops
     years = range(n_past, n_past + plan.years)
     conditions, by_year = _years(run, plan, years)
@@ -105,7 +106,7 @@ def forecast_of(run: SynthesisRun, plan: Plan, found: Found | None, unforeseen: 
         year, spawn, buffer, fixed, limits = inputs
         rates = effort.rates(F)
         numbers, spawners = year.at(fish, spawn, rates)
-        OFL = jnp.sum(year.catch(numbers, rates, year.dead_weight) * plan.counts)
+        OFL = jnp.sum((year.catch(numbers, rates, year.dead_weight) * plan.counts)[-plan.last_season_OFL :])
         if passes > 1:
             on_F, on_catch = (1.0, buffer) if plan.rule.method in _BUFFERS_CATCH else (buffer, 1.0)
             rates = effort.rates(F * on_F * _ramp(plan.rule, spawners, anchor) if plan.rule.method else F)
@@ -113,17 +114,18 @@ def forecast_of(run: SynthesisRun, plan: Plan, found: Found | None, unforeseen: 
                 numbers, _ = year.at(fish, spawn, rates)
             else:
                 given = jnp.where(fixed.applies, fixed.F * seasons_lasting(run), rates)
+                given = jnp.where(fixed.catch > 0, jnp.where(rates > 0, rates, _TRACE * F), given)
                 _, (numbers, rates) = year.taking(fish, spawn, fixed.catch, given, year.in_fixed)
         catch = year.catch(numbers, rates)
         if passes > 1:
             catch *= jnp.where(plan.bycatch.apart, 1.0, on_catch)
             catch *= 1.0 if limits is None else _limited(plan.limits, *limits, jnp.sum(catch, axis=0))
-        fish, record = taken(fish, (year, spawn, catch))
-        return fish, (OFL, catch, record)
+        fish, record = taken(fish, (year, spawn, catch, rates))
+        return fish, (OFL, year.catch(record[0], record[2]), record)
 
     def taken(fish: Fish, inputs: Any) -> tuple[Fish, Any]:
-        year, spawn, catch = inputs
-        fish, (numbers, rates) = year.taking(fish, spawn, catch, jnp.zeros_like(catch))
+        year, spawn, catch, near = inputs
+        fish, (numbers, rates) = year.taking(fish, spawn, catch, near * (catch > 0))
         return fish, (numbers, fish.numbers, rates, year.spawners(numbers, rates))
 
     spawn = plain if is_blind else with_deviates
@@ -133,7 +135,7 @@ def forecast_of(run: SynthesisRun, plan: Plan, found: Found | None, unforeseen: 
     if is_blind and passes > 2:
         spawn = with_deviates
         first, ahead = _first(run, spawn, years)
-        record = in_turn(taken, first, (by_year, ahead, catch))[1]
+        record = in_turn(taken, first, (by_year, ahead, catch, record[2]))[1]
     return Future(conditions, *record, recruiting.during(spawn, years)(record[-1]), OFL)  # type: ignore[call-arg]
 
 
@@ -220,14 +222,18 @@ def _life(run: SynthesisRun, plan: Plan, years: range) -> Life:
 def _recruiting(run: SynthesisRun, plan: Plan, years: range, unforeseen: Array | float | None) -> Recruiting:
     """From the model's first year. With `unforeseen` None, the forecast has no deviates or bias correction."""
     model, values, layout = run.model, run.values, run.model.layout
-    own, deviates = layout.recruitment, recruiting.deviates_of(model, values, 0.0 if unforeseen is None else unforeseen)
-    deviates = recruiting.corrected(model, values, deviates)
+    own, new = layout.recruitment, jnp.zeros(len(layout.deviates))
+    is_later, first = bool(own.later[0]), layout.ages[-1] + years.start
     if unforeseen is None:
-        none = recruiting.corrected(model, values, 0 * deviates) * (own.later[0] == recruiting.TIMES_MEAN)
-        deviates = jnp.where(np.arange(len(deviates)) < layout.ages[-1] + years.start, deviates, none)
+        deviates = recruiting.corrected(model, values, new) * (own.later[0] == recruiting.TIMES_MEAN)
+        is_later &= not plan.last_recruits  # The releases that have those keep to the curve here.
+    else:
+        spread = values.at(own.sigma_R) * (jnp.sqrt(1 - values.at(own.rho) ** 2) if own.follows else 1.0)
+        new = new.at[first : first + len(years)].set(spread * unforeseen)
+        deviates = recruiting.corrected(model, values, recruiting.deviates_of(model, values, new))
     n_years = max(years.stop, len(layout.years) + 1)
     curves = recruiting.curves_by_year(layout, values, run.curve, run.past.steady, n_years)
-    later = range(own.last_main + 1 if own.later[0] else years.stop, years.stop)
+    later = range(own.last_main + 1 if is_later else years.stop, years.stop)
     return recruiting.recruiting(model, values, curves, deviates, later, mean_recruits(model, run.past))
 
 

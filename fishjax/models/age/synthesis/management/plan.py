@@ -51,6 +51,8 @@ class Plan(eqx.Module):
         counts: Whether what a fleet kills is part of the MSY and of the forecast's catch.
         first_catch: The first year with a catch. -1 is the equilibrium.
         has_deviates: Whether the forecast's recruitment deviates are estimated, and so add to its errors.
+        misplaced_power: With `last_season_OFL`, a fault of the folder's release of SS3, which is followed.
+        cautions: A sentence on each such fault, and on whatever is asked for and cannot be given.
         wanted: The labels that each fit, and each run of a sweep, reports.
     """
 
@@ -66,8 +68,11 @@ class Plan(eqx.Module):
     rule: Rule = eqx.field(static=True)
     loops: tuple[int, int] = eqx.field(static=True)
     catch_basis: int = eqx.field(static=True)
+    last_recruits: int = eqx.field(static=True)
     has_deviates: bool = eqx.field(static=True)
-    gaps: tuple[str, ...] = eqx.field(static=True)
+    misplaced_power: bool = eqx.field(static=True)
+    last_season_OFL: bool = eqx.field(static=True)
+    cautions: tuple[str, ...] = eqx.field(static=True)
     wanted: tuple[str, ...] = eqx.field(static=True)
     counts: Bool[Array, " fleet"]
     bycatch: Bycatch
@@ -82,32 +87,39 @@ def plan_of(folder: Folder, wanted: tuple[str, ...]) -> Plan:
     forecast, dims, control = folder.forecast, folder.data.dims, folder.control
     own = [number for number, fleet in enumerate(dims.fleets) if fleet.fishes]
     benchmarks, years, gaps = _within_reach(folder)
-    arrays: list[Any] = [
-        np.array([not (bycatch := dims.fleets[x].bycatch) or bycatch.counts for x in own]),
-        _bycatch(folder, own),
-        forecast.given_F,
-        np.resize(forecast.buffers, years),
-        None if forecast.relative_F is None else forecast.relative_F[:, own],
-        _fixed(folder, own),
-        _limits(folder, own),
-    ]
+    release, curve = folder.starter.release, control.recruitment
+    has_power = curve.curve == "survival" and (curve.shape[1].value != 1 or curve.shape[1].label in folder.estimated)
+    faults = {"misplaced power": has_power and benchmarks, "OFL of last season": dims.n_seasons > 1 and years}
+    followed = {way: release.has(way, where) for way, where in faults.items()}
+    arrays: dict[str, Any] = {
+        "counts": np.array([not (bycatch := dims.fleets[x].bycatch) or bycatch.counts for x in own]),
+        "given_F": forecast.given_F,
+        "buffers": np.resize(forecast.buffers, years),
+        "relative_F": None if forecast.relative_F is None else forecast.relative_F[:, own],
+    }
     return Plan(
-        folder.starter.reporting,
-        folder.starter.keeps_curve,
-        benchmarks,
-        tuple(own),
-        int(np.argmax(folder.data.catch.any(axis=(1, 2)))) - 1,
-        any(curve.discards for curves in control.selectivity.values() for curve in curves),
-        years,
-        tuple(sorted(forecast.means.items())),
-        forecast.kind,
-        forecast.rule,
-        forecast.loops,
-        forecast.catch_basis,
-        control.recruitment.late.label in folder.estimated,
-        gaps,
-        wanted,
-        *arrays,
+        reporting=folder.starter.reporting,
+        keeps_curve=folder.starter.keeps_curve,
+        benchmarks=benchmarks,
+        fleets=tuple(own),
+        first_catch=int(np.argmax(folder.data.catch.any(axis=(1, 2)))) - 1,
+        discards=any(each.discards for curves in control.selectivity.values() for each in curves),
+        years=years,
+        means=tuple(sorted(forecast.means.items())),
+        kind=forecast.kind,
+        rule=forecast.rule,
+        loops=forecast.loops,
+        catch_basis=forecast.catch_basis,
+        last_recruits=forecast.last_recruits,
+        has_deviates=curve.late.label in folder.estimated,
+        misplaced_power=followed["misplaced power"],
+        last_season_OFL=followed["OFL of last season"],
+        cautions=(*gaps, *(release.remark(way) for way in followed if followed[way])),
+        wanted=wanted,
+        bycatch=_bycatch(folder, own),
+        fixed=_fixed(folder, own),
+        limits=_limits(folder, own),
+        **arrays,
     )
 
 
