@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -16,11 +17,13 @@ class Recipe:
         kind: The permanent name of the function that builds it, among its family's `kinds`.
         inputs: That function's keyword arguments, as plain values and arrays.
         errata: What is now known to be wrong in the results that format 1 holds of this model.
+        lasting: Picks the numbers to compare, if a model that is built today arranges the others differently.
     """
 
     kind: str = field(default="", repr=False, compare=False)
     inputs: dict[str, Any] = field(default_factory=dict, repr=False, compare=False)
     errata: tuple[str, ...] = field(default=(), repr=False, compare=False)
+    lasting: Callable[[Any], Any] | None = field(default=None, repr=False, compare=False)
 
 
 class Rebuilt(eqx.Module):

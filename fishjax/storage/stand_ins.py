@@ -8,6 +8,7 @@ import numpy as np
 import numpyro.distributions as dist
 
 from fishjax.contract.model import Model
+from fishjax.contract.recipe import Rebuilt
 from fishjax.errors import InputError
 
 
@@ -53,7 +54,7 @@ class AbsentPrior(dist.Distribution):
         )
 
 
-def numbers_in(model: Model) -> list[np.ndarray]:
+def numbers_in(model: Any) -> list[np.ndarray]:
     """A model's data, as a flat list of arrays."""
     leaves = (np.asarray(leaf) for leaf in jax.tree.leaves(model) if eqx.is_array_like(leaf))
     return [leaf for leaf in leaves if leaf.dtype.kind in "biuf"]
@@ -61,7 +62,8 @@ def numbers_in(model: Model) -> list[np.ndarray]:
 
 def is_same_model(saved: Model, given: Model) -> bool:
     """Whether the name and the data agree, but for the rounding of another machine."""
-    ours, theirs = numbers_in(saved), numbers_in(given)
+    lasting = saved.recipe.lasting if isinstance(saved, Rebuilt) and isinstance(given, type(saved)) else None
+    ours, theirs = (numbers_in(lasting(each) if lasting else each) for each in (saved, given))
     return (saved.name, len(ours)) == (given.name, len(theirs)) and all(
         one.shape == other.shape and np.allclose(one, other, rtol=1e-10, atol=0, equal_nan=True)
         for one, other in zip(ours, theirs, strict=True)

@@ -29,7 +29,11 @@ def test_a_file_holds_the_inputs_and_no_inner_class(name, tmp_path):
 
 def test_a_released_file_gives_the_model_that_is_built_today_and_can_be_saved_again(name, tmp_path):
     released = fj.load(FOLDER / f"{name}.nc").model
-    assert is_same_model(released, MODELS[name]())
+    assert is_same_model(released, MODELS[name]()) and not is_same_model(released, CHANGED[name]())
+    today = MODELS[name]()
+    assert fj.load(FOLDER / f"{name}.nc", model=today).model is today
+    wider = eqx.tree_at(lambda m: m.data["survey"].sd, today, replace_fn=lambda sd: 2 * np.asarray(sd))
+    assert not is_same_model(released, wider)
     for model in (released, released.until(2012).for_posterior()):
         assert eqx.tree_equal(saved_and_loaded(model, tmp_path / "fit.nc"), model)
 

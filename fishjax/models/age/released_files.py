@@ -29,6 +29,7 @@ from fishjax.models.age.tables.model import AgeStructured
 
 Fields = dict[str, Any]
 _WEIGHTS = "fecundity", "start_weight", "caught_weight"
+_LAMBDAS = "catch", "equil_catch", "recruitment", "parm_priors", "parm_devs", "crash_pen", "log_sd"
 
 
 def of_tables(**old: Any) -> AgeStructured:
@@ -105,7 +106,26 @@ def of_synthesis(**old: Any) -> StockSynthesis:
         },
         "layout": layout,
     }
-    return _holding(StockSynthesis, fields | {"plan": None}, Recipe("ss3", old, _errata(old)))
+    return _holding(StockSynthesis, fields | {"plan": None}, Recipe("ss3", old, _errata(old), _lasting))
+
+
+def _lasting(model: StockSynthesis) -> Any:
+    """All but the positions, which have moved, and what those files lack: rates of F, and the forecast."""
+    own = [np.atleast_1d(slot) for label, slot in model.layout.slots if not label.startswith("F_fleet_")]
+    past, tables = slice(len(model.layout.years)), model.tables
+    data = [
+        [getattr(each, name, None) for name in ("value", "sd", "size", "counts")]
+        + [each.at.year, each.at.timing, each.at.used, each.at.weight]
+        for _, each in sorted(model.data.items())
+    ]
+    return (
+        [np.asarray(column)[np.concatenate(own)] for column in model.table],
+        [model.catch, model.initial_catch, model.catch_sd, model.n_years, model.highest_F],
+        [model.priors, model.soft_bounds, model.eras, data],
+        [model.weights[part] for part in _LAMBDAS],
+        [tables.maturity, tables.midpoints],
+        [each[past] for name in _WEIGHTS if (each := getattr(tables, name)) is not None],
+    )
 
 
 def _data(part: str, old: Fields, life: LifeLayout, counts_log_sd: bool) -> Data:
