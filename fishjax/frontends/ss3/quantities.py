@@ -20,7 +20,7 @@ from fishjax.models.age.synthesis.model import StockSynthesis
 from fishjax.runtime.compiling import bound, unoptimised
 from fishjax.runtime.progress import stage
 
-_STEP, _ROUNDING = 1e-5, 1e-12  # The step is in standard errors.
+_STEP, _ROUNDING = 1e-5, 1e-11  # The step is in standard errors.
 _MOST_DRAWS = 1000
 Row = Float[np.ndarray, " label"]
 

@@ -13,7 +13,7 @@ from fishjax.io.ss3.results import PRINTED, Summary
 # How far a likelihood part may differ, absolutely or relatively, and a quantity, relatively.
 _AT_PAR, _AT_OPTIMUM = (1e-3, 1e-5, 1e-4), (1e-2, 1e-5, 1e-3)
 _OF_DERIVED, _NO_STOCK = 2e-3, 0.01
-_FAULTY = ("SSB_F01", "SPR_F01")  # SS3 divides those of one recruit by the whole unfished stock.
+_FAULTY = ("SSB_F01", "SPR_F01")  # SS3 divides those of one recruit by the whole unfished stock, and leaves Blim at 0.
 
 
 def beside_ss3(
@@ -45,7 +45,7 @@ def beside_ss3(
 def derived_beside_ss3(ours: pd.Series, theirs: Summary, last_year: int) -> pd.DataFrame:
     """A row for each benchmark, and for the worst year of each ratio and of each series of the forecast."""
     worst: dict[str, tuple[float, str]] = {}
-    given = {label: value for label, (value, _) in theirs.quantities.items()}
+    given = {label: value for label, (value, _) in theirs.quantities.items() if value or "Blim" not in label}
     for label in ours.index.intersection(list(given)).difference(_FAULTY, sort=False):
         name, _, year = label.rpartition("_")
         is_past_stock = name in ("SSB", "Recr") and (year in ("Virgin", "Initial") or year <= str(last_year))

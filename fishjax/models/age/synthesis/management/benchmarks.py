@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jaxtyping import Array, Float, Scalar
 
 from fishjax.io.ss3.forecast_file import Benchmarks
@@ -23,12 +22,11 @@ from fishjax.models.age.synthesis.management.conditions import (
     with_mean_selectivity,
 )
 from fishjax.models.age.synthesis.management.plan import Plan
-from fishjax.models.age.synthesis.management.searches import at_highest_yield
+from fishjax.models.age.synthesis.management.searches import at_highest_yield, at_tenth_of_slope
 
 _HIGHEST = 40.0  # SS3's bound on the multiplier of F.
 _LOST = 1e-15  # The share of a stock that is left where it cannot persist.
 _ON_VIRGIN = 1
-_NEAR_ZERO, _EITHER_SIDE = 0.001, np.array([0.9999, 1.0001])
 
 
 class Equilibrium(NamedTuple):
@@ -75,23 +73,23 @@ def benchmarks_of(run: SynthesisRun, plan: Plan, asked: Benchmarks, in_forecast:
         return Equilibrium(multiplier, phi / phi0, R, S, dead, counted, retained, F)
 
     def gaps(multipliers: Float[Array, "2"]) -> Array:
-        """Those of the target SPR and of the other target. Each is above 0 while its multiplier is too low."""
-        if asked.target:
-            at = jax.vmap(equilibrium)(multipliers)
-            target = at.spawners[1] - asked.target * (virgin if plan.keeps_curve else unfished)
-        else:  # F0.1, where the yield per recruit rises a tenth as steeply as at first.
-            at = jax.vmap(equilibrium)(jnp.hstack([multipliers[0], multipliers[1] * _EITHER_SIDE, _NEAR_ZERO]))
-            _, low, high, first = at.counted / at.recruits
-            target = (high - low) / (at.multiplier[2] - at.multiplier[1]) - 0.1 * first / _NEAR_ZERO
-        return jnp.stack([at.SPR[0] - asked.SPR, target])
+        """From the target SPR and the target biomass. Each is above 0 while its multiplier is too low."""
+        at, target = jax.vmap(equilibrium)(multipliers), (asked.target or 0.0) * (virgin if plan.keeps_curve else unfished)
+        return jnp.stack([at.SPR[0] - asked.SPR, at.spawners[1] - target])
 
-    at_SPR, at_target = falling_roots(gaps, jnp.full(2, 1e-9), jnp.full(2, _HIGHEST))
+    def per_recruit(multiplier: Scalar) -> Scalar:
+        at = equilibrium(multiplier)
+        return at.counted / at.recruits
+
+    at_SPR, at_target = falling_roots(gaps, jnp.zeros(2), jnp.full(2, _HIGHEST))
+    reported, at_target = (at_target,) * 2 if asked.target else at_tenth_of_slope(per_recruit, at_SPR / 10)
     at_MSY = {1: at_SPR, 3: at_target, 4: 1.0}.get(asked.MSY)
     if at_MSY is None:
         steps = 40 if run.model.layout.curve == "hockey stick" else 19
         highest = _highest_at_MSY(run, at_SPR, at_target)
         at_MSY = at_highest_yield(lambda x: equilibrium(x).counted, at_target, highest, steps)
-    found = jax.vmap(equilibrium)(jnp.array([at_SPR, at_target, at_MSY]))
+    found = jax.vmap(equilibrium)(jnp.array([at_SPR, reported, at_MSY]))
+    found = found._replace(multiplier=jnp.array([at_SPR, at_target, at_MSY]))
     each = [Equilibrium(*(x[n] for x in found)) for n in range(3)]
     if asked.limit:
         limit = asked.limit * (each[-1].spawners if asked.limit > 0 else -virgin)

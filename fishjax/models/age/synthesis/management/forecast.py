@@ -109,7 +109,7 @@ def forecast_of(run: SynthesisRun, plan: Plan, found: Found | None, unforeseen: 
         OFL = jnp.sum((year.catch(numbers, rates, year.dead_weight) * plan.counts)[-plan.last_season_OFL :])
         if passes > 1:
             on_F, on_catch = (1.0, buffer) if plan.rule.method in _BUFFERS_CATCH else (buffer, 1.0)
-            rates = effort.rates(F * on_F * _ramp(plan.rule, spawners, anchor) if plan.rule.method else F)
+            rates = effort.rates(F * _allowed(plan.rule, spawners, anchor, on_F))
             if fixed is None:
                 numbers, _ = year.at(fish, spawn, rates)
             else:
@@ -118,14 +118,15 @@ def forecast_of(run: SynthesisRun, plan: Plan, found: Found | None, unforeseen: 
                 _, (numbers, rates) = year.taking(fish, spawn, fixed.catch, given, year.in_fixed)
         catch = year.catch(numbers, rates)
         if passes > 1:
-            catch *= jnp.where(plan.bycatch.apart, 1.0, on_catch)
-            catch *= 1.0 if limits is None else _limited(plan.limits, *limits, jnp.sum(catch, axis=0))
+            factors = jnp.where(plan.bycatch.apart, 1.0, on_catch)
+            factors *= 1.0 if limits is None else _limited(plan.limits, *limits, jnp.sum(catch * factors, axis=0))
+            catch, rates = catch * factors, rates * (factors > 0)
         fish, record = taken(fish, (year, spawn, catch, rates))
         return fish, (OFL, year.catch(record[0], record[2]), record)
 
     def taken(fish: Fish, inputs: Any) -> tuple[Fish, Any]:
         year, spawn, catch, near = inputs
-        fish, (numbers, rates) = year.taking(fish, spawn, catch, near * (catch > 0))
+        fish, (numbers, rates) = year.taking(fish, spawn, catch, near)
         return fish, (numbers, fish.numbers, rates, year.spawners(numbers, rates))
 
     spawn = plain if is_blind else with_deviates
@@ -157,13 +158,13 @@ def _anchor(run: SynthesisRun, plan: Plan, found: Found | None) -> Scalar:
     return found.at_MSY.spawners if plan.rule.anchor == 3 else found.spawners
 
 
-def _ramp(rule: codes.Rule, S: Scalar, anchor: Scalar) -> Scalar:
+def _allowed(rule: codes.Rule, S: Scalar, anchor: Scalar, buffer: Array | float) -> Scalar:
     """The share of F that is allowed. From the bottom to the top, either it or the catch rises along a line."""
     top, bottom = rule.top * anchor, rule.bottom * anchor + TINY
     line = (S - bottom) / (top - bottom) * (top / S if rule.method in _RAMPS_CATCH else 1.0)
     low, under_top = sigmoid(100 * (bottom - S)), sigmoid(100 * (top - S))
     rising = low * _FLOOR * S / bottom + (1 - low) * (_FLOOR + (1 - _FLOOR) * line)
-    allowed = under_top * rising + 1 - under_top
+    allowed = buffer * (under_top * rising + 1 - under_top) if rule.method else jnp.ones(())
     if rule.cutoff <= 0:
         return allowed
     closed = sigmoid(20 * (rule.cutoff * anchor - S))
@@ -194,7 +195,9 @@ def _years(run: SynthesisRun, plan: Plan, years: range) -> tuple[Conditions, _Ye
         fleets = with_mean_selectivity(run, plan, life.during(years), means[codes.MEAN_SELECTIVITY])
     else:
         fleets = Fleets.of(model, life, run.selected, plan.fleets, years)
-    conditions = Conditions.of(run, fleets)
+    # SS3 weighs a forecast's summary biomass before it has brought the weights up to date.
+    lagged = life.during(range(years.start - 1, years.stop - 1)).start_weight
+    conditions = Conditions.of(run, fleets)._replace(start_weight=lagged)
     steady, in_fixed = conditions.steady, None
     part = "dead" if plan.catch_basis in (codes.DEAD_WEIGHT, codes.DEAD_NUMBERS) else "retained"
     counted = fleets.counted(part, plan.catch_basis >= codes.DEAD_NUMBERS)

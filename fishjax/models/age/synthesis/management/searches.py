@@ -1,4 +1,4 @@
-"""Two searches of SS3's that stop after a fixed number of steps, so that their steps shape its results."""
+"""The searches of SS3's that stop after a fixed number of steps, so that their steps shape its results."""
 
 from __future__ import annotations
 
@@ -13,6 +13,8 @@ from jaxtyping import Array, ArrayLike, Scalar
 from fishjax.models.age.processes.ageing import Numbers
 from fishjax.models.age.processes.fishing import Baranov, held_to
 from fishjax.models.age.processes.schedule import ByGear, Schedule
+
+_AROUND, _NEAR_ZERO = np.array([-0.5, 0.0, 0.5]), 0.001
 
 
 class Tuned(Baranov):
@@ -44,7 +46,7 @@ def at_highest_yield(yield_at: Callable[[Scalar], Scalar], start: Scalar, highes
     def step(state: Any, number: Array) -> tuple[Any, None]:
         x, moment, mass = state
         width, damping = 0.05 * 0.95**number, 0.8**number
-        points = x + width * np.array([-0.5, 0.0, 0.5])
+        points = x + width * _AROUND
         low, middle, high = yields = jax.vmap(yield_at)(highest * jax.nn.sigmoid(points))
         weights = jnp.expm1(jnp.minimum(5e-8 * yields, 300))
         moment, mass = moment + weights @ points, mass + jnp.sum(weights)
@@ -54,3 +56,20 @@ def at_highest_yield(yield_at: Callable[[Scalar], Scalar], start: Scalar, highes
 
     first = -jnp.log(highest / start - 1), jnp.zeros(()), jnp.zeros(())
     return highest * jax.nn.sigmoid(jax.lax.scan(step, first, 1.0 + np.arange(steps))[0][0])
+
+
+def at_tenth_of_slope(per_recruit: Callable[[Scalar], Scalar], start: Scalar) -> tuple[Scalar, Scalar]:
+    """The multiplier at F0.1, by damped Newton steps of twice the usual length, which swing about it by some 0.3%.
+
+    SS3 reports the last point but one, and goes on with the last.
+    """
+    target = 0.1 * per_recruit(jnp.asarray(_NEAR_ZERO)) / _NEAR_ZERO
+
+    def step(F: Scalar, damping: Array) -> tuple[Scalar, Scalar]:
+        width = 0.01 * F
+        low, middle, high = jax.vmap(per_recruit)(F + width * _AROUND)
+        slope, curvature = (high - low) / width, 4 * (high + low - 2 * middle) / width**2
+        return F + (1 - damping) * 2 * (target - slope) / curvature, F
+
+    last, tried = jax.lax.scan(step, start, 0.75 ** (1.0 + np.arange(20)))
+    return tried[-1], last
