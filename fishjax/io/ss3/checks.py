@@ -8,7 +8,7 @@ from fishjax.errors import InputError
 from fishjax.io.ss3 import parameter_lines as priors
 from fishjax.io.ss3.contents import Folder
 from fishjax.io.ss3.control_selectivity import is_switch
-from fishjax.io.ss3.data_file import LOGNORMAL, SPAWNERS
+from fishjax.io.ss3.data_file import DEPLETION, LOGNORMAL, SPAWNERS
 from fishjax.io.ss3.observed import DISCARDED
 from fishjax.io.ss3.parameter_lines import Line
 from fishjax.io.ss3.tokens import Findings
@@ -33,6 +33,8 @@ def refuse_combinations(folder: Folder, findings: Findings) -> None:
     by_maturity = [line for own in biology.M for line in own] * (options.mortality == "maturity")
     if len(by_maturity) == 4 * len(biology.M):  # It then takes the ogive of the spawners.
         by_maturity += [*grows, *weights, *(line for own in biology.spawning for line in own)]
+    condition = [*weights, *(line for own in biology.spawning for line in own), *biology.sex_change]
+    mixes_spreads = len(biology.structure.settlements) > 1 and not folder.weights
     fleets = folder.data.dims.fleets
     is_late = folder.data.dims.spawning_time[2] > 0 and any(each.samples_catch for each in fleets)
     beta, recruitment = control.recruitment.shape[-1], control.recruitment
@@ -43,6 +45,9 @@ def refuse_combinations(folder: Folder, findings: Findings) -> None:
         ],
         "varies, with growth cessation": grows * (options.growth == "cessation"),
         "varies, and so does Lorenzen's M": grows * by_size,
+        "varies, with several times of settlement, whose spreads of length SS3 then mixes up": [
+            line for line in condition if line.varies and mixes_spreads
+        ],
         "varies, with M by maturity": [line for line in by_maturity if line.varies],
         "varies, with spawning within a season, where SS3 samples the catch as if there were no fishing": [
             line for line in (recruitment.log_R0, *recruitment.shape) if line.varies and is_late
@@ -68,7 +73,7 @@ def refuse_combinations(folder: Folder, findings: Findings) -> None:
             and recruitment.starts_on_curve
             and control.fishing.initial
         ),
-        "is 0 or 1 with hermaphroditism, where SS3 fills the empty ages with stray numbers (0.999999 avoids it)": [
+        "is 0 or 1 with hermaphroditism, for which SS3 has stray numbers at age (0.999999 avoids it)": [
             line for line in biology.female_share if options.sex_change and line.value in (0, 1)
         ],
         "is a parameter, with wtatage.ss": biology.platoon_ratio * bool(folder.weights),
@@ -128,6 +133,11 @@ def _refuse_data(folder: Folder, findings: Findings) -> None:
         unlike = np.array([own != whole for own, whole in zip(lengths.treatments, wholes, strict=True)], bool)
         option = "a partition with settings of its own, for a fleet that has no retention curve"
         refuse_first(lengths.at.lines[unlike & ~retains[lengths.at.fleet]], option)
+    if (change := folder.control.biology.options.sex_change) and change.male_share and data.dims.n_areas > 1:
+        of_spawners = np.isin(data.index_kinds[data.indices.fleet, 0], (SPAWNERS, DEPLETION))
+        refuse_first(
+            data.indices.lines[of_spawners], "an index of one area's spawners, where males spawn too"
+        )
     at = data.discards
     uncaught = (data.catch[at.year + 1, at.season, at.fleet] == 0) & (
         data.discard_kinds[at.fleet, 1] == LOGNORMAL

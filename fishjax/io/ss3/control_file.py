@@ -135,7 +135,8 @@ def _weights(file: Tokens, data: DataFile, last_phase: int, delay: int) -> tuple
     most = max(file.whole("the last phase with lambdas of its own", 0, 100), 1 + delay)
     counts_log_sd = bool(file.whole("the switch for log(sd) in the likelihood", 0, 1))
     n_fleets, n_methods = len(data.dims.fleets), len(data.size_methods)
-    found = {part: np.ones(n_fleets) for part in _BY_FLEET.values()} | {SIZES: np.ones((n_methods, n_fleets))}
+    found: dict[str, np.ndarray] = {part: np.ones(n_fleets) for part in _BY_FLEET.values()}
+    found[SIZES] = np.ones((n_methods, n_fleets))
     found |= {part: np.ones(()) for part in _OF_STOCK.values()}
     rows = file.rows(5, "a change of lambda")
     kinds = file.column(rows, 0, "the part of the likelihood", 0, 99)

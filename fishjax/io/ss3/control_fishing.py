@@ -66,7 +66,7 @@ def read_fishing(file: Tokens, data: DataFile, lines: ParameterLines, starter: S
     steps = _read_method(file, data, method, setup)
     if method == BY_FLEET and starter.last_phase >= _NEVER and np.any(caught & (setup.phase == _NEVER)):
         file.note(
-            f"the last phase is {starter.last_phase}, so SS3 may end with F as parameters. Here F stays hybrid"
+            f"the last phase is {starter.last_phase}, so SS3 may end with F as parameters. Here it is hybrid"
         )
     is_given = (
         caught

@@ -107,8 +107,8 @@ def read_recruitment(file: Tokens, forecast: Forecast, varying: Varying) -> Recr
     bias *= bool(form) and curve != "constant"
     twice = dims.release.has("survival corrected twice", curve == "survival" and form)
     return Recruitment(
-        curve, log_R0, shape, sigma, regime, correlation, on_curve, form, early, main, late, last, twice, late_weight,
-        years, bias,
+        curve, log_R0, shape, sigma, regime, correlation, on_curve, form, early, main, late, last, twice,
+        late_weight, years, bias,
     )  # fmt: skip
 
 

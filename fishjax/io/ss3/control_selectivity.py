@@ -84,13 +84,13 @@ def read_selectivity(file: Tokens, varying: Varying) -> tuple[dict[str, list[Sel
     data, lines, first = varying.data, varying.lines, len(varying.lines.lines)
     fleets = range(len(data.dims.fleets))
     patterns = {by: [_pattern(file, data, by, fleet) for fleet in fleets] for by in _SHAPES}
-    for by, own in patterns.items():
+    for own in patterns.values():
         for curve, parts in own:
             curve.lines = {part: lines.long("selectivity", labels) for part, labels in parts.items()}
             _mark_switches(curve, lines)
-            for line in curve.lines["retention"][2:3] if by == "length" else ():
-                _as_logit(line, file)
     varies, dirichlet = lines.lines[first:], dict[int, Line]()
+    curves = {by: [curve for curve, _ in own] for by, own in patterns.items()}
+    _retention_as_logits(curves, varies, file)
     kinds = [("Len", data.lengths), ("Age", data.ages), *(("Sz", each.samples) for each in data.size_methods)]
     for kind, samples in kinds:
         for each in samples.declared if samples else []:
@@ -105,7 +105,7 @@ def read_selectivity(file: Tokens, varying: Varying) -> tuple[dict[str, list[Sel
         while (row := file.row(11, "a fleet's 2D-AR1 selectivity"))[0] > 0:
             count = 1 + max(min(row[5], row[4]) - row[3], 0) + 2 * (row[6] == 1)
             file.table(file.checked(count, "the number of its parameters", 1), 7, "a 2D-AR1 parameter")
-    return {by: [curve for curve, _ in own] for by, own in patterns.items()}, dirichlet
+    return curves, dirichlet
 
 
 def _pattern(file: Tokens, data: DataFile, by: str, fleet: int) -> tuple[Selectivity, dict[str, list[str]]]:
@@ -145,6 +145,15 @@ def _pattern(file: Tokens, data: DataFile, by: str, fleet: int) -> tuple[Selecti
     if sexes > 2 and pattern not in ((1, 2, 24) if by == "length" else (20,)):
         file.fail(f"pattern {pattern} {of} cannot have parameters for each sex (option {sexes})")
     return curve, labels_of(by, pattern, discards, sexes, special, fleet + 1, name, dims)
+
+
+def _retention_as_logits(curves: dict[str, list[Selectivity]], lines: list[Line], file: Tokens) -> None:
+    """SS3 looks for the highest retention among a fleet's lines by length, even if it retains by age."""
+    start = 0
+    for by_length, by_age in zip(curves["length"], curves["age"], strict=True):
+        for curve in [each for each in (by_length, by_age) if each.lines["retention"]][:1]:
+            _as_logit(lines[start + len(curve.lines["shape"]) + 2], file)
+        start += sum(map(len, by_length.lines.values()))
 
 
 def _as_logit(line: Line, file: Tokens) -> None:

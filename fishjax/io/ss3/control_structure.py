@@ -82,7 +82,8 @@ class Structure:
 
 def read_structure(file: Tokens, dims: Dimensions) -> Structure:
     n_patterns = file.whole("the number of growth patterns", 1, 100)
-    n_platoons, ratio, platoons = file.option("the number of platoons", (1, 3, 5), {}), 1.0, (1.0,)
+    n_platoons, ratio = file.option("the number of platoons", (1, 3, 5), {}), 1.0
+    platoons: tuple[float, ...] = (1.0,)
     if n_platoons > 1:
         ratio, given = file.number("the platoons' ratio of sds"), file.numbers(n_platoons, "their shares")
         if given[0] >= 0 and (given.min() < 0 or not given.any()):

@@ -71,11 +71,11 @@ def read_data(file: Tokens, starter: Starter) -> DataFile:
     at_age = _sizes_at_age(file, dims, len(ages.bins) if ages else 0, len(errors))
     has_environment = file.count("the number of environmental variables")
     environment = file.rows(3, "a row of environmental data").values if has_environment else np.zeros((0, 3))
-    others = environment, read_size_methods(file, dims), _unsupported_data(file)
+    size_methods, n_releases = read_size_methods(file, dims), _unsupported_data(file)
     file.end()
     return DataFile(
-        file.name, dims, *catch, *indices, *discards, *mean_sizes, edges, width, lengths, errors, ages, at_age,
-        *others,
+        file.name, dims, *catch, *indices, *discards, *mean_sizes, edges, width, lengths, errors, ages,
+        at_age, environment, size_methods, n_releases,
     )  # fmt: skip
 
 
@@ -146,7 +146,7 @@ def _catches(file: Tokens, dims: Dimensions) -> tuple[np.ndarray, np.ndarray]:
     catch = np.zeros((len(dims.years) + 1, dims.n_seasons, len(dims.fleets)))
     catch_sd, position = np.full_like(catch, 0.01), np.maximum(year - dims.years.start + 1, 0)
     shares = np.where(season[:, None] < 0, 1 / dims.n_seasons, season[:, None] == np.arange(dims.n_seasons))
-    np.add.at(catch, (position[counts], slice(None), fleet[counts]), (amount[:, None] * shares)[counts])
+    np.add.at(catch.swapaxes(1, 2), (position[counts], fleet[counts]), (amount[:, None] * shares)[counts])
     has_sd = counts & (season >= 0) & (sd > 0)
     catch_sd[position[has_sd], season[has_sd], fleet[has_sd]] = sd[has_sd]
     if not catch[1:].any():

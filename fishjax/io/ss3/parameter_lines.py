@@ -36,7 +36,7 @@ class Deviates:
 
 @dataclass(eq=False)
 class Changes:
-    """How a parameter changes over the years: by blocks or a trend, then by the environment, then by deviates.
+    """How a parameter changes in time: by blocks or a trend, then by the environment, then by deviates.
 
     Attributes:
         trend: The final value, the year of inflection and the width. `trend_form` is SS3's code, -1 to -3.

@@ -1,4 +1,4 @@
-"""The short lines of parameters that vary in time. They follow each group's long lines, or SS3 makes them up."""
+"""The short lines of parameters that vary in time. They follow the long lines, or SS3 makes them up."""
 
 from __future__ import annotations
 
@@ -106,21 +106,20 @@ class Varying:
             raise InputError(f"{line.place}: {line.label} has the trend {form}, which is not defined.")
         first, last = self.years.start, self.data.dims.years[-1]
         share, middle = (line.value - line.lower) / (line.upper - line.lower or 1), (first + last) / 2
-        usual = {
+        usual: dict[int, list[Sequence[float]]] = {
             -1: [(-4, 4, 0, 0, 0.5, NORMAL, 4)] * 2,
             -2: [_numbers(line), (first, last, middle, middle, 0.5, NORMAL, 4)],
             -3: [(1e-4, 0.999, x, x, 0.5, NORMAL, 4) for x in (share, 0.5)],
-        }[form]
-        parts = zip(_TRENDS[form], [*usual, (1, 20, 3, 3, 3, NORMAL, 4)], strict=True)
+        }
+        parts = zip(_TRENDS[form], [*usual[form], (1, 20, 3, 3, 3, NORMAL, 4)], strict=True)
         changes.trend_form, changes.trend = form, [self._line(line, f"Trend{x}", own) for x, own in parts]
         changes.years |= {first - 1, *self.years}
 
     def _environment(self, line: Line, changes: Changes) -> None:
         changes.link, variable = divmod(abs(line.links[0]), 100)
         if changes.link not in _LINKS:
-            raise InputError(
-                f"{line.place}: {line.label} has the environmental link {line.links[0]}, which is not defined."
-            )
+            problem = f"the environmental link {line.links[0]}, which is not defined"
+            raise InputError(f"{line.place}: {line.label} has {problem}.")
         bound, value = {3: (1.8, 1), 4: (0.9, 0)}.get(changes.link, (10, 1))
         usual = -bound, bound, value, value, 0.5, NORMAL, 4
         changes.slopes = [self._line(line, f"ENV_{name}", usual) for name in _LINKS[changes.link]]

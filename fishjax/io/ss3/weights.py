@@ -59,8 +59,9 @@ def read_weights(
     needed[spawning, 0, : n_morphs // dims.n_sexes] = needed[0, _START - _FECUNDITY] = True
     needed[:, [each + 1 - _FECUNDITY for each in weighed]] = True
     for year, season, fleet, morph in np.argwhere(np.isnan(table[..., 0]) & needed)[:1]:
+        sex = morph * dims.n_sexes // n_morphs + 1
         file.fail(
-            f"the list ends with no row for fleet {fleet + _FECUNDITY}, sex {morph * dims.n_sexes // n_morphs + 1} "
+            f"the list ends with no row for fleet {fleet + _FECUNDITY}, sex {sex} "
             f"and {dims.years.start + year}" + (n_seasons > 1) * f", season {season + 1}"
         )
     table = np.nan_to_num(table)

@@ -28,7 +28,7 @@ class Calendar(NamedTuple):
 
     Attributes:
         spawning: The season, from 0, of which the `share` has passed by then.
-        at_once: Recruits may arrive as that season starts, so the spawners are counted as the one before ends.
+        at_once: Recruits may arrive as that season starts, so spawners are counted as the one before ends.
         first_ages: The age at which each morph arrives.
         lags: For each morph, how many more spawnings take place before it arrives.
     """
@@ -190,7 +190,9 @@ class Dynamics(eqx.Module):
         # One fish of each group in turn gives T, and then none but the recruits gives b.
         units = np.eye(n_groups + 1)
         starts = np.broadcast_to(units[:, :-1].reshape(-1, *shape[:2], 1), (n_groups + 1, *shape))
-        maps = jax.vmap(through_year)(starts, units[:, -1])[0].reshape(n_groups + 1, n_groups, -1).T
+        maps = (
+            jax.vmap(through_year)(jnp.asarray(starts), units[:, -1])[0].reshape(n_groups + 1, n_groups, -1).T
+        )
         maps = pick(maps, np.minimum(np.arange(3 * oldest), oldest))
         last, by_age = jax.lax.scan(lambda x, T: (T[:, :-1] @ x + T[:, -1], x), jnp.zeros(n_groups), maps)
         yearly_Z = Z[-1, ..., -1] / (1.0 if now.duration is None else now.duration[-1])
@@ -208,7 +210,7 @@ def of_year(arrays: Any, year: ArrayLike) -> Any:
 
 
 def in_turn(step: Callable[[Any, Any], tuple[Any, Any]], fish: Any, inputs: Any) -> tuple[Any, Any]:
-    """`lax.scan`, where a scalar or an input of length one serves every step, and a single step needs no loop."""
+    """`lax.scan`, where a scalar or an input of length one serves every step. One step needs no loop."""
     changing, constant = eqx.partition(inputs, lambda x: jnp.shape(x)[:1] > (1,))
     constant = jax.tree.map(lambda x: x[0] if jnp.ndim(x) else x, constant)
     if jax.tree.leaves(changing):

@@ -14,7 +14,7 @@ _PLUS_GROUP_Z = 0.2
 
 
 class VonBertalanffy(NamedTuple):
-    """L^b closes its gap to L∞^b at the rate K, which may be by age. The `power` b is Richards's, or None for 1."""
+    """L^b closes its gap to L∞^b at the rate K, which may be by age. Richards's `power` b is None for 1."""
 
     young: ByMorph
     Linf: ByMorph
@@ -67,7 +67,7 @@ class Cessation(NamedTuple):
 def plus_group_length(
     first: ByMorph, Linf: ByMorph, K: ByMorph, oldest: int, decay: float | str | None
 ) -> ByMorph:
-    """The mean length of fish that grow on from `first` at the rate K, while their numbers fall at the rate `decay`.
+    """The mean length of fish that grow on from `first` at the rate K, and die at the rate `decay`.
 
     `"linear"` has them reach L∞ along a line at twice the oldest age, with a decay of 0.2.
     """

@@ -8,7 +8,7 @@ from jaxtyping import Array
 
 
 def lorenzen(length: Array, Linf: Array, K: Array) -> Array:
-    """log(1 + L∞ (exp(K) - 1) / L): in proportion to the mean of 1/length over a year's growth (Lorenzen 2005)."""
+    """log(1 + L∞ (exp(K) - 1) / L), in proportion to a year's mean of 1/length (Lorenzen 2005)."""
     return jnp.log1p(Linf * jnp.expm1(K) / length)
 
 

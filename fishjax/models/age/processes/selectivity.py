@@ -76,7 +76,7 @@ def half_gaussian(x: Array, peak: Array, log_rise: Array) -> Array:
 
 
 def double_logistic(x: Array, *arguments: Array) -> Array:
-    """A logistic from `start` at `low` to 1 at `peak`, a plateau, and a logistic to the logit `end` at the last x.
+    """A logistic from `start` at `low` to 1 at `peak`, a plateau, and another to the logit `end`.
 
     Each is raised to the power that puts its middle at its inflection. By length, slopes are given as logs.
     """
@@ -110,7 +110,7 @@ def simple_double_logistic(x: Array, *arguments: Array) -> Array:
 
 
 def exponential_logistic(x: Array, rate: Array, peak: Array, dome: Array) -> Array:
-    """exp(γ r (p - x)) / (1 - γ (1 - exp(r (p - x)))), where p is the share `peak` of the range (Thompson 1994)."""
+    """exp(γ r (p - x)) / (1 - γ (1 - exp(r (p - x)))), with p at the share `peak` of x (Thompson 1994)."""
     distance = rate * (x[0] + peak * (x[-1] - x[0]) - x)
     return jnp.exp(dome * distance - jnp.logaddexp(jnp.log1p(-dome), jnp.log(dome) + distance))
 
@@ -166,7 +166,8 @@ class Selected(NamedTuple):
 
     A gear is a fleet or survey, through the years that share its curves.
     The three curves by length are None if length plays no part in selection.
-    The last two take the place of `by_age` for what is kept and killed. They are None unless a gear retains by age.
+    The last two take the place of `by_age` for what is kept and killed. They are None unless a
+    gear retains by age.
     """
 
     by_age: Float[Array, "gear sex age"]

@@ -26,15 +26,16 @@ PARTS = (
 
 @dataclass(frozen=True)
 class Recruitment:
-    """The positions of the stock-recruit parameters, and the options. Years are counted from the model's first.
+    """The positions of the stock-recruit parameters, and the options. Years count from the model's first.
 
     Attributes:
         shape: The curve's parameters after R0. `regime` and `rho` are None where they are fixed at 0.
         first: The first year with a deviate. `last_main` is the last with a main one.
-        about_R0: The early and main deviates act on R0, and not on the curve. With `summed`, their sum is penalised.
+        about_R0: The early and main deviates act on R0, and not on the curve.
+        summed: Their sum is penalised.
         corrects_twice: The bias correction and the late deviates act again, after the survival curve.
         follows: The forecast's deviates are estimated, so each is ρ times the one before, plus its own value.
-        later: SS3's code and multiplier for the recruits after the main deviates, and the years of their mean.
+        later: SS3's code and multiplier for the recruits after the main deviates, and the years of a mean.
         rescaled: Where the curve varies, the year whose unfished biology scales each year's.
     """
 
@@ -80,6 +81,7 @@ class SynthesisLayout(Layout):
         varying: The parameters that change over the years.
         deviates: The positions of the recruitment deviates, from the birth of the oldest fish onwards.
         steps: Of the hybrid F; None under Pope's equation, and 0 if every F is a parameter.
+        multiplier_years: Where the catch multipliers vary, the year whose values each year takes.
         initial_F: By season and fleet. Empty if the stock starts unfished.
         initial_part: Which part of the equilibrium's catch is fitted.
         ballpark: A year, the F that it is drawn towards, and the ages of that F.
@@ -100,6 +102,7 @@ class SynthesisLayout(Layout):
     sums_to_zero: bool
     steps: int | None
     catch_multipliers: tuple[int, ...]
+    multiplier_years: tuple[int, ...] = ()
     initial_F: tuple[tuple[int, ...], ...]
     initial_part: str = "retained"
     ballpark: tuple[int, float, MeanF] | None = None

@@ -122,7 +122,8 @@ class SynthesisRun(ForwardRun):
         )
         if len(by_sex) == 1:
             return by_sex
-        return pick(by_sex, rows.year * (n_years > 1) * n_seasons + (rows.season if n_seasons > 1 else 0))
+        season = 0 if rows.season is None or n_seasons == 1 else rows.season
+        return pick(by_sex, rows.year * (n_years > 1) * n_seasons + season)
 
     def weights(self, rows: Rows) -> tuple[Any, Any]:
         if (given := self.model.tables.caught_weight) is None:
@@ -144,11 +145,15 @@ def plus_group_follows(layout: LifeLayout) -> bool:
 def in_plus_group(
     layout: LifeLayout, numbers: Float[Array, "year season area morph age"], n_years: int
 ) -> Float[Array, "year morph"]:
-    """SS3 counts them in the first area: as the year starts or, with seasons, as the last of the year before does."""
+    """The share of next year's plus group that is in it already, in the first area and the middle platoon.
+
+    SS3 counts as the year starts or, with seasons, as the last season of the year before does.
+    """
     earlier = layout.options.earlier_growth
     years = np.clip(np.arange(n_years) - (numbers.shape[1] > 1 and not earlier), 0, len(numbers) - 1)
     joining, staying = jnp.moveaxis(numbers[years, -1, 0, :, -2:] + (0.01 if earlier else 1e-9), -1, 0)
-    return staying / (joining + staying)
+    middle = np.arange(len(layout.morphs)) - layout.column("platoon") + len(layout.structure.platoons) // 2
+    return (staying / (joining + staying))[:, middle]
 
 
 def _late(model: SynthesisArrays) -> range:
@@ -178,7 +183,8 @@ def _projected(
     steady = Dynamics(steady_schedule(fleets), fleets.fishing(model.highest_F), calendar)
     schedule = lived_schedule(steady.schedule, life, layout.life, years)
     if any(each != ONE for each in layout.catch_multipliers):
-        schedule = schedule._replace(reported=values.by_year(layout.catch_multipliers, years)[:, None])
+        reported = values.by_year(layout.catch_multipliers, layout.multiplier_years or years)
+        schedule = schedule._replace(reported=reported[:, None])
     if model.given_F is not None:
         given = pick(values.all, model.given_F) * (catch > 0) * np.array(layout.life.durations)[:, None]
         schedule, catch = schedule._replace(given=given), catch * (model.given_F == ZERO)
@@ -214,7 +220,7 @@ def _projected(
 
 
 def just_settled(layout: LifeLayout) -> Bool[np.ndarray, "morph age"]:
-    """The recruits that arrive at the very start of the season of their spawning, and so take no part in it."""
+    """The recruits that arrive as the season of their spawning starts, and so take no part in it."""
     waits = np.array([each.wait for each in layout.settlements])
     return layout.calendar.at_first_age(layout.oldest + 1) & (waits == 0)[:, None]
 

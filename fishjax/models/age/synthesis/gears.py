@@ -16,7 +16,7 @@ SELECTIVITY, DOG_LEG, RETENTION, MORTALITY = range(4)
 
 
 class Arguments(NamedTuple):
-    """Those of all the curves of one shape: the positions of two values that add up to each, and then constants."""
+    """Those of one shape's curves: the positions of two values that add up to each, and then constants."""
 
     positions: Int[Array, "curve 2 argument"]
     constants: tuple[Array, ...] = ()
@@ -26,7 +26,8 @@ class Curves(NamedTuple):
     """Those by length, or those by age. They are numbered from 1 through the shapes, in alphabetical order.
 
     Attributes:
-        numbers: Each gear's and sex's `SELECTIVITY`, `DOG_LEG`, `RETENTION` and `MORTALITY`. 0 is 1 everywhere.
+        numbers: Each gear's and sex's `SELECTIVITY`, `DOG_LEG`, `RETENTION` and `MORTALITY`.
+            Curve 0 is 1 everywhere.
         within: The bins that a gear selects at all.
     """
 
@@ -59,7 +60,7 @@ class Curves(NamedTuple):
 
 
 class Gears(NamedTuple):
-    """`of_fleet` is each fleet's gear in each year, the forecast's included. It has one row if no curve varies."""
+    """`of_fleet` is each fleet's gear in each year, the forecast's included, or in one for all."""
 
     by_length: Curves
     by_age: Curves

@@ -75,12 +75,13 @@ def lengths_of(
             curve._replace(K=by_age),
             seasonal,
             year,
+            at_birth,
             *(_by_cohort(x, n_ages) for x in (young, cohorts)),
         )
         start = growing.first_year(K[0])
         Linf, mean = (
             curve.Linf,
-            growing.at_moments(growing.season_starts(start, len(years), in_plus_group), at_birth),
+            growing.at_moments(growing.season_starts(start, len(years), in_plus_group)),
         )
     ages = layout.real_ages[*np.transpose(layout.moments)]
     first, last = options.reference_ages[0], min(options.reference_ages[1] or np.inf, layout.oldest)
@@ -88,9 +89,18 @@ def lengths_of(
     progress = (
         (mean[:1] - young[0]) / (old[0] - young[0]) if by_length else (ages[None] - first) / (last - first)
     )
-    return Lengths(
-        mean, growth.spread(young_spread[0], old_spread[0], progress, ages, (first, last)), Linf, K * year
-    )
+    spread = growth.spread(young_spread[0], old_spread[0], progress, ages, (first, last))
+    return Lengths(mean, _once_growth_changes(layout, spread, len(mean)), Linf, K * year)
+
+
+def _once_growth_changes(layout: LifeLayout, spread: AtMoments, n_years: int) -> AtMoments:
+    """SS3 then gives all settlements of a sex and growth pattern the spread of the last."""
+    if layout.changing_from is None or len(layout.structure.settlements) == 1:
+        return spread
+    kinds = [morph[:2] for morph in layout.morphs]
+    last = [max(n for n, kind in enumerate(kinds) if kind == own) for own in kinds]
+    has_changed = (np.arange(n_years) >= layout.changing_from)[:, None, None, None]
+    return jnp.where(has_changed, spread[:, :, np.array(last)], spread)
 
 
 def seasonal_factors(layout: LifeLayout, values: Values, name: str) -> Any:
@@ -144,6 +154,7 @@ def _ceasing(layout: LifeLayout, curve: growth.Cessation) -> AtMoments:
     start = _with_plus_group(layout, curve(ages[0, 0]), curve.Linf, curve.rmax)
     if seasons.any():
         start += (np.cumsum(durations) - durations)[seasons, None, None] * curve.rate(ages[0, 0])
+        start = jnp.where(ages[seasons, 0] > 0, start, curve.young)
     time = (durations[seasons] * subseasons / layout.n_subseasons)[:, None, None]
     rate = curve._replace(rmax=curve.rmax * sum(durations)).rate(ages[seasons, subseasons])
     return jnp.where(ages[seasons, subseasons] > 0, start + time * rate, curve.young)[None]
@@ -166,6 +177,7 @@ class _Growing(NamedTuple):
     curve: growth.VonBertalanffy
     seasonal: Any
     year: Any
+    at_birth: Scalar
     young: Array
     pace: Array
 
@@ -186,10 +198,9 @@ class _Growing(NamedTuple):
         summed = curve.K * time
         if curve.K.shape[-1] > 1:  # Each year of life has the K of the age that it starts at.
             earlier = jnp.concatenate([curve.K[:, :1], curve.K[:, :-1]], axis=1)
-            before = np.pad(time[:, :-1], ((0, 0), (1, 0)))
             on_curve = ~self.grows_on[0]
             last = on_curve & ~np.roll(on_curve, -1, axis=1)
-            steps = jnp.cumsum(earlier * np.where(on_curve, last * time, time - before), axis=1)
+            steps = jnp.cumsum(earlier * np.where(on_curve, last * self.past_first[0, 0], 1.0), axis=1)
             summed = jnp.where(on_curve, earlier * time, steps)
         return _with_plus_group(
             self.layout, curve.closed(curve.young, self.year * summed), curve.Linf, oldest_K * self.year
@@ -199,6 +210,10 @@ class _Growing(NamedTuple):
         """For fish that are this far past the age of the first length."""
         young = young if curve.power is None else curve.young
         return young + pace * (curve.after(young, sum(self.layout.durations) * time) - young)
+
+    def _along_line(self, young: Array, past_first: np.ndarray) -> Array:
+        first_age = self.layout.options.reference_ages[0]
+        return young + (young - self.at_birth) * past_first / first_age if first_age > 0 else young
 
     def _unshrinking(self, gap: Array, test: Array) -> Array | float:
         """The share of a gain that is kept: none if the `test` is negative, or formerly the `gap` to L∞."""
@@ -211,53 +226,51 @@ class _Growing(NamedTuple):
         years, layout = np.arange(n_years), self.layout
         return np.where(years == 0, layout.changes_at_once, years >= (layout.changing_from or n_years))
 
+    def _through_year(self, start: AtAge, changes: Any) -> list[AtAge]:
+        """The lengths as each season of one year starts, and as the last ends."""
+        layout, curve, past_first, found = self.layout, self.curve, self.past_first, [start]
+        a_year_older = np.pad(past_first[0, 0, :, 1:], ((0, 0), (0, 1)), "edge")
+        for season, at_end in enumerate(np.maximum([*past_first[1:, 0], a_year_older], 0)):
+            before, factor = found[-1], self.seasonal[season]
+            gain = self.pace * (curve.after(before, factor * layout.durations[season]) - before)
+            on_curve, gap = self._on_curve(curve, self.young, self.pace, factor * at_end), curve.Linf - before
+            kept = self._unshrinking(gap, gap if curve.power is None else gain)
+            if curve.power is not None:  # Here young fish cannot shrink either, but the plus group can.
+                earlier = past_first[season - 1, -1] if season else past_first[0, 0]
+                was = jnp.where(earlier > 0, before, self._along_line(self.young, earlier))
+                held = was + (on_curve - was) * self._unshrinking(gap, on_curve - was)
+                on_curve = jnp.where(changes, held, on_curve)
+                is_last = np.arange(layout.oldest + 1) * (season == len(past_first) - 1) == layout.oldest
+                kept = jnp.where(is_last, 1.0, kept)
+            grown = before + gain * jnp.where(changes, kept, 1.0)
+            found.append(jnp.where(self.grows_on[season], grown, on_curve))
+        return found
+
     def season_starts(
         self, first: AtAge, n_years: int, in_plus_group: Array | None
     ) -> Float[Array, "#year season morph age"]:
-        layout, n_seasons = self.layout, len(self.layout.durations)
-        past_first, grows_on = np.maximum(self.past_first[:, 0], 0), self.grows_on
-        a_year_older = np.pad(past_first[0, :, 1:], ((0, 0), (0, 1)), "edge")
-
-        def through_year(
-            start: AtAge, curve: growth.VonBertalanffy, young: Array, pace: Array, changes: Any
-        ) -> list[AtAge]:
-            found = [start]
-            for season, time in enumerate([*past_first[1:], a_year_older]):
-                gain = pace * (
-                    curve.after(found[-1], self.seasonal[season] * layout.durations[season]) - found[-1]
-                )
-                gap = curve.Linf - found[-1]
-                kept = self._unshrinking(gap, gap if curve.power is None else gain)
-                if curve.power is not None and season == n_seasons - 1:  # The plus group has its own rule.
-                    kept = jnp.where(np.arange(layout.oldest + 1) == layout.oldest, 1.0, kept)
-                gain *= jnp.where(changes, kept, 1.0)
-                young_fish = self._on_curve(curve, young, pace, self.seasonal[season] * time)
-                found.append(jnp.where(grows_on[season], found[-1] + gain, young_fish))
-            return found
+        def in_year(curve: growth.VonBertalanffy, young: Array, pace: Array) -> _Growing:
+            return self._replace(curve=curve, young=young, pace=pace)
 
         by_year = self.curve, self.young, self.pace
         if all(len(each) == 1 for each in jax.tree.leaves(by_year)):
-            starts = (
-                through_year(first, *jax.tree.map(lambda x: x[0], by_year), False)
-                if n_seasons > 1
-                else [first]
-            )
-            return jnp.stack(starts[:n_seasons])[None]
+            if len(self.layout.durations) == 1:
+                return first[None, None]
+            always = in_year(*jax.tree.map(lambda x: x[0], by_year))
+            return jnp.stack(always._through_year(first, False)[:-1])[None]
 
         def step(start: AtAge, inputs: Any) -> tuple[AtAge, Array]:
-            *own, changes, carries_over, share = inputs
-            *starts, end = through_year(start, *own, changes)  # type: ignore[call-arg]
-            older = jnp.concatenate(
-                [start[:, :1], end[:, :-2], self._plus_group(starts[-1], end, share)], axis=1
-            )
+            (curve, young, pace), changes, carries_over, share = inputs
+            *starts, end = in_year(curve, young, pace)._through_year(start, changes)
+            newborn = self._on_curve(curve, young, pace, np.maximum(self.past_first[0, 0], 0))[:, :1]
+            older = jnp.concatenate([newborn, end[:, :-2], self._plus_group(starts[-1], end, share)], axis=1)
             return jnp.where(carries_over, older, first), jnp.stack(starts)
 
         changes = self._changes(n_years)
-        shares = (
-            jnp.full((n_years, len(first), 1), 0.5) if in_plus_group is None else in_plus_group[..., None]
-        )
+        shares = np.full((n_years, len(first)), 0.5) if in_plus_group is None else in_plus_group
         by_year = jax.tree.map(lambda x: jnp.broadcast_to(x, (n_years, *x.shape[1:])), by_year)
-        return jax.lax.scan(step, first, (*by_year, changes, changes & (np.arange(n_years) > 0), shares))[1]
+        inputs = by_year, changes, changes & (np.arange(n_years) > 0), shares[..., None]
+        return jax.lax.scan(step, first, inputs)[1]
 
     def _plus_group(self, start: AtAge, end: AtAge, share: Array) -> Float[Array, "morph 1"]:
         """Next year's mean, from the lengths as the last season starts and ends."""
@@ -270,8 +283,8 @@ class _Growing(NamedTuple):
                 joining = before + (joining - before) * _is_positive(joining - before)
         return share * staying + (1 - share) * joining
 
-    def at_moments(self, starts: Float[Array, "#year season morph age"], at_birth: Scalar) -> AtMoments:
-        layout, first_age = self.layout, self.layout.options.reference_ages[0]
+    def at_moments(self, starts: Float[Array, "#year season morph age"]) -> AtMoments:
+        layout = self.layout
         seasons, subseasons = np.transpose(layout.moments)
         curve, young, pace = jax.tree.map(lambda x: x[:, None], (self.curve, self.young, self.pace))
         factor, past_first = self.seasonal[seasons, None, None], self.past_first[seasons, subseasons]
@@ -285,7 +298,7 @@ class _Growing(NamedTuple):
             gain = jnp.where(changes, pace * gain * self._unshrinking(curve.Linf - start, pace * gain), gain)
         pace = pace if curve.power is None else jnp.ones(())  # Young fish keep to Richards's curve itself.
         on_curve = self._on_curve(curve, young, pace, factor * np.maximum(past_first, 0))
-        along_line = at_birth + (young - at_birth) * (1 + past_first / first_age) if first_age > 0 else young
+        along_line = self._along_line(young, past_first)
         return jnp.where(
             self.grows_on[seasons], start + gain, jnp.where(past_first > 0, on_curve, along_line)
         )

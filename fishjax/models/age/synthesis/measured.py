@@ -31,7 +31,7 @@ class FleetIndices(Indices):
             It is that of q itself where the error is normal.
         needs: For each value that only indices inform, the rows that do.
         special_units: Those in use that neither count nor weigh the selected fish.
-        links: By `"offset"`, `"power"`, `"mirror_scale"`, and `"deviate"` for an index of a parameter's deviates.
+        links: By `"offset"`, `"power"`, `"mirror_scale"`, and `"deviate"` for an index of deviates.
         in_area: Which areas' spawners an index of them counts.
         corrected: Where the prediction is the mean of the lognormal, and not its median.
         floors: What is added to x before its log is taken, in place of `floor`.
@@ -121,7 +121,9 @@ class FleetIndices(Indices):
 
     def why_unforeseeable(self) -> str | None:
         reasons = {
-            "an index is of spawners, recruits, depletion, effort or deviates, and not of selected fish": self.special_units,
+            "an index is of spawners, recruits, depletion, effort or deviates, and not of selected fish": (
+                self.special_units
+            ),
             "an index has Student's t errors": self.df is not None,
             "an index has normal or bias-corrected errors": self.normal or self.corrected is not None,
             "an index has a power or an offset": {"power", "offset"} & {*self.links},

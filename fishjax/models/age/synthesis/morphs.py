@@ -69,7 +69,7 @@ class LifeLayout:
     def morphs(self) -> list[Morph]:
         born = sorted({entry[:2] for entry in self.structure.entries})
         groups = product(range(self.n_sexes), born, range(len(self.structure.platoons)))
-        return [Morph(sex, *own, platoon) for sex, own, platoon in groups]
+        return [Morph(sex, pattern, settlement, platoon) for sex, (pattern, settlement), platoon in groups]
 
     def column(self, name: str) -> Int[np.ndarray, " morph"]:
         return np.array([getattr(morph, name) for morph in self.morphs])

@@ -40,7 +40,7 @@ def unfished_spawners(steady: Dynamics) -> Scalar:
 def curves_by_year(
     layout: SynthesisLayout, values: Values, virgin: StockRecruit, steady: Dynamics, n_years: int
 ) -> StockRecruit:
-    """Where the curve's parameters change, SS3 scales it anew to the unfished stock of that year's biology."""
+    """Where the curve's parameters change, SS3 scales it anew to that year's unfished stock."""
     if not (rescaled := layout.recruitment.rescaled[:n_years]):
         return virgin
     years, which = np.unique(rescaled, return_inverse=True)
@@ -111,7 +111,7 @@ def recruiting(
     if basis == TIMES_MEAN and level is not None:  # A mean needs no correction.
         logs += is_later * model.eras.bias[layout.ages[-1] + years] * values.at(own.sigma_R) ** 2 / 2
     multiplier = jnp.exp(logs) * np.where(is_later, factor, 1.0) if basis else jnp.exp(logs)
-    instead = off_curve * jnp.where(about_R0, curve.R0, 0.0 if level is None else level)
+    instead = jnp.where(about_R0, curve.R0, 0.0 if level is None else level) * off_curve
     again = None
     if own.corrects_twice:
         halved = -model.eras.bias[layout.ages[-1] + years] * values.at(own.sigma_R) ** 2 / 2

@@ -42,7 +42,7 @@ def as_read(
 
 
 def _ageing_error(given: Float[Array, "year 7"], n_ages: int) -> tuple[Array, Array]:
-    """The mean and sd of the age that is read. From a `first` age, bias and sd each go from one value to another."""
+    """The mean and sd of the age that is read. From a `first` age, bias and sd go between two values."""
     ages, (first, *rest) = np.arange(n_ages), given.T[..., None]
 
     def between(young: Array, old: Array, bend: Array) -> Array:
@@ -153,7 +153,7 @@ class Samples(Compositions):
 
 
 class SizeSamples(Samples):
-    """Generalised size compositions. `into_bins` is by sex, and gives weight where the bins are filled by it."""
+    """Generalised size compositions. `into_bins` is by sex, and gives weight where that fills the bins."""
 
     def binned(self, run: SynthesisRun, fish: Float[Array, "row sex length"]) -> Float[Array, "row sex bin"]:
         return jnp.einsum("rsl,slb->rsb", fish, jnp.asarray(self.into_bins))

@@ -63,11 +63,9 @@ class Fleets(NamedTuple):
             found = pick(by_age, self.gears)[:, None] * each
         else:
             keys, weight = jnp.asarray(life.keys)[:, layout.middles], life.weight_at_length[:, :, None]
-            by_gear = (
-                len(keys) == len(weight) == 1
-            )  # Each gear is then carried to age once, for all its years.
+            by_gear = len(keys) == len(weight) == 1  # Each gear is then carried to age once, for all years.
             by_age, by_length, unit = (
-                x[None] if by_gear else pick(jnp.asarray(x, float), self.gears)
+                jnp.asarray(x)[None] if by_gear else pick(jnp.asarray(x, float), self.gears)
                 for x in (by_age, by_length, unit)
             )
             each = 1.0 if in_numbers else jnp.where(unit[:, None, :, None, None] > 0, 1.0, weight)
@@ -167,7 +165,7 @@ def _settlement(layout: LifeLayout, arriving: Array) -> Float[Array, "#year seas
 
 
 def eased(dynamics: Dynamics, rates: Rates) -> Dynamics:
-    """For an equilibrium. Under Pope's equation, SS3 there takes less than the rates ask as they near their cap."""
+    """For an equilibrium, in which SS3 takes less than Pope's rates ask as they near their cap."""
     if not isinstance(fishing := dynamics.fishing, CappedPope):
         return dynamics
     now: Any = dynamics.schedule

@@ -13,7 +13,7 @@ from fishjax.models.age.synthesis.values import Values
 
 
 def shares(layout: LifeLayout, values: Values, years: range) -> Float[Array, "#year area morph"]:
-    """An entry's share is in proportion to exp of the sum of its parameters. It is then split by sex and platoon."""
+    """An entry's share is in proportion to exp of its parameters' sum, and is split by sex and platoon."""
     structure, morphs = layout.structure, layout.morphs
     if len(morphs) == layout.n_areas == 1:
         return jnp.ones((1, 1, 1))
@@ -27,8 +27,7 @@ def shares(layout: LifeLayout, values: Values, years: range) -> Float[Array, "#y
     female = values.by_year(layout.female_share, years)[:, None, layout.column("pattern")]
     found = jnp.where(layout.column("sex") == 0, female, 1 - female)
     if len(structure.entries) == 1:
-        found = found * np.array(belongs[0]) if layout.n_sexes == 2 else np.array(belongs)
-        return jnp.asarray(found)
+        return found * np.array(belongs[0]) if layout.n_sexes == 2 else jnp.array(belongs)
     weights = jax.nn.softmax(jnp.sum(values.by_year(layout.shares, years), axis=-1))
     found = found * jnp.tensordot(weights, np.array(belongs), 1)
     return found / jnp.sum(found, axis=(1, 2), keepdims=True)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -70,7 +70,7 @@ class Values(NamedTuple):
             return self.constants[index]
         return pick(self.all, index) if index.ndim else self.all[int(index)]
 
-    def by_year(self, positions: Any, years: range) -> Float[Array, "#year ..."]:
+    def by_year(self, positions: Any, years: Sequence[int]) -> Float[Array, "#year ..."]:
         """With one year for all, if none of them varies. Year -1 is that of the first equilibrium."""
         index = np.asarray(positions, int)
         if not (varies := np.isin(index, self.varying)).any():

@@ -1,4 +1,4 @@
-"""Curves whose log is linear in their parameters: splines, lines through waypoints, and scaled random walks."""
+"""Curves whose log is linear in their parameters: splines, waypoints, and scaled random walks."""
 
 from __future__ import annotations
 

@@ -11,7 +11,7 @@ IntoBins = Float[np.ndarray, "length bin"]
 
 
 def _split(edges: np.ndarray, bins: np.ndarray, first: int = 0) -> tuple[np.ndarray, np.ndarray]:
-    """For each of the population's bins from the `first`: the sample's bin, and the share that is in the next.
+    """For each of the population's bins from the `first`: the sample's bin, and the share in the next.
 
     SS3 moves on by at most one of the sample's bins at a time, even where they are the narrower.
     """

@@ -25,8 +25,12 @@ def life_layout(folder: Folder, positions: Positions) -> LifeLayout:
     growth = [*(line for own in biology.growth for line in own), biology.cohort_growth] * folder.uses_length
     changes = {year - dims.years.start for line in growth if line.changes for year in line.changes.years}
 
-    def by_kind(table: list[list[Line]]) -> Table:
-        females = table[: biology.structure.n_patterns] * dims.n_sexes
+    def by_kind(table: list[list[Line]], n_spreads: int = 0) -> Table:
+        """A male takes what he leaves at 0 from his pattern's females, but his spreads from the first's."""
+        females = [
+            own[: len(own) - n_spreads] + table[0][len(own) - n_spreads :]
+            for own in table[: biology.structure.n_patterns] * dims.n_sexes
+        ]
         pairs = (zip(own, hers, strict=True) for own, hers in zip(table, females, strict=True))
         return tuple(
             tuple(positions[hers if folder.copies_females(x) else x] for x, hers in own) for own in pairs
@@ -47,7 +51,7 @@ def life_layout(folder: Folder, positions: Positions) -> LifeLayout:
         changes_at_once=0 in changes,
         spawners_by_female_share=dims.spawners_by_female_share,
         M=by_kind(biology.M),
-        growth=by_kind(biology.growth),
+        growth=by_kind(biology.growth, 2),
         weight=by_kind(biology.weight),
         spawning=tuple(map(positions.of, biology.spawning)),
         female_share=positions.of(biology.female_share),

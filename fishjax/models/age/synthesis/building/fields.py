@@ -154,9 +154,7 @@ def _recruitment(folder: Folder, positions: Positions) -> Recruitment:
         corrects_twice=own.corrects_twice,
         summed=own.form == ABOUT_R0_SUMMED,
         follows=rho is not None and own.late.label in folder.estimated and bool(own.late.years),
-        later=(0, 1.0, (0, 0))
-        if is_plain or not basis
-        else (min(basis, 4), factor, mean_years),
+        later=(0, 1.0, (0, 0)) if is_plain or not basis else (min(basis, 4), factor, mean_years),
         rescaled=tuple(max(x for x in {0, *changed} if x <= year) for year in range(len(positions.years) - 1))
         * bool(changed),
     )
@@ -221,7 +219,9 @@ def _layout(folder: Folder, positions: Positions, life: LifeLayout) -> Synthesis
         multiplier_years=_multiplier_years(folder),
         initial_F=tuple(map(tuple, initial)) if fishing.initial else (),
         initial_part=folder.initial_part,
-        ballpark=(*fishing.ballpark, MeanF.of(folder.starter.reporting, dims.oldest)) if fishing.ballpark else None,
+        ballpark=(*fishing.ballpark, MeanF.of(folder.starter.reporting, dims.oldest))
+        if fishing.ballpark
+        else None,
         ageing=positions.of(control.biology.ageing),
         notes=folder.notes,
     )

@@ -125,7 +125,7 @@ class _Builder:
         return self.control.weights[part][int(method) - 1] if method else self.control.weights[part]
 
     def _rows(self, kind: str, at: Observed, partition: Any, in_period: Any = 1.0) -> Columns:
-        """`in_period` is the weight that a row has in its super-period if it is not the one that is fitted."""
+        """`in_period` is a row's weight in its super-period, if it is not the one that is fitted."""
         (part, _, method), dims = kind.partition(" "), self.data.dims
         weight, fleets = self._weights(kind)[at.fleet], np.unique(at.fleet)
         ends = np.searchsorted(at.fleet, fleets), np.searchsorted(at.fleet, fleets, "right")
@@ -287,7 +287,7 @@ class _Builder:
         return self._samples(kind, method.samples) | {"into_bins": np.array(into_bins)}
 
     def _ageing(self, keys: np.ndarray, at: Observed) -> tuple[np.ndarray, np.ndarray, Batches | None]:
-        """The age bins, and the chance that a fish of each age is read as of each: by row, or for batches of rows."""
+        """The age bins, and the chance that each age is read as each: by row, or for batches of rows."""
         assert self.data.ages is not None
         bins, (mean, sd), parameters = (
             self.data.ages.bins,

@@ -17,7 +17,7 @@ class Positions:
     """The two constants come first, then the scalars, the recruitment deviates, and the other vectors.
 
     Attributes:
-        years: From that of the first equilibrium to the forecast's last, or at least the one after the model's.
+        years: From that of the first equilibrium to the forecast's last, or the one after the model's.
     """
 
     def __init__(self, folder: Folder) -> None:
@@ -55,7 +55,7 @@ class Positions:
     def _distinct_years(self, number: int, line: Line) -> np.ndarray:
         own, changes = self.variation, self.varying[line]
         assert own is not None
-        effects = [own.in_blocks[number], own.in_deviates[number], self._series(changes)]
+        effects: list[Any] = [own.in_blocks[number], own.in_deviates[number], self._series(changes)]
         effects.append(self._held(changes) * bool(changes.trend or changes.deviate_form in REVERTING))
         _, first, which = np.unique(np.column_stack(effects), True, True, axis=0)
         return self.size + number * len(self.years) + first[which.ravel()]
