@@ -151,7 +151,7 @@ def _benchmarks(file: Tokens, dims: Dimensions) -> tuple[int, Benchmarks, tuple[
 def _span(dims: Dimensions, first: float, last: float) -> Span:
     """-999 is the first year, and 0 or less counts back from the last."""
     years = dims.years
-    ends = [0 if x == _FIRST_YEAR else int(x) - years.start + years[-1] * (x <= 0) for x in (first, last)]
+    ends = [0 if x == _FIRST_YEAR else int(x) - years.start + years[-1] * int(x <= 0) for x in (first, last)]
     low, high = (int(min(max(end, 0), len(years) - 1)) for end in ends)
     return low, max(low, high)
 

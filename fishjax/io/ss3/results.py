@@ -41,7 +41,7 @@ def release_of(files: Files) -> float:
 
 def read_results(files: Files) -> Summary | None:
     par = files.find(files.par_name)
-    found = par and re.search(r"Objective function value = *(\S+)", _lines(files, par)[0])
+    found = par and re.search(r"Objective\sfunction\svalue\s=\s*(\S+)", _lines(files, par)[0])
     total = _number(found[1]) if found else math.nan
     for name in filter(None, (files.find("ss_summary.sso"), _report(files))):
         if "total" in (summary := _summary(name, _lines(files, name))).likelihood:

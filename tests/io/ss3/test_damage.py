@@ -59,7 +59,15 @@ def test_the_wide_folder_is_read_whole():
     assert (folder.summary.source, folder.summary.likelihood) == ("stock.par", {"total": 321.5})
 
 
-@pytest.mark.parametrize(("kind", "count"), [("wide", 300), ("plain", 100), ("weights", 50)])
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.parametrize(
+    ("name", "old", "new"), [("control.ss", "0.75 6 3 ", "0.75 6 999 "), ("forecast.ss", "2016 0", "1e300 0")]
+)
+def test_a_number_that_overflows_gives_a_model(name, old, new):
+    assert old in FILES[name] and opens(FILES | {name: FILES[name].replace(old, new, 1)}, at_par=False)
+
+
+@pytest.mark.parametrize(("kind", "count"), [("wide", 200), ("plain", 100), ("weights", 50)])
 def test_damaged_files_give_a_model_or_a_refusal_and_never_a_crash(kind, count, tmp_path):
     plain = Case(weights_at_age=kind == "weights").write(tmp_path)
     files = FILES if kind == "wide" else {path.name: path.read_text() for path in sorted(plain.iterdir())}

@@ -348,7 +348,7 @@ def test_an_overstated_crash_penalty_gives_way_to_the_total_of_the_same_run(mini
         ({"Report.sso": REPORT, "ss.par": PAR}, "Report.sso", {"total": 102, "survey": -7.5}),
         ({"Report.sso.gz": gzip.compress(REPORT.encode())}, "Report.sso.gz", {"total": 102, "survey": -7.5}),
         ({"ss_summary.sso": "", "Report.sso.gz": b"damaged", "ss.par": PAR}, "ss.par", {"total": 103}),
-        ({"stock.par": PAR}, "stock.par", {"total": 103}),
+        ({"stock.par": PAR.replace(" ", "\xa0")}, "stock.par", {"total": 103}),
     ],
     ids=["summary", "report", "zipped report", "unreadable results", "named parameter file"],
 )

@@ -18,7 +18,7 @@ def _split(edges: np.ndarray, bins: np.ndarray, first: int = 0) -> tuple[np.ndar
     tops, uppers = np.append(bins[1:], np.inf), np.append(edges[1:], edges[-1])
     own, beyond, at = np.zeros(len(edges), int), np.zeros(len(edges)), 0
     for length in range(first, len(edges)):
-        own[length] = at = at + (length > first and edges[length] >= tops[at] - 1e-9)
+        own[length] = at = at + (length > first and at + 1 < len(bins) and edges[length] >= tops[at] - 1e-9)
         if uppers[length] > tops[at] + 1e-9:
             beyond[length] = (uppers[length] - tops[at]) / (uppers[length] - edges[length] or np.inf)
     return own, beyond
