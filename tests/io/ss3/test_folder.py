@@ -295,7 +295,7 @@ def test_detailed_F_sets_the_sd_of_catches_and_which_F_are_parameters(tmp_path):
         written(tmp_path, edited((CONTROL, "3 4 5  #", by_fleet("1 1990 1 0.1 0.3 99"))))
     )
     folder, _ = read(tmp_path, (CONTROL, "3 4 5  #", by_fleet()), ("starter.ss", "1 10  #", "1 100  #"))
-    assert "F stays hybrid" in folder.notes[0]
+    assert "SS3 may end with F as parameters" in folder.notes[0]
 
 
 @pytest.mark.parametrize("n_rates", [20, 0])
