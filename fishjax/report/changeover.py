@@ -19,17 +19,32 @@ from pathlib import Path
 PAGE, RESOLVED, MANIFEST = "report.html", "resolved.toml", ".fishjax-files"
 FILES = (PAGE, RESOLVED, "estimates.csv", "fits.json")
 SUBFOLDERS = ("tables", "figures", "results")
+EXPORTED = re.compile(r"ss3(-\d+)?/\w[\w.+-]*")
+"""The names of the files that are written for another program."""
 _WORK = ".fishjax-writing"
 NEW, _OLD = Path(_WORK, "new"), Path(_WORK, "old")
 
 
 def files_of(folder: Path) -> list[str]:
-    """Those that a report wrote there, the page first."""
+    """Those that a report wrote there, the page first.
+
+    A subfolder for another program becomes the user's once it holds anything else, such as its results.
+    """
     manifest = folder / MANIFEST
     names = manifest.read_text(errors="replace").split() if manifest.is_file() else []
     pattern = rf"({'|'.join(SUBFOLDERS)})/[\w-]+\.\w+"
     own = {name for name in names if name in FILES or re.fullmatch(pattern, name)}
+    exported = set(filter(EXPORTED.fullmatch, names))
+    own |= {name for name in exported if holds_only(folder, name.partition("/")[0], exported)}
     return sorted((name for name in own if (folder / name).is_file()), key=lambda name: name != PAGE)
+
+
+def holds_only(folder: Path, subfolder: str, names: set[str]) -> bool:
+    """Whether a subfolder is absent, or has no visible file but these."""
+    path = folder / subfolder
+    if path.is_symlink() or path.is_file():
+        return False
+    return all(f"{subfolder}/{each.name}" in names for each in path.glob("[!.]*"))
 
 
 def is_pending(folder: Path) -> bool:

@@ -31,6 +31,7 @@ class Report:
         assumptions: What the data were taken to mean. They come before any estimate.
         fits: A record of each fit, failed ones included.
         results: Results and batches to save whole, each with a label.
+        exports: Input for another program: by subfolder, the text of each file by its name.
     """
 
     title: str
@@ -49,6 +50,7 @@ class Report:
     sections: list[Section] = field(default_factory=list)
     fits: list[Record] = field(default_factory=list)
     results: list[tuple[str, Any]] = field(default_factory=list)
+    exports: dict[str, dict[str, str]] = field(default_factory=dict)
 
     def add_input(self, path: Path) -> None:
         """Record a file as it is now, before a long fit gives anyone time to edit it."""

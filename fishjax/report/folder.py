@@ -34,8 +34,9 @@ def reserved(folder: Path, inputs: Iterable[Path] = ()) -> Iterator[None]:
 
 def prepare(folder: Path, inputs: Iterable[Path]) -> None:
     """Refuse, before any fitting, a folder that cannot be written or where a user's file is in the way."""
+    earlier = [*changeover.files_of(folder), *changeover.files_of(folder / changeover.NEW)]
     for path in inputs:
-        is_target = any(_same(path, folder / name) for name in (*FILES, MANIFEST))
+        is_target = any(_same(path, folder / name) for name in (*FILES, MANIFEST, *earlier))
         if is_target or any(_same(path.resolve().parent, folder / name) for name in SUBFOLDERS):
             raise InputError(
                 f"Writing to {folder} could overwrite the input {path}. Choose another --out folder."
@@ -103,6 +104,17 @@ class _Files:
             name = f"{stem}-{copy}{suffix}"
         return name
 
+    def export(self, subfolder: str, texts: Mapping[str, str]) -> None:
+        """Files that belong together, in a subfolder that holds nothing of the user's."""
+        free, copy = subfolder, 1
+        while not changeover.holds_only(self.folder, free, self.earlier):
+            copy += 1
+            free = f"{subfolder}-{copy}"
+        for name, text in texts.items():
+            if not changeover.EXPORTED.fullmatch(f"{free}/{name}"):
+                raise ValueError(f"{MANIFEST} cannot list {free}/{name}")
+            self.write(f"{free}/{name}", text)
+
     def claim(self, name: str) -> Path:
         """Where to write a file for now."""
         self.require_replaceable([name])
@@ -123,6 +135,8 @@ def _write_aside(report: Report, files: _Files, resolved: str | None) -> None:
             files.write(files.new_name("tables", section.title, caption, suffix=".csv"), tables.to_csv(table))
     for label, result in report.results:
         fj.save(result, files.claim(files.new_name("results", label, suffix=".nc")))
+    for subfolder, texts in report.exports.items():
+        files.export(subfolder, texts)
     with stage("Drawing the figures", total=sum(len(each.figures) for each in report.sections)) as advance:
         images = [_draw(section, report.notes, advance) for section in report.sections]
     for section, pngs in zip(report.sections, images, strict=True):

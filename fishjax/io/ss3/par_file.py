@@ -91,27 +91,38 @@ def _by_position(
             values[start : start + spare]
         ):
             stream = iter(values[:start] + values[start + spare :])
-            return {
-                name: [next(stream) for _ in range(n)] for name, n in (sizes | {"F_rate": n_rates}).items()
-            }
-    file.fail(
-        f"the file has {len(values)} values, where the control and forecast files call for {needed} and a "
-        "checksum. It may be cut short, or belong to another version of the model"
-    )
+            break
+    else:
+        file.fail(
+            f"the file has {len(values)} values, where the control and forecast files call for {needed} and "
+            "a checksum. It may be cut short, or belong to another version of the model"
+        )
+    return {name: [next(stream) for _ in range(n)] for name, n in (sizes | {"F_rate": n_rates}).items()}
 
 
 def par_text(
-    control: ControlFile, forecast: Forecast, values: Mapping[str, np.ndarray], heading: str, *, old: bool
+    control: ControlFile,
+    forecast: Forecast,
+    values: Mapping[str, np.ndarray],
+    heading: str,
+    *,
+    old: bool,
+    spare_F: bool = True,
 ) -> str:
-    """A parameter file with these values, by label. An `old` one is for releases up to 3.30.19."""
+    """A parameter file with these values, by label. An `old` one is for releases up to 3.30.19.
+
+    Without `spare_F`, the F are left out if all are hybrid, as some releases leave them.
+    """
     text = [f"# {heading}", "# dummy_parm:", "1.0"]
     for name, part in _parts(control).items():
+        if name == "F_rate" and not (spare_F or control.fishing.is_given.any()):
+            continue
         name = f"recdev{min(control.recruitment.form, 2)}" if name == "recdev" else name
         rows = [np.atleast_1d(values[each.label]) for each in part if _size([each])]
         rows = [row[None] for row in np.concatenate(rows)] if name == "F_rate" and rows else rows
         for number, row in enumerate(rows, 1):
             label = name if name.startswith(("recdev", "Fcast")) else f"{name}[{number}]"
-            text += [f"# {label}:", " ".join(f"{value:.17g}" for value in row)]
+            text += [f"# {label}:", " ".join(repr(float(value)) for value in row)]
         if name == "Fcast_recruitments" and forecast.years and (old or forecast.has_errors):
             text += [f"# {_ERRORS}:", " ".join(["0"] * forecast.years)]
     return "\n".join([*text, "# checksum999:", str(_CHECKSUM), ""])
