@@ -270,19 +270,19 @@ def with_gradient(model, params):
 @pytest.mark.parametrize("name", CASES)
 def test_the_total_is_ss3s(name, reference, tmp_path):
     total, edits = CASES[name]
-    model = fj.read_ss3(write_case(edits, reference, tmp_path / "stock"), at_par=True)
+    model = fj.read_ss3(write_case(edits, reference, tmp_path / "stock"), at_par=True, release=25)
     assert model.likelihood()["total"] == pytest.approx(total, abs=1e-3)
 
 
 @pytest.mark.long
 def test_the_gradient_is_that_of_finite_differences(reference, tmp_path):
     _, edits = CASES["splines, scaled curves and dog-legs"]
-    model = fj.read_ss3(write_case(edits, reference, tmp_path / "stock"), at_par=True)
+    model = fj.read_ss3(write_case(edits, reference, tmp_path / "stock"), at_par=True, release=25)
     params = model.values()
     for label, slope in with_gradient(model, params)[1].items():
         step = 1e-6 * np.cos(np.arange(slope.size)).reshape(slope.shape)
         up, down = (with_gradient(model, params | {label: params[label] + x})[0] for x in (step, -step))
-        assert np.sum(slope * step) == pytest.approx((up - down) / 2, rel=1e-4, abs=1e-9), label
+        assert float(np.sum(slope * step)) == pytest.approx(float(up - down) / 2, rel=1e-4, abs=1e-9), label
 
 
 @pytest.mark.parametrize("option", REFUSED)
@@ -293,5 +293,5 @@ def test_what_ss3_gets_wrong_is_refused_by_name(option, reference, tmp_path):
 
 def test_the_user_is_told_of_ss3s_fault_in_the_mean_lorenzen_M(reference, tmp_path):
     folder = write_case({"M_type": "6 5 20"}, reference, tmp_path / "stock")
-    assert "wrong sign" in str(read_folder(folder).notes)
+    assert "wrong sign" in str(read_folder(folder, release=25).notes)
     assert "wrong sign" not in str(read_folder(folder, release=24).notes)
