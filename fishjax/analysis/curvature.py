@@ -58,7 +58,10 @@ class Normal:
     @classmethod
     def about(cls, problem: Problem, estimates: Mapping[str, Any]) -> Normal:
         """With one draw, at the optimum itself. What is held on a bound has no spread."""
-        x, covariance, effects = _optimum(problem, Search(), dict(estimates))
+        return cls.of(*_optimum(problem, Search(), dict(estimates)))
+
+    @classmethod
+    def of(cls, x: Any, covariance: Any, effects: Effects | None = None) -> Normal:
         held = np.diag(covariance) == 0
         if not np.all(np.isfinite(covariance)):
             raise InputError("The Hessian at this fit is not positive definite, so it has no spread to use.")

@@ -16,6 +16,11 @@ def settings(
     ] = False,
     method: Annotated[str, Option(metavar="mle|nuts", help="An optimum, or a posterior.")] = "mle",
     diagnose: Diagnose = False,
+    reweight: Annotated[
+        str | None,
+        Option(metavar="francis|mcallister-ianelli", help="Tune the compositions' weights in three refits."),
+    ] = None,
 ) -> Settings:
     """Reproduce a Stock Synthesis 3.30 assessment."""
-    return {"method": method, "data": {"folder": folder}, "model": {"at_par": at_par}, "diagnose": diagnose}
+    model = {"at_par": at_par, "reweight": reweight}
+    return {"method": method, "data": {"folder": folder}, "model": model, "diagnose": diagnose}

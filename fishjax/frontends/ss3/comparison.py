@@ -17,7 +17,11 @@ def shown(
     likelihood: Mapping[str, float] | None, comparisons: list[pd.DataFrame], said: list[str], *, at_par: bool
 ) -> dict[str, Any]:
     """The `text` and `tables` of the result's section. The second comparison is shown only where it differs."""
-    text = [*["These are the values of the parameter file. Nothing was fitted."] * at_par, *said, _DEFINITIONS]
+    text = [
+        *["These are the values of the parameter file. Nothing was fitted."] * at_par,
+        *said,
+        _DEFINITIONS,
+    ]
     if comparisons:
         rows = pd.concat([comparisons[0], *(each[~each["agrees"]] for each in comparisons[1:])])
         table = (

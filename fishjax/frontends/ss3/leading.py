@@ -22,6 +22,7 @@ _OF_SPAWNERS = {
 }
 _OF_SPR = {1: "the target SPR", 2: "MSY", 3: "the biomass target"}
 _F_UNITS = {2: "dead fish over summary numbers", 3: "the sum of the fleets' apical F"}
+_PROXIES = {1: "the target SPR", 3: "the biomass target or F0.1", 4: "an F multiplier of 1"}
 _POINTS = {"MSY": "MSY", "SPR": "the target SPR", "Btgt": "the biomass target", "F01": "F0.1"}
 
 
@@ -46,20 +47,29 @@ def _meanings(result: Any) -> dict[str, str]:
     plan, last, words = result.model.plan, glossary.last_year(result), glossary.wording(result.model)
     reporting, catch, has_benchmarks = plan.reporting, words.catch_unit(), plan.benchmarks is not None
     stock, F = words.stock_unit(catch), _F_in_words(reporting)
-    base = _OF_SPAWNERS.get(reporting.depletion.code if has_benchmarks or reporting.depletion.code in (3, 4) else 1)
-    share = f"{reporting.depletion_level:g} of " * (reporting.depletion.code > 0 and reporting.depletion_level != 1)
+    base = _OF_SPAWNERS.get(
+        reporting.depletion.code if has_benchmarks or reporting.depletion.code in (3, 4) else 1
+    )
+    share = f"{reporting.depletion_level:g} of " * (
+        reporting.depletion.code > 0 and reporting.depletion_level != 1
+    )
     ratio = f"over {share}{base or 'the virgin stock'}{_treated(reporting.depletion)}"
     SPR = "1 - SPR" if reporting.SPR == 4 else "SPR"
     if has_benchmarks and reporting.SPR in _OF_SPR:
         SPR = f"1 - SPR, over that at {_OF_SPR[reporting.SPR]}"
-    over = f", over that at {_OF_SPR[reporting.F.code]}" if has_benchmarks and reporting.F.code in _OF_SPR else ""
+    over = (
+        f", over that at {_OF_SPR[reporting.F.code]}"
+        if has_benchmarks and reporting.F.code in _OF_SPR
+        else ""
+    )
     found = {f"Bratio_{year}": f"spawners in {year}, {ratio}" for year in (last + 1, last)} | {
         f"SPRratio_{last}": SPR,
         f"F_{last}": f"{F}{over}{_treated(reporting.F)}",
         f"SSB_{last + 1}": f"spawners in {last + 1} ({stock})",
         "SSB_Virgin": f"unfished spawners ({stock})",
     }
-    for point, name in _POINTS.items():
+    proxy = _PROXIES.get(plan.benchmarks.MSY) if has_benchmarks else None
+    for point, name in (_POINTS | ({"MSY": f"{proxy}, which stands for MSY"} if proxy else {})).items():
         found |= {
             f"SSB_{point}": f"spawners at {name} ({stock})",
             f"annF_{point}": f"F at {name}, as {F}",

@@ -14,6 +14,7 @@ from fishjax.contract.results import COLUMNS, LEVELS, Posterior, Result
 from fishjax.analysis.reruns import problem_near
 from fishjax.errors import InputError
 from fishjax.inference.optimise.host import HostCoordinates
+from fishjax.inference.optimise.mle import SPREADS
 from fishjax.inference.optimise.optimum import interval
 from fishjax.models.age.synthesis.management.quantities import labelled, quantities_of
 from fishjax.models.age.synthesis.model import StockSynthesis
@@ -36,7 +37,9 @@ def ss3_quantities(result: Result) -> pd.DataFrame:
     if not isinstance(model, StockSynthesis):
         raise InputError("ss3_quantities needs a fit or a posterior of a model from fj.read_ss3.")
     if model.plan is None:
-        raise InputError("This result was saved without its starter and forecast files. Fit the folder again.")
+        raise InputError(
+            "This result was saved without its starter and forecast files. Fit the folder again."
+        )
     if int(model.n_years) < len(model.layout.years):
         raise InputError("SS3's quantities need all the folder's years, and this result has left some out.")
     labels, at = evaluator(model)
@@ -63,31 +66,36 @@ def evaluator(model: StockSynthesis) -> tuple[list[str], Callable[..., Row]]:
 
 
 @unoptimised
-def _quantities(model: StockSynthesis, packing: Packing, packed: Array, unforeseen: Array) -> dict[str, Array]:
+def _quantities(
+    model: StockSynthesis, packing: Packing, packed: Array, unforeseen: Array
+) -> dict[str, Array]:
     assert model.plan is not None
     return quantities_of(model.stock(packing.unpack(packed)), model.plan, unforeseen)
 
 
-def _future_deviates(result: Result) -> int:
+def _future_deviates(result: Any) -> int:
     """How many the forecast has. SS3 estimates them, but no data bear on them, so their spread is their prior's."""
-    plan = result.model.plan  # type: ignore[attr-defined]
+    plan = result.model.plan
     return int(plan.years * plan.has_deviates)
 
 
-def _about_optimum(result: Result, at: Callable[..., Row]) -> list[Row]:
+def _about_optimum(result: Any, at: Callable[..., Row]) -> list[Row]:
     """se² is the sum of the squared changes along each independent direction, per standard error."""
     params = dict(result.params)
     value = at(params)
     se = np.full(len(value), np.nan)
-    if result.converged and result.n_parameters:  # type: ignore[attr-defined]
+    if result.converged and result.n_parameters:
         problem = problem_near(result)
-        space, normal = HostCoordinates(problem, tuned=False), Normal.about(problem, params)
+        space = HostCoordinates(problem, tuned=False)
+        normal = Normal.of(*SPREADS[result]) if result in SPREADS else Normal.about(problem, params)
         centre = at(space.to_params(normal.x))
-        changes = [at(space.to_params(normal.x + _STEP * step)) - centre for step in normal.root.T if step.any()]
+        changes = [
+            at(space.to_params(normal.x + _STEP * step)) - centre for step in normal.root.T if step.any()
+        ]
         changes += [at(params, _STEP * unit) - value for unit in np.eye(_future_deviates(result))]
         size = np.linalg.norm(changes, axis=0)
         se = np.where(size > _ROUNDING * np.abs(value), size / _STEP, 0.0)
-    reporting = result.model.plan.reporting  # type: ignore[attr-defined]
+    reporting = result.model.plan.reporting
     has_logs = reporting.F.logged or reporting.depletion.logged
     # As in r4ss, the intervals are symmetric. Only a log can be negative.
     return [value, se, *interval(value, se, False, within=(-np.inf if has_logs else 0.0, np.inf))]

@@ -23,6 +23,8 @@ from fishjax.inference.optimise.tuning import tuning_of, with_tuning
 from fishjax.options import checked_count, checked_seed
 
 _LAST_PLAIN_FIT: dict[str, Any] = {}  # for `plain_optimum`
+SPREADS: weakref.WeakKeyDictionary[Fit, tuple[Any, Any]] = weakref.WeakKeyDictionary()
+"""Each fit's coordinates and their covariance, which spare a second Hessian until the fit is saved or copied."""
 
 
 def fit(
@@ -55,7 +57,7 @@ def fit(
         return closed_form
     problem = pose(model, priors=priors, fixed=fixed, bounds=bounds, start=start)
     search = Search(starts=None if starts is None else checked_count(starts, "starts", most=10_000))
-    report, params, tuning = _fit(problem, search, checked_seed(seed))
+    report, params, tuning, spread = _fit(problem, search, checked_seed(seed))
     estimates = report.estimates
     (problem_found,) = estimates.verdict.sentences()
     spans = reach(estimates.n, estimates.degrees_of_freedom)
@@ -91,7 +93,8 @@ def fit(
     )
     if plain and seed == 0:
         _LAST_PLAIN_FIT["found"] = weakref.ref(model), dict(params)
-    return with_notes(result)
+    SPREADS[result := with_notes(result)] = spread
+    return result
 
 
 def plain_optimum(model: Model) -> Params:
@@ -101,10 +104,11 @@ def plain_optimum(model: Model) -> Params:
 
 
 @driven
-def _fit(problem: Problem, search: Search, seed: np.ndarray) -> tuple[Report, Params, Params | None]:
+def _fit(problem: Problem, search: Search, seed: np.ndarray) -> tuple[Report, Params, Params | None, Any]:
     optimum = find_optimum(problem, jax.random.key(seed), search)
     in_order = OrderedDict((name, optimum.params[name]) for name in optimum.space.parameters)
-    return optimum.report(whole=True), in_order, tuning_of(optimum.space.problem.model)
+    spread = optimum.point.x, optimum.covariance
+    return optimum.report(whole=True), in_order, tuning_of(optimum.space.problem.model), spread
 
 
 def _covariance(report: Report) -> pd.DataFrame:

@@ -36,6 +36,8 @@ def release_of(files: Files) -> float:
         if name and (found := re.match(r"#V3\.30\.(\d\d(\.\d(?!\d))?)", _lines(files, name)[0])):
             return float(found[1])
     names = "".join(_lines(files, par)) if (par := files.find(files.par_name)) else ""
+    if found := re.match(r"# Estimates of fishjax .*? SS3 3\.30\.(\d+(\.\d)?)", names):
+        return float(found[1])
     return next((release for name, release in _LAST_TO_WRITE.items() if name in names), LATEST)
 
 

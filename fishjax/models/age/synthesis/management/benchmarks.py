@@ -68,13 +68,19 @@ def benchmarks_of(run: SynthesisRun, plan: Plan, asked: Benchmarks, in_forecast:
     def equilibrium(multiplier: Scalar) -> Equilibrium:
         rates = effort.rates(multiplier)
         numbers, phi = conditions.per_recruit(rates)
-        (R, S), (dead, retained, F) = _on_curve(plan, curve, phi), conditions.outcome(plan, numbers, rates, None)
+        (R, S), (dead, retained, F) = (
+            _on_curve(plan, curve, phi),
+            conditions.outcome(plan, numbers, rates, None),
+        )
         dead, counted, retained = (R * jnp.sum(each) for each in (dead, dead * plan.counts, retained))
         return Equilibrium(multiplier, phi / phi0, R, S, dead, counted, retained, F)
 
     def gaps(multipliers: Float[Array, "2"]) -> Array:
         """From the target SPR and the target biomass. Each is above 0 while its multiplier is too low."""
-        at, target = jax.vmap(equilibrium)(multipliers), (asked.target or 0.0) * (virgin if plan.keeps_curve else unfished)
+        at, target = (
+            jax.vmap(equilibrium)(multipliers),
+            (asked.target or 0.0) * (virgin if plan.keeps_curve else unfished),
+        )
         return jnp.stack([at.SPR[0] - asked.SPR, at.spawners[1] - target])
 
     def per_recruit(multiplier: Scalar) -> Scalar:
@@ -95,7 +101,9 @@ def benchmarks_of(run: SynthesisRun, plan: Plan, asked: Benchmarks, in_forecast:
         limit = asked.limit * (each[-1].spawners if asked.limit > 0 else -virgin)
         root = falling_roots(lambda x: equilibrium(x).spawners - limit, jnp.zeros(()), jnp.asarray(_HIGHEST))
         each.append(equilibrium(root))
-    total, summary = (curve.R0 * conditions.biomass(numbers[0], age) for age in (0, plan.reporting.summary_age))
+    total, summary = (
+        curve.R0 * conditions.biomass(numbers[0], age) for age in (0, plan.reporting.summary_age)
+    )
     return Found(curve, recruits, unfished, total, summary, *each)
 
 

@@ -119,7 +119,9 @@ def forecast_of(run: SynthesisRun, plan: Plan, found: Found | None, unforeseen: 
         catch = year.catch(numbers, rates)
         if passes > 1:
             factors = jnp.where(plan.bycatch.apart, 1.0, on_catch)
-            factors *= 1.0 if limits is None else _limited(plan.limits, *limits, jnp.sum(catch * factors, axis=0))
+            factors *= (
+                1.0 if limits is None else _limited(plan.limits, *limits, jnp.sum(catch * factors, axis=0))
+            )
             catch, rates = catch * factors, rates * (factors > 0)
         fish, record = taken(fish, (year, spawn, catch, rates))
         return fish, (OFL, year.catch(record[0], record[2]), record)
@@ -206,14 +208,18 @@ def _years(run: SynthesisRun, plan: Plan, years: range) -> tuple[Conditions, _Ye
         is_retained = plan.fixed.is_retained[..., None, None, None]
         in_fixed = jnp.where(is_retained, fleets.counted("retained"), fleets.counted("dead"))
     fecundity = fleets.life.fecundity * ~just_settled(layout)
-    return conditions, _Year(replace(steady, schedule=lived), fecundity, steady.schedule.catch_weight, in_fixed)
+    return conditions, _Year(
+        replace(steady, schedule=lived), fecundity, steady.schedule.catch_weight, in_fixed
+    )
 
 
 def _life(run: SynthesisRun, plan: Plan, years: range) -> Life:
     """From the model's first year to the forecast's last, with the means that the forecast file asks for."""
     layout, life, means = run.model.layout.life, run.past.life, dict(plan.means)
     if any(len(x) > 1 for x in jax.tree.leaves(life)):
-        shares = in_plus_group(layout, run.history.numbers, years.stop) if plus_group_follows(layout) else None
+        shares = (
+            in_plus_group(layout, run.history.numbers, years.stop) if plus_group_follows(layout) else None
+        )
         life = Life.of(layout, run.model.tables, run.values, years.stop, shares)
     averaged = {"M": codes.MEAN_M, "shares": codes.MEAN_SETTLEMENT, "movement": codes.MEAN_MOVEMENT}
     for name, what in averaged.items():

@@ -88,7 +88,9 @@ def plan_of(folder: Folder, wanted: tuple[str, ...]) -> Plan:
     own = [number for number, fleet in enumerate(dims.fleets) if fleet.fishes]
     benchmarks, years, gaps = _within_reach(folder)
     release, curve = folder.starter.release, control.recruitment
-    has_power = curve.curve == "survival" and (curve.shape[1].value != 1 or curve.shape[1].label in folder.estimated)
+    has_power = curve.curve == "survival" and (
+        curve.shape[1].value != 1 or curve.shape[1].label in folder.estimated
+    )
     faults = {"misplaced power": has_power and benchmarks, "OFL of last season": dims.n_seasons > 1 and years}
     followed = {way: release.has(way, where) for way, where in faults.items()}
     arrays: dict[str, Any] = {

@@ -89,7 +89,9 @@ def _SPR_ratio(plan: Plan, found: Found | None, SPR: ByYear) -> ByYear:
         return 1 - SPR
     if not (found and plan.benchmarks and 1 <= plan.reporting.SPR <= 3):
         return SPR
-    return (1 - SPR) / (1 - (plan.benchmarks.SPR, found.at_MSY.SPR, found.at_target.SPR)[plan.reporting.SPR - 1])
+    return (1 - SPR) / (
+        1 - (plan.benchmarks.SPR, found.at_MSY.SPR, found.at_target.SPR)[plan.reporting.SPR - 1]
+    )
 
 
 def _base_of_F(plan: Plan, found: Found | None) -> Array | float:
@@ -110,7 +112,9 @@ def _reported(ratio: ByYear, basis: Basis, first: int, n_past: int) -> ByYear:
     if basis.n_years <= 1:
         return ratio
     year, other = np.indices((len(ratio),) * 2)
-    counts = (year == other) | ((other < year) & (other > np.maximum(first, year - basis.n_years)) & (year < n_past))
+    counts = (year == other) | (
+        (other < year) & (other > np.maximum(first, year - basis.n_years)) & (year < n_past)
+    )
     return jnp.sum(jnp.where(counts, ratio, 0.0), axis=1) / counts.sum(axis=1)
 
 

@@ -36,7 +36,9 @@ class Tuned(Baranov):
         return jax.lax.scan(step, (now.given, catch, catch), np.arange(8) >= 2)[0][0]  # type: ignore[no-any-return]
 
 
-def at_highest_yield(yield_at: Callable[[Scalar], Scalar], start: Scalar, highest: Scalar, steps: int) -> Scalar:
+def at_highest_yield(
+    yield_at: Callable[[Scalar], Scalar], start: Scalar, highest: Scalar, steps: int
+) -> Scalar:
     """The multiplier of F at MSY, by damped Newton steps on its logit x, whose curvature is kept above 1.
 
     At first each step is also drawn towards the mean of the points so far, weighted by their yields.
