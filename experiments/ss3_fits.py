@@ -35,7 +35,9 @@ def beside_ss3(folder, *, at_par=False):
 
 if __name__ == "__main__":
     folders = Path(os.environ["FISHJAX_REFERENCE_DATA"], "ss3")
-    rows = {case: beside_ss3(folders / case) for case in sys.argv[1:] or (*CASES, *(f"real/{x}" for x in REAL))}
+    rows = {
+        case: beside_ss3(folders / case) for case in sys.argv[1:] or (*CASES, *(f"real/{x}" for x in REAL))
+    }
     if "bc_dogfish" in rows:
         rows["bc_dogfish, from SS3's optimum"] = beside_ss3(folders / "bc_dogfish", at_par=True)
     print(pd.DataFrame(rows).T.to_string())

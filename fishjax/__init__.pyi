@@ -11,9 +11,9 @@ from .contract.results import Batch as Batch
 from .contract.results import Fit as Fit
 from .contract.results import Posterior as Posterior
 from .errors import InputError as InputError
+from .frontends.ss3.quantities import ss3_quantities as ss3_quantities
 from .frontends.ss3.reweighting import reweight as reweight
 from .frontends.ss3.way_back import write_ss3 as write_ss3
-from .frontends.ss3.quantities import ss3_quantities as ss3_quantities
 from .inference.batch.profile import profile_interval as profile_interval
 from .inference.batch.sweep import bootstrap as bootstrap
 from .inference.batch.sweep import sweep as sweep

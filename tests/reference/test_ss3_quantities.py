@@ -11,7 +11,7 @@ from fishjax.io.ss3.folder import read_folder
 from fishjax.models.age.synthesis.comparison import derived_beside_ss3
 from fishjax.models.age.synthesis.model import StockSynthesis
 
-# Between them they have seasons, areas, discards, wtatage.ss, varying biology, and the faults of old releases.
+# Between them they have seasons, areas, discards, wtatage.ss, varying biology and old releases' faults.
 REAL = (
     "bc_canary_2022", "chile_hake", "goa_pcod_2025", "gopher_2019", "gulf_vermilion", "ices_herring_3031",
     "ices_sardine_8c9a", "io_albacore", "kelpgreenling_2015", "mako_atl", "pacific_bluefin", "petrale_2023",
@@ -64,7 +64,8 @@ REWRITTEN = {
         "1 2 0.017 1 3 0.049 1 4 0.084 -9999 0 0 -9999 -1 1 1507 -9999 -1 -9999 -1 -1 2018 1 1 252.9 3 "
         "2018 1 2 0.03 99 -9999 1 1 0 0 999 ",
         {"annF_MSY": 0.510616, "Bratio_2017": 1.1365, "SPRratio_2017": 0.844859, "F_2017": 0.689963,
-         "OFLCatch_2019": 3249.73, "ForeCatch_2018": 1205.8, "ForeCatch_2027": 1312.85, "SSB_2027": 4.59957e+11},
+         "OFLCatch_2019": 3249.73, "ForeCatch_2018": 1205.8, "ForeCatch_2027": 1312.85,
+         "SSB_2027": 4.59957e+11},
     ),
     "one pass": (
         "real/gulf_vermilion",
@@ -73,7 +74,8 @@ REWRITTEN = {
         "1 3 2018 0 0 0 0 2 3 1 1 0.077 1 2 0.016 1 3 0.068 1 4 0.076 -9999 0 0 1 180.7 -9999 -1 -9999 -1 "
         "1 1 2 2 -9999 -1 2018 .3 .7 2020 2 1 -9999 0 0 -1 2018 1 1 289.1 2 -9999 1 1 0 0 999 ",
         {"annF_MSY": 0.283632, "Bratio_2017": 1.31692, "SPRratio_2017": 0.54001, "F_2017": 0.456516,
-         "OFLCatch_2019": 5856.45, "ForeCatch_2018": 8161.14, "ForeCatch_2027": 3059.71, "SSB_2027": 1.53697e+11},
+         "OFLCatch_2019": 5856.45, "ForeCatch_2018": 8161.14, "ForeCatch_2027": 3059.71,
+         "SSB_2027": 1.53697e+11},
     ),
     "varying biology on the virgin curve": (
         "real/goa_pcod_2025",
@@ -102,7 +104,9 @@ def at_par(folder):
     return pd.Series(at(model.values()), labels)
 
 
-@pytest.mark.parametrize("case", ["Simple", *(pytest.param(f"real/{x}", marks=pytest.mark.long) for x in REAL)])
+@pytest.mark.parametrize(
+    "case", ["Simple", *(pytest.param(f"real/{x}", marks=pytest.mark.long) for x in REAL)]
+)
 def test_at_the_parameter_file(case, reference):
     folder = read_folder(reference / "ss3" / case, at_par=True)
     table = derived_beside_ss3(at_par(folder), folder.summary, folder.data.dims.years[-1])

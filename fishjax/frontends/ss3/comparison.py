@@ -1,4 +1,4 @@
-"""What a fit of a Stock Synthesis folder adds to its section: the likelihood, and the figures of SS3's own run."""
+"""What a fit of a Stock Synthesis folder adds to its section: the likelihood, and SS3's own figures."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -8,15 +8,16 @@ import pandas as pd
 from fishjax.io.wording import listed
 
 _DEFINITIONS = (
-    "Names such as SSB, depletion, Fmsy and MSY are fishjax's own, and are not SS3's benchmarks. SSB and depletion "
-    "are at the start of the last year, F is that of the most selected age, and MSY is for the last year's selectivity."
+    "Names such as SSB, depletion, Fmsy and MSY are fishjax's own, and are not SS3's benchmarks. "
+    "SSB and depletion are at the start of the last year, F is that of the most selected age, and MSY is for "
+    "the last year's selectivity."
 )
 
 
 def shown(
     likelihood: Mapping[str, float] | None, comparisons: list[pd.DataFrame], said: list[str], *, at_par: bool
 ) -> dict[str, Any]:
-    """The `text` and `tables` of the result's section. The second comparison is shown only where it differs."""
+    """The `text` and `tables` of its section. The second comparison is shown only where it differs."""
     text = [
         *["These are the values of the parameter file. Nothing was fitted."] * at_par,
         *said,

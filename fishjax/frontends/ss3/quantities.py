@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from jaxtyping import Array, Float
 
 from fishjax.analysis.curvature import Normal
+from fishjax.analysis.reruns import problem_near
 from fishjax.contract.outputs import Packing
 from fishjax.contract.results import COLUMNS, LEVELS, Posterior, Result
-from fishjax.analysis.reruns import problem_near
 from fishjax.errors import InputError
 from fishjax.inference.optimise.host import HostCoordinates
 from fishjax.inference.optimise.mle import SPREADS
@@ -27,7 +28,7 @@ Row = Float[np.ndarray, " label"]
 
 
 def ss3_quantities(result: Result) -> pd.DataFrame:
-    """Stock Synthesis's derived quantities, by its labels: `SSB_MSY`, `Bratio_2023`, `OFLCatch_2025` and so on.
+    """Stock Synthesis's derived quantities, by its labels, such as `SSB_MSY` and `OFLCatch_2025`.
 
     They are defined as the folder's starter and forecast files say. The columns are those of `summary`.
     A fit has standard errors by the delta method, unless it did not converge or estimated nothing.
@@ -49,7 +50,7 @@ def ss3_quantities(result: Result) -> pd.DataFrame:
 
 
 def evaluator(model: StockSynthesis) -> tuple[list[str], Callable[..., Row]]:
-    """The labels, and their values at some parameters and standardised deviates of the forecast. It compiles."""
+    """The labels, and their values at some parameters and standardised deviates of the forecast."""
     assert model.plan is not None
     values, n_future = model.values(), model.plan.years
     packing = Packing.of(values)
@@ -74,7 +75,7 @@ def _quantities(
 
 
 def _future_deviates(result: Any) -> int:
-    """How many the forecast has. SS3 estimates them, but no data bear on them, so their spread is their prior's."""
+    """How many SS3 estimates in the forecast. No data bear on them, so their spread is their prior's."""
     plan = result.model.plan
     return int(plan.years * plan.has_deviates)
 
@@ -87,7 +88,7 @@ def _about_optimum(result: Any, at: Callable[..., Row]) -> list[Row]:
     if result.converged and result.n_parameters:
         problem = problem_near(result)
         space = HostCoordinates(problem, tuned=False)
-        normal = Normal.of(*SPREADS[result]) if result in SPREADS else Normal.about(problem, params)
+        normal: Any = Normal.of(*SPREADS[result]) if result in SPREADS else Normal.about(problem, params)
         centre = at(space.to_params(normal.x))
         changes = [
             at(space.to_params(normal.x + _STEP * step)) - centre for step in normal.root.T if step.any()

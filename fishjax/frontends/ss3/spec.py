@@ -28,7 +28,7 @@ class Data(Keys):
 
 
 class Settings(Keys):
-    """`[model]`: the arguments of `fj.read_ss3`, and the method of `fj.reweight`. With `at_par`, nothing is fitted."""
+    """`[model]`: the arguments of `fj.read_ss3`, and the method of `fj.reweight`."""
 
     at_par: bool = False
     values: dict[str, float] = Field(default_factory=dict)
@@ -58,7 +58,7 @@ class Spec(FamilySpec):
             )
         if self.model.reweight and self.method != "mle":
             raise InputError(
-                "Reweighting needs the method mle. With --out, its folder ss3 has the new weights: sample that."
+                "Reweighting needs the method mle. With --out, the folder ss3 has the new weights to sample."
             )
         if self.read.options():
             raise InputError("[read] is for tables. A Stock Synthesis folder needs none.")

@@ -24,7 +24,7 @@ from fishjax.options import checked_count, checked_seed
 
 _LAST_PLAIN_FIT: dict[str, Any] = {}  # for `plain_optimum`
 SPREADS: weakref.WeakKeyDictionary[Fit, tuple[Any, Any]] = weakref.WeakKeyDictionary()
-"""Each fit's coordinates and their covariance, which spare a second Hessian until the fit is saved or copied."""
+"""Each fit's coordinates and their covariance, which spare a second Hessian while that fit lasts."""
 
 
 def fit(

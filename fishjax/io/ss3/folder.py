@@ -39,7 +39,9 @@ def read_folder(
     """The arguments are those of `read_ss3`."""
     files = FilesOnDisk(Path(path).expanduser())
     folder = with_changes(_checked(files, at_par, release), values=values or {}, estimate=estimate)
-    names = sorted(files.read, key=lambda name: name.lower() != "starter.ss")  # A report is named after the first.
+    names = sorted(
+        files.read, key=lambda name: name.lower() != "starter.ss"
+    )  # A report is named after the first.
     return replace(folder, paths=tuple(files.folder / name for name in names))
 
 

@@ -14,7 +14,7 @@ from jaxtyping import Float, Int
 from fishjax.errors import InputError
 from fishjax.io.limits import MAX_YEARS
 from fishjax.io.ss3.observed import Dimensions
-from fishjax.io.ss3.tokens import Tokens
+from fishjax.io.ss3.tokens import Rows, Tokens
 
 AT_SPR, AT_MSY, AT_TARGET, AT_RECENT_F, AT_GIVEN_F = range(1, 6)
 DEAD_WEIGHT, RETAINED_WEIGHT, DEAD_NUMBERS, RETAINED_NUMBERS, GIVEN_F = 2, 3, 5, 6, 99
@@ -52,7 +52,7 @@ class Rule:
     """The control rule. Its points are shares of the `anchor`: 1 virgin spawners, 2 unfished, 3 at MSY.
 
     Attributes:
-        method: 0 for none. 1 and 3 ramp the catch, and 2 and 4 ramp F. 1 and 2 buffer F, and 3 and 4 the catch.
+        method: 0 is none. 1 and 3 ramp the catch, 2 and 4 F. 1 and 2 buffer F, 3 and 4 the catch.
         cutoff: Below this there is no fishing, if it is above 0.
     """
 
@@ -231,7 +231,7 @@ def _fixed_catches(file: Tokens, dims: Dimensions, n_years: int) -> tuple[np.nda
             f"{outside.sum()} fixed catches lie outside the forecast's years, and are left out, as in SS3"
         )
         file.note(remark, rows.lines[outside][0])
-    rows = rows._make(each[inside] for each in rows)
+    rows = Rows(rows.values[inside], rows.lines[inside])
     season = file.column(rows, 1, "the season of a fixed catch", 1, dims.n_seasons) - 1
     at = year[inside], season, file.column(rows, 2, "the fleet of a fixed catch", 1, len(dims.fleets)) - 1
     fixed = np.full((n_years, dims.n_seasons, len(dims.fleets)), np.nan)

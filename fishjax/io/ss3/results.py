@@ -13,9 +13,9 @@ from fishjax.io.ss3.releases import LATEST
 PRINTED = 5e-6  # The summary has six digits.
 _LAST_TO_WRITE = {"# SR_parm[": 23, "# SRparm[": 24.2}
 _OLD_LABELS = {
-    "SSB_Unfished": "SSB_unfished", "TotBio_Unfished": "Totbio_unfished", "SmryBio_Unfished": "SmryBio_unfished",
-    "Recr_Unfished": "Recr_unfished", "RetYield": "Ret_Catch", "TotYield": "Dead_Catch", "Fstd": "annF",
-    "SPRtgt": "SPR", "SPB": "SSB",
+    "SSB_Unfished": "SSB_unfished", "TotBio_Unfished": "Totbio_unfished",
+    "SmryBio_Unfished": "SmryBio_unfished", "Recr_Unfished": "Recr_unfished", "RetYield": "Ret_Catch",
+    "TotYield": "Dead_Catch", "Fstd": "annF", "SPRtgt": "SPR", "SPB": "SSB",
 }  # fmt: skip
 
 
@@ -64,7 +64,7 @@ def _lines(files: Files, name: str) -> list[str]:
 
 
 def _excerpt(report: str) -> str:
-    """Its first line and the two sections that are compared, laid out as a summary. A model keeps only this."""
+    """Its first line and the two sections that are compared, as a summary. A model keeps only this."""
     lines = report.splitlines()
     if lines[1:2] == ["#_LIKELIHOOD"]:
         return report
@@ -74,7 +74,9 @@ def _excerpt(report: str) -> str:
         if first in ("LIKELIHOOD", "DERIVED_QUANTITIES"):
             section = first
             kept += [f"#_{section}"]
-        elif (first.startswith(("Fleet:", "Label", "_")) and section == "LIKELIHOOD" and kept[-1][0] != "#") or first.startswith(("MGparm_By", "selparm(", "RECRUITMENT_DIST", "EXPLOITATION", "Input_Var")):
+        elif (
+            first.startswith(("Fleet:", "Label", "_")) and section == "LIKELIHOOD" and kept[-1][0] != "#"
+        ) or first.startswith(("MGparm_By", "selparm(", "RECRUITMENT_DIST", "EXPLOITATION", "Input_Var")):
             section = ""
         elif section:
             kept.append(" ".join(line.split()[:3]) or "#")

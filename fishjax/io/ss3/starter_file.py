@@ -9,7 +9,7 @@ from fishjax.io.ss3.tokens import Tokens
 
 _CONVERT = (
     "this folder is of SS3 3.24, whose starter file closes with 999. To convert it, run NOAA's ss_trans "
-    "(3.30.17 is the last) in a copy of the folder, and drop the _new from the names of the files that it writes"
+    "(3.30.17 is the last) in a copy of the folder, and drop the _new from the names of the files it writes"
 )
 
 
@@ -94,7 +94,7 @@ def read_starter(file: Tokens, release: Release) -> Starter:
         rest.append(last)  # The detail of MCMC, the key's tolerance, the seed, and then `keeps_curve`.
     if any(rest[1:2]) and release.number < 21:
         file.note(
-            "fishjax takes the whole age-length key, where this release of SS3 cut off its tails at the tolerance"
+            "fishjax takes the whole age-length key, where this release cut off its tails at the tolerance"
         )
     switches = bool(starts_at_par), priors_on_fixed, soft_bounds
     return Starter(data, control, *switches, last_phase, retrospective, reporting, any(rest[3:4]), release)

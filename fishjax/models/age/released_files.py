@@ -85,16 +85,13 @@ def _counts(kind: str, old: Fields) -> Any:
 def of_synthesis(**old: Any) -> StockSynthesis:
     """Those models had one season, area and growth pattern."""
     layout, catch, tables = _synthesis_layout(old["layout"]), np.asarray(old["catch"]), old["tables"]
+    by_season = {name: np.asarray(tables[name])[:, None] for name in _WEIGHTS if tables[name] is not None}
     fields = old | {
         "table": ControlValues(**old["table"]),
         "priors": {form: Priors(**each) for form, each in old["priors"].items()},
         "soft_bounds": Priors(**old["soft_bounds"]),
         "variation": old["variation"] and Variation(**old["variation"]),
-        "tables": Tabled(
-            **_without(tables, "maturity", *_WEIGHTS),
-            maturity=np.asarray(tables["maturity"])[None],
-            **{name: np.asarray(tables[name])[:, None] for name in _WEIGHTS if tables[name] is not None},
-        ),
+        "tables": Tabled(**tables | by_season | {"maturity": np.asarray(tables["maturity"])[None]}),
         "gears": _gears(old["gears"], np.asarray(tables["midpoints"])),
         "eras": Eras(**old["eras"]),
         "by_season": np.ones((len(catch) + 1, 1, catch.shape[1])),
@@ -137,19 +134,17 @@ def _data(part: str, old: Fields, life: LifeLayout, counts_log_sd: bool) -> Data
 
 
 def _gears(old: Fields, midpoints: np.ndarray) -> Gears:
-    def arguments(shape: str, positions: np.ndarray) -> Arguments:
+    def arguments(shape: str, positions: Any) -> Arguments:
+        positions = np.asarray(positions)
         if shape != "double-normal":
-            return Arguments(np.asarray(positions))
-        pinned = np.asarray(positions)[:, 0, 7:].T == ONE
+            return Arguments(positions)
+        pinned = positions[:, 0, 7:].T == ONE
         constants = [*pinned, 0, old["first_length"], midpoints[-1], old["bin_width"], 0]
-        columns = np.broadcast_arrays(*constants)
-        return Arguments(
-            np.asarray(positions)[..., :7], tuple(np.asarray(x, float)[:, None] for x in columns)
-        )
+        columns: list[Any] = [np.asarray(x, float)[:, None] for x in np.broadcast_arrays(*constants)]
+        return Arguments(positions[..., :7], tuple(columns))
 
-    numbers = np.pad(
-        old["curves"], ((0, 0), (0, 0), (0, 1))
-    )  # The last stands for a curve that is 1 everywhere.
+    # The last stands for a curve that is 1 everywhere.
+    numbers: Any = np.pad(old["curves"], ((0, 0), (0, 0), (0, 1)))
     by_length, by_age = (
         Curves(
             {shape: arguments(shape, x) for shape, x in old[kind].items()}, numbers[..., columns], old[within]

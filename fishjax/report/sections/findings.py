@@ -9,7 +9,7 @@ from fishjax.report.tables import format_number, rounded
 
 
 class Answer(NamedTuple):
-    """What leads a report in place of the standard findings and key figures, and the tables that come first."""
+    """What leads a report in place of the standard findings and key figures, and its first tables."""
 
     sentences: list[str]
     key_figures: list[tuple[str, str, str]]

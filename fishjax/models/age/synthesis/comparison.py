@@ -13,7 +13,10 @@ from fishjax.io.ss3.results import PRINTED, Summary
 # How far a likelihood part may differ, absolutely or relatively, and a quantity, relatively.
 _AT_PAR, _AT_OPTIMUM = (1e-3, 1e-5, 1e-4), (1e-2, 1e-5, 1e-3)
 _OF_DERIVED, _NO_STOCK = 2e-3, 0.01
-_FAULTY = ("SSB_F01", "SPR_F01")  # SS3 divides those of one recruit by the whole unfished stock, and leaves Blim at 0.
+_FAULTY = (
+    "SSB_F01",
+    "SPR_F01",
+)  # SS3 divides those of one recruit by the whole unfished stock, and leaves Blim at 0.
 
 
 def beside_ss3(

@@ -60,15 +60,17 @@ def read_ss3(
         at_par: Take every value from the folder's parameter file, and not from the control file.
         values: Parameters to fix at other values, by SS3's labels.
         estimate: The labels of fixed parameters to estimate, within the control file's bounds.
-        release: Follow the rules of SS3 3.30.`release`, and not those of the release that made the folder's results.
-        quantities: SS3's labels, such as `Bratio_2023` or `OFLCatch_2025`, for every fit, sweep and profile to
+        release: Follow the rules of SS3 3.30.`release`, and not of the release that made the results.
+        quantities: SS3's labels, such as `Bratio_2023` or `OFLCatch_2025`, for every fit and sweep to
             report beside fishjax's own. `ss3_quantities` gives all of them for one fit.
     """
     read = read_folder(folder, at_par=at_par, values=values, estimate=estimate, release=release)
     return StockSynthesis(read, quantities)
 
 
-def from_recipe(files: Mapping[str, str], arguments: Mapping[str, Any], quantities: Collection[str] = ()) -> StockSynthesis:
+def from_recipe(
+    files: Mapping[str, str], arguments: Mapping[str, Any], quantities: Collection[str] = ()
+) -> StockSynthesis:
     """A recipe that names no release was saved when every folder followed the same rules, and keeps them."""
     return StockSynthesis(folder_from_texts(files, **{"release": _UNNAMED_RELEASE, **arguments}), quantities)
 
@@ -237,7 +239,7 @@ class StockSynthesis(SynthesisArrays, AgeModel):
         return {sentence: jnp.any(taken < (1 - _WORST_SHORTFALL) * given) & ~jnp.all(self.table.held)}
 
     def _must_yield(self) -> Bool[Array, " fleet"]:
-        """The fleets whose catches are taken as known. Where F is a parameter, they are data with an error."""
+        """The fleets whose catches are taken as known. Where F is a parameter, they have an error."""
         return jnp.asarray(True) if self.given_F is None else jnp.all(self.given_F == ZERO, axis=(0, 1))
 
     def as_given(self) -> Self:

@@ -118,7 +118,7 @@ def _on_curve(plan: Plan, curve: StockRecruit, phi: Scalar) -> tuple[Scalar, Sca
 
 
 def _highest_at_MSY(run: SynthesisRun, at_SPR: Scalar, at_target: Scalar) -> Scalar:
-    """SS3 looks no further than three times the target's F or, under Pope's equation, a multiple of steepness."""
+    """SS3 looks up to three times the target's F or, under Pope's equation, to a multiple of steepness."""
     if run.model.layout.steps is not None:
         return 3 * at_target
     return 10 * run.values.at(run.model.layout.recruitment.shape[0]) * (at_target + at_SPR)
@@ -137,7 +137,7 @@ def _mean_life(run: SynthesisRun, asked: Benchmarks) -> Life:
 
 
 def _curve(run: SynthesisRun, plan: Plan, asked: Benchmarks, phi0: Scalar) -> StockRecruit:
-    """Unless the starter file keeps the virgin curve, steepness is taken to hold for the benchmarks' biology."""
+    """Unless the starter file keeps the virgin curve, steepness holds for the benchmarks' biology."""
     layout = run.model.layout
     if plan.keeps_curve and not layout.recruitment.rescaled:
         return run.curve

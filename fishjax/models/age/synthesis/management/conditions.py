@@ -65,7 +65,7 @@ class Conditions(NamedTuple):
     def outcome(
         self, plan: Plan, numbers: BySeason, rates: Rates, following: Numbers | None, counts: Any = True
     ) -> Outcome:
-        """`following` are the next year's numbers, or None for an equilibrium. F is of the catch that `counts`."""
+        """`following` are next year's numbers, or None in equilibrium. F is of the catch that `counts`."""
         now, fishing, reporting = self.steady.schedule, self.steady.fishing, plan.reporting
         exposed = numbers * fishing.fate(now, rates).exposure
         if following is None and isinstance(fishing, CappedPope):
@@ -112,7 +112,7 @@ class Effort(NamedTuple):
 
     @staticmethod
     def of(run: SynthesisRun, plan: Plan, relative: Float[Array, "season fleet"]) -> Effort:
-        """`relative` are yearly F, which are scaled here to sum to 1. If there are none, the first fleet fishes."""
+        """The yearly F, `relative`, are scaled to sum to 1. If all are 0, the first fleet fishes."""
         total, first = jnp.sum(relative), np.arange(relative.size).reshape(relative.shape) == 0
         shares = jnp.where(total > 0, relative / jnp.where(total > 0, total, 1.0), first)
         bycatch, lasting = plan.bycatch, seasons_lasting(run)

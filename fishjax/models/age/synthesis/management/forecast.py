@@ -119,9 +119,7 @@ def forecast_of(run: SynthesisRun, plan: Plan, found: Found | None, unforeseen: 
         catch = year.catch(numbers, rates)
         if passes > 1:
             factors = jnp.where(plan.bycatch.apart, 1.0, on_catch)
-            factors *= (
-                1.0 if limits is None else _limited(plan.limits, *limits, jnp.sum(catch * factors, axis=0))
-            )
+            factors *= 1.0 if limits is None else _limited(limits, jnp.sum(catch * factors, axis=0))
             catch, rates = catch * factors, rates * (factors > 0)
         fish, record = taken(fish, (year, spawn, catch, rates))
         return fish, (OFL, year.catch(record[0], record[2]), record)
@@ -132,9 +130,8 @@ def forecast_of(run: SynthesisRun, plan: Plan, found: Found | None, unforeseen: 
         return fish, (numbers, fish.numbers, rates, year.spawners(numbers, rates))
 
     spawn = plain if is_blind else with_deviates
-    limits = plan.limits and (plan.limits.apply, plan.limits.shares)
     first, ahead = _first(run, spawn, years)
-    OFL, catch, record = in_turn(advised, first, (by_year, ahead, plan.buffers, plan.fixed, limits))[1]
+    OFL, catch, record = in_turn(advised, first, (by_year, ahead, plan.buffers, plan.fixed, plan.limits))[1]
     if is_blind and passes > 2:
         spawn = with_deviates
         first, ahead = _first(run, spawn, years)
@@ -161,7 +158,7 @@ def _anchor(run: SynthesisRun, plan: Plan, found: Found | None) -> Scalar:
 
 
 def _allowed(rule: codes.Rule, S: Scalar, anchor: Scalar, buffer: Array | float) -> Scalar:
-    """The share of F that is allowed. From the bottom to the top, either it or the catch rises along a line."""
+    """The share of F that is allowed. From bottom to top, either it or the catch rises along a line."""
     top, bottom = rule.top * anchor, rule.bottom * anchor + TINY
     line = (S - bottom) / (top - bottom) * (top / S if rule.method in _RAMPS_CATCH else 1.0)
     low, under_top = sigmoid(100 * (bottom - S)), sigmoid(100 * (top - S))
@@ -173,9 +170,8 @@ def _allowed(rule: codes.Rule, S: Scalar, anchor: Scalar, buffer: Array | float)
     return _FLOOR * closed + (1 - _FLOOR) * (1 - closed) * allowed
 
 
-def _limited(limits: Any, applies: Array, shares: Array, catch: Array) -> Float[Array, " fleet"]:
+def _limited(own: Limits, catch: Array) -> Float[Array, " fleet"]:
     """What each fleet's catch is multiplied by, for its own cap, then its area's, then its group's share."""
-    own: Limits = limits
 
     def capping(catch: Array, cap: Array) -> Array:
         over = jnp.where(cap > 0, catch / jnp.where(cap > 0, cap, 1.0), 0.0)
@@ -183,11 +179,11 @@ def _limited(limits: Any, applies: Array, shares: Array, catch: Array) -> Float[
 
     factors = capping(catch, own.fleet_caps)
     factors *= capping(own.in_area @ (catch * factors), own.area_caps) @ own.in_area
-    if len(shares):
+    if len(shares := own.shares):
         by_group = own.in_group @ (catch * factors)
         change = shares / (jnp.sum(shares) + TINY) * jnp.sum(by_group) / (by_group + TINY)
         factors *= jnp.where(own.in_group.any(axis=0), change @ own.in_group, 1.0)
-    return jnp.where(applies, factors, 1.0)
+    return jnp.where(own.apply, factors, 1.0)
 
 
 def _years(run: SynthesisRun, plan: Plan, years: range) -> tuple[Conditions, _Year]:
@@ -229,7 +225,7 @@ def _life(run: SynthesisRun, plan: Plan, years: range) -> Life:
 
 
 def _recruiting(run: SynthesisRun, plan: Plan, years: range, unforeseen: Array | float | None) -> Recruiting:
-    """From the model's first year. With `unforeseen` None, the forecast has no deviates or bias correction."""
+    """From the model's first year. With `unforeseen` None, there is no deviate or bias correction."""
     model, values, layout = run.model, run.values, run.model.layout
     own, new = layout.recruitment, jnp.zeros(len(layout.deviates))
     is_later, first = bool(own.later[0]), layout.ages[-1] + years.start

@@ -26,18 +26,18 @@ class Fixed(NamedTuple):
 
 
 class Limits(NamedTuple):
-    """A cap of 0 is none. `in_area` and `in_group` say which fleets belong to each."""
+    """By year, or for all. A cap of 0 is none. `in_area` and `in_group` say which fleets belong to each."""
 
     apply: Bool[Array, " year"]
-    fleet_caps: Float[Array, " fleet"]
-    area_caps: Float[Array, " area"]
-    in_area: Bool[Array, "area fleet"]
+    fleet_caps: Float[Array, "1 fleet"]
+    area_caps: Float[Array, "1 area"]
+    in_area: Bool[Array, "1 area fleet"]
     shares: Float[Array, "year group"]
-    in_group: Bool[Array, "group fleet"]
+    in_group: Bool[Array, "1 group fleet"]
 
 
 class Bycatch(NamedTuple):
-    """The fleets whose future F is `apart` from the others'. It is `given`, or a mean with these `weights`."""
+    """The fleets whose future F is `apart` from the others'. It is `given`, or a mean by `weights`."""
 
     apart: Bool[Array, " fleet"]
     given: Float[Array, " fleet"]
@@ -126,7 +126,7 @@ def plan_of(folder: Folder, wanted: tuple[str, ...]) -> Plan:
 
 
 def _within_reach(folder: Folder) -> tuple[Benchmarks | None, int, tuple[str, ...]]:
-    """The benchmarks and the years of forecast that can be given, and a sentence on each thing that cannot."""
+    """The benchmarks and forecast years that can be given, and a sentence on each thing that cannot."""
     forecast, benchmarks, gaps = folder.forecast, folder.forecast.benchmarks, []
     years = forecast.years * (not forecast.gaps)
     if benchmarks and benchmarks.MSY == 5:
@@ -172,10 +172,10 @@ def _limits(folder: Folder, own: list[int]) -> Limits | None:
         return None
     arrays: list[Any] = [
         np.arange(folder.forecast.years) >= quotas.first,
-        quotas.fleet_caps[own],
-        quotas.area_caps,
-        np.equal.outer(np.arange(dims.n_areas), [dims.fleets[x].area for x in own]),
+        quotas.fleet_caps[None, own],
+        quotas.area_caps[None],
+        np.equal.outer(np.arange(dims.n_areas), [dims.fleets[x].area for x in own])[None],
         quotas.shares,
-        np.equal.outer(1 + np.arange(quotas.shares.shape[1]), quotas.groups[own]),
+        np.equal.outer(1 + np.arange(quotas.shares.shape[1]), quotas.groups[own])[None],
     ]
     return Limits(*arrays)

@@ -22,7 +22,7 @@ from fishjax.models.age.synthesis.schedules import Fleets
 _ORDER = (
     "SSB_Virgin", "SSB_Initial", "SSB", "Recr_Virgin", "Recr_Initial", "Recr", "SPRratio", "F", "Bratio",
     "SSB_unfished", "Totbio_unfished", "SmryBio_unfished", "Recr_unfished",
-    *(f"{name}_{at}" for at in ("Btgt", "F01", "SPR", "MSY") for name in ("SSB", "SPR", "annF", "Dead_Catch")),
+    *(f"{x}_{at}" for at in ("Btgt", "F01", "SPR", "MSY") for x in ("SSB", "SPR", "annF", "Dead_Catch")),
     "Ret_Catch_MSY", "B_MSY/SSB_unfished", "SSB_Blim", "annF_Blim", "Dead_Catch_Blim",
     "ForeCatch", "OFLCatch", "ForeCatchret",
 )  # fmt: skip
@@ -80,7 +80,7 @@ def _by_year(
         now = conditions.of_year(year)
         return now.SPR(rates), now.outcome(plan, numbers, rates, following, counts)
 
-    return jax.vmap(of_year)(np.arange(len(rates)), numbers, rates, following)
+    return jax.vmap(of_year)(jnp.arange(len(rates)), numbers, rates, following)
 
 
 def _SPR_ratio(plan: Plan, found: Found | None, SPR: ByYear) -> ByYear:

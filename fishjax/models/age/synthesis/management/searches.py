@@ -18,7 +18,7 @@ _AROUND, _NEAR_ZERO = np.array([-0.5, 0.0, 0.5]), 0.001
 
 
 class Tuned(Baranov):
-    """The forecast's F for a catch. From the rates that are `given`: two steps in proportion, then six secants."""
+    """The forecast's F for a catch. From the `given` rates: two steps in proportion, then six secants."""
 
     highest: ArrayLike
 
@@ -33,7 +33,7 @@ class Tuned(Baranov):
             held = years * held_to(self.highest, new / years, 0.95 * self.highest)
             return (jnp.where(catch > 0, held, F), F, taken), None
 
-        return jax.lax.scan(step, (now.given, catch, catch), np.arange(8) >= 2)[0][0]  # type: ignore[no-any-return]
+        return jax.lax.scan(step, (jnp.asarray(now.given), catch, catch), jnp.arange(8) >= 2)[0][0]
 
 
 def at_highest_yield(
@@ -57,13 +57,13 @@ def at_highest_yield(
         return (jnp.where(number <= 10, x + damping * (moment / mass - x), x), moment, mass), None
 
     first = -jnp.log(highest / start - 1), jnp.zeros(()), jnp.zeros(())
-    return highest * jax.nn.sigmoid(jax.lax.scan(step, first, 1.0 + np.arange(steps))[0][0])
+    return highest * jax.nn.sigmoid(jax.lax.scan(step, first, 1.0 + jnp.arange(steps))[0][0])
 
 
 def at_tenth_of_slope(per_recruit: Callable[[Scalar], Scalar], start: Scalar) -> tuple[Scalar, Scalar]:
-    """The multiplier at F0.1, by damped Newton steps of twice the usual length, which swing about it by some 0.3%.
+    """The multiplier at F0.1, by damped Newton steps of twice the usual length.
 
-    SS3 reports the last point but one, and goes on with the last.
+    They swing about it by some 0.3%. SS3 reports the last point but one, and goes on with the last.
     """
     target = 0.1 * per_recruit(jnp.asarray(_NEAR_ZERO)) / _NEAR_ZERO
 
@@ -73,5 +73,5 @@ def at_tenth_of_slope(per_recruit: Callable[[Scalar], Scalar], start: Scalar) ->
         slope, curvature = (high - low) / width, 4 * (high + low - 2 * middle) / width**2
         return F + (1 - damping) * 2 * (target - slope) / curvature, F
 
-    last, tried = jax.lax.scan(step, start, 0.75 ** (1.0 + np.arange(20)))
+    last, tried = jax.lax.scan(step, start, 0.75 ** (1.0 + jnp.arange(20)))
     return tried[-1], last
