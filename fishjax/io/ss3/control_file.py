@@ -132,7 +132,7 @@ def _adjustments(file: Tokens, n_fleets: int) -> tuple[dict[str, np.ndarray], tu
 
 
 def _weights(file: Tokens, data: DataFile, last_phase: int, delay: int) -> tuple[dict[str, np.ndarray], bool]:
-    most = max(file.whole("the last phase with lambdas of its own", 0, 100), 1 + delay)
+    most = max(file.whole("the last phase with lambdas of its own", 0), 1 + delay)
     counts_log_sd = bool(file.whole("the switch for log(sd) in the likelihood", 0, 1))
     n_fleets, n_methods = len(data.dims.fleets), len(data.size_methods)
     found: dict[str, np.ndarray] = {part: np.ones(n_fleets) for part in _BY_FLEET.values()}
@@ -140,7 +140,7 @@ def _weights(file: Tokens, data: DataFile, last_phase: int, delay: int) -> tuple
     found |= {part: np.ones(()) for part in _OF_STOCK.values()}
     rows = file.rows(5, "a change of lambda")
     kinds = file.column(rows, 0, "the part of the likelihood", 0, 99)
-    phases = file.column(rows, 2, "the phase of a lambda", 1, 100)
+    phases = file.column(rows, 2, "the phase of a lambda", 1, 9999)
     file.require(rows, rows.values[:, 3] >= 0, "a lambda cannot be negative")
     for kind, phase, (_, fleet, _, value, method), line in zip(kinds, phases, *rows, strict=True):
         if phase > most:

@@ -135,8 +135,14 @@ def _within_reach(folder: Folder) -> tuple[Benchmarks | None, int, tuple[str, ..
         gaps = [f"No forecast: {'; '.join(forecast.gaps)}."]
     if benchmarks and folder.starter.release.number >= _FIRST_WITH_LAST_CURVE:
         benchmarks = benchmarks._replace(curve=(len(folder.data.dims.years) - 1,) * 2)
-    if folder.starter.reporting.depletion.code == 5:
+    reporting = folder.starter.reporting
+    if reporting.depletion.code == 5:
         gaps.append("No Bratio: fishjax lacks basis 5 of starter.ss, the dynamic unfished stock.")
+    if not benchmarks and (reporting.depletion.code in (2, 6) or 1 <= reporting.SPR <= 3 or reporting.F.code):
+        gaps.append(
+            "starter.ss asks for ratios to benchmarks, and there are none. So such a Bratio is over the "
+            "virgin stock, and such an SPRratio or F is plain SPR or F."
+        )
     if forecast.has_errors and years:
         gaps.append("The forecast's standard errors leave out the error of implementation in forecast.ss.")
     return benchmarks, years, tuple(gaps)
