@@ -71,7 +71,8 @@ def _as_one_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
             results = function(*(next(given) if x.size else np.zeros(x.shape, x.dtype) for x in arguments))
             return results, [x.ravel()[0] == 0 for x in filled]
 
-        outputs = kernel(*(x for x in arguments if x.size))
+        # A constant would otherwise be copied into the kernel, which then leaves that argument unread.
+        outputs = kernel(*jax.lax.optimization_barrier([x for x in arguments if x.size]))
         outputs = set_xla_metadata(outputs, xla_cpu_small_call="true", inlineable="false")
         return jax.lax.optimization_barrier(outputs)[0]
 
