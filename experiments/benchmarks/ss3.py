@@ -1,4 +1,4 @@
-"""A profile of log R0 in 100 runs for two Stock Synthesis folders, beside separate warm fits."""
+"""A first fit and a 100-run profile of log R0 for three SS3 folders. The albacore has four seasons."""
 
 import resource
 import time
@@ -34,7 +34,7 @@ def row(case):
     harness.require(excess.max() < 0.01, f"a run of the profile is {excess.max():.2g} above a separate fit")
 
     memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
-    job = f"{case}: a {RUNS}-run profile. One fit takes {warm:.1f} s"
+    job = f"{case}: a {RUNS}-run profile. A first fit takes {cold:.0f} s, and a warm one {warm:.1f} s"
     peer = f"fishjax, {RUNS} separate warm fits ({SEPARATE} timed)"
     agreement = f"-log L within {np.abs(excess).max():.0e}; {memory:.1f} GB at the peak"
     return harness.Row(
@@ -43,4 +43,4 @@ def row(case):
 
 
 if __name__ == "__main__":
-    harness.report(lambda: map(row, harness.picked(["Simple", "Spinydogfish_2011"])))
+    harness.report(lambda: map(row, harness.picked(["Simple", "Spinydogfish_2011", "real/io_albacore"])))

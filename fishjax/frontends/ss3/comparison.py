@@ -5,8 +5,10 @@ from typing import Any
 
 import pandas as pd
 
+from fishjax.io.ss3.results import Summary
 from fishjax.io.wording import listed
 
+_SAME = 1e-5
 _DEFINITIONS = (
     "Names such as SSB, depletion, Fmsy and MSY are fishjax's own, and are not SS3's benchmarks. "
     "SSB and depletion are at the start of the last year, F is that of the most selected age, and MSY is for "
@@ -38,13 +40,16 @@ def shown(
     return {"text": text, "tables": {"The likelihood": parts.to_frame()} if likelihood else {}}
 
 
-def verdict(comparison: pd.DataFrame, source: str, *, at_par: bool) -> str:
+def verdict(comparison: pd.DataFrame, theirs: Summary, *, at_par: bool) -> str:
+    source = theirs.source
     differing, total = comparison.index[~comparison["agrees"]], comparison.loc["total"]
     if differing.empty and len(comparison) == 1:
         return f"fishjax and SS3 agree on the total likelihood, which is all that {source} has to compare."
     if differing.empty:
         return "fishjax and SS3 agree on every part of the likelihood and every main quantity."
-    if at_par:
+    if at_par and abs(total["fishjax"] - theirs.minimised) < _SAME:
+        cause = f"fishjax does give the parameter file's own total, so {source} is not of what SS3 minimised."
+    elif at_par:
         cause = f"Check that {source} is from a run of these very files, and of the release that it names."
     elif total["agrees"]:
         cause = "The two reach the same total, so the likelihood is nearly flat between them."
@@ -59,7 +64,11 @@ def verdict_on_derived(comparison: pd.DataFrame, source: str, *, explained: bool
     """A difference is `explained` if the two runs differ in their stock already."""
     if (differing := comparison.index[~comparison["agrees"]]).empty:
         return f"Every ratio, benchmark and forecast in {source} is within 0.2% of fishjax's."
-    cause = "" if explained else f" Check that {source} was made with this very starter.ss and forecast.ss."
+    cause = (
+        ""
+        if explained
+        else f" {source} may be of another starter.ss or forecast.ss, or SS3's search may have failed."
+    )
     return f"fishjax and {source} differ by over 0.2% in {listed(differing, most=6)}.{cause}"
 
 

@@ -50,7 +50,7 @@ class Group(NamedTuple):
 def figures(fitted: Fitted, of_weight: Sequence[bool]) -> Figures:
     """`of_weight` says which methods of generalised sizes have bins of weight."""
     words = {LENGTHS: ("lengths", _LENGTH), AGES: ("ages", _AGE)}
-    words |= {f"sizefreq {n}": ("sizes", _WEIGHT if x else _LENGTH) for n, x in enumerate(of_weight, 1)}
+    words |= {f"gen_size_comp {n}": ("sizes", _WEIGHT if x else _LENGTH) for n, x in enumerate(of_weight, 1)}
     by_noun: dict[str, list[Group]] = {}
     for kind, samples in fitted.samples.items():
         noun, axis = words[kind]

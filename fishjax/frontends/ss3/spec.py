@@ -139,7 +139,7 @@ class Spec(FamilySpec):
         if theirs is None:
             return [], ["The folder holds no results of SS3's, so nothing was checked against it."]
         tables = [beside_ss3(result, fields["likelihood"], theirs, at_par=at_par)]
-        fields["ss3"], said = comparison_record(tables[0]), [verdict(tables[0], theirs.source, at_par=at_par)]
+        fields["ss3"], said = comparison_record(tables[0]), [verdict(tables[0], theirs, at_par=at_par)]
         if len(more := derived_beside_ss3(derived, theirs, result.model.layout.years[-1])):
             fields["ss3"]["derived"] = comparison_record(more)
             tables.append(more)

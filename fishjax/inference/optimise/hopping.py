@@ -26,6 +26,7 @@ from fishjax.runtime.progress import stage
 _HOPS = 1.0, 2.0, 3.0  # in standard errors
 _LONGEST_HOP, _NUDGE = 1.0, 0.01  # on the search's scale
 _LANDED, _ELSEWHERE = 1e-7, 1e-3  # the gain at which a hop ends; the gap that makes it another optimum
+_NEAR_BOUND = 0.01  # as a share of the range
 _PROBES, _RUGGED_RESTARTS, _RUGGED_HOPS = 3, 6, 24
 
 
@@ -35,10 +36,10 @@ def hopping(space: SearchCoordinates, start: Any, best: Point, key: PRNGKeyArray
         return best
     rng = np.random.default_rng(np.asarray(jax.random.key_data(key)))
 
-    def hop(size: float) -> Place:
+    def hop(size: float, back: Any = False) -> Place:
         inverse = inverse_at(best, space)
         away = np.clip(size * roots(inverse)[0] @ rng.normal(size=len(start)), -_LONGEST_HOP, _LONGEST_HOP)
-        scattered = space.xp.clip(best.x + away, *space.box)
+        scattered = space.xp.clip(np.where(back, start, best.x + away), *space.box)
         return quasi_newton(space, scattered, None, inverse, GUIDED_STEPS, _LANDED)
 
     def searched(x: Vector) -> Point:
@@ -47,10 +48,13 @@ def hopping(space: SearchCoordinates, start: Any, best: Point, key: PRNGKeyArray
     def lower(end: Point) -> Point:
         return end if end.value < best.value - SAME and space.is_sound(end) else best
 
-    for _ in range(_PROBES):
-        end = hop(max(_HOPS))
+    # A parameter that has run to a bound may be trapped, as by a cliff in selectivity. One probe frees it.
+    low, high = space.box
+    stranded = np.minimum(best.x - low, high - best.x) < _NEAR_BOUND * np.nan_to_num(high - low, posinf=0)
+    for probe in range(1, _PROBES + 1):
+        end = hop(max(_HOPS), back := stranded & (probe == _PROBES))
         landed, gap = end.gain < _LANDED, end.value - best.value
-        if gap < -_ELSEWHERE or (landed and gap > _ELSEWHERE):
+        if gap < -_ELSEWHERE or (landed and gap > _ELSEWHERE and not back.any()):
             break
         if not landed:  # Hops that are too dear to finish can show nothing.
             return best

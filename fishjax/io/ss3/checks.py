@@ -98,8 +98,12 @@ def _refuse_mirrors(folder: Folder, findings: Findings) -> None:
 
 
 def note_departures(folder: Folder, findings: Findings) -> None:
-    """Where SS3 has a fault, fishjax keeps to the equations of its manual."""
-    biology = folder.control.biology
+    """Faults of SS3's, and whether fishjax follows them or keeps to the equations of its manual."""
+    biology, data = folder.control.biology, folder.data
+    excess = data.length_edges - data.lengths.bins[1:2, None] if data.lengths else np.zeros(0)
+    if np.any((excess > 0) & (excess < 1e-9)):
+        remark = "as in SS3, rounding leaves the smallest fish out of the expected length compositions"
+        findings.note(data.name, f"{remark}. Listing the population's length bins (method 3) avoids that")
     form, lines = biology.options.mortality, [line for own in biology.M for line in own]
     if form == "mean Lorenzen" and folder.starter.release.number >= 25:
         remark = "SS3 3.30.25 gives K the wrong sign in M of type 6, so its results differ from fishjax's"

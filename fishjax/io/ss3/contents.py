@@ -104,7 +104,7 @@ def _table_of_fleets(data: DataFile, control: ControlFile) -> str:
         if at is not None and len(at.year):
             counts[title] = np.bincount(at.fleet[at.fitted], minlength=len(fleets))
             counts[title] *= control.weights[part] > 0
-    for method, weights in zip(data.size_methods, control.weights["sizefreq"], strict=True):
+    for method, weights in zip(data.size_methods, control.weights["gen_size_comp"], strict=True):
         at = method.samples.at
         own = np.bincount(at.fleet[at.fitted], minlength=len(fleets)) * (weights > 0)
         counts["other sizes"] = counts.get("other sizes", 0) + own

@@ -18,7 +18,7 @@ from fishjax.io.ss3.parameter_lines import Deviates, Line, ParameterLines
 from fishjax.io.ss3.starter_file import Starter
 from fishjax.io.ss3.tokens import Tokens
 
-SIZES = "sizefreq"
+SIZES = "gen_size_comp"
 # The parts of the likelihood, under the lower-case names of ss_summary.sso, by their codes.
 _BY_FLEET = {
     1: "survey", 2: "discard", 3: "mean_body_wt", 4: "length_comp", 5: "age_comp", 6: SIZES, 7: "size_at_age",

@@ -29,7 +29,6 @@ class Fishing:
         catch_sd: The data file's, except where the control file gives another.
         rates: Under F methods 2 and 4, by fleet, a parameter for each season with a catch.
         is_given: Where F is that parameter. Elsewhere the hybrid F leaves it unused.
-        from_hybrid: Where such a parameter starts from the hybrid F, and not from its own value.
     """
 
     highest: float
@@ -39,7 +38,6 @@ class Fishing:
     catch_sd: Float[np.ndarray, "year+1 season fleet"]
     rates: dict[int, Deviates]
     is_given: Bool[np.ndarray, "year season fleet"]
-    from_hybrid: Bool[np.ndarray, "year season fleet"]
 
 
 @dataclass
@@ -90,8 +88,7 @@ def read_fishing(file: Tokens, data: DataFile, lines: ParameterLines, starter: S
     if initial and method == POPE:
         file.note("under Pope's F the equilibrium catch is not fitted, as in SS3. Only the initial F counts")
     ballpark = (year - dims.years.start, level) if year >= dims.years.start else None
-    from_hybrid = is_given & (setup.phase > 1) & (not starter.starts_at_par)
-    return Fishing(highest, steps, ballpark, initial, setup.sd, rates, is_given, from_hybrid)
+    return Fishing(highest, steps, ballpark, initial, setup.sd, rates, is_given)
 
 
 def _read_method(file: Tokens, data: DataFile, method: int, setup: _Setup) -> int | None:

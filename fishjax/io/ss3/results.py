@@ -25,6 +25,8 @@ class Summary(NamedTuple):
     source: str
     likelihood: dict[str, float]
     quantities: dict[str, tuple[float, float]]
+    minimised: float = math.nan
+    """The total in the parameter file."""
 
 
 def release_of(files: Files) -> float:
@@ -47,7 +49,7 @@ def read_results(files: Files) -> Summary | None:
     total = _number(found[1]) if found else math.nan
     for name in filter(None, (files.find("ss_summary.sso"), _report(files))):
         if "total" in (summary := _summary(name, _lines(files, name))).likelihood:
-            return _as_minimised(summary, total, files)
+            return _as_minimised(summary._replace(minimised=total), total, files)
         files.findings.notes.append(f"{name} has no total likelihood. Nothing is compared with it.")
     return Summary(par, {"total": total}, {}) if par and math.isfinite(total) and total else None
 
@@ -93,7 +95,7 @@ def _summary(name: str, lines: list[str]) -> Summary:
         if label.startswith("#") or not numbers or math.isnan(numbers[0]):
             continue
         if section == "#_LIKELIHOOD":
-            part = label.lower().removesuffix("_logl").replace("gen_size_comp", "sizefreq")
+            part = label.lower().removesuffix("_logl").replace("sizefreq", "gen_size_comp")
             if "info_only" not in part and part != "sum_recdevs":
                 summary.likelihood.setdefault(part, numbers[0])
         elif section:

@@ -68,7 +68,7 @@ def read_lengths(file: Tokens, dims: Dimensions) -> tuple[np.ndarray, float, Com
         width, least, most = file.numbers(3, "the width and range of the population's length bins")
         if not (width > 0 and 1 <= (most - least) / width < MAX_COLUMNS and least >= 0):
             file.fail(f"the population's length bins must be from 2 to {MAX_COLUMNS}, and start at 0 or more")
-        edges = least + width * np.arange(int((most - least) / width + 1))
+        edges = np.cumsum([least, *[width] * int((most - least) / width)])  # rounded as in SS3
     elif method == 3:
         edges = _bins(file, file.count("the number of the population's length bins", 2), "length")
     layout, samples = file.whole("the switch for length compositions", 0, 2), None

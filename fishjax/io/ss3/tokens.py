@@ -16,8 +16,8 @@ from fishjax.io.wording import quoted
 
 END_OF_LIST = -9999
 _LARGEST = 10**6
-_NUMBER = re.compile(r"([+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)([_,;]\D*)?")
-"""SS3 reads a word's leading number. Where more digits follow, as in 0,5, that is taken for a mistake."""
+_NUMBER = re.compile(r"([+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)([_,;]\D*|,[0-9]+)?")
+"""SS3 reads a word's leading number, so a decimal comma loses what follows it. The user is told."""
 
 
 @dataclass

@@ -14,6 +14,7 @@ import fishjax as fj
 from fishjax.cli import main
 from fishjax.frontends.ss3.spec import Spec
 from fishjax.io.ss3.folder import folder_from_texts, read_folder, with_changes
+from fishjax.models.age.synthesis.building.bins import into_length_bins
 from fishjax.models.age.synthesis.model import from_recipe
 
 EXAMPLE = Path(fj.__file__).parent / "frontends" / "ss3" / "example"
@@ -380,3 +381,16 @@ def test_a_folder_is_read_again_from_its_texts_with_all_its_changes(tmp_path, mo
     monkeypatch.chdir(path)
     with pytest.raises(fj.InputError, match="The saved folder has no"):
         folder_from_texts(files)
+
+
+def test_decimal_bins_are_rounded_as_in_ss3_which_then_loses_the_first():
+    bins = "10 15 20 25 30 35 40 45 50 55 60 65 70", " ".join(f"{x / 10:g}" for x in range(2, 15))
+    folder = folder_from_texts(edited((DATA, "1 1  # the population's", "2 0.1 0.2 1.45 1 #"), (DATA, *bins)))
+    kept = into_length_bins(folder.data.length_edges, folder.data.lengths.bins).sum(axis=1)
+    assert kept == pytest.approx([0] + [1] * 12) and "leaves the smallest fish out" in " ".join(folder.notes)
+
+
+def test_a_decimal_comma_and_a_late_phase_of_lambdas_are_read_as_in_ss3():
+    edits = (CONTROL, "15 120 60 0", "15 120 60,5 0"), (CONTROL, "1 1  # last phase", "300 1 #")
+    folder = folder_from_texts(edited(*edits))
+    assert folder.control.biology.growth[0][1].value == 60 and "'60,5' is read as 60" in folder.notes[0]

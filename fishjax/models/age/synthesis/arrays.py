@@ -18,7 +18,7 @@ from fishjax.models.age.synthesis.values import ControlValues, Priors, Slots
 
 PARTS = (
     "catch", "equil_catch", "survey", "discard", "mean_body_wt", "length_comp", "age_comp", "size_at_age",
-    "sizefreq", "recruitment", "initeq_regime", "forecast_recruitment", "parm_priors", "parm_softbounds",
+    "gen_size_comp", "recruitment", "initeq_regime", "forecast_recruitment", "parm_priors", "parm_softbounds",
     "parm_devs", "f_ballpark", "crash_pen",
 )  # fmt: skip
 """Those of the likelihood, in the order of ss_summary.sso."""

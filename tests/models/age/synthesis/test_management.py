@@ -10,6 +10,8 @@ from numpy.testing import assert_allclose
 
 import fishjax as fj
 from fishjax.cli import main
+from fishjax.contract.outputs import Packing, outputs_at
+from fishjax.runtime.compiling import bound
 
 EXAMPLE = Path(fj.__file__).parent / "frontends" / "ss3" / "example"
 R0, STEEPNESS, LAST = "SR_LN(R0)", "SR_BH_steep", 2100
@@ -96,6 +98,15 @@ def test_chosen_labels_are_reported_by_a_fit_and_by_a_sweep(table, tmp_path):
     runs = fj.sweep(saved.model, fixed={STEEPNESS: [0.5, 0.7]}).table[labels]
     alone = fj.ss3_quantities(fj.fit(fj.read_ss3(tmp_path, values={STEEPNESS: 0.5})))
     assert_allclose(runs, [alone.loc[labels, "value"], table.loc[labels, "value"]], rtol=1e-4)
+
+
+@pytest.mark.long
+def test_a_long_batch_can_compile_the_searches_as_kernels(tmp_path):
+    """XLA aborts the process where it has copied a constant into a kernel, and left that argument unread."""
+    model = fj.read_ss3(folder(tmp_path), quantities=["annF_MSY"])
+    packing = Packing.of(values := model.values())
+    plain, apart = (bound(outputs_at, model, packing, False, optimise=x) for x in (False, "apart"))
+    assert_allclose(apart(packing.pack(values)).figures, plain(packing.pack(values)).figures, rtol=1e-7)
 
 
 @pytest.mark.long

@@ -14,12 +14,13 @@ def _split(edges: np.ndarray, bins: np.ndarray, first: int = 0) -> tuple[np.ndar
     """For each of the population's bins from the `first`: the sample's bin, and the share in the next.
 
     SS3 moves on by at most one of the sample's bins at a time, even where they are the narrower.
+    It allows nothing for rounding, which matters where the bins are decimal fractions.
     """
     tops, uppers = np.append(bins[1:], np.inf), np.append(edges[1:], edges[-1])
     own, beyond, at = np.zeros(len(edges), int), np.zeros(len(edges)), 0
     for length in range(first, len(edges)):
-        own[length] = at = at + (length > first and at + 1 < len(bins) and edges[length] >= tops[at] - 1e-9)
-        if uppers[length] > tops[at] + 1e-9:
+        own[length] = at = at + (length > first and at + 1 < len(bins) and edges[length] >= tops[at])
+        if uppers[length] > tops[at]:
             beyond[length] = (uppers[length] - tops[at]) / (uppers[length] - edges[length] or np.inf)
     return own, beyond
 

@@ -280,7 +280,7 @@ class _Builder:
         own = {"into_bins": errors, "by_error": by_error, "lengths": None if lengths.all() else lengths}
         return self._samples(kind, given) | own
 
-    def sizefreq(self, kind: str, at: Observed) -> Columns:
+    def gen_size_comp(self, kind: str, at: Observed) -> Columns:
         method, biology = self.data.size_methods[int(kind.split()[1]) - 1], self.control.biology
         by_sex = [[line.value for line in own] for own in biology.weight[:: biology.structure.n_patterns]]
         into_bins = [into_size_bins(method, self.data.length_edges, self.midpoints, *own) for own in by_sex]
