@@ -17,7 +17,10 @@ REAL = "ices_sardine_8c9a", "mako_atl", "petrale_2023", "yelloweye_2017", "pop_2
 
 def beside_ss3(folder, *, at_par=False):
     started = time.process_time()
-    fit, theirs = fj.fit(fj.read_ss3(folder, at_par=at_par)), read_folder(folder).summary
+    fit, theirs = (
+        fj.fit(fj.read_ss3(folder, at_par=at_par), starts=1 if at_par else None),
+        read_folder(folder).summary,
+    )
     errors = pd.Series({name: se for name, (_, se) in theirs.quantities.items() if se > 0}, dtype=float)
     gaps = (fit.summary()["se"] / errors - 1).dropna().abs()
     return {
