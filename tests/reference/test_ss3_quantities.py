@@ -15,7 +15,7 @@ from fishjax.models.age.synthesis.model import StockSynthesis
 REAL = (
     "bc_canary_2022", "chile_hake", "goa_pcod_2025", "gopher_2019", "gulf_vermilion", "ices_herring_3031",
     "ices_sardine_8c9a", "io_albacore", "kelpgreenling_2015", "mako_atl", "pacific_bluefin", "petrale_2023",
-    "sandbar_shark", "vermilion_WA_2021", "yelloweye_2017",
+    "oceanic_whitetip_2025", "sandbar_shark", "vermilion_WA_2021", "yelloweye_2017",
 )  # fmt: skip
 
 # A folder, the starter file from the summary age on, a forecast file, and what SS3 3.30.25 then reported.

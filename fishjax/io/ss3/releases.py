@@ -40,7 +40,7 @@ _OLD_WAYS = {
         "the share of a season that precedes spawning is taken for a share of a year",
     ),
     "misplaced power": (
-        25,
+        24.2,
         "MSY and the other benchmarks are wrong, because the equilibrium of the survival curve misplaces β",
     ),
     "plus group of no decay": (25, "a decay of 0 lets the plus group grow"),

@@ -46,14 +46,13 @@ def _ageing_error(given: Float[Array, "year 7"], n_ages: int) -> tuple[Array, Ar
     ages, (first, *rest) = np.arange(n_ages), given.T[..., None]
 
     def between(young: Array, old: Array, bend: Array) -> Array:
-        curved = jnp.expm1(-(safe := jnp.where(bend == 0, 1.0, bend)) * (ages - first)) / jnp.expm1(
-            -safe * (ages[-1] - first)
-        )
+        safe = jnp.where(bend == 0, 1.0, bend)
+        curved = jnp.expm1(-safe * (ages - first)) / jnp.expm1(-safe * (ages[-1] - first))
         return young + (old - young) * jnp.where(bend == 0, (ages - first) / (ages[-1] - first), curved)
 
     is_young = ages < jnp.floor(first)
     sd = jnp.where(is_young, rest[3] * (ages + 0.5) / (first + 0.5), between(*rest[3:]))
-    return ages + 0.5 + jnp.where(is_young, 0.0, between(*rest[:3])), sd
+    return jnp.where(is_young, 0.0, between(*rest[:3])) + ages + 0.5, sd
 
 
 class SizesAtAge(Data):
