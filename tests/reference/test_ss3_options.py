@@ -25,7 +25,7 @@ PLACES = {
         "fleets": "FISHERY  # 1 ... Depletion  # 4", "catches": "-999 1 1 0 0.05",
         "index_kinds": "1 2 0 0 # FISHERY ... 4 34 0 0", "indices": "2001 7 4 0.3",
         "discards": "1 1 0 # FISHERY ... 1996 7 1 322", "environment": "#_N_environ",
-        "sizes": "# N gen_size_comp methods",
+        "sizes": "# N sizefreq methods",
     },
     "control.ss": {
         "patterns": "#_N_Growth_Patterns ... #_N_platoons", "movement": "# N_movement_definitions",
