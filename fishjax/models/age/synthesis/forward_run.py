@@ -203,7 +203,7 @@ def _projected(
 
     # The deviates of the years before the first give the first year's numbers their age structure.
     ages = np.arange(layout.ages[-1] + 1)
-    numbers = start.numbers[0] * jnp.exp(jnp.flip(deviates[ages]) * (ages > 0))
+    numbers = start.numbers[0] * jnp.exp(jnp.flip(deviates[: len(ages)]) * (ages > 0))
     first = Fish(numbers, jnp.full(max(calendar.lags) + 1 if any(calendar.lags) else (), start.recruits))
     spawned = total(numbers, life.fecundity[0])
     if calendar.runs_ahead:

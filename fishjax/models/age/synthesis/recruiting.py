@@ -107,7 +107,8 @@ def recruiting(
     about_R0 = own.about_R0 & (years >= own.first) & (years <= own.last_main)
     level = {TIMES_R0: curve.R0, TIMES_MEAN: mean}.get(basis) if is_later.any() else None
     off_curve = about_R0 | (is_later & (level is not None))
-    logs = deviates[layout.ages[-1] + years] + ~off_curve * regimes(layout, values, range(len(years)))
+    # A slice, because the derivative of an index would keep the whole gradient from its fast kernels.
+    logs = deviates[layout.ages[-1] :][: len(years)] + ~off_curve * regimes(layout, values, range(len(years)))
     if basis == TIMES_MEAN and level is not None:  # A mean needs no correction.
         logs += is_later * model.eras.bias[layout.ages[-1] + years] * values.at(own.sigma_R) ** 2 / 2
     multiplier = jnp.exp(logs) * np.where(is_later, factor, 1.0) if basis else jnp.exp(logs)

@@ -62,7 +62,8 @@ class Fleets(NamedTuple):
             )
             found = pick(by_age, self.gears)[:, None] * each
         else:
-            keys, weight = jnp.asarray(life.keys)[:, layout.middles], life.weight_at_length[:, :, None]
+            keys = jnp.stack([jnp.asarray(life.keys)[:, moment] for moment in layout.middles], axis=1)
+            weight = life.weight_at_length[:, :, None]
             by_gear = len(keys) == len(weight) == 1  # Each gear is then carried to age once, for all years.
             by_age, by_length, unit = (
                 jnp.asarray(x)[None] if by_gear else pick(jnp.asarray(x, float), self.gears)
