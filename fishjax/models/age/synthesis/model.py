@@ -255,11 +255,8 @@ class StockSynthesis(SynthesisArrays, AgeModel):
             f"{self.layout.fleets[fleet]}'s in {self.layout.years[year]}."
             for year, fleet in np.argwhere(missed)[:1]
         ]
-        return super().notes(result) + remarks + [x for x in self._cautions if x not in self.layout.notes]
-
-    @property
-    def _cautions(self) -> tuple[str, ...]:
-        return self.plan.cautions if self.plan else ()
+        cautions = self.plan.cautions if self.plan else ()
+        return super().notes(result) + remarks + [x for x in cautions if x not in self.layout.notes]
 
     # The standard checks
 

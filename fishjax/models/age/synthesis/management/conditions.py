@@ -11,7 +11,7 @@ from jaxtyping import Array, Float, Scalar
 
 from fishjax.io.ss3.forecast_file import Span
 from fishjax.models.age.processes.ageing import Numbers, stock_total
-from fishjax.models.age.processes.dynamics import BySeason, Dynamics, Rates
+from fishjax.models.age.processes.dynamics import BySeason, Dynamics, Rates, of_year
 from fishjax.models.age.processes.picking import pick
 from fishjax.models.age.processes.pope import CappedPope
 from fishjax.models.age.processes.schedule import by_gear
@@ -47,8 +47,7 @@ class Conditions(NamedTuple):
         return Conditions(steady, fleets.counted("retained", False), fleets.life.start_weight)
 
     def of_year(self, year: Any) -> Conditions:
-        own = (x[0] if len(x) == 1 else pick(x, year) for x in self[1:])
-        return Conditions(self.steady.in_year(year), *own)
+        return Conditions(self.steady.in_year(year), *of_year(self[1:], year))
 
     def per_recruit(self, rates: Rates | None) -> tuple[BySeason, Scalar]:
         """The numbers and the spawners."""
