@@ -52,6 +52,21 @@ def require_named(settings: Any, kind: str) -> None:
         raise InputError(f"{kind} takes a dict by name, or in R a named list, not {settings!r:.60}.")
 
 
+def checked_weights(weights: Any, names: Collection[str], what: str) -> dict[str, float]:
+    """Each one's share of the whole. With no weights, all count alike."""
+    require_named(weights, "weights")
+    given = dict(weights) if weights is not None and len(weights) else dict.fromkeys(names, 1)
+    for name in given:
+        require_known(name, names, f"{what} to weigh:")
+    if lacking := [name for name in names if name not in given]:
+        raise InputError(f"Give every {what} a weight, or none. {lacking[0]!r} has no weight.")
+    numbers = np.array([checked_number(given[name], f"The weight of {name!r}", 0) for name in names])
+    if not numbers.any():
+        raise InputError("At least one weight must be above 0.")
+    numbers /= numbers.max()
+    return dict(zip(names, (numbers / numbers.sum()).tolist(), strict=True))
+
+
 def require_few_procedures(count: int, years_each: int = 0) -> None:
     """Refuse too large a closed loop. `years_each` is years x replicates x truths."""
     if count > MAX_PROCEDURES:

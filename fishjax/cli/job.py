@@ -13,8 +13,10 @@ import numpy as np
 import pandas as pd
 
 import fishjax as fj
+from fishjax.cli.closed_loop import Evaluate
+from fishjax.cli.keys import as_priors, by_run
 from fishjax.cli.machine import Machine
-from fishjax.cli.spec import Analysis, Evaluate, Sweep, as_priors, by_run
+from fishjax.cli.spec import Analysis, Sweep
 from fishjax.cli.stages import Stages
 from fishjax.errors import InputError, require_known
 from fishjax.report.document import Report
@@ -180,7 +182,8 @@ class Job:
         """Diagnostics, advice and influence. With advice, each sweep gets a decision table."""
         from fishjax.analysis.diagnostics import Diagnostics  # they import JAX
         from fishjax.analysis.influence import Influence
-        from fishjax.report.sections.assessment import add_advice, add_diagnostics, add_influence
+        from fishjax.report.sections.advice import add_advice
+        from fishjax.report.sections.assessment import add_diagnostics, add_influence
 
         analysis, report, stages = self.analysis, self.report, self.stages.after(result)
         run: Callable[[], Any]
@@ -215,15 +218,7 @@ class Job:
     def _evaluate(self, asked: Evaluate, truth: Result, record: Record, title: str) -> None:
         from fishjax.report.sections.evaluation import add_evaluation  # it imports JAX
 
-        options = asked.model_dump(exclude={"procedures", "risk"}) | self.machine.batch_options()
-        procedures: dict[str, Any] = {}
-        with stage("Simulating the procedures"):
-            for name, written in asked.procedures.items():
-                try:
-                    procedures |= written.build(name)
-                except InputError as error:
-                    raise InputError(f"evaluate.procedures.{name}: {error}") from None
-            study = fj.evaluate(truth, procedures, seed=self.analysis.seed, **options)
+        study = asked.run(truth, seed=self.analysis.seed, **self.machine.batch_options())
         add_evaluation(self.report, study, record, title, asked.risk)
 
 

@@ -20,7 +20,7 @@ from fishjax.io.wording import attributed
 from fishjax.report import folder
 from fishjax.report.document import Report
 from fishjax.report.section import Section
-from fishjax.report.sections import assessment, comparison, evaluation, glossary
+from fishjax.report.sections import advice, assessment, comparison, evaluation, glossary
 from fishjax.report.sections.summaries import add_result, add_sweep
 
 _EXPECTED = "fj.write_report takes results, such as those of fj.fit, fj.diagnose and fj.project"
@@ -83,7 +83,7 @@ def gather(report: Report, named: list[tuple[str | None, Any]]) -> None:
             case Diagnostics():
                 assessment.add_diagnostics(report, each, record, title)
             case Projection():
-                assessment.add_advice(report, each, record, title)
+                advice.add_advice(report, each, record, title)
             case Evaluation():
                 evaluation.add_evaluation(report, each, record, name or title, risk=0.05)
             case Influence():

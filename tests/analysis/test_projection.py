@@ -10,7 +10,7 @@ import fishjax as fj
 from fishjax.analysis.projection.advice import _largest
 from fishjax.analysis.status import years_to_rebuild
 from fishjax.report.document import Report
-from fishjax.report.sections.assessment import add_advice
+from fishjax.report.sections.advice import add_advice
 from fishjax.report.sections.summaries import add_result
 from fishjax.report.terminal import print_report
 

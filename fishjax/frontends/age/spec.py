@@ -7,7 +7,7 @@ from pydantic import Field
 
 import fishjax as fj
 from fishjax.cli.job import FamilySpec, Job
-from fishjax.cli.spec import DataFile, Keys
+from fishjax.cli.keys import DataFile, Keys
 from fishjax.io.age.data import AgeData
 from fishjax.io.age.reader import read_age
 from fishjax.io.age.resolved_settings import ResolvedSettings

@@ -12,7 +12,7 @@ from pydantic import Field, field_validator, model_validator
 
 import fishjax as fj
 from fishjax.cli.job import FamilySpec, Job
-from fishjax.cli.spec import DataFile, Keys
+from fishjax.cli.keys import DataFile, Keys
 from fishjax.errors import InputError, require_known
 from fishjax.io.tags.aged_fish import COLUMNS as AGE_COLUMNS
 from fishjax.io.tags.aged_fish import AgeLengths, read_age_lengths

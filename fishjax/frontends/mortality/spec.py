@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 import fishjax as fj
 from fishjax.cli.job import FamilySpec, Job
-from fishjax.cli.spec import DataFile, Keys
+from fishjax.cli.keys import DataFile, Keys
 from fishjax.errors import InputError
 from fishjax.io.tags.returns import Returns, read_returns
 from fishjax.report.sections.findings import interval_text

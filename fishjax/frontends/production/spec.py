@@ -10,7 +10,7 @@ from pydantic import Field, field_validator, model_validator
 
 import fishjax as fj
 from fishjax.cli.job import FamilySpec, Job
-from fishjax.cli.spec import DataFile, Keys
+from fishjax.cli.keys import DataFile, Keys
 from fishjax.errors import InputError
 from fishjax.io.stock.reader import Stock, read_stock, read_stocks
 from fishjax.io.stock.spict import read_for_continuous

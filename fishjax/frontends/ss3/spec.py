@@ -11,7 +11,7 @@ from pydantic import Field, model_validator
 
 import fishjax as fj
 from fishjax.cli.job import FamilySpec, Job
-from fishjax.cli.spec import DataFile, Keys
+from fishjax.cli.keys import DataFile, Keys
 from fishjax.errors import InputError
 from fishjax.frontends.ss3.comparison import comparison_record, shown, verdict, verdict_on_derived
 from fishjax.frontends.ss3.leading import answer
