@@ -19,7 +19,7 @@ FOLDERS = [
     {f"io.{name}", f"models.{name}", f"frontends.{name}", *OTHER_FOLDERS.get(name, [])} for name in FAMILIES
 ]
 # A closed loop's procedure assesses the stock with a production model, unless it is given another.
-USES = {("analysis.evaluation.procedures", "models.production"), ("cli.spec", "frontends.production")}
+USES = {("analysis.evaluation.procedures", "models.production"), ("cli.closed_loop", "frontends.production")}
 
 
 def folder_of(module):

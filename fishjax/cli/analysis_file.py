@@ -3,13 +3,15 @@
 import re
 import tomllib
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
 
+from fishjax.cli.ensemble import Ensemble
 from fishjax.cli.job import FamilySpec
-from fishjax.errors import InputError, require_known
+from fishjax.errors import InputError, concerning, require_known
 from fishjax.families import FAMILIES, imported
 from fishjax.io.sheets.files.delimited import decode
 
@@ -21,12 +23,14 @@ _TOML_ESCAPE = re.compile(r"\\\\|\\u[0-9a-fA-F]{4}")
 
 def read_analysis(
     path: Path, *, data_folder: Path | None = None, overrides: Mapping[str, Any] = {}
-) -> FamilySpec:
+) -> FamilySpec | Ensemble:
     """The analysis in a file. Its paths start from `data_folder`, or else from the file's own folder."""
-    try:
-        return validate(_parse(_read_text(path)) | dict(overrides), folder=data_folder or path.parent)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+    check = partial(validate, folder=data_folder or path.parent)
+    with concerning(str(path)):
+        settings = _parse(_read_text(path)) | dict(overrides)
+        if "scenario" in settings:
+            raise InputError("Write each scenario under a heading such as [scenarios.S1].")
+        return Ensemble.of(settings, check) if "scenarios" in settings else check(settings)
 
 
 def validate(settings: Mapping[str, Any], *, folder: Path = Path()) -> FamilySpec:
@@ -42,13 +46,16 @@ def validate(settings: Mapping[str, Any], *, folder: Path = Path()) -> FamilySpe
         raise InputError("\n".join(dict.fromkeys(sentences))) from None
 
 
-def resolved_text(analysis: FamilySpec, folder: Path) -> str:
+def resolved_text(analysis: FamilySpec | Ensemble, folder: Path) -> str:
     """The analysis with its defaults written out, for a file in `folder` that reruns it."""
     import tomli_w
 
-    settings = analysis.model_dump(mode="json", exclude_none=True, context={"folder": folder})
-    needed = {key: value for key, value in settings.items() if value or key in analysis.model_fields_set}
-    return tomli_w.dumps(needed | {"seed": analysis.seed})
+    def written(run: FamilySpec) -> dict[str, Any]:
+        settings = run.model_dump(mode="json", exclude_none=True, context={"folder": folder})
+        needed = {key: value for key, value in settings.items() if value or key in run.model_fields_set}
+        return needed | {"seed": run.seed}
+
+    return tomli_w.dumps(analysis.written(written) if isinstance(analysis, Ensemble) else written(analysis))
 
 
 def _read_text(path: Path) -> str:

@@ -13,6 +13,7 @@ import pandas as pd
 
 from fishjax.cli import dry_run
 from fishjax.cli.analysis_file import resolved_text
+from fishjax.cli.ensemble import Ensemble
 from fishjax.cli.flags import Output
 from fishjax.cli.job import FamilySpec, Job
 from fishjax.cli.machine import Machine
@@ -31,11 +32,13 @@ _REFITS_IN_DIAGNOSTICS = 60  # or so: jitters, the points of profiles, and peels
 _COMMON_WORDS = re.compile("|catch(es)?|landings|data|inputs?|starter|stock|tags|recaptures|returns", re.I)
 
 
-def execute(analysis: FamilySpec, output: Output, machine: Machine, *, source: Path | None = None) -> int:
+def execute(
+    asked: FamilySpec | Ensemble, output: Output, machine: Machine, *, source: Path | None = None
+) -> int:
     """Run an analysis, which came from the file `source` or from flags."""
-    files = analysis.files()
+    files, analysis = asked.files(), asked.shared if isinstance(asked, Ensemble) else asked
     with stage("Reading the data"):
-        data = analysis.load()
+        data = asked.load()
     notes, assumptions = _said(data, "notes") + analysis.notes(), _said(data, "assumptions")
     report = Report(title=analysis.title or "", seed=analysis.seed, notes=notes, assumptions=assumptions)
     if output.dry_run:
@@ -50,13 +53,13 @@ def execute(analysis: FamilySpec, output: Output, machine: Machine, *, source: P
         job = Job(analysis, report, machine, stages)
         try:
             with refits_ahead(_REFITS_IN_DIAGNOSTICS * analysis.diagnose):
-                analysis.run(data, job)
+                asked.run(data, job)
         finally:
             model = (report.lead and report.lead.heading) or f"{analysis.family.capitalize()} analysis"
             report.title = report.title or f"{_subject(files[0])}: {model}"
         job.refuse_unused_settings()
 
-    resolved = resolved_text(analysis, output.out) if output.out else None
+    resolved = resolved_text(asked, output.out) if output.out else None
     next_steps = partial(_next_steps, analysis, report, output)
     try:
         return _produce(report, run, output, machine, resolved, next_steps, once_written=stages.clear)

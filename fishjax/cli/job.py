@@ -27,20 +27,27 @@ from fishjax.report.sections.summaries import add_result, titled
 from fishjax.runtime.progress import stage
 
 if TYPE_CHECKING:
+    from fishjax.analysis.projection import Projection
     from fishjax.contract.model import Model
     from fishjax.contract.results import Batch, Result
-
-_OF_THE_REPORT = {"percentile", "risk", "limit"}  # the keys of [advice] that are no arguments of `fj.project`
 
 
 @dataclass
 class Job:
-    """What a family's `run` works with."""
+    """What a family's `run` works with.
+
+    Attributes:
+        scenario: Its name, where it is one run of an ensemble.
+        result: The last that was added. `projection` is that result's, if advice was asked for.
+    """
 
     analysis: Analysis
     report: Report
     machine: Machine
     stages: Stages
+    scenario: str | None = None
+    result: Result | None = field(default=None, init=False)
+    projection: Projection | None = field(default=None, init=False)
     _known: dict[str, None] = field(default_factory=dict, init=False)  # the quantities of the models so far
 
     def refuse_unused_settings(self) -> None:
@@ -61,7 +68,7 @@ class Job:
         options: dict[str, Any] = settings | self.analysis.method_options()
         options |= {} if self.analysis.method == "grid" else {"seed": self.analysis.seed}
         method = getattr(fj, {"mle": "fit", "grid": "grid", "nuts": "sample"}[self.analysis.method])
-        with stage(f"Fitting {model.name}"):
+        with stage(f"Fitting {self.scenario or model.name}"):
             return self.stages.result(model, options, lambda: method(model, **options))
 
     def add(
@@ -82,6 +89,9 @@ class Job:
             fields: More fields for its JSON record.
             shown: `text`, `tables` and the other arguments of `summaries.add_result`.
         """
+        self.result = result
+        if self.scenario is not None:
+            group, shown = self.scenario, shown | {"is_minor": True}
         title = titled(name or result.model.name, group)
         record = add_result(self.report, result, name=name, group=group, leads=group is None, **shown)
         record.update(fields)
@@ -196,16 +206,16 @@ class Job:
             return
         if advice := analysis.advice:
             with stage("Projecting"):
-                scenarios = advice.model_dump(exclude=_OF_THE_REPORT, exclude_none=True)
-                projection = fj.project(result, **scenarios, seed=analysis.seed)
+                projection = fj.project(result, **advice.of_projection(), seed=analysis.seed)
                 decisions = []
                 for number, varied in enumerate(sweeps, start=1):
                     settings = {key: varied[key] for key in ("priors", "fixed", "data")}
                     with stage(f"Sweep {number} of {len(sweeps)}"):
                         run = partial(projection.decision_table, **settings, percentile=advice.percentile)
                         decisions.append(stages.table(f"decisions {number}", run))
-                risks = advice.model_dump(include=_OF_THE_REPORT)
-                add_advice(report, projection, record, title, decisions, **risks)
+                shown = advice.of_report() | {"is_minor": self.scenario is not None}
+                add_advice(report, projection, record, title, decisions, **shown)
+            self.projection = projection
         for quantity in analysis.influence:
             if advice and quantity == "advice":
                 run = partial(fj.influence, projection, quantity, percentile=advice.percentile)

@@ -105,6 +105,9 @@ Values = Annotated[list[Number | str | list[Number]] | str, BeforeValidator(_che
 Amount = Annotated[float, Field(strict=True, ge=0)]
 Amounts = Annotated[list[Amount], BeforeValidator(lambda one: one if isinstance(one, list) else [one])]
 Share = Annotated[float, Field(strict=True, ge=0, le=1)]
-Rule = Literal["ices"] | dict[Literal["target", "trigger", "limit"], Amount]
+Rule = (
+    Literal["ices"]
+    | dict[Literal["target", "trigger", "zero_at", "limit", "B_percentile", "F_percentile"], Amount]
+)
 Limit = Annotated[float, Field(strict=True, allow_inf_nan=True)]
 Bounds = Annotated[tuple[Limit, Limit], AfterValidator(_rising)]

@@ -10,11 +10,17 @@ from pydantic import (
 )
 
 from fishjax.cli.closed_loop import Evaluate
-from fishjax.cli.keys import Amounts, Bounds, Keys, Number, Prior, Priors, Rule, Values
+from fishjax.cli.keys import Amount, Amounts, Bounds, Keys, Number, Prior, Priors, Rule, Values
 from fishjax.errors import InputError
 from fishjax.io.expressions import MAX_VALUES
 
 _PERCENTILE = 35
+_OF_THE_REPORT = {"percentile", "risk", "limit"}
+_Path = Amount | list[Amount]
+
+
+def _listed(given: Any) -> Any:
+    return given if isinstance(given, list | dict) else [given]
 
 
 class Reading(Keys):
@@ -74,19 +80,46 @@ class Bootstrap(Keys):
     n: int = Field(ge=1, le=10 * MAX_VALUES)
 
 
+class Row(Keys):
+    """`[advice.rows]`: one way to fish in the table of catch scenarios."""
+
+    catch: Amount | None = None
+    F: Amount | None = None
+    F_Fmsy: Amount | None = None
+    F_current: Amount | None = None
+    rule: Rule | None = None
+    percentile: float | None = Field(None, ge=1, le=99)
+
+    @model_validator(mode="after")
+    def _has_one_way(self) -> Self:
+        if len(self.model_fields_set - {"percentile"}) != 1:
+            raise InputError("Give exactly one of catch, F, F_Fmsy, F_current and rule.")
+        return self
+
+
 class Advice(Keys):
     """`[advice]`: the scenarios of `project`, the percentile to advise, and the risk of B < limit x Bmsy."""
 
-    catch: Amounts | None = None
+    catch: Annotated[list[_Path] | dict[str, _Path], BeforeValidator(_listed)] | None = None
     F: Amounts | None = None
     F_Fmsy: Amounts | None = None
     rule: Rule | None = None
+    rows: dict[str, Row] | None = None
+    last_advice: Amount | None = None
     interim: Amounts | Literal["status quo"] | None = None
+    interim_observed: bool | None = None
     years: int = Field(20, ge=1, le=5_000)
     draws: int = Field(4_000, ge=10, le=100_000)
     percentile: float = Field(_PERCENTILE, gt=0, lt=100)
     risk: float = Field(0.05, ge=0, lt=1)
     limit: float = Field(0.3, gt=0)
+
+    def of_projection(self) -> dict[str, Any]:
+        """The arguments of `fj.project`."""
+        return self.model_dump(exclude=_OF_THE_REPORT, exclude_none=True)
+
+    def of_report(self) -> dict[str, Any]:
+        return self.model_dump(include=_OF_THE_REPORT)
 
     @property
     def ignores_percentile(self) -> bool:

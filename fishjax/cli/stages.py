@@ -47,6 +47,10 @@ class Stages:
         """A model's fit or posterior. Its file opens with `fj.load`."""
         return self._from(model, options)._once(model.name, fit)
 
+    def of_scenario(self, name: str, analysis: Analysis) -> Stages:
+        """The stages of one run of an ensemble."""
+        return self._from(name, repr(analysis.model_dump(exclude=_NO_PART_OF_A_FIT)))
+
     def after(self, result: Result) -> Stages:
         """The stages of what follows from a result, such as its diagnostics."""
         return self._from(result, self._advice)

@@ -12,6 +12,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
+from jax.scipy.special import ndtri
 from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray, Scalar
 
 from fishjax.contract.model import Model, Params
@@ -21,8 +22,6 @@ from fishjax.io.stock.reader import Stock
 
 Interim = Float[Array, " year"] | Float[np.ndarray, " year"]
 """The catches before the year of advice. NaN leaves F unchanged."""
-Rule = Callable[[Scalar, Scalar], Scalar]
-"""A harvest rule: the F for a B/Bmsy and an Fmsy."""
 _NEWTON_STEPS = 8
 
 
@@ -94,6 +93,20 @@ class Population(eqx.Module):
         return jax.lax.fori_loop(0, _NEWTON_STEPS, improve, jnp.zeros(()))
 
 
+class Lognormal(NamedTuple):
+    """An uncertain figure."""
+
+    median: Scalar
+    log_sd: Scalar
+
+    def factor(self, level: ArrayLike) -> Scalar:
+        """The quantile `level` over the median."""
+        return jnp.exp(ndtri(level) * self.log_sd)
+
+    def quantile(self, level: ArrayLike) -> Scalar:
+        return self.median * self.factor(level)
+
+
 class Outlook(eqx.Module):
     """A model's own short-term forecast from a fit, for a field that does not advise from draws.
 
@@ -108,16 +121,16 @@ class Outlook(eqx.Module):
     covariance: Float[Array, "number number"]
 
     @abc.abstractmethod
-    def advice(self, interim: Interim, rule: Rule, level: ArrayLike) -> Scalar:
-        """The quantile `level` of the catch in the year after the interim, at the F that the rule sets."""
+    def before(self, interim: Interim) -> dict[str, Lognormal]:
+        """`biomass`, `B_Bmsy`, `F` and `F_Fmsy` at the start of the year after the interim."""
 
     @abc.abstractmethod
-    def after(self, interim: Interim) -> Population:
-        """The estimated stock at the start of that year."""
+    def under(self, interim: Interim, F: Scalar) -> dict[str, Lognormal]:
+        """The same at the end of that year, and its `catch`, where fishing aims at F."""
 
     @abc.abstractmethod
-    def fished(self, stock: Any, F: Scalar, catch: Scalar) -> tuple[Scalar, Population]:
-        """A year's catch and the stock after it, without errors. It takes `catch`, or F if that is NaN."""
+    def rate_for(self, interim: Interim, catch: Scalar) -> Scalar:
+        """The F whose median catch in that year is this."""
 
 
 class Peeled(NamedTuple):
@@ -223,8 +236,16 @@ class Assessment(Model):
         """On the host: remarks on a projection with `count` interim years, from `first_year`."""
         return []
 
+    def observing(self, params: Params, catches: Interim) -> tuple[Self, Params, int]:
+        """On the host: this model with the catches that follow its last one as data, a start for its
+        states, and by how many years its `population` has moved on."""
+        raise InputError(
+            "interim_observed is for the continuous-time model, whose catches have error. "
+            "This model takes the interim catch as exact, so leave the option out."
+        )
+
     def current_catch(self) -> float:
-        """On the host: the catch of the scenario "current catch", for a model with its `own_advice`."""
+        """On the host: the catch of the scenario "current catch". NaN if it is not known."""
         catches = self.yearly_catches()
         return np.nan if catches is None else float(catches.iloc[-1])
 

@@ -19,7 +19,7 @@ from pathlib import Path
 PAGE, RESOLVED, MANIFEST = "report.html", "resolved.toml", ".fishjax-files"
 FILES = (PAGE, RESOLVED, "estimates.csv", "fits.json")
 SUBFOLDERS = ("tables", "figures", "results")
-EXPORTED = re.compile(r"ss3(-\d+)?/\w[\w.+-]*")
+EXPORTED = re.compile(r"ss3(-\d+){0,2}/\w[\w.+-]*")
 """The names of the files that are written for another program."""
 _WORK = ".fishjax-writing"
 NEW, _OLD = Path(_WORK, "new"), Path(_WORK, "old")

@@ -30,6 +30,7 @@ class Report:
         notes: All that was said of the data.
         assumptions: What the data were taken to mean. They come before any estimate.
         fits: A record of each fit, failed ones included.
+        ensemble: The record of the runs that were pooled, if any.
         results: Results and batches to save whole, each with a label.
         exports: Input for another program: by subfolder, the text of each file by its name.
     """
@@ -49,6 +50,7 @@ class Report:
     assumptions: list[str] = field(default_factory=list)
     sections: list[Section] = field(default_factory=list)
     fits: list[Record] = field(default_factory=list)
+    ensemble: Record = field(default_factory=dict)
     results: list[tuple[str, Any]] = field(default_factory=list)
     exports: dict[str, dict[str, str]] = field(default_factory=dict)
 
@@ -84,7 +86,8 @@ class Report:
 
     def to_json(self, **more: Any) -> str:
         document = {"schema": _SCHEMA, "assumptions": self.assumptions, "fits": self.fits, **more}
-        return strict_json(document | ({"notes": self.notes} if self.notes else {}))
+        optional = {"ensemble": self.ensemble, "notes": self.notes}
+        return strict_json(document | {key: value for key, value in optional.items() if value})
 
     @property
     def remarks(self) -> list[str]:

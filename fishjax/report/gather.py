@@ -11,6 +11,7 @@ from fishjax.analysis.diagnostics import Diagnostics
 from fishjax.analysis.evaluation import Evaluation
 from fishjax.analysis.influence import Influence
 from fishjax.analysis.projection import Projection
+from fishjax.analysis.projection.ensemble import POOLED
 from fishjax.contract.abilities import ReaderNotes
 from fishjax.contract.displayed import Displayed
 from fishjax.contract.results import Batch, Result
@@ -20,7 +21,7 @@ from fishjax.io.wording import attributed
 from fishjax.report import folder
 from fishjax.report.document import Report
 from fishjax.report.section import Section
-from fishjax.report.sections import advice, assessment, comparison, evaluation, glossary
+from fishjax.report.sections import advice, assessment, comparison, ensemble, evaluation, glossary
 from fishjax.report.sections.summaries import add_result, add_sweep
 
 _EXPECTED = "fj.write_report takes results, such as those of fj.fit, fj.diagnose and fj.project"
@@ -30,6 +31,7 @@ def write_report(*results: Any, out: str | os.PathLike[str], title: str | None =
     """Write what `--out` writes: a report, its tables and figures, and the saved results.
 
     Several fits or posteriors are laid side by side, with one table of their differences.
+    The projection of an ensemble leads the report with its pooled status.
 
     Args:
         results: Fits, posteriors, diagnostics, projections, evaluations, influences, batches and growth
@@ -54,16 +56,20 @@ def gather(report: Report, named: list[tuple[str | None, Any]]) -> None:
     """Add results, each with its name if it has one. What follows from a fit brings that fit with it."""
     labels: dict[Result, str] = {}
     parents = [(None, each.result) for _, each in named if isinstance(each, Diagnostics | Projection)]
-    for name, each in [*named, *parents]:
+    ensembles = {each: name for name, each in named if isinstance(each, Projection) and each.runs}
+    members = [pair for each in ensembles for pair in each._results.items()]
+    for name, each in [*members, *named, *parents]:
         if isinstance(each, Result) and each not in labels:
             label = name or each.model.name
             numbered = (f"{label} {n}" if n > 1 else label for n in count(1))
             labels[each] = next(free for free in numbered if free not in labels.values())
+    for number, (each, name) in enumerate(ensembles.items(), start=1):
+        title = name or POOLED + f" {number}" * (number > 1)
+        record = ensemble.add_ensemble(report, each._results, each.weights, title)
+        advice.add_advice(report, each, record, title)
     if len(labels) > 1:
-        runs = {label: each for each, label in labels.items()}
-        report.lead_with(comparison.comparison_section(runs))
-        report.headlines += comparison.headlines(runs)
-    records, lone = {}, next(iter(labels)) if len(labels) == 1 else None
+        comparison.add_comparison(report, {label: each for each, label in labels.items()})
+    records, lone = {}, next(iter(labels)) if len(labels) == 1 and not ensembles else None
     for result, label in labels.items():
         records[result] = add_result(report, result, title=label, leads=bool(lone), is_minor=not lone)
         records[result]["group"] = None if label == result.model.name else label
@@ -82,6 +88,9 @@ def gather(report: Report, named: list[tuple[str | None, Any]]) -> None:
                 pass
             case Diagnostics():
                 assessment.add_diagnostics(report, each, record, title)
+            case Projection() if each.runs:
+                for run in each.runs.values():
+                    advice.add_advice(report, run, records[run.result], labels[run.result], is_minor=True)
             case Projection():
                 advice.add_advice(report, each, record, title)
             case Evaluation():
@@ -97,6 +106,7 @@ def gather(report: Report, named: list[tuple[str | None, Any]]) -> None:
             case _:
                 title, tables = name or each._heading(), {"Summary": each.summary()}
                 report.add_section(Section(title=title, warnings=each.problems, tables=tables), each)
+    report.title = report.title or "An ensemble" * bool(ensembles)
     report.title = report.title or (
         glossary.model_title(lone.model) if lone else "Results" + " side by side" * bool(labels)
     )

@@ -36,6 +36,7 @@ class Section:
         brief: The tables for one screen, if not just the first.
         meanings: Of some rows of the first table that has no column of them, by their labels.
         legends: How to read a table of the page, by its caption.
+        shaded: The captions of tables of percentages, whose cells are shaded by their size.
         is_minor: Only its warnings are printed, unless the whole report is asked for.
         footnote: What to ask for next.
         outcome: Its row in a table that sums up several sections.
@@ -54,6 +55,7 @@ class Section:
     brief: Mapping[str, pd.DataFrame] | None = None
     meanings: Mapping[str, str] = field(default_factory=dict)
     legends: Mapping[str, str] = field(default_factory=dict)
+    shaded: Sequence[str] = ()
     is_minor: bool = False
     footnote: str = ""
     outcome: Mapping[str, str] = field(default_factory=dict)

@@ -7,7 +7,7 @@ import simulated_stock as stock
 from outside_models import line
 
 import fishjax as fj
-from fishjax.analysis.projection.advice import _largest
+from fishjax.analysis.projection.largest import largest_safe
 from fishjax.analysis.status import years_to_rebuild
 from fishjax.report.document import Report
 from fishjax.report.sections.advice import add_advice
@@ -233,6 +233,6 @@ def test_the_largest_catch_is_safe_even_where_a_larger_one_spares_some_draws():
     def fails(catch, draws):
         return (catch > limits[draws]) | ((draws >= 95) & (3 < catch < 12))
 
-    largest = _largest(fails, 100, risk=0.1, guess=20.0)
+    largest = largest_safe(fails, 100, risk=0.1, guess=20.0)
     assert largest == pytest.approx(6, rel=1e-5)
     assert fails(largest, np.arange(100)).mean() <= 0.1

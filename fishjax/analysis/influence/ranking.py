@@ -12,7 +12,8 @@ from fishjax.analysis.curvature import Normal
 from fishjax.analysis.influence import slopes, targets
 from fishjax.analysis.influence.inputs import Catalogue
 from fishjax.analysis.projection import Projection, project
-from fishjax.analysis.projection.catch_advice import ADVICE_PERCENTILE, OwnAdvice
+from fishjax.analysis.projection.advice import level_of
+from fishjax.analysis.projection.catch_advice import ADVICE_PERCENTILE, ByDraws
 from fishjax.analysis.projection.futures import Futures, quantile_weights
 from fishjax.analysis.projection.scenarios import rule_title
 from fishjax.analysis.reruns import (
@@ -101,6 +102,9 @@ def influence(
     if quantity == "advice" and isinstance(result, Result):
         result = project(result, rule="ices", years=1)
     if isinstance(result, Projection):
+        result._lone("Influence")
+        if result._observed is not None:
+            raise InputError("Influence does not cover interim_observed. Add that catch to the data.")
         if quantity == "advice" and scenario is not None:
             raise InputError("Advice follows the projection's rule, so it takes no scenario.")
         figure = (
@@ -148,20 +152,27 @@ def _ranked(result: Result, figure: _Figure) -> pd.DataFrame:
 
 
 def _advised(projection: Projection, percentile: float) -> _Figure:
-    advice, problems = projection._advice(percentile), projection.problems
+    year, rule, problems = projection._year, projection._rule, projection.problems
+    level = level_of(percentile)
+    numbers, futures = rule.as_rule(), projection._lone("Influence")
     if projection.rule is None:
-        problems += (f"The projection has no rule. {rule_title(advice.rule.as_rule())} gives this advice.",)
-    if advice.status < _NEAR_THE_LIMIT * (limit := np.asarray(advice.rule.limit).item()):
+        problems += (f"The projection has no rule. {rule_title(numbers)} gives this advice.",)
+    of_status = numbers.get("B_percentile", 50) / 100
+    if (status := year.status(of_status)) < _NEAR_THE_LIMIT * numbers["limit"]:
         problems += (
-            f"The median B/Bmsy is {advice.status:.3g}, and the rule closes the fishery below {limit:g}. "
+            f"The {'median' if of_status == 0.5 else 'percentile of'} B/Bmsy is {status:.3g}, and the rule "
+            f"closes the fishery below {numbers['limit']:g}. "
             "The derivatives leave out the jump in catch at that limit.",
         )
-    if isinstance(advice, OwnAdvice):
-        own = targets.OwnAdviceTarget(advice.horizon.interim, advice.rule, np.asarray(advice.level))
-        return _Figure(own, advice.catch, problems, futures=projection._futures)
-    target = targets.AdviceParts(np.asarray(len(advice.horizon.interim)), advice.scenario)
-    levels = advice.level, 0.5, 0.5
-    return _Figure(target, advice.catch, problems, levels, advice.slopes(), advice.futures, advice.parts)
+    advice, interim = year.advice(rule, level), year.horizon.interim
+    if not isinstance(year, ByDraws):
+        own = targets.OwnAdviceTarget(interim, rule, np.asarray(level))
+        return _Figure(own, advice, problems, futures=futures)
+    if "F_percentile" in numbers:
+        raise InputError("Influence on advice from draws does not cover a rule's F_percentile. Leave it out.")
+    target = targets.AdviceParts(np.asarray(len(interim)), year.horizon.scenario(F=year.rate(rule)[0]))
+    levels = level, of_status, 0.5
+    return _Figure(target, advice, problems, levels, year.slopes(rule, level), futures, year.parts(rule))
 
 
 def _projected(projection: Projection, quantity: str, label: str | None) -> _Figure:
@@ -180,11 +191,10 @@ def _projected(projection: Projection, quantity: str, label: str | None) -> _Fig
             f"The rule closes the fishery in {closed:.0%} of the draws. The derivatives leave out the jump "
             "in catch as a draw crosses that limit.",
         )
-    target = targets.Projected(
-        entry[1], np.asarray(position), scenario, projection._futures.centre_for(scenario)
-    )
+    futures = projection._lone("Influence")
+    target = targets.Projected(entry[1], np.asarray(position), scenario, futures.centre_for(scenario))
     median = values @ quantile_weights(values, 0.5)
-    return _Figure(target, median, problems, futures=projection._futures, parts=values[:, None])
+    return _Figure(target, median, problems, futures=futures, parts=values[:, None])
 
 
 def _require_smooth_priors(problem: Problem) -> None:

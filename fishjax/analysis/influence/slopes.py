@@ -13,8 +13,8 @@ from scipy.special import ndtr
 from fishjax.analysis.curvature import Normal, drawing, on_bounds
 from fishjax.analysis.influence.inputs import Dials, Numbers
 from fishjax.analysis.influence.targets import OwnAdviceTarget, Target
-from fishjax.analysis.projection.catch_advice import outlook_about
 from fishjax.analysis.projection.futures import process_key
+from fishjax.analysis.projection.outlook import catch_on_outlook, outlook_about
 from fishjax.contract.coordinates import Vector
 from fishjax.contract.model import Params
 from fishjax.contract.results import Posterior
@@ -98,7 +98,7 @@ def _partial_slopes(
         space = search_space(dials.set(problem, numbers))
         x = on_bounds(space, x)
         if isinstance(target, OwnAdviceTarget):
-            return outlook_about(space, x, root).advice(target.interim, target.rule.rate, target.level)
+            return catch_on_outlook(outlook_about(space, x, root), *target)
         if draws is None:
             return target(space.problem, space.to_params(x), process_key(0, 0))
         drawn = drawing(space, x, seed)

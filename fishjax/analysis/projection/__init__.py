@@ -1,6 +1,7 @@
 """Projections, and the advice that follows from them.
 
-`forecast` follows a stock's `futures` under `scenarios`, and `advice` makes the tables.
+`forecast` follows a stock's `futures` under `scenarios`, `ensemble` pools several, and `advice` makes the
+tables. `catch_advice` looks one year ahead, by draws or a model's own `outlook`, for the `catch_table`.
 Imports neither `diagnostics` nor `influence`.
 """
 

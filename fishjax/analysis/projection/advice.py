@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, cast
 
@@ -11,10 +11,13 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Bool, Float, Int
 
-from fishjax.analysis.projection.catch_advice import ADVICE_PERCENTILE, CatchAdvice, OwnAdvice, outlook_of
-from fishjax.analysis.projection.futures import Futures, Paths
+from fishjax.analysis.projection.catch_advice import ADVICE_PERCENTILE, AdviceYear
+from fishjax.analysis.projection.catch_table import Row, catch_table, usual_rows
+from fishjax.analysis.projection.ensemble import PooledFutures, pooled_status
+from fishjax.analysis.projection.futures import Drawn, Futures, Paths
+from fishjax.analysis.projection.largest import largest_safe
 from fishjax.analysis.projection.scenarios import ICES_RULE, SERIES, Horizon, Scenario, rule_label
-from fishjax.analysis.reruns import problem_near, rerun, rerun_notes
+from fishjax.analysis.reruns import rerun, rerun_notes
 from fishjax.analysis.status import (
     beside_fishing,
     kobe_quadrants,
@@ -23,7 +26,7 @@ from fishjax.analysis.status import (
     status_draws,
     years_to_rebuild,
 )
-from fishjax.contract.assessment import Assessment, Outlook
+from fishjax.contract.assessment import Assessment
 from fishjax.contract.batch_run import varied
 from fishjax.contract.displayed import Displayed
 from fishjax.contract.results import LEVELS, Result, settings_of
@@ -35,8 +38,8 @@ from fishjax.runtime.compiling import compiled
 from fishjax.runtime.per_run import select
 from fishjax.runtime.progress import stage
 
-_HALVINGS = 20
 _ALL_OF_IT = 1 - 1e-6  # the share of a catch that counts as taking it
+KOBE_EVENTS = {"green": ["green"], "B > Bmsy": ["green", "orange"], "F < Fmsy": ["green", "yellow"]}
 _TRUE_REMOVALS = (
     "Only past catches are scaled: future catches and advice are true removals, not reported ones."
 )
@@ -50,17 +53,24 @@ class Projection(Displayed):
     `F_Fmsy` through it. The biomass of an age model is its spawners.
 
     Attributes:
-        result: The fit or posterior that was projected.
+        result: The fit or posterior that was projected. Of an ensemble, it is only the first.
         problems: What to know before using the figures.
+        runs: Of an ensemble, each result's own projection, by name.
+        weights: Of an ensemble, each run's share of the draws.
     """
 
     result: Result
     problems: tuple[str, ...]
-    _futures: Futures
+    runs: Mapping[str, Projection] = field(default_factory=dict)
+    weights: Mapping[str, float] = field(default_factory=dict)
+    _futures: Drawn
     _horizon: Horizon
     _scenarios: Mapping[str, Scenario]
     _asked: Mapping[str, Scenario]  # none, where the scenarios are the usual ones
     _rule: Scenario
+    _rows: Mapping[str, Row]
+    _last_advice: float | None
+    _observed: Float[np.ndarray, " year"] | None  # interim catches that count as data
 
     @property
     def scenarios(self) -> tuple[str, ...]:
@@ -69,7 +79,7 @@ class Projection(Displayed):
 
     @property
     def rule(self) -> dict[str, float] | None:
-        """The `target`, `trigger` and `limit` of the harvest rule among the scenarios, if there is one."""
+        """The `target`, `trigger`, `limit` and any other parts of the rule among the scenarios, if any."""
         numbers = self._rule.as_rule()
         return numbers if rule_label(numbers) in self._scenarios else None
 
@@ -81,14 +91,17 @@ class Projection(Displayed):
     @property
     def status(self) -> pd.DataFrame:
         """Draws of `F_Fmsy` in the last catch year, and of the `B_Bmsy` that `kobe` pairs with it."""
-        return pd.DataFrame(self._futures.last_status, copy=True).rename_axis("draw")
+        return pd.DataFrame(self._futures.last_status, index=self._draws, copy=True)
 
     def draws(self, name: str, scenario: str) -> pd.DataFrame:
-        """A series under one scenario, with a row for each draw and a column for each year."""
+        """A series under one scenario, with a row for each draw and a column for each year.
+
+        An ensemble's rows are equally likely, and name their run: a heavier run's draws are repeated.
+        """
         require_known(name, SERIES, "series")
         require_known(scenario, self._scenarios, "scenario")
         values = self._paths[scenario][name]
-        return pd.DataFrame(values, columns=self._years(values), copy=True).rename_axis("draw")
+        return pd.DataFrame(values, self._draws, self._years(values), copy=True)
 
     def series(self, name: str) -> pd.DataFrame:
         """By scenario and year: the median `value`, `se`, and the 95% interval `lower`, `upper`."""
@@ -120,8 +133,13 @@ class Projection(Displayed):
         alone, orange overfishing alone, and red both. As in the result's own status and Kobe plot,
         a year's F is paired with the stock at its end, or at its start in SS3's models.
         """
+        return self._kobe.copy()
+
+    @cached_property
+    def _kobe(self) -> pd.DataFrame:
         last, lag = self._futures.last_status, self._model.status_lag
-        reported, year = status_draws(self.result), self.result.series("F_Fmsy").index[-1]
+        reported = pooled_status(self._results, self.weights) if self.runs else status_draws(self.result)
+        year = self.result.series("F_Fmsy").index[-1]
 
         def quadrants(paths: Paths) -> pd.DataFrame:
             B = np.column_stack([last["B_Bmsy"], beside_fishing(paths["B_Bmsy"], lag)])
@@ -132,6 +150,15 @@ class Projection(Displayed):
             return table.sort_index()
 
         return pd.concat({label: quadrants(each) for label, each in self._paths.items()}, names=["scenario"])
+
+    def kobe_matrix(self, event: str = "green") -> pd.DataFrame:
+        """The Kobe II strategy matrix: a probability for each scenario and year, from `advice_year` on.
+
+        The event is `"green"`, `"B > Bmsy"` or `"F < Fmsy"`. Years are paired as in `kobe`.
+        """
+        require_known(event, KOBE_EVENTS, "event")
+        chances = self._kobe[KOBE_EVENTS[event]].sum(axis=1).unstack("year")
+        return chances.loc[list(self.scenarios), self.advice_year :]
 
     def rebuilding(self, name: str = "B_Bmsy", *, above: float = 1.0) -> pd.DataFrame:
         """The years from `advice_year` until the stock first rises through a level, Bmsy by default.
@@ -171,7 +198,8 @@ class Projection(Displayed):
             taken = paths["catch"][:, len(self._horizon.interim) : position] >= _ALL_OF_IT * catch
             return ~(taken.all(axis=1) & (paths[name][:, position] >= below))
 
-        return _largest(fails, len(self._futures), risk, float(np.median(self._futures.stocks.Bmsy)) / 10)
+        guess = float(np.median(self._futures.each(lambda run: run.stocks.Bmsy))) / 10
+        return largest_safe(fails, len(self._futures), risk, guess)
 
     def advice(self, *, percentile: float = ADVICE_PERCENTILE) -> float:
         """The catch to advise for `advice_year`, under the projection's rule or else the ICES rule.
@@ -179,40 +207,45 @@ class Projection(Displayed):
         The rule sets one F, from the median B/Bmsy and Fmsy. This is a percentile of the catch at that F.
         For a continuous-time fit it is SPiCT's figure, by the delta method.
         """
-        return self._advice(percentile).catch
+        return self._year.advice(self._rule, level_of(percentile))
 
     def catch_scenarios(self, *, percentile: float = ADVICE_PERCENTILE) -> pd.DataFrame:
-        """For a continuous-time fit, ICES's usual options for `advice_year`, and then your own scenarios.
+        """The table of an ICES advice sheet, for `advice_year`.
 
-        Columns: the year's `catch` and `F_Fmsy`, `B_Bmsy` at its end, and the relative `biomass change`.
+        Its rows are the `advice`, the `rows` that you gave `project` or else the usual options, and your
+        scenarios. Its columns are the year's `catch`, `F` and `F_Fmsy`, the `biomass` and `B_Bmsy` at its
+        end, their 95% intervals, and as shares the `biomass change`, `F change` and `advice change`.
         """
-        if not isinstance(advice := self._advice(percentile), OwnAdvice):
-            raise InputError("Catch scenarios are for a fit of the continuous-time model. Use summary().")
-        settled = self._horizon.interim[~np.isnan(self._horizon.interim)]
-        last = settled[-1] if len(settled) else self._model.current_catch()
-        return advice.options(last, self._asked)
+        advice = {"advice": Row(self._rule, level=level_of(percentile))}
+        rows = advice | dict(self._rows)
+        if not self._rows:
+            settled = self._horizon.interim[~np.isnan(self._horizon.interim)]
+            last = settled[-1] if len(settled) else self._futures.each(lambda run: run.current_catch).mean()
+            rows = usual_rows(self._horizon, last, self._rule) | advice
+        asked = {label: Row(each) for label, each in self._asked.items() if label not in rows}
+        return catch_table(self._year, rows | asked, self._last_advice)
 
     @property
     def has_catch_scenarios(self) -> bool:
-        """Whether this is of a fit whose model brings its own advice, as the continuous-time one does."""
-        return self._futures.normal is not None and self._model.own_advice is not None
+        """True, for every model."""
+        return True
 
     @property
     def _model(self) -> Assessment:
         return cast(Assessment, self.result.model)
 
-    @cached_property
-    def _outlook(self) -> Outlook | None:
-        if (normal := self._futures.normal) is None or not self.has_catch_scenarios:
-            return None
-        return outlook_of(problem_near(self.result), normal.x, normal.root @ normal.root.T, normal.effects)
+    @property
+    def _results(self) -> dict[str, Result]:
+        return {name: run.result for name, run in self.runs.items()}
 
-    def _advice(self, percentile: float) -> CatchAdvice | OwnAdvice:
-        if not 0 < checked_number(percentile, "percentile") < 100:
-            raise InputError(f"percentile must lie between 0 and 100, not {percentile!r}.")
-        if self._outlook is not None:
-            return OwnAdvice(self._outlook, self._horizon, self._rule, percentile / 100)
-        return CatchAdvice.of(self._futures, self._horizon, self._rule, percentile / 100)
+    @cached_property
+    def _year(self) -> AdviceYear:
+        return AdviceYear.of(self._futures, self._horizon.interim)
+
+    def _lone(self, analysis: str) -> Futures:
+        if not isinstance(self._futures, Futures):
+            raise InputError(f"{analysis} is of one run. Take one from the ensemble's `runs`.")
+        return self._futures
 
     def decision_table(
         self,
@@ -227,7 +260,8 @@ class Projection(Displayed):
         Each run repeats the assessment by its own method. What the sweep does not name stays as it was.
         `problem` holds a run's warnings. One that did not converge keeps its rows, with no figures.
         """
-        self._advice(percentile)  # which refuses a bad one before any refit
+        own = self._lone("A decision table")
+        level_of(percentile)  # which refuses a bad one before any refit
         design = Design(self.result.model, priors or {}, fixed or {}, data or {})
         tables = {}
         for run in range(design.count):
@@ -235,10 +269,10 @@ class Projection(Displayed):
             settings = overridden(settings_of(self.result), priors=its_priors, fixed=its_fixed)
             model = compiled(varied)(self.result.model, variations)
             with stage(f"Decision table, run {run + 1} of {design.count}"):
-                result = rerun(self.result, model, settings, int(self._futures.seed))
+                result = rerun(self.result, model, settings, int(own.seed))
             table, problems = pd.DataFrame(index=self._labels), [*result.problems, *rerun_notes(self.result)]
             if result.converged:
-                futures = Futures.of(result, len(self._futures), self._futures.seed)
+                futures = Futures.of(result, len(own), own.seed, self._observed)
                 projection = replace(self, result=result, _futures=futures)
                 table = projection.summary().assign(advice=projection.advice(percentile=percentile))
                 problems += futures.problems()
@@ -252,6 +286,13 @@ class Projection(Displayed):
     @cached_property
     def _paths(self) -> dict[str, Paths]:
         return {label: self._futures.under(scenario) for label, scenario in self._scenarios.items()}
+
+    @property
+    def _draws(self) -> pd.Index:
+        if not isinstance(pool := self._futures, PooledFutures):
+            return pd.RangeIndex(len(pool), name="draw")
+        runs = np.array(list(self.runs), object)[pool.run_of]
+        return pd.MultiIndex.from_arrays([runs, np.concatenate(pool.rows)], names=["run", "draw"])
 
     @property
     def _labels(self) -> pd.Index:
@@ -271,35 +312,26 @@ class Projection(Displayed):
             "P(catch not taken)": np.mean(np.any(paths["catch"] < _ALL_OF_IT * scenario.catch, axis=1)),
         }
 
+    def _catch_paths(self) -> dict[str, list[str]]:
+        """The catches of the scenarios whose labels do not give them, until they stop changing."""
+        paths = {label: each.catch[len(self._horizon.interim) :] for label, each in self._asked.items()}
+        return {
+            label: [f"{x:.10g}" for x in path[: len(np.trim_zeros(np.diff(path), "b")) + 1]]
+            for label, path in paths.items()
+            if np.isfinite(path).all() and not label.startswith("catch = ")
+        }
+
     def _needs_rebuilding(self) -> bool:
         return bool(np.median(self._paths[self.scenarios[0]]["B_Bmsy"][:, len(self._horizon.interim)]) < 1)
 
     def _heading(self) -> str:
-        return f"{len(self._futures):,} draws, to the start of {self.advice_year + self._horizon.years}"
+        pooled = f" of {len(self.runs)} runs" * bool(self.runs)
+        return (
+            f"{len(self._futures):,} draws{pooled}, to the start of {self.advice_year + self._horizon.years}"
+        )
 
 
-def _largest(
-    fails: Callable[[float, np.ndarray], np.ndarray],
-    count: int,
-    risk: float,
-    guess: float,
-    narrow: bool = True,
-) -> float:
-    """By bisection, from the safe side. Some catch is always too much, as it cannot be taken.
-
-    A draw that fails at one catch fails at any larger, so the search narrows to the draws still in doubt.
-    If a last check of all the draws disagrees, as it can for an oscillating stock, it is done without that.
-    """
-    safe, unsafe, halvings, lost, in_doubt = 0.0, np.inf, 0, 0, np.arange(count)
-    while halvings < _HALVINGS:
-        halvings += unsafe < np.inf
-        catch = (safe + unsafe) / 2 if halvings else 4 * safe or guess
-        failed = fails(catch, in_doubt)
-        is_safe = (lost + failed.sum()) / count <= risk
-        safe, unsafe = (catch, unsafe) if is_safe else (safe, catch)
-        if narrow:
-            lost, in_doubt = lost + is_safe * failed.sum(), in_doubt[failed != is_safe]
-    failed = fails(safe, np.arange(count))
-    if narrow and safe and failed.sum() != lost:
-        return _largest(fails, count, risk, guess, narrow=False)
-    return safe if failed.mean() <= risk else np.nan
+def level_of(percentile: float) -> float:
+    if not 0 < checked_number(percentile, "percentile") < 100:
+        raise InputError(f"percentile must lie between 0 and 100, not {percentile!r}.")
+    return percentile / 100

@@ -1,8 +1,12 @@
-"""Catch advice by ICES's method: a rule sets one F from medians, and a percentile of its catch is advised."""
+"""Catch advice by ICES's method: a rule sets one F from the stock, and a percentile of its catch is advised.
+
+The rule reads the median B/Bmsy, or its `B_percentile`. An `F_percentile` p multiplies the target by the
+median of the current F/Fmsy over its percentile 100 - p.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+import abc
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -10,166 +14,197 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-import pandas as pd
-from jax.flatten_util import ravel_pytree
-from jaxtyping import Array, Float, Scalar
+from jaxtyping import Float, Scalar
+from scipy.special import ndtri
 
-from fishjax.analysis.projection.futures import Futures, quantile_weights
+from fishjax.analysis.projection.futures import Drawn, Futures, Paths, quantile
+from fishjax.analysis.projection.outlook import outlook_of, rate_on_outlook
 from fishjax.analysis.projection.scenarios import Horizon, Scenario
-from fishjax.contract.assessment import Outlook, Population
-from fishjax.contract.coordinates import Vector
-from fishjax.contract.model import Params
-from fishjax.contract.settings.posed_model import Problem
-from fishjax.inference.optimise.newton import Point
-from fishjax.inference.optimise.random_effects.laplace import Effects, search_space
+from fishjax.contract.assessment import Assessment, Lognormal, Outlook
+from fishjax.contract.results import LEVELS
 from fishjax.runtime.compiling import compiled, unoptimised
 
 ADVICE_PERCENTILE = 35
+FIGURES = ("catch", "F_Fmsy", "B_Bmsy", "F", "biomass")
 _NUDGE = 1e-6
-_STEP = 1e-3  # in standard errors
+
+Rate = Any
+"""One F, or one for each draw."""
+Outcome = dict[str, Any]
+"""Each of `FIGURES` at `LEVELS`, and the median `biomass change` and `F change`."""
 
 
 @dataclass(frozen=True)
-class CatchAdvice:
-    """The catch at quantile `level`, at the F that `rule` gives the median B/Bmsy and the median Fmsy."""
+class AdviceYear(abc.ABC):
+    """The year to advise on, which follows the interim of `horizon`."""
 
-    futures: Futures
     horizon: Horizon
-    rule: Scenario
-    level: float
-    status: float
-    Fmsy: float
 
-    @classmethod
-    def of(cls, futures: Futures, horizon: Horizon, rule: Scenario, level: float) -> CatchAdvice:
-        status = futures.under(rule)["B_Bmsy"][:, len(horizon.interim)]
-        medians = (float(x @ quantile_weights(x, 0.5)) for x in (status, np.asarray(futures.stocks.Fmsy)))
-        return cls(futures, horizon, rule, level, *medians)
+    @staticmethod
+    def of(futures: Drawn, interim: np.ndarray) -> AdviceYear:
+        horizon = Horizon(interim, 1)
+        if isinstance(futures, Futures) and (problem := futures.problem) and (normal := futures.normal):
+            assert isinstance(problem.model, Assessment)
+            if problem.model.own_advice is not None:
+                covariance = normal.root @ normal.root.T
+                return ByOutlook(horizon, outlook_of(problem, normal.x, covariance, normal.effects))
+        return ByDraws(horizon, futures)
 
-    @cached_property
-    def scenario(self) -> Scenario:
-        """Every draw fished at the one F."""
-        return self.horizon.scenario(F=float(_rate(self.rule, np.array([self.status, self.Fmsy]))))
+    def advice(self, rule: Scenario, level: float) -> float:
+        return self.catch(self.rate(rule), level)
 
-    @cached_property
-    def parts(self) -> Float[np.ndarray, "draw 3"]:
-        """The catch, B/Bmsy and Fmsy of each draw."""
-        paths, year = self.futures.under(self.scenario), len(self.horizon.interim)
-        return np.column_stack([paths["catch"][:, year], paths["B_Bmsy"][:, year], self.futures.stocks.Fmsy])
+    @abc.abstractmethod
+    def status(self, level: float) -> float:
+        """A quantile of B/Bmsy at the start of the year."""
+
+    @abc.abstractmethod
+    def current_F(self) -> Rate: ...
+
+    @abc.abstractmethod
+    def rate(self, rule: Scenario) -> Rate: ...
+
+    @abc.abstractmethod
+    def catch(self, F: Rate, level: float) -> float:
+        """A quantile of the year's catch."""
+
+    @abc.abstractmethod
+    def outcome(self, F: Rate = 0.0, catch: float = np.nan) -> Outcome:
+        """Of taking a catch, or if that is NaN of fishing at F."""
+
+
+@dataclass(frozen=True)
+class ByDraws(AdviceYear):
+    """All of an assessment's draws are fished at one F, from its median Fmsy."""
+
+    futures: Drawn
+
+    def status(self, level: float) -> float:
+        return quantile(self._unfished["B_Bmsy"][:, self._year], level)
+
+    def current_F(self) -> Rate:
+        return self._current_F_Fmsy * self._Fmsy
+
+    def rate(self, rule: Scenario, nudge: float = 0.0) -> Rate:
+        of_B, of_F = np.array([rule.B_percentile, rule.F_percentile]) / 100
+        median, high = (quantile(self._current_F_Fmsy, level) for level in (0.5, 1 - of_F))
+        share = float(_share(_timeless(rule, F=np.zeros(())), np.asarray(self.status(of_B) + nudge)))
+        Fmsy = self.futures.each(lambda run: quantile(np.asarray(run.stocks.Fmsy), 0.5))
+        return rule.F + share * Fmsy * (median / high if of_F < 0.5 and high else 1.0)
+
+    def catch(self, F: Rate, level: float) -> float:
+        return quantile(self.futures.under(self.horizon.scenario(F=F))["catch"][:, self._year], level)
+
+    def outcome(self, F: Rate = 0.0, catch: float = np.nan) -> Outcome:
+        paths = self.futures.under(self.horizon.scenario(F=F, catch=catch))
+        end = {name: values[:, -1] for name, values in paths.items()}
+        end["F"], before = end["F_Fmsy"] * self._Fmsy, paths["biomass"][:, -2]
+        return {name: np.quantile(end[name], LEVELS) for name in FIGURES} | {
+            "biomass change": _change(end["biomass"], before),
+            "F change": _change(end["F"], self.current_F()),
+        }
+
+    def parts(self, rule: Scenario) -> Float[np.ndarray, "draw 3"]:
+        """The catch under a rule, B/Bmsy and Fmsy of each draw."""
+        paths = self.futures.under(self.horizon.scenario(F=self.rate(rule)))
+        return np.column_stack([paths["catch"][:, self._year], paths["B_Bmsy"][:, self._year], self._Fmsy])
+
+    def slopes(self, rule: Scenario, level: float) -> tuple[float, float, float]:
+        """Of the advice by the quantile of each part. The last two act through F."""
+        F, advice = self.rate(rule), self.advice(rule, level)
+        by_status, by_log_Fmsy = (
+            (self.catch(nudged, level) - advice) / _NUDGE
+            for nudged in (self.rate(rule, _NUDGE), F * (1 + _NUDGE))
+        )
+        return 1.0, by_status, by_log_Fmsy / quantile(self._Fmsy, 0.5)
 
     @property
-    def catch(self) -> float:
-        return float(self.parts[:, 0] @ quantile_weights(self.parts[:, 0], self.level))
+    def _year(self) -> int:
+        return len(self.horizon.interim)
 
-    def slopes(self) -> tuple[float, float, float]:
-        """Of the advice by the quantile of each part. The two medians act through F."""
-        status, Fmsy = self.status + _NUDGE, self.Fmsy * (1 + _NUDGE)
-        by_status = (replace(self, status=status).catch - self.catch) / (status - self.status)
-        return 1.0, by_status, (replace(self, Fmsy=Fmsy).catch - self.catch) / (Fmsy - self.Fmsy)
+    @cached_property
+    def _unfished(self) -> Paths:
+        return self.futures.under(self.horizon.scenario())
+
+    @cached_property
+    def _Fmsy(self) -> Float[np.ndarray, " draw"]:
+        return self.futures.each(lambda run: run.stocks.Fmsy)
+
+    @property
+    def _current_F_Fmsy(self) -> Float[np.ndarray, " draw"]:
+        return self._unfished["F_Fmsy"][:, -2] if self._year else self.futures.last_status["F_Fmsy"]
 
 
 @dataclass(frozen=True)
-class OwnAdvice:
-    """The same for a fit whose model has its `own_advice`, and so needs no draws."""
+class ByOutlook(AdviceYear):
+    """For a fit whose model has its `own_advice`, and so needs no draws."""
 
     outlook: Outlook
-    horizon: Horizon
-    rule: Scenario
-    level: float
 
-    @property
-    def catch(self) -> float:
-        return float(_advice(self.outlook, self.horizon.interim, self.rule, np.asarray(self.level)))
+    def status(self, level: float) -> float:
+        return float(_at(self._before["B_Bmsy"], level))
+
+    def current_F(self) -> Rate:
+        return self._before["F"].median
+
+    def rate(self, rule: Scenario) -> Rate:
+        return _rate(self.outlook, self.horizon.interim, _timeless(rule))
+
+    def catch(self, F: Rate, level: float) -> float:
+        return float(_at(self._under(F, np.nan)["catch"], level))
+
+    def outcome(self, F: Rate = 0.0, catch: float = np.nan) -> Outcome:
+        end = self._under(F, catch)
+        changes = {
+            f"{name} change": _change(end[name].median, self._before[name].median)
+            for name in ("biomass", "F")
+        }
+        return {name: _at(end[name], LEVELS) for name in FIGURES} | changes
 
     @cached_property
-    def status(self) -> float:
-        return float(_after(self.outlook, self.horizon.interim)[0])
+    def _before(self) -> dict[str, Lognormal]:
+        return jax.device_get(_before(self.outlook, self.horizon.interim))
 
-    def options(self, last_catch: float, own: Mapping[str, Scenario]) -> pd.DataFrame:
-        """ICES's usual scenarios, and then the caller's own. All but the advice are medians."""
-        status, F, Fmsy = map(float, _after(self.outlook, self.horizon.interim))
-        stock = np.array([status, Fmsy])
-        rates = {
-            "no fishing": 0.0,
-            "F less 25%": 0.75 * F,
-            "current F": F,
-            "F plus 25%": 1.25 * F,
-            "Fmsy": Fmsy,
-        }
-        options = {"current catch": (0.0, last_catch)} | {name: (x, np.nan) for name, x in rates.items()}
-        options |= {"rule, median": (float(_rate(self.rule, stock)), np.nan), "advice": (0.0, self.catch)}
-        year = len(self.horizon.interim)
-        options |= {label: (float(_rate(x, stock)), x.catch[year]) for label, x in own.items()}
-        rows = [_outcome(self.outlook, self.horizon.interim, np.array(each)) for each in options.values()]
-        columns = ["catch", "F_Fmsy", "B_Bmsy", "biomass change"]
-        return pd.DataFrame(np.array(rows), pd.Index(list(options), name="scenario"), columns)
+    def _under(self, F: Rate, catch: float) -> dict[str, Lognormal]:
+        return jax.device_get(_under(self.outlook, self.horizon.interim, np.array([F, catch], float)))
 
 
-def outlook_at(space: Any, point: Point, covariance: Float[Array, "n n"]) -> Outlook:
-    """From an optimum and the covariance V of its parameters, by the delta method.
-
-    cov(stock) = J V J' + what the random effects leave at these parameters,   J = d stock / d parameters
-    """
-    model, near = space.problem.model, space.near(point)
-    slopes = jax.jacfwd(lambda x: _numbers(model)(near.to_params(x))["stock"])(point.x)
-    of_states = near.effects_covariance(point, _numbers(model), diagonal=False)
-    spread = _product(_product(slopes, covariance), slopes.T)
-    return model.own_advice(model.population(near.to_params(point.x)), spread + of_states)
+def _timeless(rule: Scenario, **changes: Any) -> Scenario:
+    """Without its catches, so that any number of years shares one program."""
+    return replace(rule, catch=np.zeros(0), **changes)
 
 
-def outlook_about(space: Any, x: Vector, root: Float[Array, "n n"]) -> Outlook:
-    """The same from a root of V. J is a central difference here, so that `influence` can differentiate it."""
-    model, n = space.problem.model, len(x)
-
-    def given(step: Vector) -> tuple[Population, Array]:
-        params, covariance = space.given(x + step, _numbers(model))
-        return model.population(params), covariance
-
-    stocks, of_states = jax.lax.map(given, _STEP * jnp.concatenate([0 * x[None], root.T, -root.T]))
-    numbers = jax.vmap(lambda stock: ravel_pytree(stock)[0])(stocks)
-    slopes = (numbers[1 : n + 1] - numbers[n + 1 :]) / (2 * _STEP)
-    estimate = jax.tree.map(lambda each: each[0], stocks)
-    return model.own_advice(estimate, _product(slopes.T, slopes) + of_states[0])
+def _at(figure: Lognormal, level: Any) -> Any:
+    """`Lognormal.quantile`, on the host."""
+    return figure.median * np.exp(ndtri(level) * figure.log_sd)
 
 
-def _numbers(model: Any) -> Callable[[Params], dict[str, Array]]:
-    return lambda params: {"stock": ravel_pytree(model.population(params))[0]}
-
-
-def _product(left: Array, right: Array) -> Array:
-    return jnp.sum(left[:, :, None] * right, axis=1)
+def _change(after: Any, before: Any) -> float:
+    """The median relative change, over the draws that had anything to change."""
+    after, before = np.atleast_1d(after, before)
+    some = before > 0
+    return float(np.median(after[some] / before[some])) - 1 if some.any() else np.nan
 
 
 @compiled
 @unoptimised
-def outlook_of(problem: Problem, x: Any, covariance: Any, effects: Effects | None) -> Outlook:
-    point = Point(x, jnp.zeros(()), 0 * x, 0 * covariance, effects)  # its derivatives are not read
-    return outlook_at(search_space(problem), point, covariance)
+def _share(rule: Scenario, status: np.ndarray) -> Scalar:
+    return rule.rate(status, 1.0)
 
 
 @compiled
 @unoptimised
-def _rate(rule: Scenario, stock: Float[np.ndarray, "2"]) -> Scalar:
-    return rule.rate(stock[0], stock[1])
+def _rate(outlook: Outlook, interim: np.ndarray, rule: Scenario) -> Scalar:
+    return rate_on_outlook(outlook, interim, rule)
 
 
 @compiled
 @unoptimised
-def _advice(outlook: Outlook, interim: np.ndarray, rule: Scenario, level: np.ndarray) -> Scalar:
-    return outlook.advice(interim, rule.rate, level)
+def _before(outlook: Outlook, interim: np.ndarray) -> dict[str, Lognormal]:
+    return outlook.before(interim)
 
 
 @compiled
 @unoptimised
-def _after(outlook: Outlook, interim: np.ndarray) -> tuple[Any, ...]:
-    stock = outlook.after(interim)
-    return stock.biomass / stock.Bmsy, stock.status_quo_F(), stock.Fmsy
-
-
-@compiled
-@unoptimised
-def _outcome(outlook: Outlook, interim: np.ndarray, option: Float[Array, "2"]) -> Float[Array, "4"]:
-    start = outlook.after(interim)
-    catch, end = outlook.fished(start, option[0], option[1])
-    F: Any = end.status_quo_F()
-    return jnp.stack([catch, F / end.Fmsy, end.biomass / end.Bmsy, end.biomass / start.biomass - 1])
+def _under(outlook: Outlook, interim: np.ndarray, choice: Float[np.ndarray, "2"]) -> dict[str, Lognormal]:
+    F, catch = jnp.asarray(choice)
+    return outlook.under(interim, jnp.where(jnp.isnan(catch), F, outlook.rate_for(interim, catch)))

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from operator import itemgetter
-from typing import Any, cast
+from typing import Any, Protocol, cast
 
 import jax
 import jax.numpy as jnp
@@ -15,17 +16,48 @@ from scipy.special import betainc
 from fishjax.analysis.curvature import Normal, independent_draws
 from fishjax.analysis.projection.scenarios import Scenario, follow
 from fishjax.analysis.reruns import problem_near
+from fishjax.analysis.status import catches
 from fishjax.contract.assessment import Assessment, Population
 from fishjax.contract.model import Params
 from fishjax.contract.results import Posterior, Result
+from fishjax.contract.settings.posed_model import Problem
+from fishjax.errors import InputError
 from fishjax.inference.draws import in_tiles
+from fishjax.inference.optimise.point import Effects, Point
+from fishjax.inference.optimise.random_effects.laplace import search_space
 from fishjax.runtime.compiling import compiled, unoptimised
 
 Paths = dict[str, Float[np.ndarray, "draw year"]]
 _TILE = 128
 _NOTABLE_SHARE = 0.01
 _NOTABLE_GAP = 0.05
+_TOO_FAR = (
+    "With the interim catch as an observation, the fit's parameters are too far from an optimum to have "
+    "standard errors. Add that catch to the data and fit again, or leave out interim_observed."
+)
 USE_A_POSTERIOR = "A posterior would describe this stock better."
+
+
+class Drawn(Protocol):
+    """Equally likely futures, of one assessment or of several.
+
+    Attributes:
+        last_status: `F_Fmsy` in `last_year`, and `B_Bmsy` at its end, or its start in SS3's models.
+    """
+
+    @property
+    def last_status(self) -> dict[str, Float[np.ndarray, " draw"]]: ...
+
+    @property
+    def last_year(self) -> int: ...
+
+    def __len__(self) -> int: ...
+
+    def each(self, read: Callable[[Futures], Any]) -> Float[np.ndarray, " draw"]:
+        """For each draw, what this reads from its assessment's futures: one number, or one for each draw."""
+
+    def under(self, scenario: Scenario, draws: Int[np.ndarray, " draw"] | None = None) -> Paths:
+        """Of these draws, or else of all. The scenario's `F` may be given for each of all the draws."""
 
 
 @dataclass(frozen=True)
@@ -33,8 +65,7 @@ class Futures:
     """Every scenario meets the same parameters and the same process errors, so differences are not noise.
 
     Attributes:
-        last_status: `F_Fmsy` in the last catch year, and `B_Bmsy` at its end, or its start in SS3's models.
-        normal: The draws of a fit.
+        normal: The draws of a fit, about the optimum of `problem`.
         impossible: The share of them that could not have yielded the past catches.
         params: Those of each draw.
         independent: How many draws there are before any is mirrored.
@@ -47,29 +78,42 @@ class Futures:
     seed: np.ndarray
     params: dict[str, Any]
     independent: int
+    current_catch: float
+    problem: Problem | None = None
     normal: Normal | None = None
     impossible: float = 0.0
     estimate: Population | None = None
 
     @classmethod
-    def of(cls, result: Result, count: int, seed: np.ndarray) -> Futures:
+    def of(cls, result: Result, count: int, seed: np.ndarray, observed: np.ndarray | None = None) -> Futures:
+        """`observed` are catches to come that count as data. The parameters stay, and the states move."""
         years, model = result.series("harvest_rate").index, cast(Assessment, result.model)
-        last = np.asarray(len(years) - 1 + model.years_ahead())
+        last, params = np.asarray(len(years) - 1 + model.years_ahead()), dict(result.params)
+        if observed is not None:
+            model, params, later = model.observing(params, observed)
+            last, result = np.asarray(last + later), replace(result, model=model, params=params)
         year = int(years[0] + last)
-        params: dict[str, Any]
+        if np.isnan(catch := model.current_catch()):
+            catch = catches(result).iloc[-1]
         if isinstance(result, Posterior):
+            if observed is not None:
+                raise InputError("interim_observed is for a fit. To sample, add that catch to the data.")
             params = result.parameter_draws(count)
             stocks, status = jax.device_get(_stocks(model, params, last))
-            return cls(stocks, status, year, seed, params, independent=len(stocks.Bmsy))
+            return cls(stocks, status, year, seed, params, len(stocks.Bmsy), catch)
         problem = problem_near(result)
-        about = Normal.about(problem, result.params)
+        try:
+            about = Normal.about(problem, params)
+        except InputError as error:
+            raise (error if observed is None else InputError(_TOO_FAR)) from None
+        centre = params if observed is None else jax.device_get(_centre(problem, about.x, about.effects))
         normal, params, impossible = about.draw(problem, _student_scales(result, count, seed), seed)
-        with_estimate = {name: np.concatenate([x, [result.params[name]]]) for name, x in params.items()}
+        with_estimate = {name: np.concatenate([x, [centre[name]]]) for name, x in params.items()}
         both = jax.device_get(_stocks(model, with_estimate, last))
         stocks, status = jax.tree.map(lambda each: each[:-1], both)
         estimate = jax.tree.map(lambda each: np.asarray(each[-1]), both[0])
-        independent = independent_draws(problem, count)
-        return cls(stocks, status, year, seed, params, independent, normal, impossible, estimate)
+        apart = independent_draws(problem, count)
+        return cls(stocks, status, year, seed, params, apart, catch, problem, normal, impossible, estimate)
 
     def problems(self) -> list[str]:
         found = []
@@ -92,13 +136,16 @@ class Futures:
     def __len__(self) -> int:
         return len(self.stocks.Bmsy)
 
+    def each(self, read: Callable[[Futures], Any]) -> Float[np.ndarray, " draw"]:
+        return np.broadcast_to(read(self), len(self))
+
     def under(self, scenario: Scenario, draws: Int[np.ndarray, " draw"] | None = None) -> Paths:
-        """Of these draws, or else of all. They go in tiles, so that one program serves for any number."""
+        """The draws go in tiles, so that one program serves for any number."""
         draws = np.arange(len(self)) if draws is None else draws
-        estimate, tiles = self.centre_for(scenario), []
+        estimate, F, tiles = self.centre_for(scenario), np.broadcast_to(scenario.F, len(self)), []
         for rows in np.resize(draws, (-(-len(draws) // _TILE), _TILE)):
             stocks = jax.tree.map(itemgetter(rows), self.stocks)
-            tiles.append(_paths(stocks, rows, scenario, self.seed, estimate))
+            tiles.append(_paths(stocks, rows, replace(scenario, F=F[rows]), self.seed, estimate))
         return {name: np.concatenate([tile[name] for tile in tiles])[: len(draws)] for name in tiles[0]}
 
     def centre_for(self, scenario: Scenario) -> Population | None:
@@ -128,12 +175,23 @@ def process_key(seed: ArrayLike, draw: ArrayLike) -> PRNGKeyArray:
     return jax.random.fold_in(jax.random.fold_in(jax.random.key(seed), 1), draw)
 
 
+def quantile(values: Float[np.ndarray, " draw"], level: float) -> float:
+    return float(values @ quantile_weights(values, level))
+
+
 def quantile_weights(values: Float[np.ndarray, " draw"], level: float) -> Float[np.ndarray, " draw"]:
     """Harrell & Davis's (1982) weight of each draw. Unlike a single draw, their sum moves smoothly."""
     count = len(values)
     weights = np.diff(betainc((count + 1) * level, (count + 1) * (1 - level), np.linspace(0, 1, count + 1)))
     weights[weights < 1e-9] = 0  # so that advice of no catch is exactly 0
     return weights[np.argsort(np.argsort(values))] / weights.sum()
+
+
+@compiled
+@unoptimised
+def _centre(problem: Problem, x: np.ndarray, effects: Effects | None) -> Params:
+    point = Point(jnp.asarray(x), jnp.zeros(()), 0 * x, jnp.zeros((len(x), len(x))), effects)
+    return search_space(problem).near(point).to_params(point.x)
 
 
 @compiled
@@ -159,6 +217,7 @@ def _starts(stocks: Population, estimate: Population) -> tuple[Float[Array, "dra
 def _paths(
     stocks: Population, draws: np.ndarray, scenario: Scenario, seed: np.ndarray, estimate: Population | None
 ) -> dict[str, Array]:
-    return jax.vmap(lambda stock, draw: follow(stock, scenario, process_key(seed, draw), estimate))(
-        stocks, draws
-    )
+    def path(stock: Population, draw: Array, F: Array) -> dict[str, Array]:
+        return follow(stock, replace(scenario, F=F), process_key(seed, draw), estimate)
+
+    return jax.vmap(path)(stocks, draws, jnp.asarray(scenario.F))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from operator import length_hint
 from typing import Any, NamedTuple
@@ -10,6 +11,7 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
+import pandas as pd
 from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray, Scalar
 
 from fishjax.contract.assessment import Population
@@ -17,15 +19,19 @@ from fishjax.errors import InputError, require_known
 
 BEFORE_THE_START = 2**31  # picks the random numbers of past errors, apart from those of any future year
 ICES_RULE = {"target": 1.0, "trigger": 0.5, "limit": 0.3}
+_OPTIONAL = {"zero_at": 0.0, "B_percentile": 50.0, "F_percentile": 50.0}
+_LONGEST_LABEL = 4  # years of catch
+RULE_PARTS = (*ICES_RULE, *_OPTIONAL)
 SERIES = ("biomass", "depletion", "B_Bmsy", "catch", "F_Fmsy")
 
 
 class Scenario(eqx.Module):
     """A year takes its `catch`. Where that is NaN it is fished at
 
-        F + target Fmsy min(1, B / (trigger Bmsy)),   or not at all below limit Bmsy.
+        F + target Fmsy ramp,   or not at all below limit Bmsy,
+        ramp = (B / Bmsy - zero_at) / (trigger - zero_at),   held between 0 and 1.
 
-    All scenarios have one form, and so share a compiled program.
+    All scenarios have one form, and so share a compiled program. The percentiles are for advice alone.
     """
 
     catch: Float[np.ndarray, " year"]
@@ -33,17 +39,21 @@ class Scenario(eqx.Module):
     target: ArrayLike
     trigger: ArrayLike
     limit: ArrayLike
+    zero_at: ArrayLike = 0.0
+    B_percentile: ArrayLike = 50.0
+    F_percentile: ArrayLike = 50.0
     unchanged: ArrayLike = 0
     """How many of the first years go on at the last F instead."""
 
     def rate(self, B_Bmsy: ArrayLike, Fmsy: ArrayLike) -> Scalar:
         status = jnp.asarray(B_Bmsy)
-        on_ramp = status < self.trigger
-        ramp = jnp.where(on_ramp, status / jnp.where(on_ramp, self.trigger, 1.0), 1.0)
+        on_ramp = (self.zero_at < status) & (status < self.trigger)
+        width = jnp.where(on_ramp, self.trigger - self.zero_at, 1.0)
+        ramp = jnp.where(on_ramp, (status - self.zero_at) / width, status >= self.trigger)
         return jnp.where(status < self.limit, 0.0, self.F + self.target * Fmsy * ramp)
 
     def as_rule(self) -> dict[str, float]:
-        return {name: float(getattr(self, name)) for name in ICES_RULE}
+        return read_rule({name: float(getattr(self, name)) for name in RULE_PARTS})
 
 
 class Horizon(NamedTuple):
@@ -52,9 +62,12 @@ class Horizon(NamedTuple):
     interim: Float[np.ndarray, " year"]
     years: int
 
-    def scenario(self, *, catch: float = np.nan, **rule: float) -> Scenario:
-        numbers = dict.fromkeys(["F", *ICES_RULE], 0.0) | rule | {"unchanged": np.isnan(self.interim).sum()}
-        catches = np.append(self.interim, np.full(self.years, float(catch)))
+    def scenario(self, *, catch: ArrayLike = np.nan, **rule: ArrayLike) -> Scenario:
+        """The last of a path of catches holds to the end."""
+        numbers = dict.fromkeys(["F", *ICES_RULE], 0.0) | _OPTIONAL | rule
+        numbers["unchanged"] = np.isnan(self.interim).sum()
+        path = np.atleast_1d(np.asarray(catch, float))
+        catches = np.append(self.interim, np.pad(path, (0, self.years - len(path)), "edge"))
         return Scenario(catches, **{name: np.asarray(value, float) for name, value in numbers.items()})
 
 
@@ -88,34 +101,61 @@ def follow(
 
 def count_scenarios(*given: Any) -> int:
     """An upper limit, found without reading what may be a vast range."""
-    return sum(
-        1 if isinstance(each, str | Mapping) else length_hint(each, 1) for each in given if each is not None
-    )
+    return sum(1 if isinstance(each, str) else length_hint(each, 1) for each in given if each is not None)
 
 
 def read_scenarios(horizon: Horizon, *, catch: Any, F: Any, F_Fmsy: Any, rule: Any) -> dict[str, Scenario]:
     """The caller's scenarios, by label."""
-    scenarios = {f"catch = {x:.10g}": horizon.scenario(catch=x) for x in amounts(catch, "catch")}
-    scenarios |= {f"F = {x:.10g}": horizon.scenario(F=x) for x in amounts(F, "F")}
+    scenarios = {f"F = {x:.10g}": horizon.scenario(F=x) for x in amounts(F, "F")}
     scenarios |= {f"F = {x:.10g} Fmsy": horizon.scenario(target=x) for x in amounts(F_Fmsy, "F_Fmsy")}
     if rule is not None:
         numbers = read_rule(rule)
         scenarios[rule_label(numbers)] = horizon.scenario(**numbers)
-    return scenarios
+    paths = _catch_paths(catch, horizon.years)
+    for label in paths.keys() & scenarios:
+        raise InputError(f"{label!r} is the label of another scenario. Give that catch another name.")
+    return {label: horizon.scenario(catch=path) for label, path in paths.items()} | scenarios
+
+
+def _catch_paths(given: Any, years: int) -> dict[str, Float[np.ndarray, " year"]]:
+    """A list's entries are scenarios, and so are a dict's. Each is one catch, or a catch for each year."""
+    example = 'A path that changes by year is a list within the list, or is named: {"cut": [40, 35, 30]}.'
+    by_year = isinstance(given, Mapping) and any(re.fullmatch(r"(19|2[01])\d\d", str(x)) for x in given)
+    if by_year or isinstance(given, pd.DataFrame):
+        raise InputError(f"catch takes scenarios, and not years. {example}")
+    if isinstance(given, Mapping):
+        paths = {str(name): amounts(each, f"The catch {name!r}") for name, each in given.items()}
+    else:
+        is_listed = isinstance(given, list | tuple) or (isinstance(given, np.ndarray) and given.ndim)
+        paths = {}
+        for number, each in enumerate(given if is_listed else amounts(given, "catch"), start=1):
+            path = amounts(each, "catch")
+            label = "catch = " + ", ".join(f"{x:.10g}" for x in path)
+            paths[label if len(path) <= _LONGEST_LABEL else f"catch path {number}"] = path
+    for label, path in paths.items():
+        if not 0 < len(path) <= years:
+            raise InputError(f"{label!r} has {len(path)} catches, but needs from 1 to years = {years}.")
+    return paths
 
 
 def read_rule(rule: Any) -> dict[str, float]:
-    """A hockey stick. What it does not give is as in the ICES rule."""
+    """A hockey stick. What it does not give is as in the ICES rule. Optional parts stand only if they act."""
     if not isinstance(rule, Mapping):
         require_known(str(rule).lower(), ["ices"], "rule")
         return dict(ICES_RULE)
     for name, value in rule.items():
-        require_known(name, ICES_RULE, "part of a rule")
+        require_known(name, RULE_PARTS, "part of a rule")
         if np.ndim(value) or len(amounts(value, f"The rule's {name}")) != 1:
             raise InputError(f"The rule's {name} takes one number, not {value!r}.")
-    numbers = ICES_RULE | {name: float(value) for name, value in rule.items()}
-    if numbers["limit"] > numbers["trigger"]:
-        raise InputError("The rule's limit, {limit:g}, is above its trigger, {trigger:g}.".format(**numbers))
+        if name.endswith("percentile") and not 1 <= float(value) <= 50:
+            raise InputError(
+                f"The rule's {name} is from 1 to 50, where lower is more cautious, not {value!r}. "
+                "SPiCT's fractile of 0.35 is 35."
+            )
+    numbers = ICES_RULE | {name: float(x) for name, x in rule.items() if float(x) != _OPTIONAL.get(name)}
+    for name in ("limit", "zero_at"):
+        if numbers.get(name, 0) > (trigger := numbers["trigger"]):
+            raise InputError(f"The rule's {name}, {numbers[name]:g}, is above its trigger, {trigger:g}.")
     return numbers
 
 
@@ -126,8 +166,13 @@ def rule_label(numbers: Mapping[str, float]) -> str:
 def rule_title(numbers: Mapping[str, float]) -> str:
     """A hockey stick's name and definition, to open a sentence."""
     parts = [f"F = {numbers['target']:g} Fmsy".replace("= 1 ", "= ")]
-    parts += [f"less below {numbers['trigger']:g} Bmsy"] * (numbers["trigger"] > numbers["limit"])
-    parts += [f"0 below {numbers['limit']:g} Bmsy"] * (numbers["limit"] > 0)
+    limit, zero_at = numbers["limit"], numbers.get("zero_at", 0)
+    parts += [f"less below {numbers['trigger']:g} Bmsy"] * (numbers["trigger"] > max(limit, zero_at))
+    parts += [f"falling to 0 at {zero_at:g} Bmsy"] * (zero_at > 0)
+    parts += [f"0 below {limit:g} Bmsy"] * (limit > zero_at)
+    for ratio in ("B/Bmsy", "F/Fmsy"):
+        if percentile := numbers.get(f"{ratio[0]}_percentile"):
+            parts.append(f"with percentile {percentile:g} of {ratio}")
     return f"{'The ICES' if numbers == ICES_RULE else 'Your'} rule ({', '.join(parts)})"
 
 

@@ -117,7 +117,7 @@ class Spec(FamilySpec):
         comparisons, said = self._compare(result, derived["value"], fields, job.report)
         files = {"Derived quantities": derived}
         if job.report.draws_figures:
-            files |= _for_the_folder(result, job.report)
+            files |= _for_the_folder(result, job.report, job.scenario)
         section = shown(fields.get("likelihood"), comparisons, said, at_par=at_par)
         if weights is not None:
             fields["weights"] = weights.reset_index().to_dict("records")
@@ -150,12 +150,14 @@ class Spec(FamilySpec):
         return tables, said
 
 
-def _for_the_folder(result: Any, report: Report) -> dict[str, pd.DataFrame]:
+def _for_the_folder(result: Any, report: Report, scenario: str | None) -> dict[str, pd.DataFrame]:
     """Add the files from which SS3 can go on, and give the tables that are too long for a page."""
     from fishjax.frontends.ss3.fitted_samples import composition_table  # they import JAX
     from fishjax.frontends.ss3.way_back import exported
 
     with suppress(InputError):  # A fit that failed has no estimates to write, and says so itself.
-        report.exports["ss3"], notes = exported(result)
+        name = f"ss3-{len(report.exports) + 1}" if scenario else "ss3"
+        report.exports[name], notes = exported(result)
         report.notes += [f"The folder for SS3: {note}" for note in notes]
+        report.notes += [f"The folder {name} holds the files of {scenario} for SS3."] * bool(scenario)
     return {"Compositions": table} if len(table := composition_table(result)) else {}

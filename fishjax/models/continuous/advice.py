@@ -1,42 +1,66 @@
-"""Advice from a fit by the delta method, as SPiCT gives it (Pedersen & Berg 2017).
+"""A forecast from a fit by the delta method, as SPiCT gives it (Pedersen & Berg 2017).
 
-The rule sets a target from the estimates, and so a constant that multiplies the uncertain F. The log of
-next year's catch is then normal, from the errors of the parameters, the states and both processes.
+A target F is met by a constant that multiplies the uncertain F. The logs of next year's catch and stock
+are then normal, from the errors of the parameters, the states and both processes.
 """
+
+from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
 from jax.flatten_util import ravel_pytree
-from jax.scipy.special import ndtri
-from jaxtyping import Array, ArrayLike, Scalar
+from jaxtyping import Array, Float, Scalar
 
-from fishjax.contract.assessment import Interim, Outlook, Rule
+from fishjax.contract.assessment import Interim, Lognormal, Outlook
 from fishjax.models.continuous.population import FlowingStock
+
+_Errors = Float[Array, "2 step"]
 
 
 class DeltaOutlook(Outlook):
-    def after(self, interim: Interim) -> FlowingStock:
-        return _through(self.stock, interim, jnp.zeros((len(interim), *self.stock.no_errors().shape)))
+    def before(self, interim: Interim) -> dict[str, Lognormal]:
+        return self._spread(interim, lambda stock, _: _state(stock))
 
-    def fished(self, stock: FlowingStock, F: Scalar, catch: Scalar) -> tuple[Scalar, FlowingStock]:
-        return stock.drifted(stock.no_errors(), F, catch)
+    def under(self, interim: Interim, F: Scalar) -> dict[str, Lognormal]:
+        current = self._estimate(interim).F
+        is_closed = current == 0  # After a year with no catch there is no F to scale, so F is set.
 
-    def advice(self, interim: Interim, rule: Rule, level: ArrayLike) -> Scalar:
-        """C exp(z se(C) / C), where C is the catch without errors and z the normal quantile of `level`."""
-        start, (numbers, restore) = self.after(interim), ravel_pytree(self.stock)
-        # After a year with no catch there is no F to scale, so F is set.
-        is_closed, target = start.F == 0, rule(start.biomass / start.Bmsy, start.Fmsy)
+        def year(stock: FlowingStock, errors: _Errors) -> dict[str, Scalar]:
+            catch, end = stock.drifted(errors, F * (stock.F + is_closed) / (current + is_closed))
+            return {"catch": catch} | _state(end)
 
-        def catch(numbers: Array, errors: Array) -> Scalar:
-            stock = _through(restore(numbers), interim, errors[:-1])
-            F = target * (stock.F + is_closed) / (start.F + is_closed)
-            return stock.drifted(errors[-1], F)[0]
+        return self._spread(interim, year)
 
-        errors = jnp.zeros((len(interim) + 1, *start.no_errors().shape))
-        median, (by_numbers, by_errors) = jax.value_and_grad(catch, (0, 1))(numbers, errors)
-        variance = jnp.sum(by_numbers[:, None] * self.covariance * by_numbers) + jnp.sum(by_errors**2)
-        none = median == 0
-        return median * jnp.exp(ndtri(level) * jnp.sqrt(variance + none) / (median + none))
+    def rate_for(self, interim: Interim, catch: Scalar) -> Scalar:
+        return self._estimate(interim).rate_for(catch)
+
+    def _no_errors(self, years: int) -> Float[Array, "year 2 step"]:
+        return jnp.zeros((years, *self.stock.no_errors().shape))
+
+    def _estimate(self, interim: Interim) -> FlowingStock:
+        return _through(self.stock, interim, self._no_errors(len(interim)))
+
+    def _spread(
+        self, interim: Interim, figures: Callable[[FlowingStock, _Errors], dict[str, Scalar]]
+    ) -> dict[str, Lognormal]:
+        """var(y) = s' V s + e' e,   with s and e the slopes of y by the stock's numbers and by the errors."""
+        numbers, restore = ravel_pytree(self.stock)
+
+        def twice(numbers: Array, errors: Array) -> tuple[dict[str, Scalar], dict[str, Scalar]]:
+            return (figures(_through(restore(numbers), interim, errors[:-1]), errors[-1]),) * 2
+
+        def lognormal(median: Scalar, s: Array, e: Array) -> Lognormal:
+            variance = jnp.sum(s[:, None] * self.covariance * s) + jnp.sum(e**2)
+            none = median == 0
+            return Lognormal(median, ~none * jnp.sqrt(variance + none) / (median + none))
+
+        slopes, medians = jax.jacrev(twice, (0, 1), has_aux=True)(numbers, self._no_errors(len(interim) + 1))
+        return {name: lognormal(median, *slopes[name]) for name, median in medians.items()}
+
+
+def _state(stock: FlowingStock) -> dict[str, Scalar]:
+    B, F = stock.biomass, stock.F
+    return {"biomass": B, "B_Bmsy": B / stock.Bmsy, "F": F, "F_Fmsy": F / stock.Fmsy}
 
 
 def _through(stock: FlowingStock, interim: Interim, errors: Array) -> FlowingStock:

@@ -8,7 +8,10 @@ from typing import Any
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
+from fishjax.analysis import status
+from fishjax.analysis.projection.ensemble import pooled_status
 from fishjax.contract.results import Batch
+from fishjax.report.plots.kobe import draw_pooled_kobe
 from fishjax.report.plots.style import (
     BLUE,
     GREY,
@@ -62,6 +65,18 @@ def each_run(batch: Batch) -> Figure:
         if is_named:
             labels = varied.iloc[:, 0].fillna("none").map(lambda text: literal(text)[:24])
             ax.set_xticks(range(1, len(batch) + 1), labels, rotation=45, ha="right", fontsize="small")
+    return figure
+
+
+def pooled_kobe(results: Mapping[str, Any], weights: Mapping[str, float]) -> Figure:
+    figure, (ax,) = panels()
+    figure.set_size_inches(6.4, 4.6 + 0.05 * len(results))
+    paths = {run: status.status_path(each) for run, each in results.items()}
+    cloud = pooled_status(results, weights)
+    draw_pooled_kobe(ax, paths, cloud, status.kobe_shares(cloud))
+    first = next(iter(results.values()))
+    year, when = first.series("F_Fmsy").index[-1], "end" if first.model.status_lag else "start"
+    ax.set_xlabel(f"B/Bmsy at the {when} of the year; draws and chances for {year}")
     return figure
 
 

@@ -7,15 +7,32 @@ from typing import Any, cast
 import pandas as pd
 
 from fishjax.analysis.projection import Projection
+from fishjax.analysis.projection.advice import KOBE_EVENTS
+from fishjax.analysis.projection.catch_advice import ByDraws
+from fishjax.analysis.projection.catch_table import HEADLINE
 from fishjax.analysis.projection.futures import USE_A_POSTERIOR
 from fishjax.analysis.projection.scenarios import rule_title
 from fishjax.report.document import Report
 from fishjax.report.records import Record
 from fishjax.report.section import Section
 from fishjax.report.sections import glossary
+from fishjax.report.sections.settings import written
 from fishjax.report.tables import format_number
 
-_YEARS_SHOWN = 8
+_YEARS_SHOWN, _FIRST_YEARS, _LATER_YEARS = 8, 10, 5
+_MATRIX_MEANINGS = {
+    "green": "the stock is at or above Bmsy and fishing at or below Fmsy",
+    "B > Bmsy": "the stock is at or above Bmsy",
+    "F < Fmsy": "fishing is at or below Fmsy",
+}
+_OF_DRAWS = (
+    "These are medians of draws. A rule or a multiple of Fmsy sets one F for all of a run's draws, "
+    "whereas in the tables by year each draw has its own."
+)
+_OF_ESTIMATES = (
+    "These follow the estimates. The tables by year give medians of draws, which can differ for a very "
+    "uncertain stock."
+)
 
 
 def add_advice(
@@ -28,8 +45,10 @@ def add_advice(
     percentile: float = 35.0,
     risk: float = 0.05,
     limit: float = 0.3,
+    is_minor: bool = False,
 ) -> None:
     """`decisions` holds each sweep's decision table."""
+    options = projection.catch_scenarios(percentile=percentile)
     figures: Record = {
         "year": projection.advice_year,
         "rule": projection.rule,
@@ -39,13 +58,14 @@ def add_advice(
         "risk": risk,
         "limit": limit,
         "scenarios": projection.summary().to_dict("index"),
+        "catch_scenarios": options.to_dict("index"),
+        "kobe_matrix": {event: projection.kobe_matrix(event).to_dict("index") for event in KOBE_EVENTS},
     }
-    if projection.has_catch_scenarios:
-        figures["catch_scenarios"] = projection.catch_scenarios(percentile=percentile).to_dict("index")
     if decisions:
         figures["decision_tables"] = list(decisions)
     record["advice"] = figures
-    report.add_follow_up(_advice_section(projection, figures, title, decisions), projection, title)
+    section = _section(projection, figures, options, decisions, title=f"{title}: advice", is_minor=is_minor)
+    report.add_follow_up(section, projection, title)
     if report.is_led_by(title):
         report.headlines += _advised(figures)
         # Draws that do not stand for the fit put every projected figure in doubt.
@@ -65,11 +85,15 @@ def _advised(figures: Record) -> list[str]:
     ]
 
 
-def _advice_section(
-    projection: Projection, figures: Record, title: str, decisions: Sequence[pd.DataFrame]
+def _section(
+    projection: Projection,
+    figures: Record,
+    options: pd.DataFrame,
+    decisions: Sequence[pd.DataFrame],
+    **heading: Any,
 ) -> Section:
     """A reader is shown advice only under a rule, and rebuilding only from below Bmsy."""
-    above = projection.probability(above=1)
+    above, year = projection.probability(above=1), projection.advice_year
     end, largest = above.columns[-1], figures["largest_catch"]
     risk = f"the risk of B < {figures['limit']:g} Bmsy in {end} to {100 * figures['risk']:g}%"
     safe = (
@@ -77,40 +101,117 @@ def _advice_section(
         if math.isnan(largest)
         else f"The largest constant catch that keeps {risk} is {format_number(largest)}."
     )
-    shown = above.columns[:: -math.ceil(len(above.columns) / _YEARS_SHOWN)][::-1]
-    year, model = projection.advice_year, cast(Any, projection.result.model)
-    rebuilding, options = f"Years from {year} to rebuild to Bmsy", f"Catch scenarios for {year}"
-    usual = pd.DataFrame.from_dict(figures.get("catch_scenarios", {}), "index").rename_axis("scenario")
+    sheet, intervals = f"Catch scenarios for {year}", "The stock and F in each, with 95% intervals"
+    outcome = f"Mean catch, and the stock at the start of {end}"
+    rebuilding = f"Years from {year} to rebuild to Bmsy"
+    matrices = {f"Kobe matrix: P({event})": projection.kobe_matrix(event) for event in KOBE_EVENTS}
     decided = {f"Decision table for sweep {n}": table for n, table in enumerate(decisions, start=1)}
     files = {
-        **({options: usual} if len(usual) else {}),
-        f"Mean catch, and the stock at the start of {end}": projection.summary(),
-        "P(B > Bmsy) at the start of each year": above[shown],
+        sheet: options,
+        "P(B > Bmsy) at the start of each year": above[_spaced(above.columns, _YEARS_SHOWN)],
         rebuilding: projection.rebuilding(),
+        **matrices,
         **decided,
     }
-    tables = {name: x for name, x in files.items() if name != rebuilding or projection._needs_rebuilding()}
-    if projection.rule is None:
-        tables |= {caption: table.drop(columns="advice") for caption, table in decided.items()}
-    if len(usual) and projection._asked:  # where a rule's median has a row under its own name
-        tables[options] = usual.drop(["rule, median", *([] if projection.rule else ["advice"])])
+    options = _rows_to_show(options, projection)
+    tables = {
+        sheet: _advice_sheet(options, year),
+        intervals: _with_intervals(options, year),
+        outcome: projection.summary(),
+        **{caption: _percentages(matrix) for caption, matrix in matrices.items()},
+        **({rebuilding: files[rebuilding]} if projection._needs_rebuilding() else {}),
+        **{caption: x if projection.rule else x.drop(columns="advice") for caption, x in decided.items()},
+        "Settings": _settings(projection, figures),
+    }
+    by_draws = isinstance(projection._year, ByDraws)
+    brief = [sheet] * bool(projection.rule or projection._rows or not by_draws) + [outcome] * by_draws
+    paired = glossary.kobe_convention(cast(Any, projection.result.model).status_lag)
+    paired = f"As in the Kobe plots, {paired}."
     return Section(
-        title=f"{title}: advice",
+        **heading,
         legends={
-            options: "The year's catch and F, and the stock at its end, from the estimates. "
-            "The row 'advice' is at the percentile, and a rule's own row at its median. "
-            "The tables below give medians of draws, which can differ for a very uncertain stock.",
+            sheet: "The year's catch and F, and the stock at its end. The row 'advice' is at the percentile, "
+            f"and a rule's own row at its median. {_OF_DRAWS if by_draws else _OF_ESTIMATES}",
             rebuilding: f"The median, its 95% interval, and the chance by {end}. inf means not by then, "
             "or that the stock ends all but emptied.",
-            "Kobe probabilities": f"As in the Kobe plots, {glossary.kobe_convention(model.status_lag)}.",
+            "Kobe probabilities": paired,
+            **{
+                caption: f"The chance in % that {_MATRIX_MEANINGS[event]}, shaded from 50% up. {paired}"
+                for caption, event in zip(matrices, KOBE_EVENTS, strict=True)
+            },
         },
         warnings=projection.problems,
         text=[*_advised(figures), safe],
         tables=tables,
-        brief={caption: tables[caption] for caption in (next(iter(tables)), *decided)},
+        shaded=list(matrices),
+        brief={x: tables[x] for x in (*brief, *list(matrices)[: bool(projection.runs)], *decided)},
         details={
             "Kobe probabilities": projection.kobe(),
             **{f"Projected {name}": projection.series(name) for name in ("biomass", "B_Bmsy", "catch")},
         },
         files=files,
     )
+
+
+def _rows_to_show(options: pd.DataFrame, projection: Projection) -> pd.DataFrame:
+    """The advice comes first. A rule that was asked for has its median under its own name."""
+    hidden = ["rule, median"] * bool(projection._asked and not projection._rows)
+    hidden += ["advice"] * (projection.rule is None)
+    return options.loc[sorted(options.index.drop(hidden), key=lambda label: label != "advice")]
+
+
+def _advice_sheet(options: pd.DataFrame, year: int) -> pd.DataFrame:
+    names = [f"catch {year}", f"F/Fmsy {year}", f"B/Bmsy {year + 1}", "% biomass change", "% advice change"]
+    sheet = options[HEADLINE].set_axis(names, axis=1)
+    sheet = sheet.assign(**{name: sheet[name].map(_percent) for name in names[3:]})
+    return sheet if options["advice change"].notna().any() else sheet.drop(columns=names[-1])
+
+
+def _with_intervals(options: pd.DataFrame, year: int) -> pd.DataFrame:
+    def cells(name: str) -> pd.Series:
+        texts = options[[name, f"{name} lower", f"{name} upper"]].map(format_number, digits=3)
+        return texts.apply(lambda row: "{} ({} to {})".format(*row), axis=1)
+
+    names = {"biomass": f"B {year + 1}", "B_Bmsy": f"B/Bmsy {year + 1}"}
+    names |= {"F": f"F {year}", "F_Fmsy": f"F/Fmsy {year}"}
+    table = pd.DataFrame({heading: cells(name) for name, heading in names.items()})
+    return table.assign(**{"% F change": options["F change"].map(_percent)})
+
+
+def _percent(share: float) -> str:
+    return f"{100 * share:z.1f}" if math.isfinite(share) else ""
+
+
+def _spaced(years: pd.Index, most: int) -> pd.Index:
+    """Evenly, back from the last."""
+    return years[:: -max(math.ceil(len(years) / most), 1)][::-1]
+
+
+def _percentages(matrix: pd.DataFrame) -> pd.DataFrame:
+    """Of a long projection, the first years and a few of the later ones."""
+    years = matrix.columns[:_FIRST_YEARS].append(_spaced(matrix.columns[_FIRST_YEARS:], _LATER_YEARS))
+    return (100 * matrix[years]).round().astype(int)
+
+
+def _settings(projection: Projection, figures: Record) -> pd.DataFrame:
+    """By the names that `fj.project` and `[advice]` give them."""
+    observed = projection._observed
+    interim = [*([] if observed is None else observed), *projection._horizon.interim]
+    runs = [each._lone("") for each in (projection.runs.values() or [projection])]
+    rows = {
+        "year of advice": projection.advice_year,
+        "rule": projection.rule,
+        "percentile": figures["percentile"],
+        "interim": [f"{x:.10g}" if math.isfinite(x) else "status quo" for x in interim],
+        "interim_observed": observed is not None,
+        "last_advice": projection._last_advice,
+        **{f"catch of {label!r}": path for label, path in projection._catch_paths().items()},
+        **{f"row {label!r}": row.given for label, row in projection._rows.items()},
+        "weights": projection.weights or None,
+        "years": projection._horizon.years,
+        "draws": [str(len(each)) for each in runs],
+        "seed": str(runs[0].seed),
+        "risk": figures["risk"],
+        "limit": figures["limit"],
+    }
+    return pd.DataFrame({"setting": list(rows), "value": list(map(written, rows.values()))})

@@ -9,6 +9,7 @@ import pandas as pd
 
 import fishjax as fj
 from fishjax.families import imported
+from fishjax.report.document import Report
 from fishjax.report.section import Section
 from fishjax.report.sections import glossary
 from fishjax.report.sections.settings import held_values, model_options, written
@@ -16,6 +17,11 @@ from fishjax.report.tables import format_number, rounded
 
 _FEW = 8
 _PLOT = "report.plots.runs:side_by_side"  # imported only if it is drawn, as Matplotlib is slow to load
+
+
+def add_comparison(report: Report, runs: Mapping[str, Any]) -> None:
+    report.lead_with(comparison_section(runs))
+    report.headlines += _headlines(runs)
 
 
 def comparison_section(runs: Mapping[str, Any]) -> Section:
@@ -46,7 +52,7 @@ def comparison_section(runs: Mapping[str, Any]) -> Section:
     )
 
 
-def headlines(runs: Mapping[str, Any]) -> list[str]:
+def _headlines(runs: Mapping[str, Any]) -> list[str]:
     """The range of status over the assessments that converged, where they end in the same year."""
     stocks = _stocks(runs)
     ends = {(glossary.last_year(each), glossary.status_time(each)) for each in stocks.values()}
