@@ -14,6 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 import numpyro.distributions as dist
 from jax.scipy.special import gammaincc, gammaln
+from jax.scipy.stats import norm
 from jaxtyping import Array, ArrayLike, PRNGKeyArray
 
 from fishjax.contract.prior_support import ends
@@ -104,6 +105,32 @@ class _RootInverseGamma(dist.Distribution):
         return jnp.exp((jnp.log(self.rate) - log_gamma) / 2)
 
 
+class GammaOfLog(dist.Distribution):
+    """SPiCT's two priors on the shape at once: Normal(log n; loc, scale) Gamma(log n; concentration, rate).
+
+    As there, the product is not scaled to an area of 1.
+    """
+
+    arg_constraints: ClassVar = {
+        "loc": dist.constraints.real,
+        "scale": dist.constraints.positive,
+        "concentration": dist.constraints.positive,
+        "rate": dist.constraints.positive,
+    }
+    support = dist.constraints.greater_than(1.0)
+
+    def __init__(
+        self, loc: Any, scale: Any, concentration: Any, rate: Any, *, validate_args: bool | None = None
+    ):
+        self.loc, self.scale, self.concentration, self.rate = loc, scale, concentration, rate
+        super().__init__(jnp.shape(rate), validate_args=validate_args)
+
+    def log_prob(self, value: ArrayLike, intermediates: Any = None) -> Array:
+        log, a, b = jnp.log(value), self.concentration, self.rate
+        of_gamma = a * jnp.log(b) - gammaln(a) + (a - 1) * jnp.log(log) - b * log
+        return jnp.where(log > 0, of_gamma + norm.logpdf(log, self.loc, self.scale) - log, -jnp.inf)
+
+
 def _r_range(category: str) -> tuple[float, float]:
     name = str(category).strip().lower().replace("_", " ")
     require_known(name, _R_BY_RESILIENCE, "resilience class")
@@ -144,6 +171,12 @@ def name_and_arguments(prior: Any) -> tuple[str, dict[str, Any]]:
             return "gamma", {"shape": prior.concentration, "rate": prior.rate}
         case _RootInverseGamma():
             return "inverse_gamma_variance", {"shape": prior.concentration, "scale": prior.rate}
+        case GammaOfLog():
+            of_gamma = {"shape": prior.concentration, "rate": prior.rate}
+            return "gamma_of_log_times_lognormal", of_gamma | {
+                "median": np.exp(prior.loc),
+                "log_sd": prior.scale,
+            }
     if type(prior) is dist.TransformedDistribution:
         name, untransformed = name_and_arguments(prior.base_dist)
         return f"transformed_{name}", untransformed | dict(zip(("least", "most"), ends(prior), strict=True))

@@ -24,6 +24,7 @@ CLASSES = {
     "reader-notes": "contract.abilities:ReaderNotes",
     "evaluation": "analysis.evaluation.outcomes:Evaluation",
     "prior.inverse-gamma-variance": "contract.priors:_RootInverseGamma",
+    "prior.gamma-of-log": "contract.priors:GammaOfLog",
     "prior.demographic": "models.demography.distribution:Demographic",
 } | {kind: place for family in FAMILIES.values() for kind, place in family.kinds.items()}
 BUILDERS = {kind: place for family in FAMILIES.values() for kind, place in family.builders.items()}

@@ -17,7 +17,7 @@ from fishjax.io.stock.spict import read_for_continuous
 from fishjax.io.wording import TIMING_FLAG
 
 _YEARLY = {"initial_depletion", "timing", "process_error"}
-_CONTINUOUS = {"seasons", "steps_per_year", "reference_points"}
+_CONTINUOUS = {"seasons", "steps_per_year", "reference_points", "robust", "spin_up"}
 
 
 class Data(Keys):
@@ -66,6 +66,8 @@ class Options(Keys):
     seasons: Literal[1, 2, 4] | None = None
     steps_per_year: int | None = Field(default=None, ge=1, le=1000)
     reference_points: Literal["stochastic", "deterministic"] | None = None
+    robust: str | list[str] | None = None
+    spin_up: float | None = Field(default=None, ge=0)
 
     @model_validator(mode="before")
     @classmethod

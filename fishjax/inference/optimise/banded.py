@@ -41,22 +41,23 @@ class Totals(NamedTuple):
 
         rest[t] = v[t]' u[t] + continues[t] rest[t + 1]
 
-    Stretches must not overlap, and blocks must be `Small`.
+    Each kind of sum, such as catch or effort, has its own `rest`, and its stretches must not overlap.
+    Blocks must be `Small`.
     """
 
-    slopes: tuple[Float[Array, " block"], ...]
-    """v, for each of a step's states."""
-    continues: Float[Array, " block"]
-    """1 where the next step is in the same stretch, and otherwise 0."""
+    slopes: Small
+    """v: a row for each kind of sum, and a column for each of a step's states."""
+    continues: tuple[Float[Array, " block"], ...]
+    """For each kind: 1 where the next step is in the same stretch, and otherwise 0."""
 
     @property
     def widen(self) -> Small:
         """W, which takes u[t] to (u[t], v[t]' u[t])."""
-        return Small([*Small.diagonal(*[1] * len(self.slopes)).rows, self.slopes])
+        return Small([*Small.diagonal(*[1] * self.slopes.shape[1]).rows, *self.slopes.rows])
 
-    def corner(self, value: Any) -> Small:
-        """A block that is 0 but for its last entry, which belongs to `rest`."""
-        return Small.diagonal(*[0] * len(self.slopes), value)
+    def corner(self, values: Any) -> Small:
+        """A block that is 0 but for the end of its diagonal, which belongs to `rest`."""
+        return Small.diagonal(*[0] * self.slopes.shape[1], *values)
 
 
 class Bands(NamedTuple):
@@ -65,8 +66,8 @@ class Bands(NamedTuple):
     diagonal: Blocks
     below: Blocks
     totals: Totals | None = None
-    weights: Float[Array, " block"] | None = None
-    """w, at the first step of its stretch, and otherwise 0."""
+    weights: tuple[Float[Array, " block"], ...] = ()
+    """For each kind of sum: w, at the first step of its stretch, and otherwise 0."""
 
     @classmethod
     def probed(cls, times: Callable[[Stacked], Stacked], shape: tuple[int, ...], *, reach: int = 1) -> Bands:
@@ -87,6 +88,11 @@ class Bands(NamedTuple):
 
 class KnowsCurvature(eqx.Module):
     """A model with a long chain, which writes out the Hessian of its random effects. Each fit checks it."""
+
+    @property
+    def has_loose_states(self) -> bool:
+        """Whether some lie so far from any data that one Newton step cannot follow a nudge of a parameter."""
+        return False
 
     @abc.abstractmethod
     def curvature(self, params: Params, exact: ArrayLike) -> Bands:
@@ -116,7 +122,7 @@ class Factor(NamedTuple):
             return carried, (multiplier, inverse, pivots)
 
         size = bands.diagonal.shape[-1]
-        nothing = _blocks(jnp.zeros((size + bool(bands.totals),) * 2), like=bands.diagonal)
+        nothing = _blocks(jnp.zeros((size + len(bands.weights),) * 2), like=bands.diagonal)
         _, (multipliers, inverses, (sizes, least)) = jax.lax.scan(
             jax.checkpoint(eliminate, prevent_cse=False), nothing, bands
         )
@@ -177,7 +183,7 @@ def _next_blocks(row: Bands, carried: Any) -> tuple[Any, Any, Any]:
         return row.diagonal + carried, row.below, carried * 0
     carried += total.corner(row.weights)
     widened, keep = carried @ total.widen, total.corner(total.continues)
-    below = Small([*row.below.rows, [0] * len(total.slopes)])
+    below = Small([*row.below.rows, *(total.slopes * 0).rows])
     return row.diagonal + total.widen.T @ widened, below + keep @ widened, keep @ carried @ keep
 
 

@@ -9,20 +9,35 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from fishjax.errors import InputError, require_known
 from fishjax.io.frozen_arrays import Assumption
 from fishjax.io.sheets.files.formats import read_r_file
 from fishjax.io.sheets.files.r_objects import spict_lists_in
-from fishjax.io.sheets.files.spict_settings import SpictSettings, by_survey, numbers, settings_of
+from fishjax.io.sheets.files.spict_settings import SpictSettings, by_survey, has_effort, numbers, settings_of
 from fishjax.io.sheets.opening import FileOptions, Source, read_table
+from fishjax.io.stock.choices import as_names
+from fishjax.io.stock.effort import read_effort
 from fishjax.io.stock.reader import Stock, read_stock
+from fishjax.io.stock.record import Series
 from fishjax.io.wording import listed, named, option, quoted
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class SpictStock(Stock):
     settings: SpictSettings
+    effort: Series | None = None
+
+    def _heading(self) -> str:
+        return super()._heading() + (f"; effort ({len(self.effort.value)})" if self.effort else "")
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        if not (effort := self.effort):
+            return super()._tables()
+        columns = {name: getattr(effort, name) for name in ("duration", "value", "stdevfac")}
+        times = [f"{each:.7g}" for each in effort.time]
+        return super()._tables() | {"Effort": pd.DataFrame({"time": times} | columns)}
 
 
 @wraps(read_stock)
@@ -59,7 +74,19 @@ def read_inp(source: Any, **options: Any) -> SpictStock | None:
     table = read_table(data, **of_file)
     said = [note.replace(table.name, name, 1) for note in table.notes]
     options["continuous"] = True
-    stock = read_stock(replace(table, name=name, notes=said), **options)
+    drop = as_names(options.get("drop"))
+    if without_effort := has_effort(inp) and "effort" in drop:
+        options["drop"] = [each for each in drop if each != "effort"]
+        notes.append(f"{name}: the effort is left out, as asked.")
+    stock, effort = read_stock(replace(table, name=name, notes=said), **options), None
+    if has_effort(inp) and not without_effort:
+        effort, of_effort = read_effort(name, inp, options.get("years"))
+        notes += of_effort
+    if effort and not stock.surveys:
+        notes.append(
+            f"{name}: with no index, alpha is {settings.starts.get('sdi', 0.2):.3g} / sdb, as in SPiCT, so "
+            "that its prior is one on sdb."
+        )
     if strays := set(stock.surveys) - set(settings.surveys):  # they would miss their priors
         raise InputError(f"{name}: {named(strays)} is not one of its indices in obsI.")
     if settings.used:
@@ -70,8 +97,18 @@ def read_inp(source: Any, **options: Any) -> SpictStock | None:
         notes.append(
             f"{name}: not needed, being for SPiCT's own search or output: {listed(settings.needless)}."
         )
+    if "robust" in settings.options:
+        notes.append(
+            f"{name}: robust errors often have several optima. SPiCT tries one start, and may stop at a "
+            "worse one than fishjax finds. To search as it does, give the fit starts = 1."
+        )
+    if settings.idle:
+        notes.append(
+            f"{name}: not used, as it has no data or errors that they serve: {listed(settings.idle)}."
+        )
+    notes += [Assumption(f"{name}: {remark}") for remark in settings.remarks]
     changes: dict[str, Any] = {"notes": (*notes, *stock.notes), "catch_unit": settings.catch_unit}
-    return SpictStock(**vars(stock) | changes, settings=settings)
+    return SpictStock(**vars(stock) | changes, settings=settings, effort=effort)
 
 
 def _require_honoured(name: str, settings: SpictSettings) -> None:
@@ -90,12 +127,15 @@ def _data(name: str, inp: Mapping[str, Any]) -> tuple[dict[str, Any], list[str]]
     """As SPiCT checks them: it wants vectors that match, and leaves out values that are not above 0."""
     data: dict[str, Any] = {}
     notes: list[str] = []
-    if inp.get("timeI") is None and inp.get("obsI") is not None:
+    has_index = bool(by_survey(inp.get("obsI")))
+    if not (has_index or has_effort(inp)):
+        raise InputError(f"{name} needs an index in obsI and timeI, or effort in obsE and timeE.")
+    if inp.get("timeI") is None and has_index:
         notes.append(Assumption(f"{name}: the indices were taken at the times in timeC. Give them timeI."))
         inp = {**inp, "timeI": inp.get("timeC")}
     if len(times := by_survey(inp.get("timeI"))) == 1:  # one for every survey
         inp = {**inp, "timeI": times * len(by_survey(inp.get("obsI")))}
-    for kind in "CI":
+    for kind in "CI" if has_index else "C":
         given = [key for key in (f"obs{kind}", f"time{kind}", f"stdevfac{kind}") if inp.get(key) is not None]
         if given[:2] != [f"obs{kind}", f"time{kind}"]:
             raise InputError(f"{name} needs both obs{kind} and time{kind}.")

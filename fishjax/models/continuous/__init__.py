@@ -1,8 +1,8 @@
 """Surplus production in continuous time, as SPiCT fits it (Pedersen & Berg 2017).
 
-`equations` holds the dynamics, `grid` the data and `joint` their density. `guide` gives coordinates for
-sampling the states, `population` carries the stock forward, `advice` and `checks` are SPiCT's, and `model`
-binds them all.
+`equations` holds the dynamics, `grid` the data, `errors` their distributions and `joint` their density.
+`guide` gives coordinates for sampling the states, `population` carries the stock forward, and `advice` and
+`checks` are SPiCT's. `outputs`, `sources` and `model` bind them all. `options` and `notes` refuse and remark.
 May import `models.production`, `inference`, `contract` and `io`.
 """
 

@@ -1,4 +1,4 @@
-"""A stock's catches and indices, laid on a fine grid of times that begins on a 1 January."""
+"""A stock's catches, indices and effort, laid on a fine grid of times that begins on a 1 January."""
 
 from __future__ import annotations
 
@@ -17,10 +17,13 @@ from fishjax.io.stock.record import SLACK, Series, Timed
 from fishjax.io.wording import option
 from fishjax.models.production.data import FEWEST_POINTS
 
+CATCH, EFFORT = "catch", "effort"
 USUAL_STEPS = 16
 MOST_POINTS = 20_000
 _PADDED_YEARS = 24  # as compiling for a new length costs as much as hundreds of fits
 Points = Float[Array, " point"]
+_OF_CATCH = "covered", "closes", "stretch", "log_catch", "catch_scale"
+_OF_EFFORT = "effort_covered", "effort_closes", "effort_log_stretch", "log_effort", "effort_scale"
 _STEPS_OPTION = option("steps_per_year", "--steps-per-year")
 
 
@@ -33,6 +36,9 @@ class Grid(eqx.Module):
         closes: Whether it is the last that does. The catch is kept there.
         stretch: The catch's duration over that of its points, which is 1 if its ends are on the grid.
         catch_scale: The log of what multiplies the sd of a catch. `index_scale` is the same for an index.
+        effort_closes: This and the other fields of effort are None if there is none. See `effort`.
+        spin_up: The steps from `start` to the first observation.
+        unreported_years: Those that were put at the front of the grid to hold these steps.
     """
 
     first_year: Int[Array, ""]
@@ -49,40 +55,55 @@ class Grid(eqx.Module):
     surveys: tuple[str, ...] = eqx.field(static=True)
     steps: int = eqx.field(static=True)
     catch_unit: str | None = eqx.field(static=True, default=None)
+    effort_covered: Bool[Array, " point"] | None = None
+    effort_closes: Bool[Array, " point"] | None = None
+    effort_log_stretch: Points | None = None
+    log_effort: Points | None = None
+    effort_scale: Points | None = None
+    spin_up: int = eqx.field(static=True, default=0)
+    unreported_years: int = eqx.field(static=True, default=0)
 
     @classmethod
-    def of(cls, data: Timed, steps: int, catch_unit: str | None = None) -> Grid:
-        catch, indices = data.catch, list(data.indices.values())
-        first_year = int(min(each.time.min() for each in [catch, *indices]) + SLACK)
-        opens, stops = (_at_or_after(time - first_year, steps) for time in (catch.time, catch.end))
+    def of(cls, data: Timed, steps: int, catch_unit: str | None = None, effort: Series | None = None) -> Grid:
+        sums, indices = {CATCH: data.catch} | ({EFFORT: effort} if effort else {}), [*data.indices.values()]
+        first_year = int(min(each.time.min() for each in [*sums.values(), *indices]) + SLACK)
+        spans = {name: _span(name, each, first_year, steps) for name, each in sums.items()}
         seen = [np.ceil((each.time - first_year) * steps - 0.5 - 1e-9).astype(int) for each in indices]
-        years = -(-max(stops.max(), *map(np.max, seen)) // steps)
-        _require_fit(data, steps, years, opens, stops, seen)
-
+        every = np.concatenate([*seen, *(ends for span in spans.values() for ends in span)])
+        years = -(-every.max() // steps)
+        require_room(years, steps)
+        _require_apart(data, steps, seen)
         length = _PADDED_YEARS * -(-int(years) // _PADDED_YEARS) * steps + 1
-        edges = np.bincount(opens, minlength=length) - np.bincount(stops, minlength=length)
-        gap = np.abs((stops - opens) / steps - catch.duration)
-        stretch = np.where(gap < 2 * SLACK, 1.0, catch.duration * steps / (stops - opens))
 
         def laid(points: np.ndarray, values: ArrayLike) -> np.ndarray:
             return np.bincount(points, np.broadcast_to(values, points.shape), length)
 
         def by_survey(values: list[np.ndarray]) -> np.ndarray:
-            return np.array([laid(*pair) for pair in zip(seen, values, strict=True)])
+            return np.reshape([laid(*pair) for pair in zip(seen, values, strict=True)], (-1, length))
+
+        def intervals(name: str) -> list[np.ndarray]:
+            (opens, stops), each = spans[name], sums[name]
+            gap = np.abs((stops - opens) / steps - each.duration)
+            stretch = np.where(gap < 2 * SLACK, 1.0, each.duration * steps / (stops - opens))
+            return [
+                np.cumsum(laid(opens, 1.0) - laid(stops, 1.0)) > 0,
+                laid(stops - 1, 1.0) > 0,
+                1 + laid(stops - 1, stretch - 1),
+                laid(stops - 1, np.log(each.value)),
+                laid(stops - 1, np.log(each.stdevfac)),
+            ]
 
         arrays = {
             "first_year": np.int64(first_year),
-            "start": min(opens.min(), *map(np.min, seen)),
+            "start": every.min(),
             "end": years * steps,
-            "covered": np.cumsum(edges) > 0,
-            "closes": laid(stops - 1, 1.0) > 0,
-            "stretch": 1 + laid(stops - 1, stretch - 1),
-            "log_catch": laid(stops - 1, np.log(catch.value)),
-            "catch_scale": laid(stops - 1, np.log(catch.stdevfac)),
             "observed": by_survey([each.value for each in indices]) > 0,
             "log_index": by_survey([np.log(each.value) for each in indices]),
             "index_scale": by_survey([np.log(each.stdevfac) for each in indices]),
-        }
+        } | dict(zip(_OF_CATCH, intervals(CATCH), strict=True))
+        if effort:
+            arrays |= dict(zip(_OF_EFFORT, intervals(EFFORT), strict=True))
+            arrays["effort_log_stretch"] = np.log(arrays["effort_log_stretch"])
         return cls(**jax.device_put(arrays), surveys=tuple(data.indices), steps=steps, catch_unit=catch_unit)
 
     @classmethod
@@ -112,6 +133,40 @@ class Grid(eqx.Module):
             surveys=data.surveys,
             steps=steps,
         )
+
+    def spun_up(self, spin_up: int, years: int) -> Grid:
+        """With the stock starting some steps before the first observation, and some years put in front."""
+        if not spin_up:
+            return self
+        added = years * self.steps
+
+        def longer(each: Array) -> Array:
+            return jnp.pad(each, [(0, 0)] * (each.ndim - 1) + [(added, 0)]) if each.ndim else each
+
+        return replace(
+            jax.tree.map(longer, self),
+            first_year=self.first_year - years,
+            start=self.start + added - spin_up,
+            end=self.end + added,
+            stretch=1 + longer(self.stretch - 1),
+            spin_up=spin_up,
+            unreported_years=years,
+        )
+
+    @property
+    def has_effort(self) -> bool:
+        return self.log_effort is not None
+
+    @property
+    def effort(self) -> Grid:
+        """The grid with effort in the place of the catches, as both are totals over intervals."""
+        arrays = {name: getattr(self, own) for name, own in zip(_OF_CATCH, _OF_EFFORT, strict=True)}
+        arrays["stretch"] = jnp.exp(arrays["stretch"])
+        return replace(self, **arrays)
+
+    @property
+    def first_observed(self) -> Int[Array, ""]:
+        return self.start + self.spin_up
 
     @property
     def points(self) -> Any:
@@ -192,10 +247,21 @@ class Grid(eqx.Module):
         observed &= observed.sum(axis=1, keepdims=True) >= FEWEST_POINTS
         return replace(self, observed=observed, log_index=self.log_index * observed)
 
+    def with_effort(self, kept: ArrayLike, fewest: int = FEWEST_POINTS) -> Grid:
+        """As `with_indices`."""
+        if not self.has_effort:
+            return self
+        closes = self.effort.closes & kept
+        left = self.effort.keeping(closes & (closes.sum() >= fewest))
+        return replace(
+            self, effort_covered=left.covered, effort_closes=left.closes, log_effort=left.log_catch
+        )
+
     def until(self, year: ArrayLike) -> Grid:
         """The data to the end of a calendar year."""
         kept, end = self.years <= year, (year + 1 - self.first_year) * self.steps
-        return replace(self.keeping(catches=kept).with_indices(kept), end=jnp.minimum(self.end, end))
+        left = self.keeping(catches=kept).with_indices(kept).with_effort(kept)
+        return replace(left, end=jnp.minimum(self.end, end))
 
     def with_catch_scaled(self, factor: ArrayLike) -> Grid:
         """By one factor, or by one for each of the last years."""
@@ -211,32 +277,36 @@ class Grid(eqx.Module):
         return replace(self, log_catch=self.log_catch + self.closes * factors)
 
 
-def steps_for(catch: Series) -> int:
-    """SPiCT's 16 a year, or else the fewest above that on which every catch begins and ends."""
-    ends = np.concatenate([catch.time, catch.end])
+def steps_for(*sums: Series | None) -> int:
+    """SPiCT's 16 a year, or else the fewest above that on which every catch and effort begins and ends."""
+    ends = np.concatenate([np.append(each.time, each.end) for each in sums if each])
     for steps in (USUAL_STEPS, 18, 20, 24, 52):
         if np.all(np.abs(ends - np.round(ends * steps) / steps) < SLACK):
             return steps
     return USUAL_STEPS
 
 
-def _at_or_after(time: np.ndarray, steps: int) -> np.ndarray:
-    return np.ceil(time * steps - min(SLACK * steps, 0.49)).astype(int)
+def _span(name: str, series: Series, first_year: int, steps: int) -> tuple[np.ndarray, np.ndarray]:
+    """The points at or after the start and the end of each interval."""
+    ends = (np.array([series.time, series.end]) - first_year) * steps
+    opens, stops = np.ceil(ends - min(SLACK * steps, 0.49)).astype(int)
+    if (stops <= opens).any():
+        raise InputError(
+            f"The {name} at {series.time[stops <= opens][0]:.7g} is shorter than a step of 1/{steps} "
+            f"year. Add it to its neighbour, or raise {_STEPS_OPTION}."
+        )
+    return opens, stops
 
 
-def _require_fit(
-    data: Timed, steps: int, years: int, opens: np.ndarray, stops: np.ndarray, seen: list[np.ndarray]
-) -> None:
+def require_room(years: int, steps: int) -> None:
     if years * steps > MOST_POINTS:
         raise InputError(
             f"{years:,} years of {steps:,} steps make a grid of {years * steps:,} points, and the limit is "
             f"{MOST_POINTS:,}. Keep fewer years, or lower {_STEPS_OPTION}."
         )
-    if (stops <= opens).any():
-        raise InputError(
-            f"The catch at {data.catch.time[stops <= opens][0]:.7g} is shorter than a step of 1/{steps} "
-            f"year. Add it to its neighbour, or raise {_STEPS_OPTION}."
-        )
+
+
+def _require_apart(data: Timed, steps: int, seen: list[np.ndarray]) -> None:
     for (name, index), points in zip(data.indices.items(), seen, strict=True):
         if len(shared := index.time[1:][np.diff(points) == 0]):
             raise InputError(

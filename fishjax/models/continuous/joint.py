@@ -12,31 +12,11 @@ from jaxtyping import Array, ArrayLike, Float, Scalar
 
 from fishjax.inference.optimise.banded import Bands, Totals
 from fishjax.models.continuous.equations import Growth
-from fishjax.models.continuous.grid import Grid, Points
+from fishjax.models.continuous.errors import Errors, Mixture
+from fishjax.models.continuous.grid import CATCH, EFFORT, Grid, Points
 from fishjax.runtime.small import Small
 
 FIRST_MEAN, FIRST_SD = -0.2234, 10.0  # SPiCT's, for both log F and log(B / K)
-_LOG_ROOT_TAU = np.log(2 * np.pi) / 2
-
-
-class Errors(NamedTuple):
-    """Normal errors, standardised. They are 0 where there is none."""
-
-    value: Array
-    log_sd: Array
-    used: Array
-
-    @classmethod
-    def of(cls, gap: Array, log_sd: Array, used: Array) -> "Errors":
-        return cls(jnp.where(used, gap * jnp.exp(-log_sd), 0.0), log_sd, used)
-
-    @property
-    def log_density(self) -> Array:
-        return jnp.where(self.used, -(self.value**2) / 2 - self.log_sd - _LOG_ROOT_TAU, 0.0)
-
-    @property
-    def precision(self) -> Array:
-        return jnp.where(self.used, jnp.exp(-self.log_sd) ** 2, 0.0)
 
 
 class Joint(NamedTuple):
@@ -50,6 +30,11 @@ class Joint(NamedTuple):
     sdc: Scalar
     log_q: Float[Array, "survey 1"]
     sdi: Float[Array, "survey 1"]
+    log_qf: ArrayLike = 0.0
+    sde: ArrayLike = 1.0
+    mixture: Mixture | None = None
+    robust: tuple[str, ...] = ()
+    """The sources whose errors follow the mixture."""
 
     @property
     def h(self) -> float:
@@ -69,15 +54,34 @@ class Joint(NamedTuple):
     def log_index(self, x: Points) -> Float[Array, "survey point"]:
         return self.log_q + self.log_K + x
 
+    def log_effort(self, f: Points) -> Points:
+        """The log of the sum of h F / qf over each effort's steps, at its last point."""
+        effort = self.grid.effort
+        return jnp.log(effort.stretch * effort.totals(self.h * self.F(f))) - self.log_qf
+
     def catch_errors(self, x: Points, f: Points) -> Errors:
         grid = self.grid
         gap = grid.log_catch - self.log_catch(x, f)
-        return Errors.of(gap, jnp.log(self.sdc) + grid.catch_scale, grid.closes)
+        mixture = self.mixture if CATCH in self.robust else None
+        return Errors.of(gap, jnp.log(self.sdc) + grid.catch_scale, grid.closes, mixture)
+
+    def effort_errors(self, f: Points) -> Errors:
+        effort = self.grid.effort
+        gap = effort.log_catch - self.log_effort(f)
+        mixture = self.mixture if EFFORT in self.robust else None
+        return Errors.of(gap, jnp.log(self.sde) + effort.catch_scale, effort.closes, mixture)
+
+    @property
+    def index_mixture(self) -> Mixture | None:
+        robust = np.array([name in self.robust for name in self.grid.surveys], bool)[:, None]
+        if self.mixture is None or not robust.any():
+            return None
+        return Mixture(self.mixture.pp, jnp.where(robust, self.mixture.robfac, 1.0))
 
     def index_errors(self, x: Points) -> Errors:
         grid = self.grid
         gap = grid.log_index - self.log_index(x)
-        return Errors.of(gap, jnp.log(self.sdi) + grid.index_scale, grid.observed)
+        return Errors.of(gap, jnp.log(self.sdi) + grid.index_scale, grid.observed, self.index_mixture)
 
     def process_errors(self, x: Points, f: Points) -> tuple[Errors, Errors]:
         """Of Euler's step from each point to the next.
@@ -109,7 +113,8 @@ class Joint(NamedTuple):
         return jax.lax.scan(advance, first, (self.F(f), noise, self.grid.moves))[1]
 
     def log_density(self, x: Points, f: Points) -> Scalar:
-        terms = *self.process_errors(x, f), *self.loose_ends(x, f), self.catch_errors(x, f)
+        terms = [*self.process_errors(x, f), *self.loose_ends(x, f), self.catch_errors(x, f)]
+        terms += [self.effort_errors(f)] if self.grid.has_effort else []
         return jnp.sum(sum(each.log_density for each in terms)) + self.index_errors(x).log_density.sum()
 
     def curvature(self, x: Points, f: Points, exact: ArrayLike) -> Bands:
@@ -118,27 +123,32 @@ class Joint(NamedTuple):
         fall, hF = self.h * self.growth.slope(x), self.h * self.F(f)
         step = Small([[1 + fall, -hF], [0, 1]])  # the slopes of the next state's mean
         precision = Small.diagonal(of_x.precision, of_f.precision)
-        bend = Small.diagonal(-(self.growth.n - 1) * fall, hF) * (exact * of_x.value * jnp.exp(-of_x.log_sd))
+        bend = Small.diagonal(-(self.growth.n - 1) * fall, hF) * (exact * of_x.pull)
 
         loose_x, loose_f = self.loose_ends(x, f)
         own = Small.diagonal(
-            _previous(of_x.precision) + loose_x.precision + self.index_errors(x).precision.sum(axis=0),
+            _previous(of_x.precision) + loose_x.precision + self.index_errors(x).curvature(exact).sum(axis=0),
             _previous(of_f.precision) + loose_f.precision,
         )
 
+        diagonal = step.T @ precision @ step + bend + own
+
         # The log of a total has slopes v, the steps' shares of it, and curvature diag(v) - v v'.
-        catches, taken = self.catch_errors(x, f), self.taken(x, f)
-        pull = exact * catches.value * jnp.exp(-catches.log_sd)
-        per_total, pull, weight = self.grid.spread(
-            1 / self.grid.totals(taken), pull, catches.precision + pull
-        )
-        share, continues = taken * per_total, 1.0 * self.grid.continues
-        return Bands(
-            diagonal=step.T @ precision @ step + bend + own + Small([[1, 1], [1, 1]]) * (-pull * share),
-            below=precision @ step * -1,
-            totals=Totals((share, share), continues),
-            weights=weight * (1 - _previous(continues)),
-        )
+        # A catch rests on x + f, and effort on f alone.
+        sums = [(self.grid, self.catch_errors(x, f), self.taken(x, f), Small([[1, 1]]))]
+        if self.grid.has_effort:
+            sums.append((self.grid.effort, self.effort_errors(f), hF, Small([[0, 1]])))
+        slopes, continues, weights = [], [], []
+        for grid, errors, parts, states in sums:
+            pull = errors.pull * exact
+            per_total, pull, weight = grid.spread(
+                1 / grid.totals(parts), pull, errors.curvature(exact) + pull
+            )
+            diagonal += states.T @ states * (-pull * (share := parts * per_total))
+            slopes.append((states * share).rows[0])
+            continues.append(1.0 * grid.continues)
+            weights.append(weight * (1 - _previous(continues[-1])))
+        return Bands(diagonal, precision @ step * -1, Totals(Small(slopes), tuple(continues)), tuple(weights))
 
 
 def _next(values: Points) -> Points:

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import copy
 import os
-from collections.abc import Callable, Collection, Mapping
-from dataclasses import replace
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any, ClassVar, Self
 
 import equinox as eqx
@@ -14,32 +13,37 @@ import jax.numpy as jnp
 import numpy as np
 import numpyro.distributions as dist
 import pandas as pd
-from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray, Scalar
+from jaxtyping import Array, ArrayLike, Float, Scalar
 
 from fishjax.contract.abilities import Checklist, ReaderNotes
-from fishjax.contract.assessment import Input, Peeled
-from fishjax.contract.model import Model, Observations, Parameter, Params
-from fishjax.contract.monitoring import DataSoFar
+from fishjax.contract.assessment import Peeled
+from fishjax.contract.model import Parameter, Params
+from fishjax.contract.priors import GammaOfLog
 from fishjax.contract.results import Result
 from fishjax.errors import InputError, require_known
 from fishjax.inference.optimise.banded import Bands, KnowsCurvature
 from fishjax.inference.prediction import one_step_ahead
 from fishjax.io.given import as_read
-from fishjax.io.sheets.files.spict_settings import SpictSettings
+from fishjax.io.sheets.files.spict_settings import SpictSettings, spicts_name
 from fishjax.io.sheets.opening import Source
 from fishjax.io.stock.reader import Stock
 from fishjax.io.stock.spict import SpictStock, read_for_continuous, read_inp
 from fishjax.io.wording import TIMING_FLAG
-from fishjax.models.continuous import checks, notes
-from fishjax.models.continuous.grid import Grid, steps_for
+from fishjax.models.continuous import checks, notes, options
+from fishjax.models.continuous.grid import EFFORT, Grid, steps_for
 from fishjax.models.continuous.guide import Sketch, guided_paths
 from fishjax.models.continuous.joint import FIRST_MEAN, FIRST_SD
-from fishjax.models.continuous.outputs import CATCH, ContinuousOutputs, paths
+from fishjax.models.continuous.outputs import USUAL_SD, paths
+from fishjax.models.continuous.sources import ContinuousSources
 from fishjax.models.production.surplus_production import SHAPES
 from fishjax.options import checked_count
 
-_SD_LIMITS, _N_LIMITS = (1e-5, 20.0), (1e-3, 200.0)
+_SD_LIMITS, _N_LIMITS, _ABOVE_0 = (1e-5, 20.0), (1e-3, 200.0), (0.0, np.inf)
+# Where no value is an outlier, the mixture tends to one normal, which pp = 1 and robfac = 1 each give alone.
+# Bounds just short of both leave a single best point, at a cost of some 1e-6 in the objective.
+_MIXTURE = {"pp": (0.95, (1e-3, 0.999)), "robfac": (15.0, (1.01, 1e3))}  # SPiCT's start, and the bounds
 _FASTEST = 1.0  # r times the step, beyond which the steps overshoot
+_NO_LIST = SpictSettings(), None
 _SAMPLED_LOG_SD = 0.5  # of n and bkfrac: the usual choice in SPiCT where the vague priors fail
 _STARTS = np.array([  # m and K relative to their default starts, n, sdb, sdi, sdf, sdc
     [1.0, 4.0, 2.0, 0.05, 0.3, 0.3, 0.05], [1.0, 0.5, 1.0, 0.3, 0.05, 0.3, 0.05],
@@ -52,13 +56,14 @@ _STARTS = np.array([  # m and K relative to their default starts, n, sdb, sdi, s
 ])  # fmt: skip
 
 
-class ContinuousProduction(ContinuousOutputs, KnowsCurvature):
+class ContinuousProduction(ContinuousSources, KnowsCurvature):
     """Surplus production in continuous time, as SPiCT fits it (Pedersen & Berg 2017).
 
         d log B = (r / (n - 1) (1 - (B / K)^(n - 1)) - F - sdb^2 / 2) dt + sdb dW
         d log F = sdf dV,  apart from a seasonal pattern
         log C ~ Normal(log of the integral of F B over the catch's interval, (stdevfac sdc)^2)
         log I ~ Normal(log(q B), (stdevfac sdi)^2)
+        log E ~ Normal(log of the integral of F / qf, (stdevfac sde)^2),  for a SPiCT list's effort
 
     `fit` uses SPiCT's priors on `n`, `alpha` = sdi / sdb, `beta` = sdc / sdf and `bkfrac`, the first B / K.
     A prior of your own on one of these replaces it. As in SPiCT, every prior is a density of the log.
@@ -73,6 +78,9 @@ class ContinuousProduction(ContinuousOutputs, KnowsCurvature):
         steps_per_year: Of the grid. By default 16, or the next number that suits the catches' intervals.
         reference_points: Those that status and advice rest on: `"stochastic"` (the default) or
             `"deterministic"`.
+        robust: The sources whose errors allow for outliers: `"catch"`, `"effort"`, a survey's name, or
+            `"index"` for every survey. A share 1 - `pp` of their errors have an sd `robfac` times as large.
+        spin_up: The years for which the stock runs before the first observation. `bkfrac` is at their start.
     """
 
     held_n: Scalar
@@ -80,14 +88,11 @@ class ContinuousProduction(ContinuousOutputs, KnowsCurvature):
     reader_notes: ReaderNotes = eqx.field(static=True, default=ReaderNotes(), kw_only=True)
     is_sampled: bool = eqx.field(static=True, default=False, kw_only=True)
     # From a SPiCT list
-    listed_priors: dict[str, tuple[np.ndarray, ...]] = eqx.field(default_factory=dict, kw_only=True)
-    listed_starts: dict[str, np.ndarray] = eqx.field(default_factory=dict, kw_only=True)
     held: tuple[str, ...] = eqx.field(static=True, default=(), kw_only=True)
     """Those besides n that stay at their starts."""
     interim_years: int = eqx.field(static=True, default=0, kw_only=True)
 
     chain = True
-    catch_sources = (CATCH,)
     priors_on_logs: ClassVar[bool] = True
 
     def __init__(
@@ -98,43 +103,59 @@ class ContinuousProduction(ContinuousOutputs, KnowsCurvature):
         seasons: int | None = None,
         steps_per_year: int | None = None,
         reference_points: str | None = None,
+        robust: str | Sequence[str] | None = None,
+        spin_up: float | None = None,
     ) -> None:
         require_known("pella" if shape is None else shape, SHAPES, "shape")
         if isinstance(stock, Mapping) and "obsC" in stock:  # and not the reader's arguments
             stock = {"catch": stock}
         stock = as_read(stock, Stock, read_for_continuous)
-        listed = stock.settings if isinstance(stock, SpictStock) else SpictSettings()
-        given = {"seasons": seasons, "steps_per_year": steps_per_year, "reference_points": reference_points}
-        options: Any = listed.options | {name: value for name, value in given.items() if value is not None}
-        points = options.get("reference_points", "stochastic")
-        require_known(points, ("stochastic", "deterministic"), "kind of reference points")
+        listed, effort = (stock.settings, stock.effort) if isinstance(stock, SpictStock) else _NO_LIST
         data, said = stock.in_time(), stock._settled(TIMING_FLAG)
-        replaced = notes.on_replaced(listed, given | {"shape": shape})
+        options.require_enough(data, effort)
+        given: dict[str, Any] = {"seasons": seasons, "steps_per_year": steps_per_year, "spin_up": spin_up}
+        given |= {
+            "reference_points": reference_points,
+            "robust": options.checked_robust(robust, data, effort),
+        }
+        chosen = listed.options | {name: value for name, value in given.items() if value is not None}
+        points = chosen.get("reference_points", "stochastic")
+        require_known(points, ("stochastic", "deterministic"), "kind of reference points")
+        replaced = options.on_replaced(listed, given | {"shape": shape})
         self.reader_notes = ReaderNotes((*said.notes, *replaced), (*said.assumptions, *replaced))
-        notes.require_enough(data)
-        steps = options.get("steps_per_year", steps_for(data.catch))
-        self.data = Grid.of(data, checked_count(steps, "steps_per_year", most=1000), stock.catch_unit)
-        self.seasons = notes.checked_seasons(options.get("seasons"), data.catch, self.data.steps)
+        steps = chosen.get("steps_per_year", steps_for(data.catch, effort))
+        grid = Grid.of(data, checked_count(steps, "steps_per_year", most=1000), stock.catch_unit, effort)
+        self.data = options.spun_up(grid, chosen.get("spin_up", 0))
+        self.robust = tuple(name for name in self.sources if name in chosen.get("robust", ()))
+        self.seasons = options.checked_seasons(chosen.get("seasons"), data.catch, self.data.steps)
         n = listed.starts["n"] if shape is None and "n" in listed.held else SHAPES[shape or "pella"]
         self.held_n, self.is_sampled = jax.device_put(np.float64(n or np.nan)), False
         self.stochastic = jax.device_put(np.bool_(points == "stochastic"))
-        if CATCH in data.indices:
-            raise InputError(f"An index may not be named {CATCH!r}. Rename it.")
+        options.require_possible_shape(n, listed)
 
         priors, starts = self._by_own_names(listed.priors), self._by_own_names(listed.starts)
         self.listed_priors = {name: tuple(map(np.asarray, pair)) for name, pair in priors.items()}
         self.listed_starts = {name: np.asarray(value) for name, value in starts.items()}
-        self.held = tuple(name for name in listed.held if name != "n")
-        self.interim_years = notes.years_until(listed.advice_year, self.data)
+        self.held = tuple(name for name in listed.held if name != "n" and self._has(name))
+        self.interim_years = options.years_until(listed.advice_year, self.data)
 
     def _by_own_names(self, listed: Mapping[str, Any]) -> dict[str, Any]:
-        """Less the settings of a survey that was left out."""
-        own = {name: value for name, value in listed.items() if not name.startswith(("q[", "sdi[", "alpha"))}
+        """Less the settings of a source that was left out, and of a mixture that is not in use."""
+        own = {name: value for name, value in listed.items() if not name.startswith(("q[", "sdi[", "alpha["))}
+        own = {name: value for name, value in own.items() if self._has(name)}
+        if self.data.surveys[1:]:
+            own.pop("alpha", None)
         for kind in ("q", "sdi", "alpha"):
             for i, name in self._each(kind):
                 if value := listed.get(f"{kind}[{self.data.surveys[i]}]", listed.get(kind)):
                     own[name] = value
         return own
+
+    def _has(self, name: str) -> bool:
+        """Whether the data and the options bring this parameter, where they need not."""
+        if name.startswith(tuple(_MIXTURE)):
+            return bool(self.robust)
+        return self.data.has_effort or name not in ("qf", "sde")
 
     @property
     def name(self) -> str:
@@ -148,16 +169,25 @@ class ContinuousProduction(ContinuousOutputs, KnowsCurvature):
         highest = jnp.max(data.log_index, axis=1, where=data.observed, initial=-1e3)
         return m, K, jnp.exp(jnp.where(data.observed.any(axis=1), highest, 0.0)) / K
 
+    def _usual_qf(self, K: ArrayLike) -> Array:
+        """That at which the mean effort takes the mean catch from a stock of K / 2."""
+        effort, m = self.data.effort, self._scales()[0]
+        rates = jnp.where(effort.closes, jnp.exp(effort.log_catch_rate), 0.0)
+        return jnp.where(effort.closes.any(), 2 * m / K * effort.closes.sum() / (rates.sum() + 1e-300), 1.0)
+
     def parameters(self) -> dict[str, Parameter]:
         (m, K, q), seen = self._scales(), self.data.observed.any(axis=1)
         parameters = {}
 
-        def add(name: str, start: Any, prior: tuple[Any, float], held: Any = False, **more: Any) -> None:
+        def add(
+            name: str, start: Any, prior: Any, held: Any = False, within: Any = _ABOVE_0, **more: Any
+        ) -> None:
+            """A pair of numbers for the prior is a lognormal's median and log sd."""
             start = jnp.where(held, start, self.listed_starts.get(name, start))
             if name.partition("[")[0] in self.held:
                 start, held, more = self.listed_starts.get(name, start), True, {}
-            bounds = jnp.where(held, start, 0.0), jnp.where(held, start, jnp.inf)
-            usual = dist.LogNormal(jnp.log(prior[0]), prior[1])
+            bounds = jnp.where(held, start, within[0]), jnp.where(held, start, within[1])
+            usual = dist.LogNormal(jnp.log(prior[0]), prior[1]) if isinstance(prior, tuple) else prior
             parameters[name] = Parameter(start, "positive", usual, bounds, **more)
 
         add("m", m, (m, 1.0), limits=(1e-4 * m, 1e4 * m))
@@ -167,19 +197,34 @@ class ContinuousProduction(ContinuousOutputs, KnowsCurvature):
             add(name, q[i] * (K / parameters["K"].start), (q[i], 10.0), ~seen[i])
         of_indices = {name: (0.2, 2.0) for _, name in self._each("sdi")}
         for name, prior in {"sdb": (0.1, 1.5), "sdf": (0.2, 1.5), **of_indices, "sdc": (0.1, 2.0)}.items():
-            add(name, 0.2, prior, limits=_SD_LIMITS)
+            add(name, USUAL_SD, prior, limits=_SD_LIMITS)
+        used = self._used()
+        if self.data.has_effort:
+            add("qf", self._usual_qf(parameters["K"].start), (self._usual_qf(K), 10.0), ~used[EFFORT].any())
+            add("sde", USUAL_SD, (0.2, 2.0), limits=_SD_LIMITS)
+        if self.robust:
+            idle = ~jnp.stack([used[name] for name in self.robust]).any()
+            for name, usual in {"pp": dist.Beta(19.0, 1.0), "robfac": (10.0, 1.0)}.items():
+                add(name, _MIXTURE[name][0], usual, idle, _MIXTURE[name][1])
         for name in self._phi_names:
             add(name, 1.0, (1.0, 2.0), limits=(1e-6, 1e6))
         states = Parameter(np.zeros(len(self.data.points)), random=True)
         return parameters | {"log_depletion": states, "log_fishing": states}
 
     def own_priors(self) -> dict[str, dist.Distribution]:
-        ratios = {name: (0.0, 2.0) for _, name in self._each("alpha")} | {"beta": (0.0, 2.0)}
+        ratios = dict.fromkeys(
+            [*([name for _, name in self._each("alpha")] or ["alpha"]), "beta"], (0.0, 2.0)
+        )
         of_n, of_start = (_SAMPLED_LOG_SD,) * 2 if self.is_sampled else (2.0, FIRST_SD)
         logs = {"n": (np.log(2.0), of_n), **ratios, "bkfrac": (FIRST_MEAN, of_start)}
+        if self.data.has_effort and not self.is_sampled:
+            logs["sde"] = np.log(0.4), 10.0
         arrays = {name: tuple(map(np.asarray, pair)) for name, pair in logs.items()}
         arrays |= sorted(self.listed_priors.items())
-        return {name: dist.LogNormal(*pair, validate_args=False) for name, pair in arrays.items()}
+        return {
+            name: (GammaOfLog if numbers[2:] else dist.LogNormal)(*numbers, validate_args=False)
+            for name, numbers in arrays.items()
+        }
 
     def priors_from_file(self) -> tuple[str, ...]:
         return tuple(self.listed_priors)
@@ -197,11 +242,13 @@ class ContinuousProduction(ContinuousOutputs, KnowsCurvature):
 
     def ways_to_free(self) -> dict[str, str]:
         held = {
-            name: f"Remove phases$log{kind} from the list."
+            name: f"Remove phases${spicts_name(kind)} from the list."
             for kind in self.held
             for name in [kind, *(each for _, each in self._each(kind))]
         }
         held |= {} if np.isnan(self.held_n) else {"n": 'Give shape="pella".'}
+        if not self.robust:
+            held |= dict.fromkeys(_MIXTURE, "It belongs to robust errors, which the option robust asks for.")
         return held | {
             "r": "It follows from m, K and n. Give it a prior, which may be narrow.",
             "bkfrac": "It is the first of the states. Give it a prior, which may be narrow.",
@@ -218,11 +265,14 @@ class ContinuousProduction(ContinuousOutputs, KnowsCurvature):
         (m, K, q), (share, size, n, sdb, sdi, sdf, sdc) = self._scales(), jnp.asarray(self._spread()).T
         if "K" in fixed or "K" in self.held:
             size = jnp.ones_like(size) * (self.listed_starts["K"] / K if "K" in self.held else 1.0)
+        if self.listed_priors.get("n", ())[2:]:  # The gamma prior keeps n above 1.
+            n = jnp.maximum(n, 1 + n / 2)
         return (
             {"m": share * m, "K": size * K, "n": n}
             | {"sdb": sdb, "sdf": sdf, "sdc": sdc}
             | {name: q[i] / size for i, name in self._each("q")}
             | {name: sdi for _, name in self._each("sdi")}
+            | ({"qf": self._usual_qf(size * K), "sde": sdi} if self.data.has_effort else {})
         )
 
     # The likelihood
@@ -233,6 +283,10 @@ class ContinuousProduction(ContinuousOutputs, KnowsCurvature):
 
     def curvature(self, params: Params, exact: ArrayLike) -> Bands:
         return self._joint(params).curvature(*paths(params), exact)
+
+    @property
+    def has_loose_states(self) -> bool:
+        return self.data.spin_up > 0
 
     def noncentring(self) -> Callable[[Params], tuple[Params, Scalar]]:
         sketch = Sketch.of(self.data)
@@ -261,7 +315,7 @@ class ContinuousProduction(ContinuousOutputs, KnowsCurvature):
     def own_residuals(self, result: Result, table: pd.DataFrame) -> pd.DataFrame:
         """One step ahead, each with its `time`. The first year only sets the stock's size, and has none."""
         ahead = one_step_ahead(result, table.sort_values("position", kind="stable")).sort_index()
-        time, first = self.times[table["position"].to_numpy(int)], self.times[int(self.data.start)]
+        time, first = self.times[table["position"].to_numpy(int)], self.times[int(self.data.first_observed)]
         return table.assign(time=time, residual=np.where(time < first + 1, np.nan, ahead))
 
     def own_residual_tests(self, residuals: pd.DataFrame) -> pd.DataFrame:
@@ -269,87 +323,6 @@ class ContinuousProduction(ContinuousOutputs, KnowsCurvature):
 
     def peeled(self, reported: Collection[str]) -> Peeled:
         return checks.PEELED
-
-    # The data
-
-    @property
-    def sources(self) -> tuple[str, ...]:
-        return *self.data.surveys, CATCH
-
-    @property
-    def index_sources(self) -> tuple[str, ...]:
-        return self.data.surveys
-
-    def n_observations(self) -> Array:
-        return self.data.observed.sum() + self.data.closes.sum()
-
-    def observations(self, params: Params) -> dict[str, Observations]:
-        """Given the states. A catch is dated by its last step."""
-        data, joint, (x, f) = self.data, self._joint(params), paths(params)
-        of_index, of_catch = joint.index_errors(x), joint.catch_errors(x, f)
-        logs = zip(
-            [*data.log_index, data.log_catch], [*joint.log_index(x), joint.log_catch(x, f)], strict=True
-        )
-        errors = [jax.tree.map(lambda each, i=i: each[i], of_index) for i in range(len(data.surveys))]
-        return {
-            name: Observations(
-                jnp.exp(seen), jnp.exp(fitted), each.value, each.log_density, each.used, data.years
-            )
-            for name, (seen, fitted), each in zip(self.sources, logs, [*errors, of_catch], strict=True)
-        }
-
-    def simulate(self, key: PRNGKeyArray, params: Params) -> Self:
-        """New biomass, catches and indices, under the given path of F: a new one would be another fishery."""
-        data, joint, (x, f) = self.data, self._joint(params), paths(params)
-        noise = jax.random.normal(key, (2 + len(data.surveys), len(x)))
-        x = joint.biomass_path(data.at(x, data.start), f, noise[0])
-        log_catch = joint.log_catch(x, f) + joint.sdc * jnp.exp(data.catch_scale) * noise[1]
-        log_index = joint.log_index(x) + joint.sdi * jnp.exp(data.index_scale) * noise[2:]
-        return self.with_data(
-            replace(data, log_catch=log_catch * data.closes, log_index=log_index * data.observed)
-        )
-
-    def with_data(self, data: Grid) -> Self:
-        return eqx.tree_at(lambda model: model.data, self, data)
-
-    def variations(self) -> dict[str, Callable[[Array], Model]]:
-        data, surveys = self.data, jnp.arange(len(self.data.surveys))[:, None]
-        return {
-            "catch_scale": lambda factor: self.with_data(data.with_catch_scaled(factor)),
-            "drop": lambda source: self.with_data(
-                data.keeping(catches=source != len(surveys)).with_indices(surveys != source)
-            ),
-        }
-
-    def until(self, year: ArrayLike) -> Self:
-        return self.with_data(self.data.until(year))
-
-    def observed_until(self, year: ArrayLike) -> Self:
-        return self.with_data(self.data.with_indices(self.data.years <= year))
-
-    def up_to(self, source: ArrayLike, point: ArrayLike, shift: ArrayLike) -> Self:
-        """With one observation as the last, and its log shifted. At one point, `sources` come in order."""
-        data, sources = self.data, jnp.arange(len(self.sources))[:, None]
-        here = data.points == point
-        kept = (data.points < point) | (here & (sources <= source))
-        moved = shift * (here & (sources == source))
-        data = replace(data, log_catch=data.log_catch + moved[-1], log_index=data.log_index + moved[:-1])
-        end = jnp.minimum(jnp.add(point, 1), data.end)
-        return self.with_data(replace(data.keeping(kept[-1], kept[:-1]), end=end))
-
-    def holding(self, data: DataSoFar) -> Self:
-        steps = self.data.steps
-        return self.with_data(Grid.so_far(data, steps, self.data.last_index % steps))
-
-    def named_inputs(self) -> list[Input]:
-        data = jax.device_get(self.data)
-        surveys, years = np.array(data.surveys, object)[:, None], data.years
-        parts = np.array([f"to {end:.6g}" for end in data.times + 1 / data.steps], object)
-        within = parts if np.any(data.closes & (data.points % data.steps < data.steps - 1)) else ""
-        return [
-            Input("catch", lambda model: model.data.log_catch, within, years, data.closes, logged=True),
-            Input("index", lambda model: model.data.log_index, surveys, years, data.observed, logged=True),
-        ]
 
 
 def read_spict(inp: Source, *, sheet: str | None = None) -> ContinuousProduction:
@@ -365,7 +338,7 @@ def read_spict(inp: Source, *, sheet: str | None = None) -> ContinuousProduction
     if (stock := read_inp(inp, sheet=sheet)) is None:
         called = inp if isinstance(inp, str | os.PathLike) else f"This {type(inp).__name__}"
         raise InputError(
-            f"{called} holds no SPiCT list{f' named {sheet!r}' * bool(sheet)}, with obsC, timeC, obsI and "
-            "timeI. For a table, use fj.ContinuousProduction."
+            f"{called} holds no SPiCT list{f' named {sheet!r}' * bool(sheet)}, with obsC and timeC. "
+            "For a table, use fj.ContinuousProduction."
         )
     return ContinuousProduction(stock)

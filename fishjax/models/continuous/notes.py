@@ -1,4 +1,4 @@
-"""Refusals of data that the continuous-time model cannot fit, and remarks on its results."""
+"""Remarks on the continuous-time model's results."""
 
 from collections.abc import Mapping
 from typing import Any, Protocol
@@ -8,21 +8,16 @@ from jaxtyping import Array
 
 from fishjax.contract.batch_run import Runs
 from fishjax.contract.results import Posterior, Result
-from fishjax.errors import InputError
-from fishjax.io.sheets.files.spict_settings import SpictSettings
-from fishjax.io.stock.record import SLACK, Series, Timed
-from fishjax.io.wording import option
 from fishjax.models.continuous import equations
 from fishjax.models.continuous.grid import Grid
-from fishjax.models.production.data import FEWEST_POINTS
+from fishjax.models.continuous.options import SEASONS
 
 _LARGE_CORRECTION = 0.25
 _NOTABLE_SHARE = 0.01
 _LONGEST_UNSEEN = 3  # years from the last index to the end of the catches
-_LONGEST_INTERIM = 50  # years
 _HIGHEST_START = 10  # times K
 _WIDEST = 100  # of an interval's upper end over its lower
-_SEASONS = option("seasons", "--seasons")
+_NO_OUTLIERS = 1e-3  # pp (1 - pp) (robfac - 1)^2, below which the mixture is as good as one normal
 _INVALID = (
     "The stochastic reference points are not valid{}: the process noise is too large for this productivity, "
     "or Fmsy is over 2. The deterministic ones are used there instead, and may be too hopeful. "
@@ -43,52 +38,6 @@ class _Model(Protocol):
     def times(self) -> Array: ...
 
     def status_time(self) -> float: ...
-
-
-def require_enough(data: Timed) -> None:
-    if not data.indices:
-        raise InputError(
-            "The continuous-time model needs an abundance index. For catches alone, sample the yearly "
-            "state-space model with priors."
-        )
-    if len(data.catch.value) < FEWEST_POINTS:
-        raise InputError(f"The continuous-time model needs at least {FEWEST_POINTS} catches above 0.")
-
-
-def checked_seasons(seasons: int | None, catch: Series, steps: int) -> int:
-    shortest = catch.duration.min() - SLACK
-    if seasons is None:
-        return 4 if shortest <= 1 / 4 else 1
-    if isinstance(seasons, bool) or seasons not in (1, 2, 4):
-        raise InputError(f"{_SEASONS} must be 1, 2 or 4, not {seasons!r}.")
-    if seasons > 1 and (shortest > 1 / seasons or steps < seasons):
-        raise InputError(
-            f"{seasons} seasons need catches and steps of at most 1/{seasons} year, to tell them apart. "
-            f"Lower {_SEASONS}."
-        )
-    return int(seasons)
-
-
-def on_replaced(listed: SpictSettings, given: Mapping[str, Any]) -> list[str]:
-    """The caller's options win over a SPiCT list's."""
-    own = listed.options | ({"shape": f"n held at {listed.starts['n']:.6g}"} if "n" in listed.held else {})
-    return [
-        f"{name} is {given[name]}, as asked, in place of the list's {value}. "
-        f"To follow the list, leave {name} out."
-        for name, value in own.items()
-        if given[name] not in (None, value)
-    ]
-
-
-def years_until(advice_year: int | None, data: Grid) -> int:
-    """From the year after all the data."""
-    first = int(data.first_year) + int(data.end) // data.steps
-    if advice_year is not None and not first <= advice_year <= first + _LONGEST_INTERIM:
-        raise InputError(
-            f"The list's maninterval begins in {advice_year}, but it must begin from {first}, after all the "
-            f"data, to {first + _LONGEST_INTERIM}. Correct it, or remove it."
-        )
-    return 0 if advice_year is None else advice_year - first
 
 
 def on_interim(first_year: int, count: int, listed: int, catches_end: float) -> list[str]:
@@ -114,7 +63,8 @@ def on_result(result: Result, model: _Model) -> list[str]:
         return _on_catches(model)
     runs = Runs.of_one(result)
     values: Any = result.draws if isinstance(result, Posterior) else runs.value
-    doubts = _on_reference_points(values, model) | _on_precision(runs) | _on_start(values)
+    doubts = _on_reference_points(values, model) | _on_precision(runs) | _on_start(values, model)
+    doubts |= {} if is_posterior else _on_mixture(values)
     notes = []
     for sentence, holds in doubts.items():
         if (share := np.mean(holds)) > (0.5 if sentence == _ROUGH else _NOTABLE_SHARE):
@@ -129,7 +79,8 @@ def on_result(result: Result, model: _Model) -> list[str]:
 
 def on_runs(runs: Runs, model: _Model) -> dict[str, Any]:
     """What is said of one fit, with whether it holds for each run of a batch."""
-    doubts = _on_reference_points(runs.value, model) | _on_precision(runs) | _on_start(runs.value)
+    doubts = _on_reference_points(runs.value, model) | _on_precision(runs) | _on_start(runs.value, model)
+    doubts |= _on_mixture(runs.value)
     on_data = dict.fromkeys([*_on_catches(model), *_on_indices(model)], True)
     return {sentence.format(""): holds for sentence, holds in doubts.items()} | on_data
 
@@ -155,19 +106,41 @@ def _on_precision(runs: Runs) -> dict[str, Any]:
     }
 
 
-def _on_start(values: Mapping[str, Any]) -> dict[str, Any]:
+def _on_start(values: Mapping[str, Any], model: _Model) -> dict[str, Any]:
     """A falling index can also be fitted, wrongly, by a stock that starts far above K and sinks to it."""
     sentence = f"The stock starts at over {_HIGHEST_START} times K{{}}. Give bkfrac a narrower prior."
+    if model.data.spin_up:
+        sentence = (
+            f"The spin-up starts at over {_HIGHEST_START} times K{{}}, and the stock sinks from there. "
+            "Check its first reported B/K, or give bkfrac a narrower prior."
+        )
     return {sentence: np.asarray(values["bkfrac"]) > _HIGHEST_START}
 
 
+def _on_mixture(values: Mapping[str, Any]) -> dict[str, Any]:
+    if "pp" not in values:
+        return {}
+    pp, robfac = np.asarray(values["pp"]), np.asarray(values["robfac"])
+    is_normal = pp * (1 - pp) * (robfac - 1) ** 2 < _NO_OUTLIERS
+    return {
+        "pp and robfac are not identified: no value of the robust sources is taken for an outlier, so this "
+        "is the fit with normal errors. Its other estimates and its advice hold as such.": is_normal,
+        "pp is under 0.5, so most errors count as outliers, and the sds describe only the few values that "
+        "fit best. Fix pp, or do without robust errors.": (pp < 0.5) & ~is_normal,
+    }
+
+
 def _on_indices(model: _Model) -> list[str]:
-    seen = np.asarray(model.times)[np.any(np.asarray(model.data.observed), axis=0)]
+    """Effort, beside the catches, serves as an index does."""
+    data = model.data
+    effort = np.asarray(data.effort_closes) if data.has_effort else False
+    seen = np.asarray(model.times)[np.any(np.asarray(data.observed), axis=0) | effort]
     if not len(seen) or model.status_time() - seen[-1] <= _LONGEST_UNSEEN:
         return []
     return [
-        f"No index follows {seen[-1]:.1f}, so status and advice rest on the later catches alone. These "
-        "cannot tell a smaller stock from less fishing, and the intervals may show only one of the two."
+        f"No index{' or effort' * data.has_effort} follows {seen[-1]:.1f}, so status and advice rest on the "
+        "later catches alone. These cannot tell a smaller stock from less fishing, and the intervals may "
+        "show only one of the two."
     ]
 
 
@@ -178,7 +151,8 @@ def _on_catches(model: _Model) -> list[str]:
         return ["Without catches, nothing sets the size of the stock."]
     first, last = np.flatnonzero(covered)[[0, -1]]
     # A survey a few months before the first catch is usual, and is no gap.
-    inside = np.arange(first if first - int(data.start) < data.steps else int(data.start), last)
+    start = int(data.start) + data.spin_up
+    inside = np.arange(first if first - start < data.steps else start, last)
     if len(gaps := inside[~covered[inside]]):
         notes.append(
             f"No catch covers {len(gaps) / data.steps:.3g} of the years, from {times[gaps[0]]:.7g}. "
@@ -195,5 +169,5 @@ def _on_catches(model: _Model) -> list[str]:
             "steps inside it, scaled to its duration."
         )
     if model.seasons == 1 and np.any(np.diff(np.flatnonzero(closes)) < 0.75 * data.steps):
-        notes.append(f"Some catches cover part of a year, but F has no seasonal pattern. See {_SEASONS}.")
+        notes.append(f"Some catches cover part of a year, but F has no seasonal pattern. See {SEASONS}.")
     return notes

@@ -21,11 +21,12 @@ from fishjax.io.wording import listed
 from fishjax.models.continuous import equations, notes
 from fishjax.models.continuous.advice import DeltaOutlook
 from fishjax.models.continuous.equations import Growth, ReferencePoints
+from fishjax.models.continuous.errors import Mixture
 from fishjax.models.continuous.grid import Grid, Points
 from fishjax.models.continuous.joint import Joint
 from fishjax.models.continuous.population import FlowingStock, FlowingSurveys, Steps
 
-CATCH = "catch"
+USUAL_SD = 0.2  # SPiCT's start for each
 _AT_YEAR_STARTS = ("biomass", "depletion", "B_Bmsy")
 _THROUGH_YEARS = ("harvest_rate", "F_Fmsy", "mean_biomass", "mean_B_Bmsy", "catch")
 
@@ -53,12 +54,18 @@ class ContinuousOutputs(Assessment):
     data: Grid
     stochastic: Bool[Array, ""]
     seasons: int = eqx.field(static=True)
+    robust: tuple[str, ...] = eqx.field(static=True, default=(), kw_only=True)
+    """The sources whose errors are a mixture."""
+    # From a SPiCT list
+    listed_priors: dict[str, tuple[np.ndarray, ...]] = eqx.field(default_factory=dict, kw_only=True)
+    listed_starts: dict[str, np.ndarray] = eqx.field(default_factory=dict, kw_only=True)
 
     positive: ClassVar[frozenset[str]] = frozenset(
         {"r", "alpha", "beta", "bkfrac", "index", "B_Bmsy_advice_start", "F_Fmsy_advice_start"}
         | {f"{name}{kind}" for name in ReferencePoints._fields for kind in ("", "_deterministic")}
-        | {*_AT_YEAR_STARTS, *_THROUGH_YEARS}
+        | {*_AT_YEAR_STARTS, *_THROUGH_YEARS, "pp_odds", "robfac_excess"}
     )
+    possible_values: ClassVar = {"pp": (0.0, 1.0), "robfac": (1.0, np.inf)}
     series_labels: ClassVar = {"harvest_rate": ("Fishing mortality", "F (per year)")}
     own_advice = DeltaOutlook
 
@@ -78,7 +85,7 @@ class ContinuousOutputs(Assessment):
         return Growth.of(params["m"], params["K"], params["n"], params["sdb"])
 
     def _joint(self, params: Params) -> Joint:
-        q, sdi = (jnp.array([[params[each]] for _, each in self._each(name)]) for name in ("q", "sdi"))
+        q, sdi = (jnp.array([params[each] for _, each in self._each(name)])[:, None] for name in ("q", "sdi"))
         season = jnp.tile(self._season(params), len(self.data.points) // self.data.steps + 1)
         return Joint(
             grid=self.data,
@@ -89,6 +96,10 @@ class ContinuousOutputs(Assessment):
             sdc=params["sdc"],
             log_q=jnp.log(q),
             sdi=sdi,
+            log_qf=jnp.log(params.get("qf", 1.0)),
+            sde=params.get("sde", 1.0),
+            mixture=Mixture(params["pp"], params["robfac"]) if self.robust else None,
+            robust=self.robust,
         )
 
     def reference_points(self, params: Params) -> tuple[ReferencePoints, ReferencePoints]:
@@ -100,6 +111,19 @@ class ContinuousOutputs(Assessment):
     def _mean_season(self, params: Params) -> Scalar:
         return jnp.exp(self._season(params)).mean()
 
+    def _alphas(self, params: Params) -> dict[str, Scalar]:
+        """sdi / sdb. With no index, SPiCT holds sdi at its start, so that alpha's prior is one on sdb."""
+        pairs = zip(self._each("alpha"), self._each("sdi"), strict=True)
+        unused = {"alpha": self.listed_starts.get("sdi", USUAL_SD) / params["sdb"]}
+        return {alpha: params[sdi] / params["sdb"] for (_, alpha), (_, sdi) in pairs} or unused
+
+    def _for_listed_priors(self, params: Params) -> dict[str, Scalar]:
+        """Those whose logs are SPiCT's logitpp and logp1robfac."""
+        if not self.robust:
+            return {}
+        found = {"pp_odds": params["pp"] / (1 - params["pp"]), "robfac_excess": params["robfac"] - 1}
+        return {name: value for name, value in found.items() if name in self.listed_priors}
+
     @shared
     def derived(self, params: Params) -> dict[str, Scalar]:
         """Status is at the end of the last catch, and again at the start of the year to advise on."""
@@ -109,10 +133,10 @@ class ContinuousOutputs(Assessment):
             return jnp.exp(data.at(x, point)), jnp.exp(data.at(f, point)) * self._mean_season(params)
 
         (P, F), (next_P, next_F), K = state(data.catch_end), state(data.end), params["K"]
-        ratios = zip(self._each("alpha"), self._each("sdi"), strict=True)
         return (
             {"r": self._growth(params).r}
-            | {alpha: params[sdi] / params["sdb"] for (_, alpha), (_, sdi) in ratios}
+            | self._alphas(params)
+            | self._for_listed_priors(params)
             | {"beta": params["sdc"] / params["sdf"], "bkfrac": state(data.start)[0]}
             | {"MSY": points.MSY, "Bmsy": points.Bmsy, "Fmsy": points.Fmsy}
             | {f"{name}_deterministic": getattr(plain, name) for name in ("MSY", "Bmsy", "Fmsy")}
@@ -136,7 +160,7 @@ class ContinuousOutputs(Assessment):
         first, mean = P[:: data.steps], data.by_year(P).mean(axis=1)
         joint = self._joint(params)
         of_x = joint.process_errors(x, f)[0]
-        return {
+        series = {
             "biomass": K * first,
             "depletion": first,
             "B_Bmsy": K * first / points.Bmsy,
@@ -147,10 +171,11 @@ class ContinuousOutputs(Assessment):
             "catch": K * data.by_year(joint.taken(x, f)).sum(axis=1),
             "process_error": data.by_year(of_x.value * jnp.exp(of_x.log_sd)).sum(axis=1),
         }
+        return {name: values[data.unreported_years :] for name, values in series.items()}
 
     def axes(self) -> dict[str, dict[str, Sequence[Any]]]:
-        first = int(self.data.first_year)
-        advice = first + int(self.data.end) // self.data.steps
+        first = int(self.data.first_year) + self.data.unreported_years
+        advice = int(self.data.first_year) + int(self.data.end) // self.data.steps
         after = advice - self.years_ahead()
         ends = dict.fromkeys(_AT_YEAR_STARTS, after + 1) | dict.fromkeys(_THROUGH_YEARS, after)
         ends["process_error"] = after
@@ -204,6 +229,8 @@ class ContinuousOutputs(Assessment):
         """Each goes on once a year, at the time of year of its last value."""
         data, joint = self.data, self._joint(params)
         variance = jnp.mean(jnp.exp(2 * data.index_scale), axis=1, where=data.observed)
+        if (mixture := joint.index_mixture) is not None:
+            variance *= mixture.variance[:, 0]
         qK = jnp.exp(joint.log_q[:, 0] + joint.log_K)
         return FlowingSurveys(joint.sdi[:, 0] * jnp.sqrt(variance), None, qK, data.last_index % data.steps)
 
@@ -215,17 +242,22 @@ class ContinuousOutputs(Assessment):
         years = np.array(self.axes()["catch"]["year"])
         index = np.full((len(data.surveys), len(years) + 1), np.nan)
         survey, point = np.nonzero(np.asarray(data.observed))
-        index[survey, point // data.steps] = np.exp(np.asarray(data.log_index)[survey, point])
+        values = np.exp(np.asarray(data.log_index)[survey, point])
+        index[survey, point // data.steps - data.unreported_years] = values
         return Stock(
             years=years,
-            catch=np.asarray(catch)[: len(years)],
+            catch=np.asarray(catch)[data.unreported_years :][: len(years)],
             surveys=data.surveys,
             index=index[:, :-1],
             cv=np.full_like(index[:, :-1], np.nan),
         )
 
     def past_notes(self, past: Stock) -> list[str]:
-        said = []
+        said = ["Procedures do not see the effort, and none is simulated."] * self.data.has_effort
+        if robust := [name for name in self.data.surveys if name in self.robust]:
+            said.append(
+                f"The later errors of {listed(robust)} are normal, with the variance of the truth's mixture."
+            )
         if self.years_ahead():
             said.append(f"An index runs ahead of the catches, so management starts in {past.years[-1] + 1}.")
         reported = self.yearly_catches().reindex(past.years, fill_value=0.0)

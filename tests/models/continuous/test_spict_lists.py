@@ -38,13 +38,16 @@ def model():
 
 
 def test_a_checked_list_gives_the_model_its_options_priors_and_held_values(model):
-    assert model_options(model) == {
-        "shape": "pella",
-        "seasons": "1",
-        "steps_per_year": "4",
-        "reference_points": "deterministic",
-        "years at the last F before advice": "2",
-    }
+    assert (
+        model_options(model).items()
+        >= {
+            "shape": "pella",
+            "seasons": "1",
+            "steps_per_year": "4",
+            "reference_points": "deterministic",
+            "years at the last F before advice": "2",
+        }.items()
+    )
     assert model.data.catch_unit == "t" and not model.reader_notes.assumptions
     priors = numbers(model.own_priors())
     assert set(model.priors_from_file()) == {"q[obsI2]", "biomass[2005]"}
@@ -99,9 +102,9 @@ def test_a_parameter_with_no_value_is_held_at_spicts_start():
 
 
 def test_all_that_fishjax_lacks_is_refused_at_once_and_by_name():
-    lacking = {"robflagi": [0, 1], "nspinup": 160, "obsE": [1, 2], "mapq": [1, 1], "stabilise": 0}
+    lacking = {"robflagi": [0, 1, 1], "robflagc": 2, "nspinup": 1.5, "mapq": [1, 3], "effortmodel": "OU"}
     lacking |= {"seasontype": 3, "dteuler": 0.3, "maninterval": [2009.5, 2010.5], "ffac": 0.5, "prior": 1}
-    priors = {"logngamma": [3, 2, 1], "logF": [0, 1, 1, 2004], "logr": [0, -1], "logq": [[0, 1]] * 3}
+    priors = {"logngamma": [3, -2, 1], "logF": [0, 1, 1, 2004.3], "logr": [0, -1], "logq": [[0, 1]] * 3}
     phases = {"logalpha": -1, "logr": -1, "logm": -1, "logK": -2}
     with pytest.raises(fj.InputError) as refusal:
         fj.read_spict(DATA | lacking | {"priors": priors, "phases": phases, "ini": {"logk": 1}})
@@ -148,7 +151,7 @@ def test_reading_the_data_alone_is_an_assumption_that_names_the_settings():
         return [each for each in stock.assumptions if "fj.read_spict" in each]
 
     (said,) = on_settings(fj.read_stock(DATA | {"priors": {"logr": [0, 1]}, "robflagc": 1}, continuous=True))
-    assert "priors$logr, robflagc" in said
+    assert "robflagc, priors$logr" in said
     assert not on_settings(fj.read_stock(DATA | {"robflagc": 0, "dteuler": 1 / 16}))
 
 
