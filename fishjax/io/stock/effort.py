@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from fishjax.errors import InputError
-from fishjax.io.sheets.files.spict_settings import EFFORT, by_survey, numbers
+from fishjax.io.sheets.files.spict_items import by_survey, numbers
+from fishjax.io.sheets.files.spict_settings import EFFORT
 from fishjax.io.stock.choices import Window
 from fishjax.io.stock.record import SLACK, Series
 from fishjax.io.wording import listed

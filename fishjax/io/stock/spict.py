@@ -15,7 +15,8 @@ from fishjax.errors import InputError, require_known
 from fishjax.io.frozen_arrays import Assumption
 from fishjax.io.sheets.files.formats import read_r_file
 from fishjax.io.sheets.files.r_objects import spict_lists_in
-from fishjax.io.sheets.files.spict_settings import SpictSettings, by_survey, has_effort, numbers, settings_of
+from fishjax.io.sheets.files.spict_items import SpictSettings, by_survey, has_effort, numbers
+from fishjax.io.sheets.files.spict_settings import settings_of
 from fishjax.io.sheets.opening import FileOptions, Source, read_table
 from fishjax.io.stock.choices import as_names
 from fishjax.io.stock.effort import read_effort

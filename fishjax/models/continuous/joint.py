@@ -35,6 +35,7 @@ class Joint(NamedTuple):
     mixture: Mixture | None = None
     robust: tuple[str, ...] = ()
     """The sources whose errors follow the mixture."""
+    first_f_has_prior: bool = True
 
     @property
     def h(self) -> float:
@@ -100,7 +101,8 @@ class Joint(NamedTuple):
         """The first f, and the padding. The first x has a prior instead."""
         grid = self.grid
         first, idle = grid.points == grid.start, (grid.points < grid.start) | (grid.points > grid.end)
-        of_f = Errors.of(f - first * FIRST_MEAN, first * np.log(FIRST_SD), first | idle)
+        used = first | idle if self.first_f_has_prior else idle
+        of_f = Errors.of(f - first * FIRST_MEAN, first * np.log(FIRST_SD), used)
         return Errors.of(x, jnp.zeros(()), idle), of_f
 
     def biomass_path(self, first: Scalar, f: Points, noise: Points) -> Points:

@@ -24,7 +24,7 @@ from fishjax.errors import InputError, require_known
 from fishjax.inference.optimise.banded import Bands, KnowsCurvature
 from fishjax.inference.prediction import one_step_ahead
 from fishjax.io.given import as_read
-from fishjax.io.sheets.files.spict_settings import SpictSettings, spicts_name
+from fishjax.io.sheets.files.spict_items import SpictSettings, spicts_name
 from fishjax.io.sheets.opening import Source
 from fishjax.io.stock.reader import Stock
 from fishjax.io.stock.spict import SpictStock, read_for_continuous, read_inp
@@ -136,6 +136,7 @@ class ContinuousProduction(ContinuousSources, KnowsCurvature):
         priors, starts = self._by_own_names(listed.priors), self._by_own_names(listed.starts)
         self.listed_priors = {name: tuple(map(np.asarray, pair)) for name, pair in priors.items()}
         self.listed_starts = {name: np.asarray(value) for name, value in starts.items()}
+        self.no_priors = tuple(sorted({*listed.no_priors}))
         self.held = tuple(name for name in listed.held if name != "n" and self._has(name))
         self.interim_years = options.years_until(listed.advice_year, self.data)
 
@@ -219,7 +220,12 @@ class ContinuousProduction(ContinuousSources, KnowsCurvature):
         logs = {"n": (np.log(2.0), of_n), **ratios, "bkfrac": (FIRST_MEAN, of_start)}
         if self.data.has_effort and not self.is_sampled:
             logs["sde"] = np.log(0.4), 10.0
-        arrays = {name: tuple(map(np.asarray, pair)) for name, pair in logs.items()}
+        without = {*self.no_priors} - ({"bkfrac"} if self.is_sampled else set())
+        arrays = {
+            name: tuple(map(np.asarray, pair))
+            for name, pair in logs.items()
+            if name.partition("[")[0] not in without
+        }
         arrays |= sorted(self.listed_priors.items())
         return {
             name: (GammaOfLog if numbers[2:] else dist.LogNormal)(*numbers, validate_args=False)

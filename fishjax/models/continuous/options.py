@@ -5,7 +5,7 @@ from numbers import Real
 from typing import Any
 
 from fishjax.errors import InputError, require_known
-from fishjax.io.sheets.files.spict_settings import SpictSettings
+from fishjax.io.sheets.files.spict_items import SpictSettings
 from fishjax.io.stock.record import SLACK, Series, Timed
 from fishjax.io.wording import option
 from fishjax.models.continuous.grid import CATCH, EFFORT, Grid, require_room

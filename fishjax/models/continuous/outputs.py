@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from typing import Any, ClassVar
 
@@ -16,6 +17,7 @@ from fishjax.contract.assessment import Assessment
 from fishjax.contract.batch_run import Runs
 from fishjax.contract.model import Params
 from fishjax.contract.outputs import shared
+from fishjax.io.sheets.files.spict_items import FIRST_F
 from fishjax.io.stock.reader import Stock
 from fishjax.io.wording import listed
 from fishjax.models.continuous import equations, notes
@@ -27,8 +29,14 @@ from fishjax.models.continuous.joint import Joint
 from fishjax.models.continuous.population import FlowingStock, FlowingSurveys, Steps
 
 USUAL_SD = 0.2  # SPiCT's start for each
+_ON_DAY = re.compile(r"((\w+)_on_day_(\d+))\[.+\]")  # as a SPiCT list names a prior within a year
 _AT_YEAR_STARTS = ("biomass", "depletion", "B_Bmsy")
 _THROUGH_YEARS = ("harvest_rate", "F_Fmsy", "mean_biomass", "mean_B_Bmsy", "catch")
+_POSITIVE = frozenset(
+    {"r", "alpha", "beta", "bkfrac", "index", "B_Bmsy_advice_start", "F_Fmsy_advice_start"}
+    | {f"{name}{kind}" for name in ReferencePoints._fields for kind in ("", "_deterministic")}
+    | {*_AT_YEAR_STARTS, *_THROUGH_YEARS, "pp_odds", "robfac_excess"}
+)
 
 
 def paths(params: Params) -> tuple[Points, Points]:
@@ -59,15 +67,15 @@ class ContinuousOutputs(Assessment):
     # From a SPiCT list
     listed_priors: dict[str, tuple[np.ndarray, ...]] = eqx.field(default_factory=dict, kw_only=True)
     listed_starts: dict[str, np.ndarray] = eqx.field(default_factory=dict, kw_only=True)
+    no_priors: tuple[str, ...] = eqx.field(static=True, default=(), kw_only=True)
 
-    positive: ClassVar[frozenset[str]] = frozenset(
-        {"r", "alpha", "beta", "bkfrac", "index", "B_Bmsy_advice_start", "F_Fmsy_advice_start"}
-        | {f"{name}{kind}" for name in ReferencePoints._fields for kind in ("", "_deterministic")}
-        | {*_AT_YEAR_STARTS, *_THROUGH_YEARS, "pp_odds", "robfac_excess"}
-    )
     possible_values: ClassVar = {"pp": (0.0, 1.0), "robfac": (1.0, np.inf)}
     series_labels: ClassVar = {"harvest_rate": ("Fishing mortality", "F (per year)")}
     own_advice = DeltaOutlook
+
+    @property
+    def positive(self) -> frozenset[str]:  # type: ignore[override]
+        return _POSITIVE | {*self._on_days()}
 
     def _each(self, name: str) -> list[tuple[int, str]]:
         """`q` for a lone survey, and `q[survey]` for several."""
@@ -100,6 +108,7 @@ class ContinuousOutputs(Assessment):
             sde=params.get("sde", 1.0),
             mixture=Mixture(params["pp"], params["robfac"]) if self.robust else None,
             robust=self.robust,
+            first_f_has_prior=FIRST_F not in self.no_priors,
         )
 
     def reference_points(self, params: Params) -> tuple[ReferencePoints, ReferencePoints]:
@@ -153,6 +162,11 @@ class ContinuousOutputs(Assessment):
         data = self.data
         return tuple(jnp.where(data.points < data.start, data.at(u, data.start), u) for u in paths(params))
 
+    def _on_days(self) -> dict[str, tuple[str, int]]:
+        """The series that a list's priors need within each year: of which quantity, and at which step."""
+        found, steps = filter(None, map(_ON_DAY.fullmatch, self.listed_priors)), self.data.steps
+        return {each[1]: (each[2], min(round((int(each[3]) - 1) / 365 * steps), steps - 1)) for each in found}
+
     def series(self, params: Params) -> dict[str, Array]:
         data, (points, _), K = self.data, self.reference_points(params), params["K"]
         x, f = self._whole_paths(params)
@@ -171,6 +185,10 @@ class ContinuousOutputs(Assessment):
             "catch": K * data.by_year(joint.taken(x, f)).sum(axis=1),
             "process_error": data.by_year(of_x.value * jnp.exp(of_x.log_sd)).sum(axis=1),
         }
+        rate = jnp.exp(f) * self._mean_season(params)
+        states = {"biomass": K * P, "B_Bmsy": K * P / points.Bmsy}
+        states |= {"harvest_rate": rate, "F_Fmsy": rate / points.Fmsy}
+        series |= {name: data.by_year(states[of])[:, step] for name, (of, step) in self._on_days().items()}
         return {name: values[data.unreported_years :] for name, values in series.items()}
 
     def axes(self) -> dict[str, dict[str, Sequence[Any]]]:
@@ -178,7 +196,7 @@ class ContinuousOutputs(Assessment):
         advice = int(self.data.first_year) + int(self.data.end) // self.data.steps
         after = advice - self.years_ahead()
         ends = dict.fromkeys(_AT_YEAR_STARTS, after + 1) | dict.fromkeys(_THROUGH_YEARS, after)
-        ends["process_error"] = after
+        ends |= dict.fromkeys(["process_error", *self._on_days()], after)
         return {name: {"year": range(first, end)} for name, end in (ends | {"catch": advice}).items()}
 
     def years_ahead(self) -> int:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from fishjax.io.limits import require_table_within
 from fishjax.io.sheets.files import spict_settings
+from fishjax.io.sheets.files.spict_items import SpictSettings, by_survey
 
 _DAY = 86400
 _SECONDS = {"secs": 1, "mins": 60, "hours": 3600, "days": _DAY, "weeks": 7 * _DAY}
@@ -99,7 +100,7 @@ def tables_in(value: Any, path: str = "") -> Iterator[Found]:
         columns, left_out = _spict_columns(value) if is_spicts else _columns(value)
         if len(columns) > 1:
             require_table_within(max(map(len, columns.values())), len(columns), path or "The list")
-            asked = spict_settings.settings_of(value) if is_spicts else spict_settings.SpictSettings()
+            asked = spict_settings.settings_of(value) if is_spicts else SpictSettings()
             yield Found(path, pd.DataFrame(columns), left_out, [*asked.used, *asked.refused])
         for key, item in () if is_spicts else value.items():
             yield from tables_in(item, _within(path, key))
@@ -119,7 +120,7 @@ def _spict_columns(inp: Mapping[Any, Any]) -> tuple[dict[str, pd.Series], list[s
     """Its data alone, with each survey in order of time, as SPiCT takes them in any order."""
     vectors: dict[str, Any] = {}
     for key in (str(key) for key in inp if key in spict_settings.DATA):
-        parts = spict_settings.by_survey(inp[key])
+        parts = by_survey(inp[key])
         if key == "dtc" and np.size(inp[key]) == 1:  # one for every catch
             parts = [np.repeat(inp[key], np.size(inp["obsC"]))]
         vectors |= {key + str(count) * (len(parts) > 1): each for count, each in enumerate(parts, 1)}
