@@ -11,6 +11,7 @@ from pydantic import (
 import fishjax as fj
 from fishjax.cli.keys import (
     Amount,
+    Amounts,
     Bounds,
     Keys,
     Limit,
@@ -33,10 +34,30 @@ _KEYS_OF_KIND = {
     "two_over_three": ["survey", "buffer"],
     "assess": ["model", "rule", "percentile", "priors", "fixed", "bounds", "starts"],
 }
+_STATISTICS = [
+    *("risk", "risk_mean", "risk_ever", "green", "catch", "variability", "limit_variability"),
+    *("B_Bmsy", "rebuilt", "years_to_rebuild", "failed"),
+]
+
+
+class Tune(Keys):
+    """A procedure's `tune`: the arguments of its method of that name."""
+
+    setting: str
+    between: tuple[Number, Number]
+    to: dict[str, Amount] = Field(min_length=1, max_length=1)
+    years: tuple[int, int] | None = None
+
+    @model_validator(mode="after")
+    def _refuse_early(self) -> Self:
+        require_known(next(iter(self.to)), _STATISTICS, "statistic")
+        if not self.between[0] < self.between[1]:
+            raise InputError(f"Write between as [lowest, highest], not {list(self.between)}.")
+        return self
 
 
 class Procedure(Keys):
-    """`[evaluate.procedures.NAME]`: a function of `fj.procedures` as `kind`, its arguments, and any grid."""
+    """`[evaluate.procedures.NAME]`: one of `fj.procedures` as `kind`, its arguments, a grid or tuning."""
 
     kind: Literal["constant", "rb", "two_over_three", "assess"]
     catch: Amount | None = None
@@ -55,15 +76,18 @@ class Procedure(Keys):
     max_decrease: Share | None = None
     max_increase: Limit | None = None
     grid: dict[str, Values] | None = None
+    tune: Tune | None = None
 
     def build(self, name: str) -> dict[str, Any]:
         """The procedure, or each one of its grid, by name."""
-        arguments = self.model_dump(exclude={"kind", "grid"}, exclude_none=True)
+        arguments = self.model_dump(exclude={"kind", "grid", "tune"}, exclude_none=True)
         if self.kind == "assess":
             arguments |= {"model": self._assessment().build, "priors": as_priors(self.priors or {})}
         elif self.kind == "constant":
-            arguments.setdefault("catch", 0)  # which its grid then sets
+            arguments.setdefault("catch", 0)  # which its grid or tuning then sets
         procedure = getattr(fj.procedures, self.kind)(**arguments)
+        if self.tune:
+            procedure = procedure.tune(**self.tune.model_dump())
         if not self.grid:
             return {name: procedure}
         return {f"{name}: {label}": each for label, each in procedure.grid(**by_run(self.grid)).items()}
@@ -74,10 +98,13 @@ class Procedure(Keys):
 
     @model_validator(mode="after")
     def _refuse_another_kinds_keys(self) -> Self:
-        known = ["kind", "every", "max_decrease", "max_increase", "grid", *_KEYS_OF_KIND[self.kind]]
+        known = ["kind", "every", "max_decrease", "max_increase", "grid", "tune", *_KEYS_OF_KIND[self.kind]]
         for key in self.model_fields_set:
             require_known(key, known, f"key for kind = {self.kind!r}:")
-        if self.kind == "constant" and self.catch is None and "catch" not in (self.grid or {}):
+        tuned = self.tune.setting if self.tune else None
+        if tuned in self.model_fields_set or (isinstance(self.rule, dict) and tuned in self.rule):
+            raise InputError(f"{tuned} is to be tuned, so the value given for it would not be used.")
+        if self.kind == "constant" and self.catch is None and "catch" not in [*(self.grid or {}), tuned]:
             raise InputError("A constant procedure needs a catch.")
         self._assessment()
         return self
@@ -91,6 +118,7 @@ class Evaluate(Keys):
     risk: Share = 0.05
     limit: float = Field(0.3, gt=0)
     lag: int = Field(1, ge=1, le=20)
+    interim: Amounts | None = None
     last_advice: Amount | None = None
     surveys: list[str] | None = None
     index_sd: Amount | None = None
@@ -102,7 +130,7 @@ class Evaluate(Keys):
     procedures: dict[str, Procedure] = Field(min_length=1)
 
     def run(self, truth: Any, **options: Any) -> Any:
-        """The study. `options` are the seed, and how to run the batches."""
+        """The study. `options` are the seed, any `weights` of several truths, and how to run the batches."""
         procedures: dict[str, Any] = {}
         with stage("Simulating the procedures"):
             for name, written in self.procedures.items():
@@ -117,5 +145,6 @@ class Evaluate(Keys):
     @model_validator(mode="after")
     def _fits_in_memory(self) -> Self:
         grids = (by_run(each.grid or {}).values() for each in self.procedures.values())
-        require_few_procedures(sum(math.prod(map(len, grid)) for grid in grids), self.replicates * self.years)
+        years = self.years + len(self.interim or ())
+        require_few_procedures(sum(math.prod(map(len, grid)) for grid in grids), self.replicates * years)
         return self

@@ -35,8 +35,8 @@ class DataSoFar(eqx.Module):
         catch: As reported.
         observed: Where there is an index value. It is the same in every replicate, which saves work.
         cv: As given with the past indices. Later values have their survey's root mean square.
-        limit: Those that were set for the simulated years.
-        last_limit: The one in force. At first it is the last advice, or else the last catch.
+        limit: Those that were set for the simulated years, and any interim catches.
+        last_limit: The one in force. At first it is the last advice, or else the last catch, interim or real.
     """
 
     year: Int[Array, ""]

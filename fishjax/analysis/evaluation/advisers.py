@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import abc
 from collections.abc import Callable
-from typing import Any
+from typing import Any, ClassVar, NamedTuple
 
 import equinox as eqx
 import jax
@@ -19,14 +19,28 @@ TREND_YEARS = 5
 _BUFFER_YEARS = 3
 
 
+class Advice(NamedTuple):
+    """The limit, or NaN if there is none to give; the adviser's new memory; and what it estimated."""
+
+    limit: Scalar
+    memory: Any = None
+    estimates: tuple[Scalar, ...] = ()
+
+
 class Adviser(eqx.Module):
     """`memory` is what it keeps from one advice to the next."""
 
     memory: Any
 
+    estimates: ClassVar[tuple[str, ...]] = ()
+    """The series that it estimates: the stock as the limit's year starts, and F in the year before."""
+
     @abc.abstractmethod
-    def advise(self, data: DataSoFar, settings: Settings) -> tuple[Scalar, Any]:
-        """The limit, or NaN if it has none to give, and its new memory."""
+    def advise(self, data: DataSoFar, settings: Settings) -> Advice:
+        """For the year `data.year`."""
+
+    def no_advice(self) -> Advice:
+        return Advice(jnp.asarray(jnp.nan), self.memory, (jnp.asarray(jnp.nan),) * len(self.estimates))
 
 
 def restrained(limit: Scalar, last: Scalar, settings: Settings) -> Scalar:
@@ -49,8 +63,8 @@ def two_over_three(index: Float[Array, "5"]) -> Scalar:
 
 
 class Constant(Adviser):
-    def advise(self, data: DataSoFar, settings: Settings) -> tuple[Scalar, None]:
-        return restrained(settings["catch"], data.last_limit, settings), None
+    def advise(self, data: DataSoFar, settings: Settings) -> Advice:
+        return Advice(restrained(settings["catch"], data.last_limit, settings))
 
 
 class Rb(Adviser):
@@ -59,11 +73,11 @@ class Rb(Adviser):
     survey: str = eqx.field(static=True)
     lowest: ArrayLike
 
-    def advise(self, data: DataSoFar, settings: Settings) -> tuple[Scalar, None]:
+    def advise(self, data: DataSoFar, settings: Settings) -> Advice:
         index = trend_years(data, self.survey)
         b = jnp.minimum(1.0, index[-1] / (settings["trigger"] * self.lowest))
         limit = data.last_limit * two_over_three(index) * b * settings["multiplier"]
-        return jnp.where(b < 1, limit, restrained(limit, data.last_limit, settings)), None
+        return Advice(jnp.where(b < 1, limit, restrained(limit, data.last_limit, settings)))
 
 
 class TwoOverThree(Adviser):
@@ -71,18 +85,18 @@ class TwoOverThree(Adviser):
 
     survey: str = eqx.field(static=True)
 
-    def advise(self, data: DataSoFar, settings: Settings) -> tuple[Scalar, Array]:
+    def advise(self, data: DataSoFar, settings: Settings) -> Advice:
         r = two_over_three(trend_years(data, self.survey))
         limit = restrained(data.last_limit * r, data.last_limit, settings)
         cut = jnp.isfinite(r) & (data.year - self.memory >= _BUFFER_YEARS)
-        return limit * (1 - cut * settings["buffer"]), jnp.where(cut, data.year, self.memory)
+        return Advice(limit * (1 - cut * settings["buffer"]), jnp.where(cut, data.year, self.memory))
 
 
 class Custom(Adviser):
     function: Callable[..., ArrayLike]
     names: tuple[str, ...] = eqx.field(static=True)
 
-    def advise(self, data: DataSoFar, settings: Settings) -> tuple[Scalar, None]:
+    def advise(self, data: DataSoFar, settings: Settings) -> Advice:
         try:
             limit = self.function(data, **{name: settings[name] for name in self.names})
         except (jax.errors.JAXTypeError, jax.errors.JAXIndexError) as error:
@@ -95,4 +109,4 @@ class Custom(Adviser):
             raise InputError(f"A procedure must return one number, the catch limit, not {limit!r}.")
         limit = jnp.asarray(limit, float)
         possible = jnp.isfinite(limit) & (limit >= 0)
-        return jnp.where(possible, restrained(limit, data.last_limit, settings), jnp.nan), None
+        return Advice(jnp.where(possible, restrained(limit, data.last_limit, settings), jnp.nan))

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int, PRNGKeyArray, Scalar
 
-from fishjax.analysis.evaluation.advisers import Adviser, Settings
+from fishjax.analysis.evaluation.advisers import Advice, Adviser, Settings
 from fishjax.analysis.projection.futures import process_key
 from fishjax.analysis.projection.scenarios import BEFORE_THE_START, SERIES
 from fishjax.contract.assessment import Population
@@ -73,6 +73,7 @@ class Replicate(eqx.Module):
 
     Attributes:
         data: The past, with room for the future, where `observed` marks the surveys that go on.
+            Any `limit` that is there already is an interim catch, which is taken and reported exactly.
         every: The years between advice. All the settings share it, so that their searches go side by side.
     """
 
@@ -88,38 +89,53 @@ class Replicate(eqx.Module):
 
     def follow(self, settings: Settings, factors: Factors) -> dict[str, Array]:
         key, first_year = process_key(self.seed, self.number), self.data.year
+        interim_years = jnp.isfinite(self.data.limit).sum()
 
         def year(state: tuple[Population, DataSoFar, Any], inputs: Any) -> tuple[Any, Any]:
             (stock, data, memory), (position, factor) = state, inputs
             seen = known(data, jnp.maximum(data.year - self.errors.lag, first_year - 1))
-            due = position % self.every == 0
-            limit, memory, decided = _decide(replace(self.adviser, memory=memory), seen, settings, due)
+            managed = position >= interim_years
+            due = managed & ((position - interim_years) % self.every == 0)
+            advice, decided = _decide(replace(self.adviser, memory=memory), seen, settings, due)
+            settled = jnp.where(self.data.years == first_year + position, self.data.limit, 0.0).sum()
+            limit = jnp.where(managed, advice.limit, settled)
 
-            F = stock.rate_for(limit * factor.taken)
+            F = stock.rate_for(limit * jnp.where(managed, factor.taken, 1.0))
             catch, following = stock.catch_at(F), stock.next_year(F, jax.random.fold_in(key, position))
             log_index = jnp.log(self.surveys.expected(stock, F, following)) + factor.log_index
-            observed = catch * factor.reported, log_index
-            state = following, _a_year_on(data, limit, *observed), memory
-            return state, (stock.biomass, catch, F, limit, decided, *observed)
+            observed = catch * jnp.where(managed, factor.reported, 1.0), log_index
+            data = replace(_a_year_on(data, limit, *observed), last_limit=advice.limit)
+            outputs = stock.biomass, catch, F, limit, decided, advice.estimates, *observed
+            return (following, data, advice.memory), outputs
 
         first = self.stock.with_unseen_errors(jax.random.fold_in(key, BEFORE_THE_START))
         start, years = (first, self.data, self.adviser.memory), (jnp.arange(len(factors.taken)), factors)
-        (last, *_), (biomass, catch, F, limit, decided, reported, log_index) = jax.lax.scan(
+        (last, *_), (biomass, catch, F, limit, decided, estimates, reported, log_index) = jax.lax.scan(
             year, start, years
         )
         biomass = jnp.append(biomass, last.biomass)
         paths = biomass, biomass / first.unfished, biomass / first.Bmsy, catch, F / first.Fmsy
         indices = {f"index[{name}]": jnp.exp(log_index[:, i]) for i, name in enumerate(self.data.surveys)}
         managed = {"limit": limit, "reported_catch": reported, "failed": 1 - decided}
-        return dict(zip(SERIES, paths, strict=True)) | managed | indices
+        estimated = _aligned(dict(zip(self.adviser.estimates, estimates, strict=True)))
+        return dict(zip(SERIES, paths, strict=True)) | managed | indices | estimated
 
 
-def _decide(adviser: Adviser, data: DataSoFar, settings: Settings, due: Array) -> tuple[Scalar, Any, Array]:
-    """The limit, the new memory, and whether advice was found: NaN if none was due. Else the last stays."""
-    unasked = jnp.asarray(jnp.nan), adviser.memory
-    limit, memory = jax.lax.cond(due, lambda: adviser.advise(data, settings), lambda: unasked)
-    found = jnp.isfinite(limit)
-    return jnp.where(found, limit, data.last_limit), memory, jnp.where(due, found, jnp.nan)
+def _aligned(estimates: dict[str, Float[Array, " year"]]) -> dict[str, Array]:
+    """From the years of advice to those of the true series. An estimate of F is of the year before."""
+    return {
+        f"estimated {name}": jnp.append(values[1:] if name == "F_Fmsy" else values, jnp.nan)
+        for name, values in estimates.items()
+    }
+
+
+def _decide(adviser: Adviser, data: DataSoFar, settings: Settings, due: Array) -> tuple[Advice, Array]:
+    """The advice, and whether any was found: NaN if none was due. Without any, the last limit stays."""
+    unasked = adviser.no_advice()
+    advice = jax.lax.cond(due, lambda: adviser.advise(data, settings), lambda: unasked)
+    found = jnp.isfinite(advice.limit)
+    limit = jnp.where(found, advice.limit, data.last_limit)
+    return advice._replace(limit=limit), jnp.where(due, found, jnp.nan)
 
 
 def _a_year_on(
@@ -132,7 +148,6 @@ def _a_year_on(
         catch=jnp.where(now, catch, data.catch),
         log_index=jnp.where(now & data.observed, log_index[:, None], data.log_index),
         limit=jnp.where(now, limit, data.limit),
-        last_limit=limit,
     )
 
 

@@ -20,6 +20,7 @@ from jaxtyping import ArrayLike
 from fishjax.analysis.evaluation import advisers
 from fishjax.analysis.evaluation.advisers import TREND_YEARS, Adviser
 from fishjax.analysis.evaluation.refit import Refit
+from fishjax.analysis.evaluation.tuning import Aim
 from fishjax.analysis.projection.catch_advice import ADVICE_PERCENTILE
 from fishjax.analysis.projection.scenarios import ICES_RULE, read_rule
 from fishjax.contract.assessment import Assessment
@@ -38,11 +39,16 @@ _RANGES = {"max_decrease": (0, 1), "max_increase": (0, np.inf), "buffer": (0, 1)
 
 
 class Past(NamedTuple):
-    """What a procedure is built from: the real data, and the names of the surveys that go on."""
+    """What a procedure is built from: the real data, and the names of the surveys that go on.
+
+    Attributes:
+        surveyed_since: How many interim years' surveys are in by the first advice.
+    """
 
     stock: Stock
     continuing: tuple[str, ...]
     last_limit: float
+    surveyed_since: int
 
 
 @dataclass(frozen=True)
@@ -56,6 +62,7 @@ class Procedure:
     settings: Mapping[str, float]
     _build: Callable[[Past], tuple[Adviser, list[str]]]
     _signed: tuple[str, ...] = ()
+    _aim: Aim | None = None
 
     def __post_init__(self) -> None:
         checked_count(self.settings["every"], "every", most=5000)
@@ -73,6 +80,8 @@ class Procedure:
         require_few_procedures(prod(length_hint(values) for values in settings.values()))
         for name, values in settings.items():
             require_known(name, self.settings, "setting")
+            if self._aim and name == self._aim.setting:
+                raise InputError(f"{name} is to be tuned, so a grid cannot vary it.")
             if np.ndim(values) != 1 or not len(values):
                 raise InputError(f"A grid takes a list of values for {name}, not {values!r}.")
         points = [dict(zip(settings, values, strict=True)) for values in product(*settings.values())]
@@ -80,8 +89,36 @@ class Procedure:
         labels = [", ".join(f"{name} = {value:.10g}" for name, value in point.items()) for point in points]
         return dict(zip(labels, varied, strict=True))
 
+    def tune(
+        self,
+        setting: str,
+        between: Sequence[float],
+        to: Mapping[str, float],
+        *,
+        years: Sequence[int] | None = None,
+    ) -> Procedure:
+        """This procedure, with a setting that `fj.evaluate` will choose so as just to meet a target.
+
+        Every trial meets the study's own random numbers. The evaluation's `tuned` has the value.
+
+        Args:
+            setting: Its name, such as `"target"` or `"catch"`.
+            between: Its lowest and highest values. One must meet the target, and the other miss it.
+            to: A column of `summary()` and its target, such as `{"green": 0.6}`. Truths are pooled.
+            years: `(first, last)`, over which the statistic is taken. By default it is all.
+        """
+        require_known(setting, self.settings, "setting")
+        if self._aim:
+            raise InputError(f"Only one setting can be tuned, and that is {self._aim.setting} already.")
+        aim = Aim.read(setting, between, to, years)
+        for end in aim.between:
+            replace(self, settings={**self.settings, setting: end})  # which checks it
+        return replace(self, _aim=aim)
+
     def __repr__(self) -> str:
-        return f"Procedure({', '.join(f'{name}={value:g}' for name, value in self.settings.items())})"
+        shown = {name: f"{value:g}" for name, value in self.settings.items()}
+        shown |= {self._aim.setting: "to be tuned"} if self._aim else {}
+        return f"Procedure({', '.join(f'{name}={value}' for name, value in shown.items())})"
 
 
 def _pace(every: int, max_decrease: float | None, max_increase: float | None) -> dict[str, float]:
@@ -158,6 +195,7 @@ def _followed(past: Past, survey: str | None) -> tuple[str, np.ndarray, list[str
     name = max(indices, key=lambda name: np.isfinite(indices[name]).sum()) if survey is None else survey
     require_known(name, indices, "continuing survey")
     years = past.stock.years[0] + np.flatnonzero(np.isfinite(indices[name]))
+    years = np.append(years, past.stock.years[-1] + 1 + np.arange(past.surveyed_since))
     if years[-1] - years[0] + 1 < TREND_YEARS:
         raise InputError(
             f"It needs {TREND_YEARS} past values of {name!r}, which has {len(years)}, "

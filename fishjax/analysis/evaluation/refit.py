@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import partial
-from typing import cast
+from typing import ClassVar, cast
 
 import equinox as eqx
 import jax
@@ -13,8 +13,9 @@ import numpy as np
 from jax.scipy.special import ndtri
 from jaxtyping import Array, Scalar
 
-from fishjax.analysis.evaluation.advisers import Adviser, Settings, restrained
-from fishjax.analysis.projection.catch_advice import outlook_at
+from fishjax.analysis.evaluation.accuracy import ESTIMATED
+from fishjax.analysis.evaluation.advisers import Advice, Adviser, Settings, restrained
+from fishjax.analysis.projection.outlook import catch_on_outlook, outlook_at
 from fishjax.analysis.projection.scenarios import Scenario
 from fishjax.contract.assessment import Assessment
 from fishjax.contract.model import Params
@@ -40,13 +41,16 @@ class Refit(Adviser):
     problem: Problem
     starts: int | None = eqx.field(static=True)
 
-    def advise(self, data: DataSoFar, settings: Settings) -> tuple[Scalar, Params]:
+    estimates: ClassVar[tuple[str, ...]] = tuple(ESTIMATED)
+
+    def advise(self, data: DataSoFar, settings: Settings) -> Advice:
         problem = replace(self.problem, model=cast(Assessment, self.problem.model).holding(data))
 
-        def attempt(start: Params, search: Search) -> tuple[Array, Scalar, Params]:
+        def attempt(start: Params, search: Search) -> tuple[Array, Advice]:
             optimum = find_optimum(replace(problem, start=start), jax.random.key(0), search)
-            estimates = {name: optimum.params[name] for name in self.memory}
-            return optimum.verdict.status == Status.CONVERGED, advised_catch(optimum, settings), estimates
+            memory = {name: optimum.params[name] for name in self.memory}
+            advice = Advice(advised_catch(optimum, settings), memory, _estimates(optimum, data))
+            return optimum.verdict.status == Status.CONVERGED, advice
 
         space = search_space(problem)
         quick, careful = ladder(integrates=space.integrates)
@@ -61,9 +65,17 @@ class Refit(Adviser):
             found = jax.lax.cond(~first[0], carefully, lambda: first)
         else:
             found = carefully()
-        converged, limit, estimates = found
-        advice = restrained(limit, data.last_limit, settings), estimates
-        return COMPILED.either(converged, lambda: advice, (jnp.asarray(jnp.nan), self.memory))
+        converged, advice = found
+        advice = advice._replace(limit=restrained(advice.limit, data.last_limit, settings))
+        return COMPILED.either(converged, lambda: advice, self.no_advice())
+
+
+def _estimates(optimum: Optimum, data: DataSoFar) -> tuple[Scalar, Scalar, Scalar]:
+    """The biomass and B/Bmsy that the rule acts on, and F/Fmsy in the year before."""
+    model = cast(Assessment, optimum.space.problem.model)
+    stock, F_Fmsy = model.population(optimum.params), model.series(optimum.params)["F_Fmsy"]
+    is_last = data.years[0] + jnp.arange(len(F_Fmsy)) == data.year - 1
+    return stock.biomass, stock.biomass / stock.Bmsy, jnp.where(is_last, F_Fmsy, 0.0).sum()
 
 
 def advised_catch(optimum: Optimum, settings: Settings) -> Scalar:
@@ -73,7 +85,7 @@ def advised_catch(optimum: Optimum, settings: Settings) -> Scalar:
 
     if model.own_advice is not None:
         outlook = outlook_at(optimum.space, optimum.point, optimum.covariance)
-        return outlook.advice(np.zeros(0), rule.rate, settings["percentile"] / 100)
+        return catch_on_outlook(outlook, np.zeros(0), rule, settings["percentile"] / 100)
 
     def catch(params: Params) -> dict[str, Scalar]:
         stock = model.population(params)

@@ -1,41 +1,55 @@
 """Plots of a closed-loop simulation."""
 
 from functools import partial
-from itertools import cycle
+from itertools import cycle, product
 
+import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
 
 from fishjax.analysis.evaluation import Evaluation
+from fishjax.analysis.evaluation.accuracy import ESTIMATED
 from fishjax.report.plots.style import (
     BLACK,
     BLUE,
     GREY,
     LINES,
+    ORANGE,
     RED,
     Figures,
     amount_upwards,
     band,
+    legend_below,
     literal,
+    paged,
     panels,
     tick,
+    title,
     years_across,
 )
 
 _MOST_NAMED = 12
 _WORMS = 3
+_ROWS = 4  # of procedures, in a figure of estimates
 
 
 def figures(evaluation: Evaluation) -> Figures:
     """Every plot, by caption."""
-    shown = "medians, central 95% and three replicates"
-    return {
+    shaded = ". Interim years are shaded" * bool(evaluation.interim)
+    shown = f"medians, central 95% and three replicates{shaded}"
+    plots: Figures = {
         "Trade-offs of catch with risk and variability, ± two Monte Carlo errors": partial(
             trade_off, evaluation
         ),
         f"Trajectories of B/Bmsy: {shown}": partial(trajectories, evaluation, "B_Bmsy"),
         f"Trajectories of catch: {shown}": partial(trajectories, evaluation, "catch"),
     }
+    for truth in evaluation.truths:
+        which = f", if that is {truth}" * (len(evaluation.truths) > 1)
+        caption = f"Estimates beside the truth{which}: medians and central 95%{shaded}"
+        plots |= paged(caption, partial(estimates, evaluation, truth), _shown_estimating(evaluation), _ROWS)
+    return plots
 
 
 def trade_off(evaluation: Evaluation) -> Figure:
@@ -73,8 +87,41 @@ def trajectories(evaluation: Evaluation, name: str) -> Figure:
         largest = max(series["value"].max(), name == "B_Bmsy")
         amount_upwards(ax, "B/Bmsy" if name == "B_Bmsy" else "Catch", largest=largest)
         ax.set_title(literal(procedure), fontsize="medium")
-        years_across(ax, 5)
+        _years_across(ax, evaluation)
     return figure
+
+
+def estimates(evaluation: Evaluation, truth: str, procedures: list[str]) -> Figure:
+    """A row for each procedure. Its estimates are those of the refits that converged."""
+    figure, axes = panels(len(ESTIMATED) * len(procedures), columns=len(ESTIMATED))
+    for ax, (procedure, name) in zip(axes, product(procedures, ESTIMATED), strict=True):
+        true = evaluation._spread(name, procedure, truth)
+        believed = evaluation._spread(f"estimated {name}", procedure, truth).dropna()
+        band(ax, true, colour=BLUE, label="True")
+        ax.vlines(believed.index, believed["lower"], believed["upper"], color=ORANGE, linewidth=1)
+        ax.plot(believed["value"], "o", color=ORANGE, markersize=3.5, label="Estimated by the procedure")
+        if name != "biomass":
+            ax.axhline(1, color=GREY, linewidth=0.7, linestyle="--")
+        largest = np.max([*true["value"], *believed["value"], name != "biomass"])
+        amount_upwards(ax, "Biomass" if name == "biomass" else ESTIMATED[name], largest=largest)
+        title(ax, procedure)
+        _years_across(ax, evaluation)
+    legend_below(figure, axes[0].get_legend_handles_labels()[0])
+    return figure
+
+
+def _years_across(ax: Axes, evaluation: Evaluation) -> None:
+    """Interim years are shaded."""
+    if evaluation.interim:
+        start = evaluation.first_year - len(evaluation.interim)
+        ax.axvspan(start, evaluation.first_year, color=GREY, alpha=0.12, linewidth=0)
+    years_across(ax, 5)
+
+
+def _shown_estimating(evaluation: Evaluation) -> list[str]:
+    """Of a large grid, a few from end to end."""
+    names = list(evaluation._estimating or ())
+    return names[:: 1 + (len(names) - 1) // _MOST_NAMED] if names else []
 
 
 def _named(evaluation: Evaluation) -> list[str]:

@@ -11,6 +11,7 @@ import simulated_stock as stock
 
 import fishjax as fj
 from fishjax.inference.draws import in_tiles
+from fishjax.runtime.xla import Program
 
 YEARS, REPLICATES = 8, 400
 STICK = {"target": 0.9, "trigger": 1.6, "limit": 0.2}
@@ -59,6 +60,11 @@ def test_with_no_errors_and_the_true_model_a_refit_is_the_projection(rule, lag):
     evaluation = run(fj.procedures.assess("schaefer", rule, percentile=50), truth, index_sd=0, lag=lag)
     assert_follows_projection(evaluation, fj.project(truth, rule=rule, years=YEARS, draws=REPLICATES), 1e-6)
     assert evaluation.summary().at["it", "failed"] == 0
+    for name in ("biomass", "B_Bmsy", "F_Fmsy"):
+        estimated, true = evaluation.draws(f"estimated {name}", "it"), evaluation.draws(name, "it")
+        assert estimated.columns.equals(true.columns) and estimated.iloc[:, -1].isna().all()
+        np.testing.assert_allclose(estimated.iloc[:, :-1], true.iloc[:, :-1], rtol=1e-6)
+    assert "misjudges" not in " ".join(evaluation.problems)
 
 
 @pytest.mark.long
@@ -83,6 +89,10 @@ def test_a_slow_loop_of_plain_fits_gives_the_same_limits(lag, rule, z):
             assumed = catch.assign(catch=catch["catch"].where(catch["year"] <= known, limits[-1]))
             fit = fj.fit(stock.model(assumed, index[index["year"] <= known]))
             value, se = fit.summary()["value"], fit.summary()["se"]
+            for name, when in {"biomass": year, "B_Bmsy": year, "F_Fmsy": year - 1}.items():
+                if when > 2020:
+                    kept = evaluation.draws(f"estimated {name}", "it").at[i, when]
+                    assert kept == pytest.approx(value[name], rel=1e-5)
             F = stick["target"] * value["Fmsy"] * min(1, value["B_Bmsy"] / stick["trigger"])
             advice = F * value["biomass"] * np.exp(z * se["biomass"] / value["biomass"])
             limits.append(min(advice * (value["B_Bmsy"] >= stick["limit"]), 1.15 * limits[-1]))
@@ -240,6 +250,135 @@ def test_a_refit_that_does_not_converge_is_counted_where_a_plain_fit_fails():
     evaluation = run(fj.procedures.assess(every=YEARS), rising)
     assert (series(evaluation, "limit") == stock.CATCH[-1]).all()
     assert evaluation.summary().at["it", "failed"] == 1
+    assert evaluation.series("estimated biomass").isna().all(axis=None)
+
+
+def test_a_refit_that_starts_at_twice_the_true_biomass_is_shown_up():
+    """The truth's draws are of a smaller stock than its own data suggest."""
+    usual = stock.posterior()
+    draws = {"r": np.full((1, REPLICATES), 0.35), "K": np.full((1, REPLICATES), 920.0)}
+    truths = {"usual": usual, "small": dataclasses.replace(usual, draws=draws)}
+    rules = {"it": fj.procedures.assess(every=2), "fixed": fj.procedures.constant(50)}
+    study = fj.evaluate(truths, rules, YEARS, REPLICATES)
+
+    believed, true = stock.fit().summary().at["biomass", "value"], 920.0
+    for taken in stock.CATCH:
+        true += 0.35 * true * (1 - true / 920) - taken
+    (warning,) = [each for each in study.problems if "misjudges" in each]
+    assert warning.startswith("Truth 'small': Procedure 'it'")
+    assert f"biomass is {believed / true:.3g} times the truth in 2021" in warning
+
+    estimated = study.draws("estimated biomass", "it", truth="usual")
+    assert list(estimated.dropna(axis=1, how="all")) == [2021, 2023, 2025, 2027]
+    assert list(study.draws("estimated F_Fmsy", "it").dropna(axis=1, how="all")) == [2022, 2024, 2026]
+    table = study.series("estimated biomass", truth="usual")
+    assert table.index.unique("procedure").tolist() == ["it"]
+    column = estimated[2025].dropna()
+    expected = column.median(), column.std(), *column.quantile([0.025, 0.975])
+    assert tuple(table.loc["it", 2025]) == pytest.approx(expected)
+    with pytest.raises(fj.InputError, match="'fixed' estimates nothing"):
+        study.draws("estimated B_Bmsy", "fixed")
+
+
+def after(interim, procedure, **options):
+    """As many years in all as `run` has."""
+    managed = YEARS - len(interim)
+    return fj.evaluate(stock.posterior(), {"it": procedure}, managed, REPLICATES, interim=interim, **options)
+
+
+def test_interim_catches_are_the_projections_and_are_left_out_of_the_statistics():
+    evaluation = after([300, 20], fj.procedures.constant(80), limit=1)
+    projection = fj.project(stock.posterior(), catch=80, interim=[300, 20], years=YEARS - 2, draws=REPLICATES)
+    assert_follows_projection(evaluation, projection, 1e-9)
+    row, B = evaluation.summary().loc["it"], evaluation.draws("B_Bmsy", "it")
+    assert evaluation.first_year == 2023
+    assert (row["catch"], row["variability"], row["limit_variability"]) == pytest.approx((80, 0, 0))
+    assert row["risk_mean"] == pytest.approx((B.loc[:, 2024:] < 1).mean(axis=None))
+    assert evaluation.summary(years=(2024, 2024)).at["it", "risk"] == (B[2025] < 1).mean()
+    with pytest.raises(fj.InputError, match="from 2023 to 2028"):
+        evaluation.summary(years=(2022, 2028))
+    assert "cannot yield the interim" in after([1500], fj.procedures.constant(0)).problems[-1]
+
+
+def test_management_starts_from_the_interim_catch_and_its_surveys():
+    errors = {"unreported": 0.5, "catch_sd": 0.2, "implementation_sd": 0.2}
+    rule = fj.procedures.two_over_three(max_decrease=None, max_increase=None)
+    for last_advice, last in ((None, 90), (200, 200)):
+        evaluation = after([90], rule, last_advice=last_advice, **errors)
+        np.testing.assert_allclose([series(evaluation, x)[:, 0] for x in ("catch", "reported_catch")], 90)
+        real = stock.tables()[1].query("survey == 'long'")["index"].to_numpy()[-4:]
+        r = (real[-1] + series(evaluation, "index[long]")[:, 0]) / 2 / real[:-1].mean()
+        np.testing.assert_allclose(series(evaluation, "limit")[:, 1:3].T, [last * r] * 2)
+        assert list(np.isfinite(series(evaluation, "failed")[0])) == [False, True] * 4
+
+
+def test_a_refit_takes_an_interim_catch_that_is_not_yet_reported():
+    catch, index = stock.tables()
+    catch.loc[len(catch)] = 2021, 200
+    plain = fj.fit(stock.model(catch, index)).summary()["value"]
+    evaluation = after([200], fj.procedures.assess(), lag=2)
+    for name, year in {"biomass": 2022, "F_Fmsy": 2021}.items():
+        np.testing.assert_allclose(evaluation.draws(f"estimated {name}", "it")[year], plain[name], rtol=1e-5)
+
+
+def test_a_tuned_catch_is_the_projections_largest_and_needs_no_new_program(monkeypatch):
+    run(fj.procedures.constant(1))
+    largest = fj.project(stock.posterior(), years=YEARS, draws=REPLICATES).largest_catch(below=0.8, risk=0.05)
+    monkeypatch.setattr(Program, "compile", pytest.fail)
+    evaluation = run(fj.procedures.constant(0).tune("catch", (0, 400), {"risk": 0.05}), limit=0.8)
+    assert evaluation.tuned["it"]["value"] == evaluation.procedures["it"]["catch"]
+    assert evaluation.tuned["it"]["value"] == pytest.approx(largest, rel=2e-3)
+    assert evaluation.best(0.05) == "it"
+    assert "tuned to risk = 0.05" in repr(evaluation)
+
+
+def test_tuning_is_to_the_weighted_statistic_of_the_years_asked_for():
+    usual = stock.posterior()
+    truths = {
+        "one": usual,
+        "other": dataclasses.replace(usual, draws={**usual.draws, "K": 1.3 * usual.draws["K"]}),
+    }
+    rule = fj.procedures.constant(0).tune("catch", (0, 400), {"green": 0.6}, years=(2026, 2028))
+    study = fj.evaluate(truths, {"it": rule}, YEARS, REPLICATES, weights={"other": 1, "one": 3})
+    assert study.weights == {"one": 0.75, "other": 0.25}
+
+    def green(catch):
+        shares = []
+        for truth in truths.values():
+            projection = fj.project(truth, catch=catch, years=YEARS, draws=REPLICATES)
+            B, F = (
+                projection.draws(x, projection.scenarios[0]).to_numpy()[:, -3:] for x in ("B_Bmsy", "F_Fmsy")
+            )
+            shares.append(np.mean((B >= 1) & (F <= 1)))
+        return 0.75 * shares[0] + 0.25 * shares[1]
+
+    value, reached = study.tuned["it"]["value"], study.tuned["it"]["reached"]
+    assert green(value) == pytest.approx(reached) and green(1.002 * value) < 0.6 <= reached + 1e-12
+
+
+def test_a_statistic_that_leaps_past_its_target_is_said_to():
+    draws = {"r": np.full((1, REPLICATES), stock.R), "K": np.full((1, REPLICATES), stock.K)}
+    rule = fj.procedures.constant(0).tune("catch", (0, 400), {"risk": 0.5})
+    assert "leaps past" in run(rule, dataclasses.replace(stock.posterior(), draws=draws)).problems[-1]
+
+
+def test_refits_in_a_checkpoint_that_kept_no_estimates_are_run_again(tmp_path):
+    whole = run(fj.procedures.assess(every=4), checkpoint=tmp_path)
+    (folder,) = tmp_path.iterdir()
+    for path in folder.rename(tmp_path / "truth-1-batch-1").glob("*.npz"):
+        with np.load(path) as file:
+            kept = {x: file[f"arr_{at}"] for at, x in enumerate(file["names"]) if "estimated" not in x}
+        np.savez(path, *kept.values(), names=list(kept))
+    again = run(fj.procedures.assess(every=4), checkpoint=tmp_path)
+    np.testing.assert_array_equal(series(again, "estimated biomass"), series(whole, "estimated biomass"))
+
+
+def test_an_evaluation_of_the_first_release_has_every_statistic_but_no_estimates():
+    old = fj.load(saved_results.FOLDER / "evaluation.nc")
+    assert old.summary().at["steady", "limit_variability"] == 0
+    assert len(fj.figures(old)) == 3
+    with pytest.raises(fj.InputError, match="kept no estimates"):
+        old.draws("estimated B_Bmsy", "steady")
 
 
 def test_the_draws_of_a_truth_may_have_no_surveys():
@@ -279,6 +418,11 @@ def test_threads_and_checkpoints_change_nothing(tmp_path):
     assert not run(fj.procedures.rb(), seed=1).summary().equals(usual)
 
 
+def tuned(**changes):
+    usual = {"setting": "catch", "between": (0, 400), "to": {"green": 0.6}}
+    return fj.procedures.constant(0).tune(**usual | changes)
+
+
 @pytest.mark.parametrize(
     ("call", "message"),
     [
@@ -303,6 +447,20 @@ def test_threads_and_checkpoints_change_nothing(tmp_path):
         (lambda: fj.procedures.assess().grid(trigger=[0.2]), "above its trigger"),
         (lambda: fj.procedures.assess().grid(taget=[1]), "Did you mean 'target'"),
         (lambda: fj.evaluate(stock.posterior(), [fj.procedures.rb()]), "by name"),
+        (lambda: run(fj.procedures.rb(), weights={"truht": 1}), "Did you mean 'truth'"),
+        (lambda: run(fj.procedures.rb(), interim=[-1]), "interim takes finite numbers"),
+        (lambda: run(fj.procedures.rb(), interim="status quo"), "a catch for each year"),
+        (lambda: run(tuned(between=(0, 5))), "does not bracket green = 0.6, which is .* at catch = 0 and"),
+        (lambda: run(tuned(years=(2021, 2050))), "from 2021 to 2028"),
+        (lambda: run(tuned(to={"variability": 0.1}, years=(2022, 2022))), "has no value"),
+        (lambda: tuned(to={"gren": 0.6}), "Did you mean 'green'"),
+        (lambda: tuned(to={"green": 60}), "from 0 to 1"),
+        (lambda: tuned(to=0.6), "one statistic and its target"),
+        (lambda: tuned(between=(400, 0)), "lowest, highest"),
+        (lambda: tuned(between=(-1, 5)), "catch must be"),
+        (lambda: tuned(setting="every"), "cannot be tuned"),
+        (lambda: tuned().grid(catch=[1, 2]), "a grid cannot vary it"),
+        (lambda: tuned().tune("max_decrease", (0, 1), {"risk": 0.1}), "Only one setting"),
     ],
 )
 def test_bad_input_is_refused(call, message):
@@ -338,6 +496,9 @@ def test_a_state_space_truth_meets_the_projections_process_errors_and_its_own_re
     (biomass, se), F = last.loc["biomass", ["value", "se"]], last.at["Fmsy", "value"]
     expected = F * min(1, last.at["B_Bmsy", "value"] / 0.5) * biomass * np.exp(-0.38532047 * se / biomass)
     assert evaluation.draws("limit", "assessed").iat[3, -1] == pytest.approx(expected, rel=1e-4)
+    for name in ("biomass", "B_Bmsy", "F_Fmsy"):
+        kept = evaluation.draws(f"estimated {name}", "assessed").iat[3, -2]
+        assert kept == pytest.approx(last.at[name, "value"], rel=1e-4)
 
 
 @pytest.mark.long

@@ -6,6 +6,8 @@ import simulated_stock as stock
 
 import fishjax as fj
 from fishjax.analysis.evaluation import Evaluation
+from fishjax.report.document import Report
+from fishjax.report.sections.evaluation import add_evaluation
 
 
 def evaluation_of(**truths):
@@ -14,6 +16,7 @@ def evaluation_of(**truths):
     for name, (status, catch) in truths.items():
         status, catch = np.array([status], float), np.array([catch], float)
         paths[name] = {"B_Bmsy": status, "catch": catch, "F_Fmsy": catch / 10, "failed": 0 * catch}
+        paths[name]["limit"] = np.maximum(catch, 5)
     return Evaluation(
         procedures={"it": {}}, first_year=2000, limit=0.3, assumptions={}, _notes=(), _paths=paths
     )
@@ -25,6 +28,7 @@ def test_the_statistics_of_a_case_worked_by_hand():
     evaluation = evaluation_of(truth=(status, catch))
     expected = {"risk": 2 / 4, "risk_mean": 4 / 12, "risk_ever": 3 / 4, "green": 4 / 12, "catch": 6}
     expected |= {"variability": (1.5 + 0.5) / 4, "rebuilt": 3 / 4, "years_to_rebuild": 1, "B_Bmsy": 0.5}
+    expected |= {"limit_variability": (12.5 / (35 / 3) + 0.5) / 4}  # Limits of 10, 20, 5 and of 5, 10, 15.
     assert dict(evaluation.summary().loc["it", list(expected)]) == pytest.approx(expected)
     assert list(evaluation.risk().loc["it"]) == [0.75, 0.25, 0.5, 0.25]
     late = evaluation.summary(years=(2002, 2002), limit=0.6).loc["it"]
@@ -73,3 +77,41 @@ def test_the_best_procedure_must_be_safe_under_every_truth():
     evaluation = evaluation_of(one=(safe, safe[:, 1:]), other=(risky, safe[:, 1:]))
     assert evaluation.summary().at["it", "risk"] == 0.05
     assert (evaluation.best(0.05), evaluation.best(0.1)) == (None, "it")
+
+
+def test_with_weights_the_best_procedure_is_judged_by_the_weighted_risk():
+    safe, risky = np.ones((20, 2)), np.where(np.arange(20)[:, None] < 4, 0.1, np.ones((20, 2)))
+    alike = evaluation_of(one=(safe, safe[:, 1:]), other=(risky, safe[:, 1:]))
+    light, heavy = (dataclasses.replace(alike, weights={"one": 1 - w, "other": w}) for w in (0.25, 0.3))
+    assert (light.best(0.05), heavy.best(0.05)) == ("it", None)
+    assert (light.best(0.05, truth="other"), heavy.best(0.05, truth="one")) == (None, "it")
+
+
+def test_a_weight_of_three_is_a_truth_given_three_times():
+    rng = np.random.default_rng(0)
+    statuses = [level * np.exp(np.cumsum(rng.normal(0, 0.3, (501, 5)), axis=1)) for level in (0.5, 1.2, 9)]
+    one, other, ignored = ((status, 10 * status[:, :-1]) for status in statuses)
+    weighted = dataclasses.replace(
+        evaluation_of(one=one, other=other, ignored=ignored),
+        weights={"one": 0.25, "other": 0.75, "ignored": 0},
+    )
+    repeated = evaluation_of(one=one, a=other, b=other, c=other)
+    np.testing.assert_allclose(weighted.summary(), repeated.summary())
+    np.testing.assert_allclose(weighted.risk(), repeated.risk())
+    np.testing.assert_allclose(weighted.draws("catch", "it"), repeated.draws("catch", "it"))
+    np.testing.assert_allclose(weighted.series("catch"), repeated.series("catch"), rtol=0.02)
+    np.testing.assert_allclose(weighted.summary(truth="ignored"), evaluation_of(it=ignored).summary())
+
+
+def test_the_report_of_weighted_truths_says_where_the_best_procedure_is_unsafe():
+    safe, risky = np.ones((20, 2)), np.where(np.arange(20)[:, None] < 4, 0.1, np.ones((20, 2)))
+    evaluation = dataclasses.replace(
+        evaluation_of(one=(safe, safe[:, 1:]), other=(risky, safe[:, 1:])),
+        weights={"one": 0.9, "other": 0.1},
+        assumptions={"lag": 1, "index_sd": 0.1, "seed": 0},
+    )
+    add_evaluation(report := Report(title="", seed=0), evaluation, record := {}, "Study", 0.05)
+    assert record["evaluation"]["procedures"]["it"]["risk"] == pytest.approx(0.02)
+    assert record["evaluation"]["truths"]["other"]["it"]["risk"] == 0.2
+    assert "weighted yearly risk" in report.headlines[0]
+    assert "20.0% if the truth is other" in report.headlines[0]
