@@ -236,7 +236,7 @@ class Assessment(Model):
         """On the host: remarks on a projection with `count` interim years, from `first_year`."""
         return []
 
-    def observing(self, params: Params, catches: Interim) -> tuple[Self, Params, int]:
+    def observing(self, params: Mapping[str, Any], catches: Interim) -> tuple[Self, dict[str, Any], int]:
         """On the host: this model with the catches that follow its last one as data, a start for its
         states, and by how many years its `population` has moved on."""
         raise InputError(
@@ -244,10 +244,9 @@ class Assessment(Model):
             "This model takes the interim catch as exact, so leave the option out."
         )
 
-    def current_catch(self) -> float:
-        """On the host: the catch of the scenario "current catch". NaN if it is not known."""
-        catches = self.yearly_catches()
-        return np.nan if catches is None else float(catches.iloc[-1])
+    def current_catch(self) -> float | None:
+        """On the host: the catch of the scenario "current catch", if not that of the last catch year."""
+        return None
 
     # For closed-loop simulation
 

@@ -91,6 +91,8 @@ def _cell(value: object, column: str) -> str:
         # Models are compared by differences in these, so their decimals matter however large they are.
         if column.lower() in ("nll", "aic", "aicc") and math.isfinite(value):
             return f"{value:.2f}"
+        if column.startswith("% ") and math.isfinite(value):
+            return f"{value:z.1f}"
         return format_number(float(value))
     return "" if value is None or value is pd.NA else printable(value)
 

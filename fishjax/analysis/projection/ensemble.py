@@ -49,8 +49,9 @@ class PooledFutures:
     @property
     def last_status(self) -> dict[str, Float[np.ndarray, " draw"]]:
         return {
-            name: self.each(lambda run, name=name: run.last_status[name]) for name in ("B_Bmsy", "F_Fmsy")
-        }  # type: ignore[misc]
+            "B_Bmsy": self.each(lambda run: run.last_status["B_Bmsy"]),
+            "F_Fmsy": self.each(lambda run: run.last_status["F_Fmsy"]),
+        }
 
     @property
     def last_year(self) -> int:
@@ -114,7 +115,9 @@ def pooled_status(results: Mapping[str, Result], weights: Mapping[str, float]) -
     """Equally likely draws of the reported status, by run. There are none if a run that counts has none."""
     each = {name: status_draws(result) for name, result in results.items() if weights[name]}
     counts = list(map(len, each.values()))
-    rows = pooled_rows(counts, [weights[name] for name in each]) if all(counts) else [[]] * len(each)
+    rows = (
+        pooled_rows(counts, [weights[name] for name in each]) if all(counts) else [np.arange(0)] * len(each)
+    )
     taken = {name: draws.iloc[own] for (name, draws), own in zip(each.items(), rows, strict=True)}
     return pd.concat(taken, names=["run", "draw"])
 

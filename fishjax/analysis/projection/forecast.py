@@ -56,7 +56,8 @@ def project(
         result: A fit or posterior of a production or age model. Several, by name, are an ensemble.
         catch: Constant catches, or paths by year whose last catch holds: `[30, [40, 35, 30]]`.
             A dict names them. A stock that cannot yield a catch yields what it can.
-        F: Constant rates of fishing, on the scale of the model's `Fmsy`.
+        F: Constant rates of fishing, on the scale of the model's `Fmsy`: catch over start-of-year biomass,
+            an age model's F on the most selected age, or the continuous-time model's instantaneous rate.
         F_Fmsy: Constant multiples of each draw's own Fmsy.
         rule: `"ices"`, or a hockey stick `{"target": 1, "trigger": 0.5, "zero_at": 0, "limit": 0.3}`:
             F is target x Fmsy above trigger x Bmsy, falls in a line to 0 at zero_at x Bmsy, and is 0 below
@@ -89,7 +90,7 @@ def project(
         if copies * count * draws * (len(settled) + years) > _MOST_VALUES:
             raise InputError("That is too much to keep. Take fewer scenarios, years or draws.")
         observed = _observed(interim_observed, settled)
-        later = 0 if observed is None else model.observing(dict(result.params), observed)[2]
+        later = 0 if observed is None else model.observing(result.params, observed)[2]
         if observed is not None:
             settled = np.full(max(model.years_before_advice() - later, 0), np.nan)
         horizon = Horizon(settled, years)

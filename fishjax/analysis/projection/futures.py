@@ -88,12 +88,13 @@ class Futures:
     def of(cls, result: Result, count: int, seed: np.ndarray, observed: np.ndarray | None = None) -> Futures:
         """`observed` are catches to come that count as data. The parameters stay, and the states move."""
         years, model = result.series("harvest_rate").index, cast(Assessment, result.model)
-        last, params = np.asarray(len(years) - 1 + model.years_ahead()), dict(result.params)
+        last = np.asarray(len(years) - 1 + model.years_ahead())
+        params: dict[str, Any] = dict(result.params)
         if observed is not None:
             model, params, later = model.observing(params, observed)
             last, result = np.asarray(last + later), replace(result, model=model, params=params)
         year = int(years[0] + last)
-        if np.isnan(catch := model.current_catch()):
+        if (catch := model.current_catch()) is None:
             catch = catches(result).iloc[-1]
         if isinstance(result, Posterior):
             if observed is not None:
@@ -217,7 +218,7 @@ def _starts(stocks: Population, estimate: Population) -> tuple[Float[Array, "dra
 def _paths(
     stocks: Population, draws: np.ndarray, scenario: Scenario, seed: np.ndarray, estimate: Population | None
 ) -> dict[str, Array]:
-    def path(stock: Population, draw: Array, F: Array) -> dict[str, Array]:
+    def path(stock: Population, draw: ArrayLike, F: Array) -> dict[str, Array]:
         return follow(stock, replace(scenario, F=F), process_key(seed, draw), estimate)
 
     return jax.vmap(path)(stocks, draws, jnp.asarray(scenario.F))

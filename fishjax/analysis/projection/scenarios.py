@@ -48,7 +48,7 @@ class Scenario(eqx.Module):
     def rate(self, B_Bmsy: ArrayLike, Fmsy: ArrayLike) -> Scalar:
         status = jnp.asarray(B_Bmsy)
         on_ramp = (self.zero_at < status) & (status < self.trigger)
-        width = jnp.where(on_ramp, self.trigger - self.zero_at, 1.0)
+        width = jnp.where(on_ramp, jnp.subtract(self.trigger, self.zero_at), 1.0)
         ramp = jnp.where(on_ramp, (status - self.zero_at) / width, status >= self.trigger)
         return jnp.where(status < self.limit, 0.0, self.F + self.target * Fmsy * ramp)
 

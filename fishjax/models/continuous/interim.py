@@ -1,5 +1,6 @@
 """Interim catches as observations, as SPiCT takes them."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -7,11 +8,12 @@ import jax
 import numpy as np
 
 from fishjax.contract.assessment import Interim
-from fishjax.contract.model import Params
 from fishjax.models.continuous.grid import Grid
 
 
-def with_later_catches(data: Grid, params: Params, catches: Interim) -> tuple[Grid, Params, int]:
+def with_later_catches(
+    data: Grid, params: Mapping[str, Any], catches: Interim
+) -> tuple[Grid, dict[str, Any], int]:
     """The first runs from the end of the last catch to the next 1 January, and the rest are a year each.
 
     Also a start for the states, which go on as they ended, and how many years the grid has gained.
@@ -40,4 +42,4 @@ def with_later_catches(data: Grid, params: Params, catches: Interim) -> tuple[Gr
         name: np.where((old_end < points) & (points <= end), params[name][old_end], padded(params[name]))
         for name in ("log_depletion", "log_fishing")
     }
-    return jax.device_put(data), params | states, int(end - old_end) // steps  # type: ignore[operator]
+    return jax.device_put(data), {**params, **states}, int(end - old_end) // steps

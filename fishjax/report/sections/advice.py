@@ -130,8 +130,10 @@ def _section(
     return Section(
         **heading,
         legends={
-            sheet: "The year's catch and F, and the stock at its end. The row 'advice' is at the percentile, "
-            f"and a rule's own row at its median. {_OF_DRAWS if by_draws else _OF_ESTIMATES}",
+            sheet: "The year's catch and F, and the stock at its end. "
+            + "The row 'advice' is at the percentile, and a rule's own row at its median. "
+            * bool(projection.rule)
+            + (_OF_DRAWS if by_draws else _OF_ESTIMATES),
             rebuilding: f"The median, its 95% interval, and the chance by {end}. inf means not by then, "
             "or that the stock ends all but emptied.",
             "Kobe probabilities": paired,
@@ -162,8 +164,7 @@ def _rows_to_show(options: pd.DataFrame, projection: Projection) -> pd.DataFrame
 
 def _advice_sheet(options: pd.DataFrame, year: int) -> pd.DataFrame:
     names = [f"catch {year}", f"F/Fmsy {year}", f"B/Bmsy {year + 1}", "% biomass change", "% advice change"]
-    sheet = options[HEADLINE].set_axis(names, axis=1)
-    sheet = sheet.assign(**{name: sheet[name].map(_percent) for name in names[3:]})
+    sheet = (options[HEADLINE] * [1, 1, 1, 100, 100]).set_axis(names, axis=1)
     return sheet if options["advice change"].notna().any() else sheet.drop(columns=names[-1])
 
 
@@ -175,11 +176,7 @@ def _with_intervals(options: pd.DataFrame, year: int) -> pd.DataFrame:
     names = {"biomass": f"B {year + 1}", "B_Bmsy": f"B/Bmsy {year + 1}"}
     names |= {"F": f"F {year}", "F_Fmsy": f"F/Fmsy {year}"}
     table = pd.DataFrame({heading: cells(name) for name, heading in names.items()})
-    return table.assign(**{"% F change": options["F change"].map(_percent)})
-
-
-def _percent(share: float) -> str:
-    return f"{100 * share:z.1f}" if math.isfinite(share) else ""
+    return table.assign(**{"% F change": 100 * options["F change"]})
 
 
 def _spaced(years: pd.Index, most: int) -> pd.Index:

@@ -41,8 +41,8 @@ def add_ensemble(
         tiles = [
             (f"{ratio}, {now.removeprefix('the ')}", *figure(B)),
             (f"F/Fmsy in {year}", *figure(F)),
-            ("Chance of the green quadrant", chance(pooled["green"]), "neither overfished nor overfishing"),
-            ("Chance of the red quadrant", chance(pooled["red"]), "overfished and overfishing"),
+            ("Chance of green", chance(pooled["green"]), "neither overfished nor overfishing"),
+            ("Chance of red", chance(pooled["red"]), "overfished and overfishing"),
         ]
     section = Section(
         title=title,

@@ -1,0 +1,89 @@
+"""Working groups' advice: ICES's benchmark of blonde ray, and the IOTC's blue shark."""
+
+import jax
+import numpy as np
+import pandas as pd
+import pytest
+
+import fishjax as fj
+from fishjax.analysis.projection.futures import process_key
+from fishjax.cli import main
+from fishjax.report import folder
+
+pytestmark = pytest.mark.long
+QUICK = {"years": 1, "draws": 10}
+SHARK_SCENARIOS = """
+[scenarios.S1]
+[scenarios.S2]
+data.drop = []
+model.process_from = 1971
+"""
+
+
+@pytest.fixture(scope="module")
+def blonde_ray(reference):
+    return fj.fit(fj.read_spict(reference / "spict" / "blonde_ray.rds"))
+
+
+def test_each_rule_gives_spicts_catch(blonde_ray, reference):
+    expected = pd.read_csv(reference / "spict" / "expected_lists.csv", index_col=[0, 1])["value"][
+        "blonde_ray"
+    ]
+    cautious = {"trigger": 1, "limit": 0, "B_percentile": 35, "F_percentile": 35}
+    for name, options in {
+        "TAC_ramp_0.5_1_catch35": {"rule": {"trigger": 1, "zero_at": 0.5, "limit": 0}},
+        "TAC_trigger1_all35": {"rule": cautious},
+        "TAC_ices_interim450": {"interim": 450, "interim_observed": True},
+    }.items():
+        projection = fj.project(blonde_ray, **options, **QUICK)
+        assert projection.advice_year == 2024
+        assert projection.advice() == pytest.approx(expected[name], rel=1e-4)
+    assert fj.project(blonde_ray, interim=450, **QUICK).advice() < expected["TAC_ices"]
+
+
+def test_the_catch_table_is_the_benchmarks(blonde_ray, reference):
+    theirs = pd.read_csv(reference / "spict" / "blonde_ray_scenarios.csv", index_col=0)
+    ways = [{"F": 0}, {"F_current": 1}, *({"F_Fmsy": 1, "percentile": p} for p in (50, 35, 20, 10, 15))]
+    rows = dict(zip(theirs.index, ways, strict=True))
+    ours = fj.project(blonde_ray, rows=rows, **QUICK).catch_scenarios().drop("advice")
+    for their, own in {"B.Bmsy": "B_Bmsy", "F.Fmsy": "F_Fmsy", "B": "biomass", "F": "F"}.items():
+        columns = theirs[[f"est.{their}", f"unc.{their}.lo", f"unc.{their}.hi"]]
+        rounding = 0.05 if own == "biomass" else 0.005
+        np.testing.assert_allclose(
+            ours[[own, f"{own} lower", f"{own} upper"]], columns, rtol=2e-4, atol=rounding
+        )
+    np.testing.assert_allclose(ours["catch"], theirs["est.C"], atol=0.06)
+    np.testing.assert_allclose(100 * ours["F change"], theirs["est.perc.dF"], atol=0.06)
+    # SPiCT measures this change from one step before the year begins.
+    np.testing.assert_allclose(100 * ours["biomass change"], theirs["est.perc.dB"], atol=0.1)
+
+
+def test_blue_sharks_two_scenarios_give_one_kobe_matrix(reference, tmp_path, monkeypatch):
+    monkeypatch.setattr(folder, "_draw", lambda section, *_: dict.fromkeys(section.figures, b""))  # for speed
+    data, analysis, out = reference / "production" / "blue_shark", tmp_path / "shark.toml", tmp_path / "out"
+    analysis.write_text((data / "scenario_1.toml").read_text() + SHARK_SCENARIOS)
+    assert main(["run", analysis, "--data", data, "--out", out]) == 0
+    assert "Kobe plot of the ensemble" in (out / "report.html").read_text("utf-8")
+
+    def noise(year, draw):
+        return jax.random.normal(jax.random.fold_in(process_key(0, draw), year))
+
+    errors = 0.07 * np.asarray(
+        jax.vmap(jax.vmap(noise, (None, 0)), (0, None))(np.arange(15), np.arange(4000))
+    )
+    catches, chances = np.arange(20_000, 70_001, 5000)[:, None], 0
+    for name, jabbas in {"s1": (663_234, 44_781), "s2": (582_298, 39_426)}.items():
+        posterior = fj.load(out / "results" / f"schaefer-{name}.nc")
+        np.testing.assert_allclose(posterior.summary()["value"][["K", "MSY"]], jabbas, rtol=0.03)
+        kept = np.linspace(0, posterior.draws["r"].size - 1, 4000).round().astype(int)
+        r, K, B = (posterior.draws[each].ravel()[kept] for each in ("r", "K", "biomass"))
+        events = []
+        for taken, error in zip([53_833, 53_833, *[catches] * 13], errors, strict=True):
+            gentle = taken <= r / 2 * B + 0 * catches
+            B = np.maximum(B + r * B * (1 - B / K) - taken + 0 * catches, 0) * np.exp(error)
+            events.append([gentle & (B >= K / 2), B >= K / 2, gentle])
+        chances += np.mean(events[2:], axis=-1).transpose(1, 2, 0) / 2
+    for event, expected in zip(("green", "b-bmsy", "f-fmsy"), chances, strict=True):
+        matrix = pd.read_csv(out / "tables" / f"ensemble-advice_kobe-matrix-p-{event}.csv", index_col=0)
+        assert list(matrix) == [str(year) for year in range(2018, 2031)]
+        np.testing.assert_allclose(matrix, expected, atol=1e-12)
