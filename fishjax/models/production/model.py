@@ -36,6 +36,7 @@ class Production(SurplusProduction):
     Args:
         stock: From `read_stock`, or its tables.
         shape: `"schaefer"` (m = 2), `"fox"` (m = 1) or `"pella"` (m is a parameter).
+            A number is Bmsy / K, as JABBA's `BmsyK`, and sets m.
         initial_depletion: B / K in the first year, or `"free"` to estimate it.
         timing: Compare an index with biomass at the `"start"` of its year, as by default, or at `"midyear"`.
         likelihood: q and sigma are maximised out (`"concentrated"`) or integrated out (`"marginal"`).
@@ -47,7 +48,7 @@ class Production(SurplusProduction):
     def __init__(
         self,
         stock: Stock | Source,
-        shape: str = "schaefer",
+        shape: str | float = "schaefer",
         *,
         initial_depletion: float | str = 1.0,
         timing: str | None = None,

@@ -45,6 +45,7 @@ class StateSpaceProduction(SurplusProduction):
     Args:
         stock: From `read_stock`, or its tables. Its CVs are taken as standard errors of the log index.
         shape: `"schaefer"` (m = 2), `"fox"` (m = 1) or `"pella"` (m is a parameter).
+            A number is Bmsy / K, as JABBA's `BmsyK`, and sets m.
         initial_depletion: The median of B / K in the first year, or `"free"` to estimate it.
         timing: Compare an index with biomass at the `"start"` of its year, as by default, or at `"midyear"`.
         sigma: The estimated observation sd is `"separate"` for each index, `"shared"`, or `"none"`.
@@ -69,7 +70,7 @@ class StateSpaceProduction(SurplusProduction):
     def __init__(
         self,
         stock: Stock | Source,
-        shape: str = "schaefer",
+        shape: str | float = "schaefer",
         *,
         initial_depletion: float | str = 1.0,
         timing: str | None = None,
@@ -248,10 +249,13 @@ class StateSpaceProduction(SurplusProduction):
         series = super().series(params) | {
             "process_error": dynamics.errors(params["log_depletion"]) * dynamics.sd
         }
+        if self.catch_log_sd is not None:
+            series["catch"] = self.data.catch * self._catch_factor(params)
         return series | ({"index": jnp.exp(self._log_predicted(params))} if self.sources else {})
 
     def axes(self) -> dict[str, dict[str, Sequence[Any]]]:
         axes = super().axes()
+        axes |= {} if self.catch_log_sd is None else {"catch": axes["F_Fmsy"]}
         return axes | {"process_error": axes["depletion"]}
 
     def observations(self, params: Params) -> dict[str, Observations]:

@@ -22,8 +22,9 @@ from fishjax.io.wording import TIMING_FLAG
 from fishjax.models.production import dynamics
 from fishjax.models.production.data import StockData
 from fishjax.models.production.population import BiomassPool
+from fishjax.models.production.shapes import SHAPES as SHAPES
+from fishjax.models.production.shapes import checked_shape, exponent_of
 
-SHAPES = {"schaefer": 2.0, "fox": 1.0, "pella": None}
 HIGHEST_R = 1.5  # beyond it the yearly steps oscillate, and the likelihood is full of false optima
 LEAST_SD = 1e-3  # of any estimated sd, because the likelihood has no limit at 0
 SHORT_SURVEY_SD = 0.05  # the least sigma of a short survey
@@ -34,7 +35,8 @@ class SurplusProduction(Assessment):
 
     data: StockData
     initial_depletion: Scalar | None
-    shape: str = eqx.field(static=True)
+    shape: str | float = eqx.field(static=True)
+    """A name, or Bmsy / K."""
     timing: str = eqx.field(static=True)
     reader_notes: ReaderNotes = eqx.field(static=True, default=ReaderNotes(), kw_only=True)
 
@@ -51,12 +53,15 @@ class SurplusProduction(Assessment):
             "q",
             "sigma",
             "index",
+            "catch",
         }
     )
 
-    def __init__(self, stock: Stock, shape: str, initial_depletion: float | str, timing: str | None) -> None:
+    def __init__(
+        self, stock: Stock, shape: str | float, initial_depletion: float | str, timing: str | None
+    ) -> None:
         stock, timing = (stock, "start") if timing is None else (stock._settled(TIMING_FLAG), timing)
-        require_known(shape, SHAPES, "shape")
+        shape = checked_shape(shape)
         require_known(timing, ("start", "midyear"), "timing")
         if initial_depletion != "free" and not (
             isinstance(initial_depletion, Real) and 0 < initial_depletion <= 2
@@ -74,7 +79,7 @@ class SurplusProduction(Assessment):
 
     @property
     def name(self) -> str:
-        return self.shape
+        return self.shape if isinstance(self.shape, str) else "pella"
 
     @property
     def sources(self) -> tuple[str, ...]:
@@ -100,7 +105,7 @@ class SurplusProduction(Assessment):
         return jnp.where(n <= self.longest_short_survey, SHORT_SURVEY_SD, LEAST_SD)
 
     def exponent(self, params: Params) -> dynamics.Shape:
-        return SHAPES[self.shape] or params["m"]
+        return exponent_of(self.shape) or params["m"]
 
     def first_depletion(self, params: Params) -> Scalar:
         return params["initial_depletion"] if self.initial_depletion is None else self.initial_depletion
@@ -141,7 +146,8 @@ class SurplusProduction(Assessment):
     def ways_to_free(self) -> dict[str, str]:
         ways = {}
         if self.shape != "pella":
-            ways["m"] = f'The {self.shape} shape sets m. To estimate it, give the model shape="pella".'
+            given = self.shape if isinstance(self.shape, str) else f"Bmsy/K = {self.shape:g}"
+            ways["m"] = f'The {given} shape sets m. To estimate it, give the model shape="pella".'
         if self.initial_depletion is not None:
             ways["initial_depletion"] = (
                 f"The model takes B/K in {int(self.data.first_year)} as {float(self.initial_depletion):g}. "
