@@ -10,7 +10,7 @@ from outside_models import Surface
 from scipy import special, stats
 
 import fishjax as fj
-from fishjax.analysis.diagnostics import residuals, significance, verdicts
+from fishjax.analysis.diagnostics import patterns, residuals, significance, verdicts
 from fishjax.analysis.diagnostics.posterior import bits_learned
 from fishjax.analysis.diagnostics.profiles import profiles
 from fishjax.analysis.diagnostics.refits import Cut, Refit, lapsed_priors
@@ -314,3 +314,22 @@ def test_shapiro_and_wilks_p_value_is_scipys(n):
     rng = np.random.default_rng(n)
     for values in (rng.standard_normal(n), rng.standard_t(4, n), rng.exponential(size=n)):
         assert shapiro_wilk(values) == pytest.approx(stats.shapiro(values).pvalue, rel=1e-4)
+
+
+def test_the_plots_of_residuals_show_each_sources_autocorrelations_and_quantiles(found):
+    e = found.residuals.query("source == 'long'").sort_values("year")["residual"].to_numpy()
+    lagged = np.correlate(e - e.mean(), e - e.mean(), "full")[len(e) - 1 :]
+    bars, points = (found.plot(which).axes for which in ("autocorrelation", "QQ"))
+    assert [ax.get_title().partition(":")[0] for ax in bars + points] == 2 * ["long", "ended"]  # "late" has 4
+    np.testing.assert_allclose([bar.get_height() for bar in bars[0].containers[0]], lagged[1:11] / lagged[0])
+    np.testing.assert_allclose(points[0].lines[-1].get_xydata().T, stats.probplot(e, fit=False), atol=0.005)
+
+    normals = np.sort(np.random.default_rng(0).standard_normal((4000, len(e))))
+    limits = found.quantiles.loc["long", ["lower", "upper"]].to_numpy().T
+    np.testing.assert_allclose(((limits[0] < normals) & (normals < limits[1])).mean(axis=0), 0.95, atol=0.015)
+
+
+def test_a_long_series_of_residuals_is_thinned_but_keeps_its_tails():
+    e = np.random.default_rng(0).standard_normal(50_000)
+    kept = patterns.quantiles(e)["residual"].to_numpy()
+    assert len(kept) <= 500 and {*np.sort(e)[[0, 1, 2, -3, -2, -1]]} <= {*kept}

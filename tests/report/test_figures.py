@@ -1,5 +1,6 @@
 import io
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -72,3 +73,27 @@ def test_a_prior_that_is_flat_in_the_log_is_no_spike():
     density = vague.lines[-1].get_ydata()
     assert density.min() > 0.9 * density.max()
     assert (vague.get_xscale(), firm.get_xscale()) == ("log", "linear")
+
+
+@pytest.mark.parametrize("name", ["format_1/continuous", "format_2/age", "format_2/ss3"])
+def test_the_fit_to_the_catches_shows_those_reported_and_those_predicted(name):
+    fit = fj.load(Path(__file__).parents[1] / "storage" / f"{name}.nc")
+    fitted, reported = (line.get_ydata() for line in fit.plot("fit to the catches").axes[0].lines)
+    if name.endswith("continuous"):
+        given, series = status.catches(fit), fit.series("catch")
+    else:
+        given, series = fit.model.catch[: len(reported), 0], fit.series("catch_removed")
+    np.testing.assert_allclose(reported, given)
+    np.testing.assert_allclose(fitted, series["value"])
+    assert not any("the catches" in caption for caption in fj.figures(stock.fit()))
+
+
+def test_a_state_space_model_predicts_catches_only_if_they_have_errors():
+    data = fj.read_stock(*stock.tables())
+    for sd in (0.1, 0.0):
+        model = fj.StateSpaceProduction(data, catch_log_sd=sd)
+        params = {name: each.start for name, each in model.parameters().items()}
+        series = model.series(params | {"catch_error": np.ones_like(params["log_depletion"])})
+        assert ("catch" in series) == bool(sd)
+        if sd:
+            np.testing.assert_allclose(series["catch"][: len(stock.CATCH)], stock.CATCH * np.exp(sd))

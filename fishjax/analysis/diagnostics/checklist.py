@@ -9,8 +9,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fishjax.analysis.diagnostics import posterior, profiles, residuals, significance, verdicts
-from fishjax.analysis.diagnostics.refits import Refits, peeled_series, refit_optimum, refit_posterior
+from fishjax.analysis.diagnostics import (
+    following,
+    patterns,
+    posterior,
+    profiles,
+    residuals,
+    significance,
+    verdicts,
+)
+from fishjax.analysis.diagnostics.refits import Pulls, Refits, peeled_series, refit_optimum, refit_posterior
 from fishjax.analysis.diagnostics.retrospective import Plan
 from fishjax.analysis.reruns import (
     free_parameters,
@@ -38,7 +46,9 @@ class Diagnostics(Displayed):
     Attributes:
         result: The fit or posterior.
         verdicts: The checklist: each `verdict` is pass, fail or not applicable, beside its `figure`.
-        notes: What was left out, and why.
+            The continuous-time model adds `SPiCT`, that program's own verdict where it has a test.
+        notes: What was left out and why, and what the profiles warn of.
+        options: The `peels`, `profile` and `seed` that were used, and the number of `scattered starts`.
         mohn_rho: By series: the mean of (peel - full) / full in each peel's last catch year. The verdict
             is on B/Bmsy and F/Fmsy, or on an age model's SSB and F.
         retrospective: Those series by peel and year. Peel 0 is the result itself.
@@ -47,9 +57,13 @@ class Diagnostics(Displayed):
         residuals: A row per observation, one step ahead where the model has random effects. A posterior
             adds its 95% predictive interval, and PSIS-LOO's `elpd` and `pareto_k`.
         residual_tests: By source, the p-values for runs, bias, autocorrelation and normality.
+        autocorrelation: Of each source's residuals, by lag, with the 95% `limit` for independent ones.
+        quantiles: Each source's residuals by rank, beside what standard normals would give.
         left_out: The quantities with each index left out in turn.
         jitter: For a fit: where each scattered start ended, and its `excess` over the fit's objective.
         profiles: For a fit: the negative log-likelihood along each profile, in total and by source.
+        profile_intervals: The 95% interval that each profile gives, beside Wald's. `open` names any side
+            on which only Wald's closes.
         learning: For a posterior: each prior beside its posterior, and the `bits` that the data taught.
         predictive: For a posterior: by source, its intervals' `coverage`, and predictive p-values.
         loo: For a posterior: PSIS-LOO's `elpd`, `se`, `p_loo` and largest `pareto_k`.
@@ -70,6 +84,10 @@ class Diagnostics(Displayed):
     learning: pd.DataFrame = field(default_factory=pd.DataFrame)
     predictive: pd.DataFrame = field(default_factory=pd.DataFrame)
     loo: Mapping[str, float] = field(default_factory=dict)
+    options: Mapping[str, Any] = field(default_factory=dict)
+    autocorrelation: pd.DataFrame = field(default_factory=pd.DataFrame)
+    quantiles: pd.DataFrame = field(default_factory=pd.DataFrame)
+    profile_intervals: pd.DataFrame = field(default_factory=pd.DataFrame)
 
 
 @stage("Diagnosing")
@@ -99,13 +117,14 @@ def diagnose(
     table = residuals.residual_table(observations)
     plan = Plan.of(result, table, peels) if isinstance(result.model, Assessment) else None
     cuts = plan.cuts if plan else []
+    pulls: Pulls = []
     if isinstance(result, Posterior):
         refits = refit_posterior(result, cuts, seeded)
     elif not (has_likelihood(result) and free_parameters(result)):
         refits = Refits({})  # a closed form, or nothing to estimate: there is no search to repeat
         plan = None
     else:
-        refits = refit_optimum(result, cuts, profiles.pulls(result, profile), seeded)
+        refits = refit_optimum(result, cuts, pulls := profiles.pulls(result, profile), seeded)
 
     notes = [*plan.notes(refits.cut), *rerun_notes(result)] if plan else []
     if plan and len(plan.peels) < peels:
@@ -115,7 +134,13 @@ def diagnose(
     if profile and not refits.pulled:
         notes.append("profile has no effect: this fit has no search to repeat.")
     found = plan.findings(refits.cut) if plan else {}
-    found |= {"profiles": profiles.profiles(refits.pulled), "jitter": profiles.jitter(refits)}
+    found |= _of_profiles(result, pulls, refits, notes) | {"jitter": profiles.jitter(refits)}
+    found["options"] = {
+        "peels": len(plan.peels) if plan else 0,
+        "profile": list(dict(pulls)),
+        "scattered starts": len(refits.jittered),
+        "seed": int(seeded),
+    }
     found |= _of_residuals(result, table, int(seeded), notes)
     if isinstance(result, Posterior):
         found |= _of_draws(result, found["residuals"], observations, seeded, notes)
@@ -125,6 +150,14 @@ def diagnose(
 def _judged(result: Result, *, has_estimates: bool, **fields: Any) -> Diagnostics:
     found = Diagnostics(result=result, verdicts=pd.DataFrame(), **fields)
     return replace(found, verdicts=verdicts.table(found, has_estimates=has_estimates))
+
+
+def _of_profiles(result: Result, pulls: Pulls, refits: Refits, notes: list[str]) -> dict[str, Any]:
+    pulled = following.followed(pulls, refits)
+    table = profiles.profiles(pulled)
+    ends = profiles.intervals(result, table)
+    notes += profiles.notes(pulls, pulled, ends, refits.objective)
+    return {"profiles": table, "profile_intervals": ends}
 
 
 @stage("Testing the residuals")
@@ -142,7 +175,7 @@ def _of_residuals(result: Result, table: pd.DataFrame, seed: int, notes: list[st
             notes.append("The model has no innovations(params), so its residuals are not one step ahead.")
     if (tests := model.own_residual_tests(table)) is None:
         tests = significance.residual_tests(tested, fitted, seed)
-    return {"residuals": table, "residual_tests": tests}
+    return {"residuals": table, "residual_tests": tests} | patterns.findings(table, seed)
 
 
 @stage("Checking the posterior")

@@ -7,7 +7,7 @@ in each run, or a large model's gradient.
 from __future__ import annotations
 
 from collections import OrderedDict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import pairwise
@@ -82,6 +82,7 @@ class Refit:
     status: Status = Status.CONVERGED
     objective: float = np.nan
     nll: Mapping[str, float] = field(default_factory=dict)
+    params: Mapping[str, np.ndarray] = field(default_factory=dict)
 
     @property
     def converged(self) -> bool:
@@ -94,6 +95,8 @@ class Refits(NamedTuple):
     jittered: Sequence[Refit] = ()
     objective: float = np.nan
     """Of the fit itself."""
+    pull_from: Callable[[list[tuple[str, Spring | float, Mapping[str, Any]]]], list[Refit]] | None = None
+    """Fits more points of the profiles, each from its own start, by the same program."""
 
 
 def refit_optimum(result: Result, cuts: list[Cut], pulls: Pulls, seed: np.ndarray) -> Refits:
@@ -137,6 +140,12 @@ def refit_optimum(result: Result, cuts: list[Cut], pulls: Pulls, seed: np.ndarra
         found = execute(paced(cut_job, problem, 1, after=job if job.from_host else None), "peels")
         return [_refit(found, run) for run in range(len(some))]
 
+    def pull_from(points: list[tuple[str, Spring | float, Mapping[str, Any]]]) -> list[Refit]:
+        groups = [runs({n: x[None] for n, x in at.items()}, Cut(), {name: pull}) for name, pull, at in points]
+        more = job_of(groups, job.arguments[0], Search(1))
+        found = execute(replace(job, arguments=more.arguments, positions=more.positions), "profiles")
+        return [_refit(found, run) for run in range(len(points))]
+
     if len(own) < len(cuts):  # A few starts do for the cuts only if they find the optimum of the whole data.
         few = Search(starts, enough=FEW_STARTS)
         serve = starts is None and in_turn([Cut()], few)[0].objective < columns["objective"][0] + SAME
@@ -146,6 +155,7 @@ def refit_optimum(result: Result, cuts: list[Cut], pulls: Pulls, seed: np.ndarra
         pulled=[(name, refit) for (name, _), refit in zip(pulls, best, strict=False)],
         jittered=[_refit(columns, run) for run in range(ends[0], ends[1])],
         objective=float(columns["objective"][0]),
+        pull_from=pull_from,
     )
 
 
@@ -284,6 +294,7 @@ class _Kernel:
             "predicted": {name: observations[name].predicted for name in getattr(model, "index_sources", ())},
             "n": {name: xp.asarray(each.used).sum() for name, each in observations.items()},
             "nll": outputs.likelihood_parts or by_source,
+            "params": {name: optimum.params[name] for name in run.start},
         }
         return {
             "verdict": optimum.verdict,
@@ -342,7 +353,7 @@ def _best(columns: Columns, runs: range) -> int:
 
 
 def _refit(columns: Columns, run: int) -> Refit:
-    groups: dict[str, Any] = {kind: {} for kind in ("values", "series", "predicted", "n", "nll")}
+    groups: dict[str, Any] = {kind: {} for kind in ("values", "series", "predicted", "n", "nll", "params")}
     for name, values in columns.items():
         kind, _, entry = name.partition(":")
         if entry:

@@ -15,6 +15,7 @@ from fishjax.contract.abilities import Checklist, Line
 from fishjax.contract.assessment import Assessment
 from fishjax.contract.model import Model, parameters_of
 from fishjax.contract.results import Posterior
+from fishjax.contract.second_opinion import WithSecondOpinion
 
 RHO_LIMITS = (-0.15, 0.20)  # for long-lived stocks (Hurtado-Ferro et al. 2015)
 SIGNIFICANCE = 0.05
@@ -44,14 +45,28 @@ def checklist(model: Model) -> Checklist:
 
 
 def table(found: Any, *, has_estimates: bool) -> pd.DataFrame:
-    """The verdict on convergence, which no model can leave out, and then on each check."""
+    """The verdict on convergence, which no model can leave out, and then on each check.
+
+    Another program's verdicts get a column. Where one differs, its figure follows ours.
+    """
+    checks = checklist(found.result.model)
     lines = {"converged": converged(found)} | {
         name: check(found) if has_estimates else (None, "no estimates to check")
-        for name, check in checklist(found.result.model).items()
+        for name, check in checks.items()
     }
     words = {True: "pass", False: "fail", None: "not applicable"}
     rows = [(words[passed if passed is None else bool(passed)], figure) for passed, figure in lines.values()]
-    return pd.DataFrame(rows, pd.Index(list(lines), name="check"), ["verdict", "figure"])
+    verdicts = pd.DataFrame(rows, pd.Index(list(lines), name="check"), ["verdict", "figure"])
+    for name, check in checks.items():
+        if has_estimates and isinstance(check, WithSecondOpinion):
+            passed, figure = check.theirs(found)
+            if passed is None:
+                continue
+            verdicts[check.program] = verdicts.get(check.program, "")
+            verdicts.at[name, check.program] = words[bool(passed)]
+            if passed != lines[name][0]:
+                verdicts.at[name, "figure"] = f"{lines[name][1]}. {check.program} differs: {figure}"
+    return verdicts
 
 
 def converged(found: Any) -> Line:

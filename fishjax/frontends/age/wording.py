@@ -3,8 +3,10 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from fishjax.report.sections.glossary import Wording
+from fishjax.report.sections.settings import by_time, span
 
 
 class AgeWording(Wording):
@@ -18,6 +20,26 @@ class AgeWording(Wording):
         if counted is None:
             return catch_unit
         return f"{counted}, {'thousands' if catch_unit == 't' else 'catch unit / weight unit'}"
+
+    def inputs(self, result: Any) -> dict[str, Any]:
+        """The biology, whether from its table or the settings, and each source's years and weights."""
+        layout, given = self.model.layout, self.model.recipe.inputs
+        rows: dict[str, Any] = {"ages": f"{layout.ages[0]} to {layout.ages[-1]}+", "sexes": layout.sexes}
+        rows["data: catch"] = span(layout.years[: int(self.model.n_years)])
+        for source, own in result.observations().groupby("source", sort=False):
+            rows[f"data: {source}"] = span(own["year"].to_list())
+        if "tables" not in given:
+            return rows
+        tables, listed = given["tables"], self.options()
+        index = pd.DataFrame({name: tables["index"][name] for name in ("survey", "year", "cv", "timing")})
+        for survey, own in index.sort_values("year", kind="stable").groupby("survey", sort=False):
+            rows[f"CV of {survey}"] = by_time(own["year"], own["cv"]) if own["cv"].any() else None
+            rows[f"timing of {survey}"] = by_time(own["year"], own["timing"])
+        for name, value in (tables["biology"] | given["settings"].get("biology", {})).items():
+            by_sex = dict(zip(layout.sexes, np.broadcast_to(value, len(layout.sexes)), strict=True))
+            if name not in listed or np.ptp(value):
+                rows[f"{name} in the biology"] = by_sex if np.ptp(value) else np.ravel(value)[0]
+        return rows | {"tabled by age": list(tables["at_age"])}
 
     def options(self) -> dict[str, Any]:
         model = self.model

@@ -12,6 +12,8 @@ from scipy.special import chdtrc, ndtr, ndtri, stdtr
 
 from fishjax.contract.abilities import Checklist, Line
 from fishjax.contract.assessment import Peeled
+from fishjax.contract.second_opinion import WithSecondOpinion
+from fishjax.models.continuous import spict_verdicts
 
 # SPiCT compares its peels by the mean biomass through each year.
 PEELED = Peeled(
@@ -29,11 +31,16 @@ _OUTER_WEIGHTS = np.array([
 
 
 def checklist(usual: Checklist) -> Checklist:
+    """SPiCT gives the same Mohn's rho, but sets no limit on it, and so has no verdict on the peels."""
+    # The check is of the curve's shape, which the correction for process noise is no part of.
+    curve = partial(usual["Bmsy/K within 0.1-0.9"], Bmsy="Bmsy_deterministic")
+    clean = partial(usual["clean residuals"], tests=_TESTS, limit=0.05)
+    narrow = "intervals within one order of magnitude"
     return usual | {
-        "clean residuals": partial(usual["clean residuals"], tests=_TESTS, limit=0.05),
+        "clean residuals": WithSecondOpinion(clean, "SPiCT", spict_verdicts.clean_residuals),
+        narrow: WithSecondOpinion(usual[narrow], "SPiCT", spict_verdicts.narrow_intervals),
         "no retrospective pattern": partial(_peels_within_intervals, usual["no retrospective pattern"]),
-        # The check is of the curve's shape, which the correction for process noise is no part of.
-        "Bmsy/K within 0.1-0.9": partial(usual["Bmsy/K within 0.1-0.9"], Bmsy="Bmsy_deterministic"),
+        "Bmsy/K within 0.1-0.9": WithSecondOpinion(curve, "SPiCT", partial(spict_verdicts.same, curve)),
         "plausible sds": _plausible_sds,
     }
 

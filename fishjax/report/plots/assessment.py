@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
 from fishjax.analysis import status
+from fishjax.report.plots import catches as catch_plots
 from fishjax.report.plots import indices
 from fishjax.report.plots.kobe import draw_kobe
 from fishjax.report.plots.style import (
@@ -59,6 +60,7 @@ def figures(result: Any) -> Figures:
         plots[f"{shown[name]}, with {its}"] = partial(single, draw, result, name)
     if result.converged:
         plots["The production curve, and the catch of each year"] = partial(single, draw_production, result)
+    plots |= catch_plots.figures(result)
     return plots | (indices.figures(result) if result.n and model.index_sources else {})
 
 

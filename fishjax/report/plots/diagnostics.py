@@ -6,9 +6,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator
 
 from fishjax.analysis.diagnostics import Diagnostics
 from fishjax.analysis.diagnostics.refits import peeled_series
+from fishjax.report.plots import residual_patterns
 from fishjax.report.plots.assessment import label
 from fishjax.report.plots.indices import log_upwards
 from fishjax.report.plots.style import (
@@ -21,6 +23,7 @@ from fishjax.report.plots.style import (
     band,
     literal,
     panels,
+    tick,
     years_across,
 )
 
@@ -34,11 +37,14 @@ def figures(diagnostics: Diagnostics) -> Figures:
         ("Retrospective peels, over the 95% interval of the whole", retrospective, len(d.retrospective)),
         ("Hindcasts of each index, a year ahead", hindcasts, len(d.hindcast)),
         ("Standardised residuals, with the p-values of their tests", residuals, len(d.residuals)),
+    ]
+    later = [
         ("Likelihood profiles, by source of data", profiles, len(d.profiles)),
         ("Priors and posteriors: medians, 95% intervals and what the data taught", learning, len(d.learning)),
         ("The data in their 95% posterior predictive intervals", predictive, len(d.predictive)),
     ]
-    return {caption: partial(draw, d) for caption, draw, applies in plots if applies}
+    first, last = ({words: partial(draw, d) for words, draw, applies in x if applies} for x in (plots, later))
+    return first | residual_patterns.figures(d) | last
 
 
 def retrospective(diagnostics: Diagnostics) -> Figure:
@@ -98,13 +104,29 @@ def profiles(diagnostics: Diagnostics) -> Figure:
         for position, source in enumerate(varying):
             words = "Priors, penalties and process" if source == "rest" else literal(source)
             ax.plot(rises[source], ["-", "--", ":"][position // 8 % 3], linewidth=1.2, label=words)
-        ax.plot(rises["total"], color=GREY, linewidth=4, alpha=0.5, zorder=1, label="Total")
+        ax.plot(rises["total"], "o-", color=GREY, linewidth=4, alpha=0.5, zorder=1, label="Total")
         ax.axhline(1.92, color=GREY, linewidth=0.7, linestyle="--")  # the 95% interval
         ax.set(xlabel=label(diagnostics.result, name), ylabel="Rise in negative log-likelihood")
         ax.locator_params(axis="x", nbins=5)
         ax.set_ylim(0, min(ax.get_ylim()[1], 15))
+        if 0 < 20 * rises.index[0] < rises.index[-1]:
+            ax.set_xscale("log")
+            ax.xaxis.set_major_locator(LogLocator(numticks=5))
+            ax.xaxis.set_major_formatter(FuncFormatter(tick))
+            ax.minorticks_off()
+        _beside_wald(ax, diagnostics.profile_intervals.loc[name])
     _legend_below(figure)
     return figure
+
+
+def _beside_wald(ax: Axes, ends: pd.Series) -> None:
+    """The Wald interval, shaded, and a warning where the profile does not bear it out."""
+    ax.set_xlim(ax.get_xlim())
+    if pd.notna(ends["wald_lower"]):
+        left, right = np.clip([ends["wald_lower"], ends["wald_upper"]], *ax.get_xlim())
+        ax.axvspan(left, right, color=BLUE, alpha=0.08, linewidth=0, label="Wald's 95% interval")
+    if ends["open"]:
+        ax.set_title(f"The profile does not close {ends['open']}", color=RED, fontsize="medium")
 
 
 def learning(diagnostics: Diagnostics) -> Figure:

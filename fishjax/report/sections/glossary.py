@@ -30,6 +30,10 @@ class Wording:
         """The model's options, defaults included, under the names by which a user gives them."""
         return {}
 
+    def inputs(self, result: Any) -> dict[str, Any]:
+        """What else the result rests on: the years and weights of its data, and what their file set."""
+        return {}
+
     def held(self, result: Any) -> dict[str, Any]:
         """The parameters that the model itself held fixed."""
         return {}
