@@ -111,7 +111,7 @@ def profiles(diagnostics: Diagnostics) -> Figure:
         ax.set_ylim(0, min(ax.get_ylim()[1], 15))
         if 0 < 20 * rises.index[0] < rises.index[-1]:
             ax.set_xscale("log")
-            ax.xaxis.set_major_locator(LogLocator(numticks=5))
+            ax.xaxis.set_major_locator(LogLocator(numticks=4))
             ax.xaxis.set_major_formatter(FuncFormatter(tick))
             ax.minorticks_off()
         _beside_wald(ax, diagnostics.profile_intervals.loc[name])
