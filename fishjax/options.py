@@ -12,7 +12,7 @@ MAX_RUNS = 10_000_000
 MAX_GRID_CELLS = 4_000_000
 MAX_KEPT_NUMBERS = 1_000_000_000
 MAX_PROCEDURES = 100_000
-_SERIES_KEPT = 12  # about how many series a closed loop keeps, with its indices
+_SERIES_KEPT = 15  # about how many series a closed loop keeps, with its indices
 
 
 def is_whole(number: Any) -> bool:

@@ -23,7 +23,7 @@ class Ensemble:
     """Each run is the whole analysis, with its scenario's changes."""
 
     runs: Mapping[str, FamilySpec]
-    weights: Mapping[str, float]
+    given_weights: Mapping[str, float]
 
     @classmethod
     def of(cls, settings: Mapping[str, Any], validate: Callable[[Mapping[str, Any]], FamilySpec]) -> Ensemble:
@@ -46,7 +46,12 @@ class Ensemble:
                 "[scenarios] pool assessments of one stock: they need such a model, and no 'by'."
             )
         given = {name: each["weight"] for name, each in scenarios.items() if "weight" in each}
-        return cls(runs, checked_weights(given, runs, "scenario"))
+        checked_weights(given, runs, "scenario")
+        return cls(runs, given)
+
+    @property
+    def weights(self) -> dict[str, float]:
+        return checked_weights(self.given_weights, self.runs, "scenario")
 
     @property
     def shared(self) -> FamilySpec:
@@ -66,10 +71,9 @@ class Ensemble:
     def written(self, write: Callable[[FamilySpec], dict[str, Any]]) -> dict[str, Any]:
         """The settings of a file that gives each scenario its tables in full."""
         runs = {name: write(run) for name, run in self.runs.items()}
-        scenarios = {
-            name: {"weight": self.weights[name]} | {key: run[key] for key in _TABLES if key in run}
-            for name, run in runs.items()
-        }
+        scenarios = {name: {key: run[key] for key in _TABLES if key in run} for name, run in runs.items()}
+        for name, weight in self.given_weights.items():
+            scenarios[name]["weight"] = weight
         first = next(iter(runs.values()))
         return {key: value for key, value in first.items() if key not in _TABLES} | {"scenarios": scenarios}
 
@@ -108,8 +112,8 @@ class Ensemble:
                 with stage("Projecting the ensemble"):
                     advice.add_advice(report, projection, record, POOLED, **asked.advice.of_report())
             if asked.evaluate:
-                options = {"weights": self.weights, "seed": asked.seed} | whole.machine.batch_options()
-                study = asked.evaluate.run(results, **options)
+                weights, options = self.given_weights or None, whole.machine.batch_options()
+                study = asked.evaluate.run(results, weights=weights, seed=asked.seed, **options)
                 evaluation.add_evaluation(report, study, record, POOLED, asked.evaluate.risk)
         comparison.add_comparison(report, results)
 

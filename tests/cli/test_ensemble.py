@@ -72,6 +72,15 @@ def test_a_files_scenarios_are_pooled_as_the_library_pools_them(analysis, capsys
     )
 
 
+def test_the_scenarios_are_the_weighted_truths_of_a_closed_loop(analysis, capsys):
+    loop = "evaluate = {years = 3, replicates = 10, procedures.it = {kind = 'constant', catch = 90}}"
+    analysis.write_text(SHARED.partition("advice")[0] + loop + SCENARIOS)
+    assert main(["run", analysis, "--json"]) == 0
+    found = json.loads(capsys.readouterr().out)
+    assert found["ensemble"]["evaluation"]["weights"] == {"held": 0.25, "free": 0.75}
+    assert not any("evaluation" in fit for fit in found["fits"])
+
+
 def test_runs_that_cannot_be_pooled_are_still_reported(analysis, capsys):
     analysis.write_text(SHARED + SCENARIOS + 'data.years = ":2019"')
     assert main(["run", analysis]) == 0

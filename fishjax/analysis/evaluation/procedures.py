@@ -22,7 +22,7 @@ from fishjax.analysis.evaluation.advisers import TREND_YEARS, Adviser
 from fishjax.analysis.evaluation.refit import Refit
 from fishjax.analysis.evaluation.tuning import Aim
 from fishjax.analysis.projection.catch_advice import ADVICE_PERCENTILE
-from fishjax.analysis.projection.scenarios import ICES_RULE, read_rule
+from fishjax.analysis.projection.scenarios import ICES_RULE, RULE_PARTS, read_rule
 from fishjax.contract.assessment import Assessment
 from fishjax.contract.model import parameters_of
 from fishjax.contract.settings.posed_model import Bounds, pose
@@ -71,7 +71,7 @@ class Procedure:
                 span = (-np.inf, np.inf) if name in self._signed else _RANGES.get(name, (0, np.inf))
                 checked_number(value, name, *span)
         if not self._signed and ICES_RULE.keys() <= self.settings.keys():
-            read_rule({name: self.settings[name] for name in ICES_RULE})
+            read_rule({name: value for name, value in self.settings.items() if name in RULE_PARTS})
 
     def grid(self, **settings: Sequence[float]) -> dict[str, Procedure]:
         """This procedure at every combination of these settings, by label. They run as one batch."""
@@ -269,6 +269,8 @@ def assess(
     if percentile is None:
         percentile = 50 if isinstance(rule, Mapping) else ADVICE_PERCENTILE
     settings = read_rule(rule) | {"percentile": percentile}
+    if isinstance(rule, Mapping):  # A part that is named can be varied, even from its usual value.
+        settings |= {name: float(value) for name, value in rule.items()}
     return Procedure(settings | _pace(every, max_decrease, max_increase), build)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import ClassVar, cast
@@ -10,14 +11,13 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.scipy.special import ndtri
-from jaxtyping import Array, Scalar
+from jaxtyping import Array, ArrayLike, Scalar
 
 from fishjax.analysis.evaluation.accuracy import ESTIMATED
 from fishjax.analysis.evaluation.advisers import Advice, Adviser, Settings, restrained
 from fishjax.analysis.projection.outlook import catch_on_outlook, outlook_at
-from fishjax.analysis.projection.scenarios import Scenario
-from fishjax.contract.assessment import Assessment
+from fishjax.analysis.projection.scenarios import RULE_PARTS, Scenario
+from fishjax.contract.assessment import Assessment, Lognormal
 from fishjax.contract.model import Params
 from fishjax.contract.monitoring import DataSoFar
 from fishjax.contract.settings.posed_model import Problem
@@ -49,7 +49,8 @@ class Refit(Adviser):
         def attempt(start: Params, search: Search) -> tuple[Array, Advice]:
             optimum = find_optimum(replace(problem, start=start), jax.random.key(0), search)
             memory = {name: optimum.params[name] for name in self.memory}
-            advice = Advice(advised_catch(optimum, settings), memory, _estimates(optimum, data))
+            status = _status(cast(Assessment, problem.model), optimum.params, data)
+            advice = Advice(advised_catch(optimum, settings, data), memory, tuple(status.values()))
             return optimum.verdict.status == Status.CONVERGED, advice
 
         space = search_space(problem)
@@ -70,30 +71,44 @@ class Refit(Adviser):
         return COMPILED.either(converged, lambda: advice, self.no_advice())
 
 
-def _estimates(optimum: Optimum, data: DataSoFar) -> tuple[Scalar, Scalar, Scalar]:
+def _status(model: Assessment, params: Params, data: DataSoFar) -> dict[str, Scalar]:
     """The biomass and B/Bmsy that the rule acts on, and F/Fmsy in the year before."""
-    model = cast(Assessment, optimum.space.problem.model)
-    stock, F_Fmsy = model.population(optimum.params), model.series(optimum.params)["F_Fmsy"]
+    stock, F_Fmsy = model.population(params), model.series(params)["F_Fmsy"]
     is_last = data.years[0] + jnp.arange(len(F_Fmsy)) == data.year - 1
-    return stock.biomass, stock.biomass / stock.Bmsy, jnp.where(is_last, F_Fmsy, 0.0).sum()
+    F_Fmsy = jnp.where(is_last, F_Fmsy, 0.0).sum()
+    return {"biomass": stock.biomass, "B_Bmsy": stock.biomass / stock.Bmsy, "F_Fmsy": F_Fmsy}
 
 
-def advised_catch(optimum: Optimum, settings: Settings) -> Scalar:
+def advised_catch(optimum: Optimum, settings: Settings, data: DataSoFar) -> Scalar:
     """The rule sets one F from the estimates. The catch at that F is lognormal, by the delta method."""
-    model = cast(Assessment, optimum.space.problem.model)
-    rule = Scenario(np.zeros(0), 0.0, settings["target"], settings["trigger"], settings["limit"])
-
+    model, level = cast(Assessment, optimum.space.problem.model), settings["percentile"] / 100
+    rule = Scenario(np.zeros(0), 0.0, **{name: settings[name] for name in RULE_PARTS if name in settings})
     if model.own_advice is not None:
         outlook = outlook_at(optimum.space, optimum.point, optimum.covariance)
-        return catch_on_outlook(outlook, np.zeros(0), rule, settings["percentile"] / 100)
+        return catch_on_outlook(outlook, np.zeros(0), rule, level)
 
-    def catch(params: Params) -> dict[str, Scalar]:
+    def caution(name: str, percentile: str) -> ArrayLike:
+        if percentile not in settings:
+            return 1.0
+        return _spread(optimum, lambda params: _status(model, params, data)[name]).factor(
+            settings[percentile] / 100
+        )
+
+    of_B, of_F = caution("B_Bmsy", "B_percentile"), caution("F_Fmsy", "F_percentile")
+
+    def catch(params: Params) -> Scalar:
         stock = model.population(params)
-        F = jax.lax.stop_gradient(rule.rate(stock.biomass / stock.Bmsy, stock.Fmsy))
-        return {"catch": stock.catch_at(F)}
+        F = rule.rate(stock.biomass / stock.Bmsy * of_B, stock.Fmsy * of_F)
+        return stock.catch_at(jax.lax.stop_gradient(F))
 
-    values, slopes = optimum.slopes(catch)
-    of_effects = jnp.sum(optimum.space.effects_covariance(optimum.point, catch, diagonal=True))
-    log_se = optimum.se(slopes["catch"], of_effects) / values["catch"]
+    return _spread(optimum, catch).quantile(level)
+
+
+def _spread(optimum: Optimum, figure: Callable[[Params], Scalar]) -> Lognormal:
+    def named(params: Params) -> dict[str, Scalar]:
+        return {"it": figure(params)}
+
+    values, slopes = optimum.slopes(named)
+    of_effects = jnp.sum(optimum.space.effects_covariance(optimum.point, named, diagonal=True))
     # What no estimate moves, such as a catch of 0, has no standard error.
-    return values["catch"] * jnp.exp(ndtri(settings["percentile"] / 100) * jnp.nan_to_num(log_se))
+    return Lognormal(values["it"], jnp.nan_to_num(optimum.se(slopes["it"], of_effects) / values["it"]))

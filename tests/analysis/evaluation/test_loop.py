@@ -242,6 +242,17 @@ def test_a_grid_may_vary_the_years_between_advice():
     assert list(evaluation.draws("limit", "own: every = 3").loc[0]) == [1, 1, 1, 4, 4, 4, 7, 7]
 
 
+def test_a_refit_follows_a_rules_ramp_and_percentiles():
+    rule = {"trigger": 2.5, "zero_at": 0.5, "B_percentile": 20, "F_percentile": 10}
+    value, se = stock.fit().summary()["value"], stock.fit().summary()["se"]
+    status, fishing = (
+        np.exp(z * se[name] / value[name]) for name, z in [("B_Bmsy", -0.841621), ("F_Fmsy", -1.281552)]
+    )
+    F = value["Fmsy"] * fishing * (value["B_Bmsy"] * status - 0.5) / 2
+    limits = series(run(fj.procedures.assess(rule=rule, every=YEARS)), "limit")
+    np.testing.assert_allclose(limits, F * value["biomass"], rtol=1e-5)
+
+
 def test_a_refit_that_does_not_converge_is_counted_where_a_plain_fit_fails():
     catch, index = stock.tables()
     model = stock.model(catch, index.assign(index=1.05 ** (index["year"] - 1990)))
