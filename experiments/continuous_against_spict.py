@@ -17,11 +17,20 @@ CASES = {
     "quarterly": ("quarterly", "pella", {}),
     "two_surveys": ("two_surveys", "pella", {}),
 }
+# spict ends robust_catch at the worse of two optima, which its one start leads to.
+LISTS = {name: {} for name in ("blonde_ray", "robust_index", "gamma_shape", "spin_up", "effort")}
+LISTS["robust_catch"] = {"starts": 1}
+CONSTANT = 3.223926  # spict's prior on sde, where there is no effort
 NAMES = {"B_end": "biomass", "F_end": "harvest_rate", "B_Bmsy_end": "B_Bmsy", "F_Fmsy_end": "F_Fmsy"}
 
 
 def fitted(folder, case):
     """A case's fit from default starts, and spict's results."""
+    if case in LISTS:
+        fit = fj.fit(fj.read_spict(folder / f"{case}.rds"), **LISTS[case])
+        expected = pd.read_csv(folder / "expected_lists.csv", index_col=["case", "quantity"]).loc[case].copy()
+        expected.loc["objective_constant", "value"] = CONSTANT * ("effort" not in fit.model.sources)
+        return fit, expected
     file, shape, priors = CASES[case]
     fit = fj.fit(fj.ContinuousProduction(fj.read_stock(folder / f"{file}.csv"), shape), priors=priors)
     return fit, pd.read_csv(folder / "expected.csv", index_col=["case", "quantity"]).loc[case]
@@ -54,7 +63,7 @@ def rho_gaps(checks, expected):
 
 
 if __name__ == "__main__":
-    for case in sys.argv[1:] or CASES:
+    for case in sys.argv[1:] or [*CASES, *LISTS]:
         fit, expected = fitted(Path(os.environ["FISHJAX_REFERENCE_DATA"], "spict"), case)
         print(case, gaps(fit, expected), "advice", advice_gap(fit, expected), flush=True)
         if "mohn_rho_B_Bmsy" in expected.index:

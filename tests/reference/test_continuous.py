@@ -145,3 +145,22 @@ def test_a_prior_that_is_switched_off_is_drawn_flat(blonde_ray):
     (panel,) = (ax for ax in blonde_ray.plot("priors").axes if ax.get_xlabel() == "alpha")
     density = panel.lines[-1].get_ydata()
     assert density.min() > 0.9 * density.max()
+
+
+@pytest.mark.parametrize("case", ["robust_index", "robust_catch", "gamma_shape", "spin_up", "effort"])
+def test_a_list_with_other_options_gives_spicts_fit_and_advice(reference, case):
+    fit, expected = spict["fitted"](reference / "spict", case)
+    if case == "spin_up":
+        # spict's Hessian takes steps of 1e-3, too long here. These are from its gradient with steps of 1e-4.
+        names = ["m", "K", "n", "sdb", "sdf", "sdc"]
+        expected["se_of_log"] = pd.Series([0.06777, 0.20424, 0.17842, 0.95712, 0.16121, 0.92037], names)
+    gaps = spict["gaps"](fit, expected)
+    assert gaps["quantities"] == 9 and gaps["objective"] < 1e-3
+    assert max(gaps["estimates"], gaps["se"], abs(spict["advice_gap"](fit, expected))) < 0.005
+    assert ("pp and robfac are not identified" in str(fit.problems)) == (case == "robust_catch")
+
+
+def test_more_starts_find_the_outlying_catch(reference):
+    fit = fj.fit(fj.read_spict(reference / "spict" / "robust_catch.rds"))
+    assert fit.objective + spict["CONSTANT"] == pytest.approx(8.907564, abs=1e-3)  # spict's, started there
+    assert fit.converged and not fit.problems

@@ -196,13 +196,18 @@ class ContinuousProduction(ContinuousSources, KnowsCurvature):
         add("n", jnp.nan_to_num(self.held_n, nan=2.0), (2.0, 2.0), ~jnp.isnan(self.held_n), limits=_N_LIMITS)
         for i, name in self._each("q"):
             add(name, q[i] * (K / parameters["K"].start), (q[i], 10.0), ~seen[i])
-        of_indices = {name: (0.2, 2.0) for _, name in self._each("sdi")}
-        for name, prior in {"sdb": (0.1, 1.5), "sdf": (0.2, 1.5), **of_indices, "sdc": (0.1, 2.0)}.items():
-            add(name, USUAL_SD, prior, limits=_SD_LIMITS)
+        add("sdb", USUAL_SD, (0.1, 1.5), limits=_SD_LIMITS)
+        add("sdf", USUAL_SD, (0.2, 1.5), limits=_SD_LIMITS)
+        # The sdi of an index that is left out follows from alpha's prior, unless effort is all that remains.
+        stays = ~seen if "alpha" in self.no_priors else np.full(len(seen), self.data.has_effort) & ~seen.any()
+        for i, name in self._each("sdi"):
+            add(name, USUAL_SD, (0.2, 2.0), stays[i], limits=_SD_LIMITS)
+        add("sdc", USUAL_SD, (0.1, 2.0), limits=_SD_LIMITS)
         used = self._used()
         if self.data.has_effort:
-            add("qf", self._usual_qf(parameters["K"].start), (self._usual_qf(K), 10.0), ~used[EFFORT].any())
-            add("sde", USUAL_SD, (0.2, 2.0), limits=_SD_LIMITS)
+            unseen = ~used[EFFORT].any()
+            add("qf", self._usual_qf(parameters["K"].start), (self._usual_qf(K), 10.0), unseen)
+            add("sde", USUAL_SD, (0.2, 2.0), unseen, limits=_SD_LIMITS)
         if self.robust:
             idle = ~jnp.stack([used[name] for name in self.robust]).any()
             for name, usual in {"pp": dist.Beta(19.0, 1.0), "robfac": (10.0, 1.0)}.items():

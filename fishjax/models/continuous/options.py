@@ -45,11 +45,15 @@ def on_replaced(listed: SpictSettings, given: Mapping[str, Any]) -> list[str]:
     """The caller's options win over a SPiCT list's."""
     own = listed.options | ({"shape": f"n held at {listed.starts['n']:.6g}"} if "n" in listed.held else {})
     return [
-        f"{name} is {given[name]}, as asked, in place of the list's {value}. "
+        f"{name} is {_in_words(given[name])}, as asked, in place of the list's {_in_words(value)}. "
         f"To follow the list, leave {name} out."
         for name, value in own.items()
         if given[name] not in (None, value)
     ]
+
+
+def _in_words(value: Any) -> Any:
+    return (", ".join(value) or "none") if isinstance(value, tuple) else value
 
 
 def years_until(advice_year: int | None, data: Grid) -> int:
