@@ -172,10 +172,10 @@ def name_and_arguments(prior: Any) -> tuple[str, dict[str, Any]]:
         case _RootInverseGamma():
             return "inverse_gamma_variance", {"shape": prior.concentration, "scale": prior.rate}
         case GammaOfLog():
-            of_gamma = {"shape": prior.concentration, "rate": prior.rate}
-            return "gamma_of_log_times_lognormal", of_gamma | {
-                "median": np.exp(prior.loc),
-                "log_sd": prior.scale,
+            of_normal = {"log_mean": prior.loc, "log_sd": prior.scale}
+            return "lognormal_times_gamma_of_log", of_normal | {
+                "shape": prior.concentration,
+                "rate": prior.rate,
             }
     if type(prior) is dist.TransformedDistribution:
         name, untransformed = name_and_arguments(prior.base_dist)
