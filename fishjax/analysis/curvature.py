@@ -58,7 +58,7 @@ class Normal:
     @classmethod
     def about(cls, problem: Problem, estimates: Mapping[str, Any]) -> Normal:
         """With one draw, at the optimum itself. What is held on a bound has no spread."""
-        return cls.of(*_optimum(problem, Search(), dict(estimates)))
+        return cls.of(*curvature_at(problem, Search(), dict(estimates)))
 
     @classmethod
     def of(cls, x: Any, covariance: Any, effects: Effects | None = None) -> Normal:
@@ -109,7 +109,7 @@ def drawing(
 
 
 @driven
-def _optimum(
+def curvature_at(
     problem: Problem, search: Search, estimates: Params
 ) -> tuple[Vector, Float[Array, "n n"], Effects | None]:
     space = search.space(problem)

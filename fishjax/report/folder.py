@@ -142,7 +142,7 @@ def _write_aside(report: Report, files: _Files, resolved: str | None) -> None:
     for section, pngs in zip(report.sections, images, strict=True):
         for caption, png in pngs.items():
             files.write(files.new_name("figures", section.title, caption, suffix=".png"), png)
-    files.write(PAGE, html.render(report, images))
+    files.write(PAGE, html.render(report, images, resolved))
     files.write(MANIFEST, "\n".join(sorted(files.names)))
 
 

@@ -17,13 +17,15 @@ DPI = 160
 _LIBRARIES = ("jax", "jaxlib", "numpyro", "numpy", "pandas")
 
 
-def render(report: Report, images: Sequence[Mapping[str, bytes]]) -> str:
-    """The page. `images` holds each section's PNG figures by caption."""
+def render(report: Report, images: Sequence[Mapping[str, bytes]], resolved: str | None = None) -> str:
+    """The page. `images` holds each section's PNG figures by caption, and `resolved` the analysis file."""
     versions = {"fishjax": __version__, "Python": platform.python_version()}
     versions |= {name: version(name) for name in _LIBRARIES}
     lead = images[report.sections.index(report.lead)] if report.lead else {}
     front = {caption: lead[caption] for caption in report.front if caption in lead}
-    return _filled("report.html", report=report, images=images, front=front, versions=versions)
+    return _filled(
+        "report.html", report=report, images=images, front=front, versions=versions, resolved=resolved
+    )
 
 
 def fragment(section: Section) -> str:

@@ -8,6 +8,7 @@ import pytest
 import fishjax as fj
 from fishjax.analysis.projection.futures import process_key
 from fishjax.cli import main
+from fishjax.io.sheets.files.formats import read_r_file
 from fishjax.report import folder
 
 pytestmark = pytest.mark.long
@@ -39,6 +40,22 @@ def test_each_rule_gives_spicts_catch(blonde_ray, reference):
         assert projection.advice_year == 2024
         assert projection.advice() == pytest.approx(expected[name], rel=1e-4)
     assert fj.project(blonde_ray, interim=450, **QUICK).advice() < expected["TAC_ices"]
+
+
+def test_an_observed_interim_catch_follows_the_last_catch(blonde_ray, reference):
+    """Expected values are spict 1.3.9's `get.TAC`, with `intermediatePeriodCatch`."""
+    inp = read_r_file(reference / "spict" / "blonde_ray.rds")
+    added = {"timeC": 2023, "obsC": 170, "stdevfacC": 1}
+    half = {name: np.append(inp[name], value) for name, value in added.items()}
+    fit = fj.fit(fj.read_spict(inp | half | {"dtc": [1] * 23 + [0.5], "nseasons": 1}))
+    projection = fj.project(fit, interim=200, interim_observed=True, **QUICK)
+    assert projection.advice_year == 2024
+    assert projection.advice() == pytest.approx(287.6831, rel=1e-4)
+
+    longer = fj.project(blonde_ray, interim=[300, 300], interim_observed=True, **QUICK)
+    assert longer.advice_year == 2025 and "not for the list's maninterval" in longer.problems[-1]
+    with pytest.raises(fj.InputError, match="does not cover interim_observed"):
+        fj.influence(projection, "advice")
 
 
 def test_the_catch_table_is_the_benchmarks(blonde_ray, reference):

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
-from saved_results import CHANGED, FOLDER, MODELS, RESULTS
+from saved_results import FOLDER, LATER, MODELS, RESULTS
 
 import fishjax as fj
 from fishjax.analysis.reruns import problem_near
@@ -29,7 +29,7 @@ def raw(name, group=None):
 
 def test_every_kind_is_in_some_file():
     outlines = "".join(raw(name).attrs["outline"] for name in RESULTS)
-    outlines += "".join(raw(f"../format_2/{name}").attrs["outline"] for name in CHANGED)
+    outlines += "".join(raw(f"../format_2/{name}").attrs["outline"] for name in LATER)
     assert {*CLASSES, *BUILDERS} <= set(re.findall('"kind": "(.*?)"', outlines))
 
 
@@ -105,6 +105,12 @@ def test_a_batch():
     assert batch.table["converged"].tolist() == [True] * 3
     assert batch.inputs["catch_scale"][1] == "1 1.5"
     assert batch.table["K"][0] == pytest.approx(1000, rel=0.05)  # the simulation's K
+
+
+def test_a_spict_lists_fit_keeps_its_effort_and_its_gamma_prior():
+    fit = load("../format_2/spict_list")
+    assert fit.model.robust == ("effort",) and fit.model.data.spin_up == 2
+    assert "shape=3.6, rate=1.75" in fj.priors.describe(fit.priors["n"])
 
 
 def test_a_continuous_fit_prints_its_default_priors():

@@ -116,8 +116,21 @@ CHANGED = {
     "ss3": lambda: ss3_model().until(2018).with_held("SR_BH_steep", np.asarray(0.8)),
 }
 
+
+def spict_list():
+    """With effort, robust errors, spin-up and the gamma prior."""
+    data = stock(remarks="none")
+    index = data.in_time().indices[data.surveys[0]]
+    effort = data.catch[np.isin(data.years, index.time)] / index.value * np.exp(0.1 * np.cos(2 * index.time))
+    inp = {"timeC": data.years, "obsC": data.catch, "timeE": index.time, "obsE": effort, "dte": 1}
+    priors = {"logngamma": [3.6, 1.75], "logbkfrac": [0, 0.2], "logsde": [-2, 0.3]}
+    return fj.read_spict(inp | {"dteuler": 0.5, "nspinup": 2, "robflage": 1, "priors": priors})
+
+
+LATER = CHANGED | {"spict_list": spict_list}
+
 if __name__ == "__main__":
-    for name, model in CHANGED.items():
+    for name, model in LATER.items():
         if not (path := FOLDER.with_name("format_2") / f"{name}.nc").exists():
             fj.save(fj.fit(model()), path)
     for name, run in RESULTS.items():

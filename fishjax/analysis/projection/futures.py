@@ -13,7 +13,7 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int, PRNGKeyArray
 from scipy.special import betainc
 
-from fishjax.analysis.curvature import Normal, independent_draws
+from fishjax.analysis.curvature import Normal, curvature_at, independent_draws
 from fishjax.analysis.projection.scenarios import Scenario, follow
 from fishjax.analysis.reruns import problem_near
 from fishjax.analysis.status import catches
@@ -25,15 +25,17 @@ from fishjax.errors import InputError
 from fishjax.inference.draws import in_tiles
 from fishjax.inference.optimise.point import Effects, Point
 from fishjax.inference.optimise.random_effects.laplace import search_space
+from fishjax.inference.optimise.search import Search
 from fishjax.runtime.compiling import compiled, unoptimised
 
 Paths = dict[str, Float[np.ndarray, "draw year"]]
 _TILE = 128
 _NOTABLE_SHARE = 0.01
 _NOTABLE_GAP = 0.05
-_TOO_FAR = (
-    "With the interim catch as an observation, the fit's parameters are too far from an optimum to have "
-    "standard errors. Add that catch to the data and fit again, or leave out interim_observed."
+_STRAINED = (
+    "As an observation, the interim catch is so far from what the fit expects that the Hessian at its "
+    "parameters is not positive definite. Their covariance is therefore the fit's own, where SPiCT would "
+    "use an invalid one. Better, add that catch to the data and fit again."
 )
 USE_A_POSTERIOR = "A posterior would describe this stock better."
 
@@ -70,6 +72,7 @@ class Futures:
         params: Those of each draw.
         independent: How many draws there are before any is mirrored.
         estimate: The stock at a fit's own estimates.
+        strained: Observed interim catches left no Hessian to use, so the fit's own was.
     """
 
     stocks: Population
@@ -83,6 +86,7 @@ class Futures:
     normal: Normal | None = None
     impossible: float = 0.0
     estimate: Population | None = None
+    strained: bool = False
 
     @classmethod
     def of(cls, result: Result, count: int, seed: np.ndarray, observed: np.ndarray | None = None) -> Futures:
@@ -90,6 +94,7 @@ class Futures:
         years, model = result.series("harvest_rate").index, cast(Assessment, result.model)
         last = np.asarray(len(years) - 1 + model.years_ahead())
         params: dict[str, Any] = dict(result.params)
+        fitted = result
         if observed is not None:
             model, params, later = model.observing(params, observed)
             last, result = np.asarray(last + later), replace(result, model=model, params=params)
@@ -103,10 +108,10 @@ class Futures:
             stocks, status = jax.device_get(_stocks(model, params, last))
             return cls(stocks, status, year, seed, params, len(stocks.Bmsy), catch)
         problem = problem_near(result)
-        try:
-            about = Normal.about(problem, params)
-        except InputError as error:
-            raise (error if observed is None else InputError(_TOO_FAR)) from None
+        x, covariance, effects = curvature_at(problem, Search(), params)
+        if strained := observed is not None and not np.isfinite(covariance).all():
+            covariance = curvature_at(problem_near(fitted), Search(), dict(fitted.params))[1]
+        about = Normal.of(x, covariance, effects)
         centre = params if observed is None else jax.device_get(_centre(problem, about.x, about.effects))
         normal, params, impossible = about.draw(problem, _student_scales(result, count, seed), seed)
         with_estimate = {name: np.concatenate([x, [centre[name]]]) for name, x in params.items()}
@@ -114,7 +119,8 @@ class Futures:
         stocks, status = jax.tree.map(lambda each: each[:-1], both)
         estimate = jax.tree.map(lambda each: np.asarray(each[-1]), both[0])
         apart = independent_draws(problem, count)
-        return cls(stocks, status, year, seed, params, apart, catch, problem, normal, impossible, estimate)
+        of_fit = problem, normal, impossible, estimate, strained
+        return cls(stocks, status, year, seed, params, apart, catch, *of_fit)
 
     def problems(self) -> list[str]:
         found = []
@@ -125,7 +131,7 @@ class Futures:
             )
         if self.estimate is not None:
             found += _off_centre(*jax.device_get(_starts(self.stocks, self.estimate)))
-        return [" ".join([*found, USE_A_POSTERIOR])] if found else []
+        return [" ".join([*found, USE_A_POSTERIOR])] * bool(found) + [_STRAINED] * self.strained
 
     def is_random(self, scenario: Scenario) -> bool:
         """Whether another seed would give other paths."""

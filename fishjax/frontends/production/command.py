@@ -18,7 +18,10 @@ def settings(
     *,
     shape: Annotated[
         str | None,
-        Option(metavar="schaefer|fox|pella", help="By default schaefer, or pella with --continuous."),
+        Option(
+            metavar="schaefer|fox|pella|X",
+            help="X is Bmsy/K. By default schaefer, or pella with --continuous.",
+        ),
     ] = None,
     initial_depletion: Annotated[str, Option(metavar="X|free", help="B/K in the first year.")] = "1",
     timing: Annotated[

@@ -11,7 +11,7 @@ from pydantic import Field, field_validator, model_validator
 import fishjax as fj
 from fishjax.cli.job import FamilySpec, Job
 from fishjax.cli.keys import DataFile, Keys
-from fishjax.errors import InputError
+from fishjax.errors import InputError, require_known
 from fishjax.io.stock.reader import Stock, read_stock, read_stocks
 from fishjax.io.stock.spict import read_for_continuous
 from fishjax.io.wording import TIMING_FLAG
@@ -50,7 +50,7 @@ class Data(Keys):
 class Options(Keys):
     """`[model]`: the arguments of `fj.Production`, `fj.StateSpaceProduction` or `fj.ContinuousProduction`."""
 
-    shape: Literal["schaefer", "fox", "pella"] | None = "schaefer"
+    shape: Literal["schaefer", "fox", "pella"] | float | None = "schaefer"
     initial_depletion: float | Literal["free"] = 1.0
     timing: Literal["start", "midyear"] | None = None
     likelihood: Literal["auto", "concentrated", "marginal"] | None = None
@@ -73,6 +73,18 @@ class Options(Keys):
     @classmethod
     def _leave_the_shape_to_spict(cls, given: Any) -> Any:
         return {"shape": None} | given if isinstance(given, dict) and given.get("continuous") else given
+
+    @field_validator("shape", mode="before")
+    @classmethod
+    def _name_or_bmsy_over_k(cls, given: Any) -> Any:
+        with contextlib.suppress(TypeError, ValueError):
+            given = float(given)
+        if isinstance(given, float):
+            if not 0.05 <= given <= 0.9:
+                raise InputError(f"A shape that is a number is Bmsy/K, from 0.05 to 0.9, not {given:g}.")
+        elif given is not None:
+            require_known(str(given), ("schaefer", "fox", "pella"), "shape")
+        return given
 
     @field_validator("initial_depletion", mode="before")
     @classmethod
@@ -142,5 +154,6 @@ class Spec(FamilySpec):
                 models[name] = self.model.build(stock) if isinstance(stock, Stock) else stock
             except InputError as refusal:
                 models[name] = refusal
-        name = "continuous-time production" if self.model.continuous else str(self.model.shape)
+        shape = self.model.shape if isinstance(self.model.shape, str) else "pella"
+        name = "continuous-time production" if self.model.continuous else shape
         job.add_groups(models, name=name)

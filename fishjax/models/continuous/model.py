@@ -35,7 +35,7 @@ from fishjax.models.continuous.guide import Sketch, guided_paths
 from fishjax.models.continuous.joint import FIRST_MEAN, FIRST_SD
 from fishjax.models.continuous.outputs import USUAL_SD, paths
 from fishjax.models.continuous.sources import ContinuousSources
-from fishjax.models.production.surplus_production import SHAPES
+from fishjax.models.production.shapes import checked_shape, exponent_of
 from fishjax.options import checked_count
 
 _SD_LIMITS, _N_LIMITS, _ABOVE_0 = (1e-5, 20.0), (1e-3, 200.0), (0.0, np.inf)
@@ -73,6 +73,7 @@ class ContinuousProduction(ContinuousSources, KnowsCurvature):
         stock: From `read_stock`, or its tables. A SPiCT list brings its settings, as in
             `read_spict`, and an option that is given here replaces the list's.
         shape: `"pella"` (the default: n is estimated), `"schaefer"` (n = 2) or `"fox"` (n = 1).
+            A number is the deterministic Bmsy / K, and sets n.
         seasons: F's pattern within the year: 1 for none, 2 for half-years or 4 for quarters.
             By default 4 if any catch covers a quarter or less, and otherwise 1.
         steps_per_year: Of the grid. By default 16, or the next number that suits the catches' intervals.
@@ -98,7 +99,7 @@ class ContinuousProduction(ContinuousSources, KnowsCurvature):
     def __init__(
         self,
         stock: Stock | Source,
-        shape: str | None = None,
+        shape: str | float | None = None,
         *,
         seasons: int | None = None,
         steps_per_year: int | None = None,
@@ -106,7 +107,7 @@ class ContinuousProduction(ContinuousSources, KnowsCurvature):
         robust: str | Sequence[str] | None = None,
         spin_up: float | None = None,
     ) -> None:
-        require_known("pella" if shape is None else shape, SHAPES, "shape")
+        exponent = exponent_of(checked_shape("pella" if shape is None else shape))
         if isinstance(stock, Mapping) and "obsC" in stock:  # and not the reader's arguments
             stock = {"catch": stock}
         stock = as_read(stock, Stock, read_for_continuous)
@@ -128,7 +129,7 @@ class ContinuousProduction(ContinuousSources, KnowsCurvature):
         self.data = options.spun_up(grid, chosen.get("spin_up", 0))
         self.robust = tuple(name for name in self.sources if name in chosen.get("robust", ()))
         self.seasons = options.checked_seasons(chosen.get("seasons"), data.catch, self.data.steps)
-        n = listed.starts["n"] if shape is None and "n" in listed.held else SHAPES[shape or "pella"]
+        n = listed.starts["n"] if shape is None and "n" in listed.held else exponent
         self.held_n, self.is_sampled = jax.device_put(np.float64(n or np.nan)), False
         self.stochastic = jax.device_put(np.bool_(points == "stochastic"))
         options.require_possible_shape(n, listed)

@@ -23,6 +23,10 @@ _INVALID = (
     "or Fmsy is over 2. The deterministic ones are used there instead, and may be too hopeful. "
     "Give r or sdb a prior."
 )
+_OTHER_OPTIMA = (
+    "Robust errors often give several optima, and this is the best from several starts. SPiCT tries one, "
+    "and may stop at a worse optimum with other advice. To search as it does, give starts=1."
+)
 _ROUGH = (
     f"The stochastic reference points differ from the deterministic ones by over {_LARGE_CORRECTION:.0%}"
     "{}. They rest on an approximation for small noise, so treat them with care."
@@ -52,8 +56,8 @@ def on_interim(first_year: int, count: int, listed: int, catches_end: float) -> 
         return []
     return [
         f"The interim begins in {first_year}, so advice is for {first_year + count}. If it was meant for the "
-        f"time from {catches_end:.7g} to {first_year}, leave it out: F goes on unchanged there, "
-        "unless you add that catch to the data."
+        f"time from {catches_end:.7g} to {first_year}, give interim_observed=True, or add that catch to "
+        "the data. Otherwise F goes on unchanged there."
     ]
 
 
@@ -74,6 +78,8 @@ def on_result(result: Result, model: _Model) -> list[str]:
             "The default prior on bkfrac takes the stock to have been lightly fished before the data begin. "
             "If it was already depleted, give bkfrac a prior such as lognormal(0.2, 0.5)."
         )
+    elif "pp" in values and not is_posterior and result.options.get("starts") != 1:
+        notes.append(_OTHER_OPTIMA)
     return [*notes, *_on_catches(model), *_on_indices(model)]
 
 

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Self
+from typing import Any, Self
 
 import equinox as eqx
 import jax
@@ -12,11 +12,12 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, PRNGKeyArray
 
-from fishjax.contract.assessment import Input
+from fishjax.contract.assessment import Input, Interim
 from fishjax.contract.model import Model, Observations, Params
 from fishjax.contract.monitoring import DataSoFar
 from fishjax.errors import InputError
 from fishjax.models.continuous.grid import CATCH, EFFORT, Grid
+from fishjax.models.continuous.interim import with_later_catches
 from fishjax.models.continuous.outputs import ContinuousOutputs, paths
 
 
@@ -91,6 +92,10 @@ class ContinuousSources(ContinuousOutputs):
     def observed_until(self, year: ArrayLike) -> Self:
         kept = self.data.years <= year
         return self.with_data(self.data.with_indices(kept).with_effort(kept))
+
+    def observing(self, params: Mapping[str, Any], catches: Interim) -> tuple[Self, dict[str, Any], int]:
+        data, start, later = with_later_catches(self.data, params, catches)
+        return self.with_data(data), start, later
 
     def up_to(self, source: ArrayLike, point: ArrayLike, shift: ArrayLike) -> Self:
         """With one observation as the last, and its log shifted. At one point, `sources` come in order."""

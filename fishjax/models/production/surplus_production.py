@@ -22,7 +22,6 @@ from fishjax.io.wording import TIMING_FLAG
 from fishjax.models.production import dynamics
 from fishjax.models.production.data import StockData
 from fishjax.models.production.population import BiomassPool
-from fishjax.models.production.shapes import SHAPES as SHAPES
 from fishjax.models.production.shapes import checked_shape, exponent_of
 
 HIGHEST_R = 1.5  # beyond it the yearly steps oscillate, and the likelihood is full of false optima

@@ -64,9 +64,12 @@ def marginal_slope(
 
 
 def by_differences(space: SearchCoordinates, x: Vector, mode: Stacked | None) -> Point:
+    model = space.problem.model
+    nudged = SETTLED if isinstance(model, KnowsCurvature) and model.has_loose_states else NEARBY
+
     def shifted(start: Stacked, shift: Vector) -> tuple[Stacked, Slope]:
         central = space.xp.all(shift == 0)
-        found = space.slope(x + shift, start, space.xp.where(central, SETTLED, NEARBY))
+        found = space.slope(x + shift, start, space.xp.where(central, SETTLED, nudged))
         return space.driver.either(central, lambda: found.mode, start), found
 
     def slopes(each: Array) -> Array:
