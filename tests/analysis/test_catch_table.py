@@ -71,6 +71,8 @@ def test_the_usual_rows_start_from_the_last_catch():
         table["F change"][["no fishing", "F less 25%", "F plus 25%"]], [-1, -0.25, 0.25]
     )
     assert table["advice change"].isna().all()
+    named = fj.project(stock.fit(), catch={"current catch": 55}, years=1).catch_scenarios()
+    assert named["catch"]["current catch"] == pytest.approx(55)
     assert project().catch_scenarios()["catch"]["current catch"] > 4 * stock.CATCH[-1]
 
 

@@ -7,7 +7,7 @@ import pytest
 import fishjax as fj
 from fishjax.models.continuous.spict_verdicts import last_status
 from fishjax.report.sections.assessment import diagnostics_headline
-from fishjax.report.sections.settings import settings_of
+from fishjax.report.sections.settings import listed_settings
 
 pytestmark = [pytest.mark.long, pytest.mark.filterwarnings("ignore:.*blonde_ray")]
 
@@ -35,7 +35,7 @@ def test_blonde_rays_open_profiles_verdicts_and_settings(reference):
     assert (row["verdict"], row["SPiCT"]) == ("fail", "pass") and "SPiCT differs" in row["figure"]
     assert "SPiCT would pass" in diagnostics_headline(found)
 
-    listed = settings_of(fit)
+    listed = listed_settings(fit)
     assert listed["management interval"] == "2024 to 2025"
     assert listed["stdevfac of catch"] == "2000 to 2007: 2; 2008 to 2022: 1"
     assert listed["default priors switched off"].startswith("alpha, beta:")

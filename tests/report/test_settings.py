@@ -9,7 +9,7 @@ import simulated_stock as stock
 import fishjax as fj
 from fishjax.io.age.settings import AgeSettings
 from fishjax.report.sections.comparison import comparison_section
-from fishjax.report.sections.settings import model_options, settings_of
+from fishjax.report.sections.settings import model_options, listed_settings
 from fishjax.report.sections.summaries import result_section
 
 
@@ -43,11 +43,13 @@ def test_the_years_and_weights_of_the_data_are_listed():
     catch, index = stock.tables()
     index = index.assign(cv=np.where(index["year"] < 2000, 0.3, 0.2)).query("survey != 'ended'")
     data = fj.read_stock(catch, index, years=(1995, None))
-    listed = settings_of(replace(stock.fit(), model=fj.Production(data)))
+    listed = listed_settings(replace(stock.fit(), model=fj.Production(data)))
     assert listed["data: catch"] == "26 values, 1995 to 2020" and "data: ended" not in listed
     assert listed["CV of long"] == "1995 to 1999: 0.3; 2000 to 2020: 0.2" and listed["CV of late"] == "0.2"
 
-    listed = settings_of(replace(stock.fit(), model=fj.ContinuousProduction(data, robust="long", spin_up=2)))
+    listed = listed_settings(
+        replace(stock.fit(), model=fj.ContinuousProduction(data, robust="long", spin_up=2))
+    )
     mean = (5 * 0.3 + 21 * 0.2) / 26
     assert listed["stdevfac of long"] == f"1995 to 1999: {0.3 / mean:.4g}; 2000 to 2020: {0.2 / mean:.4g}"
     assert [listed[x] for x in ("management interval", "robust", "spin_up")] == ["2021 to 2022", "long", "2"]
@@ -55,6 +57,6 @@ def test_the_years_and_weights_of_the_data_are_listed():
 
 def test_an_age_models_biology_is_listed():
     fit = fj.load(Path(__file__).parents[1] / "storage" / "format_2" / "age.nc")
-    assert settings_of(fit)["CV of trawl"] == "0.1" and "Linf in the biology" not in settings_of(fit)
+    assert listed_settings(fit)["CV of trawl"] == "0.1" and "Linf in the biology" not in listed_settings(fit)
     fit.model.recipe.inputs["tables"]["biology"]["Linf"] = np.array([90.0])
-    assert settings_of(fit)["Linf in the biology"] == "90"
+    assert listed_settings(fit)["Linf in the biology"] == "90"

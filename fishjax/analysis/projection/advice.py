@@ -222,7 +222,7 @@ class Projection(Displayed):
             settled = self._horizon.interim[~np.isnan(self._horizon.interim)]
             last = settled[-1] if len(settled) else self._futures.each(lambda run: run.current_catch).mean()
             rows = usual_rows(self._horizon, last, self._rule) | advice
-        asked = {label: Row(each) for label, each in self._asked.items() if label not in rows}
+        asked = {label: Row(each) for label, each in self._asked.items()}
         return catch_table(self._year, rows | asked, self._last_advice)
 
     @property

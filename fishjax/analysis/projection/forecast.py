@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from operator import length_hint
 from typing import Any
 
 import jax
@@ -13,7 +14,14 @@ from fishjax.analysis.projection.advice import Projection
 from fishjax.analysis.projection.catch_table import read_rows
 from fishjax.analysis.projection.ensemble import PooledFutures, doubts, require_alike, require_shared
 from fishjax.analysis.projection.futures import Futures
-from fishjax.analysis.projection.scenarios import Horizon, amounts, count_scenarios, read_rule, read_scenarios
+from fishjax.analysis.projection.scenarios import (
+    Horizon,
+    Scenario,
+    amounts,
+    count_scenarios,
+    read_rule,
+    read_scenarios,
+)
 from fishjax.analysis.reruns import inherited_problems, require_result, require_stock
 from fishjax.contract.assessment import Assessment
 from fishjax.contract.results import Result
@@ -73,69 +81,24 @@ def project(
         draws: For each result: from the posterior, at most; or from a fit's normal approximation.
         seed: Of the random numbers.
     """
-    years, draws = (
-        checked_count(years, "years", most=5000),
-        checked_count(draws, "draws", least=10, most=100_000),
+    request = _Request(
+        ways={"catch": catch, "F": F, "F_Fmsy": F_Fmsy, "rule": rule},
+        rows=rows,
+        last_advice=None if last_advice is None else checked_number(last_advice, "last_advice", 0),
+        interim=interim,
+        interim_observed=interim_observed,
+        years=checked_count(years, "years", most=5000),
+        draws=checked_count(draws, "draws", least=10, most=100_000),
+        seed=checked_seed(seed),
+        paths=(count_scenarios(catch, F, F_Fmsy) + (rule is not None) or 3) * length_hint(result, 1),
     )
-    count = count_scenarios(catch, F, F_Fmsy) + (rule is not None) or 3
-    if last_advice is not None:
-        last_advice = checked_number(last_advice, "last_advice", 0)
-
-    def project_one(result: Result, copies: int = 1) -> Projection:
-        model = require_stock(result, "A projection")
-        problems, settled = (
-            inherited_problems(result, "A projection"),
-            _interim(interim, model, result.params),
-        )
-        if copies * count * draws * (len(settled) + years) > _MOST_VALUES:
-            raise InputError("That is too much to keep. Take fewer scenarios, years or draws.")
-        observed = _observed(interim_observed, settled)
-        later = 0 if observed is None else model.observing(result.params, observed)[2]
-        if observed is not None:
-            settled = np.full(max(model.years_before_advice() - later, 0), np.nan)
-        horizon = Horizon(settled, years)
-        asked, own_rows = (
-            read_scenarios(horizon, catch=catch, F=F, F_Fmsy=F_Fmsy, rule=rule),
-            read_rows(rows, horizon),
-        )
-        for label in (own_rows.keys() & {"advice", *asked}) | (asked.keys() & {"advice"}):
-            raise InputError(
-                f"The table of catch scenarios already has a row {label!r}. Choose another name."
-            )
-        numbers = read_rule("ices" if rule is None else rule)
-        advised = horizon.scenario(**numbers)
-
-        futures = Futures.of(result, draws, checked_seed(seed), observed)
-        if len(futures) < draws != _USUAL_DRAWS:
-            problems.append(f"The posterior has only {len(futures):,} draws, so draws={draws:,} adds none.")
-        if seed and not futures.is_random(advised):
-            problems.append(
-                "The seed has no effect: the draws are the posterior's, and there is no process error."
-            )
-        problems += futures.problems()
-        if observed is None or (later and model.years_before_advice()):
-            problems += model.interim_notes(futures.last_year + 1 - later, len(settled) + later)
-        problems += [_PERCENTILES] * any(name.endswith("percentile") for name in numbers)
-        return Projection(
-            result=result,
-            problems=tuple(problems),
-            _futures=futures,
-            _horizon=horizon,
-            _scenarios=asked or read_scenarios(horizon, catch=0, F=None, F_Fmsy=1, rule="ices"),
-            _asked=asked,
-            _rule=advised,
-            _rows=own_rows,
-            _last_advice=last_advice,
-            _observed=observed,
-        )
-
     if not isinstance(result, Mapping):
         if isinstance(result, list | tuple) and result:
             raise InputError('An ensemble needs names: {"S1": one, "S2": other}, or in R a named list.')
         require_result(result, "fj.project")
         if weights is not None:
             raise InputError('weights are for an ensemble: fj.project({"S1": one, "S2": other}).')
-        return project_one(result)
+        return request.project(result)
     if not result or not all(isinstance(name, str) for name in result):
         raise InputError('An ensemble takes results by name, as text: {"S1": one, "S2": other}.')
     shares = checked_weights(weights, list(result), "run")
@@ -147,7 +110,7 @@ def project(
     runs = {}
     for name, each in result.items():
         with concerning(f"Run {name!r}"):
-            runs[name] = project_one(each, copies=len(result))
+            runs[name] = request.project(each)
     return pooled(runs, shares)
 
 
@@ -163,20 +126,77 @@ def pooled(runs: Mapping[str, Projection], weights: Mapping[str, float]) -> Proj
     return replace(first, problems=tuple(problems), runs=dict(runs), weights=dict(weights), _futures=pool)
 
 
-def _observed(asked: Any, interim: np.ndarray) -> np.ndarray | None:
-    if not isinstance(asked, bool | np.bool_):
-        raise InputError(f"interim_observed is True or False, not {asked!r}. Give the catch as interim.")
-    if asked and not (len(interim) and np.all(interim > 0)):
-        raise InputError("interim_observed needs interim catches, each above 0.")
-    return interim if asked else None
+@dataclass(frozen=True, kw_only=True)
+class _Request:
+    """The arguments of `project`, which are the same for each run. `paths` counts them all, for one draw."""
 
+    ways: dict[str, Any]
+    rows: Any
+    last_advice: float | None
+    interim: Any
+    interim_observed: Any
+    years: int
+    draws: int
+    seed: np.ndarray
+    paths: int
 
-def _interim(given: Any, model: Assessment, params: Mapping[str, Any]) -> np.ndarray:
-    """The interim catches, with NaN for a year at status quo."""
-    if given is None:
-        return np.full(model.years_before_advice(), np.nan)
-    if not (isinstance(given, str) and given == "status quo"):
-        return amounts(given, "interim")
-    if jax.eval_shape(lambda params: model.population(params).status_quo_F(), dict(params)) is None:
-        raise InputError('interim="status quo" is for the continuous-time model. Give the interim catch.')
-    return np.array([np.nan])
+    def project(self, result: Result) -> Projection:
+        model, problems = require_stock(result, "A projection"), inherited_problems(result, "A projection")
+        settled, observed, later = self._interim(model, result.params)
+        if self.paths * self.draws * (len(settled) + self.years) > _MOST_VALUES:
+            raise InputError("That is too much to keep. Take fewer scenarios, years or draws.")
+        horizon = Horizon(settled, self.years)
+        asked, rows = read_scenarios(horizon, **self.ways), read_rows(self.rows, horizon)
+        for label in (rows.keys() & {"advice", *asked}) | (asked.keys() & {"advice"}):
+            raise InputError(f"The table of catch scenarios already has a row {label!r}. Rename yours.")
+        rule = read_rule("ices" if self.ways["rule"] is None else self.ways["rule"])
+        advised = horizon.scenario(**rule)
+
+        futures = Futures.of(result, self.draws, self.seed, observed)
+        problems += [*self._idle_options(futures, advised), *futures.problems()]
+        if observed is None or (later and model.years_before_advice()):
+            problems += model.interim_notes(futures.last_year + 1 - later, len(settled) + later)
+        problems += [_PERCENTILES] * any(name.endswith("percentile") for name in rule)
+        return Projection(
+            result=result,
+            problems=tuple(problems),
+            _futures=futures,
+            _horizon=horizon,
+            _scenarios=asked or read_scenarios(horizon, catch=0, F=None, F_Fmsy=1, rule="ices"),
+            _asked=asked,
+            _rule=advised,
+            _rows=rows,
+            _last_advice=self.last_advice,
+            _observed=observed,
+        )
+
+    def _interim(
+        self, model: Assessment, params: Mapping[str, Any]
+    ) -> tuple[np.ndarray, np.ndarray | None, int]:
+        """The catches to remove, with NaN at status quo; those to observe; and the years that these add."""
+        if self.interim is None:
+            catches = np.full(model.years_before_advice(), np.nan)
+        elif not (isinstance(self.interim, str) and self.interim == "status quo"):
+            catches = amounts(self.interim, "interim")
+        elif jax.eval_shape(lambda params: model.population(params).status_quo_F(), dict(params)) is None:
+            raise InputError('interim="status quo" is for the continuous-time model. Give the interim catch.')
+        else:
+            catches = np.array([np.nan])
+        if not isinstance(asked := self.interim_observed, bool | np.bool_):
+            raise InputError(f"interim_observed is True or False, not {asked!r}. Give the catch as interim.")
+        if not asked:
+            return catches, None, 0
+        if not (len(catches) and np.all(catches > 0)):
+            raise InputError("interim_observed needs interim catches, each above 0.")
+        later = model.observing(params, catches)[2]
+        return np.full(max(model.years_before_advice() - later, 0), np.nan), catches, later
+
+    def _idle_options(self, futures: Futures, scenario: Scenario) -> list[str]:
+        said = []
+        if len(futures) < self.draws != _USUAL_DRAWS:
+            said.append(f"The posterior has only {len(futures):,} draws, so draws={self.draws:,} adds none.")
+        if self.seed and not futures.is_random(scenario):
+            said.append(
+                "The seed has no effect: the draws are the posterior's, and there is no process error."
+            )
+        return said

@@ -3,8 +3,7 @@
 `equations` holds the dynamics, `grid` the data, `errors` their distributions and `joint` their density.
 `guide` gives coordinates for sampling the states, `population` carries the stock forward, and `advice` and
 `checks` are SPiCT's. `outputs`, `sources` and `model` bind them all. `options` and `notes` refuse and remark.
-`interim` adds expected catches to the data.
-May import `models.production`, `inference`, `contract` and `io`.
+`interim` adds expected catches to the data. May import `models.production`, `inference`, `contract` and `io`.
 """
 
 from fishjax.models.continuous.model import ContinuousProduction as ContinuousProduction

@@ -13,14 +13,14 @@ _MOST_NUMBERS = 200
 
 
 def settings_table(result: Any) -> pd.DataFrame:
-    return as_table(settings_of(result))
+    return as_table(listed_settings(result))
 
 
 def as_table(rows: Mapping[str, str]) -> pd.DataFrame:
     return pd.DataFrame({"setting": list(rows), "value": list(rows.values())})
 
 
-def settings_of(result: Any) -> dict[str, str]:
+def listed_settings(result: Any) -> dict[str, str]:
     """The model's options and data, what was held or bounded, and the method's options. Not the priors."""
     options = dict(result.options)
     rows = model_options(result.model)

@@ -14,7 +14,7 @@ from fishjax.report.records import Record, batch_records, priors_field, result_r
 from fishjax.report.section import Section
 from fishjax.report.sections import glossary
 from fishjax.report.sections.findings import Answer, findings, key_figures
-from fishjax.report.sections.settings import held_values, settings_of, settings_table
+from fishjax.report.sections.settings import held_values, settings_table
 from fishjax.report.tables import rounded
 
 if TYPE_CHECKING:
@@ -74,7 +74,7 @@ def add_result(
         report.key_figures = figures
         report.default_priors = [x for x in glossary.main_quantities(result) if x in result.default_priors]
     report.results.append((title, result))
-    report.fits.append(result_record(result, name, group) | {"settings": settings_of(result)})
+    report.fits.append(result_record(result, name, group))
     return report.fits[-1]
 
 
