@@ -106,6 +106,7 @@ class Ensemble:
             projection = pooled(projections, self.weights) if asked.advice else None
         except InputError as refusal:  # The runs are still reported, each by itself.
             report.cautions.append(str(refusal))
+            report.ensemble = {"weights": self.weights, "problems": [str(refusal)]}
         else:
             record = ensemble.add_ensemble(report, results, self.weights)
             if asked.advice and projection:

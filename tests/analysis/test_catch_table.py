@@ -61,7 +61,9 @@ def test_each_row_of_the_table_follows_the_draws(draws):
         for name, values in {"biomass": end, "B_Bmsy": end / (K / 2), "F": F, "F_Fmsy": F / (r / 2)}.items():
             names = name, f"{name} lower", f"{name} upper"
             expected |= zip(names, np.percentile(values, [50, 2.5, 97.5]), strict=True)
-        assert table.loc[label].to_dict() == pytest.approx(expected, rel=3e-3, abs=2e-3), label
+        assert table.loc[label].drop("shortfall").to_dict() == pytest.approx(expected, rel=3e-3, abs=2e-3), (
+            label
+        )
 
 
 def test_the_usual_rows_start_from_the_last_catch():
@@ -74,6 +76,15 @@ def test_the_usual_rows_start_from_the_last_catch():
     named = fj.project(stock.fit(), catch={"current catch": 55}, years=1).catch_scenarios()
     assert named["catch"]["current catch"] == pytest.approx(55)
     assert project().catch_scenarios()["catch"]["current catch"] > 4 * stock.CATCH[-1]
+
+
+def test_a_catch_that_cannot_be_taken_and_a_fractile_are_pointed_out():
+    projection = project(catch=[20, 5000])
+    table = projection.catch_scenarios()
+    assert table["shortfall"]["catch = 20"] == 0
+    assert table["shortfall"]["catch = 5000"] == pytest.approx(1 - table["catch"]["catch = 5000"] / 5000)
+    with pytest.warns(UserWarning, match="fractile of 0.35 is 35"):
+        projection.advice(percentile=0.35)
 
 
 def test_a_catch_path_changes_by_year_and_its_last_catch_holds():
@@ -91,6 +102,7 @@ def test_a_catch_path_changes_by_year_and_its_last_catch_holds():
         ({"rule": {"B_percentile": 0.35}}, "fractile of 0.35 is 35"),
         ({"rule": {"F_percentile": 65}}, "lower is more cautious"),
         ({"catch": {2021: 30, 2022: 40}}, "scenarios, and not years"),
+        ({"catch": {"p": pd.Series({2023: 30, 2024: 40})}}, "scenarios, and not years"),
         ({"catch": [[1, 2, 3]], "years": 2}, "has 3 catches"),
         ({"catch": {"none": []}}, "has 0 catches"),
         ({"catch": {"F = 0.1": 5}, "F": 0.1}, "label of another scenario"),

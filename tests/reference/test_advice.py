@@ -4,6 +4,7 @@ import jax
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.special import ndtr
 
 import fishjax as fj
 from fishjax.analysis.projection.futures import process_key
@@ -56,6 +57,18 @@ def test_an_observed_interim_catch_follows_the_last_catch(blonde_ray, reference)
     assert longer.advice_year == 2025 and "not for the list's maninterval" in longer.problems[-1]
     with pytest.raises(fj.InputError, match="does not cover interim_observed"):
         fj.influence(projection, "advice")
+
+
+def test_an_ensemble_of_such_fits_mixes_their_own_forecasts(blonde_ray):
+    other = fj.fit(blonde_ray.model, priors={"r": "lognormal(0.5, 0.2)"})
+    ensemble = fj.project({"a": blonde_ray, "b": other}, weights={"a": 1, "b": 3}, **QUICK)
+    below = 0
+    for name, run in ensemble.runs.items():
+        median, low = run.advice(percentile=50), run.advice(percentile=100 * ndtr(-1))
+        below += ensemble.weights[name] * ndtr(np.log(ensemble.advice() / median) / np.log(median / low))
+    assert below == pytest.approx(0.35, abs=1e-6)
+    twice = fj.project({"a": blonde_ray, "b": blonde_ray}, **QUICK)
+    pd.testing.assert_frame_equal(twice.catch_scenarios(), ensemble.runs["a"].catch_scenarios())
 
 
 def test_the_catch_table_is_the_benchmarks(blonde_ray, reference):

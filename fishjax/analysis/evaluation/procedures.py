@@ -6,6 +6,7 @@ a limit may differ from the last one.
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from inspect import signature
@@ -21,6 +22,7 @@ from fishjax.analysis.evaluation import advisers
 from fishjax.analysis.evaluation.advisers import TREND_YEARS, Adviser
 from fishjax.analysis.evaluation.refit import Refit
 from fishjax.analysis.evaluation.tuning import Aim
+from fishjax.analysis.projection.advice import FRACTILE
 from fishjax.analysis.projection.catch_advice import ADVICE_PERCENTILE
 from fishjax.analysis.projection.scenarios import ICES_RULE, RULE_PARTS, read_rule
 from fishjax.contract.assessment import Assessment
@@ -268,6 +270,8 @@ def assess(
 
     if percentile is None:
         percentile = 50 if isinstance(rule, Mapping) else ADVICE_PERCENTILE
+    elif 0 < checked_number(percentile, "percentile") < 1:
+        warnings.warn(FRACTILE.format(percentile), stacklevel=2)
     settings = read_rule(rule) | {"percentile": percentile}
     if isinstance(rule, Mapping):  # A part that is named can be varied, even from its usual value.
         settings |= {name: float(value) for name, value in rule.items()}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -40,6 +41,7 @@ from fishjax.runtime.progress import stage
 
 _ALL_OF_IT = 1 - 1e-6  # the share of a catch that counts as taking it
 KOBE_EVENTS = {"green": ["green"], "B > Bmsy": ["green", "orange"], "F < Fmsy": ["green", "yellow"]}
+FRACTILE = "percentile is out of 100, so {:g} is far down the tail. SPiCT's fractile of 0.35 is 35."
 _TRUE_REMOVALS = (
     "Only past catches are scaled: future catches and advice are true removals, not reported ones."
 )
@@ -154,7 +156,8 @@ class Projection(Displayed):
     def kobe_matrix(self, event: str = "green") -> pd.DataFrame:
         """The Kobe II strategy matrix: a probability for each scenario and year, from `advice_year` on.
 
-        The event is `"green"`, `"B > Bmsy"` or `"F < Fmsy"`. Years are paired as in `kobe`.
+        The event is `"green"`, `"B > Bmsy"` or `"F < Fmsy"`. Years are paired as in `kobe`, and fishing at
+        exactly Fmsy is not overfishing.
         """
         require_known(event, KOBE_EVENTS, "event")
         chances = self._kobe[KOBE_EVENTS[event]].sum(axis=1).unstack("year")
@@ -215,6 +218,7 @@ class Projection(Displayed):
         Its rows are the `advice`, the `rows` that you gave `project` or else the usual options, and your
         scenarios. Its columns are the year's `catch`, `F` and `F_Fmsy`, the `biomass` and `B_Bmsy` at its
         end, their 95% intervals, and as shares the `biomass change`, `F change` and `advice change`.
+        `shortfall` is the share of a row's own catch that the stock cannot yield.
         """
         advice = {"advice": Row(self._rule, level=level_of(percentile))}
         rows = advice | dict(self._rows)
@@ -334,4 +338,6 @@ class Projection(Displayed):
 def level_of(percentile: float) -> float:
     if not 0 < checked_number(percentile, "percentile") < 100:
         raise InputError(f"percentile must lie between 0 and 100, not {percentile!r}.")
+    if percentile < 1:
+        warnings.warn(FRACTILE.format(percentile), stacklevel=3)
     return percentile / 100

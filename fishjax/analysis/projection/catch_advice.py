@@ -7,6 +7,7 @@ median of the current F/Fmsy over its percentile 100 - p.
 from __future__ import annotations
 
 import abc
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -15,21 +16,21 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float, Scalar
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from fishjax.analysis.projection.futures import Drawn, Futures, Paths, quantile
-from fishjax.analysis.projection.outlook import outlook_of, rate_on_outlook
+from fishjax.analysis.projection.outlook import outlook_of
 from fishjax.analysis.projection.scenarios import Horizon, Scenario
-from fishjax.contract.assessment import Assessment, Lognormal, Outlook
+from fishjax.contract.assessment import Lognormal, Outlook
 from fishjax.contract.results import LEVELS
 from fishjax.runtime.compiling import compiled, unoptimised
 
 ADVICE_PERCENTILE = 35
 FIGURES = ("catch", "F_Fmsy", "B_Bmsy", "F", "biomass")
-_NUDGE = 1e-6
+_NUDGE, _CLOSE = 1e-6, 1e-12
 
 Rate = Any
-"""One F, or one for each draw."""
+"""One F, or one for each draw or run."""
 Outcome = dict[str, Any]
 """Each of `FIGURES` at `LEVELS`, and the median `biomass change` and `F change`."""
 
@@ -43,25 +44,37 @@ class AdviceYear(abc.ABC):
     @staticmethod
     def of(futures: Drawn, interim: np.ndarray) -> AdviceYear:
         horizon = Horizon(interim, 1)
-        if isinstance(futures, Futures) and (problem := futures.problem) and (normal := futures.normal):
-            assert isinstance(problem.model, Assessment)
-            if problem.model.own_advice is not None:
-                covariance = normal.root @ normal.root.T
-                return ByOutlook(horizon, outlook_of(problem, normal.x, covariance, normal.effects))
-        return ByDraws(horizon, futures)
+        runs = futures.shares()
+        if not all(run.has_own_advice for run, _ in runs):
+            return ByDraws(horizon, futures)
+        return ByOutlook(horizon, [_outlook(run) for run, _ in runs], np.array([share for _, share in runs]))
 
     def advice(self, rule: Scenario, level: float) -> float:
         return self.catch(self.rate(rule), level)
+
+    def rate(self, rule: Scenario, nudge: float = 0.0) -> Rate:
+        """`nudge` is added to the B/Bmsy that the rule reads."""
+        of_B, of_F = np.array([rule.B_percentile, rule.F_percentile]) / 100
+        on_ramp = replace(rule, catch=np.zeros(0), F=np.zeros(()))  # Any number of years shares one program.
+        share = float(_share(on_ramp, np.asarray(self.status(of_B) + nudge)))
+        if of_F < 0.5 and (high := self.fishing(1 - of_F)):
+            share *= self.fishing(0.5) / high
+        return rule.F + share * self.Fmsy()
 
     @abc.abstractmethod
     def status(self, level: float) -> float:
         """A quantile of B/Bmsy at the start of the year."""
 
     @abc.abstractmethod
-    def current_F(self) -> Rate: ...
+    def fishing(self, level: float) -> float:
+        """A quantile of the current F/Fmsy."""
 
     @abc.abstractmethod
-    def rate(self, rule: Scenario) -> Rate: ...
+    def Fmsy(self) -> Rate:
+        """Each run's median."""
+
+    @abc.abstractmethod
+    def current_F(self) -> Rate: ...
 
     @abc.abstractmethod
     def catch(self, F: Rate, level: float) -> float:
@@ -84,12 +97,11 @@ class ByDraws(AdviceYear):
     def current_F(self) -> Rate:
         return self._current_F_Fmsy * self._Fmsy
 
-    def rate(self, rule: Scenario, nudge: float = 0.0) -> Rate:
-        of_B, of_F = np.array([rule.B_percentile, rule.F_percentile]) / 100
-        median, high = (quantile(self._current_F_Fmsy, level) for level in (0.5, 1 - of_F))
-        share = float(_share(_timeless(rule, F=np.zeros(())), np.asarray(self.status(of_B) + nudge)))
-        Fmsy = self.futures.each(lambda run: quantile(np.asarray(run.stocks.Fmsy), 0.5))
-        return rule.F + share * Fmsy * (median / high if of_F < 0.5 and high else 1.0)
+    def fishing(self, level: float) -> float:
+        return quantile(self._current_F_Fmsy, level)
+
+    def Fmsy(self) -> Rate:
+        return self.futures.each(lambda run: quantile(np.asarray(run.stocks.Fmsy), 0.5))
 
     def catch(self, F: Rate, level: float) -> float:
         return quantile(self.futures.under(self.horizon.scenario(F=F))["catch"][:, self._year], level)
@@ -136,46 +148,62 @@ class ByDraws(AdviceYear):
 
 @dataclass(frozen=True)
 class ByOutlook(AdviceYear):
-    """For a fit whose model has its `own_advice`, and so needs no draws."""
+    """For fits whose model has its `own_advice`, and so needs no draws. An ensemble is their mixture."""
 
-    outlook: Outlook
+    outlooks: Sequence[Outlook]
+    weights: Float[np.ndarray, " run"]
 
     def status(self, level: float) -> float:
-        return float(_at(self._before["B_Bmsy"], level))
+        return self._pooled(self._before["B_Bmsy"], level)
+
+    def fishing(self, level: float) -> float:
+        return self._pooled(self._before["F_Fmsy"], level)
+
+    def Fmsy(self) -> Rate:
+        return np.array([each.stock.Fmsy for each in self.outlooks])
 
     def current_F(self) -> Rate:
         return self._before["F"].median
 
-    def rate(self, rule: Scenario) -> Rate:
-        return _rate(self.outlook, self.horizon.interim, _timeless(rule))
-
     def catch(self, F: Rate, level: float) -> float:
-        return float(_at(self._under(F, np.nan)["catch"], level))
+        return self._pooled(self._under(F, np.nan)["catch"], level)
 
     def outcome(self, F: Rate = 0.0, catch: float = np.nan) -> Outcome:
         end = self._under(F, catch)
-        changes = {
-            f"{name} change": _change(end[name].median, self._before[name].median)
-            for name in ("biomass", "F")
-        }
-        return {name: _at(end[name], LEVELS) for name in FIGURES} | changes
+        outcome: Outcome = {name: [self._pooled(end[name], level) for level in LEVELS] for name in FIGURES}
+        for name in ("biomass", "F"):
+            changes = list(map(_change, end[name].median, self._before[name].median))
+            outcome[f"{name} change"] = self.weights @ changes
+        return outcome
 
     @cached_property
-    def _before(self) -> dict[str, Lognormal]:
-        return jax.device_get(_before(self.outlook, self.horizon.interim))
+    def _before(self) -> dict[str, Any]:
+        return _by_run([_before(each, self.horizon.interim) for each in self.outlooks])
 
-    def _under(self, F: Rate, catch: float) -> dict[str, Lognormal]:
-        return jax.device_get(_under(self.outlook, self.horizon.interim, np.array([F, catch], float)))
+    def _under(self, F: Rate, catch: float) -> dict[str, Any]:
+        runs = zip(self.outlooks, np.broadcast_to(F, len(self.outlooks)), strict=True)
+        return _by_run([_under(each, self.horizon.interim, np.array([own, catch])) for each, own in runs])
+
+    def _pooled(self, figure: Lognormal, level: float) -> float:
+        """The x at which sum(weight Phi(log(x / median) / log_sd)) = level, by bisection."""
+        median, log_sd = np.array(figure)
+        each = median * np.exp(ndtri(level) * log_sd)
+        low, high = each.min(), each.max()
+        while high - low > _CLOSE * each.max():
+            middle = (low + high) / 2
+            with np.errstate(divide="ignore", invalid="ignore"):  # A closed fishery's figures are exactly 0.
+                is_under = self.weights @ ndtr(np.log(middle / median) / log_sd) < level
+            low, high = (middle, high) if is_under else (low, middle)
+        return float(high)
 
 
-def _timeless(rule: Scenario, **changes: Any) -> Scenario:
-    """Without its catches, so that any number of years shares one program."""
-    return replace(rule, catch=np.zeros(0), **changes)
+def _outlook(run: Futures) -> Outlook:
+    normal: Any = run.normal
+    return outlook_of(run.problem, normal.x, normal.root @ normal.root.T, normal.effects)
 
 
-def _at(figure: Lognormal, level: Any) -> Any:
-    """`Lognormal.quantile`, on the host."""
-    return figure.median * np.exp(ndtri(level) * figure.log_sd)
+def _by_run(figures: list[dict[str, Lognormal]]) -> dict[str, Any]:
+    return jax.tree.map(lambda *each: np.array(each), *figures)
 
 
 def _change(after: Any, before: Any) -> float:
@@ -189,12 +217,6 @@ def _change(after: Any, before: Any) -> float:
 @unoptimised
 def _share(rule: Scenario, status: np.ndarray) -> Scalar:
     return rule.rate(status, 1.0)
-
-
-@compiled
-@unoptimised
-def _rate(outlook: Outlook, interim: np.ndarray, rule: Scenario) -> Scalar:
-    return rate_on_outlook(outlook, interim, rule)
 
 
 @compiled

@@ -70,14 +70,23 @@ def catch_table(year: AdviceYear, rows: Mapping[str, Row], last_advice: float | 
         [_columns(_outcome(year, row)) for row in rows.values()], pd.Index(list(rows), name="scenario")
     )
     table["advice change"] = table["catch"] / (last_advice or np.nan) - 1
-    return table[list(dict.fromkeys([*HEADLINE, "F", "biomass", "F change", *table]))]
+    return table[
+        list(
+            dict.fromkeys(
+                [*HEADLINE, "F", "biomass", "F change", *table.drop(columns="shortfall"), "shortfall"]
+            )
+        )
+    ]
 
 
 def _outcome(year: AdviceYear, row: Row) -> Outcome:
-    if not np.isnan(catch := row.scenario.catch[len(year.horizon.interim)]):
-        return year.outcome(catch=catch)
-    F = year.rate(row.scenario) + row.F_current * year.current_F()
-    return year.outcome(F) if row.level is None else year.outcome(catch=year.catch(F, row.level))
+    if np.isnan(catch := row.scenario.catch[len(year.horizon.interim)]):
+        F = year.rate(row.scenario) + row.F_current * year.current_F()
+        if row.level is None:
+            return year.outcome(F) | {"shortfall": 0.0}
+        catch = year.catch(F, row.level)
+    outcome = year.outcome(catch=catch)
+    return outcome | {"shortfall": round(1 - outcome["catch"][0] / catch, 6) + 0.0 if catch else 0.0}
 
 
 def _columns(outcome: Outcome) -> dict[str, float]:

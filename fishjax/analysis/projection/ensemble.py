@@ -67,6 +67,10 @@ class PooledFutures:
     def each(self, read: Callable[[Futures], Any]) -> Float[np.ndarray, " draw"]:
         return np.concatenate([run.each(read)[rows] for run, rows in zip(self.runs, self.rows, strict=True)])
 
+    def shares(self) -> list[tuple[Futures, float]]:
+        counts = zip(self.runs, map(len, self.rows), strict=True)
+        return [(run, count / len(self)) for run, count in counts if count]
+
     def under(self, scenario: Scenario, draws: Int[np.ndarray, " draw"] | None = None) -> Paths:
         draws = np.arange(len(self)) if draws is None else draws
         run_of, row_of = self.run_of[draws], np.concatenate(self.rows)[draws]
@@ -104,6 +108,11 @@ def doubts(runs: Mapping[str, Futures], *, sets_F: bool) -> list[str]:
         if sets_F:
             raise InputError(f"{unlike} Give F_Fmsy in place of F.")
         said.append(f"{unlike} Use the pooled catches and ratios, and not the pooled biomass or F.")
+    if len({each.has_own_advice for each in runs.values()}) > 1:
+        said.append(
+            "The ensemble's advice is from draws, but that of a continuous-time fit alone is SPiCT's, which "
+            "is usually higher. So the pooled advice may lie below every run's."
+        )
     catches = pd.Series({name: each.current_catch for name, each in runs.items()})
     if catches.max() > _UNLIKE_CATCHES * catches.min():
         low, high = (f"{catches[name]:.4g} in {name!r}" for name in (catches.idxmin(), catches.idxmax()))

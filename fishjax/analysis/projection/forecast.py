@@ -32,6 +32,10 @@ from fishjax.runtime.progress import stage
 
 _USUAL_DRAWS = 4000
 _MOST_VALUES = 50_000_000  # of one series, over all scenarios, draws and years
+_PART_OF_THE_INTERIM = (
+    "The interim catches run to the end of {}, and F then goes on unchanged until the year of advice. "
+    "SPiCT's intermediatePeriodCatch is a total over the whole period: here, give a catch for each year."
+)
 _PERCENTILES = (
     "The rule's percentiles act on the advice and the catch scenarios. In the tables by year, each draw "
     "follows the rule at its own true status, which has no percentile."
@@ -154,8 +158,10 @@ class _Request:
 
         futures = Futures.of(result, self.draws, self.seed, observed)
         problems += [*self._idle_options(futures, advised), *futures.problems()]
-        if observed is None or (later and model.years_before_advice()):
+        if observed is None or later > model.years_before_advice() > 0:
             problems += model.interim_notes(futures.last_year + 1 - later, len(settled) + later)
+        if observed is not None and len(settled):
+            problems.append(_PART_OF_THE_INTERIM.format(futures.last_year))
         problems += [_PERCENTILES] * any(name.endswith("percentile") for name in rule)
         return Projection(
             result=result,

@@ -58,6 +58,9 @@ class Drawn(Protocol):
     def each(self, read: Callable[[Futures], Any]) -> Float[np.ndarray, " draw"]:
         """For each draw, what this reads from its assessment's futures: one number, or one for each draw."""
 
+    def shares(self) -> list[tuple[Futures, float]]:
+        """The futures of each assessment that counts, with its share of the draws."""
+
     def under(self, scenario: Scenario, draws: Int[np.ndarray, " draw"] | None = None) -> Paths:
         """Of these draws, or else of all. The scenario's `F` may be given for each of all the draws."""
 
@@ -145,6 +148,13 @@ class Futures:
 
     def each(self, read: Callable[[Futures], Any]) -> Float[np.ndarray, " draw"]:
         return np.broadcast_to(read(self), len(self))
+
+    def shares(self) -> list[tuple[Futures, float]]:
+        return [(self, 1.0)]
+
+    @property
+    def has_own_advice(self) -> bool:
+        return self.problem is not None and cast(Assessment, self.problem.model).own_advice is not None
 
     def under(self, scenario: Scenario, draws: Int[np.ndarray, " draw"] | None = None) -> Paths:
         """The draws go in tiles, so that one program serves for any number."""

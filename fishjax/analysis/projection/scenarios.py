@@ -20,6 +20,7 @@ from fishjax.errors import InputError, require_known
 BEFORE_THE_START = 2**31  # picks the random numbers of past errors, apart from those of any future year
 ICES_RULE = {"target": 1.0, "trigger": 0.5, "limit": 0.3}
 _OPTIONAL = {"zero_at": 0.0, "B_percentile": 50.0, "F_percentile": 50.0}
+_YEAR = re.compile(r"(19|2[01])\d\d(\.0)?")
 _LONGEST_LABEL = 4  # years of catch
 RULE_PARTS = (*ICES_RULE, *_OPTIONAL)
 SERIES = ("biomass", "depletion", "B_Bmsy", "catch", "F_Fmsy")
@@ -120,9 +121,15 @@ def read_scenarios(horizon: Horizon, *, catch: Any, F: Any, F_Fmsy: Any, rule: A
 def _catch_paths(given: Any, years: int) -> dict[str, Float[np.ndarray, " year"]]:
     """A list's entries are scenarios, and so are a dict's. Each is one catch, or a catch for each year."""
     example = 'A path that changes by year is a list within the list, or is named: {"cut": [40, 35, 30]}.'
-    by_year = isinstance(given, Mapping) and any(re.fullmatch(r"(19|2[01])\d\d", str(x)) for x in given)
-    if by_year or isinstance(given, pd.DataFrame):
-        raise InputError(f"catch takes scenarios, and not years. {example}")
+    entries = (
+        given.values() if isinstance(given, Mapping) else given if isinstance(given, list | tuple) else ()
+    )
+    labelled = [each for each in entries if isinstance(each, pd.Series | Mapping)]
+    labelled += [given] * isinstance(given, Mapping)
+    if isinstance(given, pd.DataFrame) or any(
+        _YEAR.fullmatch(str(x)) for each in labelled for x in dict(each)
+    ):
+        raise InputError(f"catch takes scenarios, and not years. {example} It starts after any interim.")
     if isinstance(given, Mapping):
         paths = {str(name): amounts(each, f"The catch {name!r}") for name, each in given.items()}
     else:

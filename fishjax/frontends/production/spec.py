@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import contextlib
 import re
+from collections.abc import Callable
 from typing import Any, ClassVar, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, field_validator, model_serializer, model_validator
 
 import fishjax as fj
 from fishjax.cli.job import FamilySpec, Job
@@ -106,6 +107,12 @@ class Options(Keys):
             elif key not in _YEARLY and self.process_error != (needed := key != "likelihood"):
                 raise InputError(f"{key} needs process_error = {str(needed).lower()}.")
         return self
+
+    @model_serializer(mode="wrap")
+    def _without_the_yearly_models_defaults(self, write: Callable[[Self], dict[str, Any]]) -> dict[str, Any]:
+        """A resolved file lists what was used, and in continuous time the first B/K is estimated."""
+        idle = {"initial_depletion": 1.0, "process_error": False}.items() if self.continuous else ()
+        return {key: value for key, value in write(self).items() if (key, value) not in list(idle)}
 
     def build(self, stock: Stock) -> fj.Model:
         if self.continuous:

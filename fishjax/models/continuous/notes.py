@@ -17,7 +17,7 @@ _NOTABLE_SHARE = 0.01
 _LONGEST_UNSEEN = 3  # years from the last index to the end of the catches
 _HIGHEST_START = 10  # times K
 _WIDEST = 100  # of an interval's upper end over its lower
-_NO_OUTLIERS = 1e-3  # pp (1 - pp) (robfac - 1)^2, below which the mixture is as good as one normal
+_NO_OUTLIERS = 1e-3  # pp (1 - pp) (robfac - 1)^2, below which the mixture is as good as the usual normal
 _INVALID = (
     "The stochastic reference points are not valid{}: the process noise is too large for this productivity, "
     "or Fmsy is over 2. The deterministic ones are used there instead, and may be too hopeful. "
@@ -127,7 +127,7 @@ def _on_mixture(values: Mapping[str, Any]) -> dict[str, Any]:
     if "pp" not in values:
         return {}
     pp, robfac = np.asarray(values["pp"]), np.asarray(values["robfac"])
-    is_normal = pp * (1 - pp) * (robfac - 1) ** 2 < _NO_OUTLIERS
+    is_normal = (1 - pp) * (robfac - 1) ** 2 < _NO_OUTLIERS / pp.clip(0.5)
     return {
         "pp and robfac are not identified: no value of the robust sources is taken for an outlier, so this "
         "is the fit with normal errors. Its other estimates and its advice hold as such.": is_normal,

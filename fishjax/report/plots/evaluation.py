@@ -107,6 +107,8 @@ def estimates(evaluation: Evaluation, truth: str, procedures: list[str]) -> Figu
         title(ax, procedure)
         _years_across(ax, evaluation)
     legend_below(figure, axes[0].get_legend_handles_labels()[0])
+    if len(evaluation.truths) > 1:
+        figure.suptitle(f"If the truth is {literal(truth)}")
     return figure
 
 

@@ -7,11 +7,12 @@ from typing import Any, cast
 import pandas as pd
 
 from fishjax.analysis.projection import Projection
-from fishjax.analysis.projection.advice import KOBE_EVENTS
+from fishjax.analysis.projection.advice import FRACTILE, KOBE_EVENTS
 from fishjax.analysis.projection.catch_advice import ByDraws
 from fishjax.analysis.projection.catch_table import HEADLINE
 from fishjax.analysis.projection.futures import USE_A_POSTERIOR
 from fishjax.analysis.projection.scenarios import rule_title
+from fishjax.io.wording import named
 from fishjax.report.document import Report
 from fishjax.report.records import Record
 from fishjax.report.section import Section
@@ -20,10 +21,11 @@ from fishjax.report.sections.settings import written
 from fishjax.report.tables import format_number
 
 _YEARS_SHOWN, _FIRST_YEARS, _LATER_YEARS = 8, 10, 5
+_NOTABLE_SHORTFALL = 1e-3
 _MATRIX_MEANINGS = {
     "green": "the stock is at or above Bmsy and fishing at or below Fmsy",
     "B > Bmsy": "the stock is at or above Bmsy",
-    "F < Fmsy": "fishing is at or below Fmsy",
+    "F < Fmsy": "fishing is below Fmsy, or exactly at it, as under a rule with that target",
 }
 _OF_DRAWS = (
     "These are medians of draws. A rule or a multiple of Fmsy sets one F for all of a run's draws, "
@@ -142,7 +144,7 @@ def _section(
                 for caption, event in zip(matrices, KOBE_EVENTS, strict=True)
             },
         },
-        warnings=projection.problems,
+        warnings=[*projection.problems, *_doubts(options, figures["percentile"])],
         text=[*_advised(figures), safe],
         tables=tables,
         shaded=list(matrices),
@@ -153,6 +155,12 @@ def _section(
         },
         files=files,
     )
+
+
+def _doubts(options: pd.DataFrame, percentile: float) -> list[str]:
+    short = options.index[options["shortfall"] > _NOTABLE_SHORTFALL]
+    said = [f"The stock cannot yield the catch of {named(short)}, so the table shows what it can."]
+    return said * bool(len(short)) + [FRACTILE.format(percentile)] * (percentile < 1)
 
 
 def _rows_to_show(options: pd.DataFrame, projection: Projection) -> pd.DataFrame:

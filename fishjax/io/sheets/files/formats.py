@@ -161,7 +161,9 @@ def _refusing_damage(name: str, kind: str) -> Iterator[None]:
     except InputError:
         raise
     except Exception as error:
-        raise InputError(f"{name} is damaged, or is not {kind}. Save it again as xlsx or CSV.") from error
+        of_fit = " Of a SPiCT fit, save only its list: saveRDS(fit$inp, ...)." * (kind == _R_FILE)
+        said = f"{name} is damaged, or is not {kind}. Save it again as xlsx or CSV."
+        raise InputError(said + of_fit) from error
 
 
 def _read_parquet(name: str, content: bytes) -> Sheet:
