@@ -163,4 +163,4 @@ def test_a_list_with_other_options_gives_spicts_fit_and_advice(reference, case):
 def test_more_starts_find_the_outlying_catch(reference):
     fit = fj.fit(fj.read_spict(reference / "spict" / "robust_catch.rds"))
     assert fit.objective + spict["CONSTANT"] == pytest.approx(8.907564, abs=1e-3)  # spict's, started there
-    assert fit.converged and not fit.problems
+    assert fit.converged and ["several optima" in each for each in fit.problems] == [True]

@@ -9,7 +9,7 @@ import simulated_stock as stock
 import fishjax as fj
 from fishjax.io.age.settings import AgeSettings
 from fishjax.report.sections.comparison import comparison_section
-from fishjax.report.sections.settings import model_options, listed_settings
+from fishjax.report.sections.settings import listed_settings, model_options
 from fishjax.report.sections.summaries import result_section
 
 
