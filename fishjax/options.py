@@ -12,6 +12,8 @@ MAX_RUNS = 10_000_000
 MAX_GRID_CELLS = 4_000_000
 MAX_KEPT_NUMBERS = 1_000_000_000
 MAX_PROCEDURES = 100_000
+SHAPES = {"schaefer": 2.0, "fox": 1.0, "pella": None}
+_LEAST_PEAK, _HIGHEST_PEAK = 0.05, 0.9
 _SERIES_KEPT = 15  # about how many series a closed loop keeps, with its indices
 
 
@@ -40,6 +42,18 @@ def checked_number(number: Any, name: str, least: float = -np.inf, most: float =
             return value
     span = f" from {least:g} to {most:g}" if most < np.inf else f" of {least:g} or more" * (least > -np.inf)
     raise InputError(f"{name} must be a finite number{span}, not {number!r}.")
+
+
+def checked_shape(shape: Any) -> str | float:
+    if isinstance(shape, str):
+        require_known(shape, SHAPES, "shape")
+        return shape
+    if not (isinstance(shape, Real) and _LEAST_PEAK <= float(shape) <= _HIGHEST_PEAK):
+        raise InputError(
+            f"A shape that is a number is Bmsy/K, from {_LEAST_PEAK} to {_HIGHEST_PEAK}, not {shape!r}. "
+            'To give the exponent instead, fix it, with shape="pella".'
+        )
+    return float(shape)
 
 
 def checked_seed(seed: object) -> np.ndarray:

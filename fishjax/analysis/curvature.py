@@ -19,7 +19,7 @@ from fishjax.contract.model import Params, parameters_of
 from fishjax.contract.settings.posed_model import Problem
 from fishjax.errors import InputError
 from fishjax.inference.optimise.pace import driven
-from fishjax.inference.optimise.point import Effects
+from fishjax.inference.optimise.point import Effects, Point
 from fishjax.inference.optimise.random_effects.laplace import LaplaceCoordinates, search_space
 from fishjax.inference.optimise.search import Search
 from fishjax.inference.optimise.search_coordinates import SearchCoordinates
@@ -88,6 +88,11 @@ def independent_draws(problem: Problem, count: int) -> int:
     """Half of them, with random effects: these are drawn in mirrored pairs, to steady their median."""
     effects = {name for name, each in parameters_of(problem.model).items() if each.random}
     return -(-count // 2) if effects - problem.fixed.keys() else count
+
+
+def known_optimum(x: Any, effects: Effects | None) -> Point:
+    """For coordinates `near` it, which read neither its value nor its derivatives."""
+    return Point(x, jnp.zeros(()), 0 * x, jnp.zeros((len(x), len(x))), effects)
 
 
 def drawing(

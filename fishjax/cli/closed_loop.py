@@ -23,7 +23,7 @@ from fishjax.cli.keys import (
     as_priors,
     by_run,
 )
-from fishjax.errors import InputError, require_known
+from fishjax.errors import InputError, concerning, require_known
 from fishjax.families import imported
 from fishjax.options import require_few_procedures
 from fishjax.runtime.progress import stage
@@ -134,10 +134,8 @@ class Evaluate(Keys):
         procedures: dict[str, Any] = {}
         with stage("Simulating the procedures"):
             for name, written in self.procedures.items():
-                try:
+                with concerning(f"evaluate.procedures.{name}"):
                     procedures |= written.build(name)
-                except InputError as error:
-                    raise InputError(f"evaluate.procedures.{name}: {error}") from None
             return fj.evaluate(
                 truth, procedures, **self.model_dump(exclude={"procedures", "risk"}), **options
             )

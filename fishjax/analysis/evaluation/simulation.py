@@ -22,7 +22,7 @@ from fishjax.contract.assessment import Assessment, Population
 from fishjax.contract.model import Model, Params, is_small, parameters_of
 from fishjax.contract.monitoring import DataSoFar, Surveys
 from fishjax.contract.results import Result
-from fishjax.errors import InputError, require_known
+from fishjax.errors import concerning, require_known
 from fishjax.inference.draws import in_tiles
 from fishjax.io.wording import listed
 from fishjax.runtime.compiling import compiled
@@ -100,10 +100,8 @@ class Simulation:
             alike[procedure._build, procedure.settings["every"]].append(name)
         for (build, _), names in alike.items():
             if build not in self._built:
-                try:
+                with concerning(_who(names)):
                     self._built[build] = build(self._past)
-                except InputError as error:
-                    raise InputError(f"{_who(names)}: {error}") from None
         return [Batch(names, *self._built[build]) for (build, _), names in alike.items()]
 
     def run(self, rules: Mapping[str, Procedure], prefix: str, options: Execution) -> Columns:

@@ -16,7 +16,7 @@ from fishjax.analysis.evaluation.simulation import Design, Simulation
 from fishjax.analysis.evaluation.tuning import Aim
 from fishjax.analysis.projection.scenarios import ICES_RULE, amounts
 from fishjax.contract.results import Result
-from fishjax.errors import InputError, require_known
+from fishjax.errors import InputError, concerning, require_known
 from fishjax.io.wording import listed
 from fishjax.options import (
     checked_count,
@@ -169,11 +169,8 @@ def _tuned(name: str, procedure: Procedure, aim: Aim, run: Run, label: str) -> P
         trial = run({name: at(value)}, f"{label}-trial-{next(trials)}-")
         return trial._performance(name, None, aim.years, None)[aim.statistic].value
 
-    try:
-        with stage(f"Tuning {name}"):
-            return at(aim.solve(statistic_at))
-    except InputError as error:
-        raise InputError(f"Tuning procedure {name!r}: {error}") from None
+    with concerning(f"Tuning procedure {name!r}"), stage(f"Tuning {name}"):
+        return at(aim.solve(statistic_at))
 
 
 def _with_tuning(study: Evaluation, aims: Mapping[str, Aim], spans: Mapping[str, slice]) -> Evaluation:

@@ -13,7 +13,7 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int, PRNGKeyArray
 from scipy.special import betainc
 
-from fishjax.analysis.curvature import Normal, curvature_at, independent_draws
+from fishjax.analysis.curvature import Normal, curvature_at, independent_draws, known_optimum
 from fishjax.analysis.projection.scenarios import Scenario, follow
 from fishjax.analysis.reruns import problem_near
 from fishjax.analysis.status import catches
@@ -23,7 +23,7 @@ from fishjax.contract.results import Posterior, Result
 from fishjax.contract.settings.posed_model import Problem
 from fishjax.errors import InputError
 from fishjax.inference.draws import in_tiles
-from fishjax.inference.optimise.point import Effects, Point
+from fishjax.inference.optimise.point import Effects
 from fishjax.inference.optimise.random_effects.laplace import search_space
 from fishjax.inference.optimise.search import Search
 from fishjax.runtime.compiling import compiled, unoptimised
@@ -207,8 +207,7 @@ def quantile_weights(values: Float[np.ndarray, " draw"], level: float) -> Float[
 @compiled
 @unoptimised
 def _centre(problem: Problem, x: np.ndarray, effects: Effects | None) -> Params:
-    point = Point(jnp.asarray(x), jnp.zeros(()), 0 * x, jnp.zeros((len(x), len(x))), effects)
-    return search_space(problem).near(point).to_params(point.x)
+    return search_space(problem).near(known_optimum(x, effects)).to_params(jnp.asarray(x))
 
 
 @compiled

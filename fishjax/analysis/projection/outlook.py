@@ -10,6 +10,7 @@ import jax.numpy as jnp
 from jax.flatten_util import ravel_pytree
 from jaxtyping import Array, ArrayLike, Float, Scalar
 
+from fishjax.analysis.curvature import known_optimum
 from fishjax.analysis.projection.scenarios import Scenario
 from fishjax.contract.assessment import Interim, Outlook, Population
 from fishjax.contract.coordinates import Vector
@@ -70,5 +71,4 @@ def _product(left: Array, right: Array) -> Array:
 @compiled
 @unoptimised
 def outlook_of(problem: Problem, x: Any, covariance: Any, effects: Effects | None) -> Outlook:
-    point = Point(x, jnp.zeros(()), 0 * x, 0 * covariance, effects)  # its derivatives are not read
-    return outlook_at(search_space(problem), point, covariance)
+    return outlook_at(search_space(problem), known_optimum(x, effects), covariance)

@@ -12,10 +12,11 @@ from pydantic import Field, field_validator, model_serializer, model_validator
 import fishjax as fj
 from fishjax.cli.job import FamilySpec, Job
 from fishjax.cli.keys import DataFile, Keys
-from fishjax.errors import InputError, require_known
+from fishjax.errors import InputError
 from fishjax.io.stock.reader import Stock, read_stock, read_stocks
 from fishjax.io.stock.spict import read_for_continuous
 from fishjax.io.wording import TIMING_FLAG
+from fishjax.options import checked_shape
 
 _YEARLY = {"initial_depletion", "timing", "process_error"}
 _CONTINUOUS = {"seasons", "steps_per_year", "reference_points", "robust", "spin_up"}
@@ -80,12 +81,7 @@ class Options(Keys):
     def _name_or_bmsy_over_k(cls, given: Any) -> Any:
         with contextlib.suppress(TypeError, ValueError):
             given = float(given)
-        if isinstance(given, float):
-            if not 0.05 <= given <= 0.9:
-                raise InputError(f"A shape that is a number is Bmsy/K, from 0.05 to 0.9, not {given:g}.")
-        elif given is not None:
-            require_known(str(given), ("schaefer", "fox", "pella"), "shape")
-        return given
+        return given if given is None else checked_shape(given)
 
     @field_validator("initial_depletion", mode="before")
     @classmethod

@@ -98,11 +98,6 @@ def read_inp(source: Any, **options: Any) -> SpictStock | None:
         notes.append(
             f"{name}: not needed, being for SPiCT's own search or output: {listed(settings.needless)}."
         )
-    if "robust" in settings.options:
-        notes.append(
-            f"{name}: robust errors often have several optima. SPiCT tries one start, and may stop at a "
-            "worse one than fishjax finds. To search as it does, give the fit starts = 1."
-        )
     if settings.idle:
         notes.append(
             f"{name}: not used, as it has no data or errors that they serve: {listed(settings.idle)}."

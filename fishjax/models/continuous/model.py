@@ -35,8 +35,8 @@ from fishjax.models.continuous.guide import Sketch, guided_paths
 from fishjax.models.continuous.joint import FIRST_MEAN, FIRST_SD
 from fishjax.models.continuous.outputs import USUAL_SD, paths
 from fishjax.models.continuous.sources import ContinuousSources
-from fishjax.models.production.shapes import checked_shape, exponent_of
-from fishjax.options import checked_count
+from fishjax.models.production.shapes import exponent_of
+from fishjax.options import checked_count, checked_shape
 
 _SD_LIMITS, _N_LIMITS, _ABOVE_0 = (1e-5, 20.0), (1e-3, 200.0), (0.0, np.inf)
 # Where no value is an outlier, the mixture tends to one normal, which pp = 1 and robfac = 1 each give alone.

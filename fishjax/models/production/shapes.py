@@ -2,25 +2,8 @@
 
 import math
 from functools import cache
-from numbers import Real
-from typing import Any
 
-from fishjax.errors import InputError, require_known
-
-SHAPES = {"schaefer": 2.0, "fox": 1.0, "pella": None}
-_LEAST_PEAK, _HIGHEST_PEAK = 0.05, 0.9
-
-
-def checked_shape(shape: Any) -> str | float:
-    if isinstance(shape, str):
-        require_known(shape, SHAPES, "shape")
-        return shape
-    if not (isinstance(shape, Real) and _LEAST_PEAK <= float(shape) <= _HIGHEST_PEAK):
-        raise InputError(
-            f"A shape that is a number is Bmsy/K, from {_LEAST_PEAK} to {_HIGHEST_PEAK}, not {shape!r}. "
-            'To give the exponent instead, fix it, with shape="pella".'
-        )
-    return float(shape)
+from fishjax.options import SHAPES
 
 
 @cache

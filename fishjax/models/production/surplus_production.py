@@ -22,7 +22,8 @@ from fishjax.io.wording import TIMING_FLAG
 from fishjax.models.production import dynamics
 from fishjax.models.production.data import StockData
 from fishjax.models.production.population import BiomassPool
-from fishjax.models.production.shapes import checked_shape, exponent_of
+from fishjax.models.production.shapes import exponent_of
+from fishjax.options import checked_shape
 
 HIGHEST_R = 1.5  # beyond it the yearly steps oscillate, and the likelihood is full of false optima
 LEAST_SD = 1e-3  # of any estimated sd, because the likelihood has no limit at 0
